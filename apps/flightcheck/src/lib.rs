@@ -1,0 +1,1 @@
+//! Flight check of a PRMG beacon.

@@ -1,0 +1,55 @@
+//! The list of commands.
+
+use clap::{Parser, Subcommand};
+
+use crate::commands::{check, completions, demo, devices, info, man, monitor, pattern, rx, scan, tx};
+use crate::exit::Outcome;
+
+/// Generate, receive and flight-check the signal of the PRMG instrument landing system
+#[derive(Parser)]
+#[command(name = "prmg", version, max_term_width = 110, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg demo
+  prmg tx --rda 16.5 --duration 10s -o test.sigmf-data
+  prmg rx test.sigmf-meta --json
+
+Exit codes: 0 done or passed, 1 no beacon or not passed, 2 error.";
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(Box<demo::Args>),
+    Tx(Box<tx::Args>),
+    Rx(Box<rx::Args>),
+    Scan(Box<scan::Args>),
+    Pattern(Box<pattern::Args>),
+    Check(Box<check::Args>),
+    Monitor(Box<monitor::Args>),
+    Info(Box<info::Args>),
+    Devices(Box<devices::Args>),
+    Completions(Box<completions::Args>),
+    Man(Box<man::Args>),
+}
+
+impl Cli {
+    pub fn run(self) -> anyhow::Result<Outcome> {
+        match self.command {
+            Command::Demo(args) => demo::run(*args),
+            Command::Tx(args) => tx::run(*args),
+            Command::Rx(args) => rx::run(*args),
+            Command::Scan(args) => scan::run(*args),
+            Command::Pattern(args) => pattern::run(*args),
+            Command::Check(args) => check::run(*args),
+            Command::Monitor(args) => monitor::run(*args),
+            Command::Info(args) => info::run(*args),
+            Command::Devices(args) => devices::run(*args),
+            Command::Completions(args) => completions::run(*args),
+            Command::Man(args) => man::run(*args),
+        }
+    }
+}

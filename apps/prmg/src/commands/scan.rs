@@ -1,0 +1,10 @@
+//! `prmg scan`.
+
+use crate::exit::Outcome;
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<Outcome> {
+    anyhow::bail!("`prmg scan` is not built yet")
+}

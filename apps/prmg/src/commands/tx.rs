@@ -1,0 +1,10 @@
+//! `prmg tx`.
+
+use crate::exit::Outcome;
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> anyhow::Result<Outcome> {
+    anyhow::bail!("`prmg tx` is not built yet")
+}

@@ -1,0 +1,20 @@
+//! The `prmg` command: arguments, terminal and web page around the flowgraphs.
+
+mod cli;
+mod commands;
+mod exit;
+mod input;
+mod needle;
+mod radio;
+mod rows;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    prmg_flowgraphs::isolate_runtime();
+    exit::report_panics();
+    exit::code(cli::Cli::parse().run())
+}

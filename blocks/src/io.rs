@@ -1,0 +1,118 @@
+//! Where samples come from and go to: recordings, pipes and radios behind two small traits.
+
+mod control;
+pub mod radio;
+pub mod recording;
+
+use std::ops::RangeInclusive;
+
+use jiff::Timestamp;
+use num_complex::Complex32;
+
+use crate::Result;
+pub use control::Control;
+
+/// The sample rates that IQ may have.
+pub const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
+/// The sample rates that detected audio may have.
+pub const AUDIO_RATES_HZ: RangeInclusive<f64> = 8e3..=61.44e6;
+
+/// The sample types that the receiver works on, in the machine's byte order, I before Q.
+/// A source converts any other type to the nearest of these that loses nothing of note.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SampleFormat {
+    /// Two `u8`, zero at 127.5, full scale 127.5 from there.
+    Cu8,
+    /// Two `i8`, full scale 128.
+    Cs8,
+    /// Two `i16`, full scale 32 768.
+    Cs16,
+    /// Two `f32`, full scale 1.
+    Cf32,
+    /// Audio that is already detected: one `f32`, full scale 1.
+    Audio,
+}
+
+impl SampleFormat {
+    /// The size of one sample.
+    pub const fn bytes(self) -> usize {
+        match self {
+            Self::Cu8 | Self::Cs8 => 2,
+            Self::Cs16 | Self::Audio => 4,
+            Self::Cf32 => 8,
+        }
+    }
+}
+
+/// What a [`Source`] delivers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StreamInfo {
+    /// The type of the samples.
+    pub format: SampleFormat,
+    /// Samples per second.
+    pub sample_rate_hz: f64,
+    /// The radio frequency at the middle of the input.
+    pub center_hz: Option<f64>,
+    /// When the first sample that is delivered was taken.
+    pub start_utc: Option<Timestamp>,
+    /// The time that lies before that sample, when only a part of a recording is read.
+    pub skipped_s: f64,
+    /// The samples come at their own pace and are lost unless they are taken in time.
+    pub live: bool,
+}
+
+impl StreamInfo {
+    /// A stream that is not live, of unknown centre and start.
+    pub fn new(format: SampleFormat, sample_rate_hz: f64) -> Self {
+        Self { format, sample_rate_hz, center_hz: None, start_utc: None, skipped_s: 0.0, live: false }
+    }
+}
+
+/// The outcome of one [`Source::read`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Delivery {
+    /// This many whole samples lie at the start of the buffer.
+    Samples(usize),
+    /// This many samples were lost before the next one. Time goes on across them.
+    Gap(u64),
+    /// A new capture starts at the next sample. Both fields replace the earlier values.
+    Capture {
+        /// The centre from here on.
+        center_hz: Option<f64>,
+        /// When the next sample was taken.
+        utc: Option<Timestamp>,
+    },
+    /// Something that the user should hear of, but that does not end the stream.
+    Warning(String),
+    /// Nothing came in time. Ask again.
+    Idle,
+    /// There is no more.
+    End,
+}
+
+/// A stream of samples: a recording, a pipe or a radio.
+pub trait Source: Send {
+    /// What the stream is, at its start.
+    fn info(&self) -> StreamInfo;
+
+    /// Delivers the next samples into `buffer`, which holds one whole sample or more.
+    /// Returns within about 100 ms, with [`Delivery::Idle`] if need be, so that a run can be stopped.
+    fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery>;
+
+    /// Called once after the last read, however the run ends, to complete what the source keeps.
+    fn close(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A place for samples: a recording, a pipe or a radio. Full scale is 1.
+pub trait Sink: Send {
+    /// Takes all of `samples`. A sink for audio takes their real parts.
+    fn write(&mut self, samples: &[Complex32]) -> Result<()>;
+
+    /// Called once after the last write, however the run ends. Returns warnings for the user.
+    fn finish(&mut self) -> Result<Vec<String>>;
+}

@@ -1,0 +1,7 @@
+//! The PRMG flowgraphs: settings in, a running flowgraph out.
+
+pub mod receive;
+mod runtime;
+pub mod transmit;
+
+pub use runtime::{Running, isolate_runtime};

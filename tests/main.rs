@@ -1,0 +1,10 @@
+//! End-to-end tests of the `prmg` binary.
+
+mod check;
+mod demo;
+mod monitor;
+mod pattern;
+mod radios;
+mod recordings;
+mod support;
+mod transmit;
