@@ -1,10 +1,32 @@
-//! `prmg completions`.
+//! `prmg completions`: a script that lets a shell complete our commands and flags.
 
+use std::io::Write;
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use crate::cli::Cli;
 use crate::exit::Outcome;
 
+/// Print a script that completes commands and flags in a shell
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The shell to write for
+    #[arg(ignore_case = true)]
+    shell: Shell,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg completions` is not built yet")
+const EXAMPLES: &str = "\
+Examples:
+  prmg completions bash > ~/.local/share/bash-completion/completions/prmg
+  prmg completions zsh > ~/.zfunc/_prmg
+  prmg completions fish > ~/.config/fish/completions/prmg.fish";
+
+pub fn run(args: Args) -> anyhow::Result<Outcome> {
+    // The generator panics when a write fails, so it is kept away from the pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut Cli::command(), "prmg", &mut script);
+    std::io::stdout().write_all(&script)?;
+    Ok(Outcome::Success)
 }
