@@ -1,1 +1,199 @@
-//! The combiner.
+//! The channel and antenna-pattern combiner: from the Σ and Δ feeds to what one receiver gets.
+//!
+//! A [`Channel`] says, for each instant, how the two feeds reach the observer. The combiner asks it
+//! about a thousand times a second and interpolates between. It then moves the carrier to its
+//! offset, sets the level, adds noise, and rounds to the steps of the output's format.
+
+mod channel;
+mod level;
+mod mixer;
+mod noise;
+mod quantiser;
+mod radiation;
+
+use std::sync::Arc;
+
+use futuresdr::runtime::dev::prelude::*;
+use num_complex::{Complex32, Complex64};
+
+use crate::io::{IQ_RATES_HZ, SampleFormat};
+use crate::pulse_audio::Timing;
+pub use channel::{Channel, Coupler, Coupling};
+pub use level::Levels;
+use mixer::Mixer;
+use noise::Noise;
+use quantiser::Quantiser;
+pub use radiation::{Place, Radiation, Reflector};
+
+/// Samples that pass through all stages together, so that they stay in the nearest cache.
+const BATCH: usize = 1024;
+/// Adding this to an `f32` under 2²² rounds it to a whole number, which lies in the sum's low bits.
+/// Unlike `round` and `as`, that compiles to vector code everywhere.
+const ROUNDER: f32 = 12_582_912.0;
+
+/// How the combiner presents the signal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The carrier's distance from the centre.
+    pub offset_hz: f64,
+    /// The height of the strongest pulse. With `None`, as high as is safe from clipping.
+    pub level_dbfs: Option<f64>,
+    /// The square of the mean of the two pulse heights over the density of the noise. If the level
+    /// varies, this holds at its median. With `None`, there is no noise.
+    pub cn0_dbhz: Option<f64>,
+    /// The same seed gives the same noise.
+    pub seed: u64,
+    /// The format that the samples are bound for. Rounding to an integer format is done here, in a
+    /// way that keeps RDA. [`SampleFormat::Audio`] puts the detected envelope in the real parts.
+    pub format: SampleFormat,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { offset_hz: 0.0, level_dbfs: None, cn0_dbhz: None, seed: 1, format: SampleFormat::Cf32 }
+    }
+}
+
+/// Combines Σ and Δ as an observer gets them.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use num_complex::Complex32;
+/// use prmg_blocks::combiner::{Combiner, Coupler, Levels, Settings};
+/// use prmg_blocks::pulse_audio::Timing;
+///
+/// let (timing, settings) = (Timing::new(48e3)?, Settings::default());
+/// let coupler = Arc::new(Coupler::steady(20.0)?);
+/// let levels = Levels::plan(&*coupler, &Coupler::feeder(0.0)?, &timing, 1.0, &settings)?;
+/// let mut combiner = Combiner::new(coupler, &timing, &levels, &settings)?;
+///
+/// // One sample of a 2100 Hz pulse, then one of a 1300 Hz pulse, in which Δ is reversed.
+/// let (half, mut output) = (Complex32::from(0.5f32.sqrt()), [Complex32::ZERO; 2]);
+/// combiner.process(&[half, half], &[half, -half], &mut output);
+/// assert!((output[1].re / output[0].re - 120.0 / 80.0).abs() < 1e-6);
+/// # Ok::<(), prmg_blocks::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Combiner {
+    mixer: Mixer,
+    detects: bool,
+    quantiser: Option<Quantiser>,
+    noise: Option<Noise>,
+}
+
+impl Combiner {
+    /// A combiner whose first input sample is the start of a frame, and time zero of `channel`.
+    pub fn new(
+        channel: Arc<dyn Channel>,
+        timing: &Timing,
+        levels: &Levels,
+        settings: &Settings,
+    ) -> crate::Result<Self> {
+        let detects = settings.format == SampleFormat::Audio;
+        if !detects {
+            timing.require(&IQ_RATES_HZ)?;
+        }
+        // The carrier's first sidebands must not fold over.
+        let most_hz =
+            if detects { 0.0 } else { timing.sample_rate_hz() / 2.0 - 2.0 * timing.highest_tone_hz() };
+        if !(-most_hz..=most_hz).contains(&settings.offset_hz) {
+            let why = if detects { "detected audio has no carrier" } else { "it must fit the sample rate" };
+            let message =
+                format!("the offset cannot be {} Hz, but ±{most_hz} Hz at most: {why}", settings.offset_hz);
+            return Err(crate::Error::Setting(message));
+        }
+        let quantiser = Quantiser::new(settings.format, timing, levels.noise_rms);
+        let phase = quantiser.as_ref().map_or(Complex64::ONE, Quantiser::best_phase);
+        Ok(Self {
+            mixer: Mixer::new(channel, timing.sample_rate_hz(), settings.offset_hz, levels.gain * phase),
+            detects,
+            quantiser,
+            noise: (levels.noise_rms > 0.0).then(|| Noise::new(levels.noise_rms, settings.seed)),
+        })
+    }
+
+    /// Combines as many samples as all three slices hold, and returns that number.
+    pub fn process(
+        &mut self,
+        sum: &[Complex32],
+        difference: &[Complex32],
+        output: &mut [Complex32],
+    ) -> usize {
+        let count = sum.len().min(difference.len()).min(output.len());
+        let inputs = sum[..count].chunks(BATCH).zip(difference[..count].chunks(BATCH));
+        for ((sum, difference), output) in inputs.zip(output[..count].chunks_mut(BATCH)) {
+            self.mixer.process(sum, difference, output);
+            if self.detects {
+                output.iter_mut().for_each(|sample| *sample = sample.norm_sqr().sqrt().into());
+            }
+            // Noise comes last: a sink that rounds whole steps plus noise does so without bias.
+            if let Some(quantiser) = &mut self.quantiser {
+                quantiser.round(output);
+            }
+            if let Some(noise) = &mut self.noise {
+                noise.add_to(output);
+            }
+        }
+        count
+    }
+}
+
+/// cos(2π·`turns`) for `turns` within ±0.5, good to 2e-6, in a form that compiles to vector code.
+#[inline(always)]
+fn cos_turns(turns: f32) -> f32 {
+    // The Taylor series of the sine about the zero crossing.
+    let angle = std::f32::consts::TAU * (0.25 - turns.abs());
+    let square = angle * angle;
+    let tail = 1.0 / 120.0 + square * (-1.0 / 5040.0 + square * (1.0 / 369_500.0));
+    angle * (1.0 + square * (-1.0 / 6.0 + square * tail))
+}
+
+/// [`Combiner`] as a FutureSDR block, with the ports `sum`, `difference` and `output`.
+#[derive(Block)]
+pub struct CombinerBlock {
+    #[input]
+    sum: DefaultCpuReader<Complex32>,
+    #[input]
+    difference: DefaultCpuReader<Complex32>,
+    #[output]
+    output: DefaultCpuWriter<Complex32>,
+    combiner: Combiner,
+}
+
+impl CombinerBlock {
+    /// The block around `combiner`.
+    pub fn new(combiner: Combiner) -> Self {
+        Self { sum: Default::default(), difference: Default::default(), output: Default::default(), combiner }
+    }
+}
+
+impl Kernel for CombinerBlock {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        let (sum, difference) = (self.sum.slice(), self.difference.slice());
+        let waiting = (sum.len(), difference.len());
+        let count = self.combiner.process(sum, difference, self.output.slice());
+        if count > 0 {
+            self.sum.consume(count);
+            self.difference.consume(count);
+            self.output.produce(count);
+        }
+        io.finished =
+            (self.sum.finished() && count == waiting.0) || (self.difference.finished() && count == waiting.1);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_cosine_is_as_good_as_it_claims() {
+        for turns in (-500..=500).map(|step| step as f32 / 1000.0) {
+            let truth = (std::f64::consts::TAU * f64::from(turns)).cos();
+            assert!((f64::from(cos_turns(turns)) - truth).abs() < 2e-6, "{turns}");
+        }
+    }
+}

@@ -3,6 +3,7 @@
 mod control;
 pub mod radio;
 pub mod recording;
+mod sink;
 
 use std::ops::RangeInclusive;
 
@@ -11,6 +12,7 @@ use num_complex::Complex32;
 
 use crate::Result;
 pub use control::Control;
+pub use sink::{SinkBlock, SinkEvent};
 
 /// The sample rates that IQ may have.
 pub const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;

@@ -1,1 +1,132 @@
-//! The modulator.
+//! The Σ/Δ modulator: the feeder box between the keyed carrier and the antenna.
+//!
+//! A power divider splits the signal in two. Σ passes through a phase shifter. Δ passes through a
+//! phase reverser, which turns the 1300 Hz burst by 180°.
+
+use futuresdr::runtime::dev::prelude::*;
+use num_complex::{Complex32, Complex64};
+
+use crate::pulse_audio::Timing;
+use crate::signal::Tone;
+
+/// The settings of the power divider and of the phase shifter.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Feeder {
+    ratio: f64,
+    phase_deg: f64,
+}
+
+impl Feeder {
+    /// The greatest ratio. Beyond it Σ is too weak to mark a course.
+    pub const MAX_RATIO: f64 = 100.0;
+
+    /// `ratio` is k, the amplitude of Δ over that of Σ. `phase_deg` is how far Σ is advanced.
+    pub fn new(ratio: f64, phase_deg: f64) -> crate::Result<Self> {
+        if !(0.0..=Self::MAX_RATIO).contains(&ratio) || !phase_deg.is_finite() {
+            return Err(crate::Error::Setting(format!(
+                "a ratio of {ratio} at a phase of {phase_deg}° is impossible: the ratio of Δ to Σ lies between 0 and {}",
+                Self::MAX_RATIO
+            )));
+        }
+        Ok(Self { ratio, phase_deg })
+    }
+
+    /// k, the amplitude of Δ over that of Σ.
+    pub fn ratio(&self) -> f64 {
+        self.ratio
+    }
+
+    /// What the Σ and the Δ output carry during a pulse of height 1. Their powers add up to 1.
+    pub fn outputs(&self, tone: Tone) -> (Complex64, Complex64) {
+        let sum = 1.0 / self.ratio.hypot(1.0);
+        let reversal = if tone == Tone::Hz1300 { -1.0 } else { 1.0 };
+        (Complex64::from_polar(sum, self.phase_deg.to_radians()), (reversal * self.ratio * sum).into())
+    }
+}
+
+/// Turns pulse audio into the complex envelopes of Σ and Δ.
+///
+/// ```
+/// use num_complex::Complex32;
+/// use prmg_blocks::modulator::{Feeder, Modulator};
+/// use prmg_blocks::pulse_audio::Timing;
+///
+/// let mut modulator = Modulator::new(&Timing::new(48e3)?, Feeder::new(0.75, 0.0)?);
+/// let (mut sum, mut difference) = (vec![Complex32::ZERO; 3840], vec![Complex32::ZERO; 3840]);
+/// modulator.process(&[1.0; 3840], &mut sum, &mut difference);
+/// assert_eq!((sum[0].re, difference[0].re), (0.8, 0.6));
+/// // From 40 ms on, Δ is reversed.
+/// assert_eq!((sum[1920].re, difference[1920].re), (0.8, -0.6));
+/// # Ok::<(), prmg_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Modulator {
+    timing: Timing,
+    feeder: Feeder,
+    next: u64,
+}
+
+impl Modulator {
+    /// A modulator whose first input sample is the start of a frame.
+    pub fn new(timing: &Timing, feeder: Feeder) -> Self {
+        Self { timing: *timing, feeder, next: 0 }
+    }
+
+    /// Modulates as many samples as all three slices hold, and returns that number.
+    pub fn process(&mut self, audio: &[f32], sum: &mut [Complex32], difference: &mut [Complex32]) -> usize {
+        let count = audio.len().min(sum.len()).min(difference.len());
+        let mut done = 0;
+        while done < count {
+            let slot = self.timing.slot_at(self.next);
+            let part = done..done + (slot.end - self.next).min((count - done) as u64) as usize;
+            let (to_sum, to_difference) = self.feeder.outputs(slot.tone);
+            scale(&audio[part.clone()], to_sum, &mut sum[part.clone()]);
+            scale(&audio[part.clone()], to_difference, &mut difference[part.clone()]);
+            self.next += part.len() as u64;
+            done = part.end;
+        }
+        count
+    }
+}
+
+fn scale(audio: &[f32], factor: Complex64, output: &mut [Complex32]) {
+    let factor = Complex32::new(factor.re as f32, factor.im as f32);
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || output.iter_mut().zip(audio).for_each(|(sample, height)| *sample = factor * height),
+    );
+}
+
+/// [`Modulator`] as a FutureSDR block, with the ports `input`, `sum` and `difference`.
+#[derive(Block)]
+pub struct ModulatorBlock {
+    #[input]
+    input: DefaultCpuReader<f32>,
+    #[output]
+    sum: DefaultCpuWriter<Complex32>,
+    #[output]
+    difference: DefaultCpuWriter<Complex32>,
+    modulator: Modulator,
+}
+
+impl ModulatorBlock {
+    /// The block around `modulator`.
+    pub fn new(modulator: Modulator) -> Self {
+        Self { input: Default::default(), sum: Default::default(), difference: Default::default(), modulator }
+    }
+}
+
+impl Kernel for ModulatorBlock {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        let audio = self.input.slice();
+        let waiting = audio.len();
+        let count = self.modulator.process(audio, self.sum.slice(), self.difference.slice());
+        if count > 0 {
+            self.input.consume(count);
+            self.sum.produce(count);
+            self.difference.produce(count);
+        }
+        io.finished = self.input.finished() && count == waiting;
+        Ok(())
+    }
+}

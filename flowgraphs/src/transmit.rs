@@ -1,1 +1,135 @@
-//! The transmit flowgraph.
+//! The transmit flowgraph: pulse audio, Σ/Δ modulator, channel and antenna combiner, sink.
+
+mod loopback;
+
+use std::sync::Arc;
+
+use futuresdr::prelude::connect;
+use prmg_blocks::antenna::Fields;
+use prmg_blocks::combiner::{self, Channel, Combiner, CombinerBlock, Levels};
+pub use prmg_blocks::io::SinkEvent as Event;
+use prmg_blocks::io::{Control, Sink, SinkBlock};
+use prmg_blocks::modulator::{Feeder, Modulator, ModulatorBlock};
+use prmg_blocks::pulse_audio::{PulseAudio, PulseAudioBlock, Timing};
+use prmg_blocks::{Error, Result};
+
+use crate::Running;
+use crate::runtime::new_flowgraph;
+pub use loopback::loopback;
+
+/// A month. Up to here a sample's index is exact as an `f64` to a thirtieth of a sample.
+const LONGEST_S: f64 = 30.0 * 86_400.0;
+
+/// What to transmit.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The sample rate, the tones and the frame rate.
+    pub timing: Timing,
+    /// The ratio and the phase of Σ and Δ.
+    pub feeder: Feeder,
+    /// The length of the signal, which starts at the start of a frame.
+    pub duration_s: f64,
+    /// The carrier's offset, the level, the noise and the format.
+    pub output: combiner::Settings,
+}
+
+impl Settings {
+    /// A noiseless signal in floats, with its carrier at the centre.
+    pub fn new(timing: Timing, feeder: Feeder, duration_s: f64) -> Self {
+        Self { timing, feeder, duration_s, output: combiner::Settings::default() }
+    }
+}
+
+/// A transmission whose settings have been checked. Making one before a file or a radio is opened
+/// means that an impossible setting touches neither.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use prmg_blocks::combiner::Coupler;
+/// use prmg_blocks::io::Delivery;
+/// use prmg_blocks::pulse_audio::Timing;
+/// use prmg_flowgraphs::transmit::{Settings, Transmitter, loopback};
+///
+/// let settings = Settings::new(Timing::new(48e3)?, Coupler::feeder(0.0)?, 0.08);
+/// let transmitter = Transmitter::new(&settings, Arc::new(Coupler::steady(16.5)?))?;
+/// let (sink, mut source) = loopback(48e3, None, None);
+/// transmitter.start(vec![sink])?.wait()?;
+/// assert_eq!(source.read(&mut [0; 1 << 16])?, Delivery::Samples(3840));
+/// # Ok::<(), prmg_blocks::Error>(())
+/// ```
+pub struct Transmitter {
+    settings: Settings,
+    samples: u64,
+    levels: Levels,
+    /// One for each output.
+    combiners: Vec<Combiner>,
+}
+
+impl Transmitter {
+    /// One output: what the observer of `channel` gets.
+    pub fn new(settings: &Settings, channel: Arc<dyn Channel>) -> Result<Self> {
+        Self::with_outputs(settings, &*channel, std::slice::from_ref(&channel))
+    }
+
+    /// Two outputs: Σ and Δ as they leave the modulator. The level and the C/N0 are those of the stronger.
+    pub fn split(settings: &Settings) -> Result<Self> {
+        let (sum, difference) = (Fields::new(1.0, 0.0), Fields::new(0.0, 1.0));
+        let stronger = if settings.feeder.ratio() > 1.0 { difference } else { sum };
+        Self::with_outputs(settings, &stronger, &[Arc::new(sum), Arc::new(difference)])
+    }
+
+    fn with_outputs(
+        settings: &Settings,
+        strongest: &dyn Channel,
+        channels: &[Arc<dyn Channel>],
+    ) -> Result<Self> {
+        let Settings { timing, feeder, duration_s, mut output } = *settings;
+        let samples = (duration_s * timing.sample_rate_hz()).round() as u64;
+        if samples == 0 || duration_s > LONGEST_S {
+            let message = format!("a duration of {duration_s} s is out of range: from one sample to 30 days");
+            return Err(Error::Setting(message));
+        }
+        let levels = Levels::plan(strongest, &feeder, &timing, duration_s, &output)?;
+        let mut combiners = Vec::new();
+        for channel in channels {
+            combiners.push(Combiner::new(Arc::clone(channel), &timing, &levels, &output)?);
+            // Each output has noise of its own, and none that a neighbouring seed gives.
+            output.seed = !output.seed;
+        }
+        Ok(Self { settings: settings.clone(), samples, levels, combiners })
+    }
+
+    /// How many samples each output will get.
+    pub fn samples(&self) -> u64 {
+        self.samples
+    }
+
+    /// The levels that the signal will have.
+    pub fn levels(&self) -> &Levels {
+        &self.levels
+    }
+
+    /// Starts to write to `sinks`, one for each output, as fast as they take the samples.
+    pub fn start(self, sinks: Vec<Box<dyn Sink>>) -> Result<Running<Event>> {
+        let control = Control::default();
+        let (report, events) = crossbeam_channel::bounded(16);
+        let sinks: Vec<_> =
+            sinks.into_iter().map(|sink| SinkBlock::new(sink, control.clone(), report.clone())).collect();
+        if sinks.len() != self.combiners.len() {
+            return Err(Error::Setting("a transmitter needs one sink for each of its outputs".into()));
+        }
+
+        let Settings { timing, feeder, .. } = self.settings;
+        let mut flowgraph = new_flowgraph();
+        let audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
+        let modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
+        connect!(flowgraph, audio > modulator);
+        for (combiner, sink) in self.combiners.into_iter().map(CombinerBlock::new).zip(sinks) {
+            connect!(flowgraph, modulator.sum > sum.combiner > sink; modulator.difference > difference.combiner);
+        }
+        // On one thread each buffer is still in the cache when the next block reads it.
+        Ok(Running::start(flowgraph, 1, control, events))
+    }
+}

@@ -1,0 +1,129 @@
+//! The localizer's antenna: ten butterfly dipoles in a row before a reflector.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+use std::ops::RangeInclusive;
+
+use num_complex::Complex64;
+
+use super::Fields;
+use crate::{Error, Result};
+
+const ELEMENTS: usize = 10;
+const SPACINGS: RangeInclusive<f64> = 0.1..=5.0;
+const COURSES_DEG: RangeInclusive<f64> = -10.0..=10.0;
+
+/// The amplitudes with which one feed drives the dipoles, scaled to unit power.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Weights([f64; ELEMENTS]);
+
+impl Weights {
+    /// Ten amplitudes from the pilot's left to right, or five from the middle outwards for a symmetric
+    /// feed. They leave out the opposite phase in which Δ drives the two halves.
+    pub fn new(amplitudes: &[f64]) -> Result<Self> {
+        let weights = match (amplitudes.try_into(), amplitudes.try_into()) {
+            (Ok(all), _) => Self::scaled(all),
+            (_, Ok(half)) => Self::symmetric(half),
+            _ => {
+                return Err(Error::Setting(format!(
+                    "{} weights do not fit the ten dipoles: give ten from left to right, or five from the middle outwards",
+                    amplitudes.len()
+                )));
+            }
+        };
+        (weights.0.iter().all(|weight| weight.is_finite()).then_some(weights))
+            .ok_or_else(|| Error::Setting("the weights must be finite numbers, and not all zero".into()))
+    }
+
+    fn symmetric(half: [f64; ELEMENTS / 2]) -> Self {
+        Self::scaled(std::array::from_fn(|element| half[(2 * element).abs_diff(ELEMENTS - 1) / 2]))
+    }
+
+    fn scaled(amplitudes: [f64; ELEMENTS]) -> Self {
+        let norm = amplitudes.into_iter().fold(0.0, f64::hypot);
+        Self(amplitudes.map(|amplitude| amplitude / norm))
+    }
+}
+
+/// The array. The default is [`Localizer::tapered`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Localizer {
+    sum: Weights,
+    difference: Weights,
+    spacing_wavelengths: f64,
+    pub(super) course_deg: f64,
+    pub(super) alive: [bool; ELEMENTS],
+}
+
+impl Default for Localizer {
+    fn default() -> Self {
+        Self::tapered()
+    }
+}
+
+impl Localizer {
+    /// Dipoles one wavelength apart, with the weights of each feed.
+    pub fn new(sum: Weights, difference: Weights) -> Self {
+        Self { sum, difference, spacing_wavelengths: 1.0, course_deg: 0.0, alive: [true; ELEMENTS] }
+    }
+
+    /// Equal amplitudes, as in the textbook formula. The sense reverses at asin(0.1 λ/d).
+    pub fn uniform() -> Self {
+        let equal = Weights::symmetric([1.0; 5]);
+        Self::new(equal, equal)
+    }
+
+    /// Weights of our own design. They keep the clearance out to ±15° for every sector from 3° to 6°,
+    /// and give a sector near 4.5° at a ratio of 0.5. `docs/antennas.md` says how they were found.
+    pub fn tapered() -> Self {
+        Self::new(
+            Weights::symmetric([1.0, 0.05, 0.45, 0.05, 0.2]),
+            Weights::symmetric([0.55, 1.0, 0.5, 0.12, 0.45]),
+        )
+    }
+
+    /// The same array with its dipoles `wavelengths` apart.
+    pub fn with_spacing(self, wavelengths: f64) -> Result<Self> {
+        if !SPACINGS.contains(&wavelengths) {
+            return Err(Error::Setting(format!(
+                "a spacing of {wavelengths} wavelengths is out of range: it lies between {} and {}",
+                SPACINGS.start(),
+                SPACINGS.end()
+            )));
+        }
+        Ok(Self { spacing_wavelengths: wavelengths, ..self })
+    }
+
+    /// The same array turned, so that it faces the azimuth `course_deg`.
+    pub fn with_course(self, course_deg: f64) -> Result<Self> {
+        if !COURSES_DEG.contains(&course_deg) {
+            return Err(Error::Setting(format!(
+                "a course {course_deg:.2}° off the centre line is out of range: it lies within ±{}°",
+                COURSES_DEG.end()
+            )));
+        }
+        Ok(Self { course_deg, ..self })
+    }
+
+    /// The fields at an azimuth, which is positive to the pilot's right. There are none behind the reflector.
+    pub fn fields(&self, azimuth_deg: f64) -> Fields {
+        let (sine, cosine) = (azimuth_deg - self.course_deg).to_radians().sin_cos();
+        if cosine < 1e-9 {
+            return Fields::default();
+        }
+        let element = (FRAC_PI_2 * sine).cos() / cosine * 2.0 * (FRAC_PI_2 * cosine).sin();
+
+        // The dipoles are taken in pairs from the middle outwards; a pair's phases are conjugate.
+        let mut phasor = Complex64::cis(PI * self.spacing_wavelengths * sine);
+        let step = phasor * phasor;
+        let mut fields = Fields::default();
+        for right in ELEMENTS / 2..ELEMENTS {
+            let left = ELEMENTS - 1 - right;
+            let to_left = phasor.conj() * f64::from(self.alive[left]);
+            let to_right = phasor * f64::from(self.alive[right]);
+            fields.sum += to_left * self.sum.0[left] + to_right * self.sum.0[right];
+            fields.difference += to_left * self.difference.0[left] - to_right * self.difference.0[right];
+            phasor *= step;
+        }
+        fields * element.into()
+    }
+}

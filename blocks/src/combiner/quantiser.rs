@@ -1,0 +1,135 @@
+//! Rounds samples to the steps of an integer format without skewing the ratio of the tones.
+//!
+//! Two steady pulse heights, each rounded to 8 bits, are off by tenths of a point of RDA. Dither
+//! would cure that, but fill the neighbouring channels with noise. So the quantiser keeps, for each
+//! tone, a tally of what rounding has added to its fundamental, and takes that off the height of
+//! the next half pulse. A pulse then lies on one of the two nearest steps, and the mean is right.
+
+use std::f64::consts::{FRAC_PI_4, TAU};
+
+use num_complex::{Complex32, Complex64};
+
+use super::{ROUNDER, cos_turns};
+use crate::io::SampleFormat;
+use crate::pulse_audio::{Timing, edge_periods};
+
+/// The correction is renewed after this share of a period: half a pulse.
+const PART_PERIODS: f64 = 0.25;
+/// The tally is an integer, in these units to a step, so that the order of its sum does not matter.
+const TALLY_UNITS: f32 = 4096.0;
+
+#[derive(Clone, Debug)]
+pub(super) struct Quantiser {
+    timing: Timing,
+    pulse_middle_periods: f64,
+    steps_to_full_scale: f32,
+    /// Where the step nearest to zero lies, in steps.
+    zero: f32,
+    tallies: [i64; 2],
+    /// What is added to the height during the current part, in steps.
+    correction: f32,
+    next: u64,
+}
+
+impl Quantiser {
+    /// `None` if the format has no steps, or the noise spans them and so dithers by itself.
+    pub fn new(format: SampleFormat, timing: &Timing, noise_rms: f64) -> Option<Self> {
+        let (steps_to_full_scale, zero) = match format {
+            SampleFormat::Cu8 => (127.5, 0.5),
+            SampleFormat::Cs8 => (128.0, 0.0),
+            SampleFormat::Cs16 | SampleFormat::Audio => (32768.0, 0.0),
+            SampleFormat::Cf32 => return None,
+        };
+        let quantiser = Self {
+            timing: *timing,
+            pulse_middle_periods: 0.25 + edge_periods(timing) / 2.0,
+            steps_to_full_scale,
+            zero,
+            tallies: [0; 2],
+            correction: 0.0,
+            next: 0,
+        };
+        (noise_rms * f64::from(steps_to_full_scale) < 1.0).then_some(quantiser)
+    }
+
+    /// The best phase for a carrier at the centre. On the real axis only one part is rounded. A
+    /// format without a zero leaves half a step in both parts; in line with the carrier, that adds
+    /// the same to a pulse as to a pause, so even the plain magnitude has the right fundamental.
+    pub fn best_phase(&self) -> Complex64 {
+        Complex64::cis(if self.zero == 0.0 { 0.0 } else { FRAC_PI_4 })
+    }
+
+    pub fn round(&mut self, mut samples: &mut [Complex32]) {
+        while !samples.is_empty() {
+            let slot = self.timing.slot_at(self.next);
+            let stretch = slot.stretch_at(self.next, PART_PERIODS, PART_PERIODS);
+            let part;
+            (part, samples) = samples.split_at_mut(stretch.samples_from(self.next, samples.len()));
+
+            let tone = slot.tone.index();
+            if self.next == stretch.first {
+                // One step, held through half a pulse, adds this much to the tally.
+                let per_step = f64::from(TALLY_UNITS) * slot.samples_per_period / TAU;
+                // A pulse too faint to reach a step must not pile up a debt.
+                self.tallies[tone] = self.tallies[tone].clamp(-2 * per_step as i64, 2 * per_step as i64);
+                self.correction = (-self.tallies[tone] as f64 / per_step).clamp(-1.0, 1.0) as f32;
+            }
+            if is_silent(part) {
+                part.fill(Complex32::new(self.zero, self.zero) / self.steps_to_full_scale);
+            } else {
+                let from_middle = slot.periods_at(stretch.first) - self.pulse_middle_periods;
+                let first = (from_middle - from_middle.round()) as f32;
+                let skipped = (self.next - stretch.first) as i32;
+                self.tallies[tone] +=
+                    self.round_part(part, first, skipped, 1.0 / slot.samples_per_period as f32);
+            }
+            self.next += part.len() as u64;
+        }
+    }
+
+    /// Returns what was added to the fundamental. The part began `skipped` samples ago, `first`
+    /// periods from the middle of a pulse.
+    fn round_part(
+        &self,
+        samples: &mut [Complex32],
+        first: f32,
+        skipped: i32,
+        periods_per_sample: f32,
+    ) -> i64 {
+        let Self { steps_to_full_scale, zero, correction, .. } = *self;
+        let step = 1.0 / steps_to_full_scale;
+        let nearest = |value: f32| (value + ROUNDER) - ROUNDER;
+        let added = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            move || {
+                let (mut added, mut index) = (0i32, skipped);
+                for sample in samples {
+                    let exact = *sample * steps_to_full_scale;
+                    let inverse_height = 1.0 / (exact.norm_sqr() + 1e-20).sqrt();
+                    // Under one step the correction shrinks with the height, so a pause stays empty.
+                    let reach = if inverse_height < 1.0 { inverse_height } else { 1.0 };
+                    let wanted = exact * (1.0 + correction * reach);
+                    let rounded = Complex32::new(nearest(wanted.re), nearest(wanted.im));
+                    *sample = Complex32::new(rounded.re + zero, rounded.im + zero) * step;
+
+                    let error = rounded - exact;
+                    let in_height = (error.re * exact.re + error.im * exact.im) * inverse_height;
+                    let periods = first + index as f32 * periods_per_sample;
+                    let units = in_height * cos_turns(periods - nearest(periods)) * TALLY_UNITS;
+                    added = added
+                        .wrapping_add((units + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i32);
+                    index = index.wrapping_add(1);
+                }
+                added
+            },
+        );
+        added.into()
+    }
+}
+
+/// More than half of all samples are, and they need no arithmetic.
+fn is_silent(samples: &[Complex32]) -> bool {
+    let parts: &[u32] = bytemuck::cast_slice(samples);
+    // The shift drops the sign of a negative zero.
+    parts.iter().fold(0, |bits, part| bits | part) << 1 == 0
+}

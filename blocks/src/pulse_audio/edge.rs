@@ -1,0 +1,64 @@
+//! The shape of a pulse's edge.
+//!
+//! The pulse train is a square wave blurred by a Gaussian and stretched back to run from 0 to 1.
+//! It has no overshoot for an envelope detector to rectify. The blur is the same share of a period
+//! in both bursts, so both have one shape, and their heights, means and fundamentals all stand in
+//! the same ratio. At the lowest sample rates the shape tends to a raised cosine.
+
+use super::Timing;
+
+/// The least standard deviation of the blur, in time. It leaves -70 dB outside ±350 kHz.
+const LEAST_BLUR_S: f64 = 1.2e-6;
+/// Sets the blur against aliases: a harmonic that folds onto the fundamental is below 2e-5 of it.
+const ALIAS_MARGIN: f64 = 0.75;
+/// An edge is cut off this many standard deviations from its middle.
+const REACH: f64 = 5.0;
+const TABLE_STEPS: usize = 2048;
+
+/// The standard deviation of the blur.
+fn blur_periods(timing: &Timing) -> f64 {
+    let tone_hz = timing.highest_tone_hz();
+    let folding_harmonic = timing.sample_rate_hz() / tone_hz - 1.0;
+    (LEAST_BLUR_S * tone_hz).max(ALIAS_MARGIN / (folding_harmonic.powi(2) - 1.0).sqrt())
+}
+
+/// The length of an edge. The first edge of a burst begins with the burst.
+pub(crate) fn edge_periods(timing: &Timing) -> f64 {
+    (2.0 * REACH * blur_periods(timing)).min(0.5)
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Edge {
+    periods: f64,
+    heights: Vec<f32>,
+}
+
+impl Edge {
+    pub fn new(timing: &Timing) -> Self {
+        let (blur, periods) = (blur_periods(timing), edge_periods(timing));
+
+        // The slope of the blurred wave: a bell at each edge, rising and falling by turns.
+        let slope = |from_middle: f64| -> f64 {
+            let bell = |edge: i32| (-0.5 * ((from_middle - 0.5 * f64::from(edge)) / blur).powi(2)).exp();
+            (-8..=8).map(|edge| if edge % 2 == 0 { bell(edge) } else { -bell(edge) }).sum()
+        };
+        let mut risen = vec![0.0];
+        for step in 0..TABLE_STEPS {
+            risen.push(risen[step] + slope(periods * ((step as f64 + 0.5) / TABLE_STEPS as f64 - 0.5)));
+        }
+        Self { periods, heights: risen.iter().map(|part| (part / risen[TABLE_STEPS]) as f32).collect() }
+    }
+
+    /// The length of an edge, in periods of its tone.
+    pub fn periods(&self) -> f64 {
+        self.periods
+    }
+
+    /// The height of a rising edge, `periods` after it began.
+    pub fn height(&self, periods: f64) -> f32 {
+        let place = (periods / self.periods).clamp(0.0, 1.0) * TABLE_STEPS as f64;
+        let step = (place as usize).min(TABLE_STEPS - 1);
+        let (before, after) = (self.heights[step], self.heights[step + 1]);
+        before + (after - before) * (place - step as f64) as f32
+    }
+}
