@@ -1,0 +1,205 @@
+//! The one description of a recording. Each fact comes from the first that states it: the user, the
+//! file's metadata, the file's name. Nothing is guessed.
+
+use std::fmt;
+
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
+
+use super::layout::{Claims, Clock, Layout};
+use super::name::Named;
+use super::sample_type::SampleType;
+use super::{ReadOptions, refusal};
+use crate::Result;
+use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ};
+
+/// The greatest frequency that SigMF can state.
+pub(super) const MAX_CENTER_HZ: f64 = 1e12;
+
+/// Where a fact about a recording comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Origin {
+    /// The user gave it. This is the flag of the `prmg` command that does so.
+    Flag(&'static str),
+    /// The `.sigmf-meta` file.
+    SigmfMetadata,
+    /// The `fmt ` or `auxi` chunk of a WAV file.
+    WavHeader,
+    /// The header of an `.sdriq` file.
+    SdriqHeader,
+    /// The `.TXT` file beside a PortaPack's capture.
+    SideFile,
+    /// The name of the file, with its extension.
+    Name,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Flag(flag) => flag,
+            Self::SigmfMetadata => "the SigMF metadata",
+            Self::WavHeader => "the WAV header",
+            Self::SdriqHeader => "the sdriq header",
+            Self::SideFile => "the .TXT side file",
+            Self::Name => "the file name",
+        })
+    }
+}
+
+/// A value, and where it comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fact<T> {
+    /// What is stated.
+    pub value: T,
+    /// Who states it.
+    pub origin: Origin,
+}
+
+/// What a recording is. It describes the whole, whatever part is selected for reading.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The file that holds the samples, for messages.
+    pub name: String,
+    /// The format, for people.
+    pub container: &'static str,
+    /// How a sample is stored.
+    pub sample_type: Fact<SampleType>,
+    /// Samples per second.
+    pub sample_rate_hz: Fact<f64>,
+    /// The centre of the first capture.
+    pub center_hz: Option<Fact<f64>>,
+    /// When the first sample was taken.
+    pub start_utc: Option<Fact<Timestamp>>,
+    /// The same by the recorder's clock, if that showed local time.
+    pub start_local: Option<Fact<civil::DateTime>>,
+    /// The whole samples that are stored; `None` for a pipe.
+    pub samples: Option<u64>,
+    /// The samples that the recorder marked as lost.
+    pub lost_samples: u64,
+    /// The number of stretches that were each taken in one go.
+    pub captures: usize,
+    /// What the user should hear of, each beginning with `name`.
+    pub warnings: Vec<String>,
+}
+
+impl Description {
+    /// From the first sample to the last, lost samples included; `None` for a pipe.
+    pub fn duration_s(&self) -> Option<f64> {
+        Some((self.samples? as f64 + self.lost_samples as f64) / self.sample_rate_hz.value)
+    }
+
+    /// Settles the facts. The counts are left to the timeline.
+    pub(super) fn resolve(name: &str, user: &ReadOptions, layout: &Layout, named: &Named) -> Result<Self> {
+        let sources = Sources([(&layout.claims, layout.origin), (&named.claims, Origin::Name)]);
+        let sample_type = sources.first(user.sample_type, "--format", |claims| claims.sample_type);
+        let rate = sources.first(user.sample_rate_hz, "--rate", |claims| claims.sample_rate_hz);
+        let (Some(sample_type), Some(sample_rate_hz)) = (sample_type, rate) else {
+            return Err(refusal(name, missing(sample_type.is_none(), rate.is_none(), &layout.warnings)));
+        };
+        check_rate(sample_rate_hz, sample_type.value).map_err(|cause| refusal(name, cause))?;
+        let center_hz = sources.first(user.center_hz, "--center", |claims| claims.center_hz);
+        if let Some(Fact { value, origin }) = center_hz
+            && !(0.0..=MAX_CENTER_HZ).contains(&value)
+        {
+            let cause = format!(
+                "the centre of {value:e} Hz, from {origin}, is not within 0 to 1000 GHz; give the true one \
+                 with --center"
+            );
+            return Err(refusal(name, cause));
+        }
+        if user.swap_iq && !sample_type.value.complex {
+            return Err(refusal(name, "it is detected audio, which has no I and Q; leave out --swap-iq"));
+        }
+
+        let mut description = Self {
+            name: name.into(),
+            container: layout.container,
+            sample_type,
+            sample_rate_hz,
+            center_hz,
+            start_utc: sources.first(user.start_utc, "--start", |claims| match claims.start? {
+                Clock::Utc(time) => Some(time),
+                Clock::Local(_) => None,
+            }),
+            start_local: sources.first(None, "--start", |claims| match claims.start? {
+                Clock::Local(time) => Some(time),
+                Clock::Utc(_) => None,
+            }),
+            samples: None,
+            lost_samples: 0,
+            captures: layout.captures.len(),
+            warnings: Vec::new(),
+        };
+        layout.warnings.iter().for_each(|warning| description.warn(warning));
+        if let (None, Some(local), Some(zone)) =
+            (description.start_utc, description.start_local, &user.time_zone)
+        {
+            description.date_by_zone(local, zone);
+        }
+        Ok(description)
+    }
+
+    fn date_by_zone(&mut self, Fact { value, origin }: Fact<civil::DateTime>, zone: &TimeZone) {
+        match zone.to_ambiguous_timestamp(value).unambiguous() {
+            Ok(value) => self.start_utc = Some(Fact { value, origin }),
+            Err(_) => self.warn(format_args!(
+                "the clocks of that zone were changed at {value}, so the start is left unknown; give \
+                 --timezone as an offset such as +02:00"
+            )),
+        }
+    }
+
+    pub(super) fn warn(&mut self, text: impl fmt::Display) {
+        self.warnings.push(format!("{}: {text}", self.name));
+    }
+}
+
+/// What the recording says of itself, the more trusted first.
+struct Sources<'a>([(&'a Claims, Origin); 2]);
+
+impl Sources<'_> {
+    fn first<T>(
+        &self,
+        given: Option<T>,
+        flag: &'static str,
+        of: fn(&Claims) -> Option<T>,
+    ) -> Option<Fact<T>> {
+        let claimed =
+            || self.0.iter().find_map(|&(claims, origin)| Some(Fact { value: of(claims)?, origin }));
+        given.map(|value| Fact { value, origin: Origin::Flag(flag) }).or_else(claimed)
+    }
+}
+
+/// A fault in the header is the likely reason for a missing fact, so the warnings go first.
+fn missing(no_type: bool, no_rate: bool, warnings: &[String]) -> String {
+    let request = match (no_type, no_rate) {
+        (true, true) => {
+            "the sample type and the sample rate are not stated; give --format (cu8, cs8, cs16 or cf32) and \
+             --rate"
+        }
+        (true, false) => "the sample type is not stated; give --format (cu8, cs8, cs16 or cf32)",
+        (false, _) => "the sample rate is not stated; give it with --rate",
+    };
+    warnings.first().map_or(request.into(), |warning| format!("{warning}\n{request}"))
+}
+
+fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std::result::Result<(), String> {
+    let (rates_hz, kind) = if sample_type.complex { (IQ_RATES_HZ, "IQ") } else { (AUDIO_RATES_HZ, "audio") };
+    if rates_hz.contains(&value) {
+        return Ok(());
+    }
+    let shown = if value == 0.0 || (1e-3..1e12).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    };
+    Err(format!(
+        "the sample rate of {shown} S/s, from {origin}, is outside the {} kS/s to {} MS/s that {kind} may \
+         have; give the true rate with --rate",
+        rates_hz.start() / 1e3,
+        rates_hz.end() / 1e6,
+    ))
+}

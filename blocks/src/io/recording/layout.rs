@@ -1,0 +1,106 @@
+//! What every format's module yields: what a file claims of itself, and where its samples lie.
+
+use jiff::{Timestamp, civil};
+
+use super::convert::Pick;
+use super::description::Origin;
+use super::medium::Medium;
+use super::sample_type::SampleType;
+
+/// A reading of the recorder's clock.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Clock {
+    Utc(Timestamp),
+    /// In a zone that the recording does not name.
+    Local(civil::DateTime),
+}
+
+impl Clock {
+    pub fn utc(time: civil::DateTime) -> Option<Self> {
+        jiff::tz::Offset::UTC.to_timestamp(time).ok().map(Self::Utc)
+    }
+}
+
+/// What one source of facts says about the start of a recording.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Claims {
+    pub sample_type: Option<SampleType>,
+    pub sample_rate_hz: Option<f64>,
+    pub center_hz: Option<f64>,
+    pub start: Option<Clock>,
+}
+
+/// A stretch of samples that were taken in one go. It ends where the next begins.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Capture {
+    /// How many stored samples lie before it.
+    pub first_sample: u64,
+    /// Bytes that are no samples, between it and the capture before.
+    pub header_bytes: u64,
+    /// Samples that were lost just before it.
+    pub lost_before: u64,
+    /// `None` if the centre stays.
+    pub center_hz: Option<f64>,
+    /// `None` if the clock runs on.
+    pub utc: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Layout {
+    /// The format, for people.
+    pub container: &'static str,
+    pub claims: Claims,
+    /// Where `claims` and `captures` come from.
+    pub origin: Origin,
+    /// Where the first capture begins in the medium.
+    pub data_start: u64,
+    /// From there to the end of the last capture; `None` for a pipe that is read to its end.
+    pub data_bytes: Option<u64>,
+    pub channels: Channels,
+    pub pick: Pick,
+    /// In order, the first at sample 0. Never empty.
+    pub captures: Vec<Capture>,
+    /// The first capture that cannot be read, if there is one, begins at this sample.
+    pub sample_limit: Option<u64>,
+    pub warnings: Vec<String>,
+}
+
+/// What is interleaved in the data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Channels {
+    /// This many channels, each of whole samples.
+    Samples(usize),
+    /// Two numbers, which are I and Q of one sample, or two channels of audio.
+    Stereo,
+}
+
+impl Layout {
+    /// Samples from the first byte to the last, and nothing known about them.
+    pub fn raw(medium: &Medium) -> Self {
+        Self::headed("raw samples", Origin::Name, 0, medium)
+    }
+
+    /// One capture, from `data_start` to the end.
+    pub fn headed(container: &'static str, origin: Origin, data_start: u64, medium: &Medium) -> Self {
+        Self {
+            container,
+            claims: Claims::default(),
+            origin,
+            data_start,
+            data_bytes: medium.length().map(|length| length.saturating_sub(data_start)),
+            channels: Channels::Samples(1),
+            pick: Pick::Channel(0),
+            captures: vec![Capture::default()],
+            sample_limit: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The size of one sample of every channel.
+    pub fn frame_bytes(&self, sample_type: SampleType) -> usize {
+        match self.channels {
+            Channels::Samples(count) => count * sample_type.bytes(),
+            Channels::Stereo => 2 * sample_type.scalar.bytes(),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! What recording programs put in a file's name. The folder's name is never read.
+
+use std::path::Path;
+
+use jiff::civil::DateTime;
+use regex_lite::{Captures, Regex};
+
+use super::layout::{Claims, Clock};
+use super::sample_type::{SampleType, Scalar};
+use crate::io::IQ_RATES_HZ;
+
+/// A smaller frequency in a name is a tone, an offset or a bandwidth.
+const LEAST_CENTER_HZ: f64 = 1e6;
+const MONTHS: [&str; 12] =
+    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+
+/// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
+const CLOCKS: [(&str, bool); 7] = [
+    // hackrf_transfer writes a Z after the local time.
+    (r"hackrf_(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z_\d+khz_iq", false),
+    (r"gqrx_(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)_", true),
+    // SDR#, HDSDR and SDRuno, and the compact form of ISO 8601.
+    (r"(?:^|\D)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[_t](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z(?:[^a-z]|$)", true),
+    // SDRangel.
+    (r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)", true),
+    // URH, and SDRuno when it is set to local time.
+    (r"[-_](?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)[-_]", false),
+    // SDR Console.
+    (r"(?<d>\d\d)-(?<m>[a-z]{3})-(?<Y>\d{4}) (?<H>\d\d)(?<M>\d\d)(?<S>\d\d)(?:\.(?<ms>\d{3}))?", false),
+    // SDR++.
+    (r"hz_(?<H>\d\d)-(?<M>\d\d)-(?<S>\d\d)_(?<d>\d\d)-(?<m>\d\d)-(?<Y>\d{4})", false),
+];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Named {
+    pub claims: Claims,
+    /// The name is one that a recorder gives to IQ and never to audio.
+    pub says_iq: bool,
+}
+
+pub(super) fn parse(path: &Path) -> Named {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+    let mut claims = Claims { sample_type: sample_type(path), start: start(&stem), ..Claims::default() };
+    if let Some(gqrx) = pattern(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc").captures(&stem) {
+        claims.center_hz = gqrx[1].parse().ok().filter(|center_hz| *center_hz > 0.0);
+        claims.sample_rate_hz = gqrx[2].parse().ok();
+        claims.sample_type = claims.sample_type.or(Some(SampleType::iq(Scalar::F32)));
+    } else if let Some(urh) =
+        pattern(r"(?:^|-)(\d+(?:_\d+)?[kmg]?hz)-(\d+(?:_\d+)?[kmg]?sps)").captures(&stem)
+    {
+        // URH writes `_` for the point, and the bandwidth after these two.
+        (claims.center_hz, claims.sample_rate_hz) = quantities(&urh[0].replace('_', "."));
+    } else {
+        (claims.center_hz, claims.sample_rate_hz) = quantities(&stem);
+    }
+    Named { claims, says_iq: pattern(r"^baseband_|hz_(iq|rf)$").is_match(&stem) }
+}
+
+/// The sample type that the extension stands for.
+pub(super) fn sample_type(path: &Path) -> Option<SampleType> {
+    let scalar = match super::extension(path).as_str() {
+        "complex16u" => Scalar::U8,
+        "complex16s" | "c8" => Scalar::I8,
+        "complex32u" => Scalar::U16,
+        "complex32s" | "c16" => Scalar::I16,
+        "complex" | "cfile" => Scalar::F32,
+        other => return other.parse().ok(),
+    };
+    Some(SampleType::iq(scalar))
+}
+
+fn pattern(text: &str) -> Regex {
+    Regex::new(text).expect("the patterns are constant and tested")
+}
+
+/// The centre and the rate among the words of `stem`, as rtl_433 reads them: `M` or `Hz` marks the
+/// centre, `k` or `sps` the rate. Two words that disagree say nothing.
+fn quantities(stem: &str) -> (Option<f64>, Option<f64>) {
+    let quantity = pattern(r"(?:^|[^a-z0-9])(\d+(?:[.,]\d+)?)([kmg]?)([a-z0-9]*)");
+    let (mut centers_hz, mut rates_hz) = (Vec::new(), Vec::new());
+    for word in quantity.captures_iter(stem) {
+        let power = ["", "k", "m", "g"].iter().position(|prefix| *prefix == &word[2]).unwrap_or(0) * 3;
+        // Shifting the point, unlike a multiplication, makes 912.8M exactly 912 800 000.
+        let value = format!("{}e{power}", word[1].replace(',', ".")).parse::<f64>().ok();
+        match (&word[2], &word[3]) {
+            ("m", "") | (_, "hz") => centers_hz.extend(value.filter(|hz| *hz >= LEAST_CENTER_HZ)),
+            ("k", "") | (_, "sps") => rates_hz.extend(value),
+            _ => {}
+        }
+    }
+    if sole(&centers_hz).is_none() {
+        // Of `912.8M_2M` only the first cannot be a rate or a bandwidth.
+        centers_hz.retain(|hz| hz > IQ_RATES_HZ.end());
+    }
+    (sole(&centers_hz), sole(&rates_hz))
+}
+
+fn sole(values: &[f64]) -> Option<f64> {
+    values.first().copied().filter(|first| values.iter().all(|value| value == first))
+}
+
+fn start(stem: &str) -> Option<Clock> {
+    let (fields, is_utc) =
+        CLOCKS.iter().find_map(|(form, is_utc)| Some((pattern(form).captures(stem)?, is_utc)))?;
+    let time = date_time(&fields)?;
+    if *is_utc { Clock::utc(time) } else { Some(Clock::Local(time)) }
+}
+
+fn date_time(fields: &Captures<'_>) -> Option<DateTime> {
+    let small = |name: &str| fields[name].parse::<i8>().ok();
+    let month =
+        small("m").or_else(|| (1..).zip(MONTHS).find(|(_, name)| *name == &fields["m"]).map(|(n, _)| n))?;
+    let milliseconds: i32 = fields.name("ms").map_or("0", |digits| digits.as_str()).parse().ok()?;
+    let (year, nanoseconds) = (fields["Y"].parse().ok()?, milliseconds * 1_000_000);
+    DateTime::new(year, month, small("d")?, small("H")?, small("M")?, small("S")?, nanoseconds).ok()
+}

@@ -1,0 +1,73 @@
+//! Tells a stereo file of detected audio from one of IQ: in audio the two channels are the same, or
+//! one is silent.
+
+use crate::Result;
+use crate::io::recording::convert::{Converter, Pick};
+use crate::io::recording::layout::{Channels, Layout};
+use crate::io::recording::medium::Medium;
+use crate::io::recording::sample_type::SampleType;
+
+/// A file is looked at in this many places, so that a carrier that stands still for a while, or a
+/// silent start, does not decide.
+const PLACES: u64 = 16;
+/// Each look is longer than the 45 ms for which a beacon may be silent, up to 600 kS/s.
+const FRAMES_PER_PLACE: u64 = 1 << 15;
+/// A pipe is judged by its start.
+const PIPE_S: f64 = 0.25;
+/// A power 30 dB below the signal's counts as none. That allows for a sound card's noise and its
+/// unequal gains, and IQ that passes this test reads the same as audio within 0.05 points.
+const NEGLIGIBLE: f64 = 1e-3;
+
+pub(in crate::io::recording) fn tell_audio_from_iq(medium: &mut Medium, layout: &mut Layout) -> Result<()> {
+    let (Channels::Stereo, Some(sample_type)) = (layout.channels, layout.claims.sample_type) else {
+        return Ok(());
+    };
+    let audio = SampleType { complex: false, ..sample_type };
+    let frame_bytes = layout.frame_bytes(sample_type);
+    let mut powers = [0.0; 3];
+    for (first, count) in places(medium, layout, frame_bytes as u64) {
+        let bytes =
+            medium.bytes_at(layout.data_start + first * frame_bytes as u64, count as usize * frame_bytes)?;
+        let [left, right] = [0, 1].map(|channel| {
+            let mut values = vec![0f32; bytes.len() / frame_bytes];
+            Converter { stored: audio, frame_bytes, pick: Pick::Channel(channel), swap_iq: false }
+                .convert(&bytes, bytemuck::cast_slice_mut(&mut values));
+            values
+        });
+        let difference: Vec<f32> = left.iter().zip(&right).map(|(left, right)| left - right).collect();
+        for (power, values) in powers.iter_mut().zip([left, right, difference]) {
+            *power += varying_energy(&values);
+        }
+    }
+    let [left, right, difference] = powers;
+    layout.pick = if right < NEGLIGIBLE * left {
+        Pick::Channel(0)
+    } else if left < NEGLIGIBLE * right {
+        Pick::Channel(1)
+    } else if difference < NEGLIGIBLE * (left + right) {
+        Pick::Mean
+    } else {
+        return Ok(());
+    };
+    layout.claims.sample_type = Some(audio);
+    Ok(())
+}
+
+/// The first frame and the number of frames of each look.
+fn places(medium: &Medium, layout: &Layout, frame_bytes: u64) -> Vec<(u64, u64)> {
+    let frames = layout.data_bytes.map_or(u64::MAX, |bytes| bytes / frame_bytes);
+    if medium.length().is_none() {
+        let wanted = (PIPE_S * layout.claims.sample_rate_hz.unwrap_or(f64::MAX)) as u64;
+        return vec![(0, wanted.min(frames).min(PLACES * FRAMES_PER_PLACE))];
+    }
+    let spacing = frames.div_ceil(PLACES).max(FRAMES_PER_PLACE);
+    let firsts = (0..PLACES).map(|place| place * spacing).take_while(|first| *first < frames);
+    firsts.map(|first| (first, FRAMES_PER_PLACE.min(frames - first))).collect()
+}
+
+/// The energy about the mean, so that an offset of a silent channel does not count.
+fn varying_energy(values: &[f32]) -> f64 {
+    let finite = || values.iter().filter(|value| value.is_finite()).map(|value| f64::from(*value));
+    let mean = finite().sum::<f64>() / finite().count().max(1) as f64;
+    finite().map(|value| (value - mean).powi(2)).sum()
+}

@@ -1,0 +1,166 @@
+//! Writes a SigMF pair that is valid at every moment.
+//!
+//! The metadata is replaced in one step, and always before the samples that it describes, so a
+//! recording that is cut off anywhere has the right time and centre for all that it holds.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use num_complex::Complex32;
+use serde::Serialize;
+
+use super::output::{Output, check_free};
+use super::{DATA, META, Samples, WriteOptions};
+use crate::Result;
+use crate::io::recording::timeline::shifted;
+use crate::io::recording::{extension, io_error};
+use crate::io::{SampleFormat, Sink, StreamInfo};
+
+/// A SigMF pair that is being written. Beside floats, as a [`Sink`], it takes all that a
+/// [`Source`](crate::io::Source) delivers, and [`Sink::finish`] completes it.
+#[derive(Debug)]
+pub struct SigmfWriter {
+    samples: Samples,
+    meta_path: PathBuf,
+    metadata: Metadata,
+    /// The capture that begins with the next sample, if one does.
+    pending: Option<Capture>,
+}
+
+#[derive(Debug, Serialize)]
+struct Metadata {
+    global: Global,
+    captures: Vec<Capture>,
+    annotations: [(); 0],
+}
+
+#[derive(Debug, Serialize)]
+struct Global {
+    #[serde(rename = "core:version")]
+    version: &'static str,
+    #[serde(rename = "core:datatype")]
+    datatype: &'static str,
+    #[serde(rename = "core:sample_rate")]
+    sample_rate_hz: f64,
+    #[serde(rename = "core:recorder")]
+    recorder: &'static str,
+    #[serde(rename = "core:description", skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct Capture {
+    #[serde(rename = "core:sample_start")]
+    sample_start: u64,
+    #[serde(rename = "core:global_index")]
+    global_index: u64,
+    #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
+    center_hz: Option<f64>,
+    #[serde(rename = "core:datetime", skip_serializing_if = "Option::is_none")]
+    utc: Option<Timestamp>,
+}
+
+impl SigmfWriter {
+    /// Creates the pair that `path` stands for: either of its files, or their bare name.
+    pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Self> {
+        let [data_path, meta_path] = [DATA, META].map(|wanted| match extension(path).as_str() {
+            given if given == wanted => path.into(),
+            DATA | META => path.with_extension(wanted),
+            _ => path.with_added_extension(wanted),
+        });
+        check_free(&data_path, options.force)?;
+        check_free(&meta_path, options.force)?;
+        let global = Global {
+            version: "1.2.0",
+            datatype: match stream.format {
+                SampleFormat::Cu8 => "cu8",
+                SampleFormat::Cs8 => "ci8",
+                SampleFormat::Cs16 => "ci16_le",
+                SampleFormat::Cf32 => "cf32_le",
+                SampleFormat::Audio => "rf32_le",
+            },
+            sample_rate_hz: stream.sample_rate_hz,
+            recorder: concat!("prmg ", env!("CARGO_PKG_VERSION")),
+            description: options.description.clone(),
+        };
+        let first =
+            Capture { sample_start: 0, global_index: 0, center_hz: stream.center_hz, utc: stream.start_utc };
+        let writer = Self {
+            samples: Samples::new(Output::create(&data_path, options.force)?, stream.format.into()),
+            meta_path,
+            metadata: Metadata { global, captures: vec![first], annotations: [] },
+            pending: None,
+        };
+        writer.save_metadata()?;
+        Ok(writer)
+    }
+
+    /// Appends whole samples in the stream's own type, as a source delivers them.
+    pub fn write_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.begin_pending_capture()?;
+        if cfg!(target_endian = "big") {
+            let parts = bytes.chunks(self.samples.sample_type.scalar.bytes());
+            let swapped: Vec<u8> = parts.flat_map(|part| part.iter().rev().copied()).collect();
+            return self.samples.output.append(&swapped);
+        }
+        self.samples.output.append(bytes)
+    }
+
+    /// Notes that `lost_samples` are missing before the next sample.
+    pub fn gap(&mut self, lost_samples: u64) {
+        self.pending = Some(self.next_capture(lost_samples));
+    }
+
+    /// Notes the centre from the next sample on, and when that sample was taken.
+    pub fn capture(&mut self, center_hz: Option<f64>, utc: Option<Timestamp>) {
+        self.pending = Some(Capture { center_hz, utc, ..self.next_capture(0) });
+    }
+
+    /// A capture that carries on from the last, with `lost_samples` between them.
+    fn next_capture(&self, lost_samples: u64) -> Capture {
+        let last = self.pending.unwrap_or(self.metadata.captures[self.metadata.captures.len() - 1]);
+        let sample_start = self.samples.count();
+        let elapsed = (sample_start - last.sample_start).saturating_add(lost_samples);
+        let elapsed_s = elapsed as f64 / self.metadata.global.sample_rate_hz;
+        Capture {
+            sample_start,
+            global_index: last.global_index.saturating_add(elapsed),
+            center_hz: last.center_hz,
+            utc: last.utc.and_then(|utc| shifted(utc, elapsed_s)),
+        }
+    }
+
+    fn begin_pending_capture(&mut self) -> Result<()> {
+        let Some(capture) = self.pending.take() else {
+            return Ok(());
+        };
+        self.metadata.captures.pop_if(|last| last.sample_start == capture.sample_start);
+        self.metadata.captures.push(capture);
+        self.save_metadata()
+    }
+
+    fn save_metadata(&self) -> Result<()> {
+        let draft = self.meta_path.with_added_extension(format!("{}.tmp", std::process::id()));
+        let saved = serde_json::to_string_pretty(&self.metadata)
+            .map_err(std::io::Error::from)
+            .and_then(|json| fs::write(&draft, json + "\n"))
+            .and_then(|()| fs::rename(&draft, &self.meta_path));
+        if saved.is_err() {
+            // The error that matters is the first; the draft may not even exist.
+            let _ = fs::remove_file(&draft);
+        }
+        saved.map_err(io_error(self.meta_path.display()))
+    }
+}
+
+impl Sink for SigmfWriter {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        self.begin_pending_capture()?;
+        self.samples.write(samples)
+    }
+
+    fn finish(&mut self) -> Result<Vec<String>> {
+        self.samples.finish()
+    }
+}
