@@ -2,11 +2,15 @@
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use prmg_blocks::io::Control;
+use prmg_blocks::io::{Control, radio};
 
 const ERROR_CODE: u8 = 2;
+/// A run that has not ended this long after a signal is stuck, and the next signal ends the program.
+/// One that comes sooner does not, as shells and `timeout` send theirs twice.
+const GRACE: Duration = Duration::from_secs(3);
 
 /// How a command that met no error ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,32 +53,49 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
     })
 }
 
-#[derive(Default)]
 struct Watched {
-    interrupted: bool,
+    /// When the first signal came.
+    interrupted: Option<Instant>,
+    catching: bool,
     runs: Vec<Control>,
 }
 
 fn watched() -> MutexGuard<'static, Watched> {
-    static WATCHED: Mutex<Watched> = Mutex::new(Watched { interrupted: false, runs: Vec::new() });
+    static WATCHED: Mutex<Watched> =
+        Mutex::new(Watched { interrupted: None, catching: false, runs: Vec::new() });
     WATCHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// From now on SIGINT, SIGTERM and SIGHUP do not kill the program, but switch its transmitters off
+/// and stop its runs.
+pub fn catch_signals() -> Result<(), ctrlc::Error> {
+    let mut watched = watched();
+    if !watched.catching {
+        ctrlc::set_handler(on_signal)?;
+        watched.catching = true;
+    }
+    Ok(())
+}
+
+fn on_signal() {
+    let mut watched = watched();
+    let since_first = watched.interrupted.get_or_insert_with(Instant::now).elapsed();
+    watched.runs.iter().for_each(Control::stop);
+    drop(watched);
+    // Left to its run, a transmitter would first send all that is queued, which can take seconds.
+    radio::switch_off_transmitters();
+    if since_first > GRACE {
+        std::process::exit(ERROR_CODE.into());
+    }
 }
 
 /// Stops `run` in good order on SIGINT, SIGTERM or SIGHUP, or at once if one has come already.
 pub fn stop_on_signal(run: Control) {
-    static HANDLER: Once = Once::new();
-    HANDLER.call_once(|| {
-        let installed = ctrlc::set_handler(|| {
-            let mut watched = watched();
-            watched.interrupted = true;
-            watched.runs.iter().for_each(Control::stop);
-        });
-        if let Err(error) = installed {
-            warn(format_args!("Ctrl-C will not end the run in good order: {error}"));
-        }
-    });
+    if let Err(error) = catch_signals() {
+        warn(format_args!("Ctrl-C will not end the run in good order: {error}"));
+    }
     let mut watched = watched();
-    if watched.interrupted {
+    if watched.interrupted.is_some() {
         run.stop();
     }
     watched.runs.retain(|earlier| !earlier.is_stopped());
@@ -83,12 +104,14 @@ pub fn stop_on_signal(run: Control) {
 
 /// Whether a signal has asked the program to end.
 pub fn interrupted() -> bool {
-    watched().interrupted
+    watched().interrupted.is_some()
 }
 
 /// A block that panics would leave its flowgraph waiting for ever, so a panic ends the program.
 pub fn report_panics() {
     std::panic::set_hook(Box::new(|panic| {
+        // First, since ending the process drops nothing, and writing a message can block.
+        radio::switch_off_transmitters();
         note(format_args!("error: a fault in prmg itself: {panic}"));
         std::process::exit(ERROR_CODE.into());
     }));

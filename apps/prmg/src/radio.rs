@@ -1,1 +1,65 @@
-//! The radio.
+//! The flags that choose a radio and set it up, for every command that receives or transmits.
+
+mod receiver;
+mod transmitter;
+
+use prmg_blocks::io::radio::{Gain, Setup};
+
+use crate::{exit, units};
+pub use receiver::ReceiverArgs;
+pub use transmitter::TransmitterArgs;
+
+const HEADING: &str = "Radio";
+
+/// An overall gain, `30`, or gains by element, `LNA=24,VGA=20`.
+fn gain(text: &str) -> Result<Gain, String> {
+    if ["auto", "automatic", "agc"].contains(&text.trim().to_lowercase().as_str()) {
+        return Err("automatic gain would follow the modulation that is measured; give decibels".into());
+    }
+    let element = |part: &str| {
+        let (name, db) = part.split_once(['=', ':'])?;
+        Some((name.trim().to_owned(), units::decibels(db).ok()?)).filter(|(name, _)| !name.is_empty())
+    };
+    (units::decibels(text).ok().map(Gain::Overall))
+        .or_else(|| text.split(',').map(element).collect::<Option<_>>().map(Gain::Elements))
+        .ok_or_else(|| "expected decibels such as 30, or elements such as LNA=24,VGA=20".into())
+}
+
+/// Joins the elements of `--gain` given more than once.
+fn joined(gains: &[Gain]) -> anyhow::Result<Option<Gain>> {
+    let elements = |gain: &Gain| match gain {
+        Gain::Elements(elements) => Ok(elements.clone()),
+        _ => anyhow::bail!("--gain takes one overall gain, or gains by element, but not both"),
+    };
+    Ok(match gains {
+        [] | [_] => gains.first().cloned(),
+        _ => Some(Gain::Elements(gains.iter().map(elements).collect::<anyhow::Result<Vec<_>>>()?.concat())),
+    })
+}
+
+fn ppm(text: &str) -> Result<f64, String> {
+    units::number(text.trim().trim_end_matches("ppm"))
+}
+
+/// Tells the user what the radio was really set to.
+fn announce(what: std::fmt::Arguments, setup: &Setup) {
+    exit::note(format_args!("{what}: {setup}"));
+    setup.warnings.iter().for_each(exit::warn);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gain_is_overall_or_by_element() {
+        let both = Gain::Elements(vec![("LNA".into(), 24.0), ("vga".into(), -3.5)]);
+        assert_eq!(gain("30dB"), Ok(Gain::Overall(30.0)));
+        assert_eq!(gain("LNA=24, vga=-3.5dB").as_ref(), Ok(&both));
+        assert_eq!(joined(&["LNA=24", "vga=-3.5"].map(|text| gain(text).unwrap())).unwrap(), Some(both));
+        assert!(joined(&["LNA=24", "30"].map(|text| gain(text).unwrap())).is_err());
+        for text in ["", "auto", "=3", "LNA=", "LNA=24,20", "nan"] {
+            assert!(gain(text).is_err(), "{text}");
+        }
+    }
+}

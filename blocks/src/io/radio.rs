@@ -1,1 +1,186 @@
-//! Radios.
+//! Real radios, as a [`Source`] and a [`Sink`].
+//!
+//! Any radio that SoapySDR knows can receive or transmit, if the feature `soapy` is on. An RTL-SDR
+//! behind an rtl_tcp server needs no library. All of it follows the drivers' sources and was tried
+//! on a virtual radio only.
+//!
+//! ```no_run
+//! use prmg_blocks::io::radio;
+//!
+//! let mut settings = radio::Settings::new("driver=rtlsdr");
+//! settings.frequency_hz = Some(912.8e6);
+//! let (source, setup) = radio::receive(&settings)?;
+//! assert_eq!(source.info().sample_rate_hz, setup.rate_hz);
+//! # Ok::<(), prmg_blocks::Error>(())
+//! ```
+
+// rtl_tcp alone uses only a part of what the drivers share. The build with the feature finds what is dead.
+#![cfg_attr(not(feature = "soapy"), allow(dead_code))]
+
+mod address;
+mod gain;
+mod quirks;
+mod receiver;
+mod rtl_tcp;
+#[cfg_attr(not(feature = "soapy"), path = "radio/without_soapy.rs")]
+mod soapy;
+mod timeline;
+mod tuning;
+
+use std::fmt;
+use std::time::Duration;
+
+use super::{SampleFormat, Sink, Source};
+use crate::{Error, Result};
+use address::Address;
+pub use gain::Gain;
+
+/// The longest that a radio may transmit in one run.
+pub const LONGEST_TRANSMISSION_S: f64 = 3600.0;
+
+/// A radio that moves no samples for this long is taken to be unplugged.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// Which radio to use, and how.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// SoapySDR's arguments (`driver=hackrf,serial=1a2b`), a driver's name, or `rtl_tcp:HOST:PORT`.
+    pub device: String,
+    /// The beacon's carrier. The radio is tuned aside from it, unless `center_hz` is given.
+    pub frequency_hz: Option<f64>,
+    /// Where to tune.
+    pub center_hz: Option<f64>,
+    /// With `None`, a rate that suits the radio.
+    pub rate_hz: Option<f64>,
+    /// With `None`, the least when transmitting and about half when receiving.
+    pub gain: Option<Gain>,
+    /// How fast the radio's crystal runs, in parts per million.
+    pub ppm: Option<f64>,
+    /// The connector, for a radio that has several.
+    pub antenna: Option<String>,
+    /// How long to run. A transmitter needs it.
+    pub duration_s: Option<f64>,
+    /// The user's word that the transmitter feeds a cable, a dummy load or a shielded box, or that
+    /// they are licensed to radiate.
+    pub cabled: bool,
+}
+
+impl Settings {
+    /// The radio at `device`, with nothing else chosen.
+    pub fn new(device: impl Into<String>) -> Self {
+        Self {
+            device: device.into(),
+            frequency_hz: None,
+            center_hz: None,
+            rate_hz: None,
+            gain: None,
+            ppm: None,
+            antenna: None,
+            duration_s: None,
+            cabled: false,
+        }
+    }
+
+    /// An error that names the radio.
+    fn fault(&self, cause: impl fmt::Display) -> Error {
+        Error::Radio(format!("{}: {cause}", self.device))
+    }
+}
+
+/// What a radio was really set to, which may differ from what was asked.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The samples that a receiver delivers, or the steps that a transmitter rounds to.
+    pub format: SampleFormat,
+    /// Samples per second, corrected for the crystal.
+    pub rate_hz: f64,
+    /// The radio frequency at the middle of the samples, corrected for the crystal.
+    pub center_hz: f64,
+    /// Each gain element's name and setting. The name is empty if the radio names none.
+    pub gains_db: Vec<(String, f64)>,
+    /// What the user should hear of.
+    pub warnings: Vec<String>,
+}
+
+impl fmt::Display for Setup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let gains: Vec<_> = (self.gains_db.iter())
+            .map(|(name, db)| format!("{name} {} dB", tuning::rounded(*db, 1)).trim_start().to_owned())
+            .collect();
+        let (center, rate) = (tuning::mega(self.center_hz), tuning::mega(self.rate_hz));
+        write!(f, "centre {center} MHz, {rate} MS/s, gain {}", gains.join(", "))
+    }
+}
+
+/// A radio that is attached.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Attached {
+    /// What to give as [`Settings::device`].
+    pub device: String,
+    /// The SoapySDR module that drives it.
+    pub driver: String,
+    /// Its name for people.
+    pub label: String,
+}
+
+/// The radios that SoapySDR finds, and what its modules complained of while it looked.
+pub fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
+    soapy::attached()
+}
+
+/// Starts to receive, and returns when the first samples have come.
+///
+/// A thread of its own empties the radio, so the source may be read unevenly. Samples that are lost
+/// all the same are delivered as a gap of their length.
+pub fn receive(settings: &Settings) -> Result<(Box<dyn Source>, Setup)> {
+    tuning::check(settings)?;
+    let (inlet, setup) = match Address::parse(&settings.device)? {
+        Address::RtlTcp { host, port } => rtl_tcp::open(&host, port, settings)?,
+        Address::Soapy(arguments) => soapy::open_inlet(&arguments, settings)?,
+    };
+    Ok((Box::new(receiver::Receiver::start(inlet, &setup, settings)?), setup))
+}
+
+/// Makes a radio ready to transmit. It goes on the air with the first samples that are written, which
+/// must hold the carrier at `frequency_hz` less [`Setup::center_hz`].
+///
+/// It refuses without `cabled`, a frequency and a duration, and sends nothing beyond that duration.
+/// Finishing or dropping the sink switches the carrier off; see also [`switch_off_transmitters`].
+pub fn transmit(settings: &Settings) -> Result<(Box<dyn Sink>, Setup)> {
+    let duration_s = permitted_duration_s(settings)?;
+    tuning::check(settings)?;
+    match Address::parse(&settings.device)? {
+        Address::RtlTcp { .. } => Err(settings.fault("an RTL-SDR cannot transmit")),
+        Address::Soapy(arguments) => soapy::open_sink(&arguments, settings, duration_s),
+    }
+}
+
+/// Switches off every transmitter that is open, for good, from any thread and within a second.
+///
+/// A HackRF whose program just dies goes on transmitting, so call this before the process ends in
+/// a way that drops nothing, such as from a panic hook.
+pub fn switch_off_transmitters() {
+    soapy::switch_off_transmitters();
+}
+
+fn permitted_duration_s(settings: &Settings) -> Result<f64> {
+    let needs = [
+        (settings.cabled, "--cabled"),
+        (settings.frequency_hz.is_some(), "--freq or --channel"),
+        (settings.duration_s.is_some(), "--duration"),
+    ];
+    let missing: Vec<_> = needs.iter().filter(|(given, _)| !given).map(|(_, flag)| *flag).collect();
+    match settings.duration_s.filter(|_| missing.is_empty()) {
+        Some(duration_s) if duration_s <= LONGEST_TRANSMISSION_S => Ok(duration_s),
+        Some(_) => Err(Error::Setting("a radio transmits for one hour at most: shorten --duration".into())),
+        None => Err(Error::Setting(format!(
+            "not transmitting without {}: this is a landing aid's signal, in a band shared with mobile phones.\n\
+             State a frequency and a duration, and say with --cabled that the radio feeds a cable, a dummy load \
+             or a shielded box, or that you are licensed.",
+            missing.join(", and ")
+        ))),
+    }
+}

@@ -1,10 +1,46 @@
 //! `prmg devices`.
 
-use crate::exit::Outcome;
+use std::io::Write;
 
+use prmg_blocks::io::radio;
+
+use crate::exit::{self, Outcome};
+
+/// List the radios that are attached, as --device takes them
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Print one JSON object for each radio, with `device`, `driver` and `label`
+    #[arg(long)]
+    json: bool,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg devices` is not built yet")
+const EXAMPLES: &str = "\
+Examples:
+  prmg devices
+  prmg devices --json
+
+An rtl_tcp server is not listed; name it as --device rtl_tcp:HOST:PORT.";
+
+pub fn run(args: Args) -> anyhow::Result<Outcome> {
+    let (radios, warnings) = radio::attached()?;
+    warnings.iter().for_each(exit::warn);
+    let width = radios.iter().map(|radio| radio.device.chars().count()).max().unwrap_or(0);
+    let mut out = std::io::stdout().lock();
+    for radio in &radios {
+        if args.json {
+            writeln!(out, "{}", serde_json::to_string(radio)?)?;
+        } else {
+            // A label comes from the radio itself, and must not steer the terminal.
+            let line = format!("{:width$}  {}", radio.device, radio.label).replace(char::is_control, " ");
+            writeln!(out, "{}", line.trim_end())?;
+        }
+    }
+    if radios.is_empty() {
+        exit::note(
+            "No radio was found. Is it plugged in, and is its SoapySDR module installed \
+             (soapysdr-module-hackrf, -uhd or -rtlsdr)?",
+        );
+    }
+    Ok(Outcome::Success)
 }

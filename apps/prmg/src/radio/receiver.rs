@@ -1,0 +1,96 @@
+//! The flags of a radio that receives, and of the recording that is kept of any input.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use prmg_blocks::io::radio::{self, Gain, Settings};
+
+use crate::input::{FileArgs, Input};
+use crate::units;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct ReceiverArgs {
+    /// Receive from this radio: driver=rtlsdr, a line of `prmg devices`, or rtl_tcp:HOST:PORT
+    #[arg(long, value_name = "RADIO", help_heading = super::HEADING)]
+    pub device: Option<String>,
+
+    /// Decibels above the least gain, or gains by element such as LNA=24,VGA=20 [default: about half]
+    #[arg(long, value_name = "DB", value_parser = super::gain, allow_hyphen_values = true)]
+    #[arg(requires = "device", help_heading = super::HEADING)]
+    gain: Vec<Gain>,
+
+    /// How fast the radio's crystal runs, in parts per million
+    #[arg(long, value_parser = super::ppm, allow_hyphen_values = true)]
+    #[arg(requires = "device", help_heading = super::HEADING)]
+    ppm: Option<f64>,
+
+    /// The connector to receive on, such as RX2
+    #[arg(long, value_name = "NAME", requires = "device", help_heading = super::HEADING)]
+    antenna: Option<String>,
+
+    /// Keep the samples as SigMF while decoding, with their start time and gaps
+    #[arg(long, value_name = "FILE.sigmf-data", help_heading = super::HEADING)]
+    pub record: Option<PathBuf>,
+
+    /// Record only the beacon's channel, at about this rate; 48k keeps an hour under 1 GB
+    #[arg(long, value_name = "RATE", value_parser = units::hertz)]
+    #[arg(requires = "record", help_heading = super::HEADING)]
+    record_rate: Option<f64>,
+
+    /// Overwrite files that exist
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl ReceiverArgs {
+    /// The radio or the file, whichever is given. `wanted_hz` is the beacon's frequency.
+    pub fn open_or_file(
+        &self,
+        path: Option<&Path>,
+        file: &FileArgs,
+        wanted_hz: Option<f64>,
+    ) -> anyhow::Result<Input> {
+        match (path, &self.device) {
+            (Some(path), None) => self.recorded(file.open(path)?, wanted_hz),
+            (None, Some(_)) => self.open(file, wanted_hz),
+            (Some(path), Some(_)) => bail!("give either {} or --device, not both", path.display()),
+            (None, None) => {
+                bail!("there is no input: name a recording, `-` for a pipe, or a radio with --device")
+            }
+        }
+    }
+
+    /// The radio, tuned aside from `wanted_hz`, or to `--center` if that is given.
+    pub fn open(&self, file: &FileArgs, wanted_hz: Option<f64>) -> anyhow::Result<Input> {
+        let for_files = [
+            (file.format.is_some(), "--format"),
+            (file.swap_iq, "--swap-iq"),
+            (file.start.is_some(), "--start"),
+            (file.timezone.is_some(), "--timezone"),
+            (file.from_s.is_some(), "--from"),
+        ];
+        if let Some((_, flag)) = for_files.iter().find(|(given, _)| *given) {
+            bail!("{flag} describes a recording: leave it out with --device");
+        }
+        let mut settings = Settings::new(self.device.as_ref().context("name the radio with --device")?);
+        settings.frequency_hz = wanted_hz;
+        settings.center_hz = file.center_hz;
+        settings.rate_hz = file.rate_hz;
+        settings.duration_s = file.duration_s;
+        settings.gain = super::joined(&self.gain)?;
+        settings.ppm = self.ppm;
+        settings.antenna = self.antenna.clone();
+        let (source, setup) = radio::receive(&settings)?;
+
+        let mut input = Input::new(source, settings.device.clone());
+        input.duration_s = settings.duration_s;
+        let input = self.recorded(input, wanted_hz)?;
+        super::announce(format_args!("Receiving from {}", settings.device), &setup);
+        Ok(input)
+    }
+
+    fn recorded(&self, input: Input, _wanted_hz: Option<f64>) -> anyhow::Result<Input> {
+        anyhow::ensure!(self.record.is_none() && self.record_rate.is_none(), "--record is not built yet");
+        Ok(input)
+    }
+}

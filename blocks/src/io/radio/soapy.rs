@@ -1,0 +1,214 @@
+//! Opens a radio through SoapySDR and sets it up, for either direction.
+
+mod inlet;
+mod log;
+mod outlet;
+mod transmitter;
+
+use std::fmt::Display;
+
+use soapysdr::{Args, Device, Direction, Format, Range};
+
+use super::gain::{self, Element};
+use super::quirks::Quirks;
+use super::tuning::{self, Span, mega};
+use super::{Attached, Settings, Setup};
+use crate::io::{IQ_RATES_HZ, SampleFormat};
+use crate::{Error, Result};
+pub(super) use inlet::open_inlet;
+pub(super) use transmitter::{open_sink, switch_off_transmitters};
+
+const CHANNEL: usize = 0;
+/// A radio that tunes further than this share of its rate from where it was sent has failed to tune.
+const TUNING_TOLERANCE: f64 = 0.05;
+
+pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
+    log::install();
+    let found = (soapysdr::enumerate(()))
+        .map_err(|error| Error::Radio(format!("SoapySDR cannot list radios: {}", log::cause(&error))))?;
+    let describe = |arguments: &Args| {
+        let text = |key| arguments.get(key).unwrap_or_default().to_owned();
+        // A serial number names one radio. Without one, it takes all that the driver says of it.
+        let by_serial = !text("serial").is_empty();
+        let pairs = (arguments.iter())
+            .filter(|(key, _)| if by_serial { *key == "serial" } else { !["driver", "label"].contains(key) })
+            .filter(|(_, value)| !value.is_empty() && !value.contains(','))
+            .map(|(key, value)| format!(",{key}={value}"));
+        let device = format!("driver={}{}", text("driver"), pairs.collect::<String>());
+        Attached { device, driver: text("driver"), label: text("label") }
+    };
+    Ok((found.iter().map(describe).collect(), log::take_all()))
+}
+
+fn span(range: &Range) -> Span {
+    Span { least: range.minimum, most: range.maximum, step: range.step }
+}
+
+/// A driver that cannot list the values of a setting is left to refuse them itself.
+fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<Span> {
+    ranges.unwrap_or_default().iter().map(span).collect()
+}
+
+/// One direction of an open radio.
+struct Radio<'a> {
+    device: Device,
+    direction: Direction,
+    quirks: &'static Quirks,
+    settings: &'a Settings,
+    warnings: Vec<String>,
+}
+
+impl<'a> Radio<'a> {
+    fn open(arguments: &str, direction: Direction, settings: &'a Settings) -> Result<Self> {
+        log::install();
+        let device = Device::new(arguments).map_err(|error| {
+            let causes: Vec<_> = log::take_all().into_iter().take(1).chain([log::cause(&error)]).collect();
+            settings.fault(format_args!(
+                "cannot open the radio: {}.\n`prmg devices` lists those that are attached and have their SoapySDR module.",
+                causes.join("; ")
+            ))
+        })?;
+        // What was logged until now may be about other modules, and does not stop this radio.
+        let warnings = log::take_all();
+        if device.num_channels(direction).unwrap_or(0) == 0 {
+            let verb = if direction == Direction::Tx { "transmit" } else { "receive" };
+            return Err(settings.fault(format_args!("this radio cannot {verb}")));
+        }
+        let (key, arguments) = (device.driver_key().unwrap_or_default(), Args::from(arguments));
+        let quirks = Quirks::of(&[&key, arguments.get("driver").unwrap_or_default()]);
+        Ok(Self { device, direction, quirks, settings, warnings })
+    }
+
+    /// The outcome of a call that must succeed. Some drivers only log a failure, so that counts too.
+    fn checked<T>(
+        &self,
+        action: impl Display,
+        outcome: std::result::Result<T, soapysdr::Error>,
+    ) -> Result<T> {
+        log::verdict(outcome).map_err(|cause| self.settings.fault(format_args!("cannot {action}: {cause}")))
+    }
+
+    /// Sets up all but the stream. `gain_share` is used when no gain is asked for.
+    fn set_up(&mut self, gain_share: f64) -> Result<Setup> {
+        let crystal = tuning::crystal(self.settings.ppm.unwrap_or(0.0));
+        // A transmitter may have booted at full gain, so that comes down before it is tuned.
+        self.switch_off_automatic_gain()?;
+        self.set_gains(gain_share)?;
+        self.set_antenna()?;
+        let rate_hz = self.set_rate()?;
+        self.set_bandwidth(rate_hz);
+        let center_hz = tuning::center_hz(self.settings, rate_hz, &mut self.warnings);
+        let center_hz = self.tune((center_hz / crystal).round(), rate_hz)?;
+        // On some radios the gains and their ranges change with the band and the antenna.
+        let gains_db = self.set_gains(gain_share)?;
+        let mut warnings = std::mem::take(&mut self.warnings);
+        warnings.extend(log::take_all());
+        // The stream settles the format, when it is opened.
+        Ok(Setup {
+            format: SampleFormat::Cf32,
+            rate_hz: rate_hz * crystal,
+            center_hz: center_hz * crystal,
+            gains_db,
+            warnings,
+        })
+    }
+
+    /// Automatic gain would follow the very modulation that is measured. It may be on although the
+    /// driver reports it off, so it is never asked.
+    fn switch_off_automatic_gain(&self) -> Result<()> {
+        if self.direction == Direction::Tx {
+            return Ok(());
+        }
+        let has_mode = self.device.has_gain_mode(self.direction, CHANNEL).unwrap_or(false);
+        let outcome = self.device.set_gain_mode(self.direction, CHANNEL, false);
+        self.checked("switch automatic gain off", outcome)
+            .or_else(|error| if has_mode { Err(error) } else { Ok(()) })?;
+        for (key, value) in self.quirks.settings {
+            // A driver without the setting has nothing to switch off.
+            let _ = log::verdict(self.device.write_setting(*key, *value));
+        }
+        Ok(())
+    }
+
+    fn set_gains(&self, default_share: f64) -> Result<Vec<(String, f64)>> {
+        let Self { device, direction, .. } = self;
+        let mut elements = Vec::new();
+        for name in self.checked("list the gains", device.list_gains(*direction, CHANNEL))? {
+            let range = device.gain_element_range(*direction, CHANNEL, name.as_str());
+            elements.push(Element { range_db: span(&self.checked("read a gain's range", range)?), name });
+        }
+        if elements.is_empty() {
+            let range = self.checked("read the gain's range", device.gain_range(*direction, CHANNEL))?;
+            elements.push(Element { name: String::new(), range_db: span(&range) });
+        }
+        let gains_db = (gain::plan(&elements, self.settings.gain.as_ref(), default_share))
+            .map_err(|cause| self.settings.fault(cause))?;
+        for (name, db) in &gains_db {
+            let outcome = match name.as_str() {
+                "" => device.set_gain(*direction, CHANNEL, *db),
+                name => device.set_gain_element(*direction, CHANNEL, name, *db),
+            };
+            self.checked(format_args!("set the gain {name}"), outcome)?;
+        }
+        Ok(gains_db)
+    }
+
+    fn set_antenna(&self) -> Result<()> {
+        let Some(wanted) = &self.settings.antenna else { return Ok(()) };
+        let names = self.checked("list the antennas", self.device.antennas(self.direction, CHANNEL))?;
+        let name = names.iter().find(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(|| {
+            let choice = if names.is_empty() { "no choice of antenna".into() } else { names.join(", ") };
+            self.settings.fault(format_args!("there is no --antenna {wanted}; it has {choice}"))
+        })?;
+        self.checked("choose the antenna", self.device.set_antenna(self.direction, CHANNEL, name.as_str()))
+    }
+
+    fn set_rate(&mut self) -> Result<f64> {
+        let listed = spans(self.device.get_sample_rate_range(self.direction, CHANNEL));
+        let asked_hz = tuning::rate_hz(self.settings, self.quirks, &listed, &mut self.warnings)?;
+        let outcome = (self.device.set_sample_rate(self.direction, CHANNEL, asked_hz))
+            .and_then(|()| self.device.sample_rate(self.direction, CHANNEL));
+        let rate_hz = self.checked(format_args!("set --rate to {} MS/s", mega(asked_hz)), outcome)?;
+        if !IQ_RATES_HZ.contains(&rate_hz) {
+            let rate = mega(rate_hz);
+            return Err(self.settings.fault(format_args!("it runs at {rate} MS/s: try another --rate")));
+        }
+        if self.settings.rate_hz.is_some() && (rate_hz / asked_hz - 1.0).abs() > 1e-4 {
+            self.warnings.push(format!("the radio runs at {} MS/s, not {}", mega(rate_hz), mega(asked_hz)));
+        }
+        Ok(rate_hz)
+    }
+
+    /// Setting the rate resets the filter, so this comes after it.
+    fn set_bandwidth(&mut self, rate_hz: f64) {
+        let listed = spans(self.device.bandwidth_range(self.direction, CHANNEL));
+        let bandwidth_hz = tuning::at_least(&listed, tuning::bandwidth_hz(rate_hz));
+        let outcome = self.device.set_bandwidth(self.direction, CHANNEL, bandwidth_hz);
+        if let Err(error) = self.checked("set the bandwidth", outcome) {
+            self.warnings.push(error.to_string());
+        }
+    }
+
+    fn tune(&self, asked_hz: f64, rate_hz: f64) -> Result<f64> {
+        let refusal =
+            |cause| self.settings.fault(format_args!("cannot tune to {} MHz: {cause}", mega(asked_hz)));
+        let listed = spans(self.device.frequency_range(self.direction, CHANNEL));
+        if let Some(band) = tuning::hull(&listed).filter(|band| !band.contains(asked_hz)) {
+            return Err(refusal(format!("it covers {} to {} MHz", mega(band.least), mega(band.most))));
+        }
+        let outcome = (self.device.set_frequency(self.direction, CHANNEL, asked_hz, ()))
+            .and_then(|()| self.device.frequency(self.direction, CHANNEL));
+        match log::verdict(outcome) {
+            Ok(center_hz) if (center_hz - asked_hz).abs() <= TUNING_TOLERANCE * rate_hz => Ok(center_hz),
+            Ok(center_hz) => Err(refusal(format!("it went to {} MHz", mega(center_hz)))),
+            Err(cause) => Err(refusal(cause)),
+        }
+    }
+
+    /// The radio's own sample type, and its full scale. Integers are used as they are, since the
+    /// drivers' conversions cut toward zero and hide where the rails lie.
+    fn native_format(&self) -> (Format, f64) {
+        let native = self.device.native_stream_format(self.direction, CHANNEL);
+        native.ok().filter(|(_, full_scale)| *full_scale >= 1.0).unwrap_or((Format::CF32, 1.0))
+    }
+}

@@ -1,0 +1,276 @@
+//! Sends samples to a SoapySDR radio, and sees to it that the carrier goes off.
+//!
+//! The stream lives in a [`Switch`] that any thread can throw. Throwing it takes the stream away,
+//! so nothing can be written afterwards, which would turn a HackRF on again.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
+use std::time::{Duration, Instant};
+
+use num_complex::Complex32;
+use soapysdr::{Direction, ErrorCode};
+
+use super::outlet::{self, Outlet};
+use super::{Radio, log};
+use crate::Result;
+use crate::io::Sink;
+use crate::io::radio::{PATIENCE, Settings, Setup};
+
+/// How long one write may hold the stream.
+const WRITE_TIMEOUT: Duration = Duration::from_millis(50);
+/// How long each step of switching off may take: getting the stream, and ending the burst.
+const SWITCH_TIMEOUT: Duration = Duration::from_millis(400);
+/// From the last write until the radio has sent it, beyond the time that the samples take.
+const LATENCY: Duration = Duration::from_millis(50);
+/// The longest wait for a radio to send what it has taken.
+const LONGEST_DRAIN: Duration = Duration::from_secs(2);
+const POLL: Duration = Duration::from_millis(1);
+/// A driver that reports events without end must not hold up the samples.
+const MOST_EVENTS: usize = 64;
+
+struct Switch {
+    /// Set first, so that the writer leaves the stream alone.
+    thrown: AtomicBool,
+    line: Mutex<Option<Line>>,
+}
+
+struct Line {
+    outlet: Box<dyn Outlet>,
+    burst_is_open: bool,
+}
+
+impl Line {
+    /// Deactivating does nothing on a USRP: it stops at a sample that is flagged as the last.
+    fn end_burst(&mut self) {
+        let deadline = Instant::now() + SWITCH_TIMEOUT;
+        // One sample, so that no short write can part it from its flag.
+        self.outlet.load(&[Complex32::ZERO]);
+        while self.burst_is_open && Instant::now() < deadline {
+            match self.outlet.write(0, true, WRITE_TIMEOUT).map_err(|error| error.code) {
+                Ok(0) | Err(ErrorCode::Timeout | ErrorCode::Underflow) => std::thread::sleep(POLL),
+                _ => break,
+            }
+        }
+        self.burst_is_open = false;
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        self.end_burst();
+    }
+}
+
+impl Switch {
+    /// Returns when the carrier is off, even if another thread began to switch it off.
+    fn throw(&self) {
+        self.thrown.store(true, Ordering::SeqCst);
+        // A panic may come from the very thread that holds the lock, so it is not awaited for ever.
+        let deadline = Instant::now() + 2 * SWITCH_TIMEOUT;
+        loop {
+            match self.line.try_lock() {
+                Ok(mut line) => return *line = None,
+                Err(TryLockError::Poisoned(line)) => return *line.into_inner() = None,
+                Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(POLL),
+                Err(TryLockError::WouldBlock) => return,
+            }
+        }
+    }
+
+    /// `None` once the switch is thrown.
+    fn with<T>(&self, action: impl FnOnce(&mut Line) -> T) -> Option<T> {
+        if self.thrown.load(Ordering::SeqCst) {
+            return None;
+        }
+        lock(&self.line).as_mut().map(action)
+    }
+
+    /// Like [`Switch::throw`], for the writer, which can wait for the lock however long it takes.
+    fn close(&self) {
+        self.thrown.store(true, Ordering::SeqCst);
+        *lock(&self.line) = None;
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+static SWITCHES: Mutex<Vec<Weak<Switch>>> = Mutex::new(Vec::new());
+
+pub(in crate::io::radio) fn switch_off_transmitters() {
+    let switches: Vec<_> = lock(&SWITCHES).iter().filter_map(Weak::upgrade).collect();
+    switches.iter().for_each(|switch| switch.throw());
+}
+
+struct Transmitter {
+    switch: Arc<Switch>,
+    settings: Settings,
+    rate_hz: f64,
+    /// A HackRF sends only whole blocks, so only those are written.
+    block: usize,
+    tail_blocks: usize,
+    pending: Vec<Complex32>,
+    /// The samples of the permitted duration, and how many of them have come.
+    permitted: u64,
+    taken: u64,
+    /// When the first block had been written.
+    on_air_since: Option<Instant>,
+    underflows: u64,
+}
+
+pub(in crate::io::radio) fn open_sink(
+    arguments: &str,
+    settings: &Settings,
+    duration_s: f64,
+) -> Result<(Box<dyn Sink>, Setup)> {
+    let mut radio = Radio::open(arguments, Direction::Tx, settings)?;
+    let setup = radio.set_up(0.0)?;
+    let (outlet, format) = outlet::open(&radio)?;
+    let block = radio.checked("read the size of a block", outlet.block())?.max(1);
+    let line = Mutex::new(Some(Line { outlet, burst_is_open: false }));
+    let switch = Arc::new(Switch { thrown: AtomicBool::new(false), line });
+    let mut switches = lock(&SWITCHES);
+    switches.retain(|earlier| earlier.strong_count() > 0);
+    switches.push(Arc::downgrade(&switch));
+    let transmitter = Transmitter {
+        switch,
+        settings: settings.clone(),
+        rate_hz: setup.rate_hz,
+        block,
+        tail_blocks: radio.quirks.tail_blocks,
+        pending: Vec::with_capacity(block),
+        permitted: (duration_s * setup.rate_hz).ceil() as u64,
+        taken: 0,
+        on_air_since: None,
+        underflows: 0,
+    };
+    Ok((Box::new(transmitter), Setup { format, ..setup }))
+}
+
+impl Transmitter {
+    /// Sends `pending`, filled up with zeros to a block. A failure switches the carrier off.
+    fn send_block(&mut self) -> Result<()> {
+        self.pending.resize(self.block, Complex32::ZERO);
+        let outcome = self.write_pending();
+        self.pending.clear();
+        if let Err(cause) = outcome {
+            self.switch.close();
+            return Err(self.settings.fault(cause));
+        }
+        self.read_events();
+        if self.on_air_since.is_none() {
+            // A radio starts with an empty queue. That underflow lies before the signal.
+            (self.on_air_since, self.underflows) = (Some(Instant::now()), 0);
+        }
+        Ok(())
+    }
+
+    /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
+    fn write_pending(&mut self) -> std::result::Result<(), String> {
+        let ready = self.switch.with(|line| {
+            line.outlet.load(&self.pending);
+            if line.outlet.is_active() { Ok(()) } else { log::verdict(line.outlet.activate()) }
+        });
+        ready.unwrap_or(Ok(())).map_err(|cause| format!("cannot start to transmit: {cause}"))?;
+        let (mut sent, mut waited) = (0, Duration::ZERO);
+        while sent < self.block {
+            let asked = Instant::now();
+            let Some(outcome) = self.switch.with(|line| {
+                line.burst_is_open = true;
+                line.outlet.write(sent, false, WRITE_TIMEOUT)
+            }) else {
+                break;
+            };
+            match outcome {
+                Ok(count) if count > 0 => (sent, waited) = (sent + count, Duration::ZERO),
+                Err(error) if ![ErrorCode::Timeout, ErrorCode::Underflow].contains(&error.code) => {
+                    return log::verdict(Err(error))
+                        .map_err(|cause| format!("{cause}: is the radio unplugged?"));
+                }
+                _ => {
+                    self.underflows +=
+                        u64::from(outcome.is_err_and(|error| error.code == ErrorCode::Underflow));
+                    std::thread::sleep(POLL);
+                    // Time in which this process was suspended is not the radio's fault.
+                    waited += asked.elapsed().min(PATIENCE / 10);
+                }
+            }
+            if waited > PATIENCE {
+                return Err(format!(
+                    "it took no samples for {} s: is the radio unplugged?",
+                    PATIENCE.as_secs()
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts underflows, which show nowhere else. Gives whether the radio has stopped.
+    fn read_events(&mut self) -> bool {
+        for _ in 0..MOST_EVENTS {
+            match self.switch.with(|line| line.outlet.status().map_err(|error| error.code)) {
+                None | Some(Ok(true)) => return true,
+                Some(Err(ErrorCode::Underflow | ErrorCode::Corruption)) => self.underflows += 1,
+                Some(_) => break,
+            }
+        }
+        false
+    }
+
+    /// Gets the last of the signal through the driver's queue and onto the air.
+    fn flush(&mut self) -> Result<()> {
+        for _ in 0..usize::from(!self.pending.is_empty()) + self.tail_blocks {
+            self.send_block()?;
+        }
+        self.switch.with(Line::end_burst);
+        let Some(since) = self.on_air_since else { return Ok(()) };
+        let signal = Duration::from_secs_f64(self.taken as f64 / self.rate_hz);
+        let deadline = (since + signal + LATENCY).min(Instant::now() + LONGEST_DRAIN);
+        let underflows = self.underflows;
+        while !self.read_events() && Instant::now() < deadline {
+            std::thread::sleep(POLL);
+        }
+        // Running dry after the end spoils nothing.
+        self.underflows = underflows;
+        Ok(())
+    }
+}
+
+impl Sink for Transmitter {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        let mut samples = &samples[..(samples.len() as u64).min(self.permitted - self.taken) as usize];
+        self.taken += samples.len() as u64;
+        while !samples.is_empty() {
+            let (head, rest) = samples.split_at(samples.len().min(self.block - self.pending.len()));
+            self.pending.extend_from_slice(head);
+            if self.pending.len() == self.block {
+                self.send_block()?;
+            }
+            samples = rest;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<Vec<String>> {
+        let flushed = if self.taken > 0 { self.flush() } else { Ok(()) };
+        self.switch.close();
+        flushed?;
+        let mut warnings = log::take_all();
+        if self.underflows > 0 {
+            warnings.push(format!(
+                "{} underflow{}: the radio ran out of samples, so the signal had holes; lower --rate or the \
+                 computer's load",
+                self.underflows,
+                if self.underflows == 1 { "" } else { "s" }
+            ));
+        }
+        Ok(warnings)
+    }
+}
+
+impl Drop for Transmitter {
+    fn drop(&mut self) {
+        self.switch.close();
+    }
+}

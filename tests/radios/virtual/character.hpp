@@ -1,0 +1,128 @@
+// The three drivers that the virtual radio imitates, the faults that a test can ask of it, and the
+// diary in which it tells what was done to it.
+#pragma once
+
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Types.hpp>
+
+#include <chrono>
+#include <fstream>
+#include <iomanip>
+#include <map>
+#include <stdexcept>
+#include <string>
+#include <thread>
+#include <vector>
+
+enum class Kind { HackRf, Uhd, RtlSdr };
+
+struct GainElement {
+    std::string name{};
+    SoapySDR::Range range_db{};
+};
+
+struct Character {
+    Kind kind = Kind::HackRf;
+    std::string driver_key{};
+    std::string native_format{};
+    double full_scale = 128;
+    size_t block = 131072;
+    size_t queue_blocks = 15;
+    std::vector<GainElement> receive_gains{};
+    std::vector<GainElement> transmit_gains{};
+    // The receiving gain at which samples have the level of the air.
+    double unity_gain_db = 0;
+};
+
+inline Character character_named(const std::string &name) {
+    if (name == "hackrf") {
+        const GainElement amplifier{"AMP", {0, 14, 14}};
+        return {Kind::HackRf, "HackRF", SOAPY_SDR_CS8, 128, 131072, 15,
+                {{"LNA", {0, 40, 8}}, amplifier, {"VGA", {0, 62, 2}}}, {{"VGA", {0, 47, 1}}, amplifier}, 40};
+    }
+    if (name == "uhd") {
+        return {Kind::Uhd, "b200", SOAPY_SDR_CS16, 32768, 2040, 400,
+                {{"PGA", {0, 76, 1}}}, {{"PGA", {0, 89.75, 0.25}}}, 30};
+    }
+    if (name == "rtlsdr") {
+        return {Kind::RtlSdr, "RTLSDR", SOAPY_SDR_CS8, 128, 131072, 15, {{"TUNER", {0, 49.6}}}, {}, 25};
+    }
+    throw std::runtime_error("no such character: " + name);
+}
+
+inline std::string text_of(const SoapySDR::Kwargs &args, const std::string &key, const std::string &absent) {
+    const auto found = args.find(key);
+    return found == args.end() ? absent : found->second;
+}
+
+inline double number_of(const SoapySDR::Kwargs &args, const std::string &key, double absent) {
+    return args.count(key) != 0 ? std::stod(args.at(key)) : absent;
+}
+
+constexpr double NEVER_S = 1e6;
+
+// Times count from the start of the stream.
+struct Faults {
+    explicit Faults(const SoapySDR::Kwargs &args)
+        : ppm(number_of(args, "ppm", 0)),
+          overflow_s(number_of(args, "overflow_at", NEVER_S)),
+          lost_s(number_of(args, "lose", 0)),
+          underflow_s(number_of(args, "underflow_at", NEVER_S)),
+          unplug_s(number_of(args, "unplug_at", NEVER_S)),
+          unplug_is_error(args.count("unplug_is_error") != 0),
+          punctual(args.count("punctual") != 0),
+          failing(text_of(args, "failing", "")) {}
+
+    double ppm;
+    double overflow_s;
+    double lost_s;
+    double underflow_s;
+    double unplug_s;
+    bool unplug_is_error;
+    // A late program makes it overflow or underflow, like a real radio. Otherwise it waits, so that
+    // tests of other things do not depend on the machine's load.
+    bool punctual;
+    // `tune` or `gain`: that setter only logs its failure.
+    std::string failing;
+};
+
+inline double now_s() {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+inline void sleep_s(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
+
+using Facts = std::map<std::string, double>;
+
+// One JSON object a line.
+class Diary {
+public:
+    explicit Diary(const std::string &path) : file(path, std::ios::app) {}
+
+    void note(const std::string &event, const Facts &facts = {}) {
+        const std::chrono::duration<double> unix_time = std::chrono::system_clock::now().time_since_epoch();
+        file << std::setprecision(17) << R"({"event":")" << event << R"(","unix_s":)" << unix_time.count();
+        for (const auto &[name, value] : facts) {
+            file << ",\"" << name << "\":" << value;
+        }
+        file << "}" << std::endl;
+    }
+
+private:
+    std::ofstream file;
+};
+
+// Makes some calls move fewer samples than asked, and some none, in a fixed order.
+class Whims {
+public:
+    size_t allowed(size_t asked) {
+        ++calls;
+        if (calls % 11 == 0) {
+            return 0;
+        }
+        return calls % 3 == 0 ? 1 + (calls * 7919) % asked : asked;
+    }
+
+private:
+    size_t calls = 0;
+};
