@@ -1,0 +1,132 @@
+//! Means, percentiles and least squares.
+
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    (count > 0.0).then(|| sum / count)
+}
+
+pub(crate) fn rms(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    mean(values.into_iter().map(|value| value * value)).map(f64::sqrt)
+}
+
+/// The least value that `share` of the values do not exceed.
+pub(crate) fn percentile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let rank = ((share * values.len() as f64).ceil() as usize).checked_sub(1)?;
+    Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    percentile(values, 0.5)
+}
+
+/// The least and the greatest value.
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+    values.into_iter().map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+}
+
+/// The standard deviation of white noise on a smooth curve, from its second differences. The median
+/// makes it blind to corners and steps.
+pub(crate) fn roughness(values: &[f64]) -> f64 {
+    const MEDIAN_OF_ABSOLUTE_NORMAL: f64 = 0.6745;
+    let kinks = values.windows(3).map(|three| (three[0] - 2.0 * three[1] + three[2]).abs());
+    median(kinks).unwrap_or(0.0) / (MEDIAN_OF_ABSOLUTE_NORMAL * 6f64.sqrt())
+}
+
+/// How many independent values a series of residuals is worth, by its correlation with itself.
+pub(crate) fn independent_count(residuals: &[f64]) -> f64 {
+    let power: f64 = residuals.iter().map(|value| value * value).sum();
+    let shared: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
+    let correlation = if power > 0.0 { (shared / power).max(0.0) } else { 0.0 };
+    (residuals.len() as f64 * (1.0 - correlation) / (1.0 + correlation)).max(1.0)
+}
+
+/// 1, x, x², and so on.
+pub(crate) fn powers<const N: usize>(x: f64) -> [f64; N] {
+    let mut power = 1.0;
+    std::array::from_fn(|_| {
+        let this = power;
+        power *= x;
+        this
+    })
+}
+
+pub(crate) fn dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// A linear least-squares fit of `N` terms.
+pub(crate) struct Fit<const N: usize> {
+    pub coefficients: [f64; N],
+    /// The coefficients' covariance, for values with independent errors of variance one.
+    pub covariance: [[f64; N]; N],
+    /// The standard deviation of the values about the fit.
+    pub scatter: f64,
+}
+
+impl<const N: usize> Fit<N> {
+    /// Fits pairs of terms and a value. `None` if they are too few, or cannot tell the terms apart.
+    pub fn new(points: impl IntoIterator<Item = ([f64; N], f64)>) -> Option<Self> {
+        let (mut normal, mut moments) = ([[0.0; N]; N], [0.0; N]);
+        let (mut power, mut count) = (0.0, 0);
+        for (terms, value) in points {
+            for (row, term) in terms.iter().enumerate() {
+                normal[row].iter_mut().zip(&terms).for_each(|(sum, other)| *sum += term * other);
+                moments[row] += term * value;
+            }
+            power += value * value;
+            count += 1;
+        }
+        let covariance = inverse(normal).filter(|_| count > N)?;
+        let coefficients = covariance.map(|row| dot(&row, &moments));
+        let scatter = ((power - dot(&coefficients, &moments)).max(0.0) / (count - N) as f64).sqrt();
+        Some(Self { coefficients, covariance, scatter })
+    }
+
+    pub fn at(&self, terms: &[f64; N]) -> f64 {
+        dot(&self.coefficients, terms)
+    }
+
+    /// How much a value with the terms `of` counts in the fit at the terms `at`.
+    pub fn weight(&self, at: &[f64; N], of: &[f64; N]) -> f64 {
+        dot(at, &self.covariance.map(|row| dot(&row, of)))
+    }
+}
+
+/// Gauss-Jordan elimination in place, which needs no pivoting on a positive definite matrix.
+fn inverse<const N: usize>(mut matrix: [[f64; N]; N]) -> Option<[[f64; N]; N]> {
+    let diagonal: [f64; N] = std::array::from_fn(|index| matrix[index][index]);
+    for step in 0..N {
+        let pivot = Some(matrix[step][step]).filter(|pivot| *pivot > 1e-12 * diagonal[step])?;
+        matrix[step][step] = 1.0;
+        let lead = matrix[step].map(|value| value / pivot);
+        for row in &mut matrix {
+            let factor = std::mem::take(&mut row[step]);
+            row.iter_mut().zip(&lead).for_each(|(value, lead)| *value -= factor * lead);
+        }
+        matrix[step] = lead;
+    }
+    Some(matrix)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fit_recovers_a_parabola_and_the_textbook_variance_of_a_slope() {
+        let xs = [-2.0, -1.0, 0.0, 1.0, 2.0];
+        let fit = Fit::<3>::new(xs.map(|x| (powers(x), 3.0 - 2.0 * x + 0.5 * x * x))).unwrap();
+        for (found, truth) in fit.coefficients.iter().zip([3.0, -2.0, 0.5]) {
+            assert!((found - truth).abs() < 1e-12);
+        }
+        assert!((fit.covariance[1][1] - 0.1).abs() < 1e-12);
+        assert!(Fit::<2>::new([1.0; 5].map(|x| (powers(x), x))).is_none());
+    }
+
+    #[test]
+    fn a_percentile_is_the_value_of_its_rank() {
+        assert_eq!(percentile((1..=100).map(f64::from), 0.95), Some(95.0));
+        assert_eq!(median([]), None);
+    }
+}

@@ -1,0 +1,223 @@
+//! Text as people save it: with a byte-order mark, in UTF-16, with any line ending, with decimal commas.
+//!
+//! Every file is decoded here, as a stream, so that its size never decides how much memory is taken.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use serde::de::DeserializeOwned;
+
+use crate::{Error, Result};
+
+/// How much of a file is looked at to tell its format.
+const HEAD_BYTES: u64 = 64 << 10;
+const LONGEST_LINE_BYTES: usize = 1 << 20;
+const LARGEST_SETTINGS_BYTES: u64 = 16 << 20;
+
+/// A result whose error is a cause that still lacks its file and line.
+pub(crate) type Parsed<T> = std::result::Result<T, String>;
+
+pub(crate) fn refusal(name: &str, cause: impl Display) -> Error {
+    Error::Input { name: name.into(), cause: cause.to_string() }
+}
+
+pub(crate) fn unreadable(name: &str, cause: io::Error) -> Error {
+    Error::Io { name: name.into(), cause }
+}
+
+/// A value from a file, short and printable enough for a message.
+pub(crate) fn quoted(value: &str) -> String {
+    let shown: String = value.chars().take(40).map(|c| if c.is_control() { '?' } else { c }).collect();
+    format!("`{shown}`")
+}
+
+/// An open text file. Bytes that are not UTF-8 pass unchanged, as NMEA logs hold binary.
+pub(crate) struct Text {
+    pub name: String,
+    /// The start of the text, which `reader` also yields.
+    pub head: String,
+    pub reader: Box<dyn BufRead>,
+    /// The number of the line that was read last.
+    pub line: u64,
+    after_return: bool,
+}
+
+impl Text {
+    pub fn open(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        Self::new(&name, File::open(path).map_err(|cause| unreadable(&name, cause))?)
+    }
+
+    pub fn new(name: &str, mut source: impl Read + 'static) -> Result<Self> {
+        let take = |source: &mut dyn Read, count| {
+            let mut bytes = Vec::new();
+            source.take(count).read_to_end(&mut bytes).map_err(|cause| unreadable(name, cause))?;
+            Ok::<_, Error>(bytes)
+        };
+        let first = take(&mut source, 8)?;
+        let unmarked = match first[..] {
+            [1..=127, 0, 1..=127, 0, 1..=127, 0, 1..=127, 0] => Some(encoding_rs::UTF_16LE),
+            [0, 1..=127, 0, 1..=127, 0, 1..=127, 0, 1..=127] => Some(encoding_rs::UTF_16BE),
+            _ => None,
+        };
+        let mut decoded = DecodeReaderBytesBuilder::new()
+            .encoding(unmarked)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(Cursor::new(first).chain(source));
+        let head = take(&mut decoded, HEAD_BYTES)?;
+        Ok(Self {
+            name: name.into(),
+            head: String::from_utf8_lossy(&head).into_owned(),
+            reader: Box::new(BufReader::with_capacity(1 << 16, Cursor::new(head).chain(decoded))),
+            line: 0,
+            after_return: false,
+        })
+    }
+
+    pub fn head_lines(&self) -> impl Iterator<Item = &str> {
+        self.head.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty())
+    }
+
+    /// Reads the next line, without its ending, into `line`. False at the end of the text.
+    pub fn read_line(&mut self, line: &mut Vec<u8>) -> Result<bool> {
+        line.clear();
+        self.line += 1;
+        loop {
+            let ready = self.reader.fill_buf().map_err(|cause| unreadable(&self.name, cause))?;
+            if std::mem::take(&mut self.after_return) && ready.first() == Some(&b'\n') {
+                self.reader.consume(1);
+                continue;
+            }
+            if ready.is_empty() {
+                return Ok(!line.is_empty());
+            }
+            let end = ready.iter().position(|byte| matches!(byte, b'\r' | b'\n'));
+            line.extend_from_slice(&ready[..end.unwrap_or(ready.len())]);
+            self.after_return = end.is_some_and(|end| ready[end] == b'\r');
+            let used = end.map_or(ready.len(), |end| end + 1);
+            self.reader.consume(used);
+            if line.len() > LONGEST_LINE_BYTES {
+                return Err(self.fault("it is longer than the limit of 1 MB"));
+            }
+            if end.is_some() {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Whether nothing at all follows what was read.
+    pub fn is_spent(&mut self) -> Result<bool> {
+        Ok(self.reader.fill_buf().map_err(|cause| unreadable(&self.name, cause))?.is_empty())
+    }
+
+    /// An error about the line that was read last.
+    pub fn fault(&self, cause: impl Display) -> Error {
+        refusal(&self.name, format_args!("line {}: {cause}", self.line))
+    }
+
+    /// Deals with a line that cannot be read. If it is the last, a logger was stopped in the middle
+    /// of it, which is worth a warning; anywhere else it is an error.
+    pub fn forgive_if_last(&mut self, cause: impl Display) -> Result<String> {
+        let fault = self.fault(cause);
+        let mut rest = Vec::new();
+        while self.read_line(&mut rest)? {
+            if rest.iter().any(u8::is_ascii_alphanumeric) {
+                return Err(fault);
+            }
+        }
+        Ok(format!("{fault}; this last line is left out"))
+    }
+}
+
+/// A finite number, with a decimal point or a decimal comma.
+pub(crate) fn number(text: &str) -> Option<f64> {
+    let text = text.trim();
+    let value: f64 = text.parse().or_else(|_| text.replace(',', ".").replace('−', "-").parse()).ok()?;
+    value.is_finite().then_some(value)
+}
+
+/// The whole of a small file of settings.
+pub(crate) fn read_settings(path: &Path) -> Result<String> {
+    let text = Text::open(path)?;
+    let mut bytes = Vec::new();
+    let read = text.reader.take(LARGEST_SETTINGS_BYTES + 1).read_to_end(&mut bytes);
+    if read.map_err(|cause| unreadable(&text.name, cause))? as u64 > LARGEST_SETTINGS_BYTES {
+        return Err(refusal(&text.name, "it is larger than the limit of 16 MB"));
+    }
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// Parses TOML. An error is one line that shows the line at fault, and so its key.
+pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\u{a0}', " ");
+    let text = text.split(['\r', '\n']).map(with_plain_number).collect::<Vec<_>>().join("\n");
+    toml::from_str(&text).map_err(|error| {
+        let cause = error.message().replace('\n', "; ");
+        let before = error.span().filter(|span| span.end > 0).and_then(|span| text.get(..span.start));
+        let Some(index) = before.map(|before| before.matches('\n').count()) else {
+            return refusal(name, cause);
+        };
+        let line = text.lines().nth(index).unwrap_or_default().trim();
+        let has_comma = line.split('#').next().is_some_and(|code| code.contains(',') && !code.contains('"'));
+        let cause = if has_comma { "write the number with a decimal point and no comma" } else { &cause };
+        refusal(name, format_args!("line {}, {}: {cause}", index + 1, quoted(line)))
+    })
+}
+
+/// Turns `key = 47,3` into `key = 47.3`. A length such as `1,200` may mean two things, and is left to fail.
+fn with_plain_number(line: &str) -> String {
+    let code = line.split('#').next().unwrap_or_default();
+    let Some((key, value)) = code.split_once('=') else { return line.into() };
+    let thousands =
+        key.trim().ends_with("_m") && value.trim().split(',').nth(1).is_some_and(|d| d.len() == 3);
+    match number(value) {
+        Some(number) if value.contains([',', '−']) && !thousands => format!("{key}= {number:?}"),
+        _ => line.into(),
+    }
+}
+
+/// Refuses a setting outside `least..=most`, or one that is no number.
+pub(crate) fn require(key: &str, value: f64, least: f64, most: f64) -> Parsed<()> {
+    if (least..=most).contains(&value) {
+        return Ok(());
+    }
+    Err(format!("`{key}` is {value}, but must lie between {least} and {most}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lines(bytes: Vec<u8>) -> Vec<String> {
+        let mut text = Text::new("test", Cursor::new(bytes)).unwrap();
+        let (mut line, mut lines) = (Vec::new(), Vec::new());
+        while text.read_line(&mut line).unwrap() {
+            lines.push(String::from_utf8(line.clone()).unwrap());
+        }
+        lines
+    }
+
+    #[test]
+    fn every_encoding_and_line_ending_gives_the_same_lines() {
+        for ending in ["\n", "\r\n", "\r"] {
+            for mark in ["", "\u{feff}"] {
+                let text = format!("{mark}time{ending}{ending}2°40′");
+                let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+                let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+                for bytes in [little, big, text.into_bytes()] {
+                    assert_eq!(lines(bytes), ["time", "", "2°40′"]);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_line_without_end_is_refused_at_the_limit() {
+        let mut text = Text::new("test", io::repeat(b'x')).unwrap();
+        assert!(text.read_line(&mut Vec::new()).unwrap_err().to_string().contains("1 MB"));
+    }
+}
