@@ -1,10 +1,170 @@
-//! `prmg tx`.
+//! `prmg tx`: makes a test signal, to a file, a pipe or a radio.
 
-use crate::exit::Outcome;
+mod output;
+mod scene;
 
+use anyhow::bail;
+use indicatif::{ProgressBar, ProgressStyle};
+use prmg_blocks::io::SampleFormat;
+use prmg_blocks::pulse_audio::Timing;
+use prmg_blocks::signal::Tone;
+use prmg_flowgraphs::Running;
+use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
+
+use crate::exit::{self, Outcome};
+use crate::units;
+use output::{OutputArgs, Stream};
+use scene::SceneArgs;
+
+const SIGNAL: &str = "Level, noise and timing";
+const USUAL_DURATION_S: f64 = 10.0;
+/// A pulse of fewer steps than this is more rounding than signal.
+const FEWEST_STEPS: f64 = 4.0;
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg tx --rda 16.5 --rate 2M --duration 10s --format cs8 -o test.sigmf-data
+  prmg tx --sweep -100:100 --cn0 60 --duration 1min -o sweep.wav
+  prmg tx --beacon localizer --feed uniform --spacing 1.0 --ratio 0.5 --azimuth 1.5 -o right.sigmf-data
+  prmg tx --beacon glide --glide-angle 2.67 --ratio 0.44 --elevation 3.0 -o high.sigmf-data
+  prmg tx --beacon glide --site site.toml --track approach.gpx -o flown.sigmf-data
+  prmg tx --rda 0 --channel 12 --duration 30s --device driver=hackrf --cabled";
+
+/// Make a test signal, to a file, a pipe or a radio
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The length of the signal [default: 10s, one round of steps, or the whole track]
+    #[arg(long, value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
+    duration: Option<f64>,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg tx` is not built yet")
+    #[command(flatten)]
+    output: OutputArgs,
+
+    #[command(flatten)]
+    scene: SceneArgs,
+
+    /// The height of the strongest pulse [default: -1.5, or less to leave room for noise]
+    #[arg(long, value_name = "DBFS", value_parser = units::decibels, allow_hyphen_values = true)]
+    #[arg(help_heading = SIGNAL)]
+    level: Option<f64>,
+
+    /// Add noise: carrier over noise density, at the signal's median level
+    #[arg(long, value_name = "DB-HZ", value_parser = units::decibels, allow_hyphen_values = true)]
+    #[arg(help_heading = SIGNAL)]
+    cn0: Option<f64>,
+
+    /// The same seed gives the same noise
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = SIGNAL)]
+    seed: u64,
+
+    /// Move the 1300 Hz tone to this frequency
+    #[arg(long = "tone-1300", value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    #[arg(help_heading = SIGNAL)]
+    tone_1300: Option<f64>,
+
+    /// Move the 2100 Hz tone to this frequency
+    #[arg(long = "tone-2100", value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    #[arg(help_heading = SIGNAL)]
+    tone_2100: Option<f64>,
+
+    /// Frames per second [default: 12.5]
+    #[arg(long, value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    #[arg(help_heading = SIGNAL)]
+    frame_rate: Option<f64>,
+}
+
+/// A transmission that is ready to start.
+struct Plan {
+    transmitter: Transmitter,
+    description: String,
+}
+
+pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
+    args.scene.settle_beacon();
+    let frequency_hz = args.scene.installation.frequency_hz()?;
+    let mut stream = args.output.stream(false)?;
+    // Every setting is tried before a file is created or a radio opened.
+    let mut plan = args.plan(&stream)?;
+    let sinks = if args.output.is_radio() {
+        let sink;
+        (sink, stream) = args.output.open_radio(frequency_hz, args.duration)?;
+        plan = args.plan(&stream)?;
+        vec![sink]
+    } else {
+        args.output.create_files(&stream, frequency_hz, None, &plan.description)?
+    };
+
+    let Plan { transmitter, description } = plan;
+    let (samples, levels) = (transmitter.samples(), *transmitter.levels());
+    let is_8_bit = matches!(stream.format, SampleFormat::Cu8 | SampleFormat::Cs8);
+    if is_8_bit && args.cn0.is_none() && levels.median_dbfs() < 20.0 * (FEWEST_STEPS / 128.0).log10() {
+        exit::warn(format_args!(
+            "half of the signal lies under {:.0} dBFS, where 8 bits distort it: use --format cs16, a higher --level or --no-range-loss",
+            levels.median_dbfs()
+        ));
+    }
+    let written = follow(transmitter.start(sinks)?, samples)?;
+    exit::note(format_args!(
+        "{} {:.3} s at {} kS/s to {}: {description}, strongest pulse {:.1} dBFS",
+        if written < samples { "Stopped after" } else { "Wrote" },
+        written as f64 / stream.rate_hz,
+        stream.rate_hz / 1e3,
+        args.output.name(),
+        levels.peak_dbfs(),
+    ));
+    Ok(Outcome::Success)
+}
+
+impl Args {
+    fn plan(&self, stream: &Stream) -> anyhow::Result<Plan> {
+        let timing = self.timing(stream.rate_hz)?;
+        let duration_s = self.duration.or(self.scene.round_of_steps_s()).unwrap_or(USUAL_DURATION_S);
+        let scene = if self.output.is_split() {
+            self.scene.split()?
+        } else {
+            self.scene.on_the_bench(&timing, duration_s)?
+        };
+
+        let mut settings = Settings::new(timing, scene.feeder, duration_s);
+        settings.output.offset_hz = stream.offset_hz;
+        settings.output.format = stream.format;
+        settings.output.level_dbfs = self.level;
+        settings.output.cn0_dbhz = self.cn0;
+        settings.output.seed = self.seed;
+        let transmitter = match scene.channel {
+            Some(channel) => Transmitter::new(&settings, channel)?,
+            None if stream.format == SampleFormat::Audio => {
+                bail!("--delta-output needs IQ: detected audio has lost the phase of Σ and Δ")
+            }
+            None => Transmitter::split(&settings)?,
+        };
+        let noise = self.cn0.map(|cn0| format!(", C/N0 {cn0} dB-Hz")).unwrap_or_default();
+        Ok(Plan { transmitter, description: scene.description + &noise })
+    }
+
+    fn timing(&self, rate_hz: f64) -> prmg_blocks::Result<Timing> {
+        let timing = Timing::new(rate_hz)?
+            .with_tone(Tone::Hz1300, self.tone_1300.unwrap_or(Tone::Hz1300.hz()))?
+            .with_tone(Tone::Hz2100, self.tone_2100.unwrap_or(Tone::Hz2100.hz()))?;
+        self.frame_rate.map_or(Ok(timing), |hz| timing.with_frame_rate(hz))
+    }
+}
+
+/// Shows a run's progress until it ends, and gives the number of samples that it wrote.
+fn follow(run: Running<Event>, samples: u64) -> anyhow::Result<u64> {
+    exit::stop_on_signal(run.control());
+    let bar = ProgressBar::new(samples)
+        .with_style(ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left")?);
+    for event in run.events() {
+        match event {
+            Event::Written(count) => bar.set_position(count),
+            Event::Warning(text) => bar.suspend(|| exit::warn(text)),
+            _ => {}
+        }
+    }
+    let written = bar.position();
+    bar.finish_and_clear();
+    run.wait()?;
+    Ok(written)
 }

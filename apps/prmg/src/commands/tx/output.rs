@@ -1,0 +1,159 @@
+//! The flags that say where the signal goes, and in what form.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use jiff::Timestamp;
+use prmg_blocks::io::recording::{self, WriteOptions};
+use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
+
+use crate::radio::TransmitterArgs;
+use crate::units;
+
+/// The rates from which one is picked when none is stated: the least that holds the offset.
+const USUAL_RATES_HZ: [f64; 6] = [48e3, 250e3, 1e6, 2.4e6, 8e6, 20e6];
+/// The share of the sample rate up to which an offset counts as held.
+const ROOMY: f64 = 0.4;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Cu8,
+    Cs8,
+    Cs16,
+    Cf32,
+    #[value(alias = "wav")]
+    Audio,
+}
+
+#[derive(clap::Args)]
+pub struct OutputArgs {
+    /// The file: .sigmf-data, .wav for the audio alone, any other name for raw samples; - is a pipe
+    #[arg(short, long, value_name = "FILE", conflicts_with = "device")]
+    output: Option<PathBuf>,
+
+    /// Write Δ to this file and Σ to the other, as they leave the feeder box: in phase, and with no antenna
+    #[arg(long, value_name = "FILE", requires = "output")]
+    #[arg(conflicts_with_all = ["stated", "azimuth", "elevation", "range", "reflector", "dead_element", "device"])]
+    delta_output: Option<PathBuf>,
+
+    /// Overwrite files that exist
+    #[arg(long)]
+    force: bool,
+
+    /// Samples per second [default: 250k; 48k for audio or a track; more if the offset needs it]
+    #[arg(long, value_name = "RATE", value_parser = units::hertz, allow_hyphen_values = true)]
+    rate: Option<f64>,
+
+    /// The type of the samples [default: what the file's name implies, else cf32]
+    #[arg(long, ignore_case = true, conflicts_with = "device")]
+    format: Option<Format>,
+
+    /// Move the carrier this far from the centre
+    #[arg(long, value_name = "HZ", value_parser = units::hertz, allow_hyphen_values = true)]
+    #[arg(default_value = "0", hide_default_value = true, conflicts_with = "device")]
+    offset: f64,
+
+    /// The start time that a SigMF recording states, such as 2026-05-04T09:30:00Z [default: the track's]
+    #[arg(long, value_name = "TIME", conflicts_with = "device")]
+    start: Option<Timestamp>,
+
+    #[command(flatten)]
+    radio: TransmitterArgs,
+}
+
+/// The samples that an output takes.
+pub struct Stream {
+    pub format: SampleFormat,
+    pub rate_hz: f64,
+    pub offset_hz: f64,
+}
+
+impl OutputArgs {
+    pub fn is_radio(&self) -> bool {
+        self.radio.device.is_some()
+    }
+
+    pub fn is_split(&self) -> bool {
+        self.delta_output.is_some()
+    }
+
+    /// For messages.
+    pub fn name(&self) -> String {
+        let name =
+            |path: &PathBuf| if path == "-" { "standard output".into() } else { path.display().to_string() };
+        self.paths().map(name).chain(self.radio.device.clone()).collect::<Vec<_>>().join(" and ")
+    }
+
+    fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.output.iter().chain(&self.delta_output)
+    }
+
+    /// What a file takes. A radio has its own say when it is opened. A flight is long, so it gets a low rate.
+    pub fn stream(&self, is_flight: bool) -> anyhow::Result<Stream> {
+        ensure!(
+            self.output.is_some() || self.is_radio(),
+            "say where the signal goes: -o FILE, -o - for a pipe, or --device for a radio"
+        );
+        let format = match (self.format, &self.output) {
+            (Some(Format::Cu8), _) => SampleFormat::Cu8,
+            (Some(Format::Cs8), _) => SampleFormat::Cs8,
+            (Some(Format::Cs16), _) => SampleFormat::Cs16,
+            (Some(Format::Cf32), _) | (None, None) => SampleFormat::Cf32,
+            (Some(Format::Audio), _) => SampleFormat::Audio,
+            (None, Some(path)) if has_extension(path, "wav") => SampleFormat::Audio,
+            (None, Some(path)) => recording::format_of(path).unwrap_or(SampleFormat::Cf32),
+        };
+        let is_audio = format == SampleFormat::Audio;
+        let mut rates_hz = USUAL_RATES_HZ.into_iter().skip(usize::from(!is_audio && !is_flight));
+        let usual_hz = rates_hz.find(|rate_hz| self.offset.abs() <= ROOMY * rate_hz);
+        let rate_hz = self.rate.or(usual_hz).context("give a --rate that holds this --offset")?;
+        Ok(Stream { format, rate_hz, offset_hz: self.offset })
+    }
+
+    pub fn open_radio(
+        &self,
+        frequency_hz: Option<f64>,
+        duration_s: Option<f64>,
+    ) -> anyhow::Result<(Box<dyn Sink>, Stream)> {
+        let radio = self.radio.open(frequency_hz, self.rate, duration_s)?;
+        Ok((radio.sink, Stream { format: radio.format, rate_hz: radio.rate_hz, offset_hz: radio.offset_hz }))
+    }
+
+    /// The one file, or those of Σ and of Δ.
+    pub fn create_files(
+        &self,
+        stream: &Stream,
+        frequency_hz: Option<f64>,
+        start_utc: Option<Timestamp>,
+        description: &str,
+    ) -> anyhow::Result<Vec<Box<dyn Sink>>> {
+        if let (Some(sum), Some(difference)) = (&self.output, &self.delta_output) {
+            // Found only when the second file is made, either fault would leave an empty first one.
+            let name = difference.display();
+            ensure!(recording_at(sum)? != recording_at(difference)?, "{name}: Σ and Δ need a file each");
+            ensure!(
+                self.force || !difference.is_file(),
+                "{name}: the file exists; give --force to overwrite it"
+            );
+        }
+        let mut info = StreamInfo::new(stream.format, stream.rate_hz);
+        info.center_hz = frequency_hz.map(|carrier_hz| carrier_hz - stream.offset_hz);
+        info.start_utc = self.start.or(start_utc);
+        let mut options = WriteOptions::default();
+        options.force = self.force;
+        options.description = Some(format!("PRMG test signal: {description}"));
+        Ok(self.paths().map(|path| recording::create(path, &info, &options)).collect::<Result<_, _>>()?)
+    }
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+/// One name for the ways in which a recording can be named.
+fn recording_at(path: &Path) -> anyhow::Result<PathBuf> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = folder.canonicalize().with_context(|| path.display().to_string())?;
+    let path = folder.join(path.file_name().unwrap_or_default());
+    Ok(if has_extension(&path, "sigmf-meta") { path.with_extension("sigmf-data") } else { path })
+}
