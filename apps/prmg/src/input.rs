@@ -32,6 +32,11 @@ impl Input {
     }
 }
 
+/// A sample rate for people: `2.4 MS/s`, `48 kS/s`.
+pub fn rate_text(rate_hz: f64) -> String {
+    if rate_hz >= 1e6 { format!("{} MS/s", rate_hz / 1e6) } else { format!("{} kS/s", rate_hz / 1e3) }
+}
+
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Input (each fact goes before what a recording says of itself)")]
 pub struct FileArgs {
@@ -75,6 +80,12 @@ impl FileArgs {
         let recording = self.describe(path)?;
         let description = recording.description();
         description.warnings.iter().for_each(exit::warn);
+        if description.start_local.is_some() && description.start_utc.is_none() {
+            exit::note(format_args!(
+                "note: {}: its start is in local time, so there is no UTC without --timezone or --start",
+                description.name
+            ));
+        }
         Ok(Input {
             name: description.name.clone(),
             duration_s: recording.selected_s(),

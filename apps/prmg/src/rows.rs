@@ -140,6 +140,12 @@ impl Tally {
         self.0.get(&state).copied().unwrap_or(0)
     }
 
+    /// The commonest state other than `ok`.
+    pub fn commonest_flag(&self) -> Option<State> {
+        let flags = self.0.iter().filter(|(state, _)| **state != State::Ok);
+        flags.max_by_key(|(_, count)| **count).map(|(state, _)| *state)
+    }
+
     pub fn total(&self) -> u64 {
         self.0.values().sum()
     }

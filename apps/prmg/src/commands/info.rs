@@ -1,10 +1,130 @@
-//! `prmg info`.
+//! `prmg info`: what a recording is, and where each fact about it comes from.
 
-use crate::exit::Outcome;
+use std::io::{self, Write};
+use std::path::PathBuf;
 
+use anyhow::Result;
+use prmg_blocks::io::SampleFormat;
+use prmg_blocks::io::recording::{Description, Fact};
+use serde_json::{Value, json};
+
+use crate::exit::{self, Outcome};
+use crate::input::{FileArgs, rate_text};
+
+/// Show what a recording or a track is, and where each fact comes from
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A recording or a track, or - for a recording on standard input
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    path: PathBuf,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg info` is not built yet")
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    file: FileArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg info capture.sigmf-meta
+  prmg info baseband_912800000Hz_09-30-00_04-05-2026.wav --timezone Europe/Prague
+  prmg info flight.nmea --json";
+
+pub fn run(args: Args) -> Result<Outcome> {
+    let recording = args.file.describe(&args.path)?;
+    let description = recording.description();
+    description.warnings.iter().for_each(exit::warn);
+    let mut out = io::stdout().lock();
+    if args.json {
+        writeln!(out, "{}", recording_json(description))?;
+    } else {
+        write_table(&mut out, &recording_table(description))?;
+    }
+    Ok(Outcome::Success)
+}
+
+/// What the fact is about, its value, and a remark.
+type Line = (&'static str, String, String);
+
+fn write_table(out: &mut impl Write, lines: &[Line]) -> io::Result<()> {
+    let remarked = lines.iter().filter(|(_, _, remark)| !remark.is_empty());
+    let width = remarked.map(|(_, value, _)| value.chars().count()).max().unwrap_or(0);
+    for (label, value, remark) in lines {
+        writeln!(out, "{}", format!("{label:<13}{value:<width$}  {remark}").trim_end())?;
+    }
+    Ok(())
+}
+
+fn content(description: &Description) -> &'static str {
+    if description.sample_type.value.delivered() == SampleFormat::Audio { "audio" } else { "iq" }
+}
+
+fn recording_table(description: &Description) -> Vec<Line> {
+    fn line<T>(label: &'static str, fact: Option<Fact<T>>, text: impl Fn(T) -> String, flag: &str) -> Line {
+        match fact {
+            Some(Fact { value, origin, .. }) => (label, text(value), format!("from {origin}")),
+            None => (label, "unknown".into(), format!("{flag} gives it")),
+        }
+    }
+    let plain = |label, value: String| (label, value, String::new());
+    let is_audio = content(description) == "audio";
+    let meaning = if is_audio { "detected audio" } else { "IQ" };
+    let mut lines = vec![
+        plain("file", description.name.clone()),
+        plain("format", description.container.into()),
+        line("sample type", Some(description.sample_type), |kind| format!("{kind} ({meaning})"), "--format"),
+        line("sample rate", Some(description.sample_rate_hz), rate_text, "--rate"),
+    ];
+    if !is_audio || description.center_hz.is_some() {
+        lines.push(line("centre", description.center_hz, |hz| format!("{} MHz", hz / 1e6), "--center"));
+    }
+    let start_flags = if description.start_local.is_some() { "--timezone or --start" } else { "--start" };
+    lines.push(line("start", description.start_utc, |utc| utc.to_string(), start_flags));
+    if description.start_local.is_some() {
+        lines.push(line("local start", description.start_local, |time| time.to_string(), "--start"));
+    }
+    match description.samples.zip(description.duration_s()) {
+        Some((samples, duration_s)) => {
+            lines.push(plain("samples", samples.to_string()));
+            lines.push(plain("duration", format!("{duration_s:.3} s")));
+        }
+        None => lines.push(plain("samples", "unknown until the pipe ends".into())),
+    }
+    if description.captures > 1 {
+        lines.push(plain("captures", description.captures.to_string()));
+        lines.push(plain("lost samples", description.lost_samples.to_string()));
+    }
+    lines
+}
+
+fn recording_json(description: &Description) -> Value {
+    fn origin<T>(fact: Option<Fact<T>>) -> Option<String> {
+        fact.map(|fact| fact.origin.to_string())
+    }
+    json!({
+        "kind": "recording",
+        "file": description.name,
+        "format": description.container,
+        "content": content(description),
+        "sample_type": description.sample_type.value.to_string(),
+        "sample_rate_hz": description.sample_rate_hz.value,
+        "center_hz": description.center_hz.map(|fact| fact.value),
+        "start_utc": description.start_utc.map(|fact| fact.value),
+        "start_local": description.start_local.map(|fact| fact.value),
+        "samples": description.samples,
+        "lost_samples": description.lost_samples,
+        "captures": description.captures,
+        "duration_s": description.duration_s(),
+        "sources": {
+            "sample_type": origin(Some(description.sample_type)),
+            "sample_rate_hz": origin(Some(description.sample_rate_hz)),
+            "center_hz": origin(description.center_hz),
+            "start_utc": origin(description.start_utc),
+            "start_local": origin(description.start_local),
+        },
+        "warnings": description.warnings,
+    })
 }

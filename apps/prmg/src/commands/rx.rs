@@ -1,10 +1,165 @@
-//! `prmg rx`.
+//! `prmg rx`: decodes one beacon from a file, a pipe or a radio.
 
-use crate::exit::Outcome;
+mod average;
+mod screen;
+mod summary;
 
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use crossbeam_channel::RecvTimeoutError;
+use prmg_blocks::io::{SampleFormat, Source, StreamInfo};
+use prmg_blocks::signal::FRAME_S;
+use prmg_blocks::{Reading, State};
+use prmg_flowgraphs::Running;
+use prmg_flowgraphs::receive::{self, Event, Settings};
+
+use crate::exit::{self, Outcome};
+use crate::input::{BeaconArgs, FileArgs, Input};
+use crate::rows::Style;
+use crate::units;
+use average::{Averager, Mean};
+use screen::Screen;
+use summary::Summary;
+
+/// After this long without a row, a needle gives way to its flag.
+const STALE: Duration = Duration::from_millis(1500);
+/// How much of a file is searched for a beacon at the mirror frequency.
+const MIRROR_SEARCH_S: f64 = 5.0;
+
+/// Decode one beacon from a file, a pipe or a radio
+///
+/// There is one row for every 80 ms frame, valid or not. A terminal gets a needle and a pipe gets plain
+/// lines, unless --json or --csv is given. A summary goes to standard error.
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    path: Option<PathBuf>,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg rx` is not built yet")
+    /// Print each row as a JSON object on a line of its own
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+
+    /// Print the rows as CSV
+    #[arg(long)]
+    csv: bool,
+
+    /// Print one row for each stretch of this length, such as 1s: the mean of its valid frames
+    #[arg(long = "average", value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
+    average_s: Option<f64>,
+
+    #[command(flatten)]
+    beacon: BeaconArgs,
+
+    #[command(flatten)]
+    file: FileArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg rx capture.sigmf-meta --json
+  prmg rx detector-output.wav
+  prmg rx flight.sigmf-meta --from 90s --duration 30s --average 1s --csv
+  rtl_sdr -f 912.6M -s 1024k - | prmg rx - --format cu8 --rate 1024k --center 912.6M --freq 912.8M
+  prmg rx --device driver=rtlsdr --channel 12 --duration 60s --record site.sigmf-data
+
+Exit codes: 0 if a frame gave a valid reading, 1 if none did, 2 on an error.";
+
+pub fn run(args: Args) -> Result<Outcome> {
+    anyhow::ensure!(
+        args.average_s.is_none_or(|length_s| length_s >= FRAME_S),
+        "--average must be one frame of 80ms or more"
+    );
+    let mut wanted_hz = args.beacon.frequency_hz()?;
+    let input = args.file.open(args.path.as_deref().unwrap())?;
+    let stream = input.source.info();
+    if stream.format == SampleFormat::Audio && wanted_hz.take().is_some() {
+        exit::warn(format_args!("{}: detected audio has no carrier, so the frequency is passed over", input.name));
+    }
+
+    let mut screen = Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
+    let mut summary = Summary::new(&input);
+    let Input { source, is_file, .. } = input;
+    let running = start(source, wanted_hz)?;
+    let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s));
+    show_rows(&running, averager, &mut screen, &mut summary)?;
+    screen.finish()?;
+    let ended = running.wait();
+    if ended.is_ok() || summary.has_rows() {
+        summary.lines().iter().for_each(exit::note);
+    }
+    ended?;
+    if summary.has_valid_rows() {
+        return Ok(Outcome::Success);
+    }
+
+    exit::note(summary.why_none_is_valid(wanted_hz));
+    if let (Some(path), Some(wanted_hz), true) = (&args.path, wanted_hz, is_file) {
+        mirror_hint(path, &args.file, &stream, wanted_hz).into_iter().for_each(exit::note);
+    }
+    Ok(Outcome::Negative)
+}
+
+fn start(source: Box<dyn Source>, wanted_hz: Option<f64>) -> Result<Running<Event>> {
+    let mut settings = Settings::default();
+    settings.frequency_hz = wanted_hz;
+    let running = receive::start(source, &settings)?;
+    exit::stop_on_signal(running.control());
+    Ok(running)
+}
+
+fn show_rows(
+    running: &Running<Event>,
+    mut averager: Option<Averager>,
+    screen: &mut Screen,
+    summary: &mut Summary,
+) -> Result<()> {
+    loop {
+        match running.events().recv_timeout(STALE) {
+            Ok(Event::Reading(reading)) => {
+                summary.add(&reading).map(|advice| screen.warn(advice)).transpose()?;
+                let row = match &mut averager {
+                    Some(averager) => averager.add(&reading),
+                    None => Some(Mean::of_one(reading)),
+                };
+                row.map(|row| screen.show(&row)).transpose()?;
+                screen.advance(reading.time_s)?;
+            }
+            Ok(Event::Warning(text)) => screen.warn(&text)?,
+            Ok(_) => {}
+            Err(RecvTimeoutError::Timeout) => screen.show_stale()?,
+            Err(RecvTimeoutError::Disconnected) => break,
+        }
+        // No row waits for the next, and a file that is decoded at full speed is still written in blocks.
+        if running.events().is_empty() {
+            screen.flush()?;
+        }
+    }
+    averager.and_then(|mut averager| averager.close()).map(|row| screen.show(&row)).transpose()?;
+    Ok(())
+}
+
+/// Exchanged I and Q mirror the spectrum about its centre, so this looks for a beacon there.
+fn mirror_hint(path: &Path, file: &FileArgs, stream: &StreamInfo, wanted_hz: f64) -> Option<String> {
+    if exit::interrupted() || path == Path::new("-") {
+        return None;
+    }
+    let mirror_hz = 2.0 * stream.center_hz? - wanted_hz;
+    let duration_s = file.duration_s.unwrap_or(f64::MAX).min(MIRROR_SEARCH_S);
+    let first_seconds = FileArgs { duration_s: Some(duration_s), ..file.clone() };
+    // The run itself went well, so a failure here only means that there is no hint.
+    let source = first_seconds.describe(path).ok()?.into_source().ok()?;
+    let running = start(source, Some(mirror_hz)).ok()?;
+    let found_hz = running.events().iter().find_map(|event| match event {
+        Event::Reading(Reading { state: State::Ok, frequency_hz, .. }) => frequency_hz,
+        _ => None,
+    })?;
+    Some(format!(
+        "hint: a beacon lies at {:.4} MHz, the mirror frequency, so I and Q may be exchanged; {} --swap-iq",
+        found_hz / 1e6,
+        if file.swap_iq { "leave out" } else { "try" }
+    ))
 }

@@ -134,12 +134,26 @@ impl Description {
             warnings: Vec::new(),
         };
         layout.warnings.iter().for_each(|warning| description.warn(warning));
+        description.borrow_fraction_of_second();
         if let (None, Some(local), Some(zone)) =
             (description.start_utc, description.start_local, &user.time_zone)
         {
             description.date_by_zone(local, zone);
         }
         Ok(description)
+    }
+
+    /// SDR Console states UTC in whole seconds, and the milliseconds only in the local time of the name.
+    fn borrow_fraction_of_second(&mut self) {
+        const ZONE_STEP_S: i64 = 15 * 60;
+        if let (Some(utc), Some(local)) = (&mut self.start_utc, self.start_local)
+            && utc.origin == Origin::WavHeader
+            && utc.value.subsec_nanosecond() == 0
+            && let Some(Clock::Utc(local)) = Clock::utc(local.value)
+            && (local.as_second() - utc.value.as_second()) % ZONE_STEP_S == 0
+        {
+            utc.value = Timestamp::new(utc.value.as_second(), local.subsec_nanosecond()).unwrap_or(utc.value);
+        }
     }
 
     fn date_by_zone(&mut self, Fact { value, origin }: Fact<civil::DateTime>, zone: &TimeZone) {

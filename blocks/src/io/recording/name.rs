@@ -23,7 +23,7 @@ const CLOCKS: [(&str, bool); 7] = [
     (r"(?:^|\D)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[_t](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z(?:[^a-z]|$)", true),
     // SDRangel.
     (r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)", true),
-    // URH, and SDRuno when it is set to local time.
+    // URH, and other names of this form that lack the Z.
     (r"[-_](?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)[-_]", false),
     // SDR Console.
     (r"(?<d>\d\d)-(?<m>[a-z]{3})-(?<Y>\d{4}) (?<H>\d\d)(?<M>\d\d)(?<S>\d\d)(?:\.(?<ms>\d{3}))?", false),

@@ -12,7 +12,7 @@ const FULL_BYTES: usize = 164;
 
 pub(super) fn read(body: Vec<u8>, claims: &mut Claims) {
     let xml = text::decode(body.clone());
-    if xml.trim_start().starts_with('<') && xml.contains("Definition") {
+    if xml.trim_start().starts_with('<') && xml.contains('>') && xml.contains('=') {
         read_xml(&xml, claims);
     } else if body.len() >= 36 {
         read_binary(&body, claims);
@@ -22,7 +22,7 @@ pub(super) fn read(body: Vec<u8>, claims: &mut Claims) {
 fn read_xml(xml: &str, claims: &mut Claims) {
     let number = |attribute: &str| {
         let pattern =
-            Regex::new(&format!(r#"<Definition\b[^>]*?\s{attribute}\s*=\s*["']([0-9.]+)["']"#)).ok()?;
+            Regex::new(&format!(r#"\s{attribute}\s*=\s*["']([0-9.]+)["']"#)).ok()?;
         pattern.captures(xml)?[1].parse::<f64>().ok().filter(|value| *value > 0.0)
     };
     claims.center_hz = number("RadioCenterFreq");

@@ -1,0 +1,181 @@
+//! Where the rows of `rx` go: JSON or CSV, plain lines for a pipe, or a needle on a terminal.
+
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ};
+use prmg_blocks::{Reading, State};
+
+use super::average::Mean;
+use crate::exit;
+use crate::input::Input;
+use crate::needle::Instrument;
+use crate::rows::{RowWriter, Style};
+
+/// A run that ends sooner than this shows no progress bar.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+type Out = BufWriter<StdoutLock<'static>>;
+
+enum View {
+    Rows(RowWriter<Out>),
+    Lines(Out),
+    Needle(Dial),
+}
+
+pub struct Screen {
+    view: View,
+    progress: Progress,
+}
+
+impl Screen {
+    pub fn new(style: Option<Style>, input: &Input, beacon: Option<Beacon>, wanted_hz: Option<f64>) -> Self {
+        let stream = input.source.info();
+        let to_terminal = io::stdout().is_terminal();
+        let can_redraw = std::env::var_os("TERM").is_none_or(|kind| kind != "dumb");
+        let out = || BufWriter::new(io::stdout().lock());
+        let view = match style {
+            Some(style) => View::Rows(RowWriter::new(out(), style)),
+            None if to_terminal && can_redraw => View::Needle(Dial::new(beacon, wanted_hz.or(stream.center_hz))),
+            None => View::Lines(out()),
+        };
+        let progress = Progress {
+            name: input.name.clone(),
+            start_s: stream.skipped_s,
+            duration_s: input.duration_s,
+            // A bar would be torn by the rows on the same screen.
+            bar_due: (!to_terminal).then(|| Instant::now() + PATIENCE),
+            bar: ProgressBar::hidden(),
+        };
+        Self { view, progress }
+    }
+
+    pub fn show(&mut self, row: &Mean) -> io::Result<()> {
+        match &mut self.view {
+            View::Rows(rows) => rows.write_with(&row.reading, row.counts),
+            View::Lines(out) => writeln!(out, "{}", plain_line(&row.reading)),
+            View::Needle(dial) => {
+                dial.update(&row.reading);
+                Ok(())
+            }
+        }
+    }
+
+    /// Shows how far the run has come.
+    pub fn advance(&mut self, time_s: f64) -> io::Result<()> {
+        if let View::Needle(dial) = &mut self.view {
+            dial.instrument.set_caption(self.progress.caption(time_s));
+            return dial.instrument.draw();
+        }
+        self.progress.move_bar(time_s);
+        Ok(())
+    }
+
+    /// Raises the flag when rows have stopped coming.
+    pub fn show_stale(&mut self) -> io::Result<()> {
+        let View::Needle(dial) = &mut self.view else {
+            return Ok(());
+        };
+        let mut gap = Reading::default();
+        gap.state = State::Gap;
+        dial.update(&gap);
+        dial.instrument.set_caption(format!("waiting for samples from {}", self.progress.name));
+        dial.instrument.draw()
+    }
+
+    pub fn warn(&mut self, text: &str) -> io::Result<()> {
+        self.flush()?;
+        if let View::Needle(dial) = &mut self.view {
+            dial.instrument.clear()?;
+        }
+        self.progress.bar.suspend(|| exit::warn(text));
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        match &mut self.view {
+            View::Rows(rows) => rows.flush(),
+            View::Lines(out) => out.flush(),
+            View::Needle(_) => Ok(()),
+        }
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        match &mut self.view {
+            View::Needle(dial) => dial.instrument.finish(),
+            _ => self.flush(),
+        }
+    }
+}
+
+fn plain_line(reading: &Reading) -> String {
+    let mut line = format!("{:9.3} s  {:<12}", reading.time_s, reading.state);
+    let rda = reading.rda_percent.zip(reading.rda_sigma_percent);
+    line += &rda.map_or(" ".repeat(26), |(rda, sigma)| format!("  RDA {rda:+8.3} % +/- {sigma:5.3}"));
+    line.extend(reading.cn0_dbhz.map(|cn0| format!("  C/N0 {cn0:5.1} dB-Hz")));
+    let carrier = reading.frequency_hz.map(|hz| format!("  {:.6} MHz", hz / 1e6));
+    line.extend(carrier.or(reading.carrier_offset_hz.map(|hz| format!("  {:+.3} kHz", hz / 1e3))));
+    line.extend(reading.utc.map(|utc| format!("  {utc:.3}")));
+    line.trim_end().into()
+}
+
+/// One needle. Unless the user names the beacon, its band says which needle that is.
+struct Dial {
+    instrument: Instrument,
+    beacon: Beacon,
+}
+
+impl Dial {
+    fn new(named: Option<Beacon>, frequency_hz: Option<f64>) -> Self {
+        let is_in_glide_band = frequency_hz.zip(Beacon::Glide.channel_hz(1).ok());
+        let beacon = named.unwrap_or(match is_in_glide_band {
+            Some((hz, first_hz)) if hz > first_hz - 5.0 * CHANNEL_STEP_HZ => Beacon::Glide,
+            _ => Beacon::Localizer,
+        });
+        Self { instrument: Instrument::new(&[beacon]), beacon }
+    }
+
+    fn update(&mut self, reading: &Reading) {
+        self.instrument.update(self.beacon, reading);
+    }
+}
+
+struct Progress {
+    name: String,
+    start_s: f64,
+    duration_s: Option<f64>,
+    /// When to put up the bar, if that is still to be done.
+    bar_due: Option<Instant>,
+    /// It draws on standard error, and only if that is a terminal.
+    bar: ProgressBar,
+}
+
+impl Progress {
+    fn share(&self, time_s: f64) -> Option<f64> {
+        Some(((time_s - self.start_s) / self.duration_s?).clamp(0.0, 1.0))
+    }
+
+    fn caption(&self, time_s: f64) -> String {
+        match self.duration_s {
+            Some(duration_s) => format!("{time_s:.1} s of {:.1} s  {}", self.start_s + duration_s, self.name),
+            None => format!("{time_s:.1} s  {}", self.name),
+        }
+    }
+
+    fn move_bar(&mut self, time_s: f64) {
+        const STEPS: u64 = 10_000;
+        let Some(share) = self.share(time_s) else { return };
+        if self.bar_due.take_if(|due| Instant::now() >= *due).is_some() {
+            let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left");
+            self.bar = ProgressBar::new(STEPS).with_style(style.expect("the template is constant"));
+        }
+        self.bar.set_position((share * STEPS as f64) as u64);
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
