@@ -17,6 +17,7 @@ use prmg_flowgraphs::receive::{self, Event, Settings};
 
 use crate::exit::{self, Outcome};
 use crate::input::{BeaconArgs, FileArgs, Input};
+use crate::radio::ReceiverArgs;
 use crate::rows::Style;
 use crate::units;
 use average::{Averager, Mean};
@@ -56,6 +57,9 @@ pub struct Args {
 
     #[command(flatten)]
     file: FileArgs,
+
+    #[command(flatten)]
+    radio: ReceiverArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -74,13 +78,17 @@ pub fn run(args: Args) -> Result<Outcome> {
         "--average must be one frame of 80ms or more"
     );
     let mut wanted_hz = args.beacon.frequency_hz()?;
-    let input = args.file.open(args.path.as_deref().unwrap())?;
+    let input = args.radio.open_or_file(args.path.as_deref(), &args.file, wanted_hz)?;
     let stream = input.source.info();
     if stream.format == SampleFormat::Audio && wanted_hz.take().is_some() {
-        exit::warn(format_args!("{}: detected audio has no carrier, so the frequency is passed over", input.name));
+        exit::warn(format_args!(
+            "{}: detected audio has no carrier, so the frequency is passed over",
+            input.name
+        ));
     }
 
-    let mut screen = Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
+    let mut screen =
+        Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
     let mut summary = Summary::new(&input);
     let Input { source, is_file, .. } = input;
     let running = start(source, wanted_hz)?;

@@ -117,7 +117,8 @@ impl Window {
         let carriers_hz = self.last_valid.as_ref().and_then(carrier_hz).zip(carrier_hz(reading));
         let is_other_carrier = reading.state == State::Ok
             && carriers_hz.is_some_and(|(before, now)| (now - before).abs() > CARRIER_TOLERANCE_HZ);
-        let clock_s = reading.utc.zip(self.first.utc).map(|(now, first)| now.duration_since(first).as_secs_f64());
+        let clock_s =
+            reading.utc.zip(self.first.utc).map(|(now, first)| now.duration_since(first).as_secs_f64());
         let elapsed_s = reading.time_s - self.first.time_s;
         is_other_carrier || clock_s.is_some_and(|clock_s| (clock_s - elapsed_s).abs() > CLOCK_JUMP_S)
     }
@@ -204,7 +205,8 @@ mod tests {
 
     #[test]
     fn a_mean_describes_the_valid_frames_alone() {
-        let rows = average(&[(State::Ok, 10.0, 0.0), (State::Ok, 12.0, 0.0), (State::Interference, 0.0, 900.0)]);
+        let rows =
+            average(&[(State::Ok, 10.0, 0.0), (State::Ok, 12.0, 0.0), (State::Interference, 0.0, 900.0)]);
         assert_eq!((rows.len(), rows[0].state, rows[0].rda_percent), (1, State::Ok, Some(11.0)));
         assert_eq!(rows[0].carrier_offset_hz, Some(0.0));
         assert!((rows[0].time_s - 0.15).abs() < 1e-12);
@@ -215,8 +217,16 @@ mod tests {
     #[test]
     fn a_few_valid_frames_do_not_make_a_valid_mean() {
         let flagged = |state| (state, 0.0, 0.0);
-        let rows = average(&[(State::Ok, 10.0, 0.0), flagged(State::Weak), flagged(State::Gap), flagged(State::Weak)]);
-        assert_eq!((rows[0].state, rows[0].rda_percent, rows[0].rda_sigma_percent), (State::Weak, None, None));
+        let rows = average(&[
+            (State::Ok, 10.0, 0.0),
+            flagged(State::Weak),
+            flagged(State::Gap),
+            flagged(State::Weak),
+        ]);
+        assert_eq!(
+            (rows[0].state, rows[0].rda_percent, rows[0].rda_sigma_percent),
+            (State::Weak, None, None)
+        );
     }
 
     #[test]

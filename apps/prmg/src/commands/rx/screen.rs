@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ};
+use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ, CHANNELS};
 use prmg_blocks::{Reading, State};
 
 use super::average::Mean;
@@ -37,7 +37,9 @@ impl Screen {
         let out = || BufWriter::new(io::stdout().lock());
         let view = match style {
             Some(style) => View::Rows(RowWriter::new(out(), style)),
-            None if to_terminal && can_redraw => View::Needle(Dial::new(beacon, wanted_hz.or(stream.center_hz))),
+            None if to_terminal && can_redraw => {
+                View::Needle(Dial::new(beacon, wanted_hz.or(stream.center_hz)))
+            }
             None => View::Lines(out()),
         };
         let progress = Progress {
@@ -55,10 +57,7 @@ impl Screen {
         match &mut self.view {
             View::Rows(rows) => rows.write_with(&row.reading, row.counts),
             View::Lines(out) => writeln!(out, "{}", plain_line(&row.reading)),
-            View::Needle(dial) => {
-                dial.update(&row.reading);
-                Ok(())
-            }
+            View::Needle(dial) => dial.update(&row.reading),
         }
     }
 
@@ -79,7 +78,7 @@ impl Screen {
         };
         let mut gap = Reading::default();
         gap.state = State::Gap;
-        dial.update(&gap);
+        dial.update(&gap)?;
         dial.instrument.set_caption(format!("waiting for samples from {}", self.progress.name));
         dial.instrument.draw()
     }
@@ -123,22 +122,31 @@ fn plain_line(reading: &Reading) -> String {
 /// One needle. Unless the user names the beacon, its band says which needle that is.
 struct Dial {
     instrument: Instrument,
+    named: Option<Beacon>,
     beacon: Beacon,
 }
 
 impl Dial {
     fn new(named: Option<Beacon>, frequency_hz: Option<f64>) -> Self {
-        let is_in_glide_band = frequency_hz.zip(Beacon::Glide.channel_hz(1).ok());
-        let beacon = named.unwrap_or(match is_in_glide_band {
-            Some((hz, first_hz)) if hz > first_hz - 5.0 * CHANNEL_STEP_HZ => Beacon::Glide,
-            _ => Beacon::Localizer,
-        });
-        Self { instrument: Instrument::new(&[beacon]), beacon }
+        let beacon = named.or(frequency_hz.map(beacon_of_band)).unwrap_or_default();
+        Self { instrument: Instrument::new(&[beacon]), named, beacon }
     }
 
-    fn update(&mut self, reading: &Reading) {
+    fn update(&mut self, reading: &Reading) -> io::Result<()> {
+        let carrier_hz = reading.frequency_hz.filter(|_| reading.state == State::Ok);
+        if self.named.is_none() && carrier_hz.is_some_and(|hz| beacon_of_band(hz) != self.beacon) {
+            self.instrument.clear()?;
+            *self = Self::new(None, carrier_hz);
+        }
         self.instrument.update(self.beacon, reading);
+        Ok(())
     }
+}
+
+fn beacon_of_band(frequency_hz: f64) -> Beacon {
+    let glide_band_hz =
+        Beacon::Glide.channel_hz(*CHANNELS.start()).map(|first_hz| first_hz - CHANNEL_STEP_HZ);
+    if glide_band_hz.is_ok_and(|edge_hz| frequency_hz > edge_hz) { Beacon::Glide } else { Beacon::Localizer }
 }
 
 struct Progress {

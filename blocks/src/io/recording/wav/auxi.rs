@@ -21,8 +21,7 @@ pub(super) fn read(body: Vec<u8>, claims: &mut Claims) {
 
 fn read_xml(xml: &str, claims: &mut Claims) {
     let number = |attribute: &str| {
-        let pattern =
-            Regex::new(&format!(r#"\s{attribute}\s*=\s*["']([0-9.]+)["']"#)).ok()?;
+        let pattern = Regex::new(&format!(r#"\s{attribute}\s*=\s*["']([0-9.]+)["']"#)).ok()?;
         pattern.captures(xml)?[1].parse::<f64>().ok().filter(|value| *value > 0.0)
     };
     claims.center_hz = number("RadioCenterFreq");
