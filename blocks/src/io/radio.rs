@@ -21,6 +21,7 @@ mod address;
 mod gain;
 mod quirks;
 mod receiver;
+mod recorder;
 mod rtl_tcp;
 #[cfg_attr(not(feature = "soapy"), path = "radio/without_soapy.rs")]
 mod soapy;
@@ -34,6 +35,7 @@ use super::{SampleFormat, Sink, Source};
 use crate::{Error, Result};
 use address::Address;
 pub use gain::Gain;
+pub use recorder::{RecordOptions, record};
 
 /// The longest that a radio may transmit in one run.
 pub const LONGEST_TRANSMISSION_S: f64 = 3600.0;

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
-use prmg_blocks::io::radio::{self, Gain, Settings};
+use anyhow::{Context, bail, ensure};
+use prmg_blocks::io::radio::{self, Gain, RecordOptions, Settings};
 
 use crate::input::{FileArgs, Input};
 use crate::units;
@@ -38,7 +38,7 @@ pub struct ReceiverArgs {
     record_rate: Option<f64>,
 
     /// Overwrite files that exist
-    #[arg(long)]
+    #[arg(long, help_heading = None::<&str>)]
     pub force: bool,
 }
 
@@ -51,7 +51,14 @@ impl ReceiverArgs {
         wanted_hz: Option<f64>,
     ) -> anyhow::Result<Input> {
         match (path, &self.device) {
-            (Some(path), None) => self.recorded(file.open(path)?, wanted_hz),
+            (Some(path), None) => {
+                let written = self.record.as_deref().map(files_of).unwrap_or_default();
+                ensure!(
+                    !files_of(path).iter().any(|read| written.contains(read)),
+                    "--record would overwrite the input: choose another name"
+                );
+                self.recorded(file.open(path)?, wanted_hz)
+            }
             (None, Some(_)) => self.open(file, wanted_hz),
             (Some(path), Some(_)) => bail!("give either {} or --device, not both", path.display()),
             (None, None) => {
@@ -89,8 +96,27 @@ impl ReceiverArgs {
         Ok(input)
     }
 
-    fn recorded(&self, input: Input, _wanted_hz: Option<f64>) -> anyhow::Result<Input> {
-        anyhow::ensure!(self.record.is_none() && self.record_rate.is_none(), "--record is not built yet");
+    fn recorded(&self, mut input: Input, wanted_hz: Option<f64>) -> anyhow::Result<Input> {
+        if let Some(path) = &self.record {
+            ensure!(path != Path::new("-"), "--record takes the name of a file, such as site.sigmf-data");
+            let mut options = RecordOptions::default();
+            options.force = self.force;
+            options.rate_hz = self.record_rate;
+            options.frequency_hz = wanted_hz;
+            input.source = radio::record(input.source, path, &options)?;
+        }
         Ok(input)
     }
+}
+
+/// The existing files that `path` may stand for: itself, and a SigMF pair of its name.
+fn files_of(path: &Path) -> Vec<PathBuf> {
+    let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
+    let is_of_pair =
+        path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf-"));
+    let name = if is_of_pair { path.with_extension("") } else { path.into() };
+    [path.into(), name.with_added_extension("sigmf-data"), name.with_added_extension("sigmf-meta")]
+        .iter()
+        .filter_map(|file: &PathBuf| file.canonicalize().ok())
+        .collect()
 }

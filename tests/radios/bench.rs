@@ -1,0 +1,110 @@
+//! A folder with a virtual radio in it: builds the module, fills the air, and reads the diary.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use num_complex::Complex32;
+use prmg_truth::Signal;
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::support::{self, Run};
+
+/// The folder of the compiled module, which is built again only when its sources change.
+static MODULE_FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+    let sources = support::project("tests/radios/virtual");
+    let mut files: Vec<_> = sources.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    let mut hasher = DefaultHasher::new();
+    files.iter().for_each(|file| std::fs::read(file).unwrap().hash(&mut hasher));
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("virtual-radio-{:x}", hasher.finish()));
+    let module = folder.join("libvirtual.so");
+    if !module.exists() {
+        std::fs::create_dir_all(&folder).unwrap();
+        let draft = folder.join(format!("{}.draft", std::process::id()));
+        let mut compiler = Command::new("c++");
+        compiler
+            .args(["-std=c++17", "-O3", "-shared", "-fPIC", "module.cpp", "-lSoapySDR", "-o"])
+            .arg(&draft);
+        assert!(compiler.current_dir(sources).status().expect("a C++ compiler is installed").success());
+        std::fs::rename(draft, module).unwrap();
+    }
+    folder
+});
+
+/// What a transmitter radiated.
+pub struct Air {
+    pub rate_hz: f64,
+    pub center_hz: f64,
+    pub samples: Vec<Complex32>,
+}
+
+pub struct Bench(TempDir);
+
+impl Bench {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// A bench whose air repeats the first `duration_s` of `signal`, with its centre at `center_hz`.
+    pub fn hearing(signal: &Signal, center_hz: f64, duration_s: f64) -> Self {
+        let bench = Self::new();
+        let header = [signal.rate_hz, center_hz].map(f64::to_le_bytes).concat();
+        let air = [header, prmg_truth::encode(&signal.iq(duration_s), "cf32")].concat();
+        std::fs::write(bench.folder().join("air"), air).unwrap();
+        bench
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.0.path()
+    }
+
+    /// Lets `command` find the virtual radio, and no module that the machine may have installed.
+    pub fn attach(&self, mut command: Command) -> Command {
+        command.current_dir(self.folder()).env("SOAPY_SDR_ROOT", self.folder());
+        command.env("SOAPY_SDR_PLUGIN_PATH", MODULE_FOLDER.join("libvirtual.so"));
+        command
+    }
+
+    /// The binary with the words of `line`, on the radio with the arguments `radio`, and a new diary.
+    pub fn command(&self, radio: &str, line: &str) -> Command {
+        std::fs::write(self.folder().join("diary.jsonl"), "").unwrap();
+        self.attach(support::command(self.folder(), &format!("{line} --device {}", device(radio))))
+    }
+
+    pub fn run(&self, radio: &str, line: &str) -> Run {
+        Run::of(&mut self.command(radio, line))
+    }
+
+    /// The entries of the radio's diary that tell of `event`.
+    pub fn events(&self, event: &str) -> Vec<Value> {
+        let diary = std::fs::read_to_string(self.folder().join("diary.jsonl")).unwrap_or_default();
+        let entries = diary.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+        entries.filter(|entry| entry["event"] == event).collect()
+    }
+
+    /// The entry for `event`, which must have happened once.
+    #[track_caller]
+    pub fn event(&self, event: &str) -> Value {
+        let mut events = self.events(event);
+        assert_eq!(events.len(), 1, "{event}");
+        events.remove(0)
+    }
+
+    pub fn air(&self) -> Air {
+        let bytes = std::fs::read(self.folder().join("air")).unwrap();
+        let (header, body) = bytes.split_at(16);
+        let [rate_hz, center_hz] = [0, 1].map(|index| f64::from_le_bytes(header.as_chunks().0[index]));
+        let parts: Vec<_> = body.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+        let samples = parts.as_chunks().0.iter().map(|[re, im]| Complex32::new(*re, *im)).collect();
+        Air { rate_hz, center_hz, samples }
+    }
+}
+
+/// `--device` for `radio`: a character, then any arguments of the virtual radio.
+pub fn device(radio: &str) -> String {
+    let is_named_uhd = radio.starts_with("uhd") && !radio.contains("incognito");
+    format!("driver={},as={radio}", if is_named_uhd { "uhd" } else { "virtual" })
+}

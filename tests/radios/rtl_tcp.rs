@@ -1,0 +1,129 @@
+//! `prmg rx` from an rtl_tcp server on loopback.
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::thread::{JoinHandle, sleep};
+use std::time::{Duration, Instant};
+
+use prmg_truth::Signal;
+use tempfile::tempdir;
+
+use super::{CHANNEL_HZ, Live, count};
+use crate::support::{assert_near, command, prmg};
+
+const TRUE_RDA: f64 = -21.0;
+
+/// The commands that a server got, in order.
+type Commands = Vec<(u8, u32)>;
+
+/// Serves one client with `serve`, and gives the flag that names the server.
+fn server<T: Send + 'static>(serve: impl FnOnce(TcpStream) -> T + Send + 'static) -> (String, JoinHandle<T>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let flag = format!("--device rtl_tcp:{}", listener.local_addr().unwrap());
+    (flag, std::thread::spawn(move || serve(listener.accept().unwrap().0)))
+}
+
+/// Two frames that can be repeated, as a radio with these settings samples them.
+fn frames(rda_percent: f64, settings: &HashMap<u8, u32>, crystal_ppm: f64) -> Vec<u8> {
+    let corrected_ppm = settings.get(&5).map_or(0, |ppm| ppm.cast_signed());
+    let center_hz = f64::from(settings[&1]) * (1.0 + 1e-6 * (crystal_ppm - f64::from(corrected_ppm)));
+    let signal = Signal::new(settings[&2].into(), rda_percent).at(CHANNEL_HZ - center_hz).in_noise(90.0);
+    prmg_truth::encode(&signal.iq(0.16), "cu8")
+}
+
+/// Behaves as rtl_tcp does. Until its commands act it sends a beacon with another RDA, then
+/// `duration_s` of the true one, in pieces that end between I and Q. `pace` is 1 for real time.
+fn radio(socket: &mut TcpStream, crystal_ppm: f64, duration_s: f64, pace: f64) -> Commands {
+    socket.set_nodelay(true).unwrap();
+    socket.write_all(&[*b"RTL0", 5u32.to_be_bytes(), 29u32.to_be_bytes()].concat()).unwrap();
+    let mut commands = Commands::new();
+    let mut bytes = [0; 5];
+    socket.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+    while socket.read_exact(&mut bytes).is_ok() {
+        commands.push((bytes[0], u32::from_be_bytes(bytes[1..].try_into().unwrap())));
+        socket.set_read_timeout(Some(Duration::from_millis(100))).unwrap();
+    }
+    let settings: HashMap<_, _> = commands.iter().copied().collect();
+    let bytes_per_s = 2.0 * f64::from(settings[&2]);
+    let stale = frames(40.0, &settings, crystal_ppm).repeat(3);
+    let fresh = frames(TRUE_RDA, &settings, crystal_ppm);
+    let fresh = std::iter::repeat_n(&fresh, (duration_s / 0.16) as usize);
+    let (began, mut sent) = (Instant::now(), 0);
+    for piece in [&stale].into_iter().chain(fresh).flat_map(|bytes| bytes.chunks(30_001)) {
+        sent += piece.len();
+        sleep(Duration::from_secs_f64(sent as f64 / bytes_per_s / pace).saturating_sub(began.elapsed()));
+        if socket.write_all(piece).is_err() {
+            break;
+        }
+    }
+    commands
+}
+
+#[test]
+fn the_radio_is_set_up_and_read_without_its_first_samples() {
+    let (device, served) = server(|mut socket| radio(&mut socket, -31.4, 60.0, 1.0));
+    let line = format!("rx {device} --channel 12 --gain 20.7 --ppm -31.4 --duration 800ms --json");
+    let run = prmg(tempdir().unwrap().path(), &line).exits(0);
+    assert!(count(&run, "ok") >= 8 && run.rows().len() <= 10, "{}", run.stdout);
+    run.ok_rows().iter().for_each(|row| assert_near(row["rda_percent"].as_f64().unwrap(), TRUE_RDA, 0.1));
+    assert_near(run.mean("frequency_hz"), CHANNEL_HZ, 2.0);
+    assert!(run.mean("carrier_offset_hz").abs() > 150e3);
+
+    let commands = served.join().unwrap();
+    let place = |command| commands.iter().position(|sent| *sent == command);
+    let [manual, gain, ..] = [(3, 1), (4, 207), (8, 0), (2, 1_024_000), (5, (-31i32).cast_unsigned())]
+        .map(|command| place(command).unwrap_or_else(|| panic!("{command:?} is not in {commands:?}")));
+    assert!(manual < gain && commands.len() == 6, "{commands:?}");
+}
+
+#[test]
+fn a_closed_connection_is_an_error_after_all_that_came_is_read() {
+    // Faster than real time, as a server that replays a file may be.
+    let (device, _) = server(|mut socket| radio(&mut socket, 0.0, 8.0, 100.0));
+    let run = prmg(tempdir().unwrap().path(), &format!("rx {device} --channel 12 --json"));
+    assert!(count(&run, "ok") >= 80 && count(&run, "gap") == 0, "{}", run.stdout);
+    run.refuses(&["rtl_tcp:", "closed"]);
+}
+
+#[test]
+fn a_server_that_falls_silent_is_given_up() {
+    let (device, _still_open) = server(|mut socket| (radio(&mut socket, 0.0, 0.8, 1.0), socket));
+    prmg(tempdir().unwrap().path(), &format!("rx {device} --channel 12")).refuses(&["no samples for 5 s"]);
+}
+
+#[test]
+fn another_kind_of_server_and_what_an_rtl_sdr_cannot_do_are_refused() {
+    let folder = tempdir().unwrap();
+    let (device, _) = server(|mut socket| socket.write_all(b"HTTP/1.1 400 Bad Request\r\n\r\n"));
+    for (line, words) in [
+        ("rx --rate 500k", "0.900001 to 3.2 MS/s"),
+        ("rx --gain 70", "0 to 50 dB"),
+        ("tx --rda 0 --cabled --duration 1s", "cannot transmit"),
+        ("rx", "no greeting"),
+    ] {
+        prmg(folder.path(), &format!("{line} {device} --channel 12")).refuses(&[words]);
+    }
+}
+
+#[test]
+fn a_recording_opens_after_a_kill() {
+    for flags in ["", "--record-rate 48k"] {
+        let folder = tempdir().unwrap();
+        let (device, _) = server(|mut socket| radio(&mut socket, 0.0, 60.0, 1.0));
+        let line = format!("rx {device} --channel 12 --json --record kept.sigmf-data {flags}");
+        let mut live = Live::start(&mut command(folder.path(), &line));
+        live.await_valid_rows(20);
+        live.signal("KILL");
+        let live = live.finish();
+
+        let replayed = prmg(folder.path(), "rx kept.sigmf-meta --channel 12 --json").exits(0);
+        assert!(count(&replayed, "ok") >= 8, "{}", replayed.stdout);
+        assert_near(replayed.mean("rda_percent"), TRUE_RDA, 0.05);
+        let start = |rows: Vec<serde_json::Value>| {
+            let utc: jiff::Timestamp = rows[0]["utc"].as_str().unwrap().parse().unwrap();
+            utc.as_duration().as_secs_f64() - rows[0]["time_s"].as_f64().unwrap()
+        };
+        assert_near(start(replayed.rows()), start(live.rows()), 0.001);
+    }
+}
