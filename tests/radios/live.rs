@@ -29,10 +29,16 @@ fn main() {
 
     let (rows, valid, overflows) = (run.rows(), run.ok_rows().len(), bench.events("overflow").len());
     let gaps = rows.iter().filter(|row| row["state"] == "gap").count();
-    println!("20 MS/s for {duration_s} s: {} rows, {valid} valid, {gaps} gaps, {overflows} overflows", rows.len());
+    println!(
+        "20 MS/s for {duration_s} s: {} rows, {valid} valid, {gaps} gaps, {overflows} overflows",
+        rows.len()
+    );
     println!("mean RDA {:.3} for a true 12", run.mean("rda_percent"));
     if let Some((before_s, after_s)) = before_s.zip(children_cpu_s()) {
-        println!("{:.2} s of processor time per second, with the radio's own", (after_s - before_s) / duration_s);
+        println!(
+            "{:.2} s of processor time per second, with the radio's own",
+            (after_s - before_s) / duration_s
+        );
     }
     assert_eq!((gaps, overflows), (0, 0));
     assert!(valid as f64 >= duration_s / 0.08 - 3.0);

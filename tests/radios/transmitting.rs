@@ -141,7 +141,7 @@ fn an_underflow_is_reported() {
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn the_carrier_goes_off_within_a_second_of_a_signal() {
-    for (radio, signal) in TRANSMITTERS.into_iter().zip(["INT", "TERM", "HUP", "INT"]) {
+    for (radio, signal) in TRANSMITTERS.into_iter().cycle().zip(["INT", "TERM", "HUP", "QUIT", "TSTP"]) {
         let bench = Bench::new();
         // At this rate a HackRF's queue and tail take over a second.
         let live = Live::start(&mut bench.command(radio, &format!("{TX} --rda 0 --rate 2M --duration 1h")));

@@ -68,13 +68,25 @@ fn watched() -> MutexGuard<'static, Watched> {
 
 /// From now on SIGINT, SIGTERM and SIGHUP do not kill the program, but switch its transmitters off
 /// and stop its runs.
-pub fn catch_signals() -> Result<(), ctrlc::Error> {
+fn catch_signals() -> Result<(), ctrlc::Error> {
     let mut watched = watched();
     if !watched.catching {
         ctrlc::set_handler(on_signal)?;
         watched.catching = true;
     }
     Ok(())
+}
+
+/// Makes every signal from a keyboard or a supervisor switch the transmitters off. A HackRF stays on
+/// the air when its program is killed or suspended, so Ctrl-\ and Ctrl-Z end the run as Ctrl-C does.
+pub fn guard_transmitters() -> anyhow::Result<()> {
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGQUIT, SIGTSTP};
+        let mut signals = signal_hook::iterator::Signals::new([SIGQUIT, SIGTSTP])?;
+        std::thread::spawn(move || signals.forever().for_each(|_| on_signal()));
+    }
+    Ok(catch_signals()?)
 }
 
 fn on_signal() {

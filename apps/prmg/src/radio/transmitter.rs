@@ -61,7 +61,7 @@ impl TransmitterArgs {
         settings.ppm = self.ppm;
         settings.antenna = self.antenna.clone();
         let (sink, setup) = radio::transmit(&settings)?;
-        exit::catch_signals().context("not transmitting, as Ctrl-C could not switch the carrier off")?;
+        exit::guard_transmitters().context("not transmitting, as Ctrl-C could not switch the carrier off")?;
 
         let carrier_hz = frequency_hz.unwrap_or(setup.center_hz);
         super::announce(
