@@ -8,7 +8,7 @@ mod sink;
 use std::ops::RangeInclusive;
 
 use jiff::Timestamp;
-use num_complex::Complex32;
+use num_complex::{Complex, Complex32};
 
 use crate::Result;
 pub use control::Control;
@@ -45,6 +45,50 @@ impl SampleFormat {
             Self::Cf32 => 8,
         }
     }
+
+    pub(crate) const fn full_scale(self) -> f32 {
+        match self {
+            Self::Cu8 => 127.5,
+            Self::Cs8 => 128.0,
+            Self::Cs16 => 32_768.0,
+            Self::Cf32 | Self::Audio => 1.0,
+        }
+    }
+
+    pub(crate) const fn is_float(self) -> bool {
+        matches!(self, Self::Cf32 | Self::Audio)
+    }
+
+    /// The byte that silence is made of.
+    pub(crate) const fn silence(self) -> u8 {
+        if matches!(self, Self::Cu8) { 128 } else { 0 }
+    }
+}
+
+/// The Rust type of a [`SampleFormat`], as an item of a stream.
+pub trait Sample: bytemuck::Pod + futuresdr::runtime::dev::CpuSample {
+    /// The format that this type is.
+    const FORMAT: SampleFormat;
+}
+
+impl Sample for Complex<u8> {
+    const FORMAT: SampleFormat = SampleFormat::Cu8;
+}
+
+impl Sample for Complex<i8> {
+    const FORMAT: SampleFormat = SampleFormat::Cs8;
+}
+
+impl Sample for Complex<i16> {
+    const FORMAT: SampleFormat = SampleFormat::Cs16;
+}
+
+impl Sample for Complex32 {
+    const FORMAT: SampleFormat = SampleFormat::Cf32;
+}
+
+impl Sample for f32 {
+    const FORMAT: SampleFormat = SampleFormat::Audio;
 }
 
 /// What a [`Source`] delivers.

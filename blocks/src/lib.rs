@@ -2,6 +2,7 @@
 
 pub mod antenna;
 pub mod combiner;
+mod dsp;
 mod error;
 pub mod io;
 pub mod modulator;

@@ -1,0 +1,26 @@
+//! The few tuned primitives that the receiver's blocks are made of.
+
+mod band_pass;
+mod design;
+mod downconverter;
+mod fir;
+mod oscillator;
+mod spectrum;
+mod statistics;
+mod tape;
+
+pub(crate) use band_pass::{BandPass, to_complex};
+pub(crate) use design::{hann, kaiser_low_pass};
+pub(crate) use downconverter::{Downconverter, LARGEST_SAMPLE, silence_damage};
+pub(crate) use fir::{Fir, Windows};
+pub(crate) use oscillator::{Oscillator, phasor};
+pub(crate) use spectrum::{Spectrum, fft_length_near, find_line, peak_offset};
+pub(crate) use statistics::{History, median, noise_floor, sum_by};
+pub(crate) use tape::Tape;
+
+/// Runs `work` with the widest vector instructions that this processor has. The compiler can use
+/// them only in what is inlined into `work`, so the closure is marked `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}

@@ -1,0 +1,91 @@
+//! The first, coarse step down from a wide input.
+//!
+//! The filter's taps are turned to the wanted frequency, so the input needs no mixing: only the few
+//! samples that remain are mixed, by whoever takes them.
+
+use bytemuck::cast_slice;
+use num_complex::Complex32;
+
+use super::design::spline;
+use super::{Fir, Oscillator, Windows, vectorized};
+use crate::io::SampleFormat;
+
+/// Appends `bytes`, which hold samples of `format`, to `output` with full scale at 1.
+pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {
+    #[inline(always)]
+    fn convert<const N: usize>(bytes: &[u8], output: &mut [Complex32], value: impl Fn([u8; N]) -> f32) {
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(output);
+        for (part, bytes) in parts.iter_mut().zip(bytes.as_chunks().0) {
+            *part = value(*bytes);
+        }
+    }
+    let start = output.len();
+    output.resize(start + bytes.len() / format.bytes(), Complex32::ZERO);
+    let (output, scale) = (&mut output[start..], 1.0 / format.full_scale());
+    vectorized(
+        #[inline(always)]
+        || match format {
+            SampleFormat::Cu8 => convert(bytes, output, |[byte]| (f32::from(byte) - 127.5) * scale),
+            SampleFormat::Cs8 => convert(bytes, output, |byte| f32::from(i8::from_ne_bytes(byte)) * scale),
+            SampleFormat::Cs16 => convert(bytes, output, |word| f32::from(i16::from_ne_bytes(word)) * scale),
+            SampleFormat::Cf32 => convert(bytes, output, f32::from_ne_bytes),
+            SampleFormat::Audio => {
+                for (sample, bytes) in output.iter_mut().zip(bytes.as_chunks().0) {
+                    sample.re = f32::from_ne_bytes(*bytes);
+                }
+            }
+        },
+    );
+}
+
+/// Keeps the band around one frequency, and one sample in `decimation`, without delay.
+#[derive(Clone, Debug)]
+pub(crate) struct BandPass {
+    format: SampleFormat,
+    shape: Vec<f64>,
+    decimation: usize,
+    fir: Fir,
+    windows: Windows,
+}
+
+impl BandPass {
+    /// `frequency` is in cycles per input sample.
+    pub fn new(format: SampleFormat, decimation: usize, frequency: f64) -> Self {
+        let shape = spline(decimation);
+        let filtered = filtered_format(format);
+        Self {
+            format,
+            fir: turned(filtered, &shape, decimation, frequency),
+            windows: Windows::new(vec![filtered.silence(); shape.len() / 2 * filtered.bytes()]),
+            shape,
+            decimation,
+        }
+    }
+
+    /// Moves the band. The phase of what passes is not touched.
+    pub fn tune(&mut self, frequency: f64) {
+        self.fir = turned(filtered_format(self.format), &self.shape, self.decimation, frequency);
+    }
+
+    pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
+        if self.decimation == 1 {
+            to_complex(self.format, bytes, output);
+        } else if self.format == SampleFormat::Audio {
+            let mut complex = Vec::new();
+            to_complex(self.format, bytes, &mut complex);
+            self.windows.push(&self.fir, cast_slice(&complex), output);
+        } else {
+            self.windows.push(&self.fir, bytes, output);
+        }
+    }
+}
+
+fn filtered_format(format: SampleFormat) -> SampleFormat {
+    if format == SampleFormat::Audio { SampleFormat::Cf32 } else { format }
+}
+
+fn turned(format: SampleFormat, shape: &[f64], decimation: usize, frequency: f64) -> Fir {
+    let mut taps: Vec<_> = shape.iter().map(|tap| Complex32::from(*tap as f32)).collect();
+    Oscillator::new(frequency * (shape.len() / 2) as f64, -frequency).mix(&mut taps);
+    Fir::new(format, &taps, decimation)
+}

@@ -1,0 +1,170 @@
+//! Brings one channel of a wide input down to a narrow band around zero.
+//!
+//! The middle 80 % of the output band is flat within 0.001 dB where the tones lie, and whatever
+//! could fold into it is 74 dB down or more. Output `n` describes the instant of input `n·decimation`.
+
+use bytemuck::cast_slice;
+use num_complex::Complex32;
+
+use super::design::spline_gain;
+use super::{BandPass, Fir, Oscillator, Windows, kaiser_low_pass, vectorized};
+use crate::io::SampleFormat;
+
+/// The coarse filter stops at this multiple of the output rate; the sharp one does the rest.
+const COARSE_OVERSAMPLING: f64 = 4.0;
+const PASSBAND_SHARE: f64 = 0.4;
+const REJECTION_DB: f64 = 90.0;
+/// The coarse filter follows the mixer only in steps this large, since its taps take a while to make.
+const COARSE_STEP_HZ: f64 = 200.0;
+/// Larger values are taken for damage: their squares would overflow further on.
+pub(crate) const LARGEST_SAMPLE: f32 = 1e12;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Downconverter {
+    format: SampleFormat,
+    rate_hz: f64,
+    coarse: BandPass,
+    coarse_decimation: usize,
+    coarse_offset_hz: f64,
+    mixer: Oscillator,
+    mixed: u64,
+    /// `None` when the input is already narrow.
+    sharp: Option<(Fir, Windows)>,
+    sharp_decimation: usize,
+    scratch: Vec<Complex32>,
+}
+
+impl Downconverter {
+    /// The output rate is the input's over a whole number, and no less than `least_output_rate_hz`
+    /// unless the input's is.
+    pub fn new(format: SampleFormat, rate_hz: f64, offset_hz: f64, least_output_rate_hz: f64) -> Self {
+        let (coarse_decimation, sharp_decimation) = decimations(rate_hz, least_output_rate_hz);
+        let sharp = (sharp_decimation > 1).then(|| {
+            let (pass, stop) =
+                (PASSBAND_SHARE / sharp_decimation as f64, (1.0 - PASSBAND_SHARE) / sharp_decimation as f64);
+            let taps = kaiser_low_pass(pass, stop, REJECTION_DB, |f| 1.0 / spline_gain(coarse_decimation, f));
+            let taps: Vec<_> = taps.into_iter().map(|tap| Complex32::from(tap as f32)).collect();
+            let lead = vec![0; taps.len() / 2 * size_of::<Complex32>()];
+            (Fir::new(SampleFormat::Cf32, &taps, sharp_decimation), Windows::new(lead))
+        });
+        Self {
+            format,
+            rate_hz,
+            coarse: BandPass::new(format, coarse_decimation, offset_hz / rate_hz),
+            coarse_decimation,
+            coarse_offset_hz: offset_hz,
+            mixer: Oscillator::new(0.0, -offset_hz * coarse_decimation as f64 / rate_hz),
+            mixed: 0,
+            sharp,
+            sharp_decimation,
+            scratch: Vec::new(),
+        }
+    }
+
+    /// How many input samples give one output sample, for a converter with these rates.
+    pub fn decimation(rate_hz: f64, least_output_rate_hz: f64) -> usize {
+        let (coarse, sharp) = decimations(rate_hz, least_output_rate_hz);
+        coarse * sharp
+    }
+
+    pub fn output_rate_hz(&self) -> f64 {
+        self.rate_hz / (self.coarse_decimation * self.sharp_decimation) as f64
+    }
+
+    /// Moves to `offset_hz` with no jump in phase. Gives the first output that lies after the
+    /// change, and the phase in turns that the mixer takes from the input there.
+    pub fn tune(&mut self, offset_hz: f64) -> (u64, f64) {
+        if (offset_hz - self.coarse_offset_hz).abs() > COARSE_STEP_HZ {
+            self.coarse.tune(offset_hz / self.rate_hz);
+            self.coarse_offset_hz = offset_hz;
+        }
+        let step_turns = offset_hz * self.coarse_decimation as f64 / self.rate_hz;
+        self.mixer = Oscillator::new(self.mixer.turns(), -step_turns);
+        let output = self.mixed.div_ceil(self.sharp_decimation as u64);
+        let ahead = output * self.sharp_decimation as u64 - self.mixed;
+        (output, ahead as f64 * step_turns - self.mixer.turns())
+    }
+
+    /// Takes whole samples. Those that are no finite numbers count as silence.
+    pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
+        self.scratch.clear();
+        self.coarse.push(bytes, &mut self.scratch);
+        if self.format.is_float() {
+            silence_damage(&mut self.scratch);
+        }
+        self.mixer.mix(&mut self.scratch);
+        self.mixed += self.scratch.len() as u64;
+        match &mut self.sharp {
+            Some((fir, windows)) => windows.push(fir, cast_slice(&self.scratch), output),
+            None => output.extend_from_slice(&self.scratch),
+        }
+    }
+
+    /// Passes over input samples that were lost, and gives the number of outputs lost with them.
+    pub fn skip(&mut self, lost_samples: u64) -> u64 {
+        const PIECE_SAMPLES: u64 = 1 << 16;
+        let silence =
+            vec![self.format.silence(); lost_samples.min(PIECE_SAMPLES) as usize * self.format.bytes()];
+        let (mut outputs, mut lost_outputs) = (Vec::new(), 0);
+        for done in (0..lost_samples).step_by(PIECE_SAMPLES as usize) {
+            let count = (lost_samples - done).min(PIECE_SAMPLES) as usize;
+            self.push(&silence[..count * self.format.bytes()], &mut outputs);
+            lost_outputs += outputs.drain(..).len() as u64;
+        }
+        lost_outputs
+    }
+}
+
+pub(crate) fn silence_damage(samples: &mut [Complex32]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for part in bytemuck::cast_slice_mut::<_, f32>(samples) {
+                *part = if part.abs() <= LARGEST_SAMPLE { *part } else { 0.0 };
+            }
+        },
+    );
+}
+
+fn decimations(rate_hz: f64, least_output_rate_hz: f64) -> (usize, usize) {
+    // A longer coarse filter could overflow the sums of the integer code.
+    const MOST_COARSE: usize = 640;
+    let coarse = ((rate_hz / (COARSE_OVERSAMPLING * least_output_rate_hz)) as usize).clamp(1, MOST_COARSE);
+    (coarse, ((rate_hz / coarse as f64 / least_output_rate_hz) as usize).max(1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The gain and the phase, at the instant of the output, of a carrier `apart_hz` from the tuning.
+    fn response(rate_hz: f64, apart_hz: f64) -> Complex32 {
+        let offset_hz = 0.21 * rate_hz;
+        let mut converter = Downconverter::new(SampleFormat::Cf32, rate_hz, offset_hz, 24e3);
+        let count = (0.004 * rate_hz) as usize;
+        let input: Vec<_> =
+            (0..count).map(|n| prmg_truth::carrier(1.0, offset_hz + apart_hz, rate_hz, n)).collect();
+        let mut output = Vec::new();
+        converter.push(cast_slice(&input), &mut output);
+        output[40] / prmg_truth::carrier(1.0, apart_hz, converter.output_rate_hz(), 40)
+    }
+
+    #[test]
+    fn the_passband_is_flat_and_has_no_delay() {
+        for rate_hz in [24e3, 48e3, 125e3, 192e3, 250e3, 2.4e6, 20e6] {
+            for apart_hz in [0.0, 1300.0, -1300.0, 2100.0, -2100.0, 6300.0] {
+                let error = (response(rate_hz, apart_hz) - 1.0).norm();
+                assert!(error < 1e-4, "{error} at {apart_hz} Hz, {rate_hz} S/s");
+            }
+        }
+    }
+
+    #[test]
+    fn what_would_fold_into_the_passband_is_74_db_down() {
+        for apart_hz in (144..1200).step_by(7).map(|tenths| f64::from(tenths) * 100.0) {
+            let gain_db = 20.0 * response(480e3, apart_hz).norm().log10();
+            let folded_hz = (apart_hz + 12e3) % 24e3 - 12e3;
+            assert!(gain_db < -74.0 || folded_hz.abs() > 9.6e3, "{gain_db} dB at {apart_hz} Hz");
+        }
+    }
+}

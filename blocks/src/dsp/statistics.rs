@@ -1,0 +1,76 @@
+//! Sums that vectorize, and averages that outliers do not move.
+
+use std::collections::VecDeque;
+
+const LANES: usize = 16;
+
+/// `Σ term(a[n], b[n])` in sixteen partial sums, which the compiler keeps in vectors and which also
+/// keep rounding small. The result is the same on every processor.
+#[inline(always)]
+pub(crate) fn sum_by<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> f32) -> f32 {
+    let length = a.len().min(b.len());
+    let ((a_runs, a_rest), (b_runs, b_rest)) =
+        (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_runs.iter().zip(b_runs) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    sums.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum::<f32>()
+}
+
+/// The mean that the bins of a power spectrum would have without the lines among them.
+#[inline(always)]
+pub(crate) fn noise_floor(power: &[f32]) -> f32 {
+    // Cutting noise off at three times its mean, over and over, settles at this share of the mean.
+    const KEPT_SHARE: f32 = 0.94;
+    let mut mean = f32::MAX / 4.0;
+    for _ in 0..12 {
+        let ceiling = 3.0 * mean;
+        let cut =
+            sum_by(power, power, |bin, _| if bin < ceiling { bin } else { ceiling }) / power.len() as f32;
+        let settled = cut > 0.9 * mean;
+        mean = cut;
+        if settled {
+            break;
+        }
+    }
+    mean / KEPT_SHARE
+}
+
+/// The middle value, or the mean of the middle two; zero of none. Reorders `values`.
+pub(crate) fn median(values: &mut [f32]) -> f32 {
+    let count = values.len();
+    if count == 0 {
+        return 0.0;
+    }
+    let (below, middle, _) = values.select_nth_unstable_by(count / 2, f32::total_cmp);
+    match count % 2 {
+        1 => *middle,
+        _ => 0.5 * (*middle + below.iter().copied().fold(f32::MIN, f32::max)),
+    }
+}
+
+/// The last `N` values of something.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct History<const N: usize>(VecDeque<f32>);
+
+impl<const N: usize> History<N> {
+    pub fn push(&mut self, value: f32) {
+        if self.0.len() == N {
+            self.0.pop_front();
+        }
+        self.0.push_back(value);
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn median(&self) -> f32 {
+        let mut values = [0.0; N];
+        values.iter_mut().zip(&self.0).for_each(|(slot, value)| *slot = *value);
+        median(&mut values[..self.0.len()])
+    }
+}
