@@ -56,9 +56,10 @@ impl PulseAudio {
         if stretch.number >= 2 * slot.pulses {
             audio.fill(0.0);
         } else if stretch.is_head {
-            for (index, sample) in (self.next..).zip(audio) {
-                let height = self.edge.height(slot.periods_at(index) - 0.5 * stretch.number as f64);
-                *sample = if rising { height } else { 1.0 - height };
+            let first = (slot.periods_at(stretch.first) - 0.5 * stretch.number as f64).max(0.0);
+            self.edge.write(first, (self.next - stretch.first) as u32, 1.0 / slot.samples_per_period, audio);
+            if !rising {
+                audio.iter_mut().for_each(|height| *height = 1.0 - *height);
             }
         } else {
             audio.fill(f32::from(rising));

@@ -10,7 +10,7 @@ use crate::signal::Tone;
 use crate::{Error, Result};
 
 /// The strongest pulse unless told otherwise. What is left covers a peak between two looks at the channel.
-const USUAL_LEVEL_DBFS: f64 = -1.5;
+const USUAL_LEVEL_DBFS: f64 = -1.0;
 /// Signal and noise stay under this: clear of the last step of an 8-bit format.
 const CEILING: f64 = 0.975;
 /// Under this level a 32-bit float's square would be lost.

@@ -55,14 +55,19 @@ impl Noise {
 
 #[inline(always)]
 fn refill(states: &mut [[u32; LANES]; 4], samples: &mut [Complex32; LANES], rms: f32) {
+    // The processor overlaps the rounds of short loops better than those of one long loop.
+    let (mut radii, mut angles) = ([0.0; LANES], [0.0; LANES]);
     let [a, b, c, d] = states;
     for lane in 0..LANES {
         let mut state = [a[lane], b[lane], c[lane], d[lane]];
-        let radius = rms * (-2.0 * ln(uniform(&mut state))).abs().sqrt();
-        let turns = uniform(&mut state) - 0.5;
-        let sine = cos_turns(turns.abs() - 0.25).copysign(turns);
-        samples[lane] = Complex32::new(radius * cos_turns(turns), radius * sine);
+        (radii[lane], angles[lane]) = (uniform(&mut state), uniform(&mut state) - 0.5);
         [a[lane], b[lane], c[lane], d[lane]] = state;
+    }
+    radii.iter_mut().for_each(|radius| *radius = ln(*radius));
+    radii.iter_mut().for_each(|radius| *radius = rms * (2.0 * radius.abs()).sqrt());
+    for (sample, (radius, turns)) in samples.iter_mut().zip(radii.iter().zip(&angles)) {
+        let sine = cos_turns(turns.abs() - 0.25).copysign(*turns);
+        *sample = Complex32::new(radius * cos_turns(*turns), radius * sine);
     }
 }
 

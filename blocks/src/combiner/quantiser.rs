@@ -71,7 +71,8 @@ impl Quantiser {
                 // One step, held through half a pulse, adds this much to the tally.
                 let per_step = f64::from(TALLY_UNITS) * slot.samples_per_period / TAU;
                 // A pulse too faint to reach a step must not pile up a debt.
-                self.tallies[tone] = self.tallies[tone].clamp(-2 * per_step as i64, 2 * per_step as i64);
+                let most = (4.0 * per_step) as i64;
+                self.tallies[tone] = self.tallies[tone].clamp(-most, most);
                 self.correction = (-self.tallies[tone] as f64 / per_step).clamp(-1.0, 1.0) as f32;
             }
             if is_silent(part) {
@@ -106,16 +107,17 @@ impl Quantiser {
                 for sample in samples {
                     let exact = *sample * steps_to_full_scale;
                     let inverse_height = 1.0 / (exact.norm_sqr() + 1e-20).sqrt();
-                    // Under one step the correction shrinks with the height, so a pause stays empty.
-                    let reach = if inverse_height < 1.0 { inverse_height } else { 1.0 };
-                    let wanted = exact * (1.0 + correction * reach);
+                    let periods = first + index as f32 * periods_per_sample;
+                    let fundamental = cos_turns(periods - nearest(periods));
+                    // In the lower half of an edge the correction would work the wrong way.
+                    let factor = 1.0 + if fundamental > 0.0 { correction * inverse_height } else { 0.0 };
+                    let wanted = exact * if factor > 0.0 { factor } else { 0.0 };
                     let rounded = Complex32::new(nearest(wanted.re), nearest(wanted.im));
                     *sample = Complex32::new(rounded.re + zero, rounded.im + zero) * step;
 
                     let error = rounded - exact;
                     let in_height = (error.re * exact.re + error.im * exact.im) * inverse_height;
-                    let periods = first + index as f32 * periods_per_sample;
-                    let units = in_height * cos_turns(periods - nearest(periods)) * TALLY_UNITS;
+                    let units = in_height * fundamental * TALLY_UNITS;
                     added = added
                         .wrapping_add((units + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i32);
                     index = index.wrapping_add(1);
@@ -131,5 +133,9 @@ impl Quantiser {
 fn is_silent(samples: &[Complex32]) -> bool {
     let parts: &[u32] = bytemuck::cast_slice(samples);
     // The shift drops the sign of a negative zero.
-    parts.iter().fold(0, |bits, part| bits | part) << 1 == 0
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || parts.iter().fold(0, |bits, part| bits | part),
+    ) << 1
+        == 0
 }

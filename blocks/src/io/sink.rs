@@ -1,16 +1,20 @@
 //! The block that ends a transmit flowgraph in a [`Sink`].
 
+use std::time::{Duration, Instant};
+
 use crossbeam_channel::Sender;
 use futuresdr::runtime::dev::prelude::*;
 use num_complex::Complex32;
 
 use super::{Control, Sink};
 
+const REPORT_EVERY: Duration = Duration::from_millis(50);
+
 /// What a [`SinkBlock`] reports.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SinkEvent {
-    /// This many samples have been written so far. Left out while the channel is full, but for the last.
+    /// This many samples have been written so far. Sent now and then, and always at the end.
     Written(u64),
     /// A warning from the sink.
     Warning(String),
@@ -50,12 +54,20 @@ pub struct SinkBlock {
     control: Control,
     events: Sender<SinkEvent>,
     written: u64,
+    reported_at: Instant,
 }
 
 impl SinkBlock {
     /// The block around `sink`. At the end it waits for room in `events`, unless that is closed.
     pub fn new(sink: Box<dyn Sink>, control: Control, events: Sender<SinkEvent>) -> Self {
-        Self { input: Default::default(), sink: Some(sink), control, events, written: 0 }
+        Self {
+            input: Default::default(),
+            sink: Some(sink),
+            control,
+            events,
+            written: 0,
+            reported_at: Instant::now(),
+        }
     }
 
     fn finish_sink(&mut self) {
@@ -84,6 +96,10 @@ impl Kernel for SinkBlock {
                 Err(error) => self.control.fail(error),
             }
             self.input.consume(count);
+        }
+        if self.reported_at.elapsed() >= REPORT_EVERY {
+            self.reported_at = Instant::now();
+            // Progress is not worth waiting for.
             let _ = self.events.try_send(SinkEvent::Written(self.written));
         }
         io.finished = self.input.finished() || self.control.is_stopped();

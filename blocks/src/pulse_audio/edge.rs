@@ -54,11 +54,15 @@ impl Edge {
         self.periods
     }
 
-    /// The height of a rising edge, `periods` after it began.
-    pub fn height(&self, periods: f64) -> f32 {
-        let place = (periods / self.periods).clamp(0.0, 1.0) * TABLE_STEPS as f64;
-        let step = (place as usize).min(TABLE_STEPS - 1);
-        let (before, after) = (self.heights[step], self.heights[step + 1]);
-        before + (after - before) * (place - step as f64) as f32
+    /// Writes a rising edge: `skipped` samples on from one that lies `first` periods after its start.
+    pub fn write(&self, first: f64, skipped: u32, periods_per_sample: f64, audio: &mut [f32]) {
+        let [first, pace] =
+            [first, periods_per_sample].map(|it| (it / self.periods * TABLE_STEPS as f64) as f32);
+        for (index, sample) in (skipped..).zip(audio) {
+            let place = first + index as f32 * pace;
+            let step = (place as u16).min(TABLE_STEPS as u16 - 1);
+            let (before, after) = (self.heights[usize::from(step)], self.heights[usize::from(step) + 1]);
+            *sample = before + (after - before) * (place - f32::from(step));
+        }
     }
 }

@@ -25,8 +25,8 @@ const EXAMPLES: &str = "\
 Examples:
   prmg tx --rda 16.5 --rate 2M --duration 10s --format cs8 -o test.sigmf-data
   prmg tx --sweep -100:100 --cn0 60 --duration 1min -o sweep.wav
-  prmg tx --beacon localizer --feed uniform --spacing 1.0 --ratio 0.5 --azimuth 1.5 -o right.sigmf-data
-  prmg tx --beacon glide --glide-angle 2.67 --ratio 0.44 --elevation 3.0 -o high.sigmf-data
+  prmg tx --feed uniform --spacing 1.0 --ratio 0.5 --azimuth 1.5 -o right.sigmf-data
+  prmg tx --beacon glide --glide-angle 2.67 --elevation 3.0 -o high.sigmf-data
   prmg tx --beacon glide --site site.toml --track approach.gpx -o flown.sigmf-data
   prmg tx --rda 0 --channel 12 --duration 30s --device driver=hackrf --cabled";
 
@@ -44,7 +44,7 @@ pub struct Args {
     #[command(flatten)]
     scene: SceneArgs,
 
-    /// The height of the strongest pulse [default: -1.5, or less to leave room for noise]
+    /// The height of the strongest pulse [default: -1, or less to leave room for noise]
     #[arg(long, value_name = "DBFS", value_parser = units::decibels, allow_hyphen_values = true)]
     #[arg(help_heading = SIGNAL)]
     level: Option<f64>,

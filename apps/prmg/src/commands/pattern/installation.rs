@@ -12,9 +12,7 @@ const CARRIERS_HZ: std::ops::RangeInclusive<f64> = 100e3..=100e9;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Feed {
-    /// Weights that keep the clearance out to ±15°
     Tapered,
-    /// Equal amplitudes, as in the textbook formula
     Uniform,
 }
 
@@ -33,7 +31,7 @@ pub struct InstallationArgs {
     #[arg(long, value_name = "N", conflicts_with = "freq")]
     channel: Option<u8>,
 
-    /// How the localizer's dipoles are driven [default: tapered]
+    /// The localizer's amplitudes: tapered for clearance out to ±15°, or all equal [default: tapered]
     #[arg(long, conflicts_with = "weights")]
     feed: Option<Feed>,
 
