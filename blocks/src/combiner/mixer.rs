@@ -91,8 +91,10 @@ impl Mixer {
         let offset_turns = self.offset_hz / self.rate_hz;
         let turns = offset_turns * start as f64 - (from.path_wavelengths - self.first_path_wavelengths);
         self.carrier = self.gain * Complex64::cis(TAU * turns.fract());
-        let step =
-            Complex64::cis(TAU * (offset_turns - (to.path_wavelengths - from.path_wavelengths) * per_sample));
+        // Where there is no signal there is no path, and its jump is no Doppler shift.
+        let is_heard = from.fields != Fields::default() && to.fields != Fields::default();
+        let receded = if is_heard { to.path_wavelengths - from.path_wavelengths } else { 0.0 };
+        let step = Complex64::cis(TAU * (offset_turns - receded * per_sample));
         self.turn_per_tile = Complex64::ONE;
         for turn in &mut self.turns_in_tile {
             *turn = narrow(self.turn_per_tile);

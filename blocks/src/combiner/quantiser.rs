@@ -3,7 +3,7 @@
 //! Two steady pulse heights, each rounded to 8 bits, are off by tenths of a point of RDA. Dither
 //! would cure that, but fill the neighbouring channels with noise. So the quantiser keeps, for each
 //! tone, a tally of what rounding has added to its fundamental, and takes that off the height of
-//! the next half pulse. A pulse then lies on one of the two nearest steps, and the mean is right.
+//! the next pulse. A pulse then lies on one of the two nearest steps, and the mean is right.
 
 use std::f64::consts::{FRAC_PI_4, TAU};
 
@@ -13,8 +13,8 @@ use super::{ROUNDER, cos_turns};
 use crate::io::SampleFormat;
 use crate::pulse_audio::{Timing, edge_periods};
 
-/// The correction is renewed after this share of a period: half a pulse.
-const PART_PERIODS: f64 = 0.25;
+/// What cannot be made up for, as when a tone ends, is not carried beyond this many half pulses.
+const MOST_DEBT_STEPS: f64 = 4.0;
 /// The tally is an integer, in these units to a step, so that the order of its sum does not matter.
 const TALLY_UNITS: f32 = 4096.0;
 
@@ -25,9 +25,11 @@ pub(super) struct Quantiser {
     steps_to_full_scale: f32,
     /// Where the step nearest to zero lies, in steps.
     zero: f32,
-    tallies: [i64; 2],
-    /// What is added to the height during the current part, in steps.
-    correction: f32,
+    /// For each tone, and each half of its pulses. With one tally for both halves, a faint pulse
+    /// could come out lopsided, and its fundamental out of phase.
+    tallies: [[i64; 2]; 2],
+    /// What is added to the height of each half of the current pulse, in steps.
+    corrections: [f32; 2],
     next: u64,
 }
 
@@ -45,8 +47,8 @@ impl Quantiser {
             pulse_middle_periods: 0.25 + edge_periods(timing) / 2.0,
             steps_to_full_scale,
             zero,
-            tallies: [0; 2],
-            correction: 0.0,
+            tallies: [[0; 2]; 2],
+            corrections: [0.0; 2],
             next: 0,
         };
         (noise_rms * f64::from(steps_to_full_scale) < 1.0).then_some(quantiser)
@@ -62,42 +64,45 @@ impl Quantiser {
     pub fn round(&mut self, mut samples: &mut [Complex32]) {
         while !samples.is_empty() {
             let slot = self.timing.slot_at(self.next);
-            let stretch = slot.stretch_at(self.next, PART_PERIODS, PART_PERIODS);
+            let half = slot.stretch_at(self.next, 1.0, self.pulse_middle_periods);
+            // Cutting off the pause after a pulse lets it be passed over.
+            let lit = slot.stretch_at(self.next, 1.0, 2.0 * self.pulse_middle_periods);
+            let count = half.samples_from(self.next, lit.samples_from(self.next, samples.len()));
             let part;
-            (part, samples) = samples.split_at_mut(stretch.samples_from(self.next, samples.len()));
+            (part, samples) = samples.split_at_mut(count);
 
-            let tone = slot.tone.index();
-            if self.next == stretch.first {
-                // One step, held through half a pulse, adds this much to the tally.
+            let tallies = &mut self.tallies[slot.tone.index()];
+            if self.next == half.first {
+                // One step, held through half a pulse, adds this much to a tally.
                 let per_step = f64::from(TALLY_UNITS) * slot.samples_per_period / TAU;
-                // A pulse too faint to reach a step must not pile up a debt.
-                let most = (4.0 * per_step) as i64;
-                self.tallies[tone] = self.tallies[tone].clamp(-most, most);
-                self.correction = (-self.tallies[tone] as f64 / per_step).clamp(-1.0, 1.0) as f32;
+                let most = (MOST_DEBT_STEPS * per_step) as i64;
+                *tallies = tallies.map(|tally| tally.clamp(-most, most));
+                self.corrections = tallies.map(|tally| (-tally as f64 / per_step).clamp(-1.0, 1.0) as f32);
             }
             if is_silent(part) {
                 part.fill(Complex32::new(self.zero, self.zero) / self.steps_to_full_scale);
             } else {
-                let from_middle = slot.periods_at(stretch.first) - self.pulse_middle_periods;
-                let first = (from_middle - from_middle.round()) as f32;
-                let skipped = (self.next - stretch.first) as i32;
-                self.tallies[tone] +=
-                    self.round_part(part, first, skipped, 1.0 / slot.samples_per_period as f32);
+                let side = usize::from(half.is_head);
+                let first = slot.periods_at(half.first) - half.number as f64 - self.pulse_middle_periods;
+                let (skipped, pace) = ((self.next - half.first) as i32, 1.0 / slot.samples_per_period as f32);
+                let added = self.round_part(part, self.corrections[side], first as f32, skipped, pace);
+                self.tallies[slot.tone.index()][side] += added;
             }
-            self.next += part.len() as u64;
+            self.next += count as u64;
         }
     }
 
-    /// Returns what was added to the fundamental. The part began `skipped` samples ago, `first`
-    /// periods from the middle of a pulse.
+    /// Returns what was added to the fundamental. The samples lie `skipped` on from one that is
+    /// `first` periods from the middle of the pulse.
     fn round_part(
         &self,
         samples: &mut [Complex32],
+        correction: f32,
         first: f32,
         skipped: i32,
         periods_per_sample: f32,
     ) -> i64 {
-        let Self { steps_to_full_scale, zero, correction, .. } = *self;
+        let Self { steps_to_full_scale, zero, .. } = *self;
         let step = 1.0 / steps_to_full_scale;
         let nearest = |value: f32| (value + ROUNDER) - ROUNDER;
         let added = pulp::Arch::new().dispatch(

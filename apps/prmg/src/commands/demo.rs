@@ -1,10 +1,145 @@
-//! `prmg demo`.
+//! `prmg demo`: an approach flown through the transmit and the receive flowgraph.
 
-use crate::exit::Outcome;
+mod airfield;
 
+use std::f64::consts::TAU;
+use std::io::{IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use prmg_blocks::Reading;
+use prmg_blocks::signal::Beacon;
+use prmg_flightcheck::Position;
+
+use crate::exit::{self, Outcome};
+use crate::needle::Instrument;
+use crate::units;
+use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
+
+const START_M: f64 = 7500.0;
+const APPROACH_S: f64 = 100.0;
+/// Plain output gets a line for this many rows.
+const ROWS_PER_LINE: usize = 125;
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg demo
+  prmg demo --speed 1
+  prmg demo --report check.html";
+
+/// Fly a simulated approach through the transmitter and the receiver, and show both needles
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// How many times faster than life the approach is shown on a terminal
+    #[arg(long, value_name = "FACTOR", default_value = "6", value_parser = speed, allow_hyphen_values = true)]
+    speed: f64,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg demo` is not built yet")
+fn speed(text: &str) -> Result<f64, String> {
+    (units::number(text.trim_end_matches(['x', '×'])).ok().filter(|factor| *factor >= 0.1))
+        .ok_or_else(|| "expected a factor of 0.1 or more".into())
+}
+
+/// The aircraft joins from the right and from below, overshoots, and settles on course and path.
+fn aircraft(time_s: f64) -> Position {
+    let swing = |period_s: f64| (TAU * time_s / period_s).cos() * (-time_s / 45.0).exp();
+    on_approach(START_M - SPEED_M_PER_S * time_s, 330.0 * swing(55.0), -0.5 * swing(38.0))
+}
+
+/// Decoded less true RDA, over the rows of one beacon.
+#[derive(Default)]
+struct Errors {
+    rows: usize,
+    valid: usize,
+    sum: f64,
+    sum_of_squares: f64,
+    worst: f64,
+}
+
+impl Errors {
+    fn add(&mut self, reading: &Reading, true_percent: f64) {
+        self.rows += 1;
+        if let Some(error) = reading.rda_percent.map(|decoded| decoded - true_percent) {
+            self.valid += 1;
+            self.sum += error;
+            self.sum_of_squares += error * error;
+            self.worst = self.worst.max(error.abs());
+        }
+    }
+}
+
+impl std::fmt::Display for Errors {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { rows, valid, sum, sum_of_squares, worst } = *self;
+        write!(f, "{valid} of {rows} frames valid")?;
+        if valid > 0 {
+            let (mean, rms) = (sum / valid as f64, (sum_of_squares / valid as f64).sqrt());
+            write!(f, ", mean {mean:+.3}, rms {rms:.3}, worst {worst:.3}")?;
+        }
+        Ok(())
+    }
+}
+
+pub fn run(args: Args) -> anyhow::Result<Outcome> {
+    let site = airfield::site()?;
+    let beacons =
+        [Installation::sound(&site, Beacon::Localizer)?, Installation::sound(&site, Beacon::Glide)?];
+    let fly = |beacon: &Installation| beacon.fly(|time_s| Some(aircraft(time_s)), APPROACH_S, None);
+    let (localizer, glide) = (fly(&beacons[0])?, fly(&beacons[1])?);
+
+    let mut out = std::io::stdout();
+    writeln!(out, "A simulated approach: both beacons are radiated, flown through and decoded")?;
+    writeln!(out, "as IQ at {} kS/s, in noise at about {CN0_DBHZ} dB-Hz.\n", RATE_HZ / 1e3)?;
+    let mut instrument = out.is_terminal().then(|| Instrument::new(&Beacon::BOTH));
+    if instrument.is_none() {
+        writeln!(out, "time s  to go m  localizer %     true  glide %     true")?;
+    }
+
+    let began = Instant::now();
+    let mut errors = [Errors::default(), Errors::default()];
+    let rows = localizer.readings().zip(glide.readings()).map(<[Reading; 2]>::from);
+    for (row, readings) in rows.take_while(|_| !exit::interrupted()).enumerate() {
+        let truths = [0, 1].map(|it| beacons[it].true_rda_percent(aircraft(readings[it].time_s)));
+        (0..2).for_each(|it| errors[it].add(&readings[it], truths[it]));
+
+        let time_s = readings[0].time_s;
+        if let Some(instrument) = &mut instrument {
+            std::thread::sleep(
+                Duration::from_secs_f64(time_s.max(0.0) / args.speed).saturating_sub(began.elapsed()),
+            );
+            Beacon::BOTH
+                .into_iter()
+                .zip(&readings)
+                .for_each(|(beacon, reading)| instrument.update(beacon, reading));
+            instrument.set_caption(whereabouts(aircraft(time_s)));
+            instrument.draw()?;
+        } else if row % ROWS_PER_LINE == ROWS_PER_LINE / 2 {
+            let [localizer, glide] = [0, 1].map(|it| beside_truth(&readings[it], truths[it]));
+            writeln!(out, "{time_s:6.1} {:8.0} {localizer:>21} {glide:>17}", -aircraft(time_s).along_m)?;
+        }
+    }
+    instrument.as_mut().map(Instrument::finish).transpose()?;
+    localizer.wait()?;
+    glide.wait()?;
+
+    writeln!(out, "\nError of the decoded against the true deviation, in points of RDA:")?;
+    for (beacon, errors) in Beacon::BOTH.into_iter().zip(&errors) {
+        writeln!(out, "  {beacon:<9}  {errors}")?;
+    }
+    Ok(if errors.iter().all(|errors| errors.valid > 0) { Outcome::Success } else { Outcome::Negative })
+}
+
+fn whereabouts(position: Position) -> String {
+    let side = if position.right_m < 0.0 { "left" } else { "right" };
+    format!(
+        " {:.1} km to the threshold, {:.0} m high, {:.0} m {side} of the centre line",
+        -position.along_m / 1e3,
+        position.up_m,
+        position.right_m.abs()
+    )
+}
+
+fn beside_truth(reading: &Reading, true_percent: f64) -> String {
+    let decoded = reading.rda_percent.map_or(reading.state.to_string(), |rda| format!("{rda:+.2}"));
+    format!("{decoded} {true_percent:+8.2}")
 }

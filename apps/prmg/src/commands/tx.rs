@@ -1,5 +1,6 @@
 //! `prmg tx`: makes a test signal, to a file, a pipe or a radio.
 
+pub mod flight;
 mod output;
 mod scene;
 
@@ -13,6 +14,7 @@ use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
 
 use crate::exit::{self, Outcome};
 use crate::units;
+use flight::{Flight, FlightArgs};
 use output::{OutputArgs, Stream};
 use scene::SceneArgs;
 
@@ -43,6 +45,9 @@ pub struct Args {
 
     #[command(flatten)]
     scene: SceneArgs,
+
+    #[command(flatten)]
+    flight: FlightArgs,
 
     /// The height of the strongest pulse [default: -1, or less to leave room for noise]
     #[arg(long, value_name = "DBFS", value_parser = units::decibels, allow_hyphen_values = true)]
@@ -82,21 +87,28 @@ struct Plan {
 
 pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
     args.scene.settle_beacon();
-    let frequency_hz = args.scene.installation.frequency_hz()?;
-    let mut stream = args.output.stream(false)?;
+    let flight = args.flight.load(&mut args.scene)?;
+    let flight = flight.as_ref();
+    let frequency_hz =
+        args.scene.installation.frequency_hz()?.or(flight.and_then(|flight| flight.frequency_hz));
+    let mut stream = args.output.stream(flight.is_some())?;
     // Every setting is tried before a file is created or a radio opened.
-    let mut plan = args.plan(&stream)?;
+    let mut plan = args.plan(&stream, flight)?;
     let sinks = if args.output.is_radio() {
         let sink;
         (sink, stream) = args.output.open_radio(frequency_hz, args.duration)?;
-        plan = args.plan(&stream)?;
+        plan = args.plan(&stream, flight)?;
         vec![sink]
     } else {
-        args.output.create_files(&stream, frequency_hz, None, &plan.description)?
+        let start_utc = flight.map(|flight| flight.trajectory.start());
+        args.output.create_files(&stream, frequency_hz, start_utc, &plan.description)?
     };
 
     let Plan { transmitter, description } = plan;
     let (samples, levels) = (transmitter.samples(), *transmitter.levels());
+    if let Some(flight) = flight {
+        flight.warn_of_gaps(samples as f64 / stream.rate_hz);
+    }
     let is_8_bit = matches!(stream.format, SampleFormat::Cu8 | SampleFormat::Cs8);
     if is_8_bit && args.cn0.is_none() && levels.median_dbfs() < 20.0 * (FEWEST_STEPS / 128.0).log10() {
         exit::warn(format_args!(
@@ -117,13 +129,14 @@ pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
 }
 
 impl Args {
-    fn plan(&self, stream: &Stream) -> anyhow::Result<Plan> {
+    fn plan(&self, stream: &Stream, flight: Option<&Flight>) -> anyhow::Result<Plan> {
         let timing = self.timing(stream.rate_hz)?;
-        let duration_s = self.duration.or(self.scene.round_of_steps_s()).unwrap_or(USUAL_DURATION_S);
-        let scene = if self.output.is_split() {
-            self.scene.split()?
-        } else {
-            self.scene.on_the_bench(&timing, duration_s)?
+        let natural_s = flight.map(|flight| flight.trajectory.duration_s()).or(self.scene.round_of_steps_s());
+        let duration_s = self.duration.or(natural_s).unwrap_or(USUAL_DURATION_S);
+        let scene = match flight {
+            Some(flight) => flight.scene(&self.scene)?,
+            None if self.output.is_split() => self.scene.split()?,
+            None => self.scene.on_the_bench(&timing, duration_s)?,
         };
 
         let mut settings = Settings::new(timing, scene.feeder, duration_s);

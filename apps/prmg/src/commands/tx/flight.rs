@@ -1,0 +1,98 @@
+//! The flags that fly an observer along a GNSS track at a site.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::ensure;
+use prmg_blocks::combiner::Place;
+use prmg_blocks::signal::Beacon;
+use prmg_flightcheck::{Position, Site, Track, TrackOptions, Trajectory};
+
+use super::scene::{OBSERVER, Scene, SceneArgs};
+use crate::commands::pattern::installation::usual_frequency_hz;
+use crate::{exit, units};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = OBSERVER)]
+pub struct FlightArgs {
+    /// The runway and its beacons, as for `prmg check`. They set the carrier, sector and glide angle
+    #[arg(long, value_name = "FILE", requires = "track")]
+    #[arg(conflicts_with_all = ["stated", "azimuth", "elevation", "range", "delta_output"])]
+    site: Option<PathBuf>,
+
+    /// The observer's GNSS track: NMEA, GPX, RTKLIB, G1000 or CSV
+    #[arg(long, value_name = "FILE", requires = "site")]
+    track: Option<PathBuf>,
+
+    /// Turn the localizer, so that its course passes this far right of the threshold
+    #[arg(long, value_name = "LENGTH", value_parser = units::metres, allow_hyphen_values = true)]
+    #[arg(requires = "site", conflicts_with = "course")]
+    course_offset: Option<f64>,
+}
+
+/// A track as one beacon of a site sees it.
+pub struct Flight {
+    pub trajectory: Arc<Trajectory>,
+    /// The carrier, if the flags or the site state it.
+    pub frequency_hz: Option<f64>,
+    antenna: Position,
+    description: String,
+}
+
+impl FlightArgs {
+    /// Reads the files, if there are any, and fills in what `scene` leaves open from the site.
+    pub fn load(&self, scene: &mut SceneArgs) -> anyhow::Result<Option<Flight>> {
+        let (Some(site), Some(track)) = (&self.site, &self.track) else {
+            return Ok(None);
+        };
+        let (site, track) = (Site::load(site)?, Track::load(track, &TrackOptions::default())?);
+        track.warnings().iter().for_each(exit::warn);
+        let installation = &mut scene.installation;
+        if site.localizer.is_none() {
+            installation.beacon.get_or_insert(Beacon::Glide);
+        }
+        let beacon = installation.beacon();
+        let trajectory = Arc::new(Trajectory::new(&site, &track, beacon)?);
+        let antenna = site.antenna(beacon)?;
+        match beacon {
+            Beacon::Localizer => installation.sector_width.get_or_insert(site.sector_width_deg()?),
+            Beacon::Glide => installation.glide_angle.get_or_insert(site.glide_angle_deg()?),
+        };
+        if let Some(offset_m) = self.course_offset {
+            ensure!(beacon == Beacon::Localizer, "--course-offset is for the localizer: leave it out");
+            installation.course = Some(offset_m.atan2(antenna.along_m).to_degrees());
+        }
+        let frequency_hz = installation.frequency_hz()?.or(site.frequency_hz(beacon));
+        let description = format!("{beacon} along {}", track.name());
+        Ok(Some(Flight { trajectory, frequency_hz, antenna, description }))
+    }
+}
+
+impl Flight {
+    /// What a receiver on the track gets. Where the track has no position, it gets nothing.
+    pub fn scene(&self, scene: &SceneArgs) -> anyhow::Result<Scene> {
+        let pattern = scene.installation.pattern(scene.ratio)?;
+        let frequency_hz = self.frequency_hz.unwrap_or(usual_frequency_hz(scene.installation.beacon()));
+        let (trajectory, antenna) = (Arc::clone(&self.trajectory), self.antenna);
+        let observer = move |time_s| Some(place(trajectory.position_at(time_s)?, antenna));
+        let channel = Arc::new(scene.radiation(&pattern, frequency_hz, observer));
+        Ok(Scene { feeder: *pattern.feeder(), channel: Some(channel), description: self.description.clone() })
+    }
+
+    /// Tells the user if part of the first `duration_s` will be silent.
+    pub fn warn_of_gaps(&self, duration_s: f64) {
+        let has_no_position = |second: &u32| self.trajectory.position_at(f64::from(*second) + 0.5).is_none();
+        let silent_s = (0..duration_s as u32).filter(has_no_position).count();
+        if silent_s > 0 {
+            exit::warn(format_args!(
+                "the track has no position for {silent_s} s, in which there is no signal"
+            ));
+        }
+    }
+}
+
+/// A position in the runway's frame, as the antenna at `antenna` sees it.
+pub fn place(position: Position, antenna: Position) -> Place {
+    let sight = position.seen_from(antenna);
+    Place::new(sight.azimuth_deg, sight.elevation_deg, sight.range_m)
+}
