@@ -1,1 +1,10 @@
-//! End-to-end tests: recordings.
+//! Recordings as people save them, and the commands `rx` and `info`.
+
+mod damage;
+mod faults;
+mod files;
+mod formats;
+mod refusals;
+mod rx;
+mod samples;
+mod writing;

@@ -103,6 +103,9 @@ impl Recording {
         if options.sample_type.is_none() && !named.says_iq {
             wav::tell_audio_from_iq(&mut medium, &mut layout)?;
         }
+        if named.says_header_is_local && layout.origin == Origin::WavHeader {
+            layout.claims.start = None;
+        }
         let mut description = Description::resolve(medium.name(), options, &layout, &named)?;
         let timeline = Timeline::plan(&mut description, &layout, options)?;
         Ok(Self { description, medium, layout, timeline, swap_iq: options.swap_iq })

@@ -14,6 +14,7 @@ const LEAST_CENTER_HZ: f64 = 1e6;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
+const SDRANGEL_CLOCK: &str = r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)";
 /// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
 const CLOCKS: [(&str, bool); 7] = [
     // hackrf_transfer writes a Z after the local time.
@@ -21,8 +22,7 @@ const CLOCKS: [(&str, bool); 7] = [
     (r"gqrx_(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)_", true),
     // SDR#, HDSDR and SDRuno, and the compact form of ISO 8601.
     (r"(?:^|\D)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[_t](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z(?:[^a-z]|$)", true),
-    // SDRangel.
-    (r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)", true),
+    (SDRANGEL_CLOCK, true),
     // URH, and other names of this form that lack the Z.
     (r"[-_](?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)[-_]", false),
     // SDR Console.
@@ -36,6 +36,8 @@ pub(super) struct Named {
     pub claims: Claims,
     /// The name is one that a recorder gives to IQ and never to audio.
     pub says_iq: bool,
+    /// The name is that of a recorder which puts its local time in the header.
+    pub says_header_is_local: bool,
 }
 
 pub(super) fn parse(path: &Path) -> Named {
@@ -53,7 +55,8 @@ pub(super) fn parse(path: &Path) -> Named {
     } else {
         (claims.center_hz, claims.sample_rate_hz) = quantities(&stem);
     }
-    Named { claims, says_iq: pattern(r"^baseband_|hz_(iq|rf)$").is_match(&stem) }
+    let says_iq = pattern(r"^baseband_|hz_(iq|rf)$").is_match(&stem);
+ Named { claims, says_iq, says_header_is_local: pattern(SDRANGEL_CLOCK).is_match(&stem) }
 }
 
 /// The sample type that the extension stands for.
@@ -113,4 +116,43 @@ fn date_time(fields: &Captures<'_>) -> Option<DateTime> {
     let milliseconds: i32 = fields.name("ms").map_or("0", |digits| digits.as_str()).parse().ok()?;
     let (year, nanoseconds) = (fields["Y"].parse().ok()?, milliseconds * 1_000_000);
     DateTime::new(year, month, small("d")?, small("H")?, small("M")?, small("S")?, nanoseconds).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_gives_what_it_states_and_no_more() {
+        for (name, center_hz, rate_hz) in [
+            ("g001_912.8M_250k.cu8", Some(912.8e6), Some(250e3)),
+            ("2.4Msps-912,8MHz.cs8", Some(912.8e6), Some(2.4e6)),
+            ("a_0.9128GHz_250000sps.cs8", Some(912.8e6), Some(250e3)),
+            ("HackRF-20260504_093000-912_8MHz-2_4MSps-2MHz.complex16s", Some(912.8e6), Some(2.4e6)),
+            ("USRP-20260504_093000-1_09GHz-250KSps-200KHz.complex", Some(1.09e9), Some(250e3)),
+            ("run_12_913MHz_2Msps.cs8", Some(913e6), Some(2e6)),
+            ("a_912.8M_2M.cs8", Some(912.8e6), None),
+            ("a_912.8M_953.6M_50k_250k.cs8", None, None),
+            ("tone_1300Hz_5km_10min_x250k.cs8", None, None),
+            ("SDRSharp_20150804_204139Z_0Hz_IQ.wav", None, None),
+        ] {
+            let claims = parse(Path::new(name)).claims;
+            assert_eq!((claims.center_hz, claims.sample_rate_hz), (center_hz, rate_hz), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_local_clock_is_never_taken_for_utc() {
+        let time = jiff::civil::datetime(2026, 5, 4, 9, 30, 7, 0);
+        for name in [
+            "HackRF_20260504_093007Z_912800kHz_IQ.wav",
+            "HackRF-20260504_093007-912_8MHz-2MSps.complex16s",
+            "SDRuno_20260504_093007_912800000Hz.wav",
+            "04-May-2026 093007.000 912.800MHz.wav",
+            "baseband_912800000Hz_09-30-07_04-05-2026.wav",
+        ] {
+            assert_eq!(parse(Path::new(name)).claims.start, Some(Clock::Local(time)), "{name}");
+        }
+        assert_eq!(parse(Path::new("SDRSharp_20261304_093007Z_IQ.wav")).claims.start, None);
+    }
 }
