@@ -12,7 +12,12 @@ use super::files::*;
 const MOST_MEMORY_BYTES: u64 = 1 << 20;
 
 fn runner() -> TestRunner {
-    TestRunner::new(Config { cases: 400, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Config::default() })
+    TestRunner::new(Config {
+        cases: 400,
+        rng_seed: RngSeed::Fixed(4),
+        failure_persistence: None,
+        ..Config::default()
+    })
 }
 
 fn data() -> Vec<u8> {
@@ -25,7 +30,9 @@ fn survives(folder: &Folder, name: &str, from_s: f64) -> bool {
     let memory = allocation_counter::measure(|| {
         let mut options = ReadOptions::default();
         options.from_s = from_s;
-        let Ok(mut source) = Recording::open(&folder.path().join(name), &options).and_then(Recording::into_source) else {
+        let Ok(mut source) =
+            Recording::open(&folder.path().join(name), &options).and_then(Recording::into_source)
+        else {
             return;
         };
         opened = true;
@@ -46,9 +53,12 @@ fn survives(folder: &Folder, name: &str, from_s: f64) -> bool {
 /// Overwrites a few places of the first `header_bytes`, and sometimes cuts the file.
 fn damage(folder: &Folder, damaged: &str, opened: &str, valid: &[u8], header_bytes: usize) {
     assert!(survives(folder.put(damaged, valid), opened, 0.0), "{damaged} is valid");
-    let extremes: Vec<&[u8]> = vec![&[0; 4], &[0xFF; 4], &[0xFF; 8], &[0xFF, 0xFF, 0xFF, 0x7F], b"99999999", b"e300", b"-"];
-    let patch = prop_oneof![any::<u8>().prop_map(|byte| vec![byte]), select(extremes).prop_map(<[u8]>::to_vec)];
-    let harm = (prop::collection::vec((any::<Index>(), patch), 1..4), prop::option::weighted(0.2, any::<Index>()));
+    let extremes: Vec<&[u8]> =
+        vec![&[0; 4], &[0xFF; 4], &[0xFF; 8], &[0xFF, 0xFF, 0xFF, 0x7F], b"99999999", b"e300", b"-"];
+    let patch =
+        prop_oneof![any::<u8>().prop_map(|byte| vec![byte]), select(extremes).prop_map(<[u8]>::to_vec)];
+    let harm =
+        (prop::collection::vec((any::<Index>(), patch), 1..4), prop::option::weighted(0.2, any::<Index>()));
     let outcome = runner().run(&harm, |(patches, cut)| {
         let mut bytes = valid.to_vec();
         for (place, patch) in patches {
@@ -108,8 +118,26 @@ fn sigmf_values() {
     for key in ["sample_start", "global_index", "header_bytes", "frequency", "datetime"] {
         places.extend((0..3).map(|capture| format!("/captures/{capture}/core:{key}")));
     }
-    let values = json!([0, 1, 7, 256, -1, 1e-300, 1e300, 1u64 << 32, i64::MAX, u64::MAX - 1, u64::MAX, null, "", [],
-        "9999-12-30T21:59:59.999999999999Z", "-009999-01-02T02:00:00Z", "1.é", "cf64_be"]);
+    let values = json!([
+        0,
+        1,
+        7,
+        256,
+        -1,
+        1e-300,
+        1e300,
+        1u64 << 32,
+        i64::MAX,
+        u64::MAX - 1,
+        u64::MAX,
+        null,
+        "",
+        [],
+        "9999-12-30T21:59:59.999999999999Z",
+        "-009999-01-02T02:00:00Z",
+        "1.é",
+        "cf64_be"
+    ]);
     let edits = prop::collection::vec((select(places), select(values.as_array().unwrap().clone())), 1..4);
     let folder = Folder::new();
     let outcome = runner().run(&(edits, select(vec![0.0, 0.001, 1e9, 1e300])), |(edits, from_s)| {
@@ -137,6 +165,7 @@ fn a_huge_name_in_a_huge_archive_is_not_read_into_memory() {
     let folder = Folder::new();
     let path = folder.put("a.sigmf", header.as_bytes()).path().join("a.sigmf");
     std::fs::File::options().append(true).open(&path).unwrap().set_len(1 << 31).unwrap();
-    let memory = allocation_counter::measure(|| assert!(Recording::open(&path, &ReadOptions::default()).is_err()));
+    let memory =
+        allocation_counter::measure(|| assert!(Recording::open(&path, &ReadOptions::default()).is_err()));
     assert!(memory.bytes_max < 16 * MOST_MEMORY_BYTES, "{} bytes were taken", memory.bytes_max);
 }

@@ -16,7 +16,8 @@ fn fast_beacon(offset_hz: f64) -> Vec<Complex32> {
 fn a_size_that_wrapped_past_4_gib_is_unwrapped() {
     let folder = Folder::new();
     let header = riff(&[fmt("i16", 2, 2e6), chunk_stating("data", 400_000, &[])]);
-    let file = std::fs::File::options().append(true).open(folder.put("big.wav", &header).path().join("big.wav"));
+    let file =
+        std::fs::File::options().append(true).open(folder.put("big.wav", &header).path().join("big.wav"));
     file.unwrap().set_len(header.len() as u64 + (1 << 32) + 400_000).unwrap();
     let run = folder.run("info --json", "big.wav").exits(0);
     assert_eq!(run.rows()[0]["samples"], 1_073_841_824);
@@ -31,7 +32,10 @@ fn a_size_that_wrapped_past_4_gib_is_unwrapped() {
 fn a_header_that_was_never_finished_loses_no_whole_sample() {
     let (folder, data) = (Folder::new(), encode(&beacon().iq(0.75), "cs16"));
     for stated in [0, u32::MAX, 4000, 1 << 30] {
-        folder.put("a.wav", riff(&[fmt("i16", 2, RATE_HZ), chunk_stating("data", stated, &data[..data.len() - 1])]));
+        folder.put(
+            "a.wav",
+            riff(&[fmt("i16", 2, RATE_HZ), chunk_stating("data", stated, &data[..data.len() - 1])]),
+        );
         assert_eq!(folder.info("a.wav")["samples"], 71_999);
         let run = assert_reads_the_beacon(folder.run("rx --json", "a.wav"));
         assert!(run.stderr.contains("warning: a.wav"), "{}", run.stderr);
@@ -41,7 +45,10 @@ fn a_header_that_was_never_finished_loses_no_whole_sample() {
 #[test]
 fn a_rate_left_at_zero_is_asked_for() {
     let folder = Folder::new();
-    folder.put("a.wav", riff(&[fmt("u8", 2, 0.0), chunk_stating("data", 0, &encode_iq(&beacon().iq(0.75), "u8"))]));
+    folder.put(
+        "a.wav",
+        riff(&[fmt("u8", 2, 0.0), chunk_stating("data", 0, &encode_iq(&beacon().iq(0.75), "u8"))]),
+    );
     folder.run("rx", "a.wav").refuses(&["--rate"]);
     assert_reads_the_beacon(folder.run("rx --json --rate 96k", "a.wav"));
 }
@@ -83,7 +90,8 @@ fn the_name_of_the_folder_says_nothing() {
 #[test]
 fn exchanged_i_and_q_bring_a_hint_and_the_flag_cures_them() {
     let (folder, name) = (Folder::new(), "a_912.6M_1000k.cs16");
-    let exchanged: Vec<_> = fast_beacon(200e3).iter().map(|sample| Complex32::new(sample.im, sample.re)).collect();
+    let exchanged: Vec<_> =
+        fast_beacon(200e3).iter().map(|sample| Complex32::new(sample.im, sample.re)).collect();
     folder.put(name, encode(&exchanged, "cs16"));
     let run = folder.run("rx --json --freq 912.8M", name).exits(1);
     assert!(run.ok_rows().is_empty());
@@ -109,7 +117,10 @@ fn a_time_may_have_any_number_of_decimals() {
     ] {
         let mut metadata = sigmf("ci8");
         metadata["captures"][0]["core:datetime"] = json!(format!("2026-05-04T09:30:{stated}"));
-        assert_eq!(folder.put_sigmf("a", &metadata, &[0; 8]).info("a")["start_utc"], format!("2026-05-04T09:30:{read}"));
+        assert_eq!(
+            folder.put_sigmf("a", &metadata, &[0; 8]).info("a")["start_utc"],
+            format!("2026-05-04T09:30:{read}")
+        );
     }
 }
 

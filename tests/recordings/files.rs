@@ -166,13 +166,15 @@ pub fn fmt(kind: &str, channels: u16, rate_hz: f64) -> Vec<u8> {
 pub fn extensible_fmt(kind: &str) -> Vec<u8> {
     let plain = fmt(kind, 2, RATE_HZ).split_off(8);
     let guid_tail = b"\0\0\0\0\x10\0\x80\0\0\xAA\0\x38\x9B\x71";
-    let fields: [&[u8]; 7] = [&[0xFE, 0xFF], &plain[2..], &[22, 0], &plain[14..], &[3, 0, 0, 0], &plain[..2], guid_tail];
+    let fields: [&[u8]; 7] =
+        [&[0xFE, 0xFF], &plain[2..], &[22, 0], &plain[14..], &[3, 0, 0, 0], &plain[..2], guid_tail];
     chunk("fmt ", &fields.concat())
 }
 
 pub fn rf64(format: Vec<u8>, data: &[u8], after: Vec<u8>) -> Vec<u8> {
     let sizes = [[0; 8], (data.len() as u64).to_le_bytes(), [0; 8]].concat();
-    let chunks = [chunk("ds64", &[sizes, vec![0; 4]].concat()), format, chunk_stating("data", u32::MAX, data), after];
+    let chunks =
+        [chunk("ds64", &[sizes, vec![0; 4]].concat()), format, chunk_stating("data", u32::MAX, data), after];
     chunk_stating("RF64", u32::MAX, &[b"WAVE".to_vec(), chunks.concat()].concat())
 }
 

@@ -14,7 +14,13 @@ const SAMPLES: u64 = 72_000;
 #[track_caller]
 fn assert_reads(folder: &Folder, name: &str, center_hz: Option<f64>, start: Option<&str>) {
     let info = folder.info(name);
-    let facts = [&info["sample_rate_hz"], &info["center_hz"], &info["start_utc"], &info["samples"], &info["warnings"]];
+    let facts = [
+        &info["sample_rate_hz"],
+        &info["center_hz"],
+        &info["start_utc"],
+        &info["samples"],
+        &info["warnings"],
+    ];
     assert_eq!(json!(facts), json!([RATE_HZ, center_hz, start, SAMPLES, []]), "{name}");
 
     let run = assert_reads_the_beacon(folder.run("rx --json", name));
@@ -39,7 +45,8 @@ fn assert_reads(folder: &Folder, name: &str, center_hz: Option<f64>, start: Opti
 #[test]
 fn sigmf_of_every_complex_type() {
     let (folder, samples) = (Folder::new(), beacon().iq(LENGTH_S));
-    let wide = ["f32", "f64", "i32", "i16", "u32", "u16"].map(|kind| [format!("{kind}_le"), format!("{kind}_be")]);
+    let wide =
+        ["f32", "f64", "i32", "i16", "u32", "u16"].map(|kind| [format!("{kind}_le"), format!("{kind}_be")]);
     // GNU Radio has written `ci16` with no byte order.
     for kind in wide.concat().iter().map(String::as_str).chain(["i8", "u8", "i16"]) {
         let data = if kind == "u8" { encode(&samples, "cu8") } else { encode_iq(&samples, kind) };
@@ -52,8 +59,15 @@ fn sigmf_of_every_complex_type() {
 fn sigmf_by_any_of_its_names() {
     let (folder, data) = (Folder::new(), encode(&beacon().iq(LENGTH_S), "cs16"));
     let meta = sigmf("ci16_le").to_string();
-    folder.put_sigmf("Полёт 2.1", &sigmf("ci16_le"), &data).put("A.SIGMF-META", &meta).put("A.Sigmf-Data", &data);
-    let members = [("a/._a.sigmf-meta", &b"\0\x05"[..]), ("a/a.sigmf-data", &data), ("a/a.sigmf-meta", meta.as_bytes())];
+    folder
+        .put_sigmf("Полёт 2.1", &sigmf("ci16_le"), &data)
+        .put("A.SIGMF-META", &meta)
+        .put("A.Sigmf-Data", &data);
+    let members = [
+        ("a/._a.sigmf-meta", &b"\0\x05"[..]),
+        ("a/a.sigmf-data", &data),
+        ("a/a.sigmf-meta", meta.as_bytes()),
+    ];
     folder.put("packed.sigmf", tar(&members));
     folder.put("wide.sigmf-meta", utf16(&format!("\u{FEFF}{meta}"))).put("wide.sigmf-data", &data);
     for name in ["Полёт 2.1", "Полёт 2.1.sigmf-data", "A.SIGMF-META", "A", "packed.sigmf", "wide"] {
@@ -78,11 +92,19 @@ fn sigmf_that_describes_a_foreign_file() {
     metadata["global"]["core:dataset"] = json!("other.dat");
     metadata["global"]["core:trailing_bytes"] = json!(9);
     metadata["captures"][0]["core:header_bytes"] = json!(7);
-    metadata["captures"].as_array_mut().unwrap().push(json!({"core:sample_start": 1000, "core:header_bytes": 3}));
+    metadata["captures"]
+        .as_array_mut()
+        .unwrap()
+        .push(json!({"core:sample_start": 1000, "core:header_bytes": 3}));
     let data = encode(&beacon().iq(LENGTH_S), "cs16");
     let folder = Folder::new();
     folder.put("other.dat", [&[1; 7], &data[..4000], &[2; 3], &data[4000..], &[3; 9]].concat());
-    assert_reads(folder.put("a.sigmf-meta", metadata.to_string()), "a.sigmf-meta", Some(CENTER_HZ), Some(START));
+    assert_reads(
+        folder.put("a.sigmf-meta", metadata.to_string()),
+        "a.sigmf-meta",
+        Some(CENTER_HZ),
+        Some(START),
+    );
 }
 
 #[test]
@@ -122,7 +144,8 @@ fn wav_of_every_width_and_form() {
     let (folder, samples) = (Folder::new(), beacon().iq(LENGTH_S));
     for kind in ["u8", "i16", "i24", "i32", "f32", "f64"] {
         let data = encode_iq(&samples, kind);
-        folder.put("plain.WAV", riff(&[fmt(kind, 2, RATE_HZ), chunk("data", &data), chunk("LIST", b"INFOx")]));
+        folder
+            .put("plain.WAV", riff(&[fmt(kind, 2, RATE_HZ), chunk("data", &data), chunk("LIST", b"INFOx")]));
         assert_reads(&folder, "plain.WAV", None, None);
         folder.put("wide.wav", rf64(extensible_fmt(kind), &data, binary_auxi(9, true)));
         assert_reads(&folder, "wide.wav", Some(CENTER_HZ), Some(START));
@@ -162,7 +185,11 @@ fn a_local_clock_gives_utc_once_the_zone_or_the_start_is_named() {
         ("--start 2026-05-04T02:30:00-07:00", START),
         ("--start 2026-05-04T15:00:00 --timezone +0530", START),
     ] {
-        assert_eq!(folder.run(&format!("info --json {flags}"), name).exits(0).rows()[0]["start_utc"], start, "{flags}");
+        assert_eq!(
+            folder.run(&format!("info --json {flags}"), name).exits(0).rows()[0]["start_utc"],
+            start,
+            "{flags}"
+        );
     }
     folder.run("info --start 2026-05-04T11:30:00", name).refuses(&["--timezone"]);
     folder.run("info --timezone Atlantis/Capital", name).refuses(&["--timezone"]);
@@ -179,7 +206,10 @@ fn a_named_zone_knows_its_summer_time() {
         ("baseband_912800000Hz_02-30-00_25-10-2026.wav", json!(null)),
     ] {
         folder.put(name, riff(&[fmt("i16", 2, RATE_HZ), chunk("data", &[1; 400])]));
-        assert_eq!(folder.run("info --json --timezone Europe/Prague", name).exits(0).rows()[0]["start_utc"], start);
+        assert_eq!(
+            folder.run("info --json --timezone Europe/Prague", name).exits(0).rows()[0]["start_utc"],
+            start
+        );
     }
 }
 
@@ -210,9 +240,12 @@ fn a_flag_goes_before_the_metadata_and_that_before_the_name() {
     let folder = Folder::new();
     folder.put("a_900M_250k.wav", riff(&[fmt("i16", 2, RATE_HZ), chunk("data", &[1; 400])]));
     let table = folder.run("info --start 2026-05-04T09:30:00Z", "a_900M_250k.wav").exits(0).stdout;
-    for (value, source) in [("96 kS/s", "from the WAV header"), ("900 MHz", "from the file name"), (START, "from --start")] {
+    for (value, source) in
+        [("96 kS/s", "from the WAV header"), ("900 MHz", "from the file name"), (START, "from --start")]
+    {
         assert!(table.lines().any(|line| line.contains(value) && line.ends_with(source)), "{table}");
     }
-    let info = folder.run("info --json --rate 1M --center 1G --format cs8", "a_900M_250k.wav").rows().remove(0);
+    let info =
+        folder.run("info --json --rate 1M --center 1G --format cs8", "a_900M_250k.wav").rows().remove(0);
     assert_eq!(json!([info["sample_rate_hz"], info["center_hz"], info["samples"]]), json!([1e6, 1e9, 200]));
 }

@@ -41,10 +41,16 @@ fn a_wav_header_that_cannot_be_true() {
     let cases: [(Vec<u8>, &[&str]); 9] = [
         (riff(&[fmt("i16", 0, RATE_HZ), data.clone()]), &["0 channels"]),
         (riff(&[fmt("i16", 65535, RATE_HZ), data.clone()]), &["65535 channels"]),
-        (riff(&[fmt("i16", 2, 4e9), data.clone()]), &["4000000000", "the WAV header", "61.44 MS/s", "--rate"]),
+        (
+            riff(&[fmt("i16", 2, 4e9), data.clone()]),
+            &["4000000000", "the WAV header", "61.44 MS/s", "--rate"],
+        ),
         (riff(&[fmt("i16", 1, 7999.0), data.clone()]), &["8 kS/s"]),
         (riff(&[adpcm, data.clone()]), &["PCM"]),
-        (riff(&[fmt("i16", 2, RATE_HZ), chunk_stating("junk", 0xFFFF_FFF0, &[]), data.clone()]), &["junk", "size"]),
+        (
+            riff(&[fmt("i16", 2, RATE_HZ), chunk_stating("junk", 0xFFFF_FFF0, &[]), data.clone()]),
+            &["junk", "size"],
+        ),
         (riff(&[fmt("i16", 2, RATE_HZ)]), &["no data chunk"]),
         (riff(&[data]), &["fmt"]),
         (vec![7; 400], &["no WAV header", "--format"]),

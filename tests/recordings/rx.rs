@@ -39,12 +39,19 @@ fn json_csv_and_plain_lines_hold_the_same_rows_and_the_summary_counts_them() {
     let json = assert_reads_the_beacon(folder.run("rx --json", "a"));
     let rows = json.rows();
     assert!((24..=26).contains(&rows.len()) && rows[20]["state"] == "no-signal", "{}", json.stdout);
-    assert!(json.stderr.contains(&format!("{} rows: {} ok", rows.len(), json.ok_rows().len())), "{}", json.stderr);
+    assert!(
+        json.stderr.contains(&format!("{} rows: {} ok", rows.len(), json.ok_rows().len())),
+        "{}",
+        json.stderr
+    );
 
     let csv = folder.run("rx --csv", "a").exits(0).stdout;
     let cell = |value: &Value| value.as_str().map_or(value.to_string().replace("null", ""), str::to_owned);
     let line = |row: &Value| FIELDS.split(',').map(|field| cell(&row[field])).collect::<Vec<_>>().join(",");
-    assert_eq!(Vec::from_iter(csv.lines()), Vec::from_iter([FIELDS.into()].into_iter().chain(rows.iter().map(line))));
+    assert_eq!(
+        Vec::from_iter(csv.lines()),
+        Vec::from_iter([FIELDS.into()].into_iter().chain(rows.iter().map(line)))
+    );
 
     let plain = folder.run("rx", "a").exits(0).stdout;
     assert!(plain.is_ascii() && !plain.contains('\x1b') && plain.lines().count() == rows.len(), "{plain}");
@@ -66,7 +73,11 @@ fn a_part_keeps_the_time_of_the_whole() {
             let time_s = number(&row, "time_s");
             assert_near(time_s, 2.0, 0.5);
             assert_near(number(&row, "rda_percent"), 10.0 * time_s, 0.3);
-            assert_near(row["utc"].as_str().unwrap()[17..].trim_end_matches('Z').parse().unwrap(), time_s, 2e-6);
+            assert_near(
+                row["utc"].as_str().unwrap()[17..].trim_end_matches('Z').parse().unwrap(),
+                time_s,
+                2e-6,
+            );
         }
     }
 }
@@ -78,10 +89,17 @@ fn lost_samples_are_gap_rows_and_time_is_kept() {
     let (folder, mut metadata, data) = (Folder::new(), sigmf("ci16_le"), encode(&signal.iq(3.0), "cs16"));
     let after_gap = json!({"core:sample_start": 96_000, "core:global_index": 190_000});
     metadata["captures"].as_array_mut().unwrap().push(after_gap);
-    let run = folder.put_sigmf("a", &metadata, &[&data[..4 * 96_000], &data[4 * 190_000..]].concat()).run("rx --json", "a");
+    let run = folder
+        .put_sigmf("a", &metadata, &[&data[..4 * 96_000], &data[4 * 190_000..]].concat())
+        .run("rx --json", "a");
     let rows = run.rows();
-    let states_in_gap = rows.iter().filter(|row| (1.0..1.97).contains(&number(row, "time_s"))).map(|row| &row["state"]);
-    assert!(states_in_gap.clone().count() >= 11 && states_in_gap.into_iter().all(|state| state == "gap"), "{}", run.stdout);
+    let states_in_gap =
+        rows.iter().filter(|row| (1.0..1.97).contains(&number(row, "time_s"))).map(|row| &row["state"]);
+    assert!(
+        states_in_gap.clone().count() >= 11 && states_in_gap.into_iter().all(|state| state == "gap"),
+        "{}",
+        run.stdout
+    );
     assert!(number(run.ok_rows().last().unwrap(), "time_s") > 2.7);
     for row in run.ok_rows() {
         assert_near(number(&row, "rda_percent"), 10.0 * number(&row, "time_s"), 0.3);
@@ -94,13 +112,18 @@ fn clipping_is_seen_in_every_integer_type_and_a_large_float_is_none() {
     let (iq, audio) = (loud.iq(0.75), loud.audio(0.75));
     for kind in ["u8", "i16", "i24", "i32", "f32"] {
         folder.put("iq.wav", riff(&[fmt(kind, 2, RATE_HZ), chunk("data", &encode_iq(&iq, kind))]));
-        folder.put("af.wav", riff(&[fmt(kind, 1, RATE_HZ), chunk("data", &encode_parts(audio.clone(), kind))]));
+        folder
+            .put("af.wav", riff(&[fmt(kind, 1, RATE_HZ), chunk("data", &encode_parts(audio.clone(), kind))]));
         for run in ["iq.wav", "af.wav"].map(|name| folder.run("rx --json", name)) {
             if kind == "f32" {
                 assert_reads_the_beacon(run);
             } else {
                 let run = run.exits(1);
-                assert!(run.stdout.contains("overload") && run.stderr.contains("gain"), "{kind}: {}", run.stderr);
+                assert!(
+                    run.stdout.contains("overload") && run.stderr.contains("gain"),
+                    "{kind}: {}",
+                    run.stderr
+                );
             }
         }
     }
@@ -113,7 +136,8 @@ fn means_scatter_as_their_sigma_says() {
     assert_eq!((rows.len(), &rows[60]["frames"], &rows[60]["valid_frames"]), (120, &json!(10), &json!(10)));
     assert_near(number(&rows[60], "time_s"), 48.4, 0.041);
     let rms = |of: fn(&Value) -> f64| (rows.iter().map(|row| of(row).powi(2)).sum::<f64>() / 120.0).sqrt();
-    let ratio = rms(|row| number(row, "rda_percent") - RDA_PERCENT) / rms(|row| number(row, "rda_sigma_percent"));
+    let ratio =
+        rms(|row| number(row, "rda_percent") - RDA_PERCENT) / rms(|row| number(row, "rda_sigma_percent"));
     // 120 means fix their scatter within 6.5 %.
     assert_near(ratio, 1.0, 0.22);
 }

@@ -41,7 +41,9 @@ fn shares(source: &mut dyn Source) -> Vec<f32> {
     match source.info().format {
         SampleFormat::Cu8 => bytes.iter().map(|byte| share(f32::from(*byte) - 128.0, 128.0)).collect(),
         SampleFormat::Cs8 => bytes.iter().map(|byte| share(byte.cast_signed().into(), 128.0)).collect(),
-        SampleFormat::Cs16 => bytes.as_chunks().0.iter().map(|part| share(i16::from_ne_bytes(*part).into(), 32768.0)).collect(),
+        SampleFormat::Cs16 => {
+            bytes.as_chunks().0.iter().map(|part| share(i16::from_ne_bytes(*part).into(), 32768.0)).collect()
+        }
         _ => bytes.as_chunks().0.iter().map(|part| f32::from_ne_bytes(*part)).collect(),
     }
 }
@@ -50,7 +52,10 @@ fn shares(source: &mut dyn Source) -> Vec<f32> {
 fn every_type_keeps_its_values_its_order_and_its_rails() {
     let (folder, values) = (Folder::new(), [1.0, -1.0, 0.5, -0.25, 0.0, 0.125, -1.0, 0.75]);
     let exchanged: Vec<f32> = values.chunks(2).flat_map(|pair| [pair[1], pair[0]]).collect();
-    let kinds = ["i8", "u8", "i16_le", "i16_be", "u16_le", "u16_be", "i24_le", "i32_le", "i32_be", "u32_le", "f32_le", "f32_be", "f64_be"];
+    let kinds = [
+        "i8", "u8", "i16_le", "i16_be", "u16_le", "u16_be", "i24_le", "i32_le", "i32_be", "u32_le", "f32_le",
+        "f32_be", "f64_be",
+    ];
     for kind in kinds {
         let path = folder.put("a_96k.bin", encode_parts(values, kind)).path().join("a_96k.bin");
         let read = |label: String, swap_iq| {
@@ -73,7 +78,10 @@ fn of_several_channels_the_first_is_read() {
     let (folder, mut metadata) = (Folder::new(), sigmf("ci8"));
     metadata["global"]["core:num_channels"] = json!(3);
     folder.put_sigmf("a", &metadata, &Vec::from_iter(0..24));
-    assert_eq!(drain(&mut *open(&folder.path().join("a"), &ReadOptions::default())).0, [0, 1, 6, 7, 12, 13, 18, 19]);
+    assert_eq!(
+        drain(&mut *open(&folder.path().join("a"), &ReadOptions::default())).0,
+        [0, 1, 6, 7, 12, 13, 18, 19]
+    );
 }
 
 /// Stored samples 0 to 39 at 100 kS/s: ten, ten more after 100 000 are lost, ten of another capture,
@@ -103,10 +111,19 @@ fn gaps_and_captures_come_in_their_places() {
     let capture = Delivery::Capture { center_hz: Some(9.5e8), utc: time("2026-05-04T10:00:00Z") };
     assert_eq!(
         drain(&mut *open(&folder.path().join("a"), &ReadOptions::default())).1,
-        [Delivery::Samples(10), Delivery::Gap(100_000), Delivery::Samples(10), capture, Delivery::Samples(20)]
+        [
+            Delivery::Samples(10),
+            Delivery::Gap(100_000),
+            Delivery::Samples(10),
+            capture,
+            Delivery::Samples(20)
+        ]
     );
     let info = folder.info("a");
-    assert_eq!(json!([info["samples"], info["lost_samples"], info["duration_s"]]), json!([40, 100_000, 1.0004]));
+    assert_eq!(
+        json!([info["samples"], info["lost_samples"], info["duration_s"]]),
+        json!([40, 100_000, 1.0004])
+    );
 
     let mut corrected = ReadOptions::default();
     (corrected.center_hz, corrected.start_utc) = (Some(9.01e8), time("2026-05-04T09:30:18Z"));
@@ -129,7 +146,8 @@ fn a_part_starts_with_the_time_and_the_centre_of_its_place() {
     };
     let in_the_gap = vec![Delivery::Gap(50_010), Delivery::Samples(2)];
     assert_eq!(part(0.5, 0.50012), (Some(9e8), time("2026-05-04T09:30:00.5Z"), vec![10, 11], in_the_gap));
-    let late = (Some(9.5e8), time("2026-05-04T10:00:00.00005Z"), vec![25, 26, 27], vec![Delivery::Samples(3)]);
+    let late =
+        (Some(9.5e8), time("2026-05-04T10:00:00.00005Z"), vec![25, 26, 27], vec![Delivery::Samples(3)]);
     assert_eq!(part(1.00025, 0.00003), late);
 }
 

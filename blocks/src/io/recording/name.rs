@@ -14,7 +14,8 @@ const LEAST_CENTER_HZ: f64 = 1e6;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
-const SDRANGEL_CLOCK: &str = r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)";
+const SDRANGEL_CLOCK: &str =
+    r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)";
 /// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
 const CLOCKS: [(&str, bool); 7] = [
     // hackrf_transfer writes a Z after the local time.
@@ -56,7 +57,7 @@ pub(super) fn parse(path: &Path) -> Named {
         (claims.center_hz, claims.sample_rate_hz) = quantities(&stem);
     }
     let says_iq = pattern(r"^baseband_|hz_(iq|rf)$").is_match(&stem);
- Named { claims, says_iq, says_header_is_local: pattern(SDRANGEL_CLOCK).is_match(&stem) }
+    Named { claims, says_iq, says_header_is_local: pattern(SDRANGEL_CLOCK).is_match(&stem) }
 }
 
 /// The sample type that the extension stands for.
