@@ -134,6 +134,18 @@ fn gaps_and_captures_come_in_their_places() {
 }
 
 #[test]
+fn a_count_that_starts_anew_leaves_the_time_unknown() {
+    let (folder, mut metadata) = (Folder::new(), sigmf("ci8"));
+    metadata["captures"]
+        .as_array_mut()
+        .unwrap()
+        .push(json!({"core:sample_start": 2, "core:global_index": 0}));
+    folder.put_sigmf("a", &metadata, &[0; 8]);
+    let deliveries = drain(&mut *open(&folder.path().join("a"), &ReadOptions::default())).1;
+    assert_eq!(deliveries[1], Delivery::Capture { center_hz: Some(CENTER_HZ), utc: None });
+}
+
+#[test]
 fn a_part_starts_with_the_time_and_the_centre_of_its_place() {
     let folder = broken_recording();
     let part = |from_s: f64, duration_s: f64| {

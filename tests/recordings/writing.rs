@@ -130,8 +130,9 @@ fn a_full_disk_leaves_a_recording_that_opens() {
     let folder = Folder::new();
     for (name, flags) in [("a.sigmf-data", "--format cs16 --rate 96k"), ("a.wav", "")] {
         // To the writer, a limit on the size of files is a disk that fills.
-        let script =
-            format!("trap '' XFSZ; ulimit -f 801; exec \"$0\" tx --rda 12 --duration 60s {flags} -o {name}");
+        let script = format!(
+            "trap '' XFSZ; ulimit -f 8001; exec \"$0\" tx --rda 12 --duration 600s {flags} -o {name}"
+        );
         let mut shell = Command::new("sh");
         Run::of(shell.current_dir(folder.path()).args(["-c", &script, env!("CARGO_BIN_EXE_prmg")]))
             .refuses(&[name]);

@@ -1,11 +1,12 @@
-//! `prmg info`: what a recording is, and where each fact about it comes from.
+//! `prmg info`: what a recording or a track is, and where each fact about it comes from.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::io::recording::{Description, Fact};
+use prmg_flightcheck::{Fix, Track, TrackOptions};
 use serde_json::{Value, json};
 
 use crate::exit::{self, Outcome};
@@ -34,20 +35,41 @@ Examples:
   prmg info flight.nmea --json";
 
 pub fn run(args: Args) -> Result<Outcome> {
-    let recording = args.file.describe(&args.path)?;
-    let description = recording.description();
-    description.warnings.iter().for_each(exit::warn);
+    let (warnings, json, table) = match args.file.describe(&args.path) {
+        Ok(recording) => {
+            let description = recording.description();
+            (description.warnings.clone(), recording_json(description), recording_table(description))
+        }
+        Err(_) if may_be_track(&args.path) => {
+            let track = Track::load(&args.path, &TrackOptions::default())?;
+            (track.warnings().to_vec(), track_json(&track), track_table(&track))
+        }
+        Err(error) => return Err(error),
+    };
+    warnings.iter().for_each(exit::warn);
     let mut out = io::stdout().lock();
     if args.json {
-        writeln!(out, "{}", recording_json(description))?;
+        writeln!(out, "{json}")?;
     } else {
-        write_table(&mut out, &recording_table(description))?;
+        write_table(&mut out, &table)?;
     }
     Ok(Outcome::Success)
 }
 
+/// A file with a track's extension counts even if it holds none, so that its error is a track's.
+fn may_be_track(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    let is_named_so =
+        ["nmea", "gpx", "pos", "csv", "log"].iter().any(|usual| extension.eq_ignore_ascii_case(usual));
+    path.is_file() && (is_named_so || Track::format_of(path).is_some())
+}
+
 /// What the fact is about, its value, and a remark.
 type Line = (&'static str, String, String);
+
+fn plain(label: &'static str, value: String) -> Line {
+    (label, value, String::new())
+}
 
 fn write_table(out: &mut impl Write, lines: &[Line]) -> io::Result<()> {
     let remarked = lines.iter().filter(|(_, _, remark)| !remark.is_empty());
@@ -69,7 +91,6 @@ fn recording_table(description: &Description) -> Vec<Line> {
             None => (label, "unknown".into(), format!("{flag} gives it")),
         }
     }
-    let plain = |label, value: String| (label, value, String::new());
     let is_audio = content(description) == "audio";
     let meaning = if is_audio { "detected audio" } else { "IQ" };
     let mut lines = vec![
@@ -126,5 +147,46 @@ fn recording_json(description: &Description) -> Value {
             "start_local": origin(description.start_local),
         },
         "warnings": description.warnings,
+    })
+}
+
+fn duration_s(track: &Track) -> f64 {
+    track.last().utc.duration_since(track.first().utc).as_secs_f64()
+}
+
+fn track_table(track: &Track) -> Vec<Line> {
+    let fix = |fix: &Fix| {
+        let height = fix.height_m.map(|height_m| format!("  {height_m:.2} m above {}", fix.height_datum));
+        format!(
+            "{}  {:.7}, {:.7}{}",
+            fix.utc,
+            fix.latitude_deg,
+            fix.longitude_deg,
+            height.unwrap_or_default()
+        )
+    };
+    let mut lines = vec![plain("file", track.name().into())];
+    lines.extend(track.format().map(|format| plain("format", format!("{format} track"))));
+    lines.extend([
+        plain("fixes", track.fixes().len().to_string()),
+        plain("duration", format!("{:.3} s", duration_s(track))),
+        plain("first", fix(track.first())),
+        plain("last", fix(track.last())),
+    ]);
+    lines.extend(track.assumptions().iter().map(|line| plain("note", line.clone())));
+    lines
+}
+
+fn track_json(track: &Track) -> Value {
+    json!({
+        "kind": "track",
+        "file": track.name(),
+        "format": track.format(),
+        "fixes": track.fixes().len(),
+        "duration_s": duration_s(track),
+        "first": track.first(),
+        "last": track.last(),
+        "assumptions": track.assumptions(),
+        "warnings": track.warnings(),
     })
 }

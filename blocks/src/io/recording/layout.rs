@@ -43,6 +43,8 @@ pub(super) struct Capture {
     pub center_hz: Option<f64>,
     /// `None` if the clock runs on.
     pub utc: Option<Timestamp>,
+    /// An unknown time has passed since the capture before, so the clock cannot run on.
+    pub breaks_clock: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -91,7 +91,8 @@ impl Timeline {
                 timeline.pass(capture.lost_before, |_, lost| Step::Gap(lost));
                 if index > 0 {
                     let utc = capture.utc.and_then(|utc| utc.checked_add(redate.unwrap_or_default()).ok());
-                    timeline.retune(capture.center_hz.map(|center_hz| center_hz + retune_hz), utc);
+                    let center_hz = capture.center_hz.map(|center_hz| center_hz + retune_hz);
+                    timeline.retune(Tuning { center_hz, utc }, capture.breaks_clock);
                 }
                 timeline.pass(samples, |skipped, samples| Step::Read {
                     first_byte: first_byte.saturating_add(skipped.saturating_mul(frame_bytes)),
@@ -146,10 +147,13 @@ impl Timeline {
         self.place = end;
     }
 
-    fn retune(&mut self, center_hz: Option<f64>, utc: Option<Timestamp>) {
-        let stated =
-            Tuning { center_hz: center_hz.or(self.running.center_hz), utc: utc.or(self.running.utc) };
-        if !stated.continues(self.running) {
+    /// What a capture does not state carries on from the one before.
+    fn retune(&mut self, own: Tuning, breaks_clock: bool) {
+        let stated = Tuning {
+            center_hz: own.center_hz.or(self.running.center_hz),
+            utc: own.utc.or(self.running.utc.filter(|_| !breaks_clock)),
+        };
+        if breaks_clock || !stated.continues(self.running) {
             self.running = stated;
             if !self.steps.is_empty() && self.place < self.to {
                 self.steps.push_back(Step::Capture(stated));

@@ -43,6 +43,10 @@ impl Chunk {
         Ok(chunk.map(|(id, size)| Self { id: *id, start: offset + 8, size: little_endian(size) }))
     }
 
+    fn is_known(&self) -> bool {
+        matches!(&self.id, b"fmt " | b"data" | b"auxi" | b"LIST" | b"id3 ")
+    }
+
     fn end(&self) -> u64 {
         self.start.saturating_add(self.size)
     }
@@ -50,11 +54,10 @@ impl Chunk {
     /// An odd chunk is followed by a pad byte, which some writers forget.
     fn next(&self, medium: &mut Medium) -> Result<Option<Self>> {
         let padded = Self::at(medium, self.end().saturating_add(self.size % 2))?;
-        let is_known = |chunk: &Self| matches!(&chunk.id, b"fmt " | b"data" | b"auxi" | b"LIST");
-        if self.size.is_multiple_of(2) || padded.as_ref().is_some_and(is_known) {
+        if self.size.is_multiple_of(2) || padded.as_ref().is_some_and(Self::is_known) {
             return Ok(padded);
         }
-        Ok(Self::at(medium, self.end())?.filter(is_known).or(padded))
+        Ok(Self::at(medium, self.end())?.filter(Self::is_known).or(padded))
     }
 }
 
@@ -105,7 +108,7 @@ fn chunks_before_data(medium: &mut Medium) -> Result<(Vec<Chunk>, Chunk)> {
 }
 
 /// Settles where the samples end, and gives the chunks after them. A stated size is believed only if
-/// whole chunks lead from there to the end of the file.
+/// a known chunk stands there, or whole chunks lead from there to the end of the file.
 fn find_end(medium: &mut Medium, length: u64, data: Chunk, layout: &mut Layout) -> Result<Vec<Chunk>> {
     let held = length - data.start;
     let stated = data.size;
@@ -137,7 +140,7 @@ fn chunks_to_end(medium: &mut Medium, length: u64, mut last: Chunk) -> Result<Op
         chunks.push(next);
         last = next;
     }
-    Ok(None)
+    Ok(chunks.first().is_some_and(Chunk::is_known).then_some(chunks))
 }
 
 fn read_format(format: &[u8], layout: &mut Layout) -> std::result::Result<(), String> {
