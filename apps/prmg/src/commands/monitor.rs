@@ -1,10 +1,168 @@
-//! `prmg monitor`.
+//! `prmg monitor`: needles, history and alarms in a browser.
+//!
+//! Each input has a thread (`feed`) that posts its rows on the `board`, from which the `server`
+//! answers. The page itself is in the folder `page` of this package.
 
-use crate::exit::Outcome;
+mod alarm;
+mod board;
+mod feed;
+mod host;
+mod inputs;
+mod log;
+mod pace;
+mod server;
+mod station;
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use prmg_blocks::io::Control;
+use prmg_blocks::signal::Beacon;
+
+use crate::exit::{self, Outcome};
+use crate::units;
+use alarm::{Limits, Rules};
+use board::{Board, Watched};
+use feed::{Feed, Outlets};
+use inputs::InputArgs;
+use log::Log;
+use server::Server;
+
+/// How often silent inputs are looked at and the pages hear from us.
+const TICK: Duration = Duration::from_millis(200);
+/// How long files get to be completed at the end. A driver that hangs must not hang us.
+const CLOSING_TIME: Duration = Duration::from_secs(10);
+
+/// Show needles, history and alarms in a browser
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Where to serve the page; 0.0.0.0:8080 lets other devices see it
+    #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:8080")]
+    #[arg(value_parser = host::listen_address)]
+    listen: SocketAddr,
+
+    /// Answer to this host name too, besides localhost and our own address
+    #[arg(long, value_name = "NAME", value_parser = host::name)]
+    allow_host: Vec<String>,
+
+    /// Append every row to this file: CSV if it ends in .csv, else JSON lines
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+
+    /// Show the needle current, at this many µA for each point of RDA
+    #[arg(long, value_name = "PER_POINT", value_parser = units::number, allow_hyphen_values = true)]
+    microamps: Option<f64>,
+
+    #[command(flatten)]
+    inputs: InputArgs,
+
+    #[command(flatten)]
+    alarms: AlarmArgs,
+}
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(next_help_heading = "Alarms")]
+struct AlarmArgs {
+    /// The RDA that is allowed: 5 for -5..5, or LOW..HIGH
+    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_rda, allow_hyphen_values = true)]
+    alarm_rda: Option<Limits>,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg monitor` is not built yet")
+    /// The level that is allowed, in dBFS: the least, or LOW..HIGH
+    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_level, allow_hyphen_values = true)]
+    alarm_level: Option<Limits>,
+
+    /// Replaces --alarm-rda for the glide beacon
+    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_rda, allow_hyphen_values = true)]
+    glide_alarm_rda: Option<Limits>,
+
+    /// Replaces --alarm-level for the glide beacon
+    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_level, allow_hyphen_values = true)]
+    glide_alarm_level: Option<Limits>,
+
+    /// How long a fault must last to raise an alarm, and be gone to clear it
+    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = units::duration)]
+    #[arg(allow_hyphen_values = true)]
+    alarm_after: f64,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg monitor --device driver=rtlsdr --channel 12 --listen 127.0.0.1:8080
+  prmg monitor localizer.sigmf-meta glide.sigmf-meta --loop
+  prmg monitor --device driver=rtlsdr,serial=1 --device driver=rtlsdr,serial=2 --channel 12
+  prmg monitor --device driver=rtlsdr --freq 912.8M --alarm-rda 3 --alarm-level -40..-10 --log rows.jsonl
+
+Scripts read /api/latest and /api/alarms. It runs until Ctrl-C.";
+
+impl AlarmArgs {
+    fn rules(&self, beacon: Beacon) -> Rules {
+        let of_glide = |limits: Option<Limits>| limits.filter(|_| beacon == Beacon::Glide);
+        Rules {
+            rda: of_glide(self.glide_alarm_rda).or(self.alarm_rda),
+            level: of_glide(self.glide_alarm_level).or(self.alarm_level),
+            delay_s: self.alarm_after,
+        }
+    }
+}
+
+pub fn run(args: Args) -> anyhow::Result<Outcome> {
+    ensure!(args.microamps != Some(0.0), "--microamps 0 would show every reading as on course");
+    let stop = Control::default();
+    exit::stop_on_signal(stop.clone());
+
+    let plans = args.inputs.plans()?;
+    let server = Server::bind(args.listen, args.allow_host)?;
+    let log = args.log.map(Log::open).transpose()?;
+    let feeds = plans.into_iter().map(Feed::open).collect::<anyhow::Result<Vec<_>>>()?;
+    let watched: Vec<_> = (feeds.iter())
+        .map(|feed| Watched {
+            beacon: feed.beacon,
+            name: feed.name.clone(),
+            rules: args.alarms.rules(feed.beacon),
+        })
+        .collect();
+    ensure!(
+        watched.iter().any(|input| input.beacon == Beacon::Glide)
+            || args.alarms.glide_alarm_rda.or(args.alarms.glide_alarm_level).is_none(),
+        "there are limits for the glide beacon but no input for it: add one, or give --beacon glide"
+    );
+
+    let board = Arc::new(Board::new(&watched, args.microamps));
+    announce(server.start(board.clone())?);
+    let (log, log_thread) = log.map(|log| log.start(board.clone())).unzip();
+    let outlets = Outlets { board: board.clone(), log, stop: stop.clone() };
+    let threads: Vec<_> =
+        feeds.into_iter().map(|feed| feed.start(outlets.clone())).chain(log_thread).collect();
+    // The log's thread ends when the last of its senders is gone.
+    drop(outlets);
+
+    while !stop.is_stopped() {
+        std::thread::sleep(TICK);
+        board.tick(TICK.as_secs_f64());
+    }
+    let deadline = Instant::now() + CLOSING_TIME;
+    while !threads.iter().all(JoinHandle::is_finished) {
+        ensure!(
+            Instant::now() < deadline,
+            "an input or the log did not close in time, and may be incomplete"
+        );
+        std::thread::sleep(TICK / 10);
+    }
+    Ok(Outcome::Success)
+}
+
+fn announce(address: SocketAddr) {
+    let mut local = address;
+    if address.ip().is_unspecified() {
+        local.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    exit::note(format_args!("The monitor is at http://{local}/ until Ctrl-C"));
+    if !address.ip().is_loopback() {
+        exit::warn(format_args!("whoever can reach {address} can read it: there is no password"));
+    }
 }

@@ -1,0 +1,187 @@
+//! One input at work: it runs the receiver, posts each row at its time, and opens a lost radio again.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use anyhow::Result;
+use crossbeam_channel::RecvTimeoutError;
+use prmg_blocks::io::Control;
+use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ, CHANNELS, FRAME_S};
+use prmg_blocks::{Reading, Scope};
+use prmg_flowgraphs::Running;
+use prmg_flowgraphs::receive::{self, Event, Settings};
+
+use super::board::{Board, Kind};
+use super::inputs::Plan;
+use super::log::LogSender;
+use super::pace::{Lateness, Schedule, Throttled};
+use super::station::{Condition, FRESH_S};
+use crate::input::Input;
+
+/// Between two attempts to open a radio.
+const RETRY_S: f64 = 1.0;
+/// The longest that a wait goes without looking for Ctrl-C.
+const GLANCE_S: f64 = 0.1;
+/// Pictures that are ahead of the rows wait for them, but no more than these.
+const MOST_SCOPES: usize = 64;
+
+/// Where a feed's work goes, and what ends it.
+#[derive(Clone)]
+pub struct Outlets {
+    pub board: Arc<Board>,
+    pub log: Option<LogSender>,
+    pub stop: Control,
+}
+
+impl Outlets {
+    /// False if the monitor was stopped first.
+    fn sleep_until(&self, due_s: f64) -> bool {
+        while !self.stop.is_stopped() {
+            let left_s = due_s - self.board.now_s();
+            if left_s <= 0.0 {
+                return true;
+            }
+            std::thread::sleep(Duration::from_secs_f64(left_s.min(GLANCE_S)));
+        }
+        false
+    }
+}
+
+/// An input that has been opened once, so that a mistake in the flags is known before we serve.
+pub struct Feed {
+    pub beacon: Beacon,
+    pub name: String,
+    plan: Plan,
+    is_file: bool,
+    run: Option<Running<Event>>,
+}
+
+impl Feed {
+    pub fn open(mut plan: Plan) -> Result<Self> {
+        let input = plan.open()?;
+        let by_band = plan.frequency_hz.or(input.source.info().center_hz).and_then(band_of);
+        let beacon = plan.beacon.or(by_band).unwrap_or_default();
+        let (name, is_file) = (input.name.clone(), input.is_file);
+        let run = Some(receive(&plan, input)?);
+        Ok(Self { beacon, name, plan, is_file, run })
+    }
+
+    pub fn start(mut self, outlets: Outlets) -> JoinHandle<()> {
+        std::thread::spawn(move || while self.run_once(&outlets) {})
+    }
+
+    /// Runs the input to its end, and says whether to open it again.
+    fn run_once(&mut self, outlets: &Outlets) -> bool {
+        let (board, beacon) = (&outlets.board, self.beacon);
+        let run = match self.run.take() {
+            Some(first) => Ok(first),
+            None => self.plan.open().and_then(|input| receive(&self.plan, input)).inspect(|_| {
+                if self.plan.is_radio() {
+                    board.post_event(beacon, Kind::Note, format!("{} is open again", self.name));
+                }
+            }),
+        };
+        let outcome = run.and_then(|run| {
+            let rows = self.post_events(&run, outlets);
+            run.control().stop();
+            run.wait()?;
+            Ok(rows)
+        });
+
+        let is_stopped = outlets.stop.is_stopped();
+        let (condition, kind, text) = match outcome {
+            Ok(_) if is_stopped => return false,
+            Ok(rows) if self.plan.repeat && rows > 0 => return true,
+            Ok(_) if self.plan.is_radio() && !self.plan.has_duration() => {
+                (Condition::Reopening, Kind::Fault, format!("{} has stopped", self.name))
+            }
+            Ok(_) => (Condition::Ended, Kind::Note, format!("{} has ended", self.name)),
+            Err(error) if self.plan.is_radio() => (Condition::Reopening, Kind::Fault, format!("{error:#}")),
+            Err(error) => (Condition::Failed, Kind::Fault, format!("{error:#}")),
+        };
+        board.halt(beacon, condition);
+        board.post_event(beacon, kind, text);
+        condition == Condition::Reopening && outlets.sleep_until(board.now_s() + RETRY_S)
+    }
+
+    /// Posts what `run` reports until it ends or the monitor is stopped, and counts the rows.
+    fn post_events(&self, run: &Running<Event>, outlets: &Outlets) -> u64 {
+        let (board, beacon) = (&outlets.board, self.beacon);
+        let (mut schedule, mut lateness) = (Schedule::default(), Lateness::new());
+        let mut scopes = VecDeque::<Scope>::new();
+        let mut remarks = Remarks::default();
+        let (mut rows, mut taken_s) = (0, 0.0);
+        while !outlets.stop.is_stopped() {
+            match run.events().recv_timeout(Duration::from_secs_f64(GLANCE_S)) {
+                Ok(Event::Reading(reading)) => {
+                    if self.is_file {
+                        outlets.sleep_until(schedule.due_s(reading.time_s, board.now_s()));
+                    }
+                    let now_s = board.now_s();
+                    let waited_s = if self.is_file { 0.0 } else { lateness.waited_s(reading.time_s, now_s) };
+                    (rows, taken_s) = (rows + 1, now_s - waited_s);
+                    board.post_reading(beacon, reading, taken_s);
+                    if let Some(log) = &outlets.log {
+                        log.send(board, beacon, reading);
+                    }
+                    remarks.post(board, beacon, &reading, waited_s);
+                    while let Some(scope) = scopes.pop_front_if(|scope| scope.time_s <= reading.time_s) {
+                        board.post_scope(beacon, &scope);
+                    }
+                }
+                Ok(Event::Scope(scope)) if scopes.len() < MOST_SCOPES => scopes.push_back(scope),
+                Ok(Event::Warning(text)) => board.post_event(beacon, Kind::Fault, text),
+                Ok(_) | Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+        // The last row, too, lasts its frame.
+        outlets.sleep_until(taken_s + FRAME_S);
+        rows
+    }
+}
+
+fn receive(plan: &Plan, input: Input) -> Result<Running<Event>> {
+    let mut settings = Settings::default();
+    settings.frequency_hz = plan.frequency_hz;
+    settings.scope = true;
+    let is_pipe = !input.is_file && !plan.is_radio();
+    let source = if is_pipe { Box::new(Throttled::new(input.source)) } else { input.source };
+    Ok(receive::start(source, &settings)?)
+}
+
+/// The beacon whose band holds `frequency_hz`, with room for a radio that is tuned aside.
+fn band_of(frequency_hz: f64) -> Option<Beacon> {
+    let is_near = |channel_hz: f64| (channel_hz - frequency_hz).abs() < 4.0 * CHANNEL_STEP_HZ;
+    let holds =
+        |beacon: &Beacon| CHANNELS.into_iter().any(|channel| beacon.channel_hz(channel).is_ok_and(is_near));
+    Beacon::BOTH.into_iter().find(holds)
+}
+
+/// What the rows of one run give cause to say, said once and not with every row.
+#[derive(Default)]
+struct Remarks {
+    is_late: bool,
+    band_is_known: bool,
+}
+
+impl Remarks {
+    fn post(&mut self, board: &Board, beacon: Beacon, reading: &Reading, waited_s: f64) {
+        let was_late = self.is_late;
+        self.is_late = waited_s > if was_late { FRESH_S / 2.0 } else { FRESH_S };
+        match (was_late, self.is_late) {
+            (false, true) => board.post_event(beacon, Kind::Fault, "rows come too late to be shown".into()),
+            (true, false) => board.post_event(beacon, Kind::Note, "rows come in time again".into()),
+            _ => {}
+        }
+        if !self.band_is_known && reading.rda_percent.is_some() {
+            self.band_is_known = true;
+            if let Some(other) = reading.frequency_hz.and_then(band_of).filter(|band| *band != beacon) {
+                let text = format!("the carrier lies in the {other} band: is this the right input?");
+                board.post_event(beacon, Kind::Fault, text);
+            }
+        }
+    }
+}
