@@ -1,10 +1,197 @@
-//! `prmg check`.
+//! `prmg check`: judges a beacon by a recording and the track of the flight that made it.
 
-use crate::exit::Outcome;
+mod readings;
+mod track_args;
 
+use std::fs::OpenOptions;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use prmg_blocks::signal::Beacon;
+use prmg_flightcheck::{Check, Limits, Report, Settings, Site, TimeOffset, Trajectory, Verdict, judge};
+
+pub use self::track_args::TrackArgs;
+use crate::exit::{self, Outcome};
+use crate::input::{BeaconArgs, FileArgs};
+use crate::units;
+
+/// Judge a beacon by a flight-check recording and its GNSS track
+///
+/// The track is cut into approaches, crossings and level runs. Each sets what the beacon said against
+/// where the antenna was. Missing data never pass.
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A recording, or rows saved from `rx --json` or `rx --csv`; - is standard input, which is taken
+    /// for rows unless --format or --rate is given
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    path: PathBuf,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg check` is not built yet")
+    /// The runway and its beacons, in TOML
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    site: PathBuf,
+
+    /// Where the antenna was: NMEA, GPX, RTKLIB .pos, a G1000 log or CSV
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    track: PathBuf,
+
+    /// cat1, cat2, or a TOML file of your own
+    #[arg(long, value_name = "LIMITS", default_value = "cat1", value_hint = clap::ValueHint::FilePath)]
+    limits: PathBuf,
+
+    /// Add this to the recording's clock, such as -2.5s; auto finds up to 40 s from the aircraft's weaving
+    #[arg(long, value_name = "TIME|auto", value_parser = time_offset, allow_hyphen_values = true)]
+    time_offset: Option<TimeOffset>,
+
+    /// Metres from the GNSS antenna to the radio antenna, such as 3.2,0,-1.5
+    #[arg(long = "lever-arm", value_name = "FORWARD,RIGHT,UP", value_parser = lever_arm)]
+    #[arg(allow_hyphen_values = true)]
+    lever_arm_m: Option<[f64; 3]>,
+
+    /// Count a drive along the runway as an approach to the localizer
+    #[arg(long)]
+    on_runway: bool,
+
+    /// Print the outcome as one JSON object
+    #[arg(long)]
+    json: bool,
+
+    /// Write a report with plots, as one HTML file
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    report: Option<PathBuf>,
+
+    /// Overwrite the report if it exists
+    #[arg(long)]
+    force: bool,
+
+    #[command(flatten)]
+    track_args: TrackArgs,
+
+    #[command(flatten)]
+    beacon: BeaconArgs,
+
+    #[command(flatten)]
+    file: FileArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg check flight.sigmf-meta --beacon localizer --site site.toml --track flight.nmea --report report.html
+  prmg rx flight.sigmf-meta --json > rows.jsonl
+  prmg check rows.jsonl --beacon glide --site site.toml --track flight.pos --limits cat2 --time-offset auto
+
+Exit codes: 0 if the beacon passed, 1 if it failed or the check is incomplete, 2 on an error.";
+
+fn time_offset(text: &str) -> Result<TimeOffset, String> {
+    if text.eq_ignore_ascii_case("auto") {
+        return Ok(TimeOffset::Auto);
+    }
+    units::seconds(text)
+        .map(TimeOffset::Seconds)
+        .map_err(|_| "expected auto, or a time such as -2.5s or 2h".into())
+}
+
+fn lever_arm(text: &str) -> Result<[f64; 3], String> {
+    let lengths_m = text.split(',').map(units::metres).collect::<Result<Vec<_>, _>>()?;
+    (<[f64; 3]>::try_from(lengths_m).ok())
+        .filter(|lengths_m| lengths_m.iter().all(|length_m| length_m.abs() <= 100.0))
+        .ok_or_else(|| "expected metres forward, right and up, each within 100, such as 3.2,0,-1.5".into())
+}
+
+pub fn run(args: Args) -> Result<Outcome> {
+    // All that can be refused is refused before a long recording is decoded.
+    args.report.as_deref().map(|report| args.require_writable(report)).transpose()?;
+    let site = Site::load(&args.site)?;
+    let mut settings = Settings::new(args.beacon.beacon.unwrap_or(match site.localizer {
+        None if site.glide.is_some() => Beacon::Glide,
+        _ => Beacon::Localizer,
+    }));
+    settings.limits = args.limits()?;
+    settings.time_offset = args.time_offset.unwrap_or(settings.time_offset);
+    settings.lever_arm_m = args.lever_arm_m.unwrap_or_default();
+    settings.on_runway = args.on_runway;
+    let track = args.track_args.load(&args.track)?;
+    Trajectory::new(&site, &track, settings.beacon)?;
+
+    let beacon = BeaconArgs { beacon: Some(settings.beacon), ..args.beacon.clone() };
+    let wanted = readings::Wanted {
+        asked_hz: beacon.frequency_hz()?,
+        site: &site,
+        track: &track,
+        settings: &settings,
+    };
+    let rows = readings::load(&args.path, &args.file, &wanted)?;
+    if args.beacon.beacon.is_none() && rows.band().is_some_and(|band| band != settings.beacon) {
+        bail!(
+            "{}: its carrier is not in the {} band; say what it is with --beacon",
+            args.path.display(),
+            settings.beacon
+        );
+    }
+    let check = judge(&site, &track, &rows, &settings)?;
+
+    check.assumptions.iter().for_each(|line| exit::note(format_args!("note: {line}")));
+    check.warnings.iter().for_each(exit::warn);
+    let text = if args.json { serde_json::to_string(&check)? } else { check.to_string() };
+    // A reader that has left must not turn a failed check into exit 0, nor cost the report.
+    let printed = writeln!(std::io::stdout(), "{text}");
+    args.report.as_deref().map(|path| args.write_report(path, &check)).transpose()?;
+    printed.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?;
+    Ok(if check.verdict == Verdict::Pass { Outcome::Success } else { Outcome::Negative })
+}
+
+impl Args {
+    fn built_in_limits(&self) -> Option<Limits> {
+        match self.limits.to_str()?.to_lowercase().as_str() {
+            "cat1" => Some(Limits::category_1()),
+            "cat2" => Some(Limits::category_2()),
+            _ => None,
+        }
+    }
+
+    fn limits(&self) -> Result<Limits> {
+        if let Some(limits) = self.built_in_limits() {
+            return Ok(limits);
+        }
+        ensure!(
+            self.limits.exists(),
+            "--limits {}: expected cat1, cat2 or a file that exists",
+            self.limits.display()
+        );
+        Ok(Limits::load(&self.limits)?)
+    }
+
+    fn require_writable(&self, report: &Path) -> Result<()> {
+        let name = report.display();
+        let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
+        ensure!(folder.is_none_or(Path::is_dir), "{name}: its folder does not exist");
+        let Ok(existing) = report.canonicalize() else { return Ok(()) };
+        let inputs = readings::files_of(&self.path)
+            .into_iter()
+            .chain([&self.site, &self.track, &self.limits].map(Clone::clone));
+        let is_input = inputs.filter_map(|input| input.canonicalize().ok()).any(|input| input == existing);
+        ensure!(!is_input, "{name}: it is an input of this check; give --report another name");
+        ensure!(self.force, "{name}: it exists; give --force to overwrite it");
+        Ok(())
+    }
+
+    fn write_report(&self, path: &Path, check: &Check) -> Result<()> {
+        let mut report = Report::new(concat!("prmg ", env!("CARGO_PKG_VERSION")));
+        report.add(if check.beacon == Beacon::Glide { "Glide beacon" } else { "Localizer" }, check);
+        let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+        let words = words.map(|word| if word.contains(' ') { format!("\"{word}\"") } else { word });
+        report.command(&format!("prmg {}", words.collect::<Vec<_>>().join(" ")));
+        for file in readings::files_of(&self.path) {
+            report.input("Recording", &file)?;
+        }
+        report.input("Track", &self.track)?.input("Site", &self.site)?;
+        if self.built_in_limits().is_none() {
+            report.input("Limits", &self.limits)?;
+        }
+        let page = report.html();
+        let file =
+            OpenOptions::new().write(true).create(true).truncate(true).create_new(!self.force).open(path);
+        file.and_then(|mut file| file.write_all(page.as_bytes())).with_context(|| path.display().to_string())
+    }
 }

@@ -1,0 +1,265 @@
+//! What a crossing or a level run measures: the course, the two edges of the sector, the clearance.
+//!
+//! Single readings are noisy, and no beacon is linear. So each angle is the root of a parabola that
+//! is fitted around it, over no more than the noise demands.
+
+mod clearance;
+
+use prmg_blocks::signal::Beacon;
+
+use crate::approach::course_limit;
+use crate::check::{Band, Finding};
+use crate::judge::{Context, Measurement};
+use crate::limits::{Key, Limits};
+use crate::observer::{Jitter, Nominal, Sample};
+use crate::report::Figure;
+use crate::response::Response;
+use crate::runs::Cut;
+use crate::statistics::{Fit, powers, roughness};
+use crate::uncertainty::{self, Measured};
+use crate::{Quantity, Verdict};
+
+/// A fit is widened until noise moves its root by no more than this share of half the sector,
+const WANTED_PRECISION: f64 = 0.001;
+/// or until it spans this share on each side, where the beacon's curve would start to bias it.
+const WIDEST_FIT: f64 = 0.33;
+/// It goes up to this only to bridge a hole.
+const WIDEST_BRIDGE: f64 = 0.7;
+
+/// The angle at which RDA has some value.
+#[derive(Clone, Copy)]
+struct Root<'a> {
+    angle: Measured,
+    nearest: &'a Sample,
+}
+
+/// Why a root was not found.
+#[derive(Clone, Copy)]
+enum Miss {
+    /// RDA does not get there, up to this angle.
+    NotReached(f64),
+    /// It does, but within a hole in the data.
+    Unseen,
+}
+
+type Search<'a> = Result<Root<'a>, Miss>;
+
+/// The samples of a run in order of angle.
+struct Sweep {
+    samples: Vec<Sample>,
+    /// Running sums of RDA, from which any mean is one subtraction.
+    sums: Vec<f64>,
+    noise_percent: f64,
+    jitter: Jitter,
+}
+
+impl Sweep {
+    fn new(samples: &[Sample], jitter: Jitter) -> Self {
+        let noise_percent = roughness(&samples.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
+        let mut samples = samples.to_vec();
+        samples.sort_by(|a, b| a.angle_deg.total_cmp(&b.angle_deg));
+        let sums = running_sums(samples.iter().map(|sample| sample.rda_percent));
+        Self { samples, sums, noise_percent, jitter }
+    }
+
+    fn within(&self, angle_deg: f64, reach_deg: f64) -> std::ops::Range<usize> {
+        self.samples.partition_point(|sample| sample.angle_deg < angle_deg - reach_deg)
+            ..self.samples.partition_point(|sample| sample.angle_deg <= angle_deg + reach_deg)
+    }
+
+    /// Each sample's angle, and the mean RDA within `reach_deg` of it.
+    fn smoothed(&self, reach_deg: f64) -> Vec<(f64, f64)> {
+        let smooth = |sample: &Sample| {
+            let range = self.within(sample.angle_deg, reach_deg);
+            (sample.angle_deg, (self.sums[range.end] - self.sums[range.start]) / range.len() as f64)
+        };
+        self.samples.iter().map(smooth).collect()
+    }
+
+    /// The rise through zero that is nearest to the nominal course. False courses lie further out.
+    fn course(&self, curve: &[(f64, f64)], nominal: &Nominal) -> Search<'_> {
+        let miss_deg = |angle_deg: &f64| (angle_deg - nominal.course_deg).abs();
+        let rises = curve.windows(2).filter(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
+        let rough_deg = (rises.map(|pair| between(pair[0], pair[1], 0.0)))
+            .filter(|angle_deg| miss_deg(angle_deg) <= 2.0 * nominal.reach() * nominal.half_deg)
+            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)));
+        self.root(0.0, rough_deg.ok_or(Miss::NotReached(nominal.course_deg))?, nominal.half_deg)
+    }
+
+    /// Where RDA first reaches `edge_percent`, going out from the course on the side of its sign.
+    fn edge(&self, curve: &[(f64, f64)], course_deg: f64, edge_percent: f64) -> Search<'_> {
+        let mut outward: Vec<_> =
+            curve.iter().filter(|it| (it.0 - course_deg) * edge_percent > 0.0).collect();
+        if edge_percent < 0.0 {
+            outward.reverse();
+        }
+        let mut inner = (course_deg, 0.0);
+        for &outer in outward {
+            if outer.1 / edge_percent >= 1.0 {
+                let rough_deg = between(inner, outer, edge_percent);
+                return self.root(edge_percent, rough_deg, (rough_deg - course_deg).abs());
+            }
+            inner = outer;
+        }
+        Err(Miss::NotReached(inner.0))
+    }
+
+    fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Search<'_> {
+        let mut found = None;
+        let mut reach = 0.08;
+        while reach < if found.is_some() { WIDEST_FIT } else { WIDEST_BRIDGE } {
+            let around_deg = found.map_or(rough_deg, |root: Root| root.angle.value);
+            found = self.fitted_root(rda_percent, around_deg, reach * half_deg).or(found);
+            if found.is_some_and(|root| root.angle.sigma <= WANTED_PRECISION * half_deg) {
+                break;
+            }
+            reach *= 1.26;
+        }
+        found.ok_or(Miss::Unseen)
+    }
+
+    fn fitted_root(&self, rda_percent: f64, around_deg: f64, reach_deg: f64) -> Option<Root<'_>> {
+        let samples = &self.samples[self.within(around_deg, reach_deg)];
+        let terms = |sample: &Sample| powers::<3>((sample.angle_deg - around_deg) / reach_deg);
+        let fit = Fit::new(samples.iter().map(|sample| (terms(sample), sample.rda_percent - rda_percent)))?;
+        let [constant, linear, square] = fit.coefficients;
+        let gradient = (linear * linear - 4.0 * square * constant).sqrt();
+        let x = -2.0 * constant / (linear + gradient);
+        let angle_deg = around_deg + x * reach_deg;
+        // The root must lie among the samples; one that is no number does not.
+        let above = samples.partition_point(|sample| sample.angle_deg < angle_deg);
+        let nearest = samples.get(above).filter(|_| above > 0 && linear > 0.0)?;
+
+        let leverage = fit.weight(&powers(x), &powers(x));
+        let of_noise = fit.scatter.max(self.noise_percent) * leverage.sqrt() * reach_deg / gradient;
+        let span_s = (samples[samples.len() - 1].time_s - samples[0].time_s).abs();
+        let rows_per_fix = (samples.len() as f64 * self.jitter.fix_interval_s / span_s).max(1.0);
+        let of_jitter =
+            (self.jitter.sigma_m / nearest.range_m).to_degrees() * (leverage * rows_per_fix).min(1.0).sqrt();
+        Some(Root { angle: Measured::new(angle_deg, [of_noise, of_jitter]), nearest })
+    }
+}
+
+fn running_sums(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sum = 0.0;
+    let sums = values.map(|value| {
+        sum += value;
+        sum
+    });
+    [0.0].into_iter().chain(sums).collect()
+}
+
+/// The angle between two points of a curve at which it has `rda_percent`.
+fn between(from: (f64, f64), to: (f64, f64), rda_percent: f64) -> f64 {
+    from.0 + (to.0 - from.0) * (rda_percent - from.1) / (to.1 - from.1)
+}
+
+/// A weighted sum of roots, which come in order of angle.
+fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
+    let of_track = uncertainty::of_track(
+        terms.iter().map(|(root, weight)| (root.nearest, *weight)),
+        context.clock_sigma_s,
+    );
+    let value = terms.iter().map(|(root, weight)| root.angle.value * weight).sum();
+    Measured::new(value, terms.iter().map(|(root, weight)| root.angle.sigma * weight).chain([of_track]))
+}
+
+fn width_limit(nominal: &Nominal, limits: &Limits) -> (Quantity, Band) {
+    let width_deg = 2.0 * nominal.half_deg;
+    let (quantity, limit) = match nominal.beacon {
+        Beacon::Localizer => (Quantity::SectorWidth, limits.get(Key::SectorSlope)),
+        Beacon::Glide => (Quantity::HalfSector, limits.get(Key::HalfSector)),
+    };
+    let [least, most] = [-0.01, 0.01].map(|sign| match nominal.beacon {
+        Beacon::Localizer => Some(width_deg / (1.0 - sign * limit.value)),
+        Beacon::Glide => Some(width_deg * (1.0 + sign * limit.value)),
+    });
+    (quantity, Band { least, most, basis: limit.basis })
+}
+
+/// `is_whole` says that the run lacks so little that what it does not show is not there.
+pub(crate) fn measure(
+    samples: &[Sample],
+    cut: &Cut,
+    (number, is_whole): (usize, bool),
+    jitter: Jitter,
+    context: &Context,
+) -> Measurement {
+    let nominal = &context.nominal;
+    let sweep = Sweep::new(samples, jitter);
+    let curve = sweep.smoothed(0.1 * nominal.half_deg);
+    let mut result = Measurement::default();
+    result.figures.push(Figure::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
+
+    let course = sweep.course(&curve, nominal);
+    let found = course.map_err(|miss| {
+        let is_seen = sweep.within(nominal.course_deg, 0.1 * nominal.half_deg).len() > 1;
+        // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
+        match is_whole && (is_seen || matches!(miss, Miss::NotReached(_))) {
+            true => (
+                Verdict::Fail,
+                "RDA does not rise through zero near the nominal course: it is reversed, flat or far off",
+            ),
+            false => (Verdict::Incomplete, "readings are missing where RDA passes zero"),
+        }
+    });
+    if nominal.beacon == Beacon::Glide {
+        let (quantity, band) = course_limit(nominal, context.limits);
+        result.add_or_excuse(quantity, band, found.map(|root| combined(&[(root, 1.0)], context)));
+    }
+
+    let (quantity, band) = width_limit(nominal, context.limits);
+    let edges = found.and_then(|course| {
+        let edges =
+            [-1.0, 1.0].map(|side| sweep.edge(&curve, course.angle.value, side * nominal.edge_percent));
+        let [Ok(low), Ok(high)] = edges else { return Err(excuse(edges, band)) };
+        Ok([low, course, high])
+    });
+    let width = edges.map(|[low, _, high]| combined(&[(low, -1.0), (high, 1.0)], context));
+    result.add_or_excuse(quantity, band, width);
+
+    let limit = context.limits.get(Key::Asymmetry(nominal.beacon));
+    let asymmetry = edges.map(|[low, course, high]| {
+        let scale = 100.0 / (high.angle.value - low.angle.value);
+        let signed = combined(&[(low, scale), (course, -2.0 * scale), (high, scale)], context);
+        Measured { value: signed.value.abs(), ..signed }
+    });
+    let band = Band { least: None, most: Some(limit.value), basis: limit.basis };
+    result.add_or_excuse(Quantity::Asymmetry, band, asymmetry.map_err(|(_, why)| (Verdict::Incomplete, why)));
+
+    let course_deg = course.map_or(nominal.course_deg, |root| root.angle.value);
+    let width_deg = width.map_or(2.0 * nominal.half_deg, |width| width.value);
+    if width.is_ok() {
+        result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach(), number);
+    }
+    if nominal.beacon == Beacon::Localizer {
+        clearance::judge(&sweep, (course_deg, width_deg), cut.angles_deg, context.limits, &mut result);
+    }
+    result
+}
+
+/// The verdict on a sector with an edge that was not found, and the reason.
+fn excuse(edges: [Search; 2], band: Band) -> (Verdict, &'static str) {
+    let at_least = edges.map(|edge| match edge {
+        Ok(Root { angle: Measured { value, .. }, .. }) | Err(Miss::NotReached(value)) => Some(value),
+        Err(Miss::Unseen) => None,
+    });
+    match at_least {
+        [Some(low_deg), Some(high_deg)] if band.most.is_some_and(|most| high_deg - low_deg > most) => {
+            (Verdict::Fail, "RDA does not reach the edge of the sector within the widest that is allowed")
+        }
+        _ => {
+            (Verdict::Incomplete, "readings are missing at an edge of the sector, or the run ends before it")
+        }
+    }
+}
+
+impl Measurement {
+    fn add_or_excuse(&mut self, quantity: Quantity, band: Band, found: Result<Measured, (Verdict, &str)>) {
+        let finding = match found {
+            Ok(measured) => Finding::judged(quantity, measured, band),
+            Err((verdict, why)) => Finding::without_value(quantity, band, verdict, why),
+        };
+        self.add(quantity, finding);
+    }
+}
