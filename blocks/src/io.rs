@@ -4,6 +4,7 @@ mod control;
 pub mod radio;
 pub mod recording;
 mod sink;
+mod source;
 
 use std::ops::RangeInclusive;
 
@@ -13,6 +14,7 @@ use num_complex::{Complex, Complex32};
 use crate::Result;
 pub use control::Control;
 pub use sink::{SinkBlock, SinkEvent};
+pub use source::SourceBlock;
 
 /// The sample rates that IQ may have.
 pub const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
@@ -107,12 +109,22 @@ pub struct StreamInfo {
     pub skipped_s: f64,
     /// The samples come at their own pace and are lost unless they are taken in time.
     pub live: bool,
+    /// The samples are floats that were made from integers, so a part of ±1 was clipped.
+    pub clips: bool,
 }
 
 impl StreamInfo {
     /// A stream that is not live, of unknown centre and start.
     pub fn new(format: SampleFormat, sample_rate_hz: f64) -> Self {
-        Self { format, sample_rate_hz, center_hz: None, start_utc: None, skipped_s: 0.0, live: false }
+        Self {
+            format,
+            sample_rate_hz,
+            center_hz: None,
+            start_utc: None,
+            skipped_s: 0.0,
+            live: false,
+            clips: false,
+        }
     }
 }
 

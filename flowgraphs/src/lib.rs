@@ -1,5 +1,6 @@
 //! The PRMG flowgraphs: settings in, a running flowgraph out.
 
+mod outlet;
 pub mod receive;
 mod runtime;
 pub mod transmit;

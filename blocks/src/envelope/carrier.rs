@@ -1,0 +1,118 @@
+//! Recovers the carrier of one burst, and turns the burst onto the real axis.
+//!
+//! One frequency and one phase for the whole burst add the least noise, and are tried first. When
+//! the phase wanders more than noise explains, as a poor oscillator's does, it is followed with as
+//! short a window as the signal's strength allows.
+
+use std::ops::Range;
+
+use num_complex::{Complex32, Complex64};
+
+use crate::dsp::{Oscillator, find_line, phasor, sum_by, vectorized};
+
+/// The burst is summed in this many blocks, of about 2 ms.
+const BLOCKS: usize = 16;
+const RANGE_HZ: f64 = 120.0;
+/// Below this power over the noise's, a carrier's own frequency is not believed.
+const SIGNIFICANCE: f64 = 12.0;
+/// Wander is followed when it exceeds the noise by this factor and would cost this much amplitude.
+const WANDER_OVER_NOISE: f64 = 2.5;
+const WANDER_LOSS: f64 = 6e-4;
+/// The window that follows the phase has this signal-to-noise ratio, and spans a pulse of either tone.
+const WINDOW_SNR: f64 = 25.0;
+const SHORTEST_HALF_WINDOW_S: f64 = 0.8e-3;
+
+pub(super) struct Carrier {
+    rate_hz: f64,
+    /// The last frequency that was believed, from the input's centre.
+    last_offset_hz: Option<f64>,
+}
+
+impl Carrier {
+    pub fn new(rate_hz: f64) -> Self {
+        Self { rate_hz, last_offset_hz: None }
+    }
+
+    /// Turns `samples` so that the burst in `samples[inside]` is real. Gives the carrier's distance
+    /// from the input's centre, if the burst is strong enough to show it.
+    pub fn recover(
+        &mut self,
+        samples: &mut [Complex32],
+        inside: Range<usize>,
+        tuned_hz: f64,
+        noise_power: f32,
+    ) -> Option<f64> {
+        let block = inside.len() / BLOCKS;
+        let first = inside.start + inside.len() % BLOCKS / 2;
+        let mean = |block: &[Complex32]| {
+            let sum = block.iter().sum::<Complex32>();
+            Complex64::new(sum.re.into(), sum.im.into()) / block.len() as f64
+        };
+        let mut blocks: Vec<_> = samples[first..].chunks(block.max(1)).take(BLOCKS).map(mean).collect();
+        let block_noise = f64::from(noise_power) / block as f64;
+        let block_rate_hz = self.rate_hz / block as f64;
+
+        let (frequency, amplitude) = find_line(&blocks, RANGE_HZ / block_rate_hz);
+        let believed = amplitude * amplitude > SIGNIFICANCE * block_noise / BLOCKS as f64;
+        let offset_hz = believed.then_some(tuned_hz + frequency * block_rate_hz);
+        self.last_offset_hz =
+            offset_hz.or(self.last_offset_hz.filter(|last_hz| (last_hz - tuned_hz).abs() < RANGE_HZ));
+        let step_turns = self.last_offset_hz.map_or(0.0, |offset_hz| (offset_hz - tuned_hz) / self.rate_hz);
+
+        let (mut turn, step) = (
+            phasor(-step_turns * (first as f64 + (block as f64 - 1.0) / 2.0)),
+            phasor(-step_turns * block as f64),
+        );
+        for value in &mut blocks {
+            *value *= turn;
+            turn *= step;
+        }
+        let line = blocks.iter().sum::<Complex64>() / BLOCKS as f64;
+        Oscillator::new(-line.arg() / std::f64::consts::TAU, -step_turns).mix(samples);
+
+        let axis = Complex64::cis(-line.arg());
+        let across = blocks.iter().map(|value| (value * axis).im.powi(2)).sum::<f64>() / (BLOCKS - 2) as f64;
+        let power = blocks.iter().map(Complex64::norm_sqr).sum::<f64>() / BLOCKS as f64 - block_noise;
+        if believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power {
+            let half_window = (WINDOW_SNR * f64::from(noise_power) / power / 1.5)
+                .max(SHORTEST_HALF_WINDOW_S * self.rate_hz);
+            if half_window < inside.len() as f64 / 4.0 {
+                follow_phase(samples, inside, half_window as usize, noise_power);
+            }
+        }
+        offset_hz
+    }
+}
+
+/// Turns each sample by the phase of its neighbours under a triangular window.
+fn follow_phase(samples: &mut [Complex32], inside: Range<usize>, half_window: usize, noise_power: f32) {
+    let smooth = |values: &[Complex32], ahead: usize| -> Vec<Complex32> {
+        let at =
+            |index: Option<usize>| index.and_then(|index| values.get(index)).copied().unwrap_or_default();
+        let sums = (0..values.len() + ahead).scan(Complex32::ZERO, |sum, index| {
+            *sum += at(Some(index)) - at(index.checked_sub(half_window));
+            Some(*sum)
+        });
+        sums.skip(ahead).collect()
+    };
+    let reference = smooth(&smooth(samples, half_window / 2), (half_window - 1) / 2);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (sample, reference) in samples.iter_mut().zip(&reference) {
+                *sample *= reference.conj() / (reference.norm_sqr().sqrt() + f32::MIN_POSITIVE);
+            }
+            // What wander the window misses takes amplitude from the real part into the imaginary
+            // one. It is put back, less what noise alone puts there. Between pulses the real part
+            // is no measure of the signal, and a share of the pulse height stands in for it.
+            let (burst, noise) = (&samples[inside], noise_power / 2.0);
+            let squares = sum_by(burst, burst, |sample, _| sample.re * sample.re - noise);
+            let least = 0.6 * squares / sum_by(burst, burst, |sample, _| sample.re);
+            let least = if least.is_finite() { least.max(0.0) } else { 0.0 };
+            for sample in samples.iter_mut() {
+                let along = if sample.re > least { sample.re } else { least };
+                sample.re += (along * along + sample.im * sample.im).sqrt() - (along * along + noise).sqrt();
+            }
+        },
+    );
+}

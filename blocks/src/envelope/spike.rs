@@ -1,0 +1,70 @@
+//! Measures the radio's DC spike in the silence between bursts, and takes it out.
+//!
+//! A notch would also take out whatever of the beacon lies there: its carrier, or a sideband.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::dsp::{History, Oscillator, hann};
+use crate::stream::Tuning;
+
+/// About two and a half seconds of gaps.
+const REMEMBERED_GAPS: usize = 63;
+const SHORTEST_GAP_S: f64 = 0.5e-3;
+/// A spike further than this share of the rate from the carrier has not come through the tuner.
+const REACH: f64 = 0.6;
+/// A spike is taken out when its power is this many times the variance of its estimate. Below that,
+/// taking it out would add more noise than it removes.
+const SIGNIFICANCE: f32 = 5.0;
+/// A mixer that jumps further than this is on another carrier.
+const JUMP_HZ: f64 = 1000.0;
+
+/// Medians, so that a gap with a stray burst in it does no harm.
+#[derive(Default)]
+pub(super) struct Spike {
+    offset_hz: f64,
+    parts: [History<REMEMBERED_GAPS>; 2],
+    noise_powers: History<15>,
+}
+
+impl Spike {
+    /// The power of the noise in one sample.
+    pub fn noise_power(&self) -> f32 {
+        self.noise_powers.median()
+    }
+
+    /// Learns from `samples[silence]`, and cleans all of `samples`, whose first has the given tuning.
+    pub fn remove(&mut self, samples: &mut [Complex32], silence: Range<usize>, tuning: Tuning, rate_hz: f64) {
+        if (std::mem::replace(&mut self.offset_hz, tuning.offset_hz) - tuning.offset_hz).abs() > JUMP_HZ {
+            self.parts = Default::default();
+        }
+        let gap = samples.get(silence.clone()).unwrap_or_default();
+        let has_gap = gap.len() as f64 >= SHORTEST_GAP_S * rate_hz;
+        let mut gap = if has_gap { gap.to_vec() } else { Vec::new() };
+        let step_turns = tuning.offset_hz / rate_hz;
+        let in_reach = step_turns.abs() <= REACH;
+
+        if has_gap {
+            Oscillator::new(tuning.turns + silence.start as f64 * step_turns, step_turns).mix(&mut gap);
+            let weighted = gap.iter().zip(hann(gap.len())).map(|(sample, weight)| sample * weight);
+            let mean = weighted.sum::<Complex32>() * 2.0 / gap.len() as f32;
+            self.noise_powers
+                .push(gap.iter().map(|sample| (sample - mean).norm_sqr()).sum::<f32>() / gap.len() as f32);
+            if in_reach {
+                self.parts[0].push(mean.re);
+                self.parts[1].push(mean.im);
+            }
+        }
+        if !in_reach {
+            return;
+        }
+        let spike = Complex32::new(self.parts[0].median(), self.parts[1].median());
+        // The window widens the noise by 1.5, and a median scatters π/2 times as much as a mean.
+        let variance = 2.4 * self.noise_power() / (silence.len() * self.parts[0].len()).max(1) as f32;
+        if spike.norm_sqr() > SIGNIFICANCE * variance {
+            let turned = Oscillator::new(-tuning.turns, -step_turns).take(samples.len());
+            samples.iter_mut().zip(turned).for_each(|(sample, turn)| *sample -= spike * turn);
+        }
+    }
+}

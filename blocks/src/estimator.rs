@@ -1,0 +1,200 @@
+//! The dual-tone amplitude estimator: from pulse audio to the fundamental of each burst.
+//!
+//! Each burst is fitted with a periodic wave of its tone's true frequency, and is then judged by
+//! what the fit leaves over.
+
+mod audio;
+mod burst;
+mod fit;
+mod leftover;
+mod measure;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::dsp::Tape;
+use crate::envelope::{Detected, check_narrow_rate};
+use crate::io::StreamInfo;
+use crate::signal::{FRAME_S, Tone};
+use crate::stream::{Mark, Note, Piece, Reference, Stage, StageBlock};
+use crate::{Result, Scope, State};
+use audio::AudioFront;
+pub use burst::Burst;
+pub(crate) use burst::Measurement;
+use measure::Meter;
+
+/// A filter spreads damage this far to each side.
+const SPREAD_S: f64 = 0.3e-3;
+/// From one [`Scope`] to the next, at least.
+const SCOPE_INTERVAL_S: f64 = 0.2;
+
+/// The estimator as a FutureSDR block.
+pub type DualToneEstimatorBlock = StageBlock<DualToneEstimator>;
+
+/// Takes pulse audio. Gives one [`Burst`] for every half frame, whether or not it holds a signal.
+///
+/// ```
+/// use prmg_blocks::estimator::DualToneEstimator;
+/// use prmg_blocks::io::{SampleFormat, StreamInfo};
+/// use prmg_blocks::signal::Tone;
+/// use prmg_blocks::stream::Stage;
+///
+/// # let pulses_of_height_0_3 = prmg_truth::Signal::new(48e3, 0.0).audio(0.5);
+/// let estimator = DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 48e3))?;
+/// let first = estimator.run(&pulses_of_height_0_3.into()).samples[0];
+/// assert_eq!(first.tone(), Some(Tone::Hz2100));
+/// assert!((first.amplitude() - 0.3 * 2.0 / std::f64::consts::PI).abs() < 1e-4);
+/// # Ok::<(), prmg_blocks::Error>(())
+/// ```
+pub struct DualToneEstimator {
+    /// Does for detected audio what the tuner and the detector do for IQ.
+    front: Option<(AudioFront, Piece<f32>)>,
+    slots: Slots,
+}
+
+impl DualToneEstimator {
+    /// For the output of an [`EnvelopeDetector`](crate::envelope::EnvelopeDetector) at `rate_hz`,
+    /// whose marks give the frame timing.
+    pub fn after_detector(rate_hz: f64) -> Result<Self> {
+        check_narrow_rate(rate_hz)?;
+        Ok(Self { front: None, slots: Slots::new(rate_hz) })
+    }
+
+    /// For audio that something else has detected, from 8 kHz up. Its polarity and offset do not matter.
+    pub fn for_audio(info: &StreamInfo) -> Result<Self> {
+        let front = AudioFront::new(info)?;
+        Ok(Self { slots: Slots::new(front.output_rate_hz()), front: Some((front, Piece::default())) })
+    }
+
+    /// Hands `show` a picture of a recent frame a few times a second.
+    pub fn with_scope(mut self, show: impl FnMut(Scope) + Send + 'static) -> Self {
+        self.slots.show = Some(Box::new(show));
+        self
+    }
+}
+
+impl Stage for DualToneEstimator {
+    type Input = f32;
+    type Output = Burst;
+
+    fn push(&mut self, samples: &[f32], output: &mut Piece<Burst>) {
+        let Some((front, narrow)) = &mut self.front else { return self.slots.push(samples, output) };
+        front.push(samples, narrow);
+        self.slots.feed(narrow, output);
+        narrow.clear();
+    }
+
+    fn mark(&mut self, mark: &Mark) {
+        match &mut self.front {
+            Some((front, _)) => front.mark(mark),
+            None => self.slots.mark(mark),
+        }
+    }
+
+    fn finish(&mut self, output: &mut Piece<Burst>) {
+        if let Some((front, narrow)) = &mut self.front {
+            front.finish(narrow);
+            self.slots.feed(narrow, output);
+        }
+    }
+}
+
+/// Collects the envelope, and measures each slot when its mark comes.
+struct Slots {
+    rate_hz: f64,
+    envelope: Tape<f32>,
+    meter: Meter,
+    /// A slot that ends with the next sample.
+    ending: Option<Detected>,
+    spoiled: VecDeque<(Range<u64>, State)>,
+    reference: Reference,
+    show: Option<Box<dyn FnMut(Scope) + Send>>,
+    shown_s: f64,
+}
+
+impl Slots {
+    fn new(rate_hz: f64) -> Self {
+        Self {
+            rate_hz,
+            envelope: Tape::default(),
+            meter: Meter::new(rate_hz),
+            ending: None,
+            spoiled: VecDeque::new(),
+            reference: Reference::default(),
+            show: None,
+            shown_s: 0.0,
+        }
+    }
+
+    fn burst(&mut self, detected: &Detected) -> Burst {
+        let slot = &detected.slot;
+        let used = slot.burst.as_ref().map_or(&slot.samples, |timing| &timing.inside);
+        let spread = (SPREAD_S * self.rate_hz) as u64;
+        self.spoiled.retain(|(range, _)| range.end.saturating_add(spread) > used.start);
+        let spoiling = self.spoiled.iter().filter(|(range, _)| range.start < used.end + spread);
+        let spoiled = spoiling.map(|(_, state)| *state).max();
+        let samples = self.envelope.get(used.clone());
+        Burst {
+            centre_s: (used.start + used.end - 1) as f64 / 2.0 / self.rate_hz,
+            end_s: slot.samples.end as f64 / self.rate_hz,
+            power: samples.iter().map(|sample| f64::from(*sample).powi(2)).sum::<f64>()
+                / samples.len().max(1) as f64,
+            measured: slot
+                .burst
+                .as_ref()
+                .map(|timing| self.meter.measure(timing, samples, detected, spoiled.is_none())),
+            spoiled,
+            reference: self.reference,
+        }
+    }
+
+    fn show(&mut self, detected: &Detected, burst: &Burst) {
+        let Some(show) = &mut self.show else { return };
+        if burst.tone() == Some(Tone::Hz2100) || burst.end_s < self.shown_s + SCOPE_INTERVAL_S {
+            return;
+        }
+        self.shown_s = burst.end_s;
+        let frame_s = burst.measured.map_or(FRAME_S, |measured| 1.0 / measured.frame_hz);
+        let end = detected.slot.samples.end;
+        let start = end.saturating_sub((frame_s * self.rate_hz) as u64);
+        let has_spectrum = !detected.spectrum.is_empty();
+        show(Scope {
+            time_s: self.reference.skipped_s + start as f64 / self.rate_hz,
+            envelope: self.envelope.get(start..end).to_vec(),
+            envelope_rate_hz: self.rate_hz,
+            spectrum_dbfs: detected.spectrum.iter().map(|power| 10.0 * power.max(1e-20).log10()).collect(),
+            spectrum_start_hz: if has_spectrum { -self.rate_hz / 2.0 } else { 0.0 },
+            spectrum_step_hz: if has_spectrum { self.rate_hz / detected.spectrum.len() as f64 } else { 0.0 },
+        });
+    }
+}
+
+impl Stage for Slots {
+    type Input = f32;
+    type Output = Burst;
+
+    fn push(&mut self, samples: &[f32], output: &mut Piece<Burst>) {
+        let start = self.envelope.end();
+        self.envelope.items.extend_from_slice(samples);
+        if let Some(detected) = self.ending.take_if(|_| !samples.is_empty()) {
+            let burst = self.burst(&detected);
+            self.show(&detected, &burst);
+            output.samples.push(burst);
+        }
+        self.envelope.release(start.saturating_sub((2.0 * FRAME_S * self.rate_hz) as u64));
+    }
+
+    fn mark(&mut self, mark: &Mark) {
+        let position = self.envelope.end();
+        match &mark.0 {
+            Note::Spoiled { state, samples } => {
+                self.spoiled.push_back((position..position.saturating_add(*samples), *state))
+            }
+            Note::Reference(reference) => self.reference = *reference,
+            Note::Slot(detected) => self.ending = Some(Detected::clone(detected)),
+            Note::Capture { .. } | Note::Tuned(_) => {}
+        }
+    }
+
+    fn finish(&mut self, _: &mut Piece<Burst>) {}
+}

@@ -1,0 +1,216 @@
+//! Measures one burst, and works out how much of it is not what a beacon sends.
+//!
+//! Every test first asks whether noise could explain what it sees, and only then says how large the
+//! thing is. Whether that size matters is for the RDA computer to say, which sees both tones.
+
+use std::f64::consts::PI;
+
+use super::burst::Measurement;
+use super::fit::{Fit, find_tone};
+use super::leftover::Leftover;
+use crate::dsp::{History, Spectrum};
+use crate::envelope::Detected;
+use crate::framer::Timing;
+use crate::signal::{TONE_TOLERANCE, Tone};
+
+/// No burst is longer, with any frame that is accepted.
+const LONGEST_BURST_S: f64 = 0.05;
+/// Leftover is looked at up to here, or up to the end of the tuner's passband.
+const TOP_HZ: f64 = 9e3;
+/// Noise is measured this far to each side of the tone.
+const NOISE_REACH_HZ: f64 = 600.0;
+/// "Near the tone" is this many reciprocal burst lengths to each side, of which the fit has used two in all.
+const NEAR_BINS: f64 = 3.2;
+/// Noise alone exceeds these multiples of its floor in about one burst of ten thousand.
+const NEAR_OVER_FLOOR: f64 = 4.5;
+const WIDE_OVER_FLOOR: f64 = 2.3;
+const LINE_OVER_FLOOR: f64 = 14.0;
+const BAND_OVER_FLOOR: f64 = 1.4;
+const SIGMAS: f64 = 4.5;
+/// A tone shows its own frequency from this many standard deviations up.
+const TONE_SIGMAS: f64 = 4.5;
+/// A pulse train's mean over its fundamental, for duty cycles from 30 to 70 %; and the most that its
+/// second harmonic can be.
+const MEAN_SHARE: std::ops::Range<f64> = 0.58..1.36;
+const MOST_SECOND_HARMONIC: f64 = 0.6;
+/// A passband that slopes makes the sidebands unequal, harmlessly: up to this share per hertz of tone.
+const STEEPEST_SLOPE_PER_HZ: f64 = 5e-5;
+
+/// What is remembered of one tone's earlier bursts: a little under two seconds.
+#[derive(Default)]
+struct Memory {
+    noise_density: History<21>,
+    quadrature_density: History<21>,
+    slope_per_hz: History<21>,
+    tone_hz: History<9>,
+}
+
+pub(super) struct Meter {
+    rate_hz: f64,
+    spectra: Vec<Spectrum>,
+    memories: [Memory; 2],
+}
+
+impl Meter {
+    pub fn new(rate_hz: f64) -> Self {
+        let longest = ((LONGEST_BURST_S * rate_hz) as usize).next_power_of_two();
+        let spectra = [longest / 2, longest].map(Spectrum::new).into();
+        Self { rate_hz, spectra, memories: Default::default() }
+    }
+
+    /// The slope that both tones agree on. At the edge of a filter they differ, and RDA suffers.
+    fn passband_slope_per_hz(&self) -> f64 {
+        let known = self.memories.iter().filter(|memory| memory.slope_per_hz.len() >= 2);
+        let gentlest =
+            known.map(|memory| memory.slope_per_hz.median()).min_by(|a, b| a.abs().total_cmp(&b.abs()));
+        f64::from(gentlest.unwrap_or(0.0)).clamp(-STEEPEST_SLOPE_PER_HZ, STEEPEST_SLOPE_PER_HZ)
+    }
+
+    /// `samples` are the envelope inside the burst. Nothing is learnt from them unless they are `sound`.
+    pub fn measure(
+        &mut self,
+        timing: &Timing,
+        samples: &[f32],
+        detected: &Detected,
+        sound: bool,
+    ) -> Measurement {
+        let (tone, rate_hz) = (timing.tone, self.rate_hz);
+        let slope_per_hz = self.passband_slope_per_hz();
+        let memory = &mut self.memories[tone.index()];
+        let top_hz = TOP_HZ.min(0.45 * rate_hz);
+
+        let (found_hz, found_amplitude) = find_tone(samples, tone.hz(), rate_hz);
+        let known_variance = f64::from(memory.noise_density.median()) * rate_hz / samples.len() as f64;
+        let shows_itself = found_amplitude > TONE_SIGMAS * known_variance.sqrt();
+        let fitted_hz = match memory.tone_hz.len() {
+            _ if shows_itself => found_hz,
+            0 => tone.hz(),
+            _ => memory.tone_hz.median().into(),
+        };
+        let mut fit = Fit::new(samples, &detected.quadrature, fitted_hz, rate_hz, top_hz + 0.3 * tone.hz());
+        let spectrum = usize::from(samples.len() > self.spectra[0].len());
+        let leftover = Leftover::new(std::mem::take(&mut fit.leftover), &mut self.spectra[spectrum], rate_hz);
+
+        let own_floor =
+            leftover.floor(fitted_hz, NOISE_REACH_HZ) / (1.0 - 1.0 / (NOISE_REACH_HZ * fit.length_s));
+        let floor = remembered_floor(&mut memory.noise_density, own_floor, fit.length_s, sound);
+        let noise_sigma = (floor / 2.0).sqrt();
+        let is_iq = !detected.quadrature.is_empty();
+        let raw_amplitude = if shows_itself { fit.amplitude_on_frequency() } else { fit.fundamental.norm() };
+        let amplitude = without_noise_bias(raw_amplitude, noise_sigma, is_iq);
+
+        let tone_hz = (shows_itself && amplitude > TONE_SIGMAS * noise_sigma)
+            .then(|| fitted_hz + fit.frequency_error_hz());
+        let tone_sigma_hz = noise_sigma / amplitude * 12f64.sqrt() / (2.0 * PI * fit.length_s);
+        let off_tone = tone_hz
+            .is_some_and(|hz| (hz - tone.hz()).abs() > TONE_TOLERANCE * tone.hz() + SIGMAS * tone_sigma_hz);
+        if let Some(tone_hz) = tone_hz.filter(|_| sound && !off_tone) {
+            memory.tone_hz.push(tone_hz as f32);
+        }
+
+        let excess_sigma = (excess_near_tone(&leftover, &fit, floor) / 2.0).sqrt();
+        let asymmetry = if is_iq { memory.asymmetry(&fit, &leftover, slope_per_hz, sound) } else { 0.0 };
+        let other_tone = other_tone(&leftover, tone.other(), floor);
+        let strays = [
+            stray_in_band(&leftover, &fit, floor, top_hz),
+            misshapen(&fit, amplitude, is_iq) - SIGMAS * noise_sigma,
+            other_tone,
+            if off_tone { amplitude } else { 0.0 },
+        ];
+        Measurement {
+            tone,
+            amplitude,
+            noise_sigma,
+            excess_sigma,
+            slope_per_s: if amplitude > 0.0 {
+                (fit.slope_per_s * fit.fundamental.conj()).re / raw_amplitude
+            } else {
+                0.0
+            },
+            doubt: asymmetry.max(3.0 * excess_sigma),
+            other_tone,
+            stray: strays.into_iter().fold(0.0, f64::max),
+            height: pulse_height(amplitude, fit.second_harmonic, noise_sigma),
+            noise_density: floor / 2.0 * fit.length_s,
+            tone_hz,
+            frame_hz: timing.frame_hz,
+            carrier_offset_hz: detected.carrier_offset_hz,
+        }
+    }
+}
+
+/// The usual floor, which a burst of interference does not raise. Until there is enough to go by,
+/// the burst's own counts when it is higher.
+fn remembered_floor(densities: &mut History<21>, own_floor: f64, length_s: f64, sound: bool) -> f64 {
+    if sound {
+        densities.push((own_floor / 2.0 * length_s) as f32);
+    }
+    let usual = 2.0 * f64::from(densities.median()) / length_s;
+    if densities.len() < 3 {
+        usual.max(own_floor.min(2.0 * usual)).max(if sound { 0.0 } else { own_floor })
+    } else {
+        usual
+    }
+}
+
+impl Memory {
+    /// The part of the fundamental that one sideband has and the other lacks, beyond the slope.
+    /// An interferer on a sideband adds to the amplitude exactly as much as it adds to this.
+    fn asymmetry(&mut self, fit: &Fit, leftover: &Leftover, slope_per_hz: f64, sound: bool) -> f64 {
+        let amplitude = fit.fundamental.norm().max(f64::MIN_POSITIVE);
+        let share = (fit.quadrature * fit.fundamental.conj()).im / amplitude / amplitude;
+        let own_floor = leftover.quadrature_floor(fit.tone_hz, NOISE_REACH_HZ);
+        let sigma =
+            (remembered_floor(&mut self.quadrature_density, own_floor, fit.length_s, sound) / 2.0).sqrt();
+        if sound && share.is_finite() && amplitude > 2.0 * SIGMAS * sigma {
+            self.slope_per_hz.push((share / fit.tone_hz) as f32);
+        }
+        let asymmetry = share.abs().min((share - slope_per_hz * fit.tone_hz).abs()) * amplitude;
+        if asymmetry > SIGMAS * sigma { asymmetry } else { 0.0 }
+    }
+}
+
+/// Noise lengthens a vector whose phase and frequency are fitted. For IQ, the noise in the
+/// recovered carrier shortens it by nearly as much. An absent tone comes out as zero, mostly.
+fn without_noise_bias(amplitude: f64, sigma: f64, is_iq: bool) -> f64 {
+    let when_faint = 4.0 * (-(amplitude / (3.5 * sigma)).powi(2)).exp();
+    let variances = if is_iq { 0.4 } else { 2.0 } + if when_faint.is_finite() { when_faint } else { 0.0 };
+    (amplitude * amplitude - variances * sigma * sigma).max(0.0).sqrt()
+}
+
+/// The power near the tone beyond the usual noise, or zero if noise explains it.
+fn excess_near_tone(leftover: &Leftover, fit: &Fit, floor: f64) -> f64 {
+    let near = leftover.mean(fit.tone_hz, NEAR_BINS / fit.length_s) * NEAR_BINS / (NEAR_BINS - 1.0);
+    let wide = leftover.mean(fit.tone_hz, NOISE_REACH_HZ);
+    let near_excess = if near > NEAR_OVER_FLOOR * floor { near - floor } else { 0.0 };
+    // Noise that has risen all around counts in full, but a line some way off hardly leaks in.
+    let risen = leftover.floor(fit.tone_hz, NOISE_REACH_HZ).min(wide);
+    near_excess.max(if risen > WIDE_OVER_FLOOR * floor { risen - floor } else { 0.0 })
+}
+
+fn other_tone(leftover: &Leftover, other: Tone, floor: f64) -> f64 {
+    let peak = leftover.peak(other.hz(), TONE_TOLERANCE * other.hz());
+    let floor = floor.max(leftover.floor(other.hz(), NOISE_REACH_HZ));
+    if peak > LINE_OVER_FLOOR * floor { (peak - floor).sqrt() } else { 0.0 }
+}
+
+/// The one sine wave that would have the power of all the lines left over.
+fn stray_in_band(leftover: &Leftover, fit: &Fit, floor: f64, top_hz: f64) -> f64 {
+    let half_hz = top_hz / 2.0;
+    let (mean, floor) = (leftover.mean(half_hz, half_hz), floor.max(leftover.floor(half_hz, half_hz)));
+    if mean > BAND_OVER_FLOOR * floor { ((mean - floor) * top_hz * fit.length_s).sqrt() } else { 0.0 }
+}
+
+/// How far the mean and the second harmonic lie from those of any pulse train. Audio may have lost its mean.
+fn misshapen(fit: &Fit, amplitude: f64, is_iq: bool) -> f64 {
+    let mean = fit.mean.abs();
+    let of_mean = (mean - MEAN_SHARE.end * amplitude).max(MEAN_SHARE.start * amplitude - mean);
+    (fit.second_harmonic - MOST_SECOND_HARMONIC * amplitude).max(if is_iq { of_mean } else { 0.0 })
+}
+
+/// For a duty cycle d the fundamental is 2/π·sin(πd) of the height, and the second harmonic is
+/// cos(πd) of the fundamental.
+fn pulse_height(amplitude: f64, second_harmonic: f64, sigma: f64) -> f64 {
+    let cos2 = (second_harmonic.powi(2) - 2.0 * sigma * sigma) / amplitude.powi(2);
+    PI / 2.0 * amplitude / (1.0 - cos2.max(0.0).min(MOST_SECOND_HARMONIC.powi(2))).sqrt()
+}

@@ -1,0 +1,181 @@
+//! Follows frames from burst to burst: a Kalman filter on the time of the next burst and the period.
+
+use std::ops::Range;
+
+use super::acquire::Frames;
+use super::levels::{INDEPENDENT_MS, Levels};
+use crate::signal::{BURST_FRACTION, FRAME_S, FRAME_TOLERANCE, Tone};
+
+/// An edge is sought this far to each side. Any further, and the neighbour's edge would be seen.
+const EDGE_SEARCH_MS: f64 = 3.5;
+/// The levels up to this far past a burst are needed to place it.
+pub(super) const REACH_MS: f64 = 9.0;
+/// An edge with its ringing is over after this long.
+pub(super) const EDGE_MS: f64 = 0.4;
+/// Left out at each end of a burst, besides what the timing's uncertainty asks.
+const MARGIN_MS: f64 = 0.6;
+/// A burst whose middle is measured this well is cut by its own edges.
+const SHARP_MS: f64 = 0.3;
+/// Keying that is not in step with the pulses moves an edge by up to half a pulse.
+const JITTER_MS: f64 = 0.15;
+/// What the time and the period may wander by from one burst to the next.
+const TIME_WANDER_MS: f64 = 0.06;
+const PERIOD_WANDER_MS: f64 = 0.005;
+/// A burst that is further than this from its place, beyond the noise, has jumped.
+const JUMP_MS: f64 = 1.0;
+/// A tone weaker than this beside the other is timed by the other, whose edges splash into it.
+const LEAST_SHARE: f64 = 0.35;
+/// After this many slots in a row without a burst, the frames are gone.
+const MOST_EMPTY_SLOTS: u32 = 4;
+
+pub(super) enum Fit {
+    Burst {
+        tone: Tone,
+        edges_ms: Range<f64>,
+        margin_ms: f64,
+        frame_ms: f64,
+    },
+    /// The frames are gone, or are no longer where they were.
+    Lost,
+}
+
+pub(super) struct Track {
+    tone: Tone,
+    /// The middle of the next burst.
+    centre_ms: f64,
+    period_ms: f64,
+    /// Of `centre_ms`, of both, and of `period_ms`.
+    covariance: [f64; 3],
+    /// The share of the period that a burst fills.
+    fill: f64,
+    contrasts: [f64; 2],
+    empty_slots: u32,
+    /// The first slot is always handed out, so that a new search starts further on than the last.
+    first: bool,
+}
+
+impl Track {
+    /// Starts with the first burst that begins at `now_ms` or later.
+    pub fn new(frames: &Frames, now_ms: f64) -> Self {
+        let half_ms = frames.period_ms / 2.0;
+        let spread_ms = 0.3 + 12.0 / frames.significance;
+        let earliest_ms = now_ms + BURST_FRACTION * half_ms - JUMP_MS - spread_ms;
+        let slots = ((earliest_ms - frames.centre_ms) / half_ms).ceil();
+        Self {
+            tone: Tone::BOTH[slots.rem_euclid(2.0) as usize],
+            centre_ms: frames.centre_ms + slots * half_ms,
+            period_ms: frames.period_ms,
+            covariance: [0.5, -0.15, 0.15].map(|share| share * spread_ms * spread_ms),
+            fill: BURST_FRACTION,
+            contrasts: frames.contrasts.map(f64::from),
+            empty_slots: 0,
+            first: true,
+        }
+    }
+
+    fn half_burst_ms(&self) -> f64 {
+        self.fill * self.period_ms / 2.0
+    }
+
+    pub fn needs_ms(&self) -> f64 {
+        self.centre_ms + self.half_burst_ms() + REACH_MS
+    }
+
+    pub fn next_ends_by(&self, time_ms: f64) -> bool {
+        self.centre_ms + self.half_burst_ms() - MARGIN_MS <= time_ms
+    }
+
+    /// Places the next burst, and moves on to the one after.
+    pub fn advance(&mut self, levels: &Levels) -> Fit {
+        let (tone, half_ms) = (self.tone, self.half_burst_ms());
+        let (rise_ms, fall_ms) = (self.centre_ms - half_ms, self.centre_ms + half_ms);
+        let core_ms = rise_ms + EDGE_SEARCH_MS..fall_ms - EDGE_SEARCH_MS;
+        let before_ms = rise_ms - 2.0 * half_ms..rise_ms - 3.0 * EDGE_SEARCH_MS;
+        let outside = levels.mean(tone, before_ms.clone());
+        let contrast = levels.mean(tone, core_ms.clone()) - outside;
+        let noise = levels.noise(tone, before_ms.start..core_ms.end);
+        let least_contrast = LEAST_SHARE * self.contrasts[tone.other().index()];
+
+        let first = std::mem::replace(&mut self.first, false);
+        if !first
+            && (self.empty_slots >= MOST_EMPTY_SLOTS || self.is_elsewhere(levels, noise, least_contrast))
+        {
+            return Fit::Lost;
+        }
+        let present = contrast > 2.0 * noise * (2.0 * INDEPENDENT_MS / (core_ms.end - core_ms.start)).sqrt();
+        self.empty_slots = if present { 0 } else { self.empty_slots + 1 };
+        let mut own_edges_ms = None;
+        if present && contrast > least_contrast {
+            // The area of the level around an edge tells where the edge is, to a fraction of a step.
+            let on_ms = |edge_ms: f64| {
+                let around_ms = edge_ms - EDGE_SEARCH_MS..edge_ms + EDGE_SEARCH_MS;
+                (levels.mean(tone, around_ms) - outside) / contrast * 2.0 * EDGE_SEARCH_MS - EDGE_SEARCH_MS
+            };
+            let (early_ms, late_ms) = (on_ms(rise_ms), on_ms(fall_ms));
+            let sigma_ms = noise / contrast * (EDGE_SEARCH_MS * INDEPENDENT_MS).sqrt();
+            let whole = early_ms.abs().max(late_ms.abs()) < 0.75 * EDGE_SEARCH_MS + 4.0 * sigma_ms;
+            if whole {
+                let steady = self.update((late_ms - early_ms) / 2.0, sigma_ms.hypot(JITTER_MS));
+                if sigma_ms < SHARP_MS {
+                    own_edges_ms = Some((rise_ms - early_ms..fall_ms + late_ms, sigma_ms));
+                    if steady {
+                        let fill = self.fill + 0.2 * (early_ms + late_ms) / self.period_ms;
+                        self.fill = fill.clamp(0.85 * BURST_FRACTION, 0.49);
+                    }
+                }
+            }
+        }
+        self.contrasts[tone.index()] += 0.5 * (contrast.max(0.0) - self.contrasts[tone.index()]);
+
+        let flywheel = (self.centre_ms - half_ms..self.centre_ms + half_ms, self.covariance[0].sqrt());
+        let (edges_ms, sigma_ms) = own_edges_ms.unwrap_or(flywheel);
+        let fit =
+            Fit::Burst { tone, edges_ms, margin_ms: MARGIN_MS + sigma_ms.min(2.0), frame_ms: self.period_ms };
+        self.predict();
+        fit
+    }
+
+    /// Whether a burst of the expected tone lies clearly better somewhere else.
+    fn is_elsewhere(&self, levels: &Levels, noise: f64, least_contrast: f64) -> bool {
+        let half_ms = self.half_burst_ms();
+        let area = |shift_ms: f64| {
+            levels.area(self.tone, self.centre_ms + shift_ms - half_ms..self.centre_ms + shift_ms + half_ms)
+        };
+        let expected = area(0.0);
+        let contrast = self.contrasts[self.tone.index()].max(least_contrast);
+        [-40.0, -32.0, -24.0, -16.0, -REACH_MS, -4.0, 4.0, REACH_MS].into_iter().any(|shift_ms: f64| {
+            let scatter = noise * (2.0 * shift_ms.abs() * INDEPENDENT_MS).sqrt();
+            area(shift_ms) - expected > contrast + 4.0 * scatter
+        })
+    }
+
+    /// Takes in that the burst lies `late_ms` after its place. Gives whether that was no jump.
+    fn update(&mut self, late_ms: f64, sigma_ms: f64) -> bool {
+        let [time, both, period] = self.covariance;
+        let variance = time + sigma_ms * sigma_ms;
+        if late_ms.abs() > JUMP_MS.max(4.0 * variance.sqrt()) {
+            if sigma_ms < 2.0 * SHARP_MS {
+                self.centre_ms += late_ms;
+            }
+            return false;
+        }
+        let range_ms = 1e3 * FRAME_S * (FRAME_TOLERANCE + 0.02);
+        self.centre_ms += time / variance * late_ms;
+        self.period_ms = (self.period_ms + both / variance * late_ms)
+            .clamp(1e3 * FRAME_S - range_ms, 1e3 * FRAME_S + range_ms);
+        self.covariance =
+            [time - time * time / variance, both - time * both / variance, period - both * both / variance];
+        true
+    }
+
+    fn predict(&mut self) {
+        let [time, both, period] = self.covariance;
+        self.covariance = [
+            time + both + period / 4.0 + TIME_WANDER_MS.powi(2),
+            both + period / 2.0,
+            period + PERIOD_WANDER_MS.powi(2),
+        ];
+        self.centre_ms += self.period_ms / 2.0;
+        self.tone = self.tone.other();
+    }
+}

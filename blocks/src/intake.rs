@@ -1,0 +1,166 @@
+//! The first look at an input, shared by every block that takes one: it counts the samples into
+//! ticks, watches for clipping, and turns the input's marks into marks on a narrower stream.
+//!
+//! A block decides things only at the end of a tick, which is why its output does not depend on how
+//! its input is cut.
+
+mod rails;
+
+use jiff::SignedDuration;
+
+use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ, SampleFormat, StreamInfo};
+use crate::stream::{Mark, Note, Piece, Reference};
+use crate::{Error, Result, State};
+use rails::RailWatch;
+
+/// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
+/// would only cost time.
+pub(crate) const NARROW_RATE_HZ: f64 = 24e3;
+
+/// Captures whose times fit together this well are one stream.
+const SEAMLESS: SignedDuration = SignedDuration::from_millis(2);
+
+pub(crate) struct Intake {
+    format: SampleFormat,
+    rate_hz: f64,
+    /// Input samples to one output sample.
+    decimation: u64,
+    tick_samples: u64,
+    position: u64,
+    rails: RailWatch,
+    reference: Reference,
+    gap_end: u64,
+    /// Marks for the output with their positions in it, in order.
+    marks: Vec<(u64, Mark)>,
+}
+
+impl Intake {
+    /// A tick lasts `tick_outputs` samples of the output.
+    pub fn new(info: &StreamInfo, decimation: usize, tick_outputs: usize) -> Self {
+        let reference =
+            Reference { center_hz: info.center_hz, epoch: info.start_utc, skipped_s: info.skipped_s };
+        Self {
+            format: info.format,
+            rate_hz: info.sample_rate_hz,
+            decimation: decimation as u64,
+            tick_samples: (decimation * tick_outputs) as u64,
+            position: 0,
+            rails: RailWatch::new(info),
+            reference,
+            gap_end: 0,
+            marks: vec![(0, Mark(Note::Reference(reference)))],
+        }
+    }
+
+    /// Refuses an input whose type is not `format` or whose rate is out of range.
+    pub fn check(info: &StreamInfo, format: SampleFormat) -> Result<()> {
+        let rates_hz = if format == SampleFormat::Audio { AUDIO_RATES_HZ } else { IQ_RATES_HZ };
+        if info.format != format {
+            Err(Error::Setting(format!("this block takes {format:?} samples, not {:?}", info.format)))
+        } else if !rates_hz.contains(&info.sample_rate_hz) {
+            let (rate_hz, least, most) = (info.sample_rate_hz, rates_hz.start() / 1e3, rates_hz.end() / 1e6);
+            Err(Error::Setting(format!(
+                "a sample rate of {rate_hz} S/s is outside {least} kS/s to {most} MS/s"
+            )))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Input samples taken so far.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// How many output samples describe the input so far.
+    pub fn output_position(&self) -> u64 {
+        self.position.div_ceil(self.decimation)
+    }
+
+    pub fn center_hz(&self) -> Option<f64> {
+        self.reference.center_hz
+    }
+
+    /// Whether the tick that has just ended held a stand-in for lost samples.
+    pub fn in_gap(&self) -> bool {
+        self.gap_end + self.tick_samples > self.position
+    }
+
+    /// Takes from the front of `bytes` what belongs to this tick. Gives it, and whether the tick has ended.
+    pub fn take<'a>(&mut self, bytes: &mut &'a [u8]) -> (&'a [u8], bool) {
+        let left = self.tick_samples - self.position % self.tick_samples;
+        let (taken, rest) = bytes.split_at(bytes.len().min(left as usize * self.format.bytes()));
+        *bytes = rest;
+        self.rails.push(taken);
+        let samples = (taken.len() / self.format.bytes()) as u64;
+        self.position += samples;
+        if samples == left {
+            self.end_tick();
+        }
+        (taken, samples == left)
+    }
+
+    /// Judges the samples since the last tick; also called for the part of a tick that ends the input.
+    pub fn end_tick(&mut self) {
+        if let Some(state) = self.rails.judge() {
+            let start = self.position.saturating_sub(1) / self.tick_samples * self.tick_samples;
+            self.spoil(start, self.position - start, state);
+        }
+    }
+
+    pub fn mark(&mut self, mark: &Mark) {
+        match mark.0 {
+            Note::Spoiled { state, samples } => {
+                self.spoil(self.position, samples, state);
+                if state == State::Gap {
+                    self.gap_end = self.position.saturating_add(samples);
+                }
+            }
+            Note::Capture { center_hz, utc } => {
+                let elapsed = SignedDuration::from_secs_f64(self.position as f64 / self.rate_hz);
+                let epoch = utc.and_then(|utc| utc.checked_sub(elapsed).ok());
+                let jump = epoch
+                    .zip(self.reference.epoch)
+                    .is_some_and(|(new, old)| new.duration_since(old).abs() > SEAMLESS);
+                if self.position > 0 && (jump || center_hz != self.reference.center_hz) {
+                    self.spoil(self.position, 1, State::Gap);
+                }
+                self.refer(Reference { center_hz, epoch, ..self.reference });
+            }
+            Note::Reference(reference) => self.refer(reference),
+            Note::Tuned(_) | Note::Slot(_) => {}
+        }
+    }
+
+    fn refer(&mut self, reference: Reference) {
+        self.reference = reference;
+        self.add_mark(self.position / self.decimation, Note::Reference(reference));
+    }
+
+    fn spoil(&mut self, start: u64, samples: u64, state: State) {
+        let first = start / self.decimation;
+        let samples = start.saturating_add(samples).div_ceil(self.decimation) - first;
+        self.add_mark(first, Note::Spoiled { state, samples });
+    }
+
+    pub fn add_mark(&mut self, output_position: u64, note: Note) {
+        let place = self.marks.partition_point(|(position, _)| *position <= output_position);
+        self.marks.insert(place, (output_position, Mark(note)));
+    }
+
+    /// Appends `samples`, the first of which has `position` in the output, with their marks.
+    pub fn emit<T: Clone>(&mut self, position: u64, samples: &[T], output: &mut Piece<T>) {
+        if samples.is_empty() {
+            return;
+        }
+        let due = self.marks.partition_point(|(marked, _)| *marked < position + samples.len() as u64);
+        let index = |marked: u64| output.samples.len() + marked.saturating_sub(position) as usize;
+        output.marks.extend(self.marks.drain(..due).map(|(marked, mark)| (index(marked), mark)));
+        output.samples.extend_from_slice(samples);
+    }
+
+    /// Enough silence to push the last samples through any of the receiver's filters.
+    pub fn flush_bytes(&self) -> Vec<u8> {
+        vec![self.format.silence(); 32 * self.decimation as usize * self.format.bytes()]
+    }
+}

@@ -1,0 +1,116 @@
+//! Finds a beacon's mark in a short spectrum: a carrier with a line on each side, one tone away.
+//!
+//! The radio's DC spike or a mobile-phone mast may be far stronger than the beacon, but has no such
+//! pair. Going by the weaker of the two sidebands keeps the answer right when a spike sits on the
+//! carrier or on the other one.
+
+use std::ops::Range;
+
+use crate::dsp::{noise_floor, peak_offset, vectorized};
+use crate::signal::{TONE_TOLERANCE, Tone};
+
+/// Noise is measured in stretches this wide, so that a busy part of the band does not blind the rest.
+const FLOOR_BINS: usize = 256;
+/// Only a bin this far above the noise is tried as a carrier.
+const CARRIER_OVER_FLOOR: f32 = 5.0;
+/// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred.
+const SCORE_OVER_FLOOR: f32 = 10.8;
+/// The sidebands give at least this much of the score, so that a plain carrier does not pass.
+const SIDEBAND_SCORE: f32 = 9.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Candidate {
+    pub offset_hz: f64,
+    /// The weaker sideband.
+    pub sideband_power: f32,
+}
+
+/// A power spectrum with zero in its middle.
+pub(super) struct Comb<'a> {
+    pub power: &'a [f32],
+    pub bin_hz: f64,
+    /// Where the radio's DC spike is.
+    pub spike_hz: f64,
+}
+
+impl Comb<'_> {
+    /// The candidates among the frequencies `wanted_hz`, strongest first.
+    pub fn candidates(&self, wanted_hz: Range<f64>) -> Vec<Candidate> {
+        let length = self.power.len();
+        let index = |hz: f64| (hz / self.bin_hz + (length / 2) as f64).clamp(0.0, length as f64) as usize;
+        let wanted = index(wanted_hz.start)..index(wanted_hz.end + self.bin_hz);
+        let needed = SCORE_OVER_FLOOR + (wanted.len().max(1) as f32).ln();
+        let mut found = Vec::new();
+        for start in wanted.clone().step_by(FLOOR_BINS) {
+            let bins = start..wanted.end.min(start + FLOOR_BINS);
+            let floor_start = ((bins.start + bins.end).saturating_sub(FLOOR_BINS) / 2)
+                .min(length.saturating_sub(FLOOR_BINS));
+            let floor_bins = &self.power[floor_start..length.min(floor_start + FLOOR_BINS)];
+            let floor = vectorized(
+                #[inline(always)]
+                || noise_floor(floor_bins),
+            );
+            let threshold = CARRIER_OVER_FLOOR * floor;
+            for (run, powers) in self.power[bins].chunks(16).enumerate() {
+                if powers.iter().fold(false, |any, power| any | (*power > threshold)) {
+                    let loud = (0..powers.len()).filter(|place| powers[*place] > threshold);
+                    found.extend(loud.filter_map(|place| {
+                        self.candidate((start + 16 * run + place) as i64, floor, needed)
+                    }));
+                }
+            }
+        }
+        found.sort_by(|a, b| b.sideband_power.total_cmp(&a.sideband_power));
+        found
+    }
+
+    /// Sidebands wrap around the ends of the spectrum, as they do in a sampled signal.
+    fn at(&self, bin: i64) -> f32 {
+        let length = self.power.len() as i64;
+        self.power[if (0..length).contains(&bin) { bin } else { bin.rem_euclid(length) } as usize]
+    }
+
+    fn hz(&self, bin: f64) -> f64 {
+        (bin - (self.power.len() / 2) as f64) * self.bin_hz
+    }
+
+    /// The strongest bin that a line `apart_hz` from `carrier` could fall in.
+    fn line(&self, carrier: i64, apart_hz: f64) -> i64 {
+        let (middle, spread) = (apart_hz / self.bin_hz, TONE_TOLERANCE * apart_hz.abs() / self.bin_hz + 0.5);
+        let bins = (middle - spread).round() as i64..=(middle + spread).round() as i64;
+        bins.map(|bin| carrier + bin).max_by(|a, b| self.at(*a).total_cmp(&self.at(*b))).unwrap_or(carrier)
+    }
+
+    fn exact(&self, bin: i64) -> f64 {
+        let level = |bin: i64| f64::from(self.at(bin)).ln();
+        bin as f64 + peak_offset(level(bin - 1), level(bin), level(bin + 1))
+    }
+
+    fn candidate(&self, bin: i64, floor: f32, needed: f32) -> Option<Candidate> {
+        let carrier = self.at(bin);
+        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < 2.5 * self.bin_hz;
+        if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !is_spike(bin) {
+            return None;
+        }
+        let pairs = Tone::BOTH.into_iter().filter_map(|tone| {
+            let lines = [-1.0, 1.0].map(|side| self.line(bin, side * tone.hz()));
+            let sideband_power = self.at(lines[0]).min(self.at(lines[1]));
+            let score = (carrier / floor).min(needed - SIDEBAND_SCORE) + 2.0 * sideband_power / floor;
+            if score < needed || !(0.6..1e6).contains(&(carrier / sideband_power)) {
+                return None;
+            }
+            // Far up in a beacon's harmonics the lines are a tone apart too, but do not fall off.
+            let second = [-2.0, 2.0].map(|side| self.line(bin, side * tone.hz()));
+            if second.iter().any(|bin| self.at(*bin) > 0.7 * sideband_power + 8.0 * floor && !is_spike(*bin))
+            {
+                return None;
+            }
+            let middle = match lines.into_iter().any(is_spike) {
+                true => self.exact(bin),
+                false => (self.exact(lines[0]) + self.exact(lines[1])) / 2.0,
+            };
+            Some(Candidate { offset_hz: self.hz(middle), sideband_power })
+        });
+        pairs.max_by(|a, b| a.sideband_power.total_cmp(&b.sideband_power))
+    }
+}

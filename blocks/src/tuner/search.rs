@@ -1,0 +1,155 @@
+//! Takes spectra of the input while there is no beacon, and keeps the samples that it looked at.
+//!
+//! A transform costs ten times what following a beacon does, per sample. So a wide input is searched
+//! without a pause only at first, and then in short looks an odd number of half frames apart, which
+//! meet the two tones in turn.
+
+use std::collections::VecDeque;
+
+use num_complex::Complex32;
+
+use super::Plan;
+use super::comb::{Candidate, Comb};
+use crate::dsp::{BandPass, Oscillator, Spectrum, fft_length_near, silence_damage};
+use crate::signal::FRAME_S;
+
+/// How far back the samples are kept while the search has no pauses: more than the longest frame.
+const KEPT_S: f64 = 0.1;
+const MOST_KEPT_BYTES: usize = 24 << 20;
+const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
+/// Up to this rate a search never pauses.
+const NARROW_HZ: f64 = 1.1e6;
+/// Above this rate the looks are shorter and rarer.
+const WIDE_HZ: f64 = 5e6;
+/// The coarse filter droops by 1.3 dB at the ends of a range that it oversamples this much.
+const RANGE_OVERSAMPLING: f64 = 5.0;
+/// A carrier at the very end of the range is still found.
+const RANGE_MARGIN_HZ: f64 = 500.0;
+
+/// Offsets from the input's centre.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub middle_hz: f64,
+    pub range_hz: f64,
+}
+
+pub(super) struct Search {
+    plan: Plan,
+    span: Span,
+    /// A span that is a small part of the input is cut out before the transform.
+    decimation: usize,
+    spectrum: Spectrum,
+    samples: Vec<Complex32>,
+    first_tick: u64,
+    /// Ticks since the search began.
+    age: u64,
+    look_ticks: u64,
+    /// After this age there are pauses.
+    eager_ticks: u64,
+    /// From the start of one look to that of the next, once there are pauses.
+    stride_s: f64,
+    /// The age at which the next look ends.
+    look_end: u64,
+    paused_looks: u32,
+    /// The latest whole ticks, and the one that is being filled.
+    kept: VecDeque<Vec<u8>>,
+    filling: Vec<u8>,
+}
+
+impl Search {
+    pub fn new(plan: Plan, span: Span, first_tick: u64) -> Self {
+        let decimation = ((plan.rate_hz / (RANGE_OVERSAMPLING * span.range_hz)) as usize).clamp(1, 256);
+        let rate_hz = plan.rate_hz / decimation as f64;
+        let (look_s, eager_s, stride_s) = match rate_hz {
+            _ if plan.rate_hz <= NARROW_HZ => (0.025, f64::INFINITY, 0.0),
+            ..=WIDE_HZ => (0.025, 0.4, 1.5 * FRAME_S),
+            _ => (0.013, KEPT_S, 2.5 * FRAME_S),
+        };
+        let spectrum = Spectrum::new(fft_length_near((look_s * rate_hz).min(LONGEST_TRANSFORM)));
+        // The coarse filter needs a few samples more than it gives.
+        let look_bytes = (spectrum.len() + 16) * decimation * plan.format.bytes();
+        let look_ticks = look_bytes.div_ceil(plan.tick_bytes()) as u64;
+        Self {
+            plan,
+            span,
+            decimation,
+            spectrum,
+            samples: Vec::new(),
+            first_tick,
+            age: 0,
+            look_ticks,
+            eager_ticks: plan.ticks(eager_s),
+            stride_s,
+            look_end: look_ticks,
+            paused_looks: 0,
+            kept: VecDeque::new(),
+            filling: Vec::new(),
+        }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        if self.age + self.look_ticks >= self.look_end {
+            self.filling.reserve_exact(self.plan.tick_bytes() - self.filling.len());
+            self.filling.extend_from_slice(bytes);
+        }
+    }
+
+    /// The kept samples, which reach up to the present.
+    pub fn kept(&self) -> impl Iterator<Item = &[u8]> {
+        self.kept.iter().map(Vec::as_slice)
+    }
+
+    pub fn kept_from_tick(&self) -> u64 {
+        self.first_tick + self.age - self.kept.len() as u64
+    }
+
+    /// Gives the candidates if a look has ended with this tick, strongest first.
+    pub fn end_tick(&mut self) -> Vec<Candidate> {
+        self.age += 1;
+        if self.filling.is_empty() {
+            self.kept.clear();
+            return Vec::new();
+        }
+        let most_kept = (self.plan.ticks(KEPT_S) as usize).min(MOST_KEPT_BYTES / self.plan.tick_bytes());
+        let full = self.kept.len() >= most_kept.max(self.look_ticks as usize);
+        let mut spare = if full { self.kept.pop_front() } else { None }.unwrap_or_default();
+        spare.clear();
+        self.kept.push_back(std::mem::replace(&mut self.filling, spare));
+        if self.age < self.look_end {
+            return Vec::new();
+        }
+        self.look_end += self.look_ticks;
+        if self.age >= self.eager_ticks {
+            self.paused_looks += 1;
+            let due = self.eager_ticks + self.plan.ticks(f64::from(self.paused_looks) * self.stride_s);
+            self.look_end = self.look_end.max(due);
+        }
+        self.look()
+    }
+
+    fn look(&mut self) -> Vec<Candidate> {
+        let Span { middle_hz, range_hz } = self.span;
+        let shift_hz = if self.decimation > 1 { middle_hz } else { 0.0 };
+        let rate_hz = self.plan.rate_hz / self.decimation as f64;
+        let mut band = BandPass::new(self.plan.format, self.decimation, shift_hz / self.plan.rate_hz);
+        self.samples.clear();
+        for tick in self.kept.range(self.kept.len() - self.look_ticks as usize..) {
+            band.push(tick, &mut self.samples);
+        }
+        self.samples.resize(self.spectrum.len(), Complex32::ZERO);
+        if self.plan.format.is_float() {
+            silence_damage(&mut self.samples);
+        }
+        if shift_hz != 0.0 {
+            Oscillator::new(0.0, -shift_hz / rate_hz).mix(&mut self.samples);
+        }
+        let bin_hz = rate_hz / self.samples.len() as f64;
+        let comb = Comb { power: self.spectrum.power(&mut self.samples), bin_hz, spike_hz: -shift_hz };
+        let reach_hz = range_hz + RANGE_MARGIN_HZ;
+        let mut found = comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz);
+        found.iter_mut().for_each(|candidate| candidate.offset_hz += shift_hz);
+        // Past the input's edge lies only its other end, which is another radio frequency.
+        found.retain(|candidate| candidate.offset_hz.abs() <= self.plan.rate_hz / 2.0);
+        found
+    }
+}
