@@ -114,7 +114,8 @@ fn clipping_is_seen_in_every_integer_type_and_a_large_float_is_none() {
         folder.put("iq.wav", riff(&[fmt(kind, 2, RATE_HZ), chunk("data", &encode_iq(&iq, kind))]));
         folder
             .put("af.wav", riff(&[fmt(kind, 1, RATE_HZ), chunk("data", &encode_parts(audio.clone(), kind))]));
-        for run in ["iq.wav", "af.wav"].map(|name| folder.run("rx --json", name)) {
+        let recorded = folder.run("rx --json --force --record copy.sigmf-data", "iq.wav");
+        for run in [recorded, folder.run("rx --json", "copy"), folder.run("rx --json", "af.wav")] {
             if kind == "f32" {
                 assert_reads_the_beacon(run);
             } else {

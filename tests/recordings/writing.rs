@@ -22,6 +22,7 @@ const FORMATS: [(SampleFormat, &str); 4] = [
 fn stream(format: SampleFormat) -> StreamInfo {
     let mut stream = StreamInfo::new(format, RATE_HZ);
     (stream.center_hz, stream.start_utc) = (Some(CENTER_HZ), START.parse().ok());
+    stream.clips = format == SampleFormat::Audio;
     stream
 }
 

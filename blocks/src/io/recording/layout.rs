@@ -60,6 +60,8 @@ pub(super) struct Layout {
     pub data_bytes: Option<u64>,
     pub channels: Channels,
     pub pick: Pick,
+    /// The stored floats were made from integers, so a part of ±1 was clipped.
+    pub clips: bool,
     /// In order, the first at sample 0. Never empty.
     pub captures: Vec<Capture>,
     /// The first capture that cannot be read, if there is one, begins at this sample.
@@ -92,6 +94,7 @@ impl Layout {
             data_bytes: medium.length().map(|length| length.saturating_sub(data_start)),
             channels: Channels::Samples(1),
             pick: Pick::Channel(0),
+            clips: false,
             captures: vec![Capture::default()],
             sample_limit: None,
             warnings: Vec::new(),

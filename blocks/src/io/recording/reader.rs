@@ -38,6 +38,7 @@ impl Reader {
         info.center_hz = timeline.start.center_hz;
         info.start_utc = timeline.start.utc;
         info.skipped_s = timeline.from as f64 / info.sample_rate_hz;
+        info.clips = info.format.is_float() && (layout.clips || !stored.scalar.is_float());
         Self {
             info,
             medium,

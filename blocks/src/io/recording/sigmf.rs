@@ -90,6 +90,7 @@ fn describe(metadata: &Metadata, layout: &mut Layout) -> std::result::Result<(),
         return Err(format!("core:num_channels is {channels}, and must be from 1 to {MAX_CHANNELS}"));
     }
     layout.channels = Channels::Samples(channels as usize);
+    layout.clips = global.clips;
     if let Some((bytes, Count(trailing))) = layout.data_bytes.as_mut().zip(global.trailing_bytes) {
         *bytes = bytes.checked_sub(trailing).ok_or("core:trailing_bytes is more than the data file holds")?;
     }

@@ -35,6 +35,8 @@ pub(super) struct Global {
     pub offset: Option<Count>,
     #[serde(rename = "core:trailing_bytes")]
     pub trailing_bytes: Option<Count>,
+    #[serde(rename = "prmg:clips", default)]
+    pub clips: bool,
     #[serde(rename = "core:dataset")]
     dataset: Option<String>,
     #[serde(rename = "core:recorder")]

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 use num_complex::Complex32;
 use serde::Serialize;
+use serde_json::json;
 
 use super::output::{Output, check_free};
 use super::{DATA, META, Samples, WriteOptions};
@@ -47,6 +48,9 @@ struct Global {
     recorder: &'static str,
     #[serde(rename = "core:description", skip_serializing_if = "Option::is_none")]
     description: Option<String>,
+    /// The fields of our own namespace, with its declaration.
+    #[serde(flatten)]
+    extension: Option<serde_json::Value>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -83,6 +87,11 @@ impl SigmfWriter {
             sample_rate_hz: stream.sample_rate_hz,
             recorder: concat!("prmg ", env!("CARGO_PKG_VERSION")),
             description: options.description.clone(),
+            // Without this, the overload that the live run saw would read as valid from the recording.
+            extension: stream.clips.then(|| {
+                let declaration = json!({"name": "prmg", "version": "1.0.0", "optional": true});
+                json!({"core:extensions": [declaration], "prmg:clips": true})
+            }),
         };
         let first =
             Capture { sample_start: 0, global_index: 0, center_hz: stream.center_hz, utc: stream.start_utc };
