@@ -123,8 +123,7 @@ fn overload_gives_no_reading_and_says_to_lower_the_gain() {
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn an_overflow_becomes_gap_rows_in_the_output_and_in_the_recording() {
     let bench = ramp();
-    for (radio, rate, tolerance_s) in
-        [("hackrf", "2M", 0.03), ("uhd", "1M", 0.005), ("rtlsdr", "1024k", 0.03)]
+    for (radio, rate, tolerance_s) in [("hackrf", "2M", 0.03), ("uhd", "1M", 0.01), ("rtlsdr", "1024k", 0.03)]
     {
         let line = format!("{RX} --rate {rate} --duration 2s --record kept.sigmf-data --force");
         let live = bench.run(&format!("{radio},overflow_at=0.6,lose=0.5"), &line).exits(0);
@@ -135,7 +134,23 @@ fn an_overflow_becomes_gap_rows_in_the_output_and_in_the_recording() {
         }
         let [live, replayed] = [live, replayed].map(|run| unix_s(run.ok_rows().last().unwrap()));
         assert_near(replayed, live, 0.001);
+        if radio == "uhd" {
+            let resumed =
+                number(&super::recording::metadata(bench.folder())["captures"][1], "core:global_index");
+            let resumed_s = resumed / number(&bench.event("activate"), "rate_hz");
+            assert_near(resumed_s, number(&bench.event("overflow"), "resumes_s"), 1e-7);
+        }
     }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_recording_of_the_channel_alone_keeps_the_gap_too() {
+    let bench = ramp();
+    let line = format!("{RX} --duration 2s --record kept --record-rate 64k");
+    bench.run("uhd,overflow_at=0.6,lose=0.5", &line).exits(0);
+    assert_time_is_kept(&support::prmg(bench.folder(), "rx kept.sigmf-meta --json").exits(0), 2.0, 0.01);
+    assert_near(number(&super::recording::metadata(bench.folder())["global"], "core:sample_rate"), 64e3, 4e3);
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn folder_with(signal: &Signal, duration_s: f64) -> TempDir {
     folder
 }
 
-fn metadata(folder: &Path) -> Value {
+pub fn metadata(folder: &Path) -> Value {
     serde_json::from_slice(&fs::read(folder.join("kept.sigmf-meta")).unwrap()).unwrap()
 }
 

@@ -169,6 +169,7 @@ impl Receiver {
             info: StreamInfo {
                 center_hz: Some(setup.center_hz),
                 live: true,
+                clips: true,
                 ..StreamInfo::new(format, setup.rate_hz)
             },
             messages,

@@ -3,6 +3,8 @@
 //! The disk is written by a thread of its own. If that falls far behind a live source, the recording
 //! gets a gap and the user a warning, and the readings go on.
 
+mod channel;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,9 +14,9 @@ use std::time::Duration;
 use crossbeam_channel::Sender;
 use jiff::Timestamp;
 
+use crate::Result;
 use crate::io::recording::{SigmfWriter, WriteOptions};
 use crate::io::{Delivery, Sink, Source, StreamInfo};
-use crate::{Error, Result};
 
 /// What may wait for the disk: three seconds of a HackRF at its fastest.
 const LIVE_QUEUE_BYTES: usize = 128 << 20;
@@ -27,8 +29,7 @@ const QUEUE_BYTES: usize = 8 << 20;
 pub struct RecordOptions {
     /// Replace files that exist.
     pub force: bool,
-    /// Keep only the beacon's channel, at this rate or up to a quarter more. With `None`, all is kept
-    /// as it comes.
+    /// Keep only the beacon's channel, at about this rate. With `None`, all is kept as it comes.
     pub rate_hz: Option<f64>,
     /// Where that beacon is sought. With `None`, it is the strongest in the input.
     pub frequency_hz: Option<f64>,
@@ -42,7 +43,7 @@ pub fn record(source: Box<dyn Source>, path: &Path, options: &RecordOptions) -> 
         SigmfWriter::create(path, stream, &WriteOptions { force: options.force, ..WriteOptions::default() })
     };
     let keeper: Box<dyn Keeper> = match options.rate_hz {
-        Some(_) => return Err(Error::Setting("--record-rate is not built yet".into())),
+        Some(rate_hz) => channel::keeper(&info, rate_hz, options.frequency_hz, create)?,
         None => Box::new(create(&info)?),
     };
     let queue_bytes = if info.live { LIVE_QUEUE_BYTES } else { QUEUE_BYTES };
@@ -51,14 +52,14 @@ pub fn record(source: Box<dyn Source>, path: &Path, options: &RecordOptions) -> 
 
 /// One step of a stream.
 #[derive(Debug, PartialEq)]
-pub(super) enum Entry {
+enum Entry {
     Samples(Vec<u8>),
     Gap(u64),
     Capture { center_hz: Option<f64>, utc: Option<Timestamp> },
 }
 
 /// Puts a stream on the disk.
-pub(super) trait Keeper: Send {
+trait Keeper: Send {
     fn keep(&mut self, entry: Entry) -> Result<()>;
 
     fn complete(&mut self) -> Result<()>;
@@ -192,6 +193,7 @@ impl Drop for Recorder {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Error;
     use crate::io::SampleFormat;
 
     struct Endless {
