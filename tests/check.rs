@@ -1,1 +1,13 @@
-//! End-to-end tests: check.
+//! `prmg check`, on flights whose geometry and RDA come from closed forms and not from the product.
+
+mod clocks;
+mod faults;
+mod files;
+mod flight;
+mod inputs;
+mod measurements;
+mod report;
+mod runs;
+mod scene;
+mod tracks;
+mod uncertainty;

@@ -15,10 +15,12 @@ use crate::uncertainty::Measured;
 use crate::{Result, Track};
 
 /// The search covers this much each way.
-pub(crate) const SEARCH_S: f64 = 40.0;
+pub(crate) const SEARCH_S: f64 = 60.0;
 const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
 const PROBE_STEP_S: f64 = 0.5;
+/// Noise is forgotten after this many probes, and weaving is not.
+const SLOW_PROBES: usize = 4;
 const MOST_PROBES: usize = 3000;
 /// A fit can tell no less than this apart, however clean the readings: its curve is only near the beacon's.
 const LEAST_MISFIT_PERCENT: f64 = 0.05;
@@ -159,12 +161,15 @@ impl Search<'_> {
         let residuals: Vec<f64> = pairs.iter().map(|(x, rda)| rda - mean_rda - fit.at(&terms(*x))).collect();
         // Half a period of regular weaving away, the readings fit just as well upside down.
         let rises = pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0;
+        // A whole period away they fit fairly, but leave a slow remainder, which noise does not.
+        let slow = mean(residuals.iter().zip(&residuals[SLOW_PROBES..]).map(|(early, late)| early * late))?;
+        let swing = rms(pairs.iter().map(|it| it.1 - mean_rda))?;
         rises.then_some(Trial {
             offset_s,
             misfit: fit.scatter.powi(2),
             count: pairs.len(),
             independent: independent_count(&residuals),
-            explains_most: fit.scatter < 0.7 * rms(pairs.iter().map(|it| it.1 - mean_rda))?,
+            explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
         })
     }
 }

@@ -8,7 +8,7 @@ use prmg_blocks::signal::Beacon;
 use crate::check::{Band, Finding};
 use crate::judge::{Context, Measurement};
 use crate::limits::{Key, Limits};
-use crate::observer::{A_M, B_M, Nominal, Sample};
+use crate::observer::{A_M, B_M, Jitter, Nominal, Sample};
 use crate::report::Figure;
 use crate::response::{Origin, Response, Weaving};
 use crate::runs::SHORTEST_ZONE_M;
@@ -25,7 +25,12 @@ const INSIDE_SHARE: f64 = 0.95;
 const FEWEST_SAMPLES: usize = 8;
 
 /// `measured` is the response from the nearest crossing or level run, if one was flown.
-pub(crate) fn measure(samples: &[Sample], measured: Option<Response>, context: &Context) -> Measurement {
+pub(crate) fn measure(
+    samples: &[Sample],
+    measured: Option<Response>,
+    jitter: Jitter,
+    context: &Context,
+) -> Measurement {
     let nominal = &context.nominal;
     let (quantity, band) = course_limit(nominal, context.limits);
     let mut result = Measurement::default();
@@ -40,7 +45,10 @@ pub(crate) fn measure(samples: &[Sample], measured: Option<Response>, context: &
         }
         return result;
     }
-    let response = choose_response(&zone, measured, nominal, &mut result);
+    // Close in, the weaving is widest in angle. But close to a glide mast, its beam is not yet formed.
+    let is_formed = |it: &&Sample| nominal.beacon == Beacon::Localizer || !is_a_to_b || it.distance_m >= B_M;
+    let formed: Vec<Sample> = samples.iter().filter(is_formed).copied().collect();
+    let response = choose_response(&formed, measured, nominal, &mut result);
     let course = Course::new(&zone, response, nominal);
     if 10 * course.samples.len() < 9 * zone.len() {
         result.doubt("the aircraft was outside the sector for over a tenth of the run");
@@ -66,7 +74,7 @@ pub(crate) fn measure(samples: &[Sample], measured: Option<Response>, context: &
     // A run that lies wholly inside B is held to the limit at B.
     let nearest_m = if is_a_to_b { B_M } else { f64::MIN };
     let judged = followed.iter().take_while(|sample| sample.distance_m >= nearest_m).count();
-    if let Some(finding) = bends(&followed[..judged], &errors_percent[..judged], &course, limit) {
+    if let Some(finding) = bends(&followed[..judged], &errors_percent[..judged], &course, jitter, limit) {
         result.add(Quantity::Bends, finding);
     }
     let errors = followed.iter().zip(errors_percent).map(|(sample, error)| (sample.distance_m, error));
@@ -105,16 +113,16 @@ fn zone(samples: &[Sample], notes: &mut Vec<String>) -> (Vec<Sample>, bool) {
 
 /// The best known of the responses.
 fn choose_response(
-    zone: &[Sample],
+    samples: &[Sample],
     measured: Option<Response>,
     nominal: &Nominal,
     result: &mut Measurement,
 ) -> Response {
     let mut promised = Response::nominal(nominal, nominal.course_deg);
     for _ in 0..4 {
-        promised = Response::nominal(nominal, Course::new(zone, promised, nominal).mean_deg);
+        promised = Response::nominal(nominal, Course::new(samples, promised, nominal).mean_deg);
     }
-    let rough = Course::new(zone, measured.unwrap_or(promised), nominal);
+    let rough = Course::new(samples, measured.unwrap_or(promised), nominal);
     let weaving = match Response::of_weaving(&rough.samples, nominal, rough.mean_deg) {
         Weaving::Shows(response) => Some(response),
         Weaving::Reversed => {
@@ -154,7 +162,7 @@ impl Course {
     fn new(zone: &[Sample], response: Response, nominal: &Nominal) -> Self {
         let of = |samples: Vec<Sample>, takes_all| {
             let angles_deg: Vec<f64> =
-                samples.iter().map(|it| it.angle_deg - response.from_course_deg(it.rda_percent)).collect();
+                samples.iter().map(|it| it.angle_deg - response.indicated_deg(it.rda_percent)).collect();
             let mean_deg = mean(angles_deg.iter().copied()).unwrap_or(nominal.course_deg);
             Self { response, samples, angles_deg, mean_deg, takes_all }
         };
@@ -237,7 +245,13 @@ impl BendLimit {
 }
 
 /// The value is of the whole run, the verdict of its worst 40 s.
-fn bends(samples: &[Sample], errors_percent: &[f64], course: &Course, limit: BendLimit) -> Option<Finding> {
+fn bends(
+    samples: &[Sample],
+    errors_percent: &[f64],
+    course: &Course,
+    jitter: Jitter,
+    limit: BendLimit,
+) -> Option<Finding> {
     let value = percentile(errors_percent.iter().map(|error| error.abs()), INSIDE_SHARE)?;
     let shares: Vec<f64> =
         samples.iter().zip(errors_percent).map(|(it, error)| error.abs() / limit.at(it.distance_m)).collect();
@@ -257,9 +271,9 @@ fn bends(samples: &[Sample], errors_percent: &[f64], course: &Course, limit: Ben
 
     let worst_samples = &samples[worst];
     let (from_m, to_m) = (worst_samples.first()?.distance_m, worst_samples.last()?.distance_m);
-    let doubt =
-        COVERAGE_FACTOR * false_bends_percent(worst_samples, course)? / limit.at((from_m + to_m) / 2.0);
-    let measured = Measured { value, sigma: false_bends_percent(samples, course)? };
+    let doubt = COVERAGE_FACTOR * bends_sigma_percent(worst_samples, course, jitter)?
+        / limit.at((from_m + to_m) / 2.0);
+    let measured = Measured { value, sigma: bends_sigma_percent(samples, course, jitter)? };
     let BendLimit { at_a_percent, at_b_percent, .. } = limit;
     let mut finding = Finding {
         verdict: if severity <= 1.0 { Verdict::Pass } else { Verdict::Fail },
@@ -279,8 +293,9 @@ fn bends(samples: &[Sample], errors_percent: &[f64], course: &Course, limit: Ben
     Some(finding)
 }
 
-/// The rms of the bends that a straight course would show: from noise, from the track, from the slope.
-fn false_bends_percent(samples: &[Sample], course: &Course) -> Option<f64> {
+/// The standard uncertainty of bends. It is set by those that a straight course would show, from noise,
+/// from the track and from the slope: their 95th percentile is twice their rms, give or take a third.
+fn bends_sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter) -> Option<f64> {
     let (first, last) = (samples.first()?, samples.last()?);
     let errors: Vec<f64> = samples.iter().map(|sample| course.error_percent(sample)).collect();
     let kept = (-(first.distance_m - last.distance_m).abs() / samples.len() as f64 / FILTER_M).exp();
@@ -289,6 +304,7 @@ fn false_bends_percent(samples: &[Sample], course: &Course) -> Option<f64> {
     let wander = 0.5f64.hypot(((last.time_s - first.time_s) / WANDER_S / 3.0).sqrt()).min(1.0);
     let slope = course.response.slope_percent_per_deg(0.0);
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;
+    let of_jitter = slope * rms(samples.iter().map(|sample| (jitter.sigma_m / sample.range_m).to_degrees()))?;
     let of_slope = course.response.sigma * rms(samples.iter().map(|sample| sample.rda_percent))?;
-    Some(of_noise.hypot(of_track).hypot(of_slope))
+    Some(4.0 / 3.0 * of_noise.hypot(of_track).hypot(of_jitter).hypot(of_slope))
 }

@@ -282,6 +282,16 @@ pub struct Run {
     pub(crate) figures: Vec<Figure>,
 }
 
+impl Run {
+    /// The notes of its findings, then its own.
+    pub(crate) fn all_notes(&self) -> Vec<&String> {
+        let mut notes: Vec<_> =
+            self.results.values().filter_map(|it| it.note.as_ref()).chain(&self.notes).collect();
+        notes.dedup();
+        notes
+    }
+}
+
 /// The outcome of a flight check. It serializes as `prmg check --json` and displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -321,10 +331,7 @@ impl fmt::Display for Check {
                 f,
                 "Run {number}: {kind} at {start} UTC, {path}, {missing_percent:.1} % missing: {verdict}"
             )?;
-            let of_findings = run.results.values().filter_map(|finding| finding.note.as_ref());
-            let mut notes: Vec<&String> = of_findings.chain(&run.notes).collect();
-            notes.dedup();
-            notes.iter().try_for_each(|note| writeln!(f, "       {note}"))?;
+            run.all_notes().iter().try_for_each(|note| writeln!(f, "       {note}"))?;
         }
         writeln!(f)?;
         for quantity in Quantity::all_of(self.beacon) {

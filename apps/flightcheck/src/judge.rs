@@ -26,7 +26,7 @@ const MOST_MISSING: f64 = 0.1;
 pub enum TimeOffset {
     /// This many seconds.
     Seconds(f64),
-    /// What the aircraft's weaving shows, up to 40 s either way; nothing if it shows nothing.
+    /// What the aircraft's weaving shows, up to 60 s either way; nothing if it shows nothing.
     Auto,
 }
 
@@ -132,6 +132,14 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     )?;
 
     let mut warnings = [track.warnings(), rows.warnings()].concat();
+    if [&site.runway.name, settings.limits.name()]
+        .iter()
+        .any(|name| name.contains(char::REPLACEMENT_CHARACTER))
+    {
+        warnings.push(
+            "letters are lost from the name of the runway or the limits; save the file as UTF-8".into(),
+        );
+    }
     let outline = runs::outline(&trajectory, &nominal);
     let mut cuts = runs::cut(&outline, &nominal, settings.on_runway);
     let interval_s = rows::interval_s(&dated);
@@ -183,7 +191,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
 }
 
 const NO_OFFSET: &str = "the flight cannot show the time offset, so none is applied: that needs irregular weaving on \
-                         an approach, or crossings both ways, and a clock within 40 s";
+                         an approach, or crossings both ways, and a clock within 60 s";
 
 fn instant(trajectory: &Trajectory, time_s: f64) -> Timestamp {
     clock::after(trajectory.start(), rounded(time_s, 3)).unwrap_or(trajectory.start())
@@ -222,15 +230,10 @@ impl Flight<'_> {
         let missing =
             missing_share(&holes, cut.span_s).max(cut.zone_s.map_or(0.0, |it| missing_share(&holes, it)));
         let is_whole = missing <= MOST_MISSING;
+        let jitter = self.observer.jitter(cut.span_s);
         let mut measurement = match cut.kind {
-            RunKind::Approach => approach::measure(&samples, response, &self.context),
-            _ => sweep::measure(
-                &samples,
-                cut,
-                (number, is_whole),
-                self.observer.jitter(cut.span_s),
-                &self.context,
-            ),
+            RunKind::Approach => approach::measure(&samples, response, jitter, &self.context),
+            _ => sweep::measure(&samples, cut, (number, is_whole), jitter, &self.context),
         };
         if !is_whole {
             measurement.doubt("over a tenth of the run lacks valid readings or positions");

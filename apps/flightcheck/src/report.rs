@@ -174,13 +174,6 @@ impl Run {
         self.results.iter().map(Line::new).collect()
     }
 
-    fn all_notes(&self) -> Vec<&String> {
-        let mut notes: Vec<_> =
-            self.results.values().filter_map(|it| it.note.as_ref()).chain(&self.notes).collect();
-        notes.dedup();
-        notes
-    }
-
     fn longest_flagged(&self) -> Vec<&Stretch> {
         let mut stretches: Vec<&Stretch> = self.flagged.iter().collect();
         stretches.sort_by(|a, b| b.duration_s.total_cmp(&a.duration_s));

@@ -8,15 +8,17 @@ use std::f64::consts::FRAC_PI_2;
 use prmg_blocks::signal::Beacon;
 
 use crate::observer::{HALF_SECTOR_SHARE, Nominal, Sample};
-use crate::statistics::{Fit, dot, extent, independent_count, mean, powers, rms};
+use crate::statistics::{Fit, dot, extent, mean, powers};
 use crate::uncertainty::blocks;
 
 /// A slope that was not measured may lie anywhere within its limits of about ±17 %.
 const NOMINAL_SIGMA: f64 = 0.1;
 /// The slope at another distance and height is not quite the slope on the approach.
 const SWEEP_SIGMA: f64 = 0.01;
-/// A term or a difference counts as real at this many standard uncertainties.
-const SIGNIFICANT: f64 = 4.0;
+/// The usual size of a beacon's square and cubic terms at the edge of its sector, as shares of RDA there.
+const USUAL_CURVATURE: [f64; 2] = [0.04, 0.2];
+/// However clean the readings, no beacon follows a polynomial more closely.
+const LEAST_NOISE_PERCENT: f64 = 0.03;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Origin {
@@ -82,21 +84,15 @@ impl Response {
 
     /// From an approach whose course is near `course_deg`.
     pub fn of_weaving(samples: &[Sample], nominal: &Nominal, course_deg: f64) -> Weaving {
-        let Some(line) = WeaveFit::new::<3>(samples, nominal, course_deg) else { return Weaving::Nothing };
-        let (ratio, sigma) = (line.response.coefficients[0] / nominal.edge_percent, line.response.sigma);
-        if ratio < -0.3 && sigma < 0.1 {
-            return Weaving::Reversed;
-        }
+        let Some(response) = fit_weaving(samples, nominal, course_deg) else { return Weaving::Nothing };
+        let (ratio, sigma) = (response.coefficients[0] / nominal.edge_percent, response.sigma);
         // Bends that the pilot follows give a slope too, but a false and poorly fitting one.
-        let differs = (ratio - 1.0).abs() > SIGNIFICANT * sigma * ratio;
-        if !(0.3..3.0).contains(&ratio) || sigma > if differs { NOMINAL_SIGMA } else { 0.03 } {
-            return Weaving::Nothing;
+        let is_sure = sigma < 0.8 * NOMINAL_SIGMA;
+        match ratio {
+            ..-0.3 if is_sure => Weaving::Reversed,
+            0.3..3.0 if is_sure && response.rises() => Weaving::Shows(response),
+            _ => Weaving::Nothing,
         }
-        let cubic = WeaveFit::new::<4>(samples, nominal, line.course_deg);
-        let lopsided = WeaveFit::new::<5>(samples, nominal, line.course_deg)
-            .filter(|fit| fit.response.domain.0 < -0.05 && fit.response.domain.1 > 0.05);
-        let is_better = |fit: &WeaveFit| fit.needs_last_term && fit.response.rises();
-        Weaving::Shows([lopsided, cubic].into_iter().flatten().find(is_better).unwrap_or(line).response)
     }
 
     pub fn rda_percent(&self, from_course_deg: f64) -> f64 {
@@ -110,7 +106,7 @@ impl Response {
     }
 
     /// The inverse of `rda_percent`, by Newton's method.
-    pub fn from_course_deg(&self, rda_percent: f64) -> f64 {
+    pub fn indicated_deg(&self, rda_percent: f64) -> f64 {
         (0..6)
             .fold(0.0, |deg, _| deg + (rda_percent - self.rda_percent(deg)) / self.slope_percent_per_deg(deg))
     }
@@ -130,46 +126,62 @@ impl Response {
     }
 }
 
-struct WeaveFit {
-    response: Response,
-    course_deg: f64,
-    needs_last_term: bool,
+/// Fits a constant, the inverse range, and three powers of the angle from the course. The inverse range
+/// takes up a straight course that misses the antenna, which is no weaving.
+fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Option<Response> {
+    let mean_inverse = mean(samples.iter().map(|sample| 1.0 / sample.range_m))?;
+    let x = |sample: &Sample, course_deg: f64| (sample.angle_deg - course_deg) / nominal.half_deg;
+    let terms = |sample: &Sample, course_deg: f64| {
+        let x = x(sample, course_deg);
+        [1.0, 1.0 / (sample.range_m * mean_inverse) - 1.0, x, x * x, x * x * x]
+    };
+    // Narrow weaving hardly shows the curvature, so two made-up readings hold it to what beacons have.
+    let fit_at = |course_deg: f64, noise_percent: f64| {
+        let [square, cube] = USUAL_CURVATURE.map(|share| noise_percent / (share * nominal.edge_percent));
+        let restraints = [([0.0, 0.0, 0.0, square, 0.0], 0.0), ([0.0, 0.0, 0.0, 0.0, cube], 0.0)];
+        Fit::new(samples.iter().map(|it| (terms(it, course_deg), it.rda_percent)).chain(restraints))
+    };
+    let mut noise_percent = 1.0;
+    let mut fit = fit_at(course_deg, noise_percent)?;
+    for _ in 0..4 {
+        let residual = |sample: &Sample| sample.rda_percent - fit.at(&terms(sample, course_deg));
+        noise_percent =
+            noise_like_weaving(samples, residual)?.max(fit.scatter / 4.0).max(LEAST_NOISE_PERCENT);
+        course_deg -= (fit.coefficients[0] / fit.coefficients[2]).clamp(-1.0, 1.0) * nominal.half_deg;
+        fit = fit_at(course_deg, noise_percent)?;
+    }
+
+    let [_, _, linear, square, cube] = fit.coefficients;
+    let xs = || samples.iter().map(|sample| x(sample, course_deg));
+    let ((from, to), flown) = (extent(xs())?, mean(xs())?);
+    // What counts is the slope of the chord from the course to where the aircraft flew.
+    let chord = [0.0, 0.0, 1.0, flown, flown * flown];
+    Some(Response {
+        coefficients: [linear, square, cube, 0.0, 0.0],
+        unit_deg: nominal.half_deg,
+        domain: (from.min(0.0), to.max(0.0)),
+        sigma: noise_percent * fit.weight(&chord, &chord).sqrt() / linear.abs(),
+        origin: Origin::Weaving,
+    })
 }
 
-impl WeaveFit {
-    /// Fits the first `N` of: a constant, the inverse range, the angle, its cube and its square. The
-    /// inverse range takes up a straight course that misses the antenna, which is no weaving.
-    fn new<const N: usize>(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Option<Self> {
-        let mean_inverse = mean(samples.iter().map(|sample| 1.0 / sample.range_m))?;
-        let x = |sample: &Sample, course_deg: f64| (sample.angle_deg - course_deg) / nominal.half_deg;
-        let terms = |sample: &Sample, course_deg: f64| -> [f64; N] {
-            let x = x(sample, course_deg);
-            let all = [1.0, 1.0 / (sample.range_m * mean_inverse) - 1.0, x, x.powi(3), x * x];
-            std::array::from_fn(|index| all[index])
-        };
-        let fit_at = |course_deg| Fit::new(samples.iter().map(|it| (terms(it, course_deg), it.rda_percent)));
-        let mut fit = fit_at(course_deg)?;
-        for _ in 0..3 {
-            course_deg -= (fit.coefficients[0] / fit.coefficients[2]).clamp(-1.0, 1.0) * nominal.half_deg;
-            fit = fit_at(course_deg)?;
-        }
-
-        // Bends are no white noise: a few of them are worth only a few independent readings.
-        let residual = |sample: &Sample| sample.rda_percent - fit.at(&terms(sample, course_deg));
-        let residuals: Vec<f64> =
-            blocks(samples).filter_map(|it| mean(samples[it].iter().map(residual))).collect();
-        let worth = samples.len() as f64 / independent_count(&residuals);
-        let noise_percent = (rms(residuals)? * worth.sqrt()).max(fit.scatter).max(0.05);
-        let sigma = |term: usize| noise_percent * fit.covariance[term][term].sqrt();
-        let term = |index: usize| fit.coefficients.get(index).copied().unwrap_or(0.0);
-        let (from, to) = extent(samples.iter().map(|sample| x(sample, course_deg)))?;
-        let response = Response {
-            coefficients: [term(2), term(4), term(3), 0.0, 0.0],
-            unit_deg: nominal.half_deg,
-            domain: (from.min(0.0), to.max(0.0)),
-            sigma: sigma(2) / term(2).abs(),
-            origin: Origin::Weaving,
-        };
-        Some(Self { response, course_deg, needs_last_term: term(N - 1).abs() > SIGNIFICANT * sigma(N - 1) })
-    }
+/// The white noise that would disturb a slope as much as `residual` does. Bends disturb it only as far
+/// as they are as slow or as quick as the weaving, so the two autocorrelations are multiplied.
+fn noise_like_weaving(samples: &[Sample], residual: impl Fn(&Sample) -> f64) -> Option<f64> {
+    const MOST_LAGS: usize = 20;
+    let centred = |value: &dyn Fn(&Sample) -> f64| {
+        let means: Vec<f64> = blocks(samples).filter_map(|it| mean(samples[it].iter().map(value))).collect();
+        let middle = mean(means.iter().copied())?;
+        Some(means.iter().map(|value| value - middle).collect::<Vec<f64>>())
+    };
+    let (angles, residuals) = (centred(&|sample| sample.angle_deg)?, centred(&residual)?);
+    let lagged =
+        |series: &[f64], lag: usize| series.iter().zip(&series[lag..]).map(|(a, b)| a * b).sum::<f64>();
+    let lags = Some((angles.len() / 2).min(MOST_LAGS)).filter(|lags| *lags >= 3)?;
+    let power = (0..lags).map(|lag| {
+        let taper = (FRAC_PI_2 * lag as f64 / lags as f64).cos().powi(2) * if lag == 0 { 1.0 } else { 2.0 };
+        taper * lagged(&residuals, lag) * lagged(&angles, lag) / lagged(&angles, 0)
+    });
+    // The fit has already taken about half of what is like the weaving out of the residuals.
+    Some((2.0 * power.sum::<f64>().max(0.0) * samples.len() as f64).sqrt() / angles.len() as f64)
 }

@@ -169,7 +169,7 @@ impl Rows {
         let cut_short = if is_json(&text) {
             read_json(&mut text, take)?
         } else {
-            let cause = "it holds no rows of `rx --json` or `rx --csv`";
+            let cause = "it holds no rows of `rx --json` or `rx --csv` (samples need --format or --rate)";
             let header = header(&text).ok_or_else(|| refusal(&text.name, cause))?;
             let columns = COLUMNS.map(|name| column(&header.names, name));
             header.read(&mut text, |record| take(Saved::of(record, columns)?))?

@@ -23,8 +23,10 @@ use crate::{Quantity, Verdict};
 const WANTED_PRECISION: f64 = 0.001;
 /// or until it spans this share on each side, where the beacon's curve would start to bias it.
 const WIDEST_FIT: f64 = 0.33;
-/// It goes up to this only to bridge a hole.
+/// It goes up to this to bridge a hole, or on a glide beacon, whose curve is much gentler,
 const WIDEST_BRIDGE: f64 = 0.7;
+/// as long as that moves the root by no more than this many standard uncertainties.
+const LARGEST_MOVE: f64 = 2.5;
 
 /// The angle at which RDA has some value.
 #[derive(Clone, Copy)]
@@ -33,17 +35,6 @@ struct Root<'a> {
     nearest: &'a Sample,
 }
 
-/// Why a root was not found.
-#[derive(Clone, Copy)]
-enum Miss {
-    /// RDA does not get there, up to this angle.
-    NotReached(f64),
-    /// It does, but within a hole in the data.
-    Unseen,
-}
-
-type Search<'a> = Result<Root<'a>, Miss>;
-
 /// The samples of a run in order of angle.
 struct Sweep {
     samples: Vec<Sample>,
@@ -51,15 +42,16 @@ struct Sweep {
     sums: Vec<f64>,
     noise_percent: f64,
     jitter: Jitter,
+    beacon: Beacon,
 }
 
 impl Sweep {
-    fn new(samples: &[Sample], jitter: Jitter) -> Self {
+    fn new(samples: &[Sample], jitter: Jitter, beacon: Beacon) -> Self {
         let noise_percent = roughness(&samples.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
         let mut samples = samples.to_vec();
         samples.sort_by(|a, b| a.angle_deg.total_cmp(&b.angle_deg));
         let sums = running_sums(samples.iter().map(|sample| sample.rda_percent));
-        Self { samples, sums, noise_percent, jitter }
+        Self { samples, sums, noise_percent, jitter, beacon }
     }
 
     fn within(&self, angle_deg: f64, reach_deg: f64) -> std::ops::Range<usize> {
@@ -77,17 +69,22 @@ impl Sweep {
     }
 
     /// The rise through zero that is nearest to the nominal course. False courses lie further out.
-    fn course(&self, curve: &[(f64, f64)], nominal: &Nominal) -> Search<'_> {
+    /// If there is none, the error says whether that may be for want of readings.
+    fn course(&self, curve: &[(f64, f64)], nominal: &Nominal) -> Result<Root<'_>, bool> {
         let miss_deg = |angle_deg: &f64| (angle_deg - nominal.course_deg).abs();
         let rises = curve.windows(2).filter(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
         let rough_deg = (rises.map(|pair| between(pair[0], pair[1], 0.0)))
             .filter(|angle_deg| miss_deg(angle_deg) <= 2.0 * nominal.reach() * nominal.half_deg)
-            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)));
-        self.root(0.0, rough_deg.ok_or(Miss::NotReached(nominal.course_deg))?, nominal.half_deg)
+            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
+            .ok_or(false)?;
+        // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
+        let is_in_hole = || self.within(rough_deg, 0.1 * nominal.half_deg).len() < 4;
+        self.root(0.0, rough_deg, nominal.half_deg).ok_or_else(is_in_hole)
     }
 
     /// Where RDA first reaches `edge_percent`, going out from the course on the side of its sign.
-    fn edge(&self, curve: &[(f64, f64)], course_deg: f64, edge_percent: f64) -> Search<'_> {
+    /// If that is not found, the error is the angle that it lies beyond.
+    fn edge(&self, curve: &[(f64, f64)], course_deg: f64, edge_percent: f64) -> Result<Root<'_>, f64> {
         let mut outward: Vec<_> =
             curve.iter().filter(|it| (it.0 - course_deg) * edge_percent > 0.0).collect();
         if edge_percent < 0.0 {
@@ -97,25 +94,34 @@ impl Sweep {
         for &outer in outward {
             if outer.1 / edge_percent >= 1.0 {
                 let rough_deg = between(inner, outer, edge_percent);
-                return self.root(edge_percent, rough_deg, (rough_deg - course_deg).abs());
+                return self.root(edge_percent, rough_deg, (rough_deg - course_deg).abs()).ok_or(inner.0);
             }
             inner = outer;
         }
-        Err(Miss::NotReached(inner.0))
+        Err(inner.0)
     }
 
-    fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Search<'_> {
-        let mut found = None;
-        let mut reach = 0.08;
-        while reach < if found.is_some() { WIDEST_FIT } else { WIDEST_BRIDGE } {
-            let around_deg = found.map_or(rough_deg, |root: Root| root.angle.value);
-            found = self.fitted_root(rda_percent, around_deg, reach * half_deg).or(found);
-            if found.is_some_and(|root| root.angle.sigma <= WANTED_PRECISION * half_deg) {
+    fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Option<Root<'_>> {
+        let (mut found, mut narrow) = (None::<Root>, None::<Root>);
+        let reaches = std::iter::successors(Some(0.08), |reach| Some(reach * 1.26));
+        for reach in reaches.take_while(|reach| *reach < WIDEST_BRIDGE) {
+            if reach > WIDEST_FIT && narrow.is_none() {
+                narrow = found;
+            }
+            let around_deg = found.map_or(rough_deg, |root| root.angle.value);
+            let Some(root) = self.fitted_root(rda_percent, around_deg, reach * half_deg) else { continue };
+            let agrees = |narrow: Root| {
+                (root.angle.value - narrow.angle.value).abs() <= LARGEST_MOVE * narrow.angle.sigma
+            };
+            if narrow.is_some_and(|narrow| self.beacon == Beacon::Localizer || !agrees(narrow)) {
+                return narrow;
+            }
+            found = Some(root);
+            if root.angle.sigma <= WANTED_PRECISION * half_deg {
                 break;
             }
-            reach *= 1.26;
         }
-        found.ok_or(Miss::Unseen)
+        found
     }
 
     fn fitted_root(&self, rda_percent: f64, around_deg: f64, reach_deg: f64) -> Option<Root<'_>> {
@@ -186,22 +192,17 @@ pub(crate) fn measure(
     context: &Context,
 ) -> Measurement {
     let nominal = &context.nominal;
-    let sweep = Sweep::new(samples, jitter);
+    let sweep = Sweep::new(samples, jitter, nominal.beacon);
     let curve = sweep.smoothed(0.1 * nominal.half_deg);
     let mut result = Measurement::default();
     result.figures.push(Figure::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
 
     let course = sweep.course(&curve, nominal);
-    let found = course.map_err(|miss| {
-        let is_seen = sweep.within(nominal.course_deg, 0.1 * nominal.half_deg).len() > 1;
-        // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
-        match is_whole && (is_seen || matches!(miss, Miss::NotReached(_))) {
-            true => (
-                Verdict::Fail,
-                "RDA does not rise through zero near the nominal course: it is reversed, flat or far off",
-            ),
-            false => (Verdict::Incomplete, "readings are missing where RDA passes zero"),
+    let found = course.map_err(|is_in_hole| match is_whole && !is_in_hole {
+        true => {
+            (Verdict::Fail, "RDA does not rise through zero near the course: it is reversed, flat or far off")
         }
+        false => (Verdict::Incomplete, "readings are missing where RDA passes zero"),
     });
     if nominal.beacon == Beacon::Glide {
         let (quantity, band) = course_limit(nominal, context.limits);
@@ -239,16 +240,14 @@ pub(crate) fn measure(
 }
 
 /// The verdict on a sector with an edge that was not found, and the reason.
-fn excuse(edges: [Search; 2], band: Band) -> (Verdict, &'static str) {
-    let at_least = edges.map(|edge| match edge {
-        Ok(Root { angle: Measured { value, .. }, .. }) | Err(Miss::NotReached(value)) => Some(value),
-        Err(Miss::Unseen) => None,
-    });
-    match at_least {
-        [Some(low_deg), Some(high_deg)] if band.most.is_some_and(|most| high_deg - low_deg > most) => {
+fn excuse(edges: [Result<Root, f64>; 2], band: Band) -> (Verdict, &'static str) {
+    let [low_deg, high_deg] =
+        edges.map(|edge| edge.map_or_else(|beyond_deg| beyond_deg, |it| it.angle.value));
+    match band.most.is_some_and(|most| high_deg - low_deg > most) {
+        true => {
             (Verdict::Fail, "RDA does not reach the edge of the sector within the widest that is allowed")
         }
-        _ => {
+        false => {
             (Verdict::Incomplete, "readings are missing at an edge of the sector, or the run ends before it")
         }
     }

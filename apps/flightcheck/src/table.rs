@@ -76,6 +76,8 @@ impl Record {
 /// A header line that was found near the start of a text.
 pub(crate) struct Header {
     pub names: Vec<String>,
+    /// The cells of the line below, if it holds no number.
+    pub units: Vec<String>,
     delimiter: u8,
 }
 
@@ -83,15 +85,18 @@ impl Header {
     /// The first line that, split at some delimiter, satisfies `accepts`.
     pub fn find(text: &Text, accepts: impl Fn(&[String]) -> bool) -> Option<Self> {
         let mut records = DELIMITERS.map(Record::new);
-        text.head_lines().take(100).find_map(|line| {
+        let lines: Vec<&str> = text.head_lines().take(100).collect();
+        lines.iter().enumerate().find_map(|(index, line)| {
             records.iter_mut().find_map(|record| {
                 // Split at its spaces, a comment could pass for a header.
                 if record.delimiter == b' ' && line.contains([',', ';', '\t']) {
                     return None;
                 }
                 record.split(line.as_bytes());
-                Some(Self { names: record.cells(), delimiter: record.delimiter })
-                    .filter(|header| accepts(&header.names))
+                let names = Some(record.cells()).filter(|names| accepts(names))?;
+                let units = lines.get(index + 1).filter(|line| !has_number(line.as_bytes()));
+                record.split(units.unwrap_or(&"").as_bytes());
+                Some(Self { names, units: record.cells(), delimiter: record.delimiter })
             })
         })
     }
@@ -121,8 +126,7 @@ impl Header {
                 below_header = true;
                 continue;
             }
-            let is_blank = (0..record.len()).all(|column| record.cell(column).is_empty());
-            if !below_header || is_blank || record.cell(0).starts_with('#') {
+            if !below_header || !has_number(&line) || record.cell(0).starts_with('#') {
                 continue;
             }
             let surplus = (self.names.len()..record.len()).any(|column| !record.cell(column).is_empty());
@@ -139,6 +143,11 @@ impl Header {
         }
         Ok(None)
     }
+}
+
+/// A line without a number is no record: it is empty, or gives units, or is a remark.
+fn has_number(line: &[u8]) -> bool {
+    line.iter().any(u8::is_ascii_digit)
 }
 
 /// The words of a column's name, in lower case: `AltGPS (ft)` has `alt`, `gps` and `ft`.

@@ -60,7 +60,7 @@ impl Figure {
         };
         let (caption, x_label, limits) = match nominal.beacon {
             Beacon::Localizer => (
-                "RDA against angle, with the nominal sector and the least clearance",
+                "RDA against angle, with the sector and the clearance",
                 "Azimuth, degrees to the right",
                 vec![clearance(-1.0).into(), clearance(1.0).into()],
             ),

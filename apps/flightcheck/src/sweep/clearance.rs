@@ -13,8 +13,8 @@ use crate::limits::{Key, Limits};
 use crate::uncertainty::Measured;
 use crate::{Quantity, Verdict};
 
-/// In standard deviations; about what noise gains the luckiest of some hundred means.
-const HANDICAP: f64 = 2.5;
+/// In standard deviations; more than noise gains the luckiest of some thousand means.
+const HANDICAP: f64 = 4.5;
 const WIDEST_MEAN_DEG: f64 = 2.0;
 /// A run may stop short of the coverage by this share of the zone.
 const SHORTFALL: f64 = 0.1;

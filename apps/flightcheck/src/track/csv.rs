@@ -12,6 +12,7 @@ const FOOT_M: f64 = 0.3048;
 
 const TIME: &[&str] = &["time", "timestamp", "datetime", "utc", "gpst", "epoch", "unix", "unixtime", "t"];
 const HEIGHT: &[&str] = &["alt", "altitude", "height", "ele", "elev", "elevation", "hae", "hmsl", "msl", "h"];
+const FEET: &[&str] = &["ft", "feet"];
 const ELLIPSOID: &[&str] = &["ellipsoid", "ellipsoidal", "ellip", "ell", "hae", "wgs", "wgs84"];
 const SEA_LEVEL: &[&str] = &["msl", "amsl", "hmsl", "asl", "sea", "orthometric"];
 /// Words that make a column something else than the antenna's own time or place.
@@ -69,22 +70,6 @@ impl Columns {
             datum: None,
             format: TrackFormat::Csv,
         };
-        if let [Some(date), Some(time), Some(offset)] =
-            ["lcldate", "lcltime", "utcofst"].map(|it| exactly(&[it]))
-        {
-            // The log's `AltMSL` comes from the same fix, through a geoid model that it does not give.
-            return Some(Self {
-                time: vec![date, time, offset],
-                height: exactly(&["altgps"]),
-                height_unit_m: FOOT_M,
-                solution: exactly(&["gpsfix"]),
-                clock: Some(Clock::Utc),
-                datum: Some(HeightDatum::Ellipsoid),
-                format: TrackFormat::G1000,
-                ..columns
-            });
-        }
-
         let seconds = first(&|it| has(it, &["tow", "sow", "seconds", "sec"]));
         let week = first(&|it| has(it, &["week"]) && Some(it) != seconds);
         let date = first(&|it| has(it, &["date"]) && !has(it, &["time"]));
@@ -95,7 +80,10 @@ impl Columns {
         } else {
             columns.time = date.into_iter().chain(time).collect();
             let named = *columns.time.last()?;
+            let offset = exactly(&["utcofst", "utcoffset"]);
+            columns.time.extend(offset);
             columns.clock = match () {
+                _ if offset.is_some() => Some(Clock::Utc),
                 _ if has(named, &["utc", "unix", "unixtime"]) => Some(Clock::Utc),
                 _ if has(named, &["gpst"]) || has(named, &["gps"]) => Some(Clock::Gps),
                 _ => None,
@@ -105,9 +93,16 @@ impl Columns {
         columns.height = first(&|it| has(it, HEIGHT) && (has(it, SEA_LEVEL) || has(it, ELLIPSOID)))
             .or_else(|| first(&|it| has(it, HEIGHT) && !has(it, &["km"])));
         if let Some(height) = columns.height {
-            columns.height_unit_m = if has(height, &["ft", "feet"]) { FOOT_M } else { 1.0 };
+            columns.height_unit_m = if has(height, FEET) { FOOT_M } else { 1.0 };
             columns.datum = (has(height, SEA_LEVEL).then_some(HeightDatum::SeaLevel))
                 .or(has(height, ELLIPSOID).then_some(HeightDatum::Ellipsoid));
+        }
+        if exactly(&["lcldate", "lcltime", "utcofst"]).is_some() {
+            columns.format = TrackFormat::G1000;
+            columns.solution = exactly(&["gpsfix"]);
+            // The log's `AltMSL` comes from the same fix, through a geoid model that it does not give.
+            columns.height = exactly(&["altgps"]);
+            (columns.height_unit_m, columns.datum) = (FOOT_M, Some(HeightDatum::Ellipsoid));
         }
         Some(columns)
     }
@@ -164,7 +159,12 @@ fn degrees(cell: &str, [positive, negative]: [char; 2]) -> Parsed<f64> {
 
 fn header(text: &Text) -> Option<(Header, Columns)> {
     let header = Header::find(text, |names| Columns::of(names).is_some())?;
-    let columns = Columns::of(&header.names)?;
+    let mut columns = Columns::of(&header.names)?;
+    if let Some(unit) = columns.height.and_then(|height| header.units.get(height))
+        && words(unit).iter().any(|word| FEET.contains(&word.as_str()))
+    {
+        columns.height_unit_m = FOOT_M;
+    }
     Some((header, columns))
 }
 

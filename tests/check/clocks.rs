@@ -1,0 +1,73 @@
+//! The recording's clock against the track's.
+
+use super::flight::*;
+use super::scene::{SOUTH, Scene};
+use crate::support::{assert_near, number};
+
+#[test]
+fn auto_finds_a_clock_error_of_up_to_30_s() {
+    let both_ways = Flight::arc(-8.0, 8.0)
+        .then(Flight::turn([-7002.7, 2391.7, 400.0], 1000.0, -90.0, 250.0))
+        .then(Flight::arc(8.0, -8.0));
+    let scenes = [
+        Scene::localizer(Flight::usual_approach(), uniform(0.5, 6.0)),
+        Scene {
+            airfield: SOUTH,
+            fix_rate_hz: 1.0,
+            ..Scene::glide(Flight::usual_approach(), glide(2.75, 0.44))
+        },
+        Scene::localizer(both_ways, sound_localizer()),
+    ];
+    for scene in scenes {
+        for clock_error_s in [-30.0, -2.37, 0.0, 18.0, 30.0] {
+            let outcome = Scene { clock_error_s, ..scene.clone() }.check("--time-offset auto").is("pass");
+            assert_near(number(&outcome.json, "time_offset_s"), clock_error_s, 0.1);
+            assert!(number(&outcome.json, "time_offset_uncertainty_s") < 0.2, "{}", outcome.json);
+        }
+    }
+}
+
+#[test]
+fn auto_says_so_when_the_flight_cannot_show_the_error() {
+    for scene in [
+        Scene::localizer(Flight::approach(20.0, GLIDE_DEG, 0.0), sound_localizer()),
+        Scene::localizer(Flight::arc(-17.0, 17.0), sound_localizer()),
+        Scene { clock_error_s: 72.0, ..Scene::localizer(Flight::usual_approach(), sound_localizer()) },
+    ] {
+        for noise_percent in [0.0, 0.38] {
+            let outcome = Scene { noise_percent, ..scene.clone() }.check("--time-offset auto");
+            assert!(outcome.stderr.contains("cannot show the time offset"), "{}", outcome.json);
+            assert_eq!(outcome.json["time_offset_s"], 0.0);
+        }
+    }
+}
+
+#[test]
+fn a_stated_offset_is_added_to_the_recordings_clock() {
+    let folder =
+        Scene { clock_error_s: -7.5, ..Scene::localizer(Flight::usual_approach(), sound_localizer()) }
+            .folder();
+    assert!(folder.check("").value("bends_percent") > 3.0);
+    assert!(folder.check("--time-offset -7.5s").is("pass").value("bends_percent") < 0.4);
+    assert!(folder.check("--start 2026-05-04T09:30:00Z").is("pass").value("bends_percent") < 0.4);
+}
+
+#[test]
+fn clocks_that_do_not_overlap_are_refused_with_both_spans_and_the_likely_cause() {
+    let folder = |clock_error_s| {
+        Scene { clock_error_s, ..Scene::localizer(Flight::usual_approach(), sound_localizer()) }.folder()
+    };
+    let rolled_over = folder(-1024.0 * 7.0 * 86_400.0);
+    rolled_over.run("").refuses(&["GPS week rollover", "--time-offset -619315200"]);
+    rolled_over.check("--time-offset -619315200").is("pass");
+    let local = folder(-7200.0);
+    local.run("").refuses(&[
+        "time zone",
+        "2026-05-04 09:30:00 to",
+        "2026-05-04 11:30:00 to",
+        "--time-offset -2h",
+    ]);
+    local.check("--time-offset -2h").is("pass");
+    folder(500.0).run("--time-offset auto").refuses(&["does not overlap", "one flight"]);
+    local.run("--time-offset 1e300").refuses(&["time offset"]);
+}
