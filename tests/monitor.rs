@@ -1,1 +1,8 @@
-//! End-to-end tests: monitor.
+//! `prmg monitor`, seen from a script, a browser and the log.
+
+mod browser;
+mod harness;
+mod inputs;
+mod log;
+mod page;
+mod server;

@@ -36,11 +36,9 @@ function receive(message) {
       panels.get(message.beacon)?.add(message.reading);
       watch();
       break;
-    case "scope": {
-      const panel = panels.get(message.beacon);
-      if (panel) panel.scope = message.scope;
+    case "scope":
+      panels.get(message.beacon)?.addScope(message.scope, message.clock_s);
       break;
-    }
     case "status":
       alarms = message.inputs.flatMap((input) => input.alarms.map((alarm) => `${input.beacon} ${alarm}`));
       for (const { beacon, condition } of message.inputs) {

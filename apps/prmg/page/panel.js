@@ -3,7 +3,7 @@
 import { clear, plot, spanOf } from "./chart.js";
 import { create, find, setBadge, setText } from "./dom.js";
 
-/** @import { Sample } from "./chart.js" */
+/** @import { Sample, Span } from "./chart.js" */
 /** @import { Input, Limits, Point, Reading, Scope, Setup, Trace } from "./link.js" */
 
 const SIDES = {
@@ -13,6 +13,10 @@ const SIDES = {
 
 /** Points further apart than this are not joined: there were no readings between them. */
 const BREAK_S = 1;
+/** How long the envelope and the spectrum stay when no new ones come. */
+const PICTURE_S = 2;
+/** @type {Span} The part of a frame that holds the last pulses of one burst and the first of the next. */
+const TONE_CHANGE = [0.45, 0.62];
 /** A history starts this wide, and grows with its data. */
 const LEAST_HISTORY_S = 30;
 
@@ -42,9 +46,10 @@ function times(value, factor) {
  * @param {HTMLCanvasElement} canvas
  * @param {Trace | undefined} trace
  * @param {number} leastSpan
+ * @param {Span} part the shares of the trace between which it is shown
  * @returns {void}
  */
-function plotTrace(canvas, trace, leastSpan) {
+function plotTrace(canvas, trace, leastSpan, part = [0, 1]) {
   if (!trace || trace.values.length < 2) {
     clear(canvas);
     return;
@@ -52,18 +57,19 @@ function plotTrace(canvas, trace, leastSpan) {
   const { start, step, values } = trace;
   /** @type {Sample[]} */
   const samples = values.map((value, index) => [start + index * step, value]);
-  plot(canvas, samples, [start, start + values.length * step], spanOf(values, leastSpan));
+  const width = values.length * step;
+  plot(canvas, samples, [start + part[0] * width, start + part[1] * width], spanOf(values, leastSpan));
 }
 
 export class Panel {
   /** @type {Reading | null} */
   reading = null;
-  /** @type {Scope | null} */
-  scope = null;
   /** Why there are no rows, as the server tells it. */
   condition = "no data";
   /** @type {Point[]} */
   #history = [];
+  /** @type {{ scope: Scope, clockS: number } | null} */
+  #picture = null;
   /** @type {Input} */
   #input;
   /** @type {Setup} */
@@ -94,6 +100,15 @@ export class Panel {
   }
 
   /**
+   * @param {Scope} scope
+   * @param {number} clockS
+   * @returns {void}
+   */
+  addScope(scope, clockS) {
+    this.#picture = { scope, clockS };
+  }
+
+  /**
    * Puts the server's history before what has come since.
    * @param {Point[]} points
    * @returns {void}
@@ -117,7 +132,7 @@ export class Panel {
     const row = reading?.row;
     const rda = row?.rda_percent ?? null;
     setBadge(this.#part(".state"), state, rda !== null);
-    setText(this.#part(".rda"), format(rda, 1, " %", "exceptZero"));
+    setText(this.#part(".rda"), rda === null ? "no reading" : format(rda, 1, " %", "exceptZero"));
     setText(this.#part(".sigma"), rda === null ? "" : `± ${format(row?.rda_sigma_percent, 2, "")}`);
     const side = rda === null ? "" : SIDES[this.#input.beacon][Math.abs(rda) < 0.05 ? 1 : 1 + Math.sign(rda)];
     setText(this.#part(".side"), side);
@@ -126,7 +141,7 @@ export class Panel {
     const lines = [
       ...(scale === null ? [] : [["Needle current", format(times(rda, scale), 1, " µA", "exceptZero")]]),
       ["Level", format(reading?.point[2], 1, " dBFS")],
-      ["1300, 2100 Hz", `${format(row?.level_1300_dbfs, 1, "")}, ${format(row?.level_2100_dbfs, 1, " dBFS")}`],
+      ["At 1300, 2100 Hz", `${format(row?.level_1300_dbfs, 1, "")}, ${format(row?.level_2100_dbfs, 1, " dBFS")}`],
       ["C/N0", format(row?.cn0_dbhz, 1, " dB-Hz")],
       ["Carrier", format(times(row?.frequency_hz, 1e-6), 5, " MHz")],
       ["Carrier offset", format(times(row?.carrier_offset_hz, 1e-3), 2, " kHz", "exceptZero")],
@@ -142,11 +157,12 @@ export class Panel {
    * @returns {void}
    */
   showCharts(nowS, fresh) {
-    if (!fresh) this.scope = null;
+    const scope = fresh && this.#picture && nowS < this.#picture.clockS + PICTURE_S ? this.#picture.scope : null;
     this.#plotHistory(".rda-history", nowS, 1, this.#input.rda, 2);
     this.#plotHistory(".level-history", nowS, 2, this.#input.level, 6);
-    plotTrace(find(this.element, ".envelope", HTMLCanvasElement), this.scope?.envelope, 100);
-    plotTrace(find(this.element, ".spectrum", HTMLCanvasElement), this.scope?.spectrum, 40);
+    plotTrace(find(this.element, ".envelope", HTMLCanvasElement), scope?.envelope, 100);
+    plotTrace(find(this.element, ".pulses", HTMLCanvasElement), scope?.envelope, 100, TONE_CHANGE);
+    plotTrace(find(this.element, ".spectrum", HTMLCanvasElement), scope?.spectrum, 40);
   }
 
   /**

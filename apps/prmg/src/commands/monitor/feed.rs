@@ -1,12 +1,12 @@
 //! One input at work: it runs the receiver, posts each row at its time, and opens a lost radio again.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::Result;
-use crossbeam_channel::RecvTimeoutError;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 use prmg_blocks::io::Control;
 use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ, CHANNELS, FRAME_S};
 use prmg_blocks::{Reading, Scope};
@@ -25,7 +25,9 @@ const RETRY_S: f64 = 1.0;
 /// The longest that a wait goes without looking for Ctrl-C.
 const GLANCE_S: f64 = 0.1;
 /// Pictures that are ahead of the rows wait for them, but no more than these.
-const MOST_SCOPES: usize = 64;
+const MOST_SCOPES: usize = 256;
+/// How far a file is decoded ahead of its replay.
+const READ_AHEAD_EVENTS: usize = 12;
 
 /// Where a feed's work goes, and what ends it.
 #[derive(Clone)]
@@ -147,9 +149,19 @@ fn receive(plan: &Plan, input: Input) -> Result<Running<Event>> {
     let mut settings = Settings::default();
     settings.frequency_hz = plan.frequency_hz;
     settings.scope = true;
-    let is_pipe = !input.is_file && !plan.is_radio();
-    let source = if is_pipe { Box::new(Throttled::new(input.source)) } else { input.source };
-    Ok(receive::start(source, &settings)?)
+    let waiting = Arc::new(OnceLock::<Receiver<Event>>::new());
+    let source = if input.is_file {
+        let waiting = waiting.clone();
+        let is_long = move || waiting.get().is_none_or(|events| events.len() > READ_AHEAD_EVENTS);
+        Box::new(Throttled::to_the_queue(input.source, is_long))
+    } else if plan.is_radio() {
+        input.source
+    } else {
+        Box::new(Throttled::to_the_clock(input.source))
+    };
+    let run = receive::start(source, &settings)?;
+    waiting.get_or_init(|| run.events().clone());
+    Ok(run)
 }
 
 /// The beacon whose band holds `frequency_hz`, with room for a radio that is tuned aside.

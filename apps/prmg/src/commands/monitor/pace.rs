@@ -1,5 +1,5 @@
 //! Ties an input's time to the monitor's clock: when a replayed row is due, how old a live row is
-//! when it arrives, and how fast a pipe may be read.
+//! when it arrives, and how fast a file or a pipe may be read.
 
 use std::time::{Duration, Instant};
 
@@ -61,11 +61,11 @@ impl Lateness {
     }
 }
 
-/// Reads a pipe no faster than its sample rate. That holds a file behind the pipe to its true
-/// pace, and never delays a radio behind it.
+/// A source that is read in small steps, and not while it is ahead.
 pub struct Throttled {
-    pipe: Box<dyn Source>,
-    opened: Instant,
+    source: Box<dyn Source>,
+    /// Is given the seconds of signal that have been read.
+    is_ahead: Box<dyn FnMut(f64) -> bool + Send>,
     samples: u64,
 }
 
@@ -74,26 +74,47 @@ impl Throttled {
     const STEP_S: f64 = 0.02;
     /// More than a radio's crystal can be ahead of ours.
     const HEADROOM: f64 = 1.001;
+    /// A file is read no further than this at a stretch, so that its rows can show up in the queue.
+    const STRETCH_S: f64 = 0.25;
 
-    pub fn new(pipe: Box<dyn Source>) -> Self {
-        Self { pipe, opened: Instant::now(), samples: 0 }
+    fn new(source: Box<dyn Source>, is_ahead: impl FnMut(f64) -> bool + Send + 'static) -> Self {
+        Self { source, is_ahead: Box::new(is_ahead), samples: 0 }
+    }
+
+    /// No faster than the sample rate. That holds a file behind a pipe to its true pace, and never
+    /// delays a radio behind one.
+    pub fn to_the_clock(pipe: Box<dyn Source>) -> Self {
+        let opened = Instant::now();
+        Self::new(pipe, move |read_s| read_s > opened.elapsed().as_secs_f64() * Self::HEADROOM)
+    }
+
+    /// Only while few rows wait for their time. A receiver with a long queue leaves pictures out.
+    pub fn to_the_queue(file: Box<dyn Source>, is_long: impl Fn() -> bool + Send + 'static) -> Self {
+        let mut paused_s = 0.0;
+        Self::new(file, move |read_s| {
+            let pauses = read_s > paused_s + Self::STRETCH_S || is_long();
+            if pauses {
+                paused_s = read_s;
+            }
+            pauses
+        })
     }
 }
 
 impl Source for Throttled {
     fn info(&self) -> StreamInfo {
-        self.pipe.info()
+        self.source.info()
     }
 
     fn read(&mut self, buffer: &mut [u8]) -> prmg_blocks::Result<Delivery> {
         let info = self.info();
-        if self.samples as f64 > self.opened.elapsed().as_secs_f64() * info.sample_rate_hz * Self::HEADROOM {
+        if (self.is_ahead)(self.samples as f64 / info.sample_rate_hz) {
             std::thread::sleep(Duration::from_secs_f64(Self::STEP_S));
             return Ok(Delivery::Idle);
         }
         let step_bytes = (Self::STEP_S * info.sample_rate_hz).ceil() as usize * info.format.bytes();
         let bytes = step_bytes.min(buffer.len());
-        let delivery = self.pipe.read(&mut buffer[..bytes])?;
+        let delivery = self.source.read(&mut buffer[..bytes])?;
         if let Delivery::Samples(count) = delivery {
             self.samples += count as u64;
         }
@@ -101,7 +122,7 @@ impl Source for Throttled {
     }
 
     fn close(&mut self) -> prmg_blocks::Result<()> {
-        self.pipe.close()
+        self.source.close()
     }
 }
 
