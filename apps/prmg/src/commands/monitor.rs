@@ -95,7 +95,7 @@ Examples:
   prmg monitor --device driver=rtlsdr --channel 12 --listen 127.0.0.1:8080
   prmg monitor localizer.sigmf-meta glide.sigmf-meta --loop
   prmg monitor --device driver=rtlsdr,serial=1 --device driver=rtlsdr,serial=2 --channel 12
-  prmg monitor --device driver=rtlsdr --freq 912.8M --alarm-rda 3 --alarm-level -40..-10 --log rows.jsonl
+  prmg monitor --device driver=rtlsdr --channel 12 --alarm-rda 3 --alarm-level -40 --log rows.csv
 
 Scripts read /api/latest and /api/alarms. It runs until Ctrl-C.";
 
@@ -161,7 +161,8 @@ fn announce(address: SocketAddr) {
     if address.ip().is_unspecified() {
         local.set_ip(Ipv4Addr::LOCALHOST.into());
     }
-    exit::note(format_args!("The monitor is at http://{local}/ until Ctrl-C"));
+    // Formatted first, so that a script that waits for the address never reads half of it.
+    exit::note(format!("The monitor is at http://{local}/ until Ctrl-C"));
     if !address.ip().is_loopback() {
         exit::warn(format_args!("whoever can reach {address} can read it: there is no password"));
     }
