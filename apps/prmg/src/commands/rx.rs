@@ -7,7 +7,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use crossbeam_channel::RecvTimeoutError;
 use prmg_blocks::io::{SampleFormat, Source, StreamInfo};
 use prmg_blocks::signal::FRAME_S;
@@ -24,8 +24,8 @@ use average::{Averager, Mean};
 use screen::Screen;
 use summary::Summary;
 
-/// After this long without a row, a needle gives way to its flag.
-const STALE: Duration = Duration::from_millis(1500);
+/// How often the screen is brought up to date while no row comes.
+const IDLE: Duration = Duration::from_millis(100);
 /// How much of a file is searched for a beacon at the mirror frequency.
 const MIRROR_SEARCH_S: f64 = 5.0;
 
@@ -93,8 +93,8 @@ pub fn run(args: Args) -> Result<Outcome> {
     let Input { source, is_file, .. } = input;
     let running = start(source, wanted_hz)?;
     let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s));
-    show_rows(&running, averager, &mut screen, &mut summary)?;
-    screen.finish()?;
+    let shown = show_rows(&running, averager, &mut screen, &mut summary).and_then(|()| screen.finish());
+    shown.context("standard output")?;
     let ended = running.wait();
     if ended.is_ok() || summary.has_rows() {
         summary.lines().iter().for_each(exit::note);
@@ -124,9 +124,9 @@ fn show_rows(
     mut averager: Option<Averager>,
     screen: &mut Screen,
     summary: &mut Summary,
-) -> Result<()> {
+) -> std::io::Result<()> {
     loop {
-        match running.events().recv_timeout(STALE) {
+        match running.events().recv_timeout(IDLE) {
             Ok(Event::Reading(reading)) => {
                 summary.add(&reading).map(|advice| screen.warn(advice)).transpose()?;
                 let row = match &mut averager {
@@ -138,7 +138,7 @@ fn show_rows(
             }
             Ok(Event::Warning(text)) => screen.warn(&text)?,
             Ok(_) => {}
-            Err(RecvTimeoutError::Timeout) => screen.show_stale()?,
+            Err(RecvTimeoutError::Timeout) => screen.idle()?,
             Err(RecvTimeoutError::Disconnected) => break,
         }
         // No row waits for the next, and a file that is decoded at full speed is still written in blocks.

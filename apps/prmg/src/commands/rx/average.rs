@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::rows::Tally;
 
-/// Neighbouring rows share bursts, so their errors are correlated, by this much at most.
+/// Neighbouring rows share bursts, so their errors are correlated, by about this much.
 const NEIGHBOUR_CORRELATION: f64 = 0.25;
 /// A clock that moves by more than this against the count of samples has been set anew.
 const CLOCK_JUMP_S: f64 = 0.04;

@@ -15,6 +15,8 @@ use crate::rows::{RowWriter, Style};
 
 /// A run that ends sooner than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(500);
+/// After this long without a frame, a needle gives way to its flag.
+const STALE: Duration = Duration::from_millis(1500);
 
 type Out = BufWriter<StdoutLock<'static>>;
 
@@ -27,6 +29,7 @@ enum View {
 pub struct Screen {
     view: View,
     progress: Progress,
+    last_frame_at: Instant,
 }
 
 impl Screen {
@@ -50,7 +53,7 @@ impl Screen {
             bar_due: (!to_terminal).then(|| Instant::now() + PATIENCE),
             bar: ProgressBar::hidden(),
         };
-        Self { view, progress }
+        Self { view, progress, last_frame_at: Instant::now() }
     }
 
     pub fn show(&mut self, row: &Mean) -> io::Result<()> {
@@ -63,6 +66,7 @@ impl Screen {
 
     /// Shows how far the run has come.
     pub fn advance(&mut self, time_s: f64) -> io::Result<()> {
+        self.last_frame_at = Instant::now();
         if let View::Needle(dial) = &mut self.view {
             dial.instrument.set_caption(self.progress.caption(time_s));
             return dial.instrument.draw();
@@ -71,15 +75,17 @@ impl Screen {
         Ok(())
     }
 
-    /// Raises the flag when rows have stopped coming.
-    pub fn show_stale(&mut self) -> io::Result<()> {
+    /// Draws what came too fast to be drawn, and raises the flag when frames have stopped coming.
+    pub fn idle(&mut self) -> io::Result<()> {
         let View::Needle(dial) = &mut self.view else {
             return Ok(());
         };
-        let mut gap = Reading::default();
-        gap.state = State::Gap;
-        dial.update(&gap)?;
-        dial.instrument.set_caption(format!("waiting for samples from {}", self.progress.name));
+        if self.last_frame_at.elapsed() > STALE {
+            let mut gap = Reading::default();
+            gap.state = State::Gap;
+            dial.update(&gap)?;
+            dial.instrument.set_caption(format!("waiting for samples from {}", self.progress.name));
+        }
         dial.instrument.draw()
     }
 

@@ -9,7 +9,7 @@ use crate::input::{Input, rate_text};
 use crate::rows::Tally;
 
 /// A shorter input may hold no whole frame with a burst on each side of it.
-const LEAST_USEFUL_S: f64 = 0.4;
+const LEAST_USEFUL_S: f64 = 0.2;
 
 pub struct Summary {
     name: String,
@@ -96,8 +96,9 @@ impl Summary {
         let place = wanted_hz.map(|hz| format!(" near {} MHz", hz / 1e6)).unwrap_or_default();
         let finding = match self.states.commonest_flag() {
             _ if self.duration_s.is_some_and(|duration_s| duration_s < LEAST_USEFUL_S) => {
-                format!("it is too short; {LEAST_USEFUL_S} s is enough")
+                format!("it lasts less than the {LEAST_USEFUL_S} s that a reading may need")
             }
+            None => "it ended before a whole frame had come".into(),
             Some(State::Weak) => format!("the beacon{place} is too weak"),
             Some(State::Overload) => "the samples are clipped".into(),
             Some(State::Interference) => format!("what is heard{place} does not have the shape of a beacon"),
