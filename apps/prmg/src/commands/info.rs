@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::io::recording::{Description, Fact};
-use prmg_flightcheck::{Fix, Track, TrackOptions};
+use prmg_flightcheck::{Fix, Track};
 use serde_json::{Value, json};
 
+use super::check::TrackArgs;
 use crate::exit::{self, Outcome};
 use crate::input::{FileArgs, rate_text};
 
@@ -26,6 +27,9 @@ pub struct Args {
 
     #[command(flatten)]
     file: FileArgs,
+
+    #[command(flatten)]
+    track: TrackArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -41,7 +45,7 @@ pub fn run(args: Args) -> Result<Outcome> {
             (description.warnings.clone(), recording_json(description), recording_table(description))
         }
         Err(_) if may_be_track(&args.path) => {
-            let track = Track::load(&args.path, &TrackOptions::default())?;
+            let track = args.track.load(&args.path)?;
             (track.warnings().to_vec(), track_json(&track), track_table(&track))
         }
         Err(error) => return Err(error),

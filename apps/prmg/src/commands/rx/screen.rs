@@ -120,7 +120,7 @@ fn plain_line(reading: &Reading) -> String {
     line += &rda.map_or(" ".repeat(26), |(rda, sigma)| format!("  RDA {rda:+8.3} % +/- {sigma:5.3}"));
     line.extend(reading.cn0_dbhz.map(|cn0| format!("  C/N0 {cn0:5.1} dB-Hz")));
     let carrier = reading.frequency_hz.map(|hz| format!("  {:.6} MHz", hz / 1e6));
-    line.extend(carrier.or(reading.carrier_offset_hz.map(|hz| format!("  {:+.3} kHz", hz / 1e3))));
+    line.extend(carrier.or(reading.carrier_offset_hz.map(|hz| format!("  {:+} Hz", hz.round() + 0.0))));
     line.extend(reading.utc.map(|utc| format!("  {utc:.3}")));
     line.trim_end().into()
 }

@@ -80,8 +80,10 @@ impl Summary {
             let mut line = format!("RDA {mean:+.3} % on average, from {least:+.3} to {most:+.3}");
             line.extend(self.cn0_dbhz.mean().map(|cn0| format!("; C/N0 {cn0:.1} dB-Hz")));
             let carrier = self.frequency_hz.mean().map(|hz| format!("; carrier {:.6} MHz", hz / 1e6));
-            let offset =
-                self.carrier_offset_hz.mean().map(|hz| format!("; carrier {:+.3} kHz off centre", hz / 1e3));
+            let offset = self
+                .carrier_offset_hz
+                .mean()
+                .map(|hz| format!("; carrier {:+} Hz off centre", hz.round() + 0.0));
             line.extend(carrier.or(offset));
             lines.push(line);
         }
