@@ -76,10 +76,26 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
+    /// Whether every stored part is wanted, in its order and lowest byte first.
+    fn is_plain(&self) -> bool {
+        let Converter { stored, frame_bytes, swap_iq, .. } = *self.converter;
+        frame_bytes == stored.bytes() && !stored.big_endian && !swap_iq
+    }
+
+    /// The usual case, in a form that the compiler turns into vector code.
+    fn plain<const N: usize, const M: usize>(self, convert: impl Fn([u8; N]) -> [u8; M]) {
+        for (stored, delivered) in self.stored.as_chunks().0.iter().zip(self.delivered.as_chunks_mut().0) {
+            *delivered = convert(*stored);
+        }
+    }
+
     fn floats<const N: usize>(self, value: impl Fn([u8; N]) -> f32) {
         let Converter { stored, frame_bytes, pick, .. } = *self.converter;
         if stored.complex {
             return self.iq(|part| value(part).to_ne_bytes());
+        }
+        if self.is_plain() {
+            return self.plain(|part| value(part).to_ne_bytes());
         }
         let (first, second) = match pick {
             Pick::Channel(channel) => (channel, channel),
@@ -95,14 +111,10 @@ impl Run<'_> {
     /// IQ is always taken from the first channel.
     fn iq<const N: usize, const M: usize>(self, convert: impl Fn([u8; N]) -> [u8; M]) {
         let Converter { stored, frame_bytes, swap_iq, .. } = *self.converter;
-        let parts = self.delivered.as_chunks_mut::<M>().0;
-        if frame_bytes == 2 * N && !stored.big_endian && !swap_iq {
-            // The usual case, in a form that the compiler turns into vector code.
-            for (stored, delivered) in self.stored.as_chunks().0.iter().zip(parts) {
-                *delivered = convert(*stored);
-            }
-            return;
+        if self.is_plain() {
+            return self.plain(convert);
         }
+        let parts = self.delivered.as_chunks_mut::<M>().0;
         let order = if swap_iq { [1, 0] } else { [0, 1] };
         for (frame, sample) in self.stored.chunks_exact(frame_bytes).zip(parts.as_chunks_mut().0) {
             *sample = order.map(|index| convert(part(frame, index, stored.big_endian)));
