@@ -62,6 +62,9 @@ fn every_sample_goes_out_once_on_the_asked_frequency_and_then_the_carrier_goes_o
         assert_went_off_for_good(&bench);
 
         let air = bench.air();
+        let off = bench.event("carrier-off");
+        let tail_blocks = (number(&off, "taken") - 0.4 * air.rate_hz) / number(&off, "block");
+        assert!(tail_blocks >= 20.0 || radio == "uhd", "{radio}: {tail_blocks}");
         assert!((air.center_hz - CHANNEL_HZ).abs() > 150e3, "{radio}: the leak lies near the carrier");
         // One sample lost or repeated turns the carrier by 0.75 rad, and an error of 0.02 Hz by 0.04.
         let carriers = air.bursts(0.0, 0.040, 5);
@@ -183,7 +186,7 @@ fn the_carrier_goes_off_on_a_panic() {
         let mut settings = radio::Settings::new(device);
         (settings.cabled, settings.frequency_hz, settings.duration_s) = (true, Some(CHANNEL_HZ), Some(60.0));
         let (mut sink, _) = radio::transmit(&settings).unwrap();
-        let block = vec![Complex32::new(0.5, 0.0); 1 << 17];
+        let block = vec![Complex32::new(0.5, 0.0); 1 << 20];
         sink.write(&block).unwrap();
         std::thread::spawn(|| panic!("staged"));
         loop {

@@ -228,9 +228,10 @@ private:
     void switch_off() {
         if (on) {
             on = false;
-            queue.clear();
             air.flush();
-            bench.diary.note("carrier-off");
+            const auto taken = static_cast<double>(sent + queue.size());
+            bench.diary.note("carrier-off", {{"taken", taken}, {"block", static_cast<double>(block())}});
+            queue.clear();
         }
     }
 

@@ -266,3 +266,41 @@ impl Drop for Receiver {
         let _ = self.close();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Quiet;
+
+    impl Inlet for Quiet {
+        fn format(&self) -> SampleFormat {
+            SampleFormat::Cs8
+        }
+
+        fn block(&self) -> Option<u64> {
+            None
+        }
+
+        fn read(&mut self) -> std::result::Result<Arrival, String> {
+            Ok(Arrival::Nothing)
+        }
+    }
+
+    #[test]
+    fn what_the_decoder_does_not_take_in_time_is_dropped_and_counted() {
+        let (sender, messages) = crossbeam_channel::unbounded();
+        let pump = Pump {
+            inlet: Box::new(Quiet),
+            messages: sender,
+            shared: Arc::default(),
+            settings: Settings::new("quiet"),
+            bytes_per_s: 1000.0,
+            began: Instant::now(),
+            bytes_read: 0,
+        };
+        (0..5).for_each(|_| pump.queue(Piece::Samples(vec![0; 800])));
+        let lost = |message| if let Message::Piece(Piece::Gap(lost)) = message { lost } else { 0 };
+        assert_eq!(messages.try_iter().map(lost).collect::<Vec<_>>(), [0, 0, 0, 400, 400]);
+    }
+}

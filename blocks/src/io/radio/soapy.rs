@@ -9,7 +9,7 @@ use std::fmt::Display;
 
 use soapysdr::{Args, Device, Direction, Format, Range};
 
-use super::gain::{self, Element};
+use super::gain::{self, Element, Gain};
 use super::quirks::Quirks;
 use super::tuning::{self, Span, mega};
 use super::{Attached, Settings, Setup};
@@ -46,7 +46,7 @@ fn span(range: &Range) -> Span {
 
 /// A driver that cannot list the values of a setting is left to refuse them itself.
 fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<Span> {
-    ranges.unwrap_or_default().iter().map(span).collect()
+    ranges.unwrap_or_default().iter().map(span).filter(|span| span.most > 0.0).collect()
 }
 
 /// One direction of an open radio.
@@ -91,16 +91,18 @@ impl<'a> Radio<'a> {
     /// Sets up all but the stream. `gain_share` is used when no gain is asked for.
     fn set_up(&mut self, gain_share: f64) -> Result<Setup> {
         let crystal = tuning::crystal(self.settings.ppm.unwrap_or(0.0));
-        // A transmitter may have booted at full gain, so that comes down before it is tuned.
-        self.switch_off_automatic_gain()?;
-        self.set_gains(gain_share)?;
+        match self.direction {
+            Direction::Rx => self.switch_off_automatic_gain()?,
+            // It may have booted at full gain, which comes down before it is tuned.
+            Direction::Tx => _ = self.set_gains(None, 0.0)?,
+        }
         self.set_antenna()?;
         let rate_hz = self.set_rate()?;
         self.set_bandwidth(rate_hz);
         let center_hz = tuning::center_hz(self.settings, rate_hz, &mut self.warnings);
         let center_hz = self.tune((center_hz / crystal).round(), rate_hz)?;
         // On some radios the gains and their ranges change with the band and the antenna.
-        let gains_db = self.set_gains(gain_share)?;
+        let gains_db = self.set_gains(self.settings.gain.as_ref(), gain_share)?;
         let mut warnings = std::mem::take(&mut self.warnings);
         warnings.extend(log::take_all());
         // The stream settles the format, when it is opened.
@@ -116,9 +118,6 @@ impl<'a> Radio<'a> {
     /// Automatic gain would follow the very modulation that is measured. It may be on although the
     /// driver reports it off, so it is never asked.
     fn switch_off_automatic_gain(&self) -> Result<()> {
-        if self.direction == Direction::Tx {
-            return Ok(());
-        }
         let has_mode = self.device.has_gain_mode(self.direction, CHANNEL).unwrap_or(false);
         let outcome = self.device.set_gain_mode(self.direction, CHANNEL, false);
         self.checked("switch automatic gain off", outcome)
@@ -130,7 +129,7 @@ impl<'a> Radio<'a> {
         Ok(())
     }
 
-    fn set_gains(&self, default_share: f64) -> Result<Vec<(String, f64)>> {
+    fn set_gains(&self, gain: Option<&Gain>, default_share: f64) -> Result<Vec<(String, f64)>> {
         let Self { device, direction, .. } = self;
         let mut elements = Vec::new();
         for name in self.checked("list the gains", device.list_gains(*direction, CHANNEL))? {
@@ -141,8 +140,8 @@ impl<'a> Radio<'a> {
             let range = self.checked("read the gain's range", device.gain_range(*direction, CHANNEL))?;
             elements.push(Element { name: String::new(), range_db: span(&range) });
         }
-        let gains_db = (gain::plan(&elements, self.settings.gain.as_ref(), default_share))
-            .map_err(|cause| self.settings.fault(cause))?;
+        let gains_db =
+            (gain::plan(&elements, gain, default_share)).map_err(|cause| self.settings.fault(cause))?;
         for (name, db) in &gains_db {
             let outcome = match name.as_str() {
                 "" => device.set_gain(*direction, CHANNEL, *db),

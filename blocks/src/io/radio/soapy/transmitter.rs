@@ -16,6 +16,8 @@ use crate::Result;
 use crate::io::Sink;
 use crate::io::radio::{PATIENCE, Settings, Setup};
 
+/// What is gathered before the radio starts, so that its queue is not empty at the first hiccup.
+const HEAD_START_S: f64 = 0.1;
 /// How long one write may hold the stream.
 const WRITE_TIMEOUT: Duration = Duration::from_millis(50);
 /// How long each step of switching off may take: getting the stream, and ending the burst.
@@ -139,7 +141,7 @@ pub(in crate::io::radio) fn open_sink(
         rate_hz: setup.rate_hz,
         block,
         tail_blocks: radio.quirks.tail_blocks,
-        pending: Vec::with_capacity(block),
+        pending: Vec::new(),
         permitted: (duration_s * setup.rate_hz).ceil() as u64,
         taken: 0,
         on_air_since: None,
@@ -149,12 +151,18 @@ pub(in crate::io::radio) fn open_sink(
 }
 
 impl Transmitter {
-    /// Sends `pending`, filled up with zeros to a block. A failure switches the carrier off.
-    fn send_block(&mut self) -> Result<()> {
-        self.pending.resize(self.block, Complex32::ZERO);
-        let outcome = self.write_pending();
-        self.pending.clear();
-        if let Err(cause) = outcome {
+    /// Sends the whole blocks that are pending.
+    fn send_pending(&mut self) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.chunks_exact(self.block).try_for_each(|block| self.send_block(block))?;
+        pending.drain(..pending.len() / self.block * self.block);
+        self.pending = pending;
+        Ok(())
+    }
+
+    /// A failure switches the carrier off.
+    fn send_block(&mut self, block: &[Complex32]) -> Result<()> {
+        if let Err(cause) = self.write_all(block) {
             self.switch.close();
             return Err(self.settings.fault(cause));
         }
@@ -167,14 +175,14 @@ impl Transmitter {
     }
 
     /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
-    fn write_pending(&mut self) -> std::result::Result<(), String> {
+    fn write_all(&mut self, block: &[Complex32]) -> std::result::Result<(), String> {
         let ready = self.switch.with(|line| {
-            line.outlet.load(&self.pending);
+            line.outlet.load(block);
             if line.outlet.is_active() { Ok(()) } else { log::verdict(line.outlet.activate()) }
         });
         ready.unwrap_or(Ok(())).map_err(|cause| format!("cannot start to transmit: {cause}"))?;
         let (mut sent, mut waited) = (0, Duration::ZERO);
-        while sent < self.block {
+        while sent < block.len() {
             let asked = Instant::now();
             let Some(outcome) = self.switch.with(|line| {
                 line.burst_is_open = true;
@@ -220,9 +228,10 @@ impl Transmitter {
 
     /// Gets the last of the signal through the driver's queue and onto the air.
     fn flush(&mut self) -> Result<()> {
-        for _ in 0..usize::from(!self.pending.is_empty()) + self.tail_blocks {
-            self.send_block()?;
-        }
+        self.pending.resize(self.pending.len().next_multiple_of(self.block), Complex32::ZERO);
+        self.send_pending()?;
+        let zeros = vec![Complex32::ZERO; self.block];
+        (0..self.tail_blocks).try_for_each(|_| self.send_block(&zeros))?;
         self.switch.with(Line::end_burst);
         let Some(since) = self.on_air_since else { return Ok(()) };
         let signal = Duration::from_secs_f64(self.taken as f64 / self.rate_hz);
@@ -239,17 +248,11 @@ impl Transmitter {
 
 impl Sink for Transmitter {
     fn write(&mut self, samples: &[Complex32]) -> Result<()> {
-        let mut samples = &samples[..(samples.len() as u64).min(self.permitted - self.taken) as usize];
-        self.taken += samples.len() as u64;
-        while !samples.is_empty() {
-            let (head, rest) = samples.split_at(samples.len().min(self.block - self.pending.len()));
-            self.pending.extend_from_slice(head);
-            if self.pending.len() == self.block {
-                self.send_block()?;
-            }
-            samples = rest;
-        }
-        Ok(())
+        let count = (samples.len() as u64).min(self.permitted - self.taken);
+        self.pending.extend_from_slice(&samples[..count as usize]);
+        self.taken += count;
+        let has_head_start = self.taken as f64 >= HEAD_START_S * self.rate_hz + self.block as f64;
+        if has_head_start { self.send_pending() } else { Ok(()) }
     }
 
     fn finish(&mut self) -> Result<Vec<String>> {
