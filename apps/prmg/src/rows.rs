@@ -8,7 +8,6 @@ use std::fmt;
 use std::io::{self, Write};
 
 use jiff::Unit;
-use prmg_blocks::signal::Beacon;
 use prmg_blocks::{Reading, State};
 use serde::Serialize;
 use serde_json::Value;
@@ -81,20 +80,6 @@ struct Row<T> {
 impl<W: Write> RowWriter<W> {
     pub fn new(out: W, style: Style) -> Self {
         Self { out, style, has_header: false, line: Vec::new() }
-    }
-
-    pub fn write(&mut self, reading: &Reading) -> io::Result<()> {
-        self.write_with(reading, ())
-    }
-
-    /// Writes a row with the columns `beacon` and `channel`.
-    pub fn write_labelled(
-        &mut self,
-        reading: &Reading,
-        beacon: Option<Beacon>,
-        channel: Option<u8>,
-    ) -> io::Result<()> {
-        self.write_with(reading, serde_json::json!({ "beacon": beacon, "channel": channel }))
     }
 
     /// Writes a row with the fields of `more` as further columns. They must be the same in every row,
