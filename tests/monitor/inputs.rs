@@ -11,7 +11,7 @@ use prmg_truth::{Signal, encode};
 use super::harness::{
     Monitor, RATE_HZ, RAW, answer, assert_gap, beacon, eventually, folder_with, samples, trickle,
 };
-use crate::support::number;
+use crate::support::{assert_near, number};
 
 #[test]
 fn a_file_is_replayed_row_by_row_and_its_last_row_does_not_stay() {
@@ -92,8 +92,13 @@ fn a_monitor_that_was_frozen_does_not_pass_its_backlog_off_as_fresh() {
     monitor.valid_row("localizer");
 }
 
-/// Plays an `rtl_tcp` server that hears a beacon at 912.8 MHz, while `goes_on` says so.
-fn serve_beacon(radio: &TcpListener, rda_percent: f64, goes_on: impl Fn() -> bool) -> TcpStream {
+/// Plays an `rtl_tcp` server that hears one beacon, while `goes_on` says so.
+fn serve_beacon(
+    radio: &TcpListener,
+    carrier_hz: f64,
+    rda_percent: f64,
+    goes_on: impl Fn() -> bool,
+) -> TcpStream {
     let (mut client, _) = radio.accept().unwrap();
     client.write_all(b"RTL0\0\0\0\x05\0\0\0\x1d").unwrap();
     let (mut center_hz, mut rate_hz) = (0.0, 0.0);
@@ -107,7 +112,7 @@ fn serve_beacon(radio: &TcpListener, rda_percent: f64, goes_on: impl Fn() -> boo
             _ => {}
         }
     }
-    let frame = Signal::new(rate_hz, rda_percent).at(912.8e6 - center_hz).in_noise(80.0).iq(0.08);
+    let frame = Signal::new(rate_hz, rda_percent).at(carrier_hz - center_hz).in_noise(80.0).iq(0.08);
     trickle(&mut client, &encode(&frame, "cu8"), 2.0 * rate_hz, goes_on);
     client
 }
@@ -119,9 +124,9 @@ fn a_radio_that_drops_out_or_hangs_is_flagged_and_opened_again() {
     let radio = TcpListener::bind("127.0.0.1:0").unwrap();
     let device = format!("rtl_tcp:{}", radio.local_addr().unwrap());
     std::thread::spawn(move || {
-        drop(serve_beacon(&radio, 10.0, || TURN.load(Relaxed) == 0));
-        let _hung = serve_beacon(&radio, 20.0, || TURN.load(Relaxed) == 1);
-        serve_beacon(&radio, 30.0, || true);
+        drop(serve_beacon(&radio, 912.8e6, 10.0, || TURN.load(Relaxed) == 0));
+        let _hung = serve_beacon(&radio, 912.8e6, 20.0, || TURN.load(Relaxed) == 1);
+        serve_beacon(&radio, 912.8e6, 30.0, || true);
     });
     let folder = folder_with(&[]);
     let monitor =
@@ -139,6 +144,25 @@ fn a_radio_that_drops_out_or_hangs_is_flagged_and_opened_again() {
     monitor.event("open again");
     for recording in ["r.sigmf-data", "r-2.sigmf-data", "r-3.sigmf-data"] {
         assert!(folder.path().join(recording).exists(), "{recording}");
+    }
+}
+
+#[test]
+fn one_channel_tunes_two_radios_each_to_its_beacon() {
+    let [first, second] = [(912.8e6, 10.0), (947.3e6, -25.0)].map(|(carrier_hz, rda_percent)| {
+        let radio = TcpListener::bind("127.0.0.1:0").unwrap();
+        let flag = format!("--device rtl_tcp:{}", radio.local_addr().unwrap());
+        std::thread::spawn(move || serve_beacon(&radio, carrier_hz, rda_percent, || true));
+        flag
+    });
+    let folder = folder_with(&[]);
+    let monitor = Monitor::start(
+        folder.path(),
+        &format!("{first} {second} --channel 12 --rate 250k --record r.sigmf-data"),
+    );
+    for (beacon, rda_percent) in [("localizer", 10.0), ("glide", -25.0)] {
+        assert_near(number(&monitor.valid_row(beacon), "rda_percent"), rda_percent, 1.0);
+        assert!(folder.path().join(format!("r-{beacon}.sigmf-data")).exists());
     }
 }
 

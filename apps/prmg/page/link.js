@@ -49,7 +49,7 @@
  */
 
 /** How long a message may take on its way. With the server's own second, flags drop within two. */
-const TRANSIT_S = 0.6;
+const TRANSIT_S = 0.5;
 /** A stream that has fallen this far behind, or is this long silent, is given up for a new one. */
 const BEHIND_S = 1;
 /** How long a new stream may take to answer. */
