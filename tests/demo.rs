@@ -1,1 +1,36 @@
-//! End-to-end tests: demo.
+//! `prmg demo`, with its output in a pipe.
+
+use crate::support::{assert_near, prmg};
+
+fn numbers(line: &str) -> Vec<f64> {
+    line.split([' ', ',']).flat_map(str::parse).collect()
+}
+
+#[test]
+fn the_approach_is_decoded_and_its_error_stated_in_plain_lines() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = prmg(folder.path(), "demo").exits(0).stdout;
+    assert!(!text.contains('\x1b'));
+
+    // Time, distance, and the decoded and the true RDA of each beacon.
+    let table: Vec<[f64; 6]> = text.lines().filter_map(|line| numbers(line).try_into().ok()).collect();
+    assert_eq!(table.len(), 10, "{text}");
+    for [time_s, _, localizer, true_localizer, glide, true_glide] in &table {
+        assert_near(*localizer, *true_localizer, 1.0);
+        assert_near(*glide, *true_glide, 1.0);
+        // The aircraft swings about the path of 2.67°, starting half a degree below it.
+        let elevation_deg =
+            2.67 - 0.5 * (std::f64::consts::TAU * time_s / 38.0).cos() * (-time_s / 45.0).exp();
+        assert_near(*glide, -88.0 * (std::f64::consts::FRAC_PI_2 * elevation_deg / 2.67).cos(), 1.0);
+    }
+    assert!(table[0][2] > 15.0 && table[2][2] < -10.0, "it starts on the right and overshoots: {text}");
+
+    let summaries: Vec<Vec<f64>> =
+        text.lines().filter(|line| line.contains("frames valid")).map(numbers).collect();
+    assert_eq!(summaries.len(), 2, "{text}");
+    for summary in summaries {
+        let [valid, _, mean, rms, _] = summary[..] else { panic!("{text}") };
+        assert!(valid > 1230.0 && mean.abs() < 0.03 && (0.05..0.3).contains(&rms), "{text}");
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}

@@ -104,6 +104,9 @@ fn an_impossible_setting_is_named_and_leaves_no_file() {
         ("--delta-output d.wav --format audio", "needs IQ"),
         ("--site none.toml --track none.gpx", "none.toml"),
         ("--course-offset 5", "--site"),
+        ("--rda 5 --track none.gpx", "--track"),
+        ("--azimuth 1 --course-offset 5", "--course-offset"),
+        ("--feed uniform --delta-weights 1,1,1,1,1", "--delta-weights"),
     ] {
         prmg(folder.path(), &format!("tx {flags} -o a.sigmf-data")).refuses(&[word]);
     }

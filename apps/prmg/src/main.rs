@@ -7,6 +7,7 @@ mod input;
 mod needle;
 mod radio;
 mod rows;
+mod save;
 mod units;
 
 use std::process::ExitCode;

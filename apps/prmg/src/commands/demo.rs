@@ -1,9 +1,11 @@
 //! `prmg demo`: an approach flown through the transmit and the receive flowgraph.
 
 mod airfield;
+mod inspection;
 
 use std::f64::consts::TAU;
 use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use prmg_blocks::Reading;
@@ -33,6 +35,14 @@ pub struct Args {
     /// How many times faster than life the approach is shown on a terminal
     #[arg(long, value_name = "FACTOR", default_value = "6", value_parser = speed, allow_hyphen_values = true)]
     speed: f64,
+
+    /// Instead, fly a whole flight check of sound and of faulty beacons, and write its report as HTML
+    #[arg(long, value_name = "FILE", conflicts_with = "speed")]
+    report: Option<PathBuf>,
+
+    /// Overwrite the report if it exists
+    #[arg(long, requires = "report")]
+    force: bool,
 }
 
 fn speed(text: &str) -> Result<f64, String> {
@@ -81,6 +91,13 @@ impl std::fmt::Display for Errors {
 }
 
 pub fn run(args: Args) -> anyhow::Result<Outcome> {
+    match &args.report {
+        Some(path) => inspection::run(path, args.force).map(|()| Outcome::Success),
+        None => approach(args.speed),
+    }
+}
+
+fn approach(speed: f64) -> anyhow::Result<Outcome> {
     let site = airfield::site()?;
     let beacons =
         [Installation::sound(&site, Beacon::Localizer)?, Installation::sound(&site, Beacon::Glide)?];
@@ -105,7 +122,7 @@ pub fn run(args: Args) -> anyhow::Result<Outcome> {
         let time_s = readings[0].time_s;
         if let Some(instrument) = &mut instrument {
             std::thread::sleep(
-                Duration::from_secs_f64(time_s.max(0.0) / args.speed).saturating_sub(began.elapsed()),
+                Duration::from_secs_f64(time_s.max(0.0) / speed).saturating_sub(began.elapsed()),
             );
             Beacon::BOTH
                 .into_iter()

@@ -42,7 +42,7 @@ pub struct InstallationArgs {
 
     /// Other amplitudes for Δ, without the opposite phase of its halves [default: those of --weights]
     #[arg(long, value_name = "A,B,..", value_delimiter = ',', value_parser = units::number)]
-    #[arg(allow_hyphen_values = true, requires = "weights")]
+    #[arg(allow_hyphen_values = true, requires = "weights", conflicts_with = "feed")]
     delta_weights: Vec<f64>,
 
     /// From one dipole to the next, in wavelengths [default: 1]

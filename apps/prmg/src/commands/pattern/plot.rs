@@ -1,16 +1,16 @@
 //! The plot of `prmg pattern`: the two fields above, and RDA for each ratio below.
 
-use std::io::{ErrorKind, Write};
 use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::ensure;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use prmg_blocks::antenna::Pattern;
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 
 use super::{angle_name, angles, magnitudes, rounded};
+use crate::save;
 
 /// Plotters rounds to whole units, which would make the curves ragged, so a pixel is several units.
 const PIXEL: u32 = 8;
@@ -50,14 +50,7 @@ pub fn write(
     let name = path.display();
     let is_svg = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
     ensure!(is_svg, "{name}: a plot is written as SVG, so its name must end in .svg");
-    let svg = draw(patterns, span_deg)?;
-    let file = if force { std::fs::File::create(path) } else { std::fs::File::create_new(path) };
-    match file.and_then(|mut file| file.write_all(svg.as_bytes())) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            Err(anyhow!("{name} exists: give --force to overwrite it"))
-        }
-        other => other.with_context(|| name.to_string()),
-    }
+    save::text(path, force, &draw(patterns, span_deg)?)
 }
 
 fn draw(patterns: &[Pattern], span_deg: &RangeInclusive<f64>) -> anyhow::Result<String> {

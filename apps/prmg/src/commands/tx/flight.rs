@@ -6,28 +6,34 @@ use std::sync::Arc;
 use anyhow::ensure;
 use prmg_blocks::combiner::Place;
 use prmg_blocks::signal::Beacon;
-use prmg_flightcheck::{Position, Site, Track, TrackOptions, Trajectory};
+use prmg_flightcheck::{Position, Site, Trajectory};
 
 use super::scene::{OBSERVER, Scene, SceneArgs};
+use crate::commands::check::TrackArgs;
 use crate::commands::pattern::installation::usual_frequency_hz;
 use crate::{exit, units};
+
+/// Every flag here names these, since clap drops a requirement that conflicts with a given flag.
+const NOT_FLOWN: [&str; 5] = ["stated", "azimuth", "elevation", "range", "delta_output"];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = OBSERVER)]
 pub struct FlightArgs {
     /// The runway and its beacons, as for `prmg check`. They set the carrier, sector and glide angle
-    #[arg(long, value_name = "FILE", requires = "track")]
-    #[arg(conflicts_with_all = ["stated", "azimuth", "elevation", "range", "delta_output"])]
+    #[arg(long, value_name = "FILE", requires = "track", conflicts_with_all = NOT_FLOWN)]
     site: Option<PathBuf>,
 
     /// The observer's GNSS track: NMEA, GPX, RTKLIB, G1000 or CSV
-    #[arg(long, value_name = "FILE", requires = "site")]
+    #[arg(long, value_name = "FILE", requires = "site", conflicts_with_all = NOT_FLOWN)]
     track: Option<PathBuf>,
 
     /// Turn the localizer, so that its course passes this far right of the threshold
     #[arg(long, value_name = "LENGTH", value_parser = units::metres, allow_hyphen_values = true)]
-    #[arg(requires = "site", conflicts_with = "course")]
+    #[arg(requires = "site", conflicts_with = "course", conflicts_with_all = NOT_FLOWN)]
     course_offset: Option<f64>,
+
+    #[command(flatten)]
+    reading: TrackArgs,
 }
 
 /// A track as one beacon of a site sees it.
@@ -45,7 +51,7 @@ impl FlightArgs {
         let (Some(site), Some(track)) = (&self.site, &self.track) else {
             return Ok(None);
         };
-        let (site, track) = (Site::load(site)?, Track::load(track, &TrackOptions::default())?);
+        let (site, track) = (Site::load(site)?, self.reading.load(track)?);
         track.warnings().iter().for_each(exit::warn);
         let installation = &mut scene.installation;
         if site.localizer.is_none() {

@@ -20,9 +20,10 @@ const FASTEST_M_PER_S: f64 = 1e3;
 const USUAL_REFLECTOR_HEIGHT_M: f64 = 10.0;
 
 /// The flags that have no meaning unless the signal passes through an antenna.
-const RADIATED: [&str; 11] = [
+const RADIATED: [&str; 12] = [
     "feed",
     "weights",
+    "delta_weights",
     "spacing",
     "course",
     "glide_angle",
