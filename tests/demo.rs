@@ -34,3 +34,24 @@ fn the_approach_is_decoded_and_its_error_stated_in_plain_lines() {
     }
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
+
+#[test]
+fn the_report_passes_the_sound_beacons_and_fails_the_faulty_ones() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = prmg(folder.path(), "demo --report check.html").exits(0).stdout;
+    let lines = |start: &'static str| text.lines().filter(move |line| line.starts_with(start));
+    let verdicts: Vec<_> = lines("Verdict").filter_map(|line| line.split(' ').next_back()).collect();
+    assert_eq!(verdicts, ["PASS", "FAIL", "PASS", "FAIL"], "{text}");
+
+    let values = |name| lines(name).map(|line| numbers(&line.replace('°', " "))[0]).collect::<Vec<_>>();
+    assert_near(values("Course offset")[0], 0.0, 0.2);
+    assert_near(values("Course offset")[1], 14.0, 0.2);
+    assert_near(values("Sector width")[0], 2.0 * f64::atan(105.0 / 2900.0).to_degrees(), 0.03);
+    assert_near(values("Sector width")[1], 5.4, 0.03);
+    assert_near(values("Glide angle")[0], 2.67, 0.005);
+    assert_near(values("Glide angle")[1], 2.95, 0.005);
+
+    let page = std::fs::read_to_string(folder.path().join("check.html")).unwrap();
+    assert!(page.contains("Simulated localizer, sound") && page.contains("set for 2.95"));
+    prmg(folder.path(), "demo --report check.html").refuses(&["check.html", "--force"]);
+}

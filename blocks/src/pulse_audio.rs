@@ -10,6 +10,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use edge::Edge;
 pub(crate) use edge::edge_periods;
+use timing::Slot;
 pub use timing::Timing;
 
 /// Generates the pulse trains without end, from the start of a frame.
@@ -27,18 +28,22 @@ pub use timing::Timing;
 pub struct PulseAudio {
     timing: Timing,
     edge: Edge,
+    slot: Slot,
     next: u64,
 }
 
 impl PulseAudio {
     /// A generator at the first sample of a frame.
     pub fn new(timing: &Timing) -> Self {
-        Self { timing: *timing, edge: Edge::new(timing), next: 0 }
+        Self { timing: *timing, edge: Edge::new(timing), slot: timing.slot_at(0), next: 0 }
     }
 
     /// Writes the next samples.
     pub fn fill(&mut self, mut audio: &mut [f32]) {
         while !audio.is_empty() {
+            if self.next == self.slot.end {
+                self.slot = self.timing.slot_at(self.next);
+            }
             let written = self.fill_stretch(audio);
             self.next += written as u64;
             audio = &mut audio[written..];
@@ -47,7 +52,7 @@ impl PulseAudio {
 
     /// Writes up to the end of the edge, the flat or the silence that the next sample lies in.
     fn fill_stretch(&self, audio: &mut [f32]) -> usize {
-        let slot = self.timing.slot_at(self.next);
+        let slot = &self.slot;
         let length = self.edge.periods();
         let stretch = slot.stretch_at(self.next, 0.5, length);
         let count = stretch.samples_from(self.next, audio.len());

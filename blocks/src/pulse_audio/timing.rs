@@ -128,8 +128,10 @@ impl Stretch {
     }
 }
 
+/// The ceiling, without the library call that `ceil` is on most processors.
 fn first_sample_from(position: f64) -> u64 {
-    position.ceil() as u64
+    let floor = position as i64;
+    floor as u64 + u64::from((floor as f64) < position)
 }
 
 /// The last of a row of intervals to have begun by sample `index`. Rounding may put `estimate` one

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use prmg_blocks::Reading;
 use prmg_blocks::antenna::{Antenna, Glide, Localizer, Pattern};
-use prmg_blocks::combiner::{Radiation, Reflector};
+use prmg_blocks::combiner::Radiation;
 use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Position, Site};
@@ -20,7 +20,7 @@ pub const SPEED_M_PER_S: f64 = 70.0;
 pub const GLIDE_ANGLE_DEG: f64 = 2.67;
 /// From the threshold to the glide mast, along the runway and to its right.
 const MAST_M: (f64, f64) = (300.0, -150.0);
-pub const RATE_HZ: f64 = 48e3;
+pub const RATE_HZ: f64 = 32e3;
 pub const CN0_DBHZ: f64 = 72.0;
 /// The receiver is not told of it.
 const OFFSET_HZ: f64 = 4e3;
@@ -50,7 +50,6 @@ pub fn on_approach(out_m: f64, right_m: f64, above_deg: f64) -> Position {
 pub struct Installation {
     pub pattern: Pattern,
     pub position: Position,
-    pub hangar: Option<Reflector>,
 }
 
 impl Installation {
@@ -64,18 +63,14 @@ impl Installation {
             Beacon::Localizer => Pattern::ratio_for_sector(antenna, site.sector_width_deg()?)?,
             Beacon::Glide => antenna.usual_ratio(),
         };
-        Ok(Self {
-            pattern: Pattern::new(antenna, ratio, 0.0)?,
-            position: site.antenna(beacon)?,
-            hangar: None,
-        })
+        Ok(Self { pattern: Pattern::new(antenna, ratio, 0.0)?, position: site.antenna(beacon)? })
     }
 
     pub fn beacon(&self) -> Beacon {
         self.pattern.antenna().beacon()
     }
 
-    /// The RDA at a place by the antenna's formula, with no signal made and no echo.
+    /// The RDA at a place by the antenna's formula, with no signal made.
     pub fn true_rda_percent(&self, at: Position) -> f64 {
         let sight = at.seen_from(self.position);
         self.pattern.rda_percent(if self.beacon() == Beacon::Glide {
@@ -88,14 +83,13 @@ impl Installation {
     /// Starts both flowgraphs for an aircraft whose place at each time is `flight`.
     pub fn fly(
         &self,
-        flight: fn(f64) -> Option<Position>,
+        flight: impl Fn(f64) -> Option<Position> + Send + Sync + 'static,
         duration_s: f64,
         start_utc: Option<Timestamp>,
     ) -> prmg_blocks::Result<Link> {
         let (antenna, frequency_hz) = (self.position, usual_frequency_hz(self.beacon()));
         let observer = move |time_s| Some(place(flight(time_s)?, antenna));
-        let direct = Radiation::new(*self.pattern.antenna(), frequency_hz, observer);
-        let radiation = self.hangar.into_iter().fold(direct, Radiation::with_reflector);
+        let radiation = Radiation::new(*self.pattern.antenna(), frequency_hz, observer);
 
         let mut settings = transmit::Settings::new(Timing::new(RATE_HZ)?, *self.pattern.feeder(), duration_s);
         settings.output.offset_hz = OFFSET_HZ;

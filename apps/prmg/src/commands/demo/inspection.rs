@@ -6,7 +6,6 @@ use std::path::Path;
 use anyhow::ensure;
 use jiff::{SignedDuration, Timestamp};
 use prmg_blocks::antenna::{Antenna, Glide, Localizer, Pattern};
-use prmg_blocks::combiner::{Place, Reflector};
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Accuracy, Check, Fix, Position, Report, Rows, Settings, Site, Track, judge};
 
@@ -16,27 +15,30 @@ use crate::{exit, save};
 /// 2026-05-04T09:30:00Z. A fixed time makes every report the same.
 const START: Timestamp = Timestamp::constant(1_777_887_000, 0);
 const FIXES_PER_S: f64 = 10.0;
-const FLIGHT_S: f64 = 380.0;
+const FLIGHT_S: f64 = 310.0;
 const COURSE_OFFSET_M: f64 = 14.0;
+const WRONG_SECTOR_DEG: f64 = 5.4;
 const WRONG_GLIDE_ANGLE_DEG: f64 = 2.95;
 
-/// Three runs: across the course, level through the glide path, and an approach. The turns between
-/// them are left out, so the track has a gap and the recording is silent there.
-fn aircraft(time_s: f64) -> Option<Position> {
+/// Two runs: across the course or level through the glide path, and then an approach. The turn
+/// between them is left out, so the track has a gap and the recording is silent there.
+fn aircraft(beacon: Beacon, time_s: f64) -> Option<Position> {
     let flown_m = |from_s: f64| SPEED_M_PER_S * (time_s - from_s);
     let weave = |period_s: f64| (std::f64::consts::TAU * time_s / period_s).sin();
-    match time_s {
-        0.0..=110.0 => Some(Position::new(-9e3, flown_m(55.0), 500.0)),
-        120.0..=230.0 => Some(Position::new(flown_m(120.0) - 11.3e3, 8.0 * weave(31.0), 300.0)),
-        240.0..=FLIGHT_S => Some(on_approach(9.8e3 - flown_m(240.0), 12.0 * weave(37.0), 0.04 * weave(23.0))),
+    match (beacon, time_s) {
+        (Beacon::Localizer, 0.0..=110.0) => Some(Position::new(-9e3, flown_m(55.0), 500.0)),
+        (Beacon::Glide, 0.0..=110.0) => Some(Position::new(flown_m(0.0) - 11.3e3, 8.0 * weave(31.0), 300.0)),
+        (_, 170.0..=FLIGHT_S) => {
+            Some(on_approach(9.8e3 - flown_m(170.0), 12.0 * weave(37.0), 0.04 * weave(23.0)))
+        }
         _ => None,
     }
 }
 
-fn track(site: &Site) -> prmg_blocks::Result<Track> {
+fn track(site: &Site, beacon: Beacon) -> prmg_blocks::Result<Track> {
     let fix = |number: u32| {
         let time_s = f64::from(number) / FIXES_PER_S;
-        let (latitude_deg, longitude_deg, height_m) = site.coordinates(aircraft(time_s)?);
+        let (latitude_deg, longitude_deg, height_m) = site.coordinates(aircraft(beacon, time_s)?);
         let mut fix = Fix::new(
             START + SignedDuration::from_secs_f64(time_s),
             latitude_deg,
@@ -52,41 +54,43 @@ fn track(site: &Site) -> prmg_blocks::Result<Track> {
 fn installations(site: &Site) -> prmg_blocks::Result<[(String, Installation); 4]> {
     let (localizer, glide) =
         (Installation::sound(site, Beacon::Localizer)?, Installation::sound(site, Beacon::Glide)?);
-    let refitted = |sound: Installation, antenna| -> prmg_blocks::Result<Installation> {
-        Ok(Installation { pattern: Pattern::new(antenna, sound.pattern.feeder().ratio(), 0.0)?, ..sound })
-    };
-    let turned =
-        Localizer::tapered().with_course(COURSE_OFFSET_M.atan2(localizer.position.along_m).to_degrees())?;
-    let mut faulty_localizer = refitted(localizer, Antenna::Localizer(turned))?;
-    faulty_localizer.hangar = Some(Reflector::new(Place::new(9.0, 0.5, 1200.0), 0.3)?);
-    let faulty_glide = refitted(glide, Antenna::Glide(Glide::new(WRONG_GLIDE_ANGLE_DEG)?))?;
+    let course_deg = COURSE_OFFSET_M.atan2(localizer.position.along_m).to_degrees();
+    let turned = Antenna::Localizer(Localizer::tapered().with_course(course_deg)?);
+    let turned = Pattern::new(turned, Pattern::ratio_for_sector(turned, WRONG_SECTOR_DEG)?, 0.0)?;
+    let steep = Antenna::Glide(Glide::new(WRONG_GLIDE_ANGLE_DEG)?);
+    let steep = Pattern::new(steep, steep.usual_ratio(), 0.0)?;
     Ok([
         ("Simulated localizer, sound".into(), localizer),
         (
-            format!("Simulated localizer, turned {COURSE_OFFSET_M} m to the right and beside a hangar"),
-            faulty_localizer,
+            format!(
+                "Simulated localizer, turned {COURSE_OFFSET_M} m to the right, with a sector of {WRONG_SECTOR_DEG}°"
+            ),
+            Installation { pattern: turned, ..localizer },
         ),
         ("Simulated glide beacon, sound".into(), glide),
-        (format!("Simulated glide beacon, set for {WRONG_GLIDE_ANGLE_DEG}°"), faulty_glide),
+        (
+            format!("Simulated glide beacon, set for {WRONG_GLIDE_ANGLE_DEG}°"),
+            Installation { pattern: steep, ..glide },
+        ),
     ])
 }
 
-fn check(site: &Site, track: &Track, installation: &Installation) -> anyhow::Result<Check> {
-    let link = installation.fly(aircraft, FLIGHT_S, Some(START))?;
+fn check(site: &Site, installation: &Installation) -> anyhow::Result<Check> {
+    let beacon = installation.beacon();
+    let link = installation.fly(move |time_s| aircraft(beacon, time_s), FLIGHT_S, Some(START))?;
     let mut rows = Rows::new("the simulated recording");
     link.readings().for_each(|reading| rows.push(&reading));
     link.wait()?;
     ensure!(!exit::interrupted(), "the flight was stopped, and no report is written");
-    Ok(judge(site, track, &rows, &Settings::new(installation.beacon()))?)
+    Ok(judge(site, &track(site, beacon)?, &rows, &Settings::new(beacon))?)
 }
 
 pub fn run(path: &Path, force: bool) -> anyhow::Result<()> {
     save::require_free(path, force)?;
     let site = airfield::site()?;
-    let track = track(&site)?;
     let mut checks = Vec::new();
     for (title, installation) in installations(&site)? {
-        checks.push((title, check(&site, &track, &installation)?));
+        checks.push((title, check(&site, &installation)?));
     }
 
     let mut report = Report::new(concat!("prmg ", env!("CARGO_PKG_VERSION")));
