@@ -110,8 +110,9 @@ impl Instrument {
 
     /// Draws the last state, and leaves the cursor under it.
     pub fn finish(&mut self) -> io::Result<()> {
-        let columns = Term::stdout().size_checked().map_or(SIDE_BY_SIDE_COLUMNS, |size| size.1.into());
-        let lines = self.lines(columns);
+        let (rows, columns) = Term::stdout().size();
+        let (rows, columns) = (usize::from(rows), usize::from(columns));
+        let lines = self.lines(rows, columns);
         let mut text = self.rewind();
         for line in &lines {
             // A line that wraps would throw off the count by which the cursor goes back.
@@ -139,16 +140,19 @@ impl Instrument {
         self.needles.iter().find(|needle| needle.beacon == beacon)
     }
 
-    fn lines(&self, columns: usize) -> Vec<String> {
-        let mut lines = self.dial();
-        let figures = self.needles.iter().flat_map(|it| it.figures().into_iter().chain([String::new()]));
+    /// Fewer lines than `rows`, since the cursor cannot go back to one that has scrolled away.
+    fn lines(&self, rows: usize, columns: usize) -> Vec<String> {
+        let figures = || self.needles.iter().flat_map(|it| it.figures().into_iter().chain([String::new()]));
+        let packed: Vec<String> = figures().filter(|text| !text.is_empty()).collect();
+        let caption: Vec<String> = self.caption.lines().map(String::from).collect();
+        let mut dial = self.dial();
         if columns >= SIDE_BY_SIDE_COLUMNS {
-            lines.iter_mut().skip(1).zip(figures).for_each(|(line, text)| *line += &format!("  {text}"));
+            dial.iter_mut().skip(1).zip(figures()).for_each(|(line, text)| *line += &format!("  {text}"));
         } else {
-            lines.extend(figures.filter(|text| !text.is_empty()));
+            dial.extend(packed.clone());
         }
-        lines.extend(self.caption.lines().map(String::from));
-        lines
+        let top = if dial.len() + caption.len() < rows { dial } else { packed };
+        top.into_iter().chain(caption).take(rows.saturating_sub(1)).collect()
     }
 
     fn dial(&self) -> Vec<String> {
@@ -161,6 +165,9 @@ impl Instrument {
     }
 
     fn cell(&self, right: i32, up: i32) -> String {
+        if (right, up) == (0, 0) {
+            return "○".into();
+        }
         let (localizer, glide) = (self.needle(Beacon::Localizer), self.needle(Beacon::Glide));
         if let Some(needle) = localizer
             && needle.dots().is_some_and(|dots| (dots * f64::from(COLUMNS_PER_DOT)).round() as i32 == right)
@@ -176,12 +183,8 @@ impl Instrument {
         }
         let on_row = up == 0 && right % COLUMNS_PER_DOT == 0 && right.abs() <= DOTS * COLUMNS_PER_DOT;
         let on_column = right == 0 && up.abs() <= DOTS;
-        match (right, up) {
-            (0, 0) => "○",
-            _ if (on_row && localizer.is_some()) || (on_column && glide.is_some()) => "·",
-            _ => " ",
-        }
-        .into()
+        let is_dot = (on_row && localizer.is_some()) || (on_column && glide.is_some());
+        if is_dot { "·" } else { " " }.into()
     }
 }
 
@@ -203,7 +206,7 @@ mod tests {
     }
 
     fn screen(instrument: &Instrument) -> Vec<String> {
-        instrument.lines(80).iter().map(|line| console::strip_ansi_codes(line).into_owned()).collect()
+        instrument.lines(24, 80).iter().map(|line| console::strip_ansi_codes(line).into_owned()).collect()
     }
 
     #[test]
@@ -216,6 +219,16 @@ mod tests {
         assert_eq!(screen[1].chars().position(|cell| cell == '┃'), Some(21 - 16));
         assert_eq!(screen.iter().position(|line| line.contains('━')), Some(6 + 2));
         assert!(screen.concat().contains("fly left") && screen.concat().contains("fly down"));
+    }
+
+    #[test]
+    fn a_screen_too_small_for_the_dial_keeps_the_figures() {
+        let mut instrument = Instrument::new(&Beacon::BOTH);
+        instrument.update(Beacon::Glide, &reading(0.0, Some(-5.0)));
+        for (rows, columns) in [(15, 50), (10, 120), (3, 40)] {
+            let lines = instrument.lines(rows, columns);
+            assert!(lines.len() < rows && lines.concat().contains("-5.00 %"), "{lines:?}");
+        }
     }
 
     #[test]
