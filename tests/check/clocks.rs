@@ -28,6 +28,19 @@ fn auto_finds_a_clock_error_of_up_to_30_s() {
 }
 
 #[test]
+fn weaving_that_repeats_itself_gives_the_usual_offset_or_none() {
+    for (period_s, truth_s) in [(70.0, 22.0), (25.0, 0.0)] {
+        let flight = Flight::leg(128.0, move |time_s| {
+            let x = SPEED_M_PER_S * time_s - 9000.0;
+            [x, 0.005 * (LOCALIZER_M - x) * (std::f64::consts::TAU * time_s / period_s).sin(), 200.0]
+        });
+        let outcome = Scene { clock_error_s: 22.0, ..Scene::localizer(flight, sound_localizer()) }
+            .check("--time-offset auto");
+        assert_near(number(&outcome.json, "time_offset_s"), truth_s, 0.1);
+    }
+}
+
+#[test]
 fn auto_says_so_when_the_flight_cannot_show_the_error() {
     for scene in [
         Scene::localizer(Flight::approach(20.0, GLIDE_DEG, 0.0), sound_localizer()),

@@ -32,7 +32,7 @@ fn flying_beside_the_course_of_a_curved_or_too_steep_beam_does_not_move_it() {
 #[test]
 fn the_sector_of_the_uniform_array_is_the_papers() {
     for (airfield, ratio) in [(NORTH, 0.3), (SOUTH, 0.5), (NORTH, 0.7)] {
-        let truth_deg = 2.0 * ((1.0 / (3.0 * ratio) as f64).atan() / (5.0 * PI)).asin().to_degrees();
+        let truth_deg = 2.0 * (1f64.atan2(3.0 * ratio) / (5.0 * PI)).asin().to_degrees();
         let straight = Flight::line([-6000.0, 2600.0, 300.0], [-6000.0, -2600.0, 300.0], SPEED_M_PER_S);
         for flight in [Flight::arc(-17.0, 17.0), straight] {
             let outcome = Scene { airfield, ..Scene::localizer(flight, uniform(ratio, 8.0)) }.check("");

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 
 use super::flight::*;
-use super::scene::{NORTH, Outcome, Scene};
-use crate::support::assert_near;
+use super::scene::{Airfield, NORTH, Outcome, Scene};
+use crate::support::{assert_near, shared};
 
 /// Taxiing, the take-off, a circuit, a crossing, a turn across the course, a level run, an
 /// approach with a go-around, and one that is joined from the side and from below and lands.
@@ -76,6 +76,29 @@ fn wide_weaving_does_not_break_an_approach_or_make_a_level_run_of_it() {
         [Scene::localizer(flight.clone(), uniform(0.5, 0.0)), Scene::glide(flight, glide(GLIDE_DEG, 0.44))]
     {
         assert_eq!(scene.check("").is("pass").kinds(), ["approach"]);
+    }
+}
+
+/// The log holds four circuits at Gloucester, each with a final approach, and then leaves. The site is
+/// read off the track itself.
+#[test]
+#[ignore = "needs ../shared"]
+fn the_circuits_of_a_real_flight_are_found() {
+    let airfield = Airfield {
+        latitude_deg: 51.8948,
+        longitude_deg: -2.1598,
+        elevation_m: 26.0,
+        bearing_deg: 263.0,
+        ..NORTH
+    };
+    let rows: String = (0..4700).map(|second| format!("{second},no-signal,\n")).collect();
+    for scene in [Scene::localizer, Scene::glide] {
+        let folder = scene(Flight::usual_approach(), sound_localizer()).folder();
+        folder.write("site.toml", airfield.toml().replace("2.67", "3.5"));
+        folder.write("track", std::fs::read(shared("real/tracks/g1000_flight.csv")).unwrap());
+        folder.write("rows.csv", format!("time_s,state,rda_percent\n{rows}"));
+        let outcome = folder.check_input("rows.csv", "--start 2021-06-23T14:15:00Z").is("incomplete");
+        assert_eq!(outcome.kinds(), ["approach"; 4], "{}", outcome.json);
     }
 }
 

@@ -16,6 +16,8 @@ use crate::{Result, Track};
 
 /// The search covers this much each way.
 pub(crate) const SEARCH_S: f64 = 60.0;
+/// Offsets up to this are the likelier ones.
+const USUAL_S: f64 = 33.0;
 const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
 const PROBE_STEP_S: f64 = 0.5;
@@ -89,11 +91,19 @@ pub(crate) fn find_offset(
     trials.retain(|trial| trial.count > fewest);
     let best = |trials: &[Trial]| trials.iter().min_by(|a, b| a.misfit.total_cmp(&b.misfit)).copied();
     trials.extend(steps(best(&trials)?.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+    let overall = best(&trials)?;
+    // Regular weaving repeats itself. A large offset must therefore fit distinctly better than a usual one.
+    let is_usual = |trial: &Trial| trial.offset_s.abs() <= USUAL_S;
+    let usual: Vec<Trial> = trials.iter().copied().filter(is_usual).collect();
+    if let Some(rough) = best(&usual).filter(|_| !is_usual(&overall)) {
+        trials.extend(steps(rough.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+    }
+    let is_inside = |trial: &Trial| trial.offset_s.abs() < USUAL_S - WIDEST_DOUBT_S;
+    if trials.iter().any(|trial| is_inside(trial) && trial.rivals(&overall)) {
+        trials.retain(is_usual);
+    }
     let best = best(&trials).filter(|best| best.explains_most && best.offset_s.abs() < SEARCH_S)?;
-
-    let variance = best.misfit + LEAST_MISFIT_PERCENT.powi(2);
-    let tolerance = RIVAL_SIGMAS.powi(2) * variance / best.independent.max(RIVAL_SIGMAS.powi(2));
-    let rivals = trials.iter().filter(|trial| trial.misfit <= best.misfit + tolerance);
+    let rivals = trials.iter().filter(|trial| trial.rivals(&best));
     let doubt_s = rivals.map(|trial| (trial.offset_s - best.offset_s).abs()).fold(FINE_STEP_S, f64::max);
     (doubt_s <= WIDEST_DOUBT_S).then(|| Measured { value: best.offset_s, sigma: doubt_s / RIVAL_SIGMAS })
 }
@@ -125,6 +135,16 @@ struct Trial {
     count: usize,
     independent: f64,
     explains_most: bool,
+}
+
+impl Trial {
+    fn rivals(&self, best: &Trial) -> bool {
+        let variance = best.misfit + LEAST_MISFIT_PERCENT.powi(2);
+        let share = RIVAL_SIGMAS.powi(2) / best.independent;
+        // A distant shift is fitted to other readings, whose noise differs by chance.
+        let is_distant = (self.offset_s - best.offset_s).abs() > WIDEST_DOUBT_S;
+        self.misfit <= best.misfit + variance * if is_distant { share.sqrt() } else { share }.min(1.0)
+    }
 }
 
 struct Search<'a> {

@@ -10,7 +10,7 @@ use crate::judge::{Context, Measurement};
 use crate::limits::{Key, Limits};
 use crate::observer::{A_M, B_M, Jitter, Nominal, Sample};
 use crate::report::Figure;
-use crate::response::{Origin, Response, Weaving};
+use crate::response::{Origin, Response, Weaving, is_dead};
 use crate::runs::SHORTEST_ZONE_M;
 use crate::statistics::{Fit, extent, mean, percentile, rms, roughness};
 use crate::uncertainty::{self, COVERAGE_FACTOR, Measured, WANDER_S};
@@ -49,6 +49,9 @@ pub(crate) fn measure(
     let is_formed = |it: &&Sample| nominal.beacon == Beacon::Localizer || !is_a_to_b || it.distance_m >= B_M;
     let formed: Vec<Sample> = samples.iter().filter(is_formed).copied().collect();
     let response = choose_response(&formed, measured, nominal, &mut result);
+    if is_dead(&formed, nominal, jitter) == Some(true) {
+        result.doubt("RDA stands still while the aircraft weaves; fly a crossing or a level run");
+    }
     let course = Course::new(&zone, response, nominal);
     if 10 * course.samples.len() < 9 * zone.len() {
         result.doubt("the aircraft was outside the sector for over a tenth of the run");

@@ -4,11 +4,12 @@
 //! response is a curve, taken from a crossing or a level run, or from the approach's own weaving.
 
 use std::f64::consts::FRAC_PI_2;
+use std::ops::Range;
 
 use prmg_blocks::signal::Beacon;
 
-use crate::observer::{HALF_SECTOR_SHARE, Nominal, Sample};
-use crate::statistics::{Fit, dot, extent, mean, powers};
+use crate::observer::{HALF_SECTOR_SHARE, Jitter, Nominal, Sample};
+use crate::statistics::{Fit, dot, extent, mean, powers, rms};
 use crate::uncertainty::blocks;
 
 /// A slope that was not measured may lie anywhere within its limits of about ±17 %.
@@ -124,6 +125,22 @@ impl Response {
         let least = 0.3 * self.coefficients[0];
         least > 0.0 && (0..=40).all(|step| self.gradient(from + (to - from) * f64::from(step) / 40.0) > least)
     }
+}
+
+/// Whether RDA stands still while the aircraft clearly weaves, as it does when Δ is not radiated.
+pub(crate) fn is_dead(samples: &[Sample], nominal: &Nominal, jitter: Jitter) -> Option<bool> {
+    let line =
+        Fit::new(samples.iter().map(|it| ([1.0, 1e3 / it.range_m], it.angle_deg - nominal.course_deg)))?;
+    let errors_deg =
+        samples.iter().map(|it| it.angle_sigma_deg.hypot((jitter.sigma_m / it.range_m).to_degrees()));
+    let expected_percent = line.scatter * nominal.slope_percent_per_deg();
+    let rda_percent = |range: Range<usize>| mean(samples[range].iter().map(|sample| sample.rda_percent));
+    let (least, most) = extent(blocks(samples).filter_map(rda_percent))?;
+    Some(
+        line.scatter > 3.0 * rms(errors_deg)?
+            && expected_percent > 1.0
+            && most - least < expected_percent / 2.0,
+    )
 }
 
 /// Fits a constant, the inverse range, and three powers of the angle from the course. The inverse range
