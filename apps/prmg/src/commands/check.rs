@@ -77,9 +77,10 @@ pub struct Args {
 
 const EXAMPLES: &str = "\
 Examples:
-  prmg check flight.sigmf-meta --beacon localizer --site site.toml --track flight.nmea --report report.html
+  prmg check flight.sigmf-meta --beacon localizer --site site.toml --track flight.nmea
   prmg rx flight.sigmf-meta --json > rows.jsonl
-  prmg check rows.jsonl --beacon glide --site site.toml --track flight.pos --limits cat2 --time-offset auto
+  prmg check rows.jsonl --beacon glide --site site.toml --track flight.pos --report glide.html
+  prmg check rows.jsonl --site site.toml --track flight.gpx --limits cat2 --time-offset auto
 
 Exit codes: 0 if the beacon passed, 1 if it failed or the check is incomplete, 2 on an error.";
 
