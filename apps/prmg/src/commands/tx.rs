@@ -117,11 +117,16 @@ pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
         ));
     }
     let written = follow(transmitter.start(sinks)?, samples)?;
+    let verb = match (written < samples, args.output.is_radio()) {
+        (false, _) => "Wrote",
+        (true, false) => "Stopped after",
+        // What a radio still had queued was never sent.
+        (true, true) => "Stopped after at most",
+    };
     exit::note(format_args!(
-        "{} {:.3} s at {} kS/s to {}: {description}, strongest pulse {:.1} dBFS",
-        if written < samples { "Stopped after" } else { "Wrote" },
+        "{verb} {:.3} s at {} kS/s to {}: {description}, strongest pulse {:.1} dBFS",
         written as f64 / stream.rate_hz,
-        stream.rate_hz / 1e3,
+        stream.rate_hz.round() / 1e3,
         args.output.name(),
         levels.peak_dbfs(),
     ));
