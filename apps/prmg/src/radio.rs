@@ -3,13 +3,42 @@
 mod receiver;
 mod transmitter;
 
-use prmg_blocks::io::radio::{Gain, Setup};
+use anyhow::Context;
+use prmg_blocks::io::radio::{Gain, Settings, Setup};
 
 use crate::{exit, units};
 pub use receiver::ReceiverArgs;
 pub use transmitter::TransmitterArgs;
 
 const HEADING: &str = "Radio";
+
+// The flags that are the same in both directions. A doc comment here would become a command's summary.
+#[derive(Clone, Debug, Default, clap::Args)]
+struct Controls {
+    /// Decibels above the least gain, or gains by element such as LNA=24,VGA=20 [default: about half
+    /// to receive, the least to transmit]
+    #[arg(long, value_name = "DB", value_parser = gain, allow_hyphen_values = true)]
+    #[arg(requires = "device", help_heading = HEADING)]
+    gain: Vec<Gain>,
+
+    /// How fast the radio's crystal runs, in parts per million
+    #[arg(long, value_parser = ppm, allow_hyphen_values = true, requires = "device", help_heading = HEADING)]
+    ppm: Option<f64>,
+
+    /// The connector to use, such as RX2 or TX/RX
+    #[arg(long, value_name = "NAME", requires = "device", help_heading = HEADING)]
+    antenna: Option<String>,
+}
+
+impl Controls {
+    fn settings(&self, device: Option<&str>) -> anyhow::Result<Settings> {
+        let mut settings = Settings::new(device.context("name the radio with --device")?);
+        settings.gain = joined(&self.gain)?;
+        settings.ppm = self.ppm;
+        settings.antenna = self.antenna.clone();
+        Ok(settings)
+    }
+}
 
 /// An overall gain, `30`, or gains by element, `LNA=24,VGA=20`.
 fn gain(text: &str) -> Result<Gain, String> {

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail, ensure};
-use prmg_blocks::io::radio::{self, Gain, RecordOptions, Settings};
+use anyhow::{bail, ensure};
+use prmg_blocks::io::radio::{self, RecordOptions};
 
+use super::Controls;
 use crate::input::{FileArgs, Input};
 use crate::units;
 
@@ -14,19 +15,8 @@ pub struct ReceiverArgs {
     #[arg(long, value_name = "RADIO", help_heading = super::HEADING)]
     pub device: Option<String>,
 
-    /// Decibels above the least gain, or gains by element such as LNA=24,VGA=20 [default: about half]
-    #[arg(long, value_name = "DB", value_parser = super::gain, allow_hyphen_values = true)]
-    #[arg(requires = "device", help_heading = super::HEADING)]
-    gain: Vec<Gain>,
-
-    /// How fast the radio's crystal runs, in parts per million
-    #[arg(long, value_parser = super::ppm, allow_hyphen_values = true)]
-    #[arg(requires = "device", help_heading = super::HEADING)]
-    ppm: Option<f64>,
-
-    /// The connector to receive on, such as RX2
-    #[arg(long, value_name = "NAME", requires = "device", help_heading = super::HEADING)]
-    antenna: Option<String>,
+    #[command(flatten)]
+    controls: Controls,
 
     /// Keep the samples as SigMF while decoding, with their start time and gaps
     #[arg(long, value_name = "FILE.sigmf-data", help_heading = super::HEADING)]
@@ -79,14 +69,11 @@ impl ReceiverArgs {
         if let Some((_, flag)) = for_files.iter().find(|(given, _)| *given) {
             bail!("{flag} describes a recording: leave it out with --device");
         }
-        let mut settings = Settings::new(self.device.as_ref().context("name the radio with --device")?);
+        let mut settings = self.controls.settings(self.device.as_deref())?;
         settings.frequency_hz = wanted_hz;
         settings.center_hz = file.center_hz;
         settings.rate_hz = file.rate_hz;
         settings.duration_s = file.duration_s;
-        settings.gain = super::joined(&self.gain)?;
-        settings.ppm = self.ppm;
-        settings.antenna = self.antenna.clone();
         let (source, setup) = radio::receive(&settings)?;
 
         let mut input = Input::new(source, settings.device.clone());

@@ -1,9 +1,10 @@
 //! The flags of a radio that transmits.
 
 use anyhow::Context;
-use prmg_blocks::io::radio::{self, Gain, Settings};
+use prmg_blocks::io::radio;
 use prmg_blocks::io::{SampleFormat, Sink};
 
+use super::Controls;
 use crate::exit;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -16,19 +17,8 @@ pub struct TransmitterArgs {
     #[arg(long, requires = "device", help_heading = super::HEADING)]
     cabled: bool,
 
-    /// Decibels above the least gain, or gains by element such as VGA=20,AMP=0 [default: the least]
-    #[arg(long, value_name = "DB", value_parser = super::gain, allow_hyphen_values = true)]
-    #[arg(requires = "device", help_heading = super::HEADING)]
-    gain: Vec<Gain>,
-
-    /// How fast the radio's crystal runs, in parts per million
-    #[arg(long, value_parser = super::ppm, allow_hyphen_values = true)]
-    #[arg(requires = "device", help_heading = super::HEADING)]
-    ppm: Option<f64>,
-
-    /// The connector to transmit from, such as TX/RX
-    #[arg(long, value_name = "NAME", requires = "device", help_heading = super::HEADING)]
-    antenna: Option<String>,
+    #[command(flatten)]
+    controls: Controls,
 }
 
 /// A radio that goes on the air with the first samples.
@@ -38,8 +28,6 @@ pub struct Output {
     pub format: SampleFormat,
     /// The rate that the radio really runs at.
     pub rate_hz: f64,
-    /// The frequency at the middle of the samples.
-    pub center_hz: f64,
     /// Where in the samples the carrier must lie.
     pub offset_hz: f64,
 }
@@ -52,14 +40,11 @@ impl TransmitterArgs {
         rate_hz: Option<f64>,
         duration_s: Option<f64>,
     ) -> anyhow::Result<Output> {
-        let mut settings = Settings::new(self.device.as_ref().context("name the radio with --device")?);
+        let mut settings = self.controls.settings(self.device.as_deref())?;
         settings.frequency_hz = frequency_hz;
         settings.rate_hz = rate_hz;
         settings.duration_s = duration_s;
         settings.cabled = self.cabled;
-        settings.gain = super::joined(&self.gain)?;
-        settings.ppm = self.ppm;
-        settings.antenna = self.antenna.clone();
         let (sink, setup) = radio::transmit(&settings)?;
         exit::guard_transmitters().context("not transmitting, as Ctrl-C could not switch the carrier off")?;
 
@@ -72,7 +57,6 @@ impl TransmitterArgs {
             sink,
             format: setup.format,
             rate_hz: setup.rate_hz,
-            center_hz: setup.center_hz,
             offset_hz: carrier_hz - setup.center_hz,
         })
     }
