@@ -1,6 +1,6 @@
 //! Benchmark: receives 20 MS/s from the virtual HackRF in real time, and fails on a gap.
 //!
-//! The radio has the real one's queue of 98 ms, and overflows if that is not emptied in time. A number
+//! The radio has the real driver's queue, and overflows if that is not emptied in time. A number
 //! among the arguments gives the seconds to run, 60 if there is none.
 
 #[expect(dead_code)]

@@ -157,8 +157,9 @@ fn a_recording_of_the_channel_alone_keeps_the_gap_too() {
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn time_is_kept_when_the_whole_program_is_held_up() {
     let bench = ramp();
-    let mut live =
-        Live::start(&mut bench.command("hackrf,punctual=1", &format!("{RX} --rate 3M --duration 3s")));
+    let mut live = Live::start(
+        &mut bench.command("hackrf,incognito=1,punctual=1", &format!("{RX} --rate 3M --duration 3s")),
+    );
     live.await_valid_rows(1);
     live.signal("STOP");
     std::thread::sleep(Duration::from_millis(1100));

@@ -145,6 +145,8 @@ public:
         Bench bench{character, faults, diary, air_path, format, {nominal.rate_hz * crystal, nominal.center_hz * crystal}};
         if (is(Kind::RtlSdr)) {
             bench.character.block = static_cast<size_t>(number_of(args, "bufflen", 262144)) / 2;
+        }
+        if (!is(Kind::Uhd)) {
             bench.character.queue_blocks = static_cast<size_t>(number_of(args, "buffers", 15));
         }
         if (direction == SOAPY_SDR_TX) {

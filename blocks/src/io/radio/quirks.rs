@@ -39,8 +39,15 @@ const UNKNOWN: Quirks = Quirks {
 };
 
 /// It accepts and echoes any rate. Below 8 MS/s its narrowest filter lets aliases through.
-const HACKRF: Quirks =
-    Quirks { driver: "hackrf", rate_hz: 8e6, rates_hz: &[2e6..=20e6], settings: &[], ..UNKNOWN };
+const HACKRF: Quirks = Quirks {
+    driver: "hackrf",
+    rate_hz: 8e6,
+    rates_hz: &[2e6..=20e6],
+    settings: &[],
+    // The usual 15 blocks last only 98 ms at 20 MS/s.
+    stream_arguments: "buffers=32",
+    ..UNKNOWN
+};
 
 const UHD: Quirks = Quirks { driver: "uhd", settings: &[], tail_blocks: 0, ..UNKNOWN };
 
