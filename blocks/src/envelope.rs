@@ -96,7 +96,8 @@ impl EnvelopeDetector {
     fn drain(&mut self, output: &mut Piece<f32>) {
         while let Some(slot) = self.framer.next_slot() {
             let (first_index, range) = (output.samples.len(), slot.samples.clone());
-            while self.tunings.get(1).is_some_and(|(position, _)| *position <= range.start) {
+            let start = slot.burst.as_ref().map_or(range.start, |timing| timing.inside.start);
+            while self.tunings.get(1).is_some_and(|(position, _)| *position <= start) {
                 self.tunings.pop_front();
             }
             let mut detected = Detected {
@@ -137,7 +138,7 @@ impl EnvelopeDetector {
 
         // The tuner may have moved its mixer in the middle of the burst. That is undone here.
         let turns_at = |(marked, tuning): &(u64, Tuning), position: u64| {
-            tuning.turns + (position - marked) as f64 * tuning.offset_hz / self.rate_hz
+            tuning.turns + (position as f64 - *marked as f64) * tuning.offset_hz / self.rate_hz
         };
         for (earlier, later) in self.tunings.iter().zip(self.tunings.iter().skip(1)) {
             if let Some(rest) = samples.get_mut(local(later.0)..) {

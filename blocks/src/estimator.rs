@@ -8,6 +8,7 @@ mod burst;
 mod fit;
 mod leftover;
 mod measure;
+mod nearby;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -25,6 +26,8 @@ use measure::Meter;
 
 /// A filter spreads damage this far to each side.
 const SPREAD_S: f64 = 0.3e-3;
+/// The silence before a burst lies between these times before the samples that are used.
+const SILENCE_BEFORE_S: [f64; 2] = [4e-3, 1.5e-3];
 /// From one [`Scope`] to the next, at least.
 const SCOPE_INTERVAL_S: f64 = 0.2;
 
@@ -130,10 +133,17 @@ impl Slots {
         let slot = &detected.slot;
         let used = slot.burst.as_ref().map_or(&slot.samples, |timing| &timing.inside);
         let spread = (SPREAD_S * self.rate_hz) as u64;
-        self.spoiled.retain(|(range, _)| range.end.saturating_add(spread) > used.start);
-        let spoiling = self.spoiled.iter().filter(|(range, _)| range.start < used.end + spread);
-        let spoiled = spoiling.map(|(_, state)| *state).max();
+        self.spoiled.retain(|(range, _)| range.end.saturating_add(spread) > slot.samples.start);
+        // Clipping between two bursts does no harm, but a break in the stream always shows.
+        let spoiling = self.spoiled.iter().filter(|(range, state)| {
+            let hit = if *state == State::Gap { &slot.samples } else { used };
+            range.start < hit.end + spread && range.end.saturating_add(spread) > hit.start
+        });
+        let spoiled = spoiling.map(|(_, state)| *state).max_by_key(|state| state.precedence());
         let samples = self.envelope.get(used.clone());
+        let [earliest, latest] =
+            SILENCE_BEFORE_S.map(|before_s| used.start.saturating_sub((before_s * self.rate_hz) as u64));
+        let silence = self.envelope.get(earliest..latest);
         Burst {
             centre_s: (used.start + used.end - 1) as f64 / 2.0 / self.rate_hz,
             end_s: slot.samples.end as f64 / self.rate_hz,
@@ -142,7 +152,7 @@ impl Slots {
             measured: slot
                 .burst
                 .as_ref()
-                .map(|timing| self.meter.measure(timing, samples, detected, spoiled.is_none())),
+                .map(|timing| self.meter.measure(timing, samples, silence, detected, spoiled.is_none())),
             spoiled,
             reference: self.reference,
         }

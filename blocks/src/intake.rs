@@ -37,8 +37,12 @@ pub(crate) struct Intake {
 impl Intake {
     /// A tick lasts `tick_outputs` samples of the output.
     pub fn new(info: &StreamInfo, decimation: usize, tick_outputs: usize) -> Self {
-        let reference =
-            Reference { center_hz: info.center_hz, epoch: info.start_utc, skipped_s: info.skipped_s };
+        let reference = Reference {
+            center_hz: info.center_hz,
+            shift_hz: 0.0,
+            epoch: info.start_utc,
+            skipped_s: info.skipped_s,
+        };
         Self {
             format: info.format,
             rate_hz: info.sample_rate_hz,
@@ -67,18 +71,13 @@ impl Intake {
         }
     }
 
-    /// Input samples taken so far.
-    pub fn position(&self) -> u64 {
-        self.position
-    }
-
     /// How many output samples describe the input so far.
     pub fn output_position(&self) -> u64 {
         self.position.div_ceil(self.decimation)
     }
 
-    pub fn center_hz(&self) -> Option<f64> {
-        self.reference.center_hz
+    pub fn reference(&self) -> Reference {
+        self.reference
     }
 
     /// Whether the tick that has just ended held a stand-in for lost samples.
@@ -132,7 +131,7 @@ impl Intake {
         }
     }
 
-    fn refer(&mut self, reference: Reference) {
+    pub fn refer(&mut self, reference: Reference) {
         self.reference = reference;
         self.add_mark(self.position / self.decimation, Note::Reference(reference));
     }
@@ -148,14 +147,18 @@ impl Intake {
         self.marks.insert(place, (output_position, Mark(note)));
     }
 
+    /// The marks on `count` output samples from `position` on, each with its index among them.
+    pub fn take_marks(&mut self, position: u64, count: usize) -> impl Iterator<Item = (usize, Mark)> {
+        let due = self.marks.partition_point(|(marked, _)| count > 0 && *marked < position + count as u64);
+        self.marks.drain(..due).map(move |(marked, mark)| (marked.saturating_sub(position) as usize, mark))
+    }
+
     /// Appends `samples`, the first of which has `position` in the output, with their marks.
     pub fn emit<T: Clone>(&mut self, position: u64, samples: &[T], output: &mut Piece<T>) {
-        if samples.is_empty() {
-            return;
-        }
-        let due = self.marks.partition_point(|(marked, _)| *marked < position + samples.len() as u64);
-        let index = |marked: u64| output.samples.len() + marked.saturating_sub(position) as usize;
-        output.marks.extend(self.marks.drain(..due).map(|(marked, mark)| (index(marked), mark)));
+        let start = output.samples.len();
+        output
+            .marks
+            .extend(self.take_marks(position, samples.len()).map(|(index, mark)| (start + index, mark)));
         output.samples.extend_from_slice(samples);
     }
 

@@ -6,6 +6,7 @@ mod dsp;
 pub mod envelope;
 mod error;
 pub mod estimator;
+pub mod filter_bank;
 mod framer;
 mod intake;
 pub mod io;

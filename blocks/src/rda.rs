@@ -6,6 +6,7 @@
 
 mod continuity;
 mod frame;
+mod trio;
 
 use std::collections::VecDeque;
 
@@ -18,7 +19,7 @@ use crate::{Reading, State};
 use frame::Frame;
 
 /// A row looks at this many bursts to each side, at most.
-const NEIGHBOURS: usize = 4;
+const NEIGHBOURS: usize = 5;
 /// Where there are no frames but this many times the power that the beacon had, something covers it.
 const COVERED_POWER_RATIO: f64 = 2.0;
 
@@ -101,7 +102,7 @@ impl RdaComputer {
             };
             let states =
                 near.filter_map(|burst| burst.spoiled.or(covered(burst).then_some(State::Interference)));
-            let state = states.max_by_key(|state| frame::precedence(*state)).unwrap_or(State::NoSignal);
+            let state = states.max_by_key(|state| state.precedence()).unwrap_or(State::NoSignal);
             let burst = self.bursts[self.next];
             self.emit(Reading { state, ..Reading::default() }, time_s, &burst, rows);
         }

@@ -25,6 +25,17 @@ pub enum State {
     Gap,
 }
 
+impl State {
+    /// Of two reasons to flag a row, it gives the one for which this is greater.
+    pub(crate) fn precedence(self) -> u8 {
+        match self {
+            State::Gap => 2,
+            State::Overload => 1,
+            _ => 0,
+        }
+    }
+}
+
 impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use crate::State;
 use crate::envelope::Detected;
 pub use block::StageBlock;
-pub(crate) use block::{Outbox, take_marked};
+pub(crate) use block::{read_marked, send};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,6 +47,8 @@ impl Mark {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Reference {
     pub center_hz: Option<f64>,
+    /// How far the middle of this stream lies from that centre, behind a filter bank.
+    pub shift_hz: f64,
     /// When the stream's first sample was taken, by the clock of the present capture.
     pub epoch: Option<Timestamp>,
     /// What to add to a time in the stream to get the time in the recording.
@@ -108,7 +110,8 @@ pub trait Stage: Send + 'static {
 
     /// Takes the output of the stage before, marks and all.
     fn feed(&mut self, piece: &Piece<Self::Input>, output: &mut Piece<Self::Output>) {
-        feed_marked(self, &piece.samples, piece.marks.iter().map(|(index, mark)| (*index, mark)), output);
+        let marks = piece.marks.iter().map(|(index, mark)| (*index, mark));
+        for_each_run(&piece.samples, marks, |run| run.feed(self, output));
     }
 
     /// Takes a whole stream and ends it.
@@ -129,17 +132,33 @@ impl<T> From<Vec<T>> for Piece<T> {
     }
 }
 
-fn feed_marked<'a, S: Stage + ?Sized>(
-    stage: &mut S,
-    samples: &[S::Input],
+/// A stream as a block takes it in.
+pub(crate) enum Run<'a, T> {
+    Samples(&'a [T]),
+    Mark(&'a Mark),
+    End,
+}
+
+impl<T> Run<'_, T> {
+    fn feed<S: Stage<Input = T> + ?Sized>(self, stage: &mut S, output: &mut Piece<S::Output>) {
+        match self {
+            Run::Samples(samples) => stage.push(samples, output),
+            Run::Mark(mark) => stage.mark(mark),
+            Run::End => stage.finish(output),
+        }
+    }
+}
+
+fn for_each_run<'a, T>(
+    samples: &'a [T],
     marks: impl Iterator<Item = (usize, &'a Mark)>,
-    output: &mut Piece<S::Output>,
+    mut take: impl FnMut(Run<'a, T>),
 ) {
     let mut done = 0;
     for (index, mark) in marks {
-        stage.push(&samples[done..index], output);
-        stage.mark(mark);
+        take(Run::Samples(&samples[done..index]));
+        take(Run::Mark(mark));
         done = index;
     }
-    stage.push(&samples[done..], output);
+    take(Run::Samples(&samples[done..]));
 }

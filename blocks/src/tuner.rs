@@ -17,7 +17,7 @@ use num_complex::Complex32;
 use crate::dsp::Downconverter;
 use crate::intake::{Intake, NARROW_RATE_HZ};
 use crate::io::{Sample, SampleFormat, StreamInfo};
-use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
+use crate::stream::{Mark, Note, Piece, Reference, Stage, StageBlock, Tuning};
 use crate::{Error, Result};
 use channel::{Channel, Probe};
 use search::{Search, Span};
@@ -44,8 +44,6 @@ pub enum Seek {
     Anywhere,
     /// The strongest within 150 kHz of this radio frequency, in hertz. The input's centre must be known.
     Near(f64),
-    /// The strongest within this many hertz of the input's centre.
-    AroundCenter(f64),
 }
 
 /// The tuner as a FutureSDR block.
@@ -80,10 +78,22 @@ impl<T: Sample> Tuner<T> {
         if info.format == SampleFormat::Audio {
             return Err(Error::Setting("detected audio has no carrier to tune to".into()));
         }
-        if let Seek::Near(frequency_hz) = seek {
-            check_reach(info, frequency_hz)?;
+        let wanted = match seek {
+            Seek::Anywhere => None,
+            Seek::Near(frequency_hz) => {
+                check_reach(info, frequency_hz)?;
+                Some(Span { middle_hz: frequency_hz, range_hz: SEARCH_RANGE_HZ })
+            }
+        };
+        Ok(Self { core: Core::new(info, 0.0, wanted), input: PhantomData })
+    }
+
+    /// A tuner for a channel that lies `shift_hz` from the centre that `info` gives.
+    pub(crate) fn behind_bank(info: &StreamInfo, shift_hz: f64, frequency_hz: f64, range_hz: f64) -> Self {
+        Self {
+            core: Core::new(info, shift_hz, Some(Span { middle_hz: frequency_hz, range_hz })),
+            input: PhantomData,
         }
-        Ok(Self { core: Core::new(info, seek), input: PhantomData })
     }
 
     /// The input's rate over a whole number: from 24 to 48 kS/s.
@@ -135,6 +145,8 @@ struct Plan {
     format: SampleFormat,
     rate_hz: f64,
     decimation: usize,
+    /// Where the radio's DC spike lies in the input.
+    spike_hz: f64,
 }
 
 impl Plan {
@@ -155,11 +167,12 @@ impl Plan {
 /// The tuner over bytes, so that it is compiled once and not for every type of sample.
 struct Core {
     plan: Plan,
-    seek: Seek,
+    /// In radio frequencies; `None` for anywhere.
+    wanted: Option<Span>,
     intake: Intake,
     tick: u64,
-    /// The centre that the offsets below refer to.
-    center_hz: Option<f64>,
+    /// What the offsets below refer to.
+    reference: Reference,
     /// Stays on its frequency when the beacon is lost, so that a beacon that returns loses nothing.
     followed: Option<Channel>,
     search: Option<Search>,
@@ -173,14 +186,16 @@ struct Core {
 }
 
 impl Core {
-    fn new(info: &StreamInfo, seek: Seek) -> Self {
+    fn new(info: &StreamInfo, shift_hz: f64, wanted: Option<Span>) -> Self {
         let decimation = Downconverter::decimation(info.sample_rate_hz, NARROW_RATE_HZ);
+        let mut intake = Intake::new(info, decimation, TICK_OUTPUTS);
+        intake.refer(Reference { shift_hz, ..intake.reference() });
         let mut core = Self {
-            plan: Plan { format: info.format, rate_hz: info.sample_rate_hz, decimation },
-            seek,
-            intake: Intake::new(info, decimation, TICK_OUTPUTS),
+            plan: Plan { format: info.format, rate_hz: info.sample_rate_hz, decimation, spike_hz: -shift_hz },
+            wanted,
+            reference: intake.reference(),
+            intake,
             tick: 0,
-            center_hz: info.center_hz,
             followed: None,
             search: None,
             probes: Vec::new(),
@@ -193,12 +208,12 @@ impl Core {
     }
 
     fn start_search(&mut self) {
-        let span = match self.seek {
-            Seek::Anywhere => Some(Span { middle_hz: 0.0, range_hz: self.plan.rate_hz / 2.0 }),
-            Seek::AroundCenter(range_hz) => Some(Span { middle_hz: 0.0, range_hz }),
-            Seek::Near(frequency_hz) => self
-                .center_hz
-                .map(|center_hz| Span { middle_hz: frequency_hz - center_hz, range_hz: SEARCH_RANGE_HZ }),
+        let middle_hz = self.reference.center_hz.map(|center_hz| center_hz + self.reference.shift_hz);
+        let span = match self.wanted {
+            None => Some(Span { middle_hz: 0.0, range_hz: self.plan.rate_hz / 2.0 }),
+            Some(wanted) => {
+                middle_hz.map(|middle_hz| Span { middle_hz: wanted.middle_hz - middle_hz, ..wanted })
+            }
         };
         self.search = span.map(|span| Search::new(self.plan, span, self.tick));
     }
@@ -224,11 +239,12 @@ impl Core {
     }
 
     fn decide(&mut self, output: &mut Piece<Complex32>) {
-        if self.center_hz != self.intake.center_hz() {
-            self.center_hz = self.intake.center_hz();
+        if self.reference.center_hz != self.intake.reference().center_hz {
             self.take_best_probe(true, output);
             self.emit(self.followed.as_ref().map_or(self.output_at(self.tick), Channel::end), output);
             (self.followed, self.probes, self.rivals_hz) = (None, Vec::new(), Vec::new());
+            self.reference = self.intake.reference();
+            self.plan.spike_hz = -self.reference.shift_hz;
             return self.start_search();
         }
         if let Some(followed) = &mut self.followed {
@@ -323,6 +339,9 @@ impl Core {
         };
         let range = self.emitted..end.min(followed.end()).max(self.emitted);
         for (position, tuning) in followed.take_tunings(range.clone()) {
+            let shift_hz = self.reference.shift_hz;
+            let shift_turns = (position as f64 * shift_hz / self.plan.narrow_rate_hz()).fract();
+            let tuning = Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_turns };
             self.intake.add_mark(position, Note::Tuned(tuning));
         }
         self.intake.emit(range.start, followed.samples(range.clone()), output);

@@ -1,17 +1,14 @@
 //! The receive flowgraph: source, tuner, envelope detector, dual-tone estimator, RDA computer.
 
-use futuresdr::prelude::{BlockRef, Flowgraph};
 use num_complex::{Complex, Complex32};
-use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
-use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
-use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock};
-use prmg_blocks::rda::{RdaComputer, RdaComputerBlock};
-use prmg_blocks::tuner::{Seek, Tuner, TunerBlock};
-use prmg_blocks::{Error, Reading, Result, Scope};
+use prmg_blocks::estimator::DualToneEstimator;
+use prmg_blocks::io::{Sample, SampleFormat, Source};
+use prmg_blocks::tuner::{Seek, Tuner};
+use prmg_blocks::{Reading, Result, Scope};
 
 use crate::Running;
-use crate::outlet::{Outlet, ReadingSink};
-use crate::runtime::new_flowgraph;
+use crate::chain::{Chain, Taps, unknown_format};
+use crate::outlet::Outlet;
 
 /// What to receive.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,79 +37,37 @@ pub enum Event {
 pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Event>> {
     let info = source.info();
     let (outlet, events) = Outlet::new(info.live, Event::Warning);
-    let mut wiring =
-        Wiring { flowgraph: new_flowgraph(), control: Control::default(), outlet, scope: settings.scope };
-    let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
-    let estimator = match info.format {
-        SampleFormat::Cu8 => wiring.iq::<Complex<u8>>(source, seek)?,
-        SampleFormat::Cs8 => wiring.iq::<Complex<i8>>(source, seek)?,
-        SampleFormat::Cs16 => wiring.iq::<Complex<i16>>(source, seek)?,
-        SampleFormat::Cf32 => wiring.iq::<Complex32>(source, seek)?,
-        SampleFormat::Audio => wiring.audio(source)?,
-        other => return Err(Error::Setting(format!("the receiver does not take {other:?} samples"))),
+    let (rows, scopes) = (outlet.clone(), outlet.clone());
+    let taps = Taps {
+        reading: Box::new(move |reading| rows.send(Event::Reading(reading))),
+        scope: settings.scope.then_some(Box::new(move |scope| scopes.offer(Event::Scope(scope)))),
     };
-    wiring.report(&estimator, Event::Reading)?;
-    Ok(Running::start(wiring.flowgraph, 2, wiring.control, events))
-}
-
-struct Wiring {
-    flowgraph: Flowgraph,
-    control: Control,
-    outlet: Outlet<Event>,
-    scope: bool,
-}
-
-impl Wiring {
-    fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
-        let outlet = self.outlet.clone();
-        Ok(self.flowgraph.add(SourceBlock::new(source, self.control.clone(), move |text| outlet.warn(text))?))
-    }
-
-    fn estimator(&mut self, mut estimator: DualToneEstimator) -> BlockRef<DualToneEstimatorBlock> {
-        if self.scope {
-            let outlet = self.outlet.clone();
-            estimator = estimator.with_scope(move |scope| outlet.offer(Event::Scope(scope)));
+    let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
+    let mut chain = Chain::new(outlet)?;
+    match info.format {
+        SampleFormat::Cu8 => wire_iq::<Complex<u8>, _>(&mut chain, source, seek, taps)?,
+        SampleFormat::Cs8 => wire_iq::<Complex<i8>, _>(&mut chain, source, seek, taps)?,
+        SampleFormat::Cs16 => wire_iq::<Complex<i16>, _>(&mut chain, source, seek, taps)?,
+        SampleFormat::Cf32 => wire_iq::<Complex32, _>(&mut chain, source, seek, taps)?,
+        SampleFormat::Audio => {
+            let estimator = DualToneEstimator::for_audio(&info)?;
+            let source = chain.source::<f32>(source)?;
+            let estimator = chain.estimator_onward(estimator, taps)?;
+            chain.flowgraph.stream(&source, |block| block.output(), &estimator, |block| block.input())?;
         }
-        self.flowgraph.add(DualToneEstimatorBlock::new(estimator))
+        other => return Err(unknown_format(other)),
     }
+    Ok(chain.start(events))
+}
 
-    fn audio(&mut self, source: Box<dyn Source>) -> Result<BlockRef<DualToneEstimatorBlock>> {
-        let estimator = self.estimator(DualToneEstimator::for_audio(&source.info())?);
-        let source = self.source::<f32>(source)?;
-        self.flowgraph.stream(&source, |block| block.output(), &estimator, |block| block.input())?;
-        Ok(estimator)
-    }
-
-    fn iq<T: Sample>(
-        &mut self,
-        source: Box<dyn Source>,
-        seek: Seek,
-    ) -> Result<BlockRef<DualToneEstimatorBlock>> {
-        let tuner = Tuner::<T>::new(&source.info(), seek)?;
-        let rate_hz = tuner.output_rate_hz();
-        let detector = EnvelopeDetector::new(rate_hz)?;
-        let detector = if self.scope { detector.with_spectrum() } else { detector };
-
-        let source = self.source::<T>(source)?;
-        let tuner = self.flowgraph.add(TunerBlock::new(tuner));
-        let detector = self.flowgraph.add(EnvelopeDetectorBlock::new(detector));
-        let estimator = self.estimator(DualToneEstimator::after_detector(rate_hz)?);
-        self.flowgraph.stream(&source, |block| block.output(), &tuner, |block| block.input())?;
-        self.flowgraph.stream(&tuner, |block| block.output(), &detector, |block| block.input())?;
-        self.flowgraph.stream(&detector, |block| block.output(), &estimator, |block| block.input())?;
-        Ok(estimator)
-    }
-
-    fn report(
-        &mut self,
-        estimator: &BlockRef<DualToneEstimatorBlock>,
-        event: fn(Reading) -> Event,
-    ) -> Result<()> {
-        let computer = self.flowgraph.add(RdaComputerBlock::new(RdaComputer::new()));
-        let outlet = self.outlet.clone();
-        let sink = self.flowgraph.add(ReadingSink::new(move |reading| outlet.send(event(reading))));
-        self.flowgraph.stream(estimator, |block| block.output(), &computer, |block| block.input())?;
-        self.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
-        Ok(())
-    }
+pub(crate) fn wire_iq<T: Sample, E: Send + 'static>(
+    chain: &mut Chain<E>,
+    source: Box<dyn Source>,
+    seek: Seek,
+    taps: Taps,
+) -> Result<()> {
+    let tuner = Tuner::<T>::new(&source.info(), seek)?;
+    let source = chain.source::<T>(source)?;
+    let tuner = chain.tuner_onward(tuner, taps)?;
+    Ok(chain.flowgraph.stream(&source, |block| block.output(), &tuner, |block| block.input())?)
 }

@@ -1,14 +1,19 @@
 //! Runs a FutureSDR flowgraph without its control port, its log and its configuration file.
 
+mod scheduler;
+
+use std::io::Write;
 use std::path::Path;
 use std::thread::JoinHandle;
 
 use crossbeam_channel::Receiver;
-use futuresdr::runtime::scheduler::SmolScheduler;
-use futuresdr::runtime::{Flowgraph, Runtime, config};
+use futuresdr::runtime::{Flowgraph, config};
 use futuresdr::tracing::subscriber::{NoSubscriber, set_global_default};
 use prmg_blocks::io::Control;
 use prmg_blocks::{Error, Result};
+
+/// FutureSDR's own 32 KiB would cost two thirds of the speed.
+const BUFFER_BYTES: usize = 256 << 10;
 
 /// Keeps FutureSDR from reading a `config.toml` in the working directory, where a value that it
 /// dislikes makes it panic, and from logging whatever the environment says.
@@ -35,15 +40,24 @@ pub fn isolate_runtime() {
 fn configure() {
     config::set("ctrlport_enable", false);
     config::set("log_level", "off");
-    config::set("buffer_size", 256 * 1024);
+    config::set("buffer_size", BUFFER_BYTES as u64);
     // Inboxes are allocated whole, and ours carry nothing but the start and the end.
     config::set("queue_size", 256);
 }
 
 /// An empty flowgraph. Blocks read the configuration as they are added, so it is set first.
-pub(crate) fn new_flowgraph() -> Flowgraph {
+pub(crate) fn new_flowgraph() -> Result<Flowgraph> {
     configure();
-    Flowgraph::new()
+    // FutureSDR maps each buffer from a temporary file of twice its size, and panics if it cannot.
+    let trial = tempfile::tempfile().and_then(|mut file| file.write_all(&vec![0; 2 * BUFFER_BYTES]));
+    trial.map_err(|cause| {
+        let folder = std::env::temp_dir();
+        Error::Flowgraph(format!(
+            "no room for its buffers in {}: {cause}; set TMPDIR to another folder",
+            folder.display()
+        ))
+    })?;
+    Ok(Flowgraph::new())
 }
 
 /// A flowgraph at work, which reports events of type `E`. Dropping it stops it.
@@ -55,12 +69,16 @@ pub struct Running<E> {
 }
 
 impl<E> Running<E> {
-    /// Starts `flowgraph` with `threads` threads for those of its blocks that do not have their own.
-    pub(crate) fn start(flowgraph: Flowgraph, threads: usize, control: Control, events: Receiver<E>) -> Self {
+    /// Starts `flowgraph`, with each block on the thread that `lane_of_block` gives, or else on the first.
+    pub(crate) fn start(
+        flowgraph: Flowgraph,
+        lane_of_block: Vec<usize>,
+        control: Control,
+        events: Receiver<E>,
+    ) -> Self {
         let failures = control.clone();
         let thread = std::thread::spawn(move || {
-            let runtime = Runtime::with_scheduler(SmolScheduler::new(threads, false));
-            if let Err(error) = runtime.run(flowgraph) {
+            if let Err(error) = scheduler::run(flowgraph, lane_of_block) {
                 failures.fail(error.into());
             }
         });

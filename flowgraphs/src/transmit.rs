@@ -122,7 +122,7 @@ impl Transmitter {
         }
 
         let Settings { timing, feeder, .. } = self.settings;
-        let mut flowgraph = new_flowgraph();
+        let mut flowgraph = new_flowgraph()?;
         let audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
         let modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
         connect!(flowgraph, audio > modulator);
@@ -130,6 +130,6 @@ impl Transmitter {
             connect!(flowgraph, modulator.sum > sum.combiner > sink; modulator.difference > difference.combiner);
         }
         // On one thread each buffer is still in the cache when the next block reads it.
-        Ok(Running::start(flowgraph, 1, control, events))
+        Ok(Running::start(flowgraph, Vec::new(), control, events))
     }
 }

@@ -19,8 +19,11 @@ const SIGNIFICANCE: f64 = 12.0;
 const WANDER_OVER_NOISE: f64 = 2.5;
 const WANDER_LOSS: f64 = 6e-4;
 /// The window that follows the phase has this signal-to-noise ratio, and spans a pulse of either tone.
-const WINDOW_SNR: f64 = 25.0;
+const WINDOW_SNR: f64 = 12.0;
 const SHORTEST_HALF_WINDOW_S: f64 = 0.8e-3;
+
+/// Of the pulse height; the share at which the errors of strong and of weak signals are both least.
+const STAND_IN_SHARE: f32 = 0.6;
 
 pub(super) struct Carrier {
     rate_hz: f64,
@@ -100,6 +103,8 @@ fn follow_phase(samples: &mut [Complex32], inside: Range<usize>, half_window: us
         #[inline(always)]
         || {
             for (sample, reference) in samples.iter_mut().zip(&reference) {
+                // A sample's own noise would pull its reference along, and lift the level between pulses.
+                let reference = reference - *sample * half_window as f32;
                 *sample *= reference.conj() / (reference.norm_sqr().sqrt() + f32::MIN_POSITIVE);
             }
             // What wander the window misses takes amplitude from the real part into the imaginary
@@ -107,7 +112,7 @@ fn follow_phase(samples: &mut [Complex32], inside: Range<usize>, half_window: us
             // is no measure of the signal, and a share of the pulse height stands in for it.
             let (burst, noise) = (&samples[inside], noise_power / 2.0);
             let squares = sum_by(burst, burst, |sample, _| sample.re * sample.re - noise);
-            let least = 0.6 * squares / sum_by(burst, burst, |sample, _| sample.re);
+            let least = STAND_IN_SHARE * squares / sum_by(burst, burst, |sample, _| sample.re);
             let least = if least.is_finite() { least.max(0.0) } else { 0.0 };
             for sample in samples.iter_mut() {
                 let along = if sample.re > least { sample.re } else { least };

@@ -29,9 +29,12 @@ pub(crate) struct Measurement {
     pub excess_sigma: f64,
     /// How fast the amplitude changes within the burst.
     pub slope_per_s: f64,
+    /// How fast that changes in turn, and the standard deviation of this.
+    pub bend_per_s2: f64,
+    pub bend_sigma_per_s2: f64,
     /// How far something that is no noise may have moved `amplitude`.
     pub doubt: f64,
-    /// The other tone, which has no business in this burst.
+    /// The other tone in this burst, which in audio is the only sign of a steady interferer on that tone.
     pub other_tone: f64,
     /// All that does not belong in a burst of pulses, near the tone or not.
     pub stray: f64,

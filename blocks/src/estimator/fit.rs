@@ -44,10 +44,14 @@ pub(super) struct Fit {
     pub mean: f64,
     pub fundamental: Complex64,
     pub slope_per_s: Complex64,
+    /// The fundamental's second derivative in time. It is measured, but stays in what is left.
+    pub bend_per_s2: Complex64,
     pub second_harmonic: f64,
     /// The quadrature channel's part at the tone, referred to the same phase as `fundamental`.
     pub quadrature: Complex64,
-    /// The real part is what the fit leaves, the imaginary part the quadrature channel; both under the
+    /// The samples less the fitted wave.
+    pub left: Vec<f32>,
+    /// The real part is `left`, the imaginary part the quadrature channel; both under the
     /// window, and scaled so that a sine wave's bin in their transform is its amplitude.
     pub leftover: Vec<Complex32>,
     /// The window's variance in time.
@@ -90,6 +94,9 @@ impl Fit {
                     *left -=
                         (fundamental.re + slope.re * time) * cos - (fundamental.im + slope.im * time) * sin;
                 }
+                let parabola: Vec<f32> = times.iter().map(|time| time * time - spread).collect();
+                let bend = first.amplitude_in(&product(&weighted, &parabola)) * 4.0
+                    / sum_by(&weights, &parabola, |weight, value| weight * value * value);
                 let (mut wave, mut second_harmonic) = (first.clone(), 0.0);
                 for harmonic in 2..=(top_hz / tone_hz) as u32 {
                     wave.turn_by(&first);
@@ -116,8 +123,10 @@ impl Fit {
                     mean: mean.into(),
                     fundamental: wide(fundamental),
                     slope_per_s: wide(slope) * rate_hz,
+                    bend_per_s2: wide(bend) * rate_hz * rate_hz,
                     second_harmonic: second_harmonic.into(),
                     quadrature: wide(first.amplitude_in(&quadrature)),
+                    left,
                     leftover,
                     spread_s2: f64::from(spread) / (rate_hz * rate_hz),
                 }

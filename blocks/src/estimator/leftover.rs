@@ -8,7 +8,11 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::fit::Fit;
 use crate::dsp::{Spectrum, noise_floor, sum_by, vectorized};
+
+/// Noise is measured this far to each side of a frequency.
+pub(super) const NOISE_REACH_HZ: f64 = 600.0;
 
 /// Powers are squares of a sine wave's amplitude. For noise, the mean power is twice the variance of
 /// a fitted amplitude.
@@ -19,9 +23,10 @@ pub(super) struct Leftover {
 }
 
 impl Leftover {
-    /// `samples` are those of [`Fit::leftover`](super::fit::Fit::leftover).
-    pub fn new(mut samples: Vec<Complex32>, spectrum: &mut Spectrum, rate_hz: f64) -> Self {
+    pub fn new(fit: &Fit, spectrum: &mut Spectrum, rate_hz: f64) -> Self {
         let length = spectrum.len();
+        let mut samples = Vec::with_capacity(length + 1);
+        samples.extend_from_slice(&fit.leftover);
         samples.resize(length, Complex32::ZERO);
         spectrum.transform(&mut samples);
         let (mut envelope, mut quadrature) = (vec![0.0; length / 2], vec![0.0; length / 2]);
@@ -52,8 +57,14 @@ impl Leftover {
         f64::from(sum_by(bins, bins, |bin, _| bin)) / bins.len() as f64
     }
 
-    pub fn peak(&self, middle_hz: f64, reach_hz: f64) -> f64 {
-        self.envelope[self.bins(middle_hz, reach_hz)].iter().copied().fold(0.0, f32::max).into()
+    /// The frequency and the power of the strongest bin.
+    pub fn peak(&self, middle_hz: f64, reach_hz: f64) -> (f64, f64) {
+        let range = self.bins(middle_hz, reach_hz);
+        let bins = &self.envelope[range.clone()];
+        // Powers are never negative, so their bits sort as they do, and whole numbers vectorize.
+        let peak = bins.iter().map(|bin| bin.to_bits()).max().unwrap_or(0);
+        let bin = range.start + bins.iter().position(|bin| bin.to_bits() == peak).unwrap_or(0);
+        (bin as f64 * self.bin_hz, f32::from_bits(peak).into())
     }
 
     pub fn floor(&self, middle_hz: f64, reach_hz: f64) -> f64 {

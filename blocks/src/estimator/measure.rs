@@ -5,9 +5,12 @@
 
 use std::f64::consts::PI;
 
+use num_complex::Complex64;
+
 use super::burst::Measurement;
 use super::fit::{Fit, find_tone};
-use super::leftover::Leftover;
+use super::leftover::{Leftover, NOISE_REACH_HZ};
+use super::nearby::Nearby;
 use crate::dsp::{History, Spectrum};
 use crate::envelope::Detected;
 use crate::framer::Timing;
@@ -17,14 +20,9 @@ use crate::signal::{TONE_TOLERANCE, Tone};
 const LONGEST_BURST_S: f64 = 0.05;
 /// Leftover is looked at up to here, or up to the end of the tuner's passband.
 const TOP_HZ: f64 = 9e3;
-/// Noise is measured this far to each side of the tone.
-const NOISE_REACH_HZ: f64 = 600.0;
-/// "Near the tone" is this many reciprocal burst lengths to each side, of which the fit has used two in all.
-const NEAR_BINS: f64 = 3.2;
 /// Noise alone exceeds these multiples of its floor in about one burst of ten thousand.
-const NEAR_OVER_FLOOR: f64 = 4.5;
-const WIDE_OVER_FLOOR: f64 = 2.3;
 const LINE_OVER_FLOOR: f64 = 14.0;
+const ANY_LINE_OVER_FLOOR: f64 = 18.0;
 const BAND_OVER_FLOOR: f64 = 1.4;
 const SIGMAS: f64 = 4.5;
 /// A tone shows its own frequency from this many standard deviations up.
@@ -43,6 +41,7 @@ struct Memory {
     quadrature_density: History<21>,
     slope_per_hz: History<21>,
     tone_hz: History<9>,
+    nearby: Nearby,
 }
 
 pub(super) struct Meter {
@@ -66,11 +65,13 @@ impl Meter {
         f64::from(gentlest.unwrap_or(0.0)).clamp(-STEEPEST_SLOPE_PER_HZ, STEEPEST_SLOPE_PER_HZ)
     }
 
-    /// `samples` are the envelope inside the burst. Nothing is learnt from them unless they are `sound`.
+    /// `samples` are the envelope inside the burst, and `silence` some of it before. Nothing is learnt
+    /// from them unless they are `sound`.
     pub fn measure(
         &mut self,
         timing: &Timing,
         samples: &[f32],
+        silence: &[f32],
         detected: &Detected,
         sound: bool,
     ) -> Measurement {
@@ -87,9 +88,10 @@ impl Meter {
             0 => tone.hz(),
             _ => memory.tone_hz.median().into(),
         };
-        let mut fit = Fit::new(samples, &detected.quadrature, fitted_hz, rate_hz, top_hz + 0.3 * tone.hz());
-        let spectrum = usize::from(samples.len() > self.spectra[0].len());
-        let leftover = Leftover::new(std::mem::take(&mut fit.leftover), &mut self.spectra[spectrum], rate_hz);
+        let fit = Fit::new(samples, &detected.quadrature, fitted_hz, rate_hz, top_hz + 0.3 * tone.hz());
+        let is_long = samples.len() > self.spectra[0].len();
+        let spectrum = &mut self.spectra[usize::from(is_long)];
+        let leftover = Leftover::new(&fit, spectrum, rate_hz);
 
         let own_floor =
             leftover.floor(fitted_hz, NOISE_REACH_HZ) / (1.0 - 1.0 / (NOISE_REACH_HZ * fit.length_s));
@@ -108,28 +110,33 @@ impl Meter {
             memory.tone_hz.push(tone_hz as f32);
         }
 
-        let excess_sigma = (excess_near_tone(&leftover, &fit, floor) / 2.0).sqrt();
+        let excess_sigma = memory.nearby.excess_sigma(&fit, &leftover, floor, spectrum, rate_hz);
         let asymmetry = if is_iq { memory.asymmetry(&fit, &leftover, slope_per_hz, sound) } else { 0.0 };
-        let other_tone = other_tone(&leftover, tone.other(), floor);
+        let other_tone =
+            line_in(&leftover, tone.other().hz(), TONE_TOLERANCE * tone.other().hz(), floor, LINE_OVER_FLOOR);
         let strays = [
             stray_in_band(&leftover, &fit, floor, top_hz),
             misshapen(&fit, amplitude, is_iq) - SIGMAS * noise_sigma,
             other_tone,
             if off_tone { amplitude } else { 0.0 },
         ];
+        let stray = strays.into_iter().fold(0.0, f64::max);
+        // A stray signal pulls at the recovered carrier, which costs amplitude in the second order.
+        let pull = stray.min(stray * stray / (2.0 * amplitude));
+        let along = |change: Complex64| {
+            if amplitude > 0.0 { (change * fit.fundamental.conj()).re / raw_amplitude } else { 0.0 }
+        };
         Measurement {
             tone,
             amplitude,
             noise_sigma,
             excess_sigma,
-            slope_per_s: if amplitude > 0.0 {
-                (fit.slope_per_s * fit.fundamental.conj()).re / raw_amplitude
-            } else {
-                0.0
-            },
-            doubt: asymmetry.max(3.0 * excess_sigma),
-            other_tone,
-            stray: strays.into_iter().fold(0.0, f64::max),
+            slope_per_s: along(fit.slope_per_s),
+            bend_per_s2: along(fit.bend_per_s2),
+            bend_sigma_per_s2: noise_sigma * 720f64.sqrt() / (fit.length_s * fit.length_s),
+            doubt: asymmetry.max(3.0 * excess_sigma).max(if is_iq { pull } else { 0.0 }),
+            other_tone: if is_iq { 0.0 } else { other_tone.min(swing(silence)) },
+            stray,
             height: pulse_height(amplitude, fit.second_harmonic, noise_sigma),
             noise_density: floor / 2.0 * fit.length_s,
             tone_hz,
@@ -178,27 +185,33 @@ fn without_noise_bias(amplitude: f64, sigma: f64, is_iq: bool) -> f64 {
     (amplitude * amplitude - variances * sigma * sigma).max(0.0).sqrt()
 }
 
-/// The power near the tone beyond the usual noise, or zero if noise explains it.
-fn excess_near_tone(leftover: &Leftover, fit: &Fit, floor: f64) -> f64 {
-    let near = leftover.mean(fit.tone_hz, NEAR_BINS / fit.length_s) * NEAR_BINS / (NEAR_BINS - 1.0);
-    let wide = leftover.mean(fit.tone_hz, NOISE_REACH_HZ);
-    let near_excess = if near > NEAR_OVER_FLOOR * floor { near - floor } else { 0.0 };
-    // Noise that has risen all around counts in full, but a line some way off hardly leaks in.
-    let risen = leftover.floor(fit.tone_hz, NOISE_REACH_HZ).min(wide);
-    near_excess.max(if risen > WIDE_OVER_FLOOR * floor { risen - floor } else { 0.0 })
+/// No less than the amplitude of any steady tone in `samples`.
+fn swing(samples: &[f32]) -> f64 {
+    let (least, most) = samples
+        .iter()
+        .fold((f32::MAX, f32::MIN), |(least, most), sample| (least.min(*sample), most.max(*sample)));
+    if samples.is_empty() { f64::INFINITY } else { 0.6 * f64::from(most - least) }
 }
 
-fn other_tone(leftover: &Leftover, other: Tone, floor: f64) -> f64 {
-    let peak = leftover.peak(other.hz(), TONE_TOLERANCE * other.hz());
-    let floor = floor.max(leftover.floor(other.hz(), NOISE_REACH_HZ));
-    if peak > LINE_OVER_FLOOR * floor { (peak - floor).sqrt() } else { 0.0 }
+/// The amplitude of the strongest line in a band, if it stands `over_floor` above the noise there.
+fn line_in(leftover: &Leftover, middle_hz: f64, reach_hz: f64, floor: f64, over_floor: f64) -> f64 {
+    let (line_hz, peak) = leftover.peak(middle_hz, reach_hz);
+    let stands_out =
+        peak > over_floor * floor && peak > over_floor / 2.0 * leftover.floor(line_hz, NOISE_REACH_HZ);
+    if stands_out { (peak - floor).sqrt() } else { 0.0 }
 }
 
 /// The one sine wave that would have the power of all the lines left over.
 fn stray_in_band(leftover: &Leftover, fit: &Fit, floor: f64, top_hz: f64) -> f64 {
     let half_hz = top_hz / 2.0;
-    let (mean, floor) = (leftover.mean(half_hz, half_hz), floor.max(leftover.floor(half_hz, half_hz)));
-    if mean > BAND_OVER_FLOOR * floor { ((mean - floor) * top_hz * fit.length_s).sqrt() } else { 0.0 }
+    let (mean, band_floor) = (leftover.mean(half_hz, half_hz), leftover.floor(half_hz, half_hz));
+    let strongest = line_in(leftover, half_hz, half_hz, band_floor, ANY_LINE_OVER_FLOOR);
+    let floor = floor.max(band_floor);
+    strongest.max(if mean > BAND_OVER_FLOOR * floor {
+        ((mean - floor) * top_hz * fit.length_s).sqrt()
+    } else {
+        0.0
+    })
 }
 
 /// How far the mean and the second harmonic lie from those of any pulse train. Audio may have lost its mean.

@@ -79,9 +79,9 @@ pub(super) fn search(levels: &Levels, span_ms: Range<f64>) -> Option<Frames> {
     let better = |a: &(f32, f32, f32), b: &(f32, f32, f32)| a.0.total_cmp(&b.0);
     let grid =
         |middle: f32, steps: i32, step: f32| (-steps..=steps).map(move |index| middle + index as f32 * step);
-    let coarse = grid(nominal_ms, (range_ms / 2.0).round() as i32, 2.0).flat_map(|period_ms| {
-        grid(period_ms / 2.0, (period_ms / 6.0) as i32, 3.0).map(move |centre_ms| (centre_ms, period_ms))
-    });
+    let centres = |period_ms: f32| grid(period_ms / 2.0, (period_ms / 6.0) as i32, 3.0);
+    let coarse = grid(nominal_ms, (range_ms / 2.0).round() as i32, 2.0)
+        .flat_map(|period_ms| centres(period_ms).map(move |centre_ms| (centre_ms, period_ms)));
     let mut best = coarse.map(scored).max_by(better)?;
     for step_ms in [1.0, 0.25] {
         let (_, centre_ms, period_ms) = best;
@@ -99,7 +99,13 @@ pub(super) fn search(levels: &Levels, span_ms: Range<f64>) -> Option<Frames> {
     let keyed = Tone::BOTH
         .iter()
         .any(|tone| f64::from(contrasts[tone.index()]) > LEAST_KEYING * means[0].max(means[1]));
-    (keyed && significance > SIGNIFICANCE).then(|| Frames {
+    // Tones that sound together each fit far better alone than both do in turn.
+    let alone =
+        Tone::BOTH.into_iter().flat_map(|tone| centres(period_ms).map(move |centre_ms| (tone, centre_ms)));
+    let best_alone =
+        alone.map(|(tone, centre_ms)| excess.in_bursts(tone, centre_ms, period_ms).0).fold(0.0, f32::max);
+    let in_turn = best_alone < 1.5 * area(centre_ms, period_ms);
+    (keyed && in_turn && significance > SIGNIFICANCE).then(|| Frames {
         centre_ms: span_ms.start + f64::from(centre_ms),
         period_ms: f64::from(period_ms),
         contrasts,

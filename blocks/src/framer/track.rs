@@ -97,9 +97,7 @@ impl Track {
         let least_contrast = LEAST_SHARE * self.contrasts[tone.other().index()];
 
         let first = std::mem::replace(&mut self.first, false);
-        if !first
-            && (self.empty_slots >= MOST_EMPTY_SLOTS || self.is_elsewhere(levels, noise, least_contrast))
-        {
+        if !first && (self.empty_slots >= MOST_EMPTY_SLOTS || self.is_elsewhere(levels, noise)) {
             return Fit::Lost;
         }
         let present = contrast > 2.0 * noise * (2.0 * INDEPENDENT_MS / (core_ms.end - core_ms.start)).sqrt();
@@ -136,17 +134,21 @@ impl Track {
     }
 
     /// Whether a burst of the expected tone lies clearly better somewhere else.
-    fn is_elsewhere(&self, levels: &Levels, noise: f64, least_contrast: f64) -> bool {
+    fn is_elsewhere(&self, levels: &Levels, noise: f64) -> bool {
         let half_ms = self.half_burst_ms();
         let area = |shift_ms: f64| {
             levels.area(self.tone, self.centre_ms + shift_ms - half_ms..self.centre_ms + shift_ms + half_ms)
         };
         let expected = area(0.0);
-        let contrast = self.contrasts[self.tone.index()].max(least_contrast);
-        [-40.0, -32.0, -24.0, -16.0, -REACH_MS, -4.0, 4.0, REACH_MS].into_iter().any(|shift_ms: f64| {
-            let scatter = noise * (2.0 * shift_ms.abs() * INDEPENDENT_MS).sqrt();
-            area(shift_ms) - expected > contrast + 4.0 * scatter
-        })
+        let [own, other] = [self.tone, self.tone.other()].map(|tone| self.contrasts[tone.index()]);
+        [-40.0, -32.0, -24.0, -16.0, -REACH_MS, -4.0, -2.5, 2.5, 4.0, REACH_MS].into_iter().any(
+            |shift_ms: f64| {
+                let scatter = noise * (2.0 * shift_ms.abs() * INDEPENDENT_MS).sqrt();
+                // The other tone's edges splash into this one's level, and a little of its burst leaks in.
+                let splash = other * (0.5 + 0.05 * shift_ms.abs());
+                area(shift_ms) - expected > own * JUMP_MS + splash + 4.0 * scatter
+            },
+        )
     }
 
     /// Takes in that the burst lies `late_ms` after its place. Gives whether that was no jump.

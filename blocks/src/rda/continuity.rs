@@ -5,10 +5,17 @@
 //! the series was already changing so, goes on changing so, or changes so within the bursts.
 
 use crate::estimator::Measurement;
-use crate::signal::FRAME_S;
 
 /// Noise alone makes two amplitudes differ by this many of their standard deviations once in 5000 times.
 const SIGMAS: f64 = 5.2;
+
+/// A step inside a burst is up to this many times the excess that it leaves near the tone.
+const TRACE_FACTOR: f64 = 10.0;
+
+/// With an echo that beats at 4 Hz, the mean of two slopes misses the change by this share of the larger.
+const SLOPE_SLACK: f64 = 0.5;
+/// The standard deviation of [`Series::bulge`] over that of an amplitude.
+pub(super) const BULGE_NOISE: f64 = 1.5;
 
 /// Up to four bursts of one tone in a row, of which the middle two are there.
 #[derive(Clone, Copy)]
@@ -43,23 +50,54 @@ impl Series<'_> {
         if size > SIGMAS * sigma { size } else { 0.0 }
     }
 
+    fn excess_sigma(&self) -> f64 {
+        self.first.excess_sigma.max(self.second.excess_sigma)
+    }
+
+    /// The slopes within the two bursts, as changes over one frame.
+    fn slopes(&self) -> [f64; 2] {
+        [self.first, self.second].map(|burst| burst.slope_per_s / self.first.frame_hz)
+    }
+
     /// The part of the change from `first` to `second` that nothing explains.
     pub fn step(&self) -> f64 {
-        let frame_s = (1.0 / self.first.frame_hz).min(2.0 * FRAME_S);
-        let within_bursts = (self.first.slope_per_s + self.second.slope_per_s) / 2.0 * frame_s;
+        let [first, second] = self.slopes();
+        let slack = SLOPE_SLACK * first.abs().max(second.abs());
         // The slopes are several times as noisy as the amplitudes, and must not excuse a step by chance.
-        let against_slopes = (self.change() - within_bursts).abs() + SIGMAS * self.first.noise_sigma;
-        let least =
-            self.change().abs().min(against_slopes).min(self.against_neighbours().unwrap_or(f64::INFINITY));
-        self.beyond_noise(least)
+        let against_slopes =
+            (self.change() - first.midpoint(second)).abs() - slack + 2.0 * SIGMAS * self.first.noise_sigma;
+        let against_trend = against_slopes.max(0.0).min(self.against_neighbours().unwrap_or(f64::INFINITY));
+        // A step inside a burst looks like a trend from outside, but leaves its trace in the fit.
+        self.beyond_noise(self.change().abs().min(against_trend + TRACE_FACTOR * self.excess_sigma()))
+    }
+
+    /// How far the amplitude midway lies above the straight line, by the cubic that has both bursts'
+    /// slopes; `None` if noise could give as much.
+    pub fn bulge(&self) -> Option<f64> {
+        let [first, second] = self.slopes();
+        let sigma =
+            BULGE_NOISE * self.first.noise_sigma.max(self.second.noise_sigma).hypot(self.excess_sigma());
+        Some((first - second) / 8.0).filter(|bulge| bulge.abs() > 4.0 * sigma)
+    }
+
+    /// How far the amplitude half a frame after `second` may lie from the one extrapolated.
+    pub fn onward_doubt(&self) -> f64 {
+        self.beyond_noise(0.6 * self.against_neighbours().unwrap_or(self.change().abs()))
     }
 
     /// How far the amplitude midway between `first` and `second` may lie from the one interpolated.
     pub fn midway_doubt(&self) -> f64 {
-        // A step's place is unknown, so it counts by half. A parabola sags by an eighth of its second difference.
-        let frame_s = 1.0 / self.first.frame_hz;
-        let bend_within = ((self.second.slope_per_s - self.first.slope_per_s) * frame_s).abs();
-        let bend = self.against_neighbours().unwrap_or(0.0).min(bend_within);
-        (self.step() / 2.0).max(self.beyond_noise(bend / 2.0) / 4.0)
+        let [first, second] = self.slopes();
+        let bend = match self.bulge() {
+            // What the cubic misses grows with the bulge, and with the curve inside the bursts.
+            Some(bulge) => bulge.abs() / 4.0 + 6.0 * self.excess_sigma(),
+            // A parabola bulges by an eighth of its second difference.
+            None => {
+                self.beyond_noise(self.against_neighbours().unwrap_or(0.0).min((first - second).abs()) / 2.0)
+                    / 4.0
+            }
+        };
+        // A step's place is unknown, so it counts by half.
+        bend.max(self.step() / 2.0)
     }
 }

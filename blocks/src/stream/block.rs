@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::{Mark, Piece, Stage, feed_marked};
+use super::{Mark, Piece, Run, Stage, for_each_run};
 
 const TAG_NAME: &str = "prmg";
 
@@ -19,60 +19,40 @@ impl Mark {
     }
 }
 
-/// Feeds all that `input` holds to `stage`. Gives whether the input has ended.
-pub(crate) fn take_marked<S: Stage>(
-    input: &mut DefaultCpuReader<S::Input>,
-    stage: &mut S,
-    output: &mut Piece<S::Output>,
-) -> bool
-where
-    S::Input: CpuSample,
-{
+/// Hands `take` all that `input` holds, in order. Gives whether the input has ended.
+pub(crate) fn read_marked<T: CpuSample>(
+    input: &mut DefaultCpuReader<T>,
+    mut take: impl FnMut(Run<'_, T>),
+) -> bool {
     let ended = input.finished();
     let (samples, tags) = input.slice_with_tags();
     let count = samples.len();
-    let marks = tags.iter().filter(|item| item.index < count);
-    feed_marked(
-        stage,
-        samples,
-        marks.filter_map(|item| Some((item.index, Mark::from_tag(&item.tag)?))),
-        output,
-    );
-    if count > 0 {
-        input.consume(count);
+    let marks = tags
+        .iter()
+        .filter(|item| item.index < count)
+        .filter_map(|item| Some((item.index, Mark::from_tag(&item.tag)?)));
+    for_each_run(samples, marks, &mut take);
+    if ended {
+        take(Run::End);
     }
+    input.consume(count);
     ended
 }
 
-/// Output that waits for room in a stream.
-#[derive(Debug, Default)]
-pub(crate) struct Outbox<T> {
-    pub piece: Piece<T>,
-    sent: usize,
-}
-
-impl<T: CpuSample> Outbox<T> {
-    /// Sends what fits. Gives whether that was all.
-    pub fn send(&mut self, output: &mut DefaultCpuWriter<T>) -> bool {
-        let (room, mut tags) = output.slice_with_tags();
-        let waiting = &self.piece.samples[self.sent..];
-        let count = waiting.len().min(room.len());
-        if count > 0 {
-            room[..count].clone_from_slice(&waiting[..count]);
-            let marked = self.piece.marks.partition_point(|(index, _)| *index < self.sent + count);
-            for (index, mark) in self.piece.marks.drain(..marked) {
-                tags.add_tag(index - self.sent, mark.into_tag());
-            }
-            output.produce(count);
-            self.sent += count;
-        }
-        let done = self.sent == self.piece.samples.len();
-        if done {
-            self.piece.clear();
-            self.sent = 0;
-        }
-        done
+/// Moves as much of `piece` to `output` as there is room for. Gives whether that was all.
+pub(crate) fn send<T: CpuSample>(piece: &mut Piece<T>, output: &mut DefaultCpuWriter<T>) -> bool {
+    if piece.samples.is_empty() {
+        return true;
     }
+    let (room, mut tags) = output.slice_with_tags();
+    let count = piece.samples.len().min(room.len());
+    room[..count].clone_from_slice(&piece.samples[..count]);
+    piece.samples.drain(..count);
+    let marked = piece.marks.partition_point(|(index, _)| *index < count);
+    piece.marks.drain(..marked).for_each(|(index, mark)| tags.add_tag(index, mark.into_tag()));
+    piece.marks.iter_mut().for_each(|(index, _)| *index -= count);
+    output.produce(count);
+    piece.samples.is_empty()
 }
 
 /// A FutureSDR block with the ports `input` and `output`, which runs one [`Stage`].
@@ -86,7 +66,7 @@ where
     #[output]
     output: DefaultCpuWriter<S::Output>,
     stage: S,
-    outbox: Outbox<S::Output>,
+    unsent: Piece<S::Output>,
     ended: bool,
 }
 
@@ -100,7 +80,7 @@ where
             input: Default::default(),
             output: Default::default(),
             stage,
-            outbox: Outbox::default(),
+            unsent: Piece::default(),
             ended: false,
         }
     }
@@ -112,16 +92,13 @@ where
     S: Stage<Input: CpuSample, Output: CpuSample>,
 {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        if !self.outbox.send(&mut self.output) {
+        if !send(&mut self.unsent, &mut self.output) {
             return Ok(());
         }
         if !self.ended {
-            self.ended = take_marked(&mut self.input, &mut self.stage, &mut self.outbox.piece);
-            if self.ended {
-                self.stage.finish(&mut self.outbox.piece);
-            }
+            self.ended = read_marked(&mut self.input, |run| run.feed(&mut self.stage, &mut self.unsent));
         }
-        io.finished = self.outbox.send(&mut self.output) && self.ended;
+        io.finished = send(&mut self.unsent, &mut self.output) && self.ended;
         Ok(())
     }
 }

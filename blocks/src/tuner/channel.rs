@@ -29,6 +29,7 @@ pub(super) struct Channel {
     /// The position in the tuner's output of the converter's first output.
     start: u64,
     narrow: Tape<Complex32>,
+    spike_hz: f64,
     tuned_hz: f64,
     carrier_hz: f64,
     tunings: VecDeque<(u64, Tuning)>,
@@ -46,6 +47,7 @@ impl Channel {
             converter,
             start,
             narrow: Tape::starting_at(start),
+            spike_hz: plan.spike_hz,
             tuned_hz: offset_hz,
             carrier_hz: offset_hz,
             tunings: VecDeque::from([(start, Tuning { offset_hz, turns: 0.0 })]),
@@ -84,7 +86,11 @@ impl Channel {
         self.watched = end;
         let mut samples = self.narrow.get(end - length..end).to_vec();
         let bin_hz = self.rate_hz / length as f64;
-        let comb = Comb { power: self.spectrum.power(&mut samples), bin_hz, spike_hz: -self.tuned_hz };
+        let comb = Comb {
+            power: self.spectrum.power(&mut samples),
+            bin_hz,
+            spike_hz: self.spike_hz - self.tuned_hz,
+        };
         if let Some(found) = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).first() {
             // A carrier that comes back after a loss may have moved, and is believed in full.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };

@@ -26,7 +26,7 @@ const RANGE_OVERSAMPLING: f64 = 5.0;
 /// A carrier at the very end of the range is still found.
 const RANGE_MARGIN_HZ: f64 = 500.0;
 
-/// Offsets from the input's centre.
+/// A range of frequencies.
 #[derive(Clone, Copy)]
 pub(super) struct Span {
     pub middle_hz: f64,
@@ -144,7 +144,11 @@ impl Search {
             Oscillator::new(0.0, -shift_hz / rate_hz).mix(&mut self.samples);
         }
         let bin_hz = rate_hz / self.samples.len() as f64;
-        let comb = Comb { power: self.spectrum.power(&mut self.samples), bin_hz, spike_hz: -shift_hz };
+        let comb = Comb {
+            power: self.spectrum.power(&mut self.samples),
+            bin_hz,
+            spike_hz: self.plan.spike_hz - shift_hz,
+        };
         let reach_hz = range_hz + RANGE_MARGIN_HZ;
         let mut found = comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz);
         found.iter_mut().for_each(|candidate| candidate.offset_hz += shift_hz);

@@ -43,6 +43,8 @@ pub struct Signal {
     pub start_s: f64,
     /// Samples the square pulses as they are, aliases and all, instead of rounding their edges.
     pub aliased: bool,
+    /// The standard deviation of the Gaussian that rounds the edges, if more than the rate needs.
+    pub edge_s: Option<f64>,
     /// The square of `amplitude` over the density of the noise; `None` for no noise.
     pub cn0_dbhz: Option<f64>,
     /// Seeds the noise and the oscillator.
@@ -66,6 +68,7 @@ impl Signal {
             frame_hz: 12.5,
             start_s: 0.0,
             aliased: false,
+            edge_s: None,
             cn0_dbhz: None,
             seed: 1,
         }
@@ -92,7 +95,7 @@ impl Signal {
         let (tone_hz, duty) = (self.tones_hz[burst], self.duty[burst]);
 
         // A Gaussian filter this wide leaves aliases of the fundamentals below 1e-5.
-        let blur_s = if self.aliased { 0.0 } else { 0.75 / self.rate_hz };
+        let blur_s = if self.aliased { 0.0 } else { self.edge_s.unwrap_or(0.75 / self.rate_hz) };
         let step = |after_s: f64| match after_s {
             _ if after_s >= 5.0 * blur_s => 1.0,
             _ if after_s <= -5.0 * blur_s => 0.0,

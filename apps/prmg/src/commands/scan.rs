@@ -1,10 +1,138 @@
-//! `prmg scan`.
+//! `prmg scan`: finds and decodes every beacon in a wide input.
 
-use crate::exit::Outcome;
+mod table;
 
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use prmg_blocks::filter_bank::channels_in;
+use prmg_flowgraphs::scan::{self, Event};
+
+use crate::exit::{self, Outcome};
+use crate::input::FileArgs;
+use crate::radio::ReceiverArgs;
+use crate::rows::{RowWriter, Style, Tally};
+use table::Table;
+
+const REDRAW: Duration = Duration::from_millis(500);
+
+/// Find and decode every beacon in a wide input
+///
+/// Every channel of both bands that the input holds is searched, up to 68 kHz to each side. The result is
+/// a table with one line for each beacon, or with --json or --csv the rows of `prmg rx` for each.
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    path: Option<PathBuf>,
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
-    anyhow::bail!("`prmg scan` is not built yet")
+    /// Print each row as a JSON object on a line of its own, with `beacon` and `channel`
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+
+    /// Print the rows as CSV
+    #[arg(long)]
+    csv: bool,
+
+    #[command(flatten)]
+    file: FileArgs,
+
+    #[command(flatten)]
+    radio: ReceiverArgs,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  prmg scan band.sigmf-meta
+  prmg scan band.cs16 --rate 20M --center 915M --json
+  prmg scan --device driver=hackrf --center 915.25M --rate 20M --duration 10s
+
+Exit codes: 0 if a beacon was found, 1 if none was, 2 on an error.";
+
+pub fn run(args: Args) -> Result<Outcome> {
+    let input = args.radio.open_or_file(args.path.as_deref(), &args.file, None)?;
+    let searched = channels_in(&input.source.info())?.len();
+    let running = scan::start(input.source)?;
+    exit::stop_on_signal(running.control());
+
+    let style = Style::from_flags(args.json, args.csv);
+    let mut rows = style.map(|style| RowWriter::new(BufWriter::new(io::stdout().lock()), style));
+    let mut preview =
+        Preview { wanted: style.is_none() && io::stderr().is_terminal(), lines: 0, drawn: Instant::now() };
+    let (mut table, mut tally) = (Table::default(), Tally::default());
+    for event in running.events() {
+        match event {
+            Event::Reading(channel, reading) => {
+                table.add(channel, &reading);
+                tally.add(reading.state);
+                if let Some(rows) = &mut rows {
+                    rows.write_with(
+                        &reading,
+                        serde_json::json!({ "beacon": channel.beacon, "channel": channel.number }),
+                    )?;
+                }
+                preview.refresh(&table, reading.time_s)?;
+            }
+            Event::Warning(text) => {
+                preview.clear()?;
+                exit::warn(text);
+            }
+            _ => {}
+        }
+        if let Some(rows) = rows.as_mut().filter(|_| running.events().is_empty()) {
+            rows.flush()?;
+        }
+    }
+    preview.clear()?;
+    match &mut rows {
+        Some(rows) => rows.flush()?,
+        None if table.beacons() > 0 => write!(io::stdout(), "{table}")?,
+        None => {}
+    }
+    running.wait()?;
+    if table.beacons() == 0 {
+        exit::note(format_args!("{}: no beacon was read on any of {searched} channels", input.name));
+        return Ok(Outcome::Negative);
+    }
+    exit::note(format_args!(
+        "{}: beacons on {} of {searched} channels; {tally}",
+        input.name,
+        table.beacons()
+    ));
+    Ok(Outcome::Success)
+}
+
+/// The table so far, redrawn on a terminal while the scan runs.
+struct Preview {
+    wanted: bool,
+    lines: usize,
+    drawn: Instant,
+}
+
+impl Preview {
+    fn refresh(&mut self, table: &Table, time_s: f64) -> io::Result<()> {
+        if !self.wanted || self.drawn.elapsed() < REDRAW {
+            return Ok(());
+        }
+        self.clear()?;
+        let terminal = console::Term::stderr();
+        let (height, width) = terminal.size();
+        let text = format!("scanning, {time_s:.1} s so far\n{table}");
+        for line in text.lines().take(usize::from(height).saturating_sub(1)) {
+            terminal.write_line(&console::truncate_str(line, usize::from(width), ""))?;
+            self.lines += 1;
+        }
+        self.drawn = Instant::now();
+        Ok(())
+    }
+
+    fn clear(&mut self) -> io::Result<()> {
+        match std::mem::take(&mut self.lines) {
+            0 => Ok(()),
+            lines => console::Term::stderr().clear_last_lines(lines),
+        }
+    }
 }

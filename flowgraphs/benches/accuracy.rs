@@ -1,0 +1,168 @@
+//! Measures the figures of `docs/accuracy.md`, prints its tables, and draws its plot.
+
+#[path = "../tests/receiver/impairments.rs"]
+mod impairments;
+#[path = "../tests/receiver/rig.rs"]
+mod rig;
+#[path = "../tests/receiver/spoilers.rs"]
+mod spoilers;
+
+use std::error::Error;
+
+use plotters::prelude::*;
+use prmg_blocks::State;
+use prmg_blocks::io::Delivery;
+use prmg_truth::cramer_rao_percent;
+use rig::{Playback, Scatter};
+
+const PLOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/images/accuracy.svg");
+const LEVELS_DBHZ: [f64; 11] = [35.0, 37.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 80.0, 90.0];
+const RDA_PERCENT: f64 = 33.3;
+const SCATTER_S: f64 = 480.0;
+const DAMAGE_TRIALS: u32 = 400;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!(
+        "| Signal | Cases | Worst mean error, points | Allowed | Fewest valid rows |\n|---|---|---|---|---|"
+    );
+    for impairment in impairments::all() {
+        let outcomes: Vec<_> = impairment.cases.iter().map(impairments::Case::run).collect();
+        let worst = outcomes.iter().map(|outcome| outcome.error_percent.abs()).fold(0.0, f64::max);
+        let valid = outcomes.iter().map(|outcome| 100.0 * outcome.valid_share).fold(100.0, f64::min);
+        println!(
+            "| {} | {} | {worst:.3} | {} | {valid:.0} % |",
+            impairment.name,
+            outcomes.len(),
+            impairment.limit_percent
+        );
+    }
+
+    println!(
+        "\n| C/N0, dB-Hz | Valid rows | Bias, points | Scatter, points | Over the bound | Stated over real |\n|---|---|---|---|---|---|"
+    );
+    let found = LEVELS_DBHZ.map(|cn0_dbhz| (cn0_dbhz, rig::scatter(RDA_PERCENT, cn0_dbhz, SCATTER_S)));
+    for (cn0_dbhz, found) in &found {
+        println!(
+            "| {cn0_dbhz} | {:.1} % | {:+.3} ± {:.3} | {:.3} | {:.2} | {:.2} |",
+            100.0 * found.valid_share,
+            found.bias_percent,
+            bias_sigma_percent(found),
+            found.scatter_percent,
+            found.scatter_percent / cramer_rao_percent(RDA_PERCENT, *cn0_dbhz),
+            found.stated_sigma_percent / found.scatter_percent
+        );
+    }
+    plot(&found)?;
+
+    println!("\n| Damage | Worst valid row, points | Furthest flagged row, ms |\n|---|---|---|");
+    for damage in &spoilers::DAMAGES {
+        let worst = damage.try_out(DAMAGE_TRIALS);
+        println!("| {} | {:.2} | {:.0} |", damage.name, worst.error_percent, 1e3 * worst.flagged_beyond_s);
+    }
+
+    println!("\n| Input without a beacon | Valid rows |\n|---|---|");
+    for (title, format) in [("IQ", "cs8"), ("audio", "audio")] {
+        let minute = |seed| Playback::new(&spoilers::noise(60.0, seed).iq(60.0), 48e3, format);
+        let rows =
+            (1..60).fold(minute(0), |so_far, seed| so_far.then(Delivery::Idle, minute(seed))).rows(None);
+        println!(
+            "| An hour of noise, as {title} | {} of {} |",
+            rows.iter().filter(|row| row.state == State::Ok).count(),
+            rows.len()
+        );
+    }
+    let impostors = spoilers::valid_rows_of_impostors(30.0);
+    println!(
+        "| {} impostors of 30 s each | {} |",
+        impostors.len(),
+        impostors.iter().map(|(_, valid)| valid).sum::<usize>()
+    );
+    impostors
+        .iter()
+        .filter(|(_, valid)| *valid > 0)
+        .for_each(|(name, valid)| println!("| Among them: {name} | {valid} |"));
+    Ok(())
+}
+
+fn bias_sigma_percent(found: &Scatter) -> f64 {
+    found.scatter_percent / (found.valid_share * SCATTER_S / 0.08).sqrt()
+}
+
+fn plot(found: &[(f64, Scatter)]) -> Result<(), Box<dyn Error>> {
+    let page = SVGBackend::new(PLOT, (900, 380)).into_drawing_area();
+    page.fill(&WHITE)?;
+    let (left, right) = page.split_horizontally(450);
+    let (ours, font) = (RGBColor(0, 90, 181), ("sans-serif", 16));
+    let frame = |area| {
+        let mut builder = ChartBuilder::on(area);
+        builder.margin(14).x_label_area_size(42).y_label_area_size(58);
+        builder
+    };
+    let bound = |cn0_dbhz: f64| cramer_rao_percent(RDA_PERCENT, cn0_dbhz);
+    let key =
+        |colour: RGBColor| move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2));
+
+    let mut chart = frame(&left)
+        .caption("Scatter of one row", font)
+        .build_cartesian_2d(33.0..92.0, (0.01..20.0).log_scale())?;
+    let plain = |value: &f64| format!("{value}");
+    chart
+        .configure_mesh()
+        .x_desc("C/N0, dB-Hz")
+        .y_desc("points")
+        .label_style(font)
+        .x_label_formatter(&plain)
+        .y_label_formatter(&plain)
+        .max_light_lines(0)
+        .draw()?;
+    chart
+        .draw_series(LineSeries::new([33.0, 91.0].map(|cn0_dbhz| (cn0_dbhz, bound(cn0_dbhz))), BLACK))?
+        .label("Cramér-Rao bound")
+        .legend(key(BLACK));
+    let scatter = found.iter().map(|(cn0_dbhz, found)| (*cn0_dbhz, found.scatter_percent));
+    chart
+        .draw_series(LineSeries::new(scatter, ours.filled().stroke_width(2)).point_size(3))?
+        .label("measured")
+        .legend(key(ours));
+    chart
+        .configure_series_labels()
+        .position(SeriesLabelPosition::UpperRight)
+        .label_font(font)
+        .background_style(WHITE)
+        .draw()?;
+
+    let mut chart = frame(&right)
+        .caption("Bias, ± two standard errors", font)
+        .build_cartesian_2d(33.0..92.0, -1.0..1.0)?;
+    chart
+        .configure_mesh()
+        .x_desc("C/N0, dB-Hz")
+        .y_desc("points")
+        .label_style(font)
+        .x_label_formatter(&plain)
+        .max_light_lines(0)
+        .draw()?;
+    for side in [-1.0, 1.0] {
+        let curve = (33..=92).map(f64::from).map(|cn0_dbhz| (cn0_dbhz, side * bound(cn0_dbhz)));
+        let series =
+            chart.draw_series(LineSeries::new(curve.filter(|(_, bound)| bound.abs() <= 1.0), BLACK))?;
+        if side > 0.0 {
+            series.label("± the bound for one row").legend(key(BLACK));
+        }
+    }
+    for (cn0_dbhz, found) in found {
+        let reach = 2.0 * bias_sigma_percent(found);
+        chart.draw_series([PathElement::new(
+            [-reach, reach].map(|end| (*cn0_dbhz, found.bias_percent + end)),
+            ours.stroke_width(2),
+        )])?;
+        chart.draw_series([Circle::new((*cn0_dbhz, found.bias_percent), 3, ours.filled())])?;
+    }
+    chart
+        .configure_series_labels()
+        .position(SeriesLabelPosition::UpperRight)
+        .label_font(font)
+        .background_style(WHITE)
+        .draw()?;
+    Ok(page.present()?)
+}

@@ -1,0 +1,119 @@
+//! Wires the receiver's blocks, once for `receive` and once a channel for `scan`.
+
+use crossbeam_channel::Receiver;
+use futuresdr::prelude::{BlockRef, Flowgraph};
+use futuresdr::runtime::dev::{CpuBufferWriter, Kernel};
+use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
+use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
+use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock};
+use prmg_blocks::rda::{RdaComputer, RdaComputerBlock};
+use prmg_blocks::tuner::{Tuner, TunerBlock};
+use prmg_blocks::{Error, Reading, Result, Scope};
+
+use crate::Running;
+use crate::outlet::{Outlet, ReadingSink};
+use crate::runtime::new_flowgraph;
+
+/// A third of a second. Buffers no larger than they need be stay in the cache.
+const NARROW_BUFFER_SAMPLES: usize = 8192;
+const BUFFER_FRAMES: usize = 32;
+
+/// Where a receiver's results go.
+pub(crate) struct Taps {
+    pub reading: Box<dyn FnMut(Reading) + Send>,
+    pub scope: Option<Box<dyn FnMut(Scope) + Send>>,
+}
+
+pub(crate) fn unknown_format(format: SampleFormat) -> Error {
+    Error::Setting(format!("the receiver does not take {format:?} samples"))
+}
+
+/// A flowgraph in the making, which will report events of type `E`.
+pub(crate) struct Chain<E> {
+    pub flowgraph: Flowgraph,
+    control: Control,
+    outlet: Outlet<E>,
+    /// The thread for the blocks that are added next.
+    pub lane: usize,
+    lane_of_block: Vec<usize>,
+}
+
+impl<E: Send + 'static> Chain<E> {
+    pub fn new(outlet: Outlet<E>) -> Result<Self> {
+        Ok(Self {
+            flowgraph: new_flowgraph()?,
+            control: Control::default(),
+            outlet,
+            lane: 0,
+            lane_of_block: Vec::new(),
+        })
+    }
+
+    /// Notes that `block`, and those added since the last call, run on the present lane.
+    pub fn placed<K: Kernel + 'static>(&mut self, block: BlockRef<K>) -> BlockRef<K> {
+        self.lane_of_block.resize(block.id().0 + 1, self.lane);
+        block
+    }
+
+    /// Adds the source, and moves to a new lane: reading may block, and must not hold up the rest.
+    pub fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
+        let outlet = self.outlet.clone();
+        let source = self
+            .flowgraph
+            .add(SourceBlock::new(source, self.control.clone(), move |text| outlet.warn(text))?);
+        let source = self.placed(source);
+        self.lane += 1;
+        Ok(source)
+    }
+
+    /// Adds `tuner` and all that comes after it.
+    pub fn tuner_onward<T: Sample>(
+        &mut self,
+        tuner: Tuner<T>,
+        taps: Taps,
+    ) -> Result<BlockRef<TunerBlock<T>>> {
+        let rate_hz = tuner.output_rate_hz();
+        let detector = EnvelopeDetector::new(rate_hz)?;
+        let mut detector = EnvelopeDetectorBlock::new(if taps.scope.is_some() {
+            detector.with_spectrum()
+        } else {
+            detector
+        });
+        let mut tuner = TunerBlock::new(tuner);
+        tuner.output().set_min_buffer_size_in_items(NARROW_BUFFER_SAMPLES);
+        detector.output().set_min_buffer_size_in_items(NARROW_BUFFER_SAMPLES);
+
+        let estimator = self.estimator_onward(DualToneEstimator::after_detector(rate_hz)?, taps)?;
+        let (tuner, detector) = (self.flowgraph.add(tuner), self.flowgraph.add(detector));
+        let detector = self.placed(detector);
+        self.flowgraph.stream(&tuner, |block| block.output(), &detector, |block| block.input())?;
+        self.flowgraph.stream(&detector, |block| block.output(), &estimator, |block| block.input())?;
+        Ok(tuner)
+    }
+
+    /// Adds `estimator` and all that comes after it.
+    pub fn estimator_onward(
+        &mut self,
+        estimator: DualToneEstimator,
+        taps: Taps,
+    ) -> Result<BlockRef<DualToneEstimatorBlock>> {
+        let mut estimator = DualToneEstimatorBlock::new(match taps.scope {
+            Some(show) => estimator.with_scope(show),
+            None => estimator,
+        });
+        let mut computer = RdaComputerBlock::new(RdaComputer::new());
+        estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
+        computer.output().set_min_buffer_size_in_items(BUFFER_FRAMES);
+
+        let (estimator, computer) = (self.flowgraph.add(estimator), self.flowgraph.add(computer));
+        let sink = self.flowgraph.add(ReadingSink::new(taps.reading));
+        let sink = self.placed(sink);
+        self.flowgraph.stream(&estimator, |block| block.output(), &computer, |block| block.input())?;
+        self.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
+        Ok(estimator)
+    }
+
+    pub fn start(self, events: Receiver<E>) -> Running<E> {
+        Running::start(self.flowgraph, self.lane_of_block, self.control, events)
+    }
+}

@@ -1,0 +1,146 @@
+//! A FutureSDR scheduler that gives each block a fixed thread, called its lane.
+//!
+//! FutureSDR's own has three faults for us, all seen on a busy machine:
+//! - A block wakes its neighbour while it holds the spin lock of their buffer. The woken thread often
+//!   takes the waker's core and then spins through its whole time slice, which cost up to 90 % of the
+//!   CPU time. Here another lane is woken only after the block has returned.
+//! - Blocks start one by one, and one that has not started throws away the news that its input has
+//!   ended, and waits for ever. Here no block runs before all have been told to start.
+//! - A block that panics leaves the flowgraph waiting. Here it ends the run with an error.
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+
+use async_task::{Runnable, Task};
+use futuresdr::futures::FutureExt;
+use futuresdr::runtime::channel::mpsc::Sender;
+use futuresdr::runtime::dev::Block;
+use futuresdr::runtime::scheduler::Scheduler;
+use futuresdr::runtime::{BlockId, Error, Flowgraph, FlowgraphMessage, Runtime};
+
+thread_local! {
+    /// On a lane's thread, the lanes that it has yet to wake, one bit each.
+    static TO_WAKE: Cell<Option<u64>> = const { Cell::new(None) };
+}
+
+#[derive(Default)]
+struct Queue {
+    ready: VecDeque<Runnable>,
+    asleep: bool,
+    closed: bool,
+}
+
+#[derive(Default)]
+struct Lane {
+    queue: Mutex<Queue>,
+    wake: Condvar,
+}
+
+impl Lane {
+    fn queue(&self) -> MutexGuard<'_, Queue> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits for a task; `None` when the run is over.
+    fn next(&self) -> Option<Runnable> {
+        let mut queue = self.queue();
+        while queue.ready.is_empty() && !queue.closed {
+            queue.asleep = true;
+            queue = self.wake.wait(queue).unwrap_or_else(PoisonError::into_inner);
+        }
+        queue.asleep = false;
+        queue.ready.pop_front()
+    }
+}
+
+#[derive(Clone)]
+struct Lanes {
+    lanes: Arc<[Lane]>,
+    lane_of_block: Arc<[usize]>,
+}
+
+/// Runs `flowgraph` to its end. `lane_of_block` is indexed by block, and what it lacks is lane 0.
+pub(super) fn run(flowgraph: Flowgraph, lane_of_block: Vec<usize>) -> Result<(), Error> {
+    let count = lane_of_block.iter().max().map_or(1, |last| last + 1);
+    let lanes =
+        &Lanes { lanes: (0..count).map(|_| Lane::default()).collect(), lane_of_block: lane_of_block.into() };
+    std::thread::scope(|threads| {
+        threads.spawn(move || {
+            // The first task is FutureSDR's own, which tells every block to start before it first waits.
+            lanes.run_one(0);
+            for lane in 1..count {
+                threads.spawn(move || while lanes.run_one(lane) {});
+            }
+            while lanes.run_one(0) {}
+        });
+        let outcome = Runtime::with_scheduler(lanes.clone()).run(flowgraph).map(drop);
+        for lane in lanes.lanes.iter() {
+            lane.queue().closed = true;
+            lane.wake.notify_one();
+        }
+        outcome
+    })
+}
+
+impl Lanes {
+    fn run_one(&self, lane: usize) -> bool {
+        let Some(task) = self.lanes[lane].next() else { return false };
+        TO_WAKE.set(Some(0));
+        task.run();
+        let to_wake = TO_WAKE.take().unwrap_or(0);
+        let sleepers = self.lanes.iter().enumerate().filter(|(index, _)| to_wake >> index & 1 == 1);
+        sleepers.for_each(|(_, lane)| lane.wake.notify_one());
+        true
+    }
+
+    fn spawn_on<T: Send + 'static>(
+        &self,
+        lane: usize,
+        future: impl Future<Output = T> + Send + 'static,
+    ) -> Task<T> {
+        let lanes = self.lanes.clone();
+        let (runnable, task) = async_task::spawn(future, move |runnable| {
+            let mut queue = lanes[lane].queue();
+            queue.ready.push_back(runnable);
+            let asleep = std::mem::take(&mut queue.asleep);
+            drop(queue);
+            match TO_WAKE.get() {
+                _ if !asleep => {}
+                Some(to_wake) => TO_WAKE.set(Some(to_wake | 1 << lane)),
+                None => lanes[lane].wake.notify_one(),
+            }
+        });
+        runnable.schedule();
+        task
+    }
+}
+
+impl Scheduler for Lanes {
+    fn run_flowgraph(
+        &self,
+        blocks: Vec<Box<dyn Block>>,
+        main: &Sender<FlowgraphMessage>,
+    ) -> Vec<Task<(BlockId, Box<dyn Block>)>> {
+        let spawn = |mut block: Box<dyn Block>| {
+            let (block_id, main) = (block.id(), main.clone());
+            self.spawn_on(self.lane_of_block.get(block_id.0).copied().unwrap_or(0), async move {
+                if AssertUnwindSafe(block.run(main.clone())).catch_unwind().await.is_err() {
+                    // If nobody listens, the run is over already.
+                    let _ = main.send(FlowgraphMessage::BlockError { block_id }).await;
+                }
+                (block_id, block)
+            })
+        };
+        blocks.into_iter().map(spawn).collect()
+    }
+
+    fn spawn<T: Send + 'static>(&self, future: impl Future<Output = T> + Send + 'static) -> Task<T> {
+        self.spawn_on(0, future)
+    }
+
+    fn spawn_blocking<T: Send + 'static>(&self, future: impl Future<Output = T> + Send + 'static) -> Task<T> {
+        self.spawn_on(0, future)
+    }
+}

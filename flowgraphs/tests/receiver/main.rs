@@ -1,0 +1,9 @@
+//! The receive flowgraph on signals from the closed form.
+
+mod accuracy;
+mod fields;
+mod impairments;
+mod rig;
+mod scan;
+mod spoilers;
+mod validity;

@@ -1,0 +1,91 @@
+//! The scan flowgraph.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use prmg_blocks::{Reading, State};
+use prmg_flowgraphs::scan::{self, Event};
+use prmg_truth::Signal;
+
+use crate::rig::{CENTER_HZ, Playback, add, errors, mean};
+
+const RATE_HZ: f64 = 5e6;
+
+/// The rows of each channel that is reported. Channel 12 lies at the centre.
+fn scan(playback: Playback) -> BTreeMap<u8, Vec<Reading>> {
+    let running = scan::start(Box::new(playback)).unwrap();
+    let mut rows = BTreeMap::<_, Vec<_>>::new();
+    for event in running.events() {
+        if let Event::Reading(channel, reading) = event {
+            rows.entry(channel.number).or_default().push(reading);
+        }
+    }
+    running.wait().unwrap();
+    rows
+}
+
+fn on_channel(number: u8, off_hz: f64, amplitude: f64, rda_percent: f64) -> Signal {
+    let offset_hz = (f64::from(number) - 12.0) * 700e3 + off_hz;
+    Signal {
+        amplitude,
+        start_s: 0.011 * f64::from(number),
+        ..Signal::new(RATE_HZ, rda_percent).at(offset_hz)
+    }
+}
+
+fn sum(signals: &[&Signal], duration_s: f64) -> Vec<Complex32> {
+    let mut samples = signals[0].iq(duration_s);
+    signals[1..].iter().for_each(|signal| add(&mut samples, signal.stream()));
+    samples
+}
+
+#[test]
+fn beacons_40_db_apart_are_read_as_rx_reads_them_and_an_image_or_a_spike_is_none() {
+    // With the edges of a real transmitter, since a square wave's harmonics would bury the neighbour.
+    let strong = Signal { edge_s: Some(4e-6), ..on_channel(10, 45e3, 0.3, 33.3) };
+    let faint = on_channel(11, -45e3, 0.003, -16.5).in_noise(70.0);
+    let on_the_spike = Signal { edge_s: Some(4e-6), ..on_channel(12, 0.0, 0.01, 5.0) };
+    let far_out = Signal { edge_s: Some(4e-6), ..on_channel(15, 1300.0, 0.03, -80.0) };
+    let beacons = [(10, &strong), (11, &faint), (12, &on_the_spike), (15, &far_out)];
+    let mut samples = sum(&beacons.map(|(_, signal)| signal), 1.0);
+    samples.iter_mut().for_each(|sample| *sample += sample.conj() * 0.02 + Complex32::new(0.05, -0.02));
+
+    let found = scan(Playback::new(&samples, RATE_HZ, "cs16"));
+    assert_eq!(found.keys().copied().collect::<Vec<_>>(), [10, 11, 12, 15]);
+    for (number, signal) in beacons {
+        let rows = &found[&number];
+        let found_errors = errors(rows, signal);
+        assert!(found_errors.len() >= 10 && rows[0].time_s < 0.15, "{number}: {rows:#?}");
+        assert!(mean(&found_errors).abs() < 0.15, "{number}: {found_errors:?}");
+        assert!((rows[0].carrier_offset_hz.unwrap() - signal.offset_hz).abs() < 1.0);
+        assert!((rows[0].frequency_hz.unwrap() - CENTER_HZ - signal.offset_hz).abs() < 1.0);
+        let alone = Playback::new(&samples, RATE_HZ, "cs16").rows(Some(CENTER_HZ + signal.offset_hz));
+        assert!((mean(&errors(&alone, signal)) - mean(&found_errors)).abs() < 0.03, "{number}");
+    }
+}
+
+#[test]
+fn beacons_come_and_go_and_one_at_a_mirror_frequency_is_no_image() {
+    let between =
+        |from_s: f64, to_s: f64| Arc::new(move |time_s| f64::from((from_s..to_s).contains(&time_s)));
+    let early = Signal { gain: between(0.0, 0.6), start_s: 0.0, ..on_channel(11, 0.0, 0.3, 10.0) };
+    let mirrored = Signal { start_s: 0.0, ..on_channel(13, 0.0, 0.03, -20.0).in_noise(75.0) };
+    let late = Signal { gain: between(0.5, 9.0), ..on_channel(14, 20e3, 0.1, 0.0) };
+    let found = scan(Playback::new(&sum(&[&mirrored, &early, &late], 1.2), RATE_HZ, "cf32"));
+    assert_eq!(found.keys().copied().collect::<Vec<_>>(), [11, 13, 14]);
+    assert_eq!(found[&11].last().unwrap().state, State::NoSignal);
+    assert!(errors(&found[&13], &mirrored).len() >= 13, "{:#?}", found[&13]);
+    assert!((0.5..0.75).contains(&found[&14][0].time_s));
+}
+
+#[test]
+fn a_narrow_input_is_scanned_too_and_noise_has_no_beacon() {
+    for rate_hz in [48e3, 250e3, 400e3, 1.024e6] {
+        let signal = Signal::new(rate_hz, 7.0).at(-9e3).in_noise(80.0);
+        let found = scan(Playback::new(&signal.iq(0.8), rate_hz, "cu8"));
+        assert!(found.len() == 1 && mean(&errors(&found[&12], &signal)).abs() < 0.1, "{rate_hz}");
+    }
+    let noise = Signal { gain: Arc::new(|_| 0.0), ..Signal::new(2.4e6, 0.0).in_noise(70.0) };
+    assert!(scan(Playback::new(&noise.iq(1.0), 2.4e6, "cs8")).is_empty());
+}
