@@ -5,6 +5,7 @@ mod demo;
 mod monitor;
 mod pattern;
 mod radios;
+mod receive;
 mod recordings;
 mod support;
 mod transmit;

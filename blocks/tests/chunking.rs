@@ -6,13 +6,21 @@ use std::fmt::Debug;
 use std::ops::Range;
 use std::sync::Arc;
 
-use num_complex::Complex32;
+use num_complex::{Complex, Complex32};
+use prmg_blocks::State;
 use prmg_blocks::antenna::{Antenna, Localizer};
 use prmg_blocks::combiner::{self, Combiner, Levels, Place, Radiation, Reflector};
-use prmg_blocks::io::SampleFormat;
+use prmg_blocks::envelope::EnvelopeDetector;
+use prmg_blocks::estimator::DualToneEstimator;
+use prmg_blocks::filter_bank::FilterBank;
+use prmg_blocks::io::{SampleFormat, StreamInfo};
 use prmg_blocks::modulator::{Feeder, Modulator};
 use prmg_blocks::pulse_audio::{PulseAudio, Timing};
+use prmg_blocks::rda::RdaComputer;
 use prmg_blocks::signal::Tone;
+use prmg_blocks::stream::{Piece, Stage};
+use prmg_blocks::tuner::{Seek, Tuner};
+use prmg_truth::Signal;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
@@ -126,4 +134,94 @@ fn combiner() {
             });
         }
     }
+}
+
+/// Runs a receive block over `input` and its marks, in every cut. Gives its whole output.
+fn stage_is_the_same_however_cut<S>(input: &Piece<S::Input>, new: impl Fn() -> S) -> Piece<S::Output>
+where
+    S: Stage<Output: PartialEq + Debug>,
+{
+    same_however_cut(input.samples.len(), &new, |stage, piece, items| {
+        let (mut output, mut done) = (Piece::default(), piece.start);
+        for (index, mark) in input.marks().iter().filter(|(index, _)| piece.contains(index)) {
+            stage.push(&input.samples[done..*index], &mut output);
+            stage.mark(mark);
+            done = *index;
+        }
+        stage.push(&input.samples[done..piece.end], &mut output);
+        if piece.end == input.samples.len() {
+            stage.finish(&mut output);
+        }
+        let start = items.len();
+        let marks = output.marks().to_vec();
+        items.extend(output.samples.into_iter().map(|sample| (sample, Vec::new())));
+        marks.into_iter().for_each(|(index, mark)| items[start + index].1.push(mark));
+    });
+    new().run(input)
+}
+
+/// A drifting beacon that is clipped for a moment, goes off, and comes back on another frequency.
+fn eventful(rate_hz: f64) -> Vec<Complex32> {
+    let gain = |time_s| match time_s {
+        0.30..0.32 => 5.0,
+        ..0.55 => 1.0,
+        _ => 0.0,
+    };
+    let first = Signal {
+        gain: Arc::new(gain),
+        drift_hz_per_s: 100.0,
+        ..Signal::new(rate_hz, 12.0).at(30e3).in_noise(70.0)
+    };
+    let second =
+        Signal { gain: Arc::new(|time_s| f64::from(time_s > 0.8)), ..Signal::new(rate_hz, -40.0).at(-5e3) };
+    first.iq(1.3).iter().zip(second.stream()).map(|(first, second)| first + second).collect()
+}
+
+#[test]
+fn tuner_detector_estimator_and_rda_computer() {
+    let (rate_hz, samples) = (250e3, eventful(250e3));
+    let bytes: Vec<Complex<i8>> = bytemuck::cast_slice(&prmg_truth::encode(&samples, "cs8")).to_vec();
+    let info = |format| StreamInfo::new(format, rate_hz);
+    stage_is_the_same_however_cut(&samples.into(), || {
+        Tuner::new(&info(SampleFormat::Cf32), Seek::Anywhere).unwrap()
+    });
+    let narrow = stage_is_the_same_however_cut(&bytes.into(), || {
+        Tuner::new(&info(SampleFormat::Cs8), Seek::Anywhere).unwrap()
+    });
+    let envelope = stage_is_the_same_however_cut(&narrow, || EnvelopeDetector::new(25e3).unwrap());
+    let bursts =
+        stage_is_the_same_however_cut(&envelope, || DualToneEstimator::after_detector(25e3).unwrap());
+    let rows = stage_is_the_same_however_cut(&bursts, RdaComputer::new).samples;
+    for state in [State::Ok, State::Overload, State::NoSignal] {
+        assert!(rows.iter().any(|row| row.state == state), "no row is {state}");
+    }
+}
+
+#[test]
+fn estimator_on_audio() {
+    let audio = Signal::new(96e3, 5.0).in_noise(60.0).audio(0.5);
+    stage_is_the_same_however_cut(&audio.into(), || {
+        DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 96e3)).unwrap()
+    });
+}
+
+#[test]
+fn filter_bank() {
+    let samples = Signal::new(1.6e6, 0.0).at(650e3).in_noise(70.0).iq(0.03);
+    let mut info = StreamInfo::new(SampleFormat::Cf32, 1.6e6);
+    info.center_hz = Some(912.8e6);
+    same_however_cut(
+        samples.len(),
+        || FilterBank::new(&info).unwrap(),
+        |bank, piece, items| {
+            let mut outputs = vec![Piece::default(); 3];
+            bank.push(&samples[piece.clone()], &mut outputs);
+            if piece.end == samples.len() {
+                bank.finish(&mut outputs);
+            }
+            items.extend(
+                (0..outputs[0].samples.len()).map(|n| [0, 1, 2].map(|channel| outputs[channel].samples[n])),
+            );
+        },
+    );
 }
