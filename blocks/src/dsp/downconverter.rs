@@ -99,20 +99,6 @@ impl Downconverter {
             None => output.extend_from_slice(&self.scratch),
         }
     }
-
-    /// Passes over input samples that were lost, and gives the number of outputs lost with them.
-    pub fn skip(&mut self, lost_samples: u64) -> u64 {
-        const PIECE_SAMPLES: u64 = 1 << 16;
-        let silence =
-            vec![self.format.silence(); lost_samples.min(PIECE_SAMPLES) as usize * self.format.bytes()];
-        let (mut outputs, mut lost_outputs) = (Vec::new(), 0);
-        for done in (0..lost_samples).step_by(PIECE_SAMPLES as usize) {
-            let count = (lost_samples - done).min(PIECE_SAMPLES) as usize;
-            self.push(&silence[..count * self.format.bytes()], &mut outputs);
-            lost_outputs += outputs.drain(..).len() as u64;
-        }
-        lost_outputs
-    }
 }
 
 pub(crate) fn silence_damage(samples: &mut [Complex32]) {

@@ -14,7 +14,7 @@ use super::nearby::Nearby;
 use crate::dsp::{History, Spectrum};
 use crate::envelope::Detected;
 use crate::framer::Timing;
-use crate::signal::{TONE_TOLERANCE, Tone};
+use crate::signal::TONE_TOLERANCE;
 
 /// No burst is longer, with any frame that is accepted.
 const LONGEST_BURST_S: f64 = 0.05;

@@ -77,7 +77,11 @@ fn across_rda(case: impl Fn(Signal) -> Case) -> Vec<Case> {
 /// GMSK at 270.833 kbit/s with BT = 0.3, keyed in time slots of which one in eight is idle.
 fn gsm(amplitude: f64, offset_hz: f64, rate_hz: f64) -> impl Iterator<Item = Complex32> {
     let bit = |index: i64| {
-        if (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).count_ones() % 2 == 0 { 1.0 } else { -1.0 }
+        if (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).count_ones().is_multiple_of(2) {
+            1.0
+        } else {
+            -1.0
+        }
     };
     let mut phase_rad = 0.0;
     carrier(amplitude, offset_hz, rate_hz).zip(0u64..).map(move |(value, index)| {

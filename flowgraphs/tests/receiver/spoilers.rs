@@ -22,13 +22,15 @@ pub fn noise(cn0_dbhz: f64, seed: u64) -> Signal {
     Signal { gain: Arc::new(|_| 0.0), seed, ..beacon(0.0, cn0_dbhz) }
 }
 
+type Envelope = Box<dyn Fn(f64) -> f64>;
+
 /// Envelopes that are no PRMG beacon's.
-fn impostors() -> Vec<(&'static str, Box<dyn Fn(f64) -> f64>)> {
+fn impostors() -> Vec<(&'static str, Envelope)> {
     let square = |hz: f64, time_s: f64| f64::from((hz * time_s).fract() < 0.5);
     let slot = |time_s: f64, period_s: f64| {
         ((time_s / period_s * 2.0).fract() < 0.875).then_some((time_s / period_s * 2.0) as usize % 2)
     };
-    let bursts = move |tones_hz: [f64; 2], period_s: f64| -> Box<dyn Fn(f64) -> f64> {
+    let bursts = move |tones_hz: [f64; 2], period_s: f64| -> Envelope {
         Box::new(move |time_s| slot(time_s, period_s).map_or(0.0, |slot| square(tones_hz[slot], time_s)))
     };
     let both = move |time_s| (square(1300.0, time_s) + square(2100.0, time_s)) / 1.5;
