@@ -13,7 +13,6 @@ mod transmitting;
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, ChildStdout, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::tempdir;
@@ -69,8 +68,11 @@ impl Drop for Live {
     }
 }
 
+#[cfg(feature = "soapy")]
 #[track_caller]
 fn wait_until(mut condition: impl FnMut() -> bool) {
+    use std::time::{Duration, Instant};
+
     let deadline = Instant::now() + Duration::from_secs(30);
     while !condition() {
         assert!(Instant::now() < deadline, "it never happened");
