@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 
 use prmg_truth::{Signal, encode};
 
-/// Memory is read after each half of the run.
-const HALF: Duration = Duration::from_secs(45);
+/// Memory is read after each half of the run. The first must fill the deaf client's socket buffers.
+const HALF: Duration = Duration::from_secs(120);
 
 struct Monitor {
     child: Child,
@@ -92,7 +92,7 @@ impl Monitor {
 
 fn main() {
     let recording = tempfile::NamedTempFile::new().unwrap();
-    let samples = Signal::new(96e3, 10.0).at(3e3).in_noise(70.0).iq(3.0 * HALF.as_secs_f64());
+    let samples = Signal::new(96e3, 10.0).at(3e3).in_noise(70.0).iq(2.2 * HALF.as_secs_f64());
     std::fs::write(&recording, encode(&samples, "cs8")).unwrap();
 
     let (one, fifty) = std::thread::scope(|scope| {
