@@ -1,5 +1,8 @@
 //! The list of commands.
 
+#[cfg(test)]
+mod examples;
+
 use clap::{Parser, Subcommand};
 
 use crate::commands::{check, completions, demo, devices, info, man, monitor, pattern, rx, scan, tx};
