@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use crate::State;
 use crate::envelope::Detected;
 pub use block::StageBlock;
-pub(crate) use block::{read_marked, send};
+pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use futuresdr::prelude::{BlockRef, Flowgraph};
 use futuresdr::runtime::dev::{CpuBufferWriter, Kernel};
 use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
 use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
-use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock};
+use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock, StreamInfo};
 use prmg_blocks::rda::{RdaComputer, RdaComputerBlock};
 use prmg_blocks::tuner::{Tuner, TunerBlock};
 use prmg_blocks::{Error, Reading, Result, Scope};
@@ -17,6 +17,9 @@ use crate::runtime::new_flowgraph;
 /// A third of a second. Buffers no larger than they need be stay in the cache.
 const NARROW_BUFFER_SAMPLES: usize = 8192;
 const BUFFER_FRAMES: usize = 32;
+/// Between two threads, pieces must be long enough to be worth the waking.
+const SOURCE_BUFFER_S: f64 = 0.5;
+const MOST_SOURCE_BUFFER_BYTES: usize = 2 << 20;
 
 /// Where a receiver's results go.
 pub(crate) struct Taps {
@@ -26,6 +29,12 @@ pub(crate) struct Taps {
 
 pub(crate) fn unknown_format(format: SampleFormat) -> Error {
     Error::Setting(format!("the receiver does not take {format:?} samples"))
+}
+
+fn source_buffer_bytes(info: &StreamInfo) -> usize {
+    ((SOURCE_BUFFER_S * info.sample_rate_hz) as usize)
+        .saturating_mul(info.format.bytes())
+        .min(MOST_SOURCE_BUFFER_BYTES)
 }
 
 /// A flowgraph in the making, which will report events of type `E`.
@@ -39,9 +48,9 @@ pub(crate) struct Chain<E> {
 }
 
 impl<E: Send + 'static> Chain<E> {
-    pub fn new(outlet: Outlet<E>) -> Result<Self> {
+    pub fn new(info: &StreamInfo, outlet: Outlet<E>) -> Result<Self> {
         Ok(Self {
-            flowgraph: new_flowgraph()?,
+            flowgraph: new_flowgraph(source_buffer_bytes(info))?,
             control: Control::default(),
             outlet,
             lane: 0,
@@ -58,9 +67,10 @@ impl<E: Send + 'static> Chain<E> {
     /// Adds the source, and moves to a new lane: reading may block, and must not hold up the rest.
     pub fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
         let outlet = self.outlet.clone();
-        let source = self
-            .flowgraph
-            .add(SourceBlock::new(source, self.control.clone(), move |text| outlet.warn(text))?);
+        let samples = source_buffer_bytes(&source.info()) / size_of::<T>();
+        let mut source = SourceBlock::<T>::new(source, self.control.clone(), move |text| outlet.warn(text))?;
+        source.output().set_min_buffer_size_in_items(samples);
+        let source = self.flowgraph.add(source);
         let source = self.placed(source);
         self.lane += 1;
         Ok(source)

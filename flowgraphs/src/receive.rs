@@ -43,7 +43,7 @@ pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Eve
         scope: settings.scope.then_some(Box::new(move |scope| scopes.offer(Event::Scope(scope)))),
     };
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
-    let mut chain = Chain::new(outlet)?;
+    let mut chain = Chain::new(&info, outlet)?;
     match info.format {
         SampleFormat::Cu8 => wire_iq::<Complex<u8>, _>(&mut chain, source, seek, taps)?,
         SampleFormat::Cs8 => wire_iq::<Complex<i8>, _>(&mut chain, source, seek, taps)?,

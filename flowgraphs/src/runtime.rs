@@ -13,7 +13,7 @@ use prmg_blocks::io::Control;
 use prmg_blocks::{Error, Result};
 
 /// FutureSDR's own 32 KiB would cost two thirds of the speed.
-const BUFFER_BYTES: usize = 256 << 10;
+pub(crate) const BUFFER_BYTES: usize = 256 << 10;
 
 /// Keeps FutureSDR from reading a `config.toml` in the working directory, where a value that it
 /// dislikes makes it panic, and from logging whatever the environment says.
@@ -46,10 +46,10 @@ fn configure() {
 }
 
 /// An empty flowgraph. Blocks read the configuration as they are added, so it is set first.
-pub(crate) fn new_flowgraph() -> Result<Flowgraph> {
+pub(crate) fn new_flowgraph(largest_buffer_bytes: usize) -> Result<Flowgraph> {
     configure();
     // FutureSDR maps each buffer from a temporary file of twice its size, and panics if it cannot.
-    let trial = tempfile::tempfile().and_then(|mut file| file.write_all(&vec![0; 2 * BUFFER_BYTES]));
+    let trial = tempfile::tempfile().and_then(|mut file| file.write_all(&vec![0; 2 * largest_buffer_bytes]));
     trial.map_err(|cause| {
         let folder = std::env::temp_dir();
         Error::Flowgraph(format!(

@@ -40,7 +40,8 @@ pub fn start(source: Box<dyn Source>) -> Result<Running<Event>> {
     let sieve = Sieve::new(&channels, info.sample_rate_hz, move |channel, reading| {
         rows.send(Event::Reading(channel, reading))
     });
-    let mut wiring = Wiring { chain: Chain::new(outlet)?, channels, sieve: Arc::new(Mutex::new(sieve)) };
+    let mut wiring =
+        Wiring { chain: Chain::new(&info, outlet)?, channels, sieve: Arc::new(Mutex::new(sieve)) };
     match info.format {
         SampleFormat::Cu8 => wiring.wire::<Complex<u8>>(source)?,
         SampleFormat::Cs8 => wiring.wire::<Complex<i8>>(source)?,

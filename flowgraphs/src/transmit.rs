@@ -14,7 +14,7 @@ use prmg_blocks::pulse_audio::{PulseAudio, PulseAudioBlock, Timing};
 use prmg_blocks::{Error, Result};
 
 use crate::Running;
-use crate::runtime::new_flowgraph;
+use crate::runtime::{BUFFER_BYTES, new_flowgraph};
 pub use loopback::loopback;
 
 /// A month. Up to here a sample's index is exact as an `f64` to a thirtieth of a sample.
@@ -122,7 +122,7 @@ impl Transmitter {
         }
 
         let Settings { timing, feeder, .. } = self.settings;
-        let mut flowgraph = new_flowgraph()?;
+        let mut flowgraph = new_flowgraph(BUFFER_BYTES)?;
         let audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
         let modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
         connect!(flowgraph, audio > modulator);

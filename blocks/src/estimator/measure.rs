@@ -99,7 +99,9 @@ impl Meter {
         let noise_sigma = (floor / 2.0).sqrt();
         let is_iq = !detected.quadrature.is_empty();
         let raw_amplitude = if shows_itself { fit.amplitude_on_frequency() } else { fit.fundamental.norm() };
-        let amplitude = without_noise_bias(raw_amplitude, noise_sigma, is_iq);
+        let across =
+            if is_iq { memory.across(&fit, &leftover, slope_per_hz, sound) } else { Across::default() };
+        let amplitude = without_noise_bias(raw_amplitude.hypot(across.turned), noise_sigma, is_iq);
 
         let tone_hz = (shows_itself && amplitude > TONE_SIGMAS * noise_sigma)
             .then(|| fitted_hz + fit.frequency_error_hz());
@@ -111,7 +113,6 @@ impl Meter {
         }
 
         let excess_sigma = memory.nearby.excess_sigma(&fit, &leftover, floor, spectrum, rate_hz);
-        let asymmetry = if is_iq { memory.asymmetry(&fit, &leftover, slope_per_hz, sound) } else { 0.0 };
         let other_tone =
             line_in(&leftover, tone.other().hz(), TONE_TOLERANCE * tone.other().hz(), floor, LINE_OVER_FLOOR);
         let strays = [
@@ -134,7 +135,11 @@ impl Meter {
             slope_per_s: along(fit.slope_per_s),
             bend_per_s2: along(fit.bend_per_s2),
             bend_sigma_per_s2: noise_sigma * 720f64.sqrt() / (fit.length_s * fit.length_s),
-            doubt: asymmetry.max(3.0 * excess_sigma).max(if is_iq { pull } else { 0.0 }),
+            doubt: across
+                .asymmetry
+                .max((amplitude - raw_amplitude) / 4.0)
+                .max(3.0 * excess_sigma)
+                .max(if is_iq { pull } else { 0.0 }),
             other_tone: if is_iq { 0.0 } else { other_tone.min(swing(silence)) },
             stray,
             height: pulse_height(amplitude, fit.second_harmonic, noise_sigma),
@@ -160,12 +165,21 @@ fn remembered_floor(densities: &mut History<21>, own_floor: f64, length_s: f64, 
     }
 }
 
+/// The tone at right angles to the recovered carrier, where a beacon has none; zero if noise explains it.
+#[derive(Default)]
+struct Across {
+    /// The part of the fundamental that one sideband has and the other lacks, beyond the passband's
+    /// slope. An interferer on a sideband adds to the amplitude exactly as much as it adds to this.
+    asymmetry: f64,
+    /// The part that is missing from the envelope because something on the carrier has turned it.
+    turned: f64,
+}
+
 impl Memory {
-    /// The part of the fundamental that one sideband has and the other lacks, beyond the slope.
-    /// An interferer on a sideband adds to the amplitude exactly as much as it adds to this.
-    fn asymmetry(&mut self, fit: &Fit, leftover: &Leftover, slope_per_hz: f64, sound: bool) -> f64 {
+    fn across(&mut self, fit: &Fit, leftover: &Leftover, slope_per_hz: f64, sound: bool) -> Across {
         let amplitude = fit.fundamental.norm().max(f64::MIN_POSITIVE);
-        let share = (fit.quadrature * fit.fundamental.conj()).im / amplitude / amplitude;
+        let in_step = fit.quadrature * fit.fundamental.conj() / amplitude;
+        let share = in_step.im / amplitude;
         let own_floor = leftover.quadrature_floor(fit.tone_hz, NOISE_REACH_HZ);
         let sigma =
             (remembered_floor(&mut self.quadrature_density, own_floor, fit.length_s, sound) / 2.0).sqrt();
@@ -173,14 +187,15 @@ impl Memory {
             self.slope_per_hz.push((share / fit.tone_hz) as f32);
         }
         let asymmetry = share.abs().min((share - slope_per_hz * fit.tone_hz).abs()) * amplitude;
-        if asymmetry > SIGMAS * sigma { asymmetry } else { 0.0 }
+        let beyond_noise = |size: f64| if size > SIGMAS * sigma { size } else { 0.0 };
+        Across { asymmetry: beyond_noise(asymmetry), turned: beyond_noise(in_step.re.abs()) }
     }
 }
 
 /// Noise lengthens a vector whose phase and frequency are fitted. For IQ, the noise in the
 /// recovered carrier shortens it by nearly as much. An absent tone comes out as zero, mostly.
 fn without_noise_bias(amplitude: f64, sigma: f64, is_iq: bool) -> f64 {
-    let when_faint = 4.0 * (-(amplitude / (3.5 * sigma)).powi(2)).exp();
+    let when_faint = 3.0 * (-(amplitude / (2.6 * sigma)).powi(4)).exp();
     let variances = if is_iq { 0.4 } else { 2.0 } + if when_faint.is_finite() { when_faint } else { 0.0 };
     (amplitude * amplitude - variances * sigma * sigma).max(0.0).sqrt()
 }

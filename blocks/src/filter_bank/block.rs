@@ -4,7 +4,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::FilterBank;
 use crate::io::Sample;
-use crate::stream::{Piece, Run, read_marked, send};
+use crate::stream::{Left, Piece, Run, come_again, read_marked, send};
 
 /// A FutureSDR block with the port `input`, and in `outputs` one port for each channel.
 #[derive(Block)]
@@ -15,7 +15,7 @@ pub struct FilterBankBlock<T: Sample> {
     outputs: Vec<DefaultCpuWriter<Complex32>>,
     bank: FilterBank<T>,
     unsent: Vec<Piece<Complex32>>,
-    ended: bool,
+    left: Left,
 }
 
 impl<T: Sample> FilterBankBlock<T> {
@@ -23,7 +23,7 @@ impl<T: Sample> FilterBankBlock<T> {
     pub fn new(bank: FilterBank<T>) -> Self {
         let outputs = bank.channels.iter().map(|_| Default::default()).collect();
         let unsent = vec![Piece::default(); bank.channels.len()];
-        Self { input: Default::default(), outputs, bank, unsent, ended: false }
+        Self { input: Default::default(), outputs, bank, unsent, left: Left::default() }
     }
 
     fn send_all(&mut self) -> bool {
@@ -42,14 +42,17 @@ impl<T: Sample> Kernel for FilterBankBlock<T> {
         if !self.send_all() {
             return Ok(());
         }
-        if !self.ended {
-            self.ended = read_marked(&mut self.input, |run| match run {
+        if self.left != Left::Ended {
+            self.left = read_marked(&mut self.input, |run| match run {
                 Run::Samples(samples) => self.bank.push(samples, &mut self.unsent),
                 Run::Mark(mark) => self.bank.mark(mark),
                 Run::End => self.bank.finish(&mut self.unsent),
             });
         }
-        io.finished = self.send_all() && self.ended;
+        io.finished = self.send_all() && self.left == Left::Ended;
+        if self.left == Left::More {
+            come_again(io).await;
+        }
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::{Control, Delivery, Sample, Source};
-use crate::stream::Mark;
+use crate::stream::{Mark, TURNS_TO_A_BUFFER, come_again};
 
 /// Streams a [`Source`] of samples of type `T` to the port `output`.
 ///
@@ -37,12 +37,12 @@ impl<T: Sample> SourceBlock<T> {
         Ok(Self { output: Default::default(), source, control, warn, marks: Vec::new(), silence_owed: 0 })
     }
 
-    /// Fills what room there is. Gives whether more may come.
-    fn deliver(&mut self, io: &mut WorkIo) -> crate::Result<bool> {
+    /// Fills a part of the buffer, which has room. Gives whether more may come.
+    fn deliver(&mut self) -> crate::Result<bool> {
+        let most = self.output.max_items().div_ceil(TURNS_TO_A_BUFFER);
         let (room, mut tags) = self.output.slice_with_tags();
-        if room.is_empty() {
-            return Ok(true);
-        }
+        let length = room.len().min(most);
+        let room = &mut room[..length];
         let mut count = self.silence_owed.min(room.len() as u64) as usize;
         if count > 0 {
             bytemuck::cast_slice_mut(&mut room[..count]).fill(T::FORMAT.silence());
@@ -64,31 +64,22 @@ impl<T: Sample> SourceBlock<T> {
             self.marks.drain(..).for_each(|mark| tags.add_tag(0, mark.into_tag()));
             self.output.produce(count);
         }
-        // Calling again at once would keep this thread from the blocks that wait for these samples.
-        io.block_on(yield_once());
         Ok(true)
     }
-}
-
-fn yield_once() -> impl Future<Output = ()> {
-    let mut yielded = false;
-    std::future::poll_fn(move |context| {
-        if std::mem::replace(&mut yielded, true) {
-            return std::task::Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        std::task::Poll::Pending
-    })
 }
 
 #[doc(hidden)]
 impl<T: Sample> Kernel for SourceBlock<T> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        let more = if self.control.is_stopped() { Ok(false) } else { self.deliver(io) };
+        if self.output.slice().is_empty() {
+            return Ok(());
+        }
+        let more = if self.control.is_stopped() { Ok(false) } else { self.deliver() };
         io.finished = !more.unwrap_or_else(|error| {
             self.control.fail(error);
             false
         });
+        come_again(io).await;
         Ok(())
     }
 

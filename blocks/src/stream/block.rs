@@ -1,5 +1,7 @@
 //! The FutureSDR block around a [`Stage`].
 
+use std::task::Poll;
+
 use futuresdr::runtime::dev::prelude::*;
 
 use super::{Mark, Piece, Run, Stage, for_each_run};
@@ -19,24 +21,56 @@ impl Mark {
     }
 }
 
-/// Hands `take` all that `input` holds, in order. Gives whether the input has ended.
+/// A block takes or fills at most this share of a buffer in one turn, so that its neighbour on another
+/// thread can work on the rest meanwhile.
+pub(crate) const TURNS_TO_A_BUFFER: usize = 4;
+
+/// Lets the other blocks on this thread have their turn, and asks for another.
+pub(crate) async fn come_again(io: &mut WorkIo) {
+    io.call_again = true;
+    let mut yielded = false;
+    let yield_once = std::future::poll_fn(move |context| {
+        if std::mem::replace(&mut yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    });
+    yield_once.await;
+}
+
+/// What an input holds after a turn.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Left {
+    #[default]
+    Nothing,
+    More,
+    Ended,
+}
+
+/// Hands `take` one turn's worth of what `input` holds, in order.
 pub(crate) fn read_marked<T: CpuSample>(
     input: &mut DefaultCpuReader<T>,
     mut take: impl FnMut(Run<'_, T>),
-) -> bool {
-    let ended = input.finished();
+) -> Left {
+    let (finished, most) = (input.finished(), input.max_items().div_ceil(TURNS_TO_A_BUFFER));
     let (samples, tags) = input.slice_with_tags();
-    let count = samples.len();
+    let count = samples.len().min(most);
+    let left = match finished {
+        _ if count < samples.len() => Left::More,
+        true => Left::Ended,
+        false => Left::Nothing,
+    };
     let marks = tags
         .iter()
         .filter(|item| item.index < count)
         .filter_map(|item| Some((item.index, Mark::from_tag(&item.tag)?)));
-    for_each_run(samples, marks, &mut take);
-    if ended {
+    for_each_run(&samples[..count], marks, &mut take);
+    if left == Left::Ended {
         take(Run::End);
     }
     input.consume(count);
-    ended
+    left
 }
 
 /// Moves as much of `piece` to `output` as there is room for. Gives whether that was all.
@@ -67,7 +101,7 @@ where
     output: DefaultCpuWriter<S::Output>,
     stage: S,
     unsent: Piece<S::Output>,
-    ended: bool,
+    left: Left,
 }
 
 impl<S> StageBlock<S>
@@ -81,7 +115,7 @@ where
             output: Default::default(),
             stage,
             unsent: Piece::default(),
-            ended: false,
+            left: Left::default(),
         }
     }
 }
@@ -95,10 +129,13 @@ where
         if !send(&mut self.unsent, &mut self.output) {
             return Ok(());
         }
-        if !self.ended {
-            self.ended = read_marked(&mut self.input, |run| run.feed(&mut self.stage, &mut self.unsent));
+        if self.left != Left::Ended {
+            self.left = read_marked(&mut self.input, |run| run.feed(&mut self.stage, &mut self.unsent));
         }
-        io.finished = send(&mut self.unsent, &mut self.output) && self.ended;
+        io.finished = send(&mut self.unsent, &mut self.output) && self.left == Left::Ended;
+        if self.left == Left::More {
+            come_again(io).await;
+        }
         Ok(())
     }
 }

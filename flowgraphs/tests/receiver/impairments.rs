@@ -213,6 +213,16 @@ pub fn all() -> Vec<Impairment> {
                 .into(),
         ),
         impairment(
+            "A leak of the beacon's own carrier, 20 dB down",
+            0.05,
+            [-50.0, 0.0, 33.3]
+                .map(|rda_percent| {
+                    Case::new(Signal { phases_rad: [0.0, 0.4], ..strong(rda_percent) })
+                        .beside_carrier(-20.0, 31_234.5)
+                })
+                .into(),
+        ),
+        impairment(
             "The carrier on the DC spike",
             0.1,
             [(0.0, 0.0, 33.3), (0.0, 20.0, -90.0), (0.7, -6.0, 0.0), (-25.0, 10.0, 16.5), (90.0, 20.0, 60.0)]
