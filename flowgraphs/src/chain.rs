@@ -12,7 +12,7 @@ use prmg_blocks::{Error, Reading, Result, Scope};
 
 use crate::Running;
 use crate::outlet::{Outlet, ReadingSink};
-use crate::runtime::new_flowgraph;
+use crate::runtime::{BUFFER_BYTES, new_flowgraph};
 
 /// A third of a second. Buffers no larger than they need be stay in the cache.
 const NARROW_BUFFER_SAMPLES: usize = 8192;
@@ -32,9 +32,9 @@ pub(crate) fn unknown_format(format: SampleFormat) -> Error {
 }
 
 fn source_buffer_bytes(info: &StreamInfo) -> usize {
-    ((SOURCE_BUFFER_S * info.sample_rate_hz) as usize)
-        .saturating_mul(info.format.bytes())
-        .min(MOST_SOURCE_BUFFER_BYTES)
+    // A radio has a queue of its own, and sets the pace anyway.
+    let most = if info.live { BUFFER_BYTES } else { MOST_SOURCE_BUFFER_BYTES };
+    ((SOURCE_BUFFER_S * info.sample_rate_hz) as usize).saturating_mul(info.format.bytes()).min(most)
 }
 
 /// A flowgraph in the making, which will report events of type `E`.
