@@ -119,6 +119,7 @@ impl Meter {
             stray_in_band(&leftover, &fit, floor, top_hz),
             misshapen(&fit, amplitude, is_iq) - SIGMAS * noise_sigma,
             other_tone,
+            across.asymmetry,
             if off_tone { amplitude } else { 0.0 },
         ];
         let stray = strays.into_iter().fold(0.0, f64::max);

@@ -99,6 +99,10 @@ impl Comb<'_> {
             if score < needed || !(0.6..1e6).contains(&(carrier / sideband_power)) {
                 return None;
             }
+            // A sideband has the true carrier on one side, and could do with noise on the other.
+            if lines.iter().any(|line| self.at(*line) > 1.3 * carrier && !is_spike(*line)) {
+                return None;
+            }
             // Far up in a beacon's harmonics the lines are a tone apart too, but do not fall off.
             let second = [-2.0, 2.0].map(|side| self.line(bin, side * tone.hz()));
             if second.iter().any(|bin| self.at(*bin) > 0.7 * sideband_power + 8.0 * floor && !is_spike(*bin))

@@ -86,7 +86,10 @@ fn square_pulses_that_were_sampled_with_their_aliases_are_not_taken_for_interfer
     ] {
         for cn0_dbhz in [None, Some(75.0)] {
             let offset_hz = if format == "audio" { 0.0 } else { 10e3 };
-            let signal = Signal { aliased: true, cn0_dbhz, ..Signal::new(rate_hz, 16.5).at(offset_hz) };
+            // Starting on a sample puts edges exactly on samples, where rounding makes them jitter too.
+            let start_s = if cn0_dbhz.is_some() { 1e-6 } else { 0.0 };
+            let signal =
+                Signal { aliased: true, start_s, cn0_dbhz, ..Signal::new(rate_hz, 16.5).at(offset_hz) };
             let errors = errors(&Playback::new(&signal.iq(2.0), rate_hz, format).rows(None), &signal);
             assert!(errors.len() >= 22, "{} valid rows at {rate_hz} {format} {cn0_dbhz:?}", errors.len());
             assert!(mean(&errors).abs() < 0.3, "{} points at {rate_hz}", mean(&errors));

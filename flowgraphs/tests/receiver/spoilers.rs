@@ -71,9 +71,13 @@ fn impostors() -> Vec<(&'static str, Envelope)> {
 pub fn valid_rows_of_impostors(duration_s: f64) -> Vec<(String, usize)> {
     let mut counts = Vec::new();
     for (name, envelope) in impostors() {
-        for (format, offset_hz, cn0_dbhz) in
-            [("cf32", OFFSET_HZ, 80.0), ("cf32", OFFSET_HZ, 45.0), ("audio", 0.0, 80.0), ("audio", 0.0, 45.0)]
-        {
+        for (format, offset_hz, cn0_dbhz) in [
+            ("cf32", OFFSET_HZ, 80.0),
+            ("cf32", OFFSET_HZ, 45.0),
+            ("cf32", OFFSET_HZ, 41.0),
+            ("audio", 0.0, 80.0),
+            ("audio", 0.0, 42.0),
+        ] {
             let mut samples = noise(cn0_dbhz, 3).iq(duration_s);
             add(
                 &mut samples,

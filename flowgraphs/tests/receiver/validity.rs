@@ -147,6 +147,21 @@ fn the_harmonics_of_a_beacon_outside_the_search_range_are_no_beacon() {
 }
 
 #[test]
+fn a_sideband_is_not_taken_for_the_carrier() {
+    for seed in 0..40 {
+        let rda_percent = [100.0, -100.0, 0.0][seed as usize % 3];
+        let signal =
+            Signal { seed, ..Signal::new(24e3, rda_percent).at(543.0).in_noise(38.0 + (seed % 5) as f64) };
+        for row in decode(&signal.iq(1.0), signal.rate_hz).iter().filter(|row| row.state == State::Ok) {
+            assert!(
+                row.carrier_offset_hz.is_none_or(|offset_hz| (offset_hz - 543.0).abs() < 30.0),
+                "{row:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_beacon_too_faint_to_read_is_weak() {
     let rows = decode(&Signal::new(48e3, 0.0).at(3e3).in_noise(32.0).iq(30.0), 48e3);
     assert!(count(&rows, State::Weak) > 2 * count(&rows, State::Ok) && count(&rows, State::Weak) > 20);
