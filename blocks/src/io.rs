@@ -17,9 +17,9 @@ pub use sink::{SinkBlock, SinkEvent};
 pub use source::SourceBlock;
 
 /// The sample rates that IQ may have.
-pub const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
+pub(crate) const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
 /// The sample rates that detected audio may have.
-pub const AUDIO_RATES_HZ: RangeInclusive<f64> = 8e3..=61.44e6;
+pub(crate) const AUDIO_RATES_HZ: RangeInclusive<f64> = 8e3..=61.44e6;
 
 /// The sample types that the receiver works on, in the machine's byte order, I before Q.
 /// A source converts any other type to the nearest of these that loses nothing of note.

@@ -18,7 +18,7 @@ pub struct Feeder {
 
 impl Feeder {
     /// The greatest ratio. Beyond it Σ is too weak to mark a course.
-    pub const MAX_RATIO: f64 = 100.0;
+    pub(crate) const MAX_RATIO: f64 = 100.0;
 
     /// `ratio` is k, the amplitude of Δ over that of Σ. `phase_deg` is how far Σ is advanced.
     pub fn new(ratio: f64, phase_deg: f64) -> crate::Result<Self> {

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// One frame: a burst of 2100 Hz, then a burst of 1300 Hz half a frame later.
 pub const FRAME_S: f64 = 0.080;
 /// The share of a frame that one burst fills: 35 ms of 80.
-pub const BURST_FRACTION: f64 = 7.0 / 16.0;
+pub(crate) const BURST_FRACTION: f64 = 7.0 / 16.0;
 /// How far a tone may lie from its nominal frequency, as a share: 2 %, and a margin.
 pub(crate) const TONE_TOLERANCE: f64 = 0.025;
 /// How far a frame's length may lie from the nominal one: enough for 10 % in rate or in length.
@@ -19,12 +19,10 @@ pub(crate) const FRAME_TOLERANCE: f64 = 0.125;
 pub const SECTOR_EDGE_PERCENT: f64 = 100.0 / 3.0;
 /// The RDA at the two edges of a glide beacon's half sector.
 pub const HALF_SECTOR_EDGE_PERCENT: f64 = 16.5;
-/// The least RDA that a localizer must give outside its sector.
-pub const CLEARANCE_PERCENT: f64 = 41.5;
 /// A localizer covers this azimuth on each side of the course.
 pub const COVERAGE_DEG: f64 = 15.0;
 /// In vacuum; air differs by 0.03 %.
-pub const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
+pub(crate) const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 /// The channel numbers of each band.
 pub const CHANNELS: RangeInclusive<u8> = 1..=40;
 /// From one channel to the next.

@@ -118,7 +118,7 @@ fn check_reach(info: &StreamInfo, frequency_hz: f64) -> Result<()> {
     }
     let (low, high) = (megahertz(center_hz - half_hz), megahertz(center_hz + half_hz));
     Err(Error::Setting(format!(
-        "{wanted} MHz is outside the input, which holds {low} to {high} MHz: check --freq or --channel, and --center"
+        "{wanted} MHz is outside the input, which holds {low} to {high} MHz: check --freq (written like 912.8M) or --channel, and --center"
     )))
 }
 

@@ -218,3 +218,15 @@ fn real_tracks_give_the_counts_and_first_fixes_that_a_separate_script_found() {
         assert_near(number(first, "height_m"), height_m, 1e-3);
     }
 }
+
+#[test]
+fn a_letter_within_a_longer_name_is_neither_time_nor_height() {
+    for header in ["E1 OilT,Vel H,T,time,lat,lon,alt", "E1 OilT,Vel H,n,t,lat,lon,h (m)"] {
+        let track = format!(
+            "{header}\n91,3,0,2026-05-04T09:30:00Z,47.3,8.5,410\n92,3,1,2026-05-04T09:30:01Z,47.3,8.5,411\n"
+        );
+        let first = info(track).exits(0).rows().remove(0)["first"].take();
+        assert_eq!(first["utc"], "2026-05-04T09:30:00Z", "{header}");
+        assert_near(number(&first, "height_m"), 410.0, 0.0);
+    }
+}

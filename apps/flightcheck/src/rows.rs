@@ -175,6 +175,10 @@ impl Rows {
             header.read(&mut text, |record| take(Saved::of(record, columns)?))?
         };
         rows.warnings.extend(cut_short);
+        if interval_s(&rows.rows) > 1.5 * prmg_blocks::signal::FRAME_S {
+            let cause = "its rows are averaged or thinned, which hides short bends and holes; save them without --average";
+            rows.warnings.push(format!("{}: {cause}", text.name));
+        }
         if let (None, Some(its_hz), Some(wanted_hz)) = (rows.carriers_hz, elsewhere_hz, filter.frequency_hz) {
             let (its, wanted) = (its_hz / 1e6, wanted_hz / 1e6);
             let cause = format!(

@@ -54,6 +54,7 @@ pub enum Clock {
 
 /// How to read a date such as 04/05/2026.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DateOrder {
     /// 4 May.
     DayFirst,

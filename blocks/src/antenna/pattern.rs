@@ -88,7 +88,7 @@ impl Pattern {
     }
 
     /// Where the course or the glide path is meant to lie.
-    pub fn nominal_deg(&self) -> f64 {
+    fn nominal_deg(&self) -> f64 {
         match &self.antenna {
             Antenna::Localizer(array) => array.course_deg,
             Antenna::Glide(horns) => horns.angle_deg(),

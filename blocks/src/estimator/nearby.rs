@@ -68,7 +68,7 @@ fn without_lines(fit: &Fit, floor: f64, spectrum: &mut Spectrum, rate_hz: f64) -
             break;
         }
         let refit = Fit::new(&left, &[], fit.tone_hz, rate_hz, 0.0);
-        harm = refit.fundamental.norm();
+        harm = (refit.fundamental * fit.fundamental.conj()).re.abs() / fit.fundamental.norm();
         rest = Leftover::new(&refit, spectrum, rate_hz);
     }
     near_sigma(fit, &rest, floor).hypot(harm / 2.0)

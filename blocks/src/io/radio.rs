@@ -38,7 +38,7 @@ pub use gain::Gain;
 pub use recorder::{RecordOptions, record};
 
 /// The longest that a radio may transmit in one run.
-pub const LONGEST_TRANSMISSION_S: f64 = 3600.0;
+const LONGEST_TRANSMISSION_S: f64 = 3600.0;
 
 /// A radio that moves no samples for this long is taken to be unplugged.
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -18,7 +18,7 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// The nominal tones and frame at a sample rate within [`AUDIO_RATES_HZ`].
+    /// The nominal tones and frame at a sample rate from 8 kHz to 61.44 MHz.
     pub fn new(sample_rate_hz: f64) -> Result<Self> {
         check_rate(sample_rate_hz, &AUDIO_RATES_HZ)?;
         Ok(Self { sample_rate_hz, tones_hz: Tone::BOTH.map(Tone::hz), frame_hz: 1.0 / FRAME_S })

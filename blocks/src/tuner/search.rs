@@ -20,7 +20,11 @@ const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
 /// Up to this rate a search never pauses.
 const NARROW_HZ: f64 = 1.1e6;
 /// Above this rate the looks are shorter and rarer.
-const WIDE_HZ: f64 = 5e6;
+const WIDE_HZ: f64 = 4e6;
+/// Then, once there are pauses, a look lasts this long: still twice the silence between two bursts.
+const BRIEF_LOOK_S: f64 = 0.010;
+/// Added to the stride, so that the looks do not fall in that silence every time.
+const CREEP_S: f64 = 0.002;
 /// The coarse filter droops by 1.3 dB at the ends of a range that it oversamples this much.
 const RANGE_OVERSAMPLING: f64 = 5.0;
 /// A carrier at the very end of the range is still found.
@@ -62,8 +66,8 @@ impl Search {
         let rate_hz = plan.rate_hz / decimation as f64;
         let (look_s, eager_s, stride_s) = match rate_hz {
             _ if plan.rate_hz <= NARROW_HZ => (0.025, f64::INFINITY, 0.0),
-            ..=WIDE_HZ => (0.025, 0.4, 1.5 * FRAME_S),
-            _ => (0.013, KEPT_S, 2.5 * FRAME_S),
+            ..=WIDE_HZ => (0.025, 0.4, 1.5 * FRAME_S + CREEP_S),
+            _ => (0.013, KEPT_S, 2.5 * FRAME_S + CREEP_S),
         };
         let spectrum = Spectrum::new(fft_length_near((look_s * rate_hz).min(LONGEST_TRANSFORM)));
         // The coarse filter needs a few samples more than it gives.
@@ -124,7 +128,12 @@ impl Search {
             let due = self.eager_ticks + self.plan.ticks(f64::from(self.paused_looks) * self.stride_s);
             self.look_end = self.look_end.max(due);
         }
-        self.look()
+        let found = self.look();
+        let rate_hz = self.plan.rate_hz / self.decimation as f64;
+        if self.paused_looks == 1 && rate_hz > WIDE_HZ {
+            self.spectrum = Spectrum::new(fft_length_near(BRIEF_LOOK_S * rate_hz).min(self.spectrum.len()));
+        }
+        found
     }
 
     fn look(&mut self) -> Vec<Candidate> {

@@ -10,8 +10,8 @@ use crate::{Result, clock};
 
 const FOOT_M: f64 = 0.3048;
 
-const TIME: &[&str] = &["time", "timestamp", "datetime", "utc", "gpst", "epoch", "unix", "unixtime", "t"];
-const HEIGHT: &[&str] = &["alt", "altitude", "height", "ele", "elev", "elevation", "hae", "hmsl", "msl", "h"];
+const TIME: &[&str] = &["time", "timestamp", "datetime", "utc", "gpst", "epoch", "unix", "unixtime"];
+const HEIGHT: &[&str] = &["alt", "altitude", "height", "ele", "elev", "elevation", "hae", "hmsl", "msl"];
 const FEET: &[&str] = &["ft", "feet"];
 const ELLIPSOID: &[&str] = &["ellipsoid", "ellipsoidal", "ellip", "ell", "hae", "wgs", "wgs84"];
 const SEA_LEVEL: &[&str] = &["msl", "amsl", "hmsl", "asl", "sea", "orthometric"];
@@ -47,6 +47,11 @@ impl Columns {
         let first = |test: &dyn Fn(usize) -> bool| (0..names.len()).find(|it| !has(*it, OTHER) && test(*it));
         let exactly = |any: &[&str]| names.iter().position(|words| any.contains(&words.concat().as_str()));
 
+        // One letter names a column only by itself or with a unit: `E1 OilT` is no time.
+        let letter = |letter: &str| {
+            first(&|it| names[it].len() <= 2 && names[it].first().is_some_and(|word| word == letter))
+        };
+
         let latitude = first(&|it| has(it, &["lat", "latitude"]))?;
         let longitude = first(&|it| it != latitude && has(it, &["lon", "long", "lng", "longitude"]))?;
         let mut columns = Self {
@@ -74,7 +79,8 @@ impl Columns {
         let week = first(&|it| has(it, &["week"]) && Some(it) != seconds);
         let date = first(&|it| has(it, &["date"]) && !has(it, &["time"]));
         let time = first(&|it| Some(it) != date && has(it, &["utc", "gpst", "datetime"]))
-            .or_else(|| first(&|it| Some(it) != date && has(it, TIME)));
+            .or_else(|| first(&|it| Some(it) != date && has(it, TIME)))
+            .or_else(|| letter("t"));
         if let (Some(week), Some(seconds)) = (week, seconds) {
             (columns.time, columns.is_week, columns.clock) = (vec![week, seconds], true, Some(Clock::Gps));
         } else {
@@ -91,7 +97,8 @@ impl Columns {
         }
 
         columns.height = first(&|it| has(it, HEIGHT) && (has(it, SEA_LEVEL) || has(it, ELLIPSOID)))
-            .or_else(|| first(&|it| has(it, HEIGHT) && !has(it, &["km"])));
+            .or_else(|| first(&|it| has(it, HEIGHT) && !has(it, &["km"])))
+            .or_else(|| letter("h").filter(|it| !has(*it, &["km"])));
         if let Some(height) = columns.height {
             columns.height_unit_m = if has(height, FEET) { FOOT_M } else { 1.0 };
             columns.datum = (has(height, SEA_LEVEL).then_some(HeightDatum::SeaLevel))

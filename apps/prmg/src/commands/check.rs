@@ -130,6 +130,15 @@ pub fn run(args: Args) -> Result<Outcome> {
             settings.beacon
         );
     }
+    if args.beacon.beacon.is_none()
+        && rows.band().is_none()
+        && site.localizer.is_some()
+        && site.glide.is_some()
+    {
+        exit::warn(
+            "nothing says which beacon this is, so it is judged as the localizer; else give --beacon glide",
+        );
+    }
     let check = judge(&site, &track, &rows, &settings)?;
 
     check.assumptions.iter().for_each(|line| exit::note(format_args!("note: {line}")));

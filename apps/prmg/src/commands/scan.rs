@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use prmg_blocks::filter_bank::channels_in;
 use prmg_flowgraphs::scan::{self, Event};
 
@@ -54,7 +54,7 @@ Exit codes: 0 if a beacon was found, 1 if none was, 2 on an error.";
 
 pub fn run(args: Args) -> Result<Outcome> {
     let input = args.radio.open_or_file(args.path.as_deref(), &args.file, None)?;
-    let searched = channels_in(&input.source.info())?.len();
+    let searched = channels_in(&input.source.info()).with_context(|| input.name.clone())?.len();
     let running = scan::start(input.source)?;
     exit::stop_on_signal(running.control());
 
@@ -94,11 +94,11 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     running.wait()?;
     if table.beacons() == 0 {
-        exit::note(format_args!("{}: no beacon was read on any of {searched} channels", input.name));
+        exit::note(format_args!("{}: no beacon was read; channels searched: {searched}", input.name));
         return Ok(Outcome::Negative);
     }
     exit::note(format_args!(
-        "{}: beacons on {} of {searched} channels; {tally}",
+        "{}: beacons: {}; channels searched: {searched}; {tally}",
         input.name,
         table.beacons()
     ));

@@ -39,8 +39,11 @@ pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Resul
     let is_piped_audio = path == Path::new("-") && stream.format == SampleFormat::Audio;
     Ok(match extension(path).as_str() {
         DATA | META => Box::new(SigmfWriter::create(path, stream, options)?),
-        "sigmf" => {
-            return Err(refusal(path.display(), "archives are not written; end the name in .sigmf-data"));
+        "sigmf" | "sdriq" => {
+            return Err(refusal(
+                path.display(),
+                "such files are read, but not written; end the name in .sigmf-data",
+            ));
         }
         other if other == "wav" || is_piped_audio => Box::new(WavWriter::create(path, stream, options)?),
         _ => Box::new(create_raw(path, stream.format.into(), options)?),
@@ -53,11 +56,7 @@ pub fn format_of(path: &Path) -> Option<SampleFormat> {
 }
 
 fn create_raw(path: &Path, sample_type: SampleType, options: &WriteOptions) -> Result<Samples> {
-    let misread_as = match extension(path).as_str() {
-        "sdriq" => Some("SDRangel's format".into()),
-        _ => name::sample_type(path).filter(|named| *named != sample_type).map(|named| named.to_string()),
-    };
-    if let Some(other) = misread_as {
+    if let Some(other) = name::sample_type(path).filter(|named| *named != sample_type) {
         let cause =
             format!("this name means {other}, but the samples are {sample_type}; change it or --format");
         return Err(refusal(path.display(), cause));
