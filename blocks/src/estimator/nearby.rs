@@ -32,7 +32,7 @@ impl Nearby {
     ) -> f64 {
         let risen = sigma(leftover.floor(fit.tone_hz, NOISE_REACH_HZ), floor, AROUND_OVER_FLOOR);
         let near = near_sigma(fit, leftover, floor);
-        let share = near / fit.fundamental.norm().max(f64::MIN_POSITIVE);
+        let share = (near_power(fit, leftover) / 2.0).sqrt() / fit.fundamental.norm().max(f64::MIN_POSITIVE);
         self.0.push(share as f32);
         let is_steady = share < 2.0 * f64::from(self.0.median());
         match is_steady && near > risen && share > HARMLESS_SHARE {
@@ -47,7 +47,11 @@ fn sigma(power: f64, floor: f64, over_floor: f64) -> f64 {
 }
 
 fn near_sigma(fit: &Fit, leftover: &Leftover, floor: f64) -> f64 {
-    sigma(leftover.mean(fit.tone_hz, NEAR / fit.length_s) * NEAR / (NEAR - 1.0), floor, NEAR_OVER_FLOOR)
+    sigma(near_power(fit, leftover), floor, NEAR_OVER_FLOOR)
+}
+
+fn near_power(fit: &Fit, leftover: &Leftover) -> f64 {
+    leftover.mean(fit.tone_hz, NEAR / fit.length_s) * NEAR / (NEAR - 1.0)
 }
 
 /// Steady lines beside the tone, such as hum or the aliases of a sampled square wave, do far less harm
