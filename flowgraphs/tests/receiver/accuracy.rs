@@ -80,9 +80,9 @@ fn square_pulses_that_were_sampled_with_their_aliases_are_not_taken_for_interfer
         (48e3, "audio"),
         (48e3, "cf32"),
         (96e3, "cf32"),
-        (240e3, "cs8"),
+        (240e3, "cs16"),
         (250e3, "cf32"),
-        (1e6, "cu8"),
+        (1e6, "cs16"),
     ] {
         for cn0_dbhz in [None, Some(75.0)] {
             let offset_hz = if format == "audio" { 0.0 } else { 10e3 };
