@@ -12,7 +12,9 @@ use wait4::Wait4;
 
 use crate::files::{CENTER_HZ, Recording, recordings};
 
-const RUNS: usize = 3;
+/// Each contestant runs at least this often, and a quick one until it has had this much time.
+const LEAST_RUNS: usize = 3;
+const LEAST_TIME_S: f64 = 4.0;
 const TRANSMIT: &str =
     "tx --azimuth -2:2 --range 9km:7.6km --rate 20M --format cs8 --offset 1M --duration 20s -o -";
 const TRANSMIT_S: f64 = 20.0;
@@ -40,7 +42,10 @@ fn once(command: &mut Command) -> Result<Cost> {
 }
 
 fn best(mut run: impl FnMut() -> Result<Cost>) -> Result<Cost> {
-    let costs = (0..RUNS).map(|_| run()).collect::<Result<Vec<_>>>()?;
+    let (started, mut costs) = (Instant::now(), Vec::new());
+    while costs.len() < LEAST_RUNS || started.elapsed().as_secs_f64() < LEAST_TIME_S {
+        costs.push(run()?);
+    }
     costs.into_iter().min_by(|a, b| a.cpu_s.total_cmp(&b.cpu_s)).context("no run")
 }
 
