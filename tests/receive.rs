@@ -87,6 +87,34 @@ fn real_traffic_gives_no_valid_row_even_when_it_repeats_at_the_frame_rate() {
 }
 
 #[test]
+#[ignore = "needs ../shared"]
+fn a_beacon_is_found_beside_real_gsm_that_is_far_stronger() {
+    // The recording, 80 ms at 1 MS/s, is moved to the upper half of 2.4 MS/s by way of its spectrum.
+    let bytes = fs::read(shared("real/backgrounds/gsm_953.6M_1000k.cf32")).unwrap();
+    let parts: Vec<f32> = bytes.as_chunks().0.iter().map(|part| f32::from_le_bytes(*part)).collect();
+    let mut narrow: Vec<_> = parts.chunks(2).map(|pair| Complex32::new(pair[0], pair[1])).collect();
+    let mut planner = rustfft::FftPlanner::new();
+    planner.plan_fft_forward(narrow.len()).process(&mut narrow);
+    narrow.rotate_left(40_000);
+    let mut gsm = narrow;
+    gsm.resize(192_000, Complex32::ZERO);
+    planner.plan_fft_inverse(gsm.len()).process(&mut gsm);
+    let rms = (gsm.iter().map(Complex32::norm_sqr).sum::<f32>() / gsm.len() as f32).sqrt();
+
+    let folder = tempfile::tempdir().unwrap();
+    for (amplitude, cn0_dbhz, tolerance) in [(0.01, 80.0, 0.15), (0.001, 47.0, 2.0)] {
+        let beacon = Signal { amplitude, ..Signal::new(2.4e6, 25.0).at(-500e3).in_noise(cn0_dbhz) }.iq(1.6);
+        let samples: Vec<_> =
+            beacon.iter().zip(gsm.iter().cycle()).map(|(beacon, gsm)| beacon + gsm * 0.2 / rms).collect();
+        let path = folder.path().join("busy_2400k.cf32");
+        fs::write(&path, prmg_truth::encode(&samples, "cf32")).unwrap();
+        let run = rx(&path).exits(0);
+        assert!(run.ok_rows().len() >= 17, "{} valid rows at {cn0_dbhz} dB-Hz", run.ok_rows().len());
+        assert_near(run.mean("rda_percent"), 25.0, tolerance);
+    }
+}
+
+#[test]
 fn every_capture_gives_its_expected_readings() {
     let listing = fs::read_dir(project("captures")).unwrap().map(|entry| entry.unwrap().path());
     let expectations: Vec<_> =

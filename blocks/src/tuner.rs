@@ -20,6 +20,7 @@ use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Reference, Stage, StageBlock, Tuning};
 use crate::{Error, Result};
 use channel::{Channel, Probe};
+use comb::Candidate;
 use search::{Search, Span};
 
 /// How far from a given frequency a beacon is sought.
@@ -28,6 +29,8 @@ const SEARCH_RANGE_HZ: f64 = 150e3;
 const TICK_OUTPUTS: usize = 128;
 /// Candidates that are tried at one time.
 const MOST_PROBES: usize = 4;
+/// Faint ones get fewer places, as a busy band never runs out of them.
+const MOST_FAINT_PROBES: usize = 2;
 /// Candidates this close together are one carrier.
 const SAME_CARRIER_HZ: f64 = 400.0;
 /// Within this of a candidate, a much weaker one is taken for its harmonics.
@@ -273,14 +276,15 @@ impl Core {
             if let Some(probe) =
                 self.probes.iter_mut().find(|probe| within(probe.channel.offset_hz(), SAME_CARRIER_HZ))
             {
-                probe.sideband_power = probe.sideband_power.max(candidate.sideband_power);
+                probe.candidate = std::cmp::max_by(probe.candidate, candidate, Candidate::compare);
                 continue;
             }
             let known = self.resting.iter().map(|(offset_hz, _)| *offset_hz);
             let mut known = known.chain(self.followed.as_ref().map(Channel::offset_hz));
             let overshadows = |probe: &Probe| {
                 within(probe.channel.offset_hz(), HARMONICS_HZ)
-                    && probe.sideband_power > 4.0 * candidate.sideband_power
+                    && probe.candidate.is_clear()
+                    && probe.candidate.sideband_power > 4.0 * candidate.sideband_power
             };
             if known.any(|offset_hz| within(offset_hz, SAME_CARRIER_HZ))
                 || self.rivals_hz.iter().any(|offset_hz| within(*offset_hz, HARMONICS_HZ))
@@ -288,13 +292,10 @@ impl Core {
             {
                 continue;
             }
-            self.probes.sort_by(|a, b| b.sideband_power.total_cmp(&a.sideband_power));
-            if self
-                .probes
-                .get(MOST_PROBES - 1)
-                .is_none_or(|last| last.sideband_power < candidate.sideband_power)
-            {
-                self.probes.truncate(MOST_PROBES - 1);
+            self.probes.sort_by(|a, b| b.candidate.compare(&a.candidate));
+            let last = if candidate.is_clear() { MOST_PROBES } else { MOST_FAINT_PROBES } - 1;
+            if self.probes.get(last).is_none_or(|probe| probe.candidate.compare(&candidate).is_lt()) {
+                self.probes.truncate(last);
                 self.probes.push(Probe::new(self.plan, &candidate, search.kept_from_tick(), search.kept()));
             }
         }
@@ -302,18 +303,27 @@ impl Core {
 
     /// Follows the strongest probe that has frames, unless one that may be stronger is still undecided.
     fn take_best_probe(&mut self, now: bool, output: &mut Piece<Complex32>) {
-        let framed =
-            self.probes.iter().enumerate().filter_map(|(index, probe)| Some((index, probe.strength()?)));
-        let Some((best, _)) = framed.max_by(|a, b| a.1.total_cmp(&b.1)) else { return };
-        let power = self.probes[best].sideband_power;
+        let framed = self
+            .probes
+            .iter()
+            .enumerate()
+            .filter_map(|(index, probe)| Some((index, probe.candidate, probe.strength()?)));
+        let best = framed.max_by(|a, b| a.1.is_clear().cmp(&b.1.is_clear()).then(a.2.total_cmp(&b.2)));
+        let Some((best, leader, _)) = best else { return };
         let contends = |probe: &Probe| {
-            probe.strength().is_none() && !probe.has_failed() && probe.sideband_power > power / 4.0
+            let may_be_stronger =
+                !leader.is_clear() || probe.candidate.sideband_power > leader.sideband_power / 4.0;
+            probe.strength().is_none() && !probe.has_failed() && probe.candidate.is_clear() && may_be_stronger
         };
         if !now && self.probes.iter().any(contends) {
             return;
         }
         let channel = self.probes.swap_remove(best).channel;
-        let others = self.probes.drain(..).map(|probe| probe.channel.offset_hz());
+        let others = self
+            .probes
+            .drain(..)
+            .filter(|probe| probe.candidate.is_clear() || probe.strength().is_some())
+            .map(|probe| probe.channel.offset_hz());
         self.rivals_hz
             .extend(others.filter(|offset_hz| (offset_hz - channel.offset_hz()).abs() > SEARCH_RANGE_HZ));
         self.emit(channel.start(), output);

@@ -131,7 +131,8 @@ impl Channel {
 /// A channel on trial: is its candidate keyed in frames?
 pub(super) struct Probe {
     pub channel: Channel,
-    pub sideband_power: f32,
+    /// The best that the search has seen of it.
+    pub candidate: Candidate,
     framer: Framer,
     framed: u64,
     strength: Option<f32>,
@@ -149,7 +150,7 @@ impl Probe {
         kept.for_each(|bytes| channel.push(bytes));
         (channel.watched, channel.heard) = (channel.end(), channel.end());
         let (framer, framed) = (Framer::new(channel.rate_hz), channel.start);
-        Self { channel, sideband_power: candidate.sideband_power, framer, framed, strength: None }
+        Self { channel, candidate: *candidate, framer, framed, strength: None }
     }
 
     pub fn watch(&mut self) {

@@ -4,6 +4,7 @@
 //! pair. Going by the weaker of the two sidebands keeps the answer right when a spike sits on the
 //! carrier or on the other one.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::dsp::{noise_floor, peak_offset, vectorized};
@@ -17,12 +18,31 @@ const CARRIER_OVER_FLOOR: f32 = 5.0;
 const SCORE_OVER_FLOOR: f32 = 10.8;
 /// The sidebands give at least this much of the score, so that a plain carrier does not pass.
 const SIDEBAND_SCORE: f32 = 9.0;
+/// Real GSM traffic gives dozens of candidates in every spectrum, with sidebands up to 12 times its floor.
+const CLEAR_PROMINENCE: f32 = 20.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
     pub offset_hz: f64,
     /// The weaker sideband.
     pub sideband_power: f32,
+    /// That over the noise around it.
+    prominence: f32,
+}
+
+impl Candidate {
+    pub fn is_clear(&self) -> bool {
+        self.prominence > CLEAR_PROMINENCE
+    }
+
+    /// Greater for the better candidate. Strength counts only among clear ones, since chance lines in a
+    /// GSM signal may be far stronger than a beacon's.
+    pub fn compare(&self, other: &Self) -> Ordering {
+        let merit = |candidate: &Self| {
+            if candidate.is_clear() { candidate.sideband_power } else { candidate.prominence }
+        };
+        self.is_clear().cmp(&other.is_clear()).then(merit(self).total_cmp(&merit(other)))
+    }
 }
 
 /// A power spectrum with zero in its middle.
@@ -34,7 +54,7 @@ pub(super) struct Comb<'a> {
 }
 
 impl Comb<'_> {
-    /// The candidates among the frequencies `wanted_hz`, strongest first.
+    /// The candidates among the frequencies `wanted_hz`, best first.
     pub fn candidates(&self, wanted_hz: Range<f64>) -> Vec<Candidate> {
         let length = self.power.len();
         let index = |hz: f64| (hz / self.bin_hz + (length / 2) as f64).clamp(0.0, length as f64) as usize;
@@ -60,7 +80,7 @@ impl Comb<'_> {
                 }
             }
         }
-        found.sort_by(|a, b| b.sideband_power.total_cmp(&a.sideband_power));
+        found.sort_by(|a, b| b.compare(a));
         found
     }
 
@@ -113,7 +133,7 @@ impl Comb<'_> {
                 true => self.exact(bin),
                 false => (self.exact(lines[0]) + self.exact(lines[1])) / 2.0,
             };
-            Some(Candidate { offset_hz: self.hz(middle), sideband_power })
+            Some(Candidate { offset_hz: self.hz(middle), sideband_power, prominence: sideband_power / floor })
         });
         pairs.max_by(|a, b| a.sideband_power.total_cmp(&b.sideband_power))
     }

@@ -107,7 +107,7 @@ impl Search {
         self.first_tick + self.age - self.kept.len() as u64
     }
 
-    /// Gives the candidates if a look has ended with this tick, strongest first.
+    /// Gives the candidates if a look has ended with this tick, best first.
     pub fn end_tick(&mut self) -> Vec<Candidate> {
         self.age += 1;
         if self.filling.is_empty() {
