@@ -1,22 +1,15 @@
 //! Streaming blocks for the decimetre-band instrument landing system PRMG.
 
-pub mod antenna;
-pub mod combiner;
 mod dsp;
-pub mod envelope;
 mod error;
-pub mod estimator;
-pub mod filter_bank;
-mod framer;
-mod intake;
 pub mod io;
-pub mod modulator;
-pub mod pulse_audio;
-pub mod rda;
 mod reading;
+mod receive;
 pub mod signal;
 pub mod stream;
-pub mod tuner;
+mod transmit;
 
 pub use error::{Error, Result};
-pub use reading::{Reading, Scope, State};
+pub use reading::{Reading, Reason, Scope, State};
+pub use receive::{envelope, estimator, filter_bank, rda, tuner};
+pub use transmit::{antenna, combiner, modulator, pulse_audio};

@@ -86,6 +86,16 @@ impl Beacon {
     /// Both beacons, in the order of their bands.
     pub const BOTH: [Beacon; 2] = [Beacon::Localizer, Beacon::Glide];
 
+    /// The beacon whose band holds `frequency_hz`. A band reaches four channels past its ends, which
+    /// leaves room for a radio that is tuned aside, and still keeps the two bands apart.
+    pub fn of_band(frequency_hz: f64) -> Option<Beacon> {
+        let is_near = |channel_hz: f64| (channel_hz - frequency_hz).abs() < 4.0 * CHANNEL_STEP_HZ;
+        let holds = |beacon: &Beacon| {
+            CHANNELS.into_iter().any(|channel| beacon.channel_hz(channel).is_ok_and(is_near))
+        };
+        Self::BOTH.into_iter().find(holds)
+    }
+
     /// The nominal carrier of a channel.
     pub fn channel_hz(self, channel: u8) -> Result<f64> {
         if !CHANNELS.contains(&channel) {
@@ -134,5 +144,12 @@ mod tests {
         assert_eq!(Beacon::Glide.channel_hz(21).unwrap(), 953.6e6);
         assert!(Beacon::Localizer.channel_hz(0).is_err());
         assert!(Beacon::Glide.channel_hz(41).is_err());
+    }
+
+    #[test]
+    fn a_band_reaches_a_little_past_its_channels() {
+        let bands = [868e6, 903e6, 935e6, 936e6, 937e6, 969e6, 1090e6].map(Beacon::of_band);
+        let (localizer, glide) = (Some(Beacon::Localizer), Some(Beacon::Glide));
+        assert_eq!(bands, [None, localizer, localizer, None, glide, glide, None]);
     }
 }

@@ -5,13 +5,14 @@
 //! a flowgraph these travel as tags.
 
 mod block;
+mod slot;
 
 use jiff::Timestamp;
 
 use crate::State;
-use crate::envelope::Detected;
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
+pub(crate) use slot::{BurstTiming, Detected, Slot};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]

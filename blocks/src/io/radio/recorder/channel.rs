@@ -14,8 +14,8 @@ use super::{Entry, Keeper};
 use crate::dsp::Downconverter;
 use crate::io::recording::SigmfWriter;
 use crate::io::{IQ_RATES_HZ, Sample, SampleFormat, Sink, StreamInfo};
+use crate::receive::tuner::{Seek, Tuner};
 use crate::stream::{Mark, Note, Piece, Reference, Stage};
-use crate::tuner::{Seek, Tuner};
 use crate::{Error, Result, State};
 
 /// How far the carrier may stray from the middle, as a share of the recording's rate.

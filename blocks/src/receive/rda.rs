@@ -12,10 +12,10 @@ use std::collections::VecDeque;
 
 use jiff::SignedDuration;
 
-use crate::estimator::Burst;
+use crate::receive::estimator::Burst;
 use crate::signal::{FRAME_S, Tone};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
-use crate::{Reading, State};
+use crate::{Reading, Reason, State};
 use frame::Frame;
 
 /// A row looks at this many bursts to each side, at most.
@@ -118,6 +118,15 @@ impl RdaComputer {
                 .center_hz
                 .zip(reading.carrier_offset_hz)
                 .map(|(center, offset)| center + offset),
+            reason: match reading.state {
+                State::Ok => None,
+                State::NoSignal => Some(Reason::NoFrames),
+                State::Weak => Some(Reason::Noise),
+                State::Overload => Some(Reason::Clipping),
+                State::Interference => Some(Reason::Disturbance),
+                State::Gap => Some(Reason::LostSamples),
+            },
+            rda_systematic_percent: reading.rda_percent.map(|_| 0.0),
             ..reading
         });
         self.last_row_s = Some(time_s);

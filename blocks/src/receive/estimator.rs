@@ -14,10 +14,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::dsp::Tape;
-use crate::envelope::{Detected, check_narrow_rate};
 use crate::io::StreamInfo;
+use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
-use crate::stream::{Mark, Note, Piece, Reference, Stage, StageBlock};
+use crate::stream::{Detected, Mark, Note, Piece, Reference, Stage, StageBlock};
 use crate::{Result, Scope, State};
 use audio::AudioFront;
 pub use burst::Burst;

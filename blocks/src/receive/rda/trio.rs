@@ -3,7 +3,7 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use super::continuity::BULGE_NOISE;
-use crate::estimator::Measurement;
+use crate::receive::estimator::Measurement;
 use crate::signal::{Tone, rda_percent};
 use crate::{Reading, State};
 

@@ -8,8 +8,8 @@ use num_complex::Complex32;
 use super::comb::{Candidate, Comb};
 use super::{Plan, SAME_CARRIER_HZ, TICK_OUTPUTS};
 use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near};
-use crate::framer::Framer;
-use crate::intake::NARROW_RATE_HZ;
+use crate::receive::framer::Framer;
+use crate::receive::intake::NARROW_RATE_HZ;
 use crate::stream::Tuning;
 
 /// Each look at the carrier lasts about this long.

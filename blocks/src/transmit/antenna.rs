@@ -12,8 +12,8 @@ use std::ops::{Add, Mul};
 use num_complex::Complex64;
 
 use crate::Result;
-use crate::modulator::Feeder;
 use crate::signal::{Beacon, Tone, rda_percent};
+use crate::transmit::modulator::Feeder;
 pub use glide::Glide;
 pub use localizer::{Localizer, Weights};
 pub use pattern::{Figures, Pattern};

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::{Antenna, Fields};
-use crate::modulator::Feeder;
 use crate::signal::{COVERAGE_DEG, HALF_SECTOR_EDGE_PERCENT, SECTOR_EDGE_PERCENT};
+use crate::transmit::modulator::Feeder;
 use crate::{Error, Result};
 
 /// The elevations that a glide beacon covers.

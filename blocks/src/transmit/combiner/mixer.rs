@@ -10,7 +10,7 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 
 use super::{Channel, Coupling};
-use crate::antenna::Fields;
+use crate::transmit::antenna::Fields;
 
 const LEAST_UPDATE_RATE_HZ: f64 = 1e3;
 const TILE: usize = 256;

@@ -11,7 +11,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::{ROUNDER, cos_turns};
 use crate::io::SampleFormat;
-use crate::pulse_audio::{Timing, edge_periods};
+use crate::transmit::pulse_audio::{Timing, edge_periods};
 
 /// What cannot be made up for, as when a tone ends, is not carried beyond this many half pulses.
 const MOST_DEBT_STEPS: f64 = 4.0;

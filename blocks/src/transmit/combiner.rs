@@ -17,7 +17,7 @@ use futuresdr::runtime::dev::prelude::*;
 use num_complex::{Complex32, Complex64};
 
 use crate::io::{IQ_RATES_HZ, SampleFormat};
-use crate::pulse_audio::Timing;
+use crate::transmit::pulse_audio::Timing;
 pub use channel::{Channel, Coupler, Coupling};
 pub use level::Levels;
 use mixer::Mixer;

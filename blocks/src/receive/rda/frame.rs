@@ -2,7 +2,7 @@
 
 use super::continuity::Series;
 use super::trio::Trio;
-use crate::estimator::{Burst, Measurement};
+use crate::receive::estimator::{Burst, Measurement};
 use crate::signal::Tone;
 use crate::{Reading, State};
 

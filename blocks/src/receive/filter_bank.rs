@@ -11,11 +11,11 @@ use std::marker::PhantomData;
 use num_complex::Complex32;
 
 use crate::dsp::{Spectrum, kaiser_low_pass, silence_damage, to_complex, vectorized};
-use crate::intake::Intake;
 use crate::io::{Sample, SampleFormat, StreamInfo};
+use crate::receive::intake::Intake;
+use crate::receive::tuner::Tuner;
 use crate::signal::{Beacon, CHANNELS};
 use crate::stream::{Mark, Note, Piece, Reference};
-use crate::tuner::Tuner;
 use crate::{Error, Result};
 pub use block::FilterBankBlock;
 

@@ -4,7 +4,7 @@
 //! burst perfect and still gives a wrong ratio. Only the series shows it. A change is innocent when
 //! the series was already changing so, goes on changing so, or changes so within the bursts.
 
-use crate::estimator::Measurement;
+use crate::receive::estimator::Measurement;
 
 /// Noise alone makes two amplitudes differ by this many of their standard deviations once in 5000 times.
 const SIGMAS: f64 = 5.2;

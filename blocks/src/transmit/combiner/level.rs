@@ -4,9 +4,9 @@ use num_complex::Complex64;
 
 use super::noise::CREST_FACTOR;
 use super::{Channel, Settings};
-use crate::modulator::Feeder;
-use crate::pulse_audio::Timing;
 use crate::signal::Tone;
+use crate::transmit::modulator::Feeder;
+use crate::transmit::pulse_audio::Timing;
 use crate::{Error, Result};
 
 /// The strongest pulse unless told otherwise. What is left covers a peak between two looks at the channel.

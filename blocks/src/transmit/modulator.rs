@@ -6,8 +6,8 @@
 use futuresdr::runtime::dev::prelude::*;
 use num_complex::{Complex32, Complex64};
 
-use crate::pulse_audio::Timing;
 use crate::signal::Tone;
+use crate::transmit::pulse_audio::Timing;
 
 /// The settings of the power divider and of the phase shifter.
 #[derive(Clone, Copy, Debug, PartialEq)]

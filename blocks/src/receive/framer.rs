@@ -10,11 +10,9 @@ mod acquire;
 mod levels;
 mod track;
 
-use std::ops::Range;
-
 use num_complex::Complex32;
 
-use crate::signal::Tone;
+use crate::stream::{BurstTiming, Slot};
 use levels::Levels;
 use track::{Fit, Track};
 
@@ -24,25 +22,6 @@ const SEARCH_MS: f64 = 225.0;
 const LAST_SEARCH_MS: f64 = 110.0;
 /// Without frames, time is handed on in stretches of this length.
 const STRETCH_MS: f64 = 40.0;
-
-/// A stretch of the stream. Slots follow each other without a gap.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Slot {
-    pub samples: Range<u64>,
-    /// `None` where no frames were found.
-    pub burst: Option<Timing>,
-}
-
-/// Where a burst is, or would be if its tone were there.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Timing {
-    pub tone: Tone,
-    /// The samples that surely lie inside the burst.
-    pub inside: Range<u64>,
-    /// The samples after it that surely lie in the silence before the next; they may be none.
-    pub silence: Range<u64>,
-    pub frame_hz: f64,
-}
 
 pub(crate) struct Framer {
     levels: Levels,
@@ -119,7 +98,7 @@ impl Framer {
                 self.sample(edges_ms.end + quiet_ms)..self.sample(edges_ms.start + frame_ms / 2.0 - quiet_ms);
             let silence = silence.start
                 ..silence.end.min(self.sample(edges_ms.end + track::REACH_MS)).min(self.received);
-            let burst = Some(Timing { tone, inside, silence, frame_hz: 1e3 / frame_ms });
+            let burst = Some(BurstTiming { tone, inside, silence, frame_hz: 1e3 / frame_ms });
             return Some(Slot { samples: std::mem::replace(&mut self.position, end)..end, burst });
         }
         None

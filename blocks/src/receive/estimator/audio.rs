@@ -6,11 +6,10 @@ use num_complex::Complex32;
 
 use crate::Result;
 use crate::dsp::Downconverter;
-use crate::envelope::Detected;
-use crate::framer::Framer;
-use crate::intake::{Intake, NARROW_RATE_HZ};
 use crate::io::{SampleFormat, StreamInfo};
-use crate::stream::{Mark, Note, Piece};
+use crate::receive::framer::Framer;
+use crate::receive::intake::{Intake, NARROW_RATE_HZ};
+use crate::stream::{Detected, Mark, Note, Piece};
 
 const TICK_S: f64 = 0.005;
 

@@ -15,8 +15,8 @@ use std::marker::PhantomData;
 use num_complex::Complex32;
 
 use crate::dsp::Downconverter;
-use crate::intake::{Intake, NARROW_RATE_HZ};
 use crate::io::{Sample, SampleFormat, StreamInfo};
+use crate::receive::intake::{Intake, NARROW_RATE_HZ};
 use crate::stream::{Mark, Note, Piece, Reference, Stage, StageBlock, Tuning};
 use crate::{Error, Result};
 use channel::{Channel, Probe};

@@ -14,27 +14,15 @@ use std::collections::VecDeque;
 use num_complex::Complex32;
 
 use crate::dsp::{Oscillator, Spectrum, Tape, fft_length_near};
-use crate::framer::{Framer, Slot, Timing};
-use crate::intake::NARROW_RATE_HZ;
-use crate::stream::{Mark, Note, Piece, Stage, StageBlock, Tuning};
+use crate::receive::framer::Framer;
+use crate::receive::intake::NARROW_RATE_HZ;
+use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Slot, Stage, StageBlock, Tuning};
 use crate::{Error, Result};
 use carrier::Carrier;
 use spike::Spike;
 
 /// The envelope detector as a FutureSDR block.
 pub type EnvelopeDetectorBlock = StageBlock<EnvelopeDetector>;
-
-/// What the detector knows of a slot, besides its envelope.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Detected {
-    pub slot: Slot,
-    /// The carrier's distance from the input's centre.
-    pub carrier_offset_hz: Option<f64>,
-    /// What lies at right angles to the carrier inside the burst. A beacon puts nothing there.
-    pub quadrature: Vec<f32>,
-    /// Power per bin around the carrier, if it was asked for.
-    pub spectrum: Vec<f32>,
-}
 
 /// Takes IQ with the carrier within about 100 Hz of zero. Gives the envelope at the same rate, sample
 /// for sample: signed inside the bursts, and the plain magnitude where there are no frames.
@@ -131,7 +119,7 @@ impl EnvelopeDetector {
         spectrum.power(&mut samples).to_vec()
     }
 
-    fn detect(&mut self, timing: &Timing, detected: &mut Detected, envelope: &mut Vec<f32>) {
+    fn detect(&mut self, timing: &BurstTiming, detected: &mut Detected, envelope: &mut Vec<f32>) {
         let range = detected.slot.samples.clone();
         let local = |position: u64| (position - range.start) as usize;
         let mut samples = self.input.get(range.start..range.end.max(timing.silence.end)).to_vec();

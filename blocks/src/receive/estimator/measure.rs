@@ -12,9 +12,8 @@ use super::fit::{Fit, find_tone};
 use super::leftover::{Leftover, NOISE_REACH_HZ};
 use super::nearby::Nearby;
 use crate::dsp::{History, Spectrum};
-use crate::envelope::Detected;
-use crate::framer::Timing;
 use crate::signal::TONE_TOLERANCE;
+use crate::stream::{BurstTiming, Detected};
 
 /// No burst is longer, with any frame that is accepted.
 const LONGEST_BURST_S: f64 = 0.05;
@@ -69,7 +68,7 @@ impl Meter {
     /// from them unless they are `sound`.
     pub fn measure(
         &mut self,
-        timing: &Timing,
+        timing: &BurstTiming,
         samples: &[f32],
         silence: &[f32],
         detected: &Detected,

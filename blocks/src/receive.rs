@@ -1,0 +1,9 @@
+//! The receiver's blocks: from samples at any rate to one row for every frame.
+
+pub mod envelope;
+pub mod estimator;
+pub mod filter_bank;
+mod framer;
+mod intake;
+pub mod rda;
+pub mod tuner;
