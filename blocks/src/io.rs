@@ -1,6 +1,5 @@
 //! Where samples come from and go to: recordings, pipes and radios behind two small traits.
 
-mod control;
 pub mod radio;
 pub mod recording;
 mod sink;
@@ -12,7 +11,7 @@ use jiff::Timestamp;
 use num_complex::{Complex, Complex32};
 
 use crate::Result;
-pub use control::Control;
+pub use crate::stream::Control;
 pub use sink::{SinkBlock, SinkEvent};
 pub use source::SourceBlock;
 

@@ -9,6 +9,8 @@ pub mod signal;
 pub mod stream;
 mod transmit;
 
+pub use {crossbeam_channel, futuresdr, jiff, num_complex};
+
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};
 pub use receive::{envelope, estimator, filter_bank, rda, tuner};

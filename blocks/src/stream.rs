@@ -1,17 +1,57 @@
 //! What flows between the receiver's blocks, and the FutureSDR block that goes around each.
 //!
 //! Every receive block is a plain struct that implements [`Stage`] and knows no runtime. Besides
-//! samples, stages pass on [`Mark`]s: notes on lost or clipped samples, tuning and burst timing. In
-//! a flowgraph these travel as tags.
+//! samples, stages pass on [`Mark`]s: notes on lost or clipped samples, tuning and burst timing. On
+//! slices they travel in a [`Piece`], and in a flowgraph as stream tags.
+//!
+//! A stage of your own that stands between two of ours must pass every mark on, on the sample that it
+//! came with. Marks count samples, so the stage must also give one sample for each that it takes.
+//!
+//! ```
+//! use prmg_blocks::stream::{Mark, Piece, Stage};
+//!
+//! /// Halves its input.
+//! #[derive(Default)]
+//! struct Attenuator {
+//!     /// The marks on the next sample.
+//!     marks: Vec<Mark>,
+//! }
+//!
+//! impl Stage for Attenuator {
+//!     type Input = f32;
+//!     type Output = f32;
+//!
+//!     fn mark(&mut self, mark: &Mark) {
+//!         self.marks.push(mark.clone());
+//!     }
+//!
+//!     fn push(&mut self, samples: &[f32], output: &mut Piece<f32>) {
+//!         self.marks.drain(..).for_each(|mark| output.mark_next(mark));
+//!         output.samples.extend(samples.iter().map(|sample| sample / 2.0));
+//!     }
+//!
+//!     fn finish(&mut self, _: &mut Piece<f32>) {}
+//! }
+//!
+//! let mut input = Piece::from(vec![1.0, 1.0]);
+//! input.mark_next(Mark::gap(1));
+//! input.samples.push(0.0);
+//! let output = Attenuator::default().try_run(&input)?;
+//! assert_eq!(output.samples, [0.5, 0.5, 0.0]);
+//! assert_eq!(output.marks(), [(2, Mark::gap(1))]);
+//! # Ok::<(), prmg_blocks::Error>(())
+//! ```
 
 mod block;
+mod control;
 mod slot;
 
 use jiff::Timestamp;
 
-use crate::State;
+use crate::{Result, State};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
+pub use control::Control;
 pub(crate) use slot::{BurstTiming, Detected, Slot};
 
 /// A note on one sample of a stream.
@@ -44,7 +84,7 @@ impl Mark {
     }
 }
 
-/// Ties a stream to the world.
+/// What turns a position in a stream into a time, and an offset into a radio frequency.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Reference {
     pub center_hz: Option<f64>,
@@ -86,6 +126,11 @@ impl<T> Piece<T> {
         &self.marks
     }
 
+    /// Puts `mark` on the next sample that is appended.
+    pub fn mark_next(&mut self, mark: Mark) {
+        self.marks.push((self.samples.len(), mark));
+    }
+
     /// Empties the piece and keeps its memory.
     pub fn clear(&mut self) {
         self.samples.clear();
@@ -109,13 +154,21 @@ pub trait Stage: Send + 'static {
     /// Appends what is still held back, when the input has ended.
     fn finish(&mut self, output: &mut Piece<Self::Output>);
 
+    /// Gives the error that keeps this stage from doing its job, if it has met one. From then on its
+    /// output means nothing, and it must go on giving the error.
+    ///
+    /// A [`StageBlock`] asks after every turn. On slices, ask when you like, and after [`Stage::finish`].
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Takes the output of the stage before, marks and all.
     fn feed(&mut self, piece: &Piece<Self::Input>, output: &mut Piece<Self::Output>) {
         let marks = piece.marks.iter().map(|(index, mark)| (*index, mark));
         for_each_run(&piece.samples, marks, |run| run.feed(self, output));
     }
 
-    /// Takes a whole stream and ends it.
+    /// Takes a whole stream and ends it. To learn of an error, use [`Stage::try_run`].
     fn run(mut self, piece: &Piece<Self::Input>) -> Piece<Self::Output>
     where
         Self: Sized,
@@ -125,6 +178,17 @@ pub trait Stage: Send + 'static {
         self.finish(&mut output);
         output
     }
+
+    /// Takes a whole stream, ends it, and gives the error of [`Stage::check`] if there is one.
+    fn try_run(mut self, piece: &Piece<Self::Input>) -> Result<Piece<Self::Output>>
+    where
+        Self: Sized,
+    {
+        let mut output = Piece::default();
+        self.feed(piece, &mut output);
+        self.finish(&mut output);
+        self.check().map(|()| output)
+    }
 }
 
 impl<T> From<Vec<T>> for Piece<T> {
@@ -133,7 +197,7 @@ impl<T> From<Vec<T>> for Piece<T> {
     }
 }
 
-/// A stream as a block takes it in.
+/// One step of a stream as a block takes it in: a run of samples without a mark, a mark, or the end.
 pub(crate) enum Run<'a, T> {
     Samples(&'a [T]),
     Mark(&'a Mark),
@@ -157,6 +221,8 @@ fn for_each_run<'a, T>(
 ) {
     let mut done = 0;
     for (index, mark) in marks {
+        // A user may have shortened the samples after marking them.
+        let index = index.clamp(done, samples.len());
         take(Run::Samples(&samples[done..index]));
         take(Run::Mark(mark));
         done = index;

@@ -110,7 +110,8 @@ impl<E: Send + 'static> Chain<E> {
         let mut estimator = DualToneEstimatorBlock::new(match taps.scope {
             Some(show) => estimator.with_scope(show),
             None => estimator,
-        });
+        })
+        .with_control(self.control.clone());
         let mut computer = RdaComputerBlock::new(RdaComputer::new());
         estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
         computer.output().set_min_buffer_size_in_items(BUFFER_FRAMES);

@@ -4,7 +4,7 @@ use std::task::Poll;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::{Mark, Piece, Run, Stage, for_each_run};
+use super::{Control, Mark, Piece, Run, Stage, for_each_run};
 
 const TAG_NAME: &str = "prmg";
 
@@ -39,7 +39,7 @@ pub(crate) async fn come_again(io: &mut WorkIo) {
     yield_once.await;
 }
 
-/// What an input holds after a turn.
+/// What is left in an input buffer after a turn: nothing for now, more samples, or nothing ever again.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Left {
     #[default]
@@ -90,6 +90,9 @@ pub(crate) fn send<T: CpuSample>(piece: &mut Piece<T>, output: &mut DefaultCpuWr
 }
 
 /// A FutureSDR block with the ports `input` and `output`, which runs one [`Stage`].
+///
+/// If [`Stage::check`] gives an error, the block ends the flowgraph with it. FutureSDR logs that error,
+/// but tells its caller only that a block failed; use [`StageBlock::with_control`] to get the error itself.
 #[derive(Block)]
 pub struct StageBlock<S>
 where
@@ -102,6 +105,7 @@ where
     stage: S,
     unsent: Piece<S::Output>,
     left: Left,
+    control: Option<Control>,
 }
 
 impl<S> StageBlock<S>
@@ -116,7 +120,15 @@ where
             stage,
             unsent: Piece::default(),
             left: Left::default(),
+            control: None,
         }
+    }
+
+    /// Hands the stage's error to `control`, and lets the flowgraph end in the ordinary way.
+    #[must_use]
+    pub fn with_control(mut self, control: Control) -> Self {
+        self.control = Some(control);
+        self
     }
 }
 
@@ -131,6 +143,12 @@ where
         }
         if self.left != Left::Ended {
             self.left = read_marked(&mut self.input, |run| run.feed(&mut self.stage, &mut self.unsent));
+        }
+        if let Err(error) = self.stage.check() {
+            let Some(control) = &self.control else { return Err(error.into()) };
+            control.fail(error);
+            io.finished = true;
+            return Ok(());
         }
         io.finished = send(&mut self.unsent, &mut self.output) && self.left == Left::Ended;
         if self.left == Left::More {
