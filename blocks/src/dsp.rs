@@ -3,6 +3,7 @@
 mod band_pass;
 mod design;
 mod downconverter;
+mod fast_math;
 mod fir;
 mod oscillator;
 mod spectrum;
@@ -12,6 +13,7 @@ mod tape;
 pub(crate) use band_pass::{BandPass, to_complex};
 pub(crate) use design::{hann, kaiser_low_pass};
 pub(crate) use downconverter::{Downconverter, LARGEST_SAMPLE, silence_damage};
+pub(crate) use fast_math::{ROUNDER, cos_turns};
 pub(crate) use fir::{Fir, Windows};
 pub(crate) use oscillator::{Oscillator, phasor};
 pub(crate) use spectrum::{Spectrum, fft_length_near, find_line, peak_offset};

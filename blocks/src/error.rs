@@ -39,3 +39,13 @@ impl From<futuresdr::runtime::Error> for Error {
 
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
+
+/// An [`Error::Input`].
+pub(crate) fn refusal(name: impl ToString, cause: impl Into<String>) -> Error {
+    Error::Input { name: name.to_string(), cause: cause.into() }
+}
+
+/// Turns the operating system's error into an [`Error::Io`].
+pub(crate) fn io_error(name: impl ToString) -> impl FnOnce(std::io::Error) -> Error {
+    move |cause| Error::Io { name: name.to_string(), cause }
+}

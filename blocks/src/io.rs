@@ -1,131 +1,20 @@
 //! Where samples come from and go to: recordings, pipes and radios behind two small traits.
 
 pub mod radio;
+pub(crate) mod recorder;
 pub mod recording;
 mod sink;
 mod source;
 
-use std::ops::RangeInclusive;
-
 use jiff::Timestamp;
-use num_complex::{Complex, Complex32};
+use num_complex::Complex32;
 
 use crate::Result;
+pub(crate) use crate::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
+pub use crate::sample::{Sample, SampleFormat, StreamInfo};
 pub use crate::stream::Control;
 pub use sink::{SinkBlock, SinkEvent};
 pub use source::SourceBlock;
-
-/// The sample rates that IQ may have.
-pub(crate) const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
-/// The sample rates that detected audio may have.
-pub(crate) const AUDIO_RATES_HZ: RangeInclusive<f64> = 8e3..=61.44e6;
-
-/// The sample types that the receiver works on, in the machine's byte order, I before Q.
-/// A source converts any other type to the nearest of these that loses nothing of note.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum SampleFormat {
-    /// Two `u8`, zero at 127.5, full scale 127.5 from there.
-    Cu8,
-    /// Two `i8`, full scale 128.
-    Cs8,
-    /// Two `i16`, full scale 32 768.
-    Cs16,
-    /// Two `f32`, full scale 1.
-    Cf32,
-    /// Audio that is already detected: one `f32`, full scale 1.
-    Audio,
-}
-
-impl SampleFormat {
-    /// The size of one sample.
-    pub const fn bytes(self) -> usize {
-        match self {
-            Self::Cu8 | Self::Cs8 => 2,
-            Self::Cs16 | Self::Audio => 4,
-            Self::Cf32 => 8,
-        }
-    }
-
-    pub(crate) const fn full_scale(self) -> f32 {
-        match self {
-            Self::Cu8 => 127.5,
-            Self::Cs8 => 128.0,
-            Self::Cs16 => 32_768.0,
-            Self::Cf32 | Self::Audio => 1.0,
-        }
-    }
-
-    pub(crate) const fn is_float(self) -> bool {
-        matches!(self, Self::Cf32 | Self::Audio)
-    }
-
-    /// The byte that silence is made of.
-    pub(crate) const fn silence(self) -> u8 {
-        if matches!(self, Self::Cu8) { 128 } else { 0 }
-    }
-}
-
-/// The Rust type of a [`SampleFormat`], as an item of a stream.
-pub trait Sample: bytemuck::Pod + futuresdr::runtime::dev::CpuSample {
-    /// The format that this type is.
-    const FORMAT: SampleFormat;
-}
-
-impl Sample for Complex<u8> {
-    const FORMAT: SampleFormat = SampleFormat::Cu8;
-}
-
-impl Sample for Complex<i8> {
-    const FORMAT: SampleFormat = SampleFormat::Cs8;
-}
-
-impl Sample for Complex<i16> {
-    const FORMAT: SampleFormat = SampleFormat::Cs16;
-}
-
-impl Sample for Complex32 {
-    const FORMAT: SampleFormat = SampleFormat::Cf32;
-}
-
-impl Sample for f32 {
-    const FORMAT: SampleFormat = SampleFormat::Audio;
-}
-
-/// What a [`Source`] delivers.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct StreamInfo {
-    /// The type of the samples.
-    pub format: SampleFormat,
-    /// Samples per second.
-    pub sample_rate_hz: f64,
-    /// The radio frequency at the middle of the input.
-    pub center_hz: Option<f64>,
-    /// When the first sample that is delivered was taken.
-    pub start_utc: Option<Timestamp>,
-    /// The time that lies before that sample, when only a part of a recording is read.
-    pub skipped_s: f64,
-    /// The samples come at their own pace and are lost unless they are taken in time.
-    pub live: bool,
-    /// The samples are floats that were made from integers, so a part of ±1 was clipped.
-    pub clips: bool,
-}
-
-impl StreamInfo {
-    /// A stream that is not live, of unknown centre and start.
-    pub fn new(format: SampleFormat, sample_rate_hz: f64) -> Self {
-        Self {
-            format,
-            sample_rate_hz,
-            center_hz: None,
-            start_utc: None,
-            skipped_s: 0.0,
-            live: false,
-            clips: false,
-        }
-    }
-}
 
 /// The outcome of one [`Source::read`].
 #[derive(Clone, Debug, PartialEq)]

@@ -5,6 +5,7 @@ mod error;
 pub mod io;
 mod reading;
 mod receive;
+mod sample;
 pub mod signal;
 pub mod stream;
 mod transmit;

@@ -6,4 +6,5 @@ pub mod filter_bank;
 mod framer;
 mod intake;
 pub mod rda;
+pub(crate) mod record;
 pub mod tuner;

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::design::spline;
 use super::{Fir, Oscillator, Windows, vectorized};
-use crate::io::SampleFormat;
+use crate::sample::SampleFormat;
 
 /// Appends `bytes`, which hold samples of `format`, to `output` with full scale at 1.
 pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {

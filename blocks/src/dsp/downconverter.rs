@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::design::spline_gain;
 use super::{BandPass, Fir, Oscillator, Windows, kaiser_low_pass, vectorized};
-use crate::io::SampleFormat;
+use crate::sample::SampleFormat;
 
 /// The coarse filter stops at this multiple of the output rate; the sharp one does the rest.
 const COARSE_OVERSAMPLING: f64 = 4.0;

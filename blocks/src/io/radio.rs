@@ -21,112 +21,25 @@ mod address;
 mod gain;
 mod quirks;
 mod receiver;
-mod recorder;
 mod rtl_tcp;
+mod settings;
 #[cfg_attr(not(feature = "soapy"), path = "radio/without_soapy.rs")]
 mod soapy;
+mod span;
 mod timeline;
 mod tuning;
 
-use std::fmt;
-use std::time::Duration;
-
-use super::{SampleFormat, Sink, Source};
+use super::{Sink, Source};
 use crate::{Error, Result};
 use address::Address;
 pub use gain::Gain;
-pub use recorder::{RecordOptions, record};
+pub use settings::{Attached, Settings, Setup};
+
+// Only the public path of these two is here. Nothing in `io` uses them.
+pub use crate::receive::record::{RecordOptions, record};
 
 /// The longest that a radio may transmit in one run.
 const LONGEST_TRANSMISSION_S: f64 = 3600.0;
-
-/// A radio that moves no samples for this long is taken to be unplugged.
-const PATIENCE: Duration = Duration::from_secs(5);
-
-/// Which radio to use, and how.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Settings {
-    /// SoapySDR's arguments (`driver=hackrf,serial=1a2b`), a driver's name, or `rtl_tcp:HOST:PORT`.
-    pub device: String,
-    /// The beacon's carrier. The radio is tuned aside from it, unless `center_hz` is given.
-    pub frequency_hz: Option<f64>,
-    /// Where to tune.
-    pub center_hz: Option<f64>,
-    /// With `None`, a rate that suits the radio.
-    pub rate_hz: Option<f64>,
-    /// With `None`, the least when transmitting and about half when receiving.
-    pub gain: Option<Gain>,
-    /// How fast the radio's crystal runs, in parts per million.
-    pub ppm: Option<f64>,
-    /// The connector, for a radio that has several.
-    pub antenna: Option<String>,
-    /// How long to run. A transmitter needs it.
-    pub duration_s: Option<f64>,
-    /// The user's word that the transmitter feeds a cable, a dummy load or a shielded box, or that
-    /// they are licensed to radiate.
-    pub cabled: bool,
-}
-
-impl Settings {
-    /// The radio at `device`, with nothing else chosen.
-    pub fn new(device: impl Into<String>) -> Self {
-        Self {
-            device: device.into(),
-            frequency_hz: None,
-            center_hz: None,
-            rate_hz: None,
-            gain: None,
-            ppm: None,
-            antenna: None,
-            duration_s: None,
-            cabled: false,
-        }
-    }
-
-    /// An error that names the radio.
-    fn fault(&self, cause: impl fmt::Display) -> Error {
-        Error::Radio(format!("{}: {cause}", self.device))
-    }
-}
-
-/// What a radio was really set to, which may differ from what was asked.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Setup {
-    /// The samples that a receiver delivers, or the steps that a transmitter rounds to.
-    pub format: SampleFormat,
-    /// Samples per second, corrected for the crystal.
-    pub rate_hz: f64,
-    /// The radio frequency at the middle of the samples, corrected for the crystal.
-    pub center_hz: f64,
-    /// Each gain element's name and setting. The name is empty if the radio names none.
-    pub gains_db: Vec<(String, f64)>,
-    /// What the user should hear of.
-    pub warnings: Vec<String>,
-}
-
-impl fmt::Display for Setup {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let gains: Vec<_> = (self.gains_db.iter())
-            .map(|(name, db)| format!("{name} {} dB", tuning::rounded(*db, 1)).trim_start().to_owned())
-            .collect();
-        let (center, rate) = (tuning::mega(self.center_hz), tuning::mega(self.rate_hz));
-        write!(f, "centre {center} MHz, {rate} MS/s, gain {}", gains.join(", "))
-    }
-}
-
-/// A radio that is attached.
-#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Attached {
-    /// What to give as [`Settings::device`].
-    pub device: String,
-    /// The SoapySDR module that drives it.
-    pub driver: String,
-    /// Its name for people.
-    pub label: String,
-}
 
 /// The radios that SoapySDR finds, and what its modules complained of while it looked.
 pub fn attached() -> Result<(Vec<Attached>, Vec<String>)> {

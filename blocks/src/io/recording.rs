@@ -27,9 +27,11 @@
 
 mod convert;
 mod description;
+mod fact;
 mod layout;
 mod medium;
 mod name;
+mod paths;
 mod portapack;
 mod reader;
 mod sample_type;
@@ -42,40 +44,18 @@ mod write;
 
 use std::path::Path;
 
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
-
 use super::Source;
-use crate::{Error, Result};
-pub use description::{Description, Fact, Origin};
+use crate::Result;
+use crate::error::refusal;
+pub use description::{Description, ReadOptions};
+pub use fact::{Fact, Origin};
 use layout::Layout;
 use medium::Medium;
+use paths::extension;
 use reader::Reader;
 pub use sample_type::SampleType;
 use timeline::Timeline;
 pub use write::{SigmfWriter, WriteOptions, create, format_of};
-
-/// What the user says of a recording. Each fact goes before what the recording says of itself.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// Samples per second.
-    pub sample_rate_hz: Option<f64>,
-    /// How a sample is stored. A pipe with a stated type is taken to have no header.
-    pub sample_type: Option<SampleType>,
-    /// The centre of the first capture. Later ones keep their distance from it.
-    pub center_hz: Option<f64>,
-    /// When the recording's first sample was taken. Later captures keep their distance from it.
-    pub start_utc: Option<Timestamp>,
-    /// The zone of a recorder that wrote its local time.
-    pub time_zone: Option<TimeZone>,
-    /// Q is stored before I.
-    pub swap_iq: bool,
-    /// How much to pass over at the start. Lost samples count as time.
-    pub from_s: f64,
-    /// How much to read from there.
-    pub duration_s: Option<f64>,
-}
 
 /// An open recording, of which only the headers have been read.
 #[derive(Debug)]
@@ -129,7 +109,8 @@ impl Recording {
     /// The samples of the selected part.
     pub fn into_source(self) -> Result<Box<dyn Source>> {
         self.timeline.check_lost_time(&self.description)?;
-        Ok(Box::new(Reader::new(self)))
+        let Self { description, medium, layout, timeline, swap_iq } = self;
+        Ok(Box::new(Reader::new(&description, medium, &layout, timeline, swap_iq)))
     }
 }
 
@@ -166,38 +147,4 @@ fn read_header(path: &Path, medium: &mut Medium, has_type: bool) -> Result<Layou
         }
         _ => Ok(Layout::raw(medium)),
     }
-}
-
-/// The extension in lower case; empty if there is none.
-fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
-}
-
-/// The file beside `path` that has the same stem and this extension, in whatever case.
-fn sibling(path: &Path, extension: &str) -> Option<std::path::PathBuf> {
-    let usual = [extension.to_lowercase(), extension.to_uppercase()].map(|case| path.with_extension(case));
-    usual.into_iter().find(|file| file.exists()).or_else(|| {
-        let wanted = path.with_extension(extension);
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let mut entries = folder.unwrap_or(Path::new(".")).read_dir().ok()?.flatten();
-        let found = entries.find(|entry| {
-            let name = entry.file_name();
-            wanted.file_name().is_some_and(|wanted| name.eq_ignore_ascii_case(wanted))
-                && Path::new(&name).file_stem() == path.file_stem()
-        });
-        Some(path.with_file_name(found?.file_name()))
-    })
-}
-
-fn refusal(name: impl ToString, cause: impl Into<String>) -> Error {
-    Error::Input { name: name.to_string(), cause: cause.into() }
-}
-
-fn io_error(name: impl ToString) -> impl FnOnce(std::io::Error) -> Error {
-    move |cause| Error::Io { name: name.to_string(), cause }
-}
-
-/// An unsigned field of up to eight bytes.
-fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |value, byte| value << 8 | u64::from(*byte))
 }

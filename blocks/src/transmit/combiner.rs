@@ -10,13 +10,14 @@ mod mixer;
 mod noise;
 mod quantiser;
 mod radiation;
+mod settings;
 
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 use num_complex::{Complex32, Complex64};
 
-use crate::io::{IQ_RATES_HZ, SampleFormat};
+use crate::sample::{IQ_RATES_HZ, SampleFormat};
 use crate::transmit::pulse_audio::Timing;
 pub use channel::{Channel, Coupler, Coupling};
 pub use level::Levels;
@@ -24,36 +25,10 @@ use mixer::Mixer;
 use noise::Noise;
 use quantiser::Quantiser;
 pub use radiation::{Place, Radiation, Reflector};
+pub use settings::Settings;
 
 /// Samples that pass through all stages together, so that they stay in the nearest cache.
 const BATCH: usize = 1024;
-/// Adding this to an `f32` under 2²² rounds it to a whole number, which lies in the sum's low bits.
-/// Unlike `round` and `as`, that compiles to vector code everywhere.
-const ROUNDER: f32 = 12_582_912.0;
-
-/// How the combiner presents the signal.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The carrier's distance from the centre.
-    pub offset_hz: f64,
-    /// The height of the strongest pulse. With `None`, as high as is safe from clipping.
-    pub level_dbfs: Option<f64>,
-    /// The square of the mean of the two pulse heights over the density of the noise. If the level
-    /// varies, this holds at its median. With `None`, there is no noise.
-    pub cn0_dbhz: Option<f64>,
-    /// The same seed gives the same noise.
-    pub seed: u64,
-    /// The format that the samples are bound for. Rounding to an integer format is done here, in a
-    /// way that keeps RDA. [`SampleFormat::Audio`] puts the detected envelope in the real parts.
-    pub format: SampleFormat,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { offset_hz: 0.0, level_dbfs: None, cn0_dbhz: None, seed: 1, format: SampleFormat::Cf32 }
-    }
-}
 
 /// Combines Σ and Δ as an observer gets them.
 ///
@@ -140,16 +115,6 @@ impl Combiner {
     }
 }
 
-/// cos(2π·`turns`) for `turns` within ±0.5, good to 2e-6, in a form that compiles to vector code.
-#[inline(always)]
-fn cos_turns(turns: f32) -> f32 {
-    // The Taylor series of the sine about the zero crossing.
-    let angle = std::f32::consts::TAU * (0.25 - turns.abs());
-    let square = angle * angle;
-    let tail = 1.0 / 120.0 + square * (-1.0 / 5040.0 + square * (1.0 / 369_500.0));
-    angle * (1.0 + square * (-1.0 / 6.0 + square * tail))
-}
-
 /// [`Combiner`] as a FutureSDR block, with the ports `sum`, `difference` and `output`.
 #[derive(Block)]
 pub struct CombinerBlock {
@@ -182,18 +147,5 @@ impl Kernel for CombinerBlock {
         io.finished =
             (self.sum.finished() && count == waiting.0) || (self.difference.finished() && count == waiting.1);
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_fast_cosine_is_as_good_as_it_claims() {
-        for turns in (-500..=500).map(|step| step as f32 / 1000.0) {
-            let truth = (std::f64::consts::TAU * f64::from(turns)).cos();
-            assert!((f64::from(cos_turns(turns)) - truth).abs() < 2e-6, "{turns}");
-        }
     }
 }

@@ -11,8 +11,8 @@ macro_rules! back_end {
             use bytemuck::cast;
             use pulp::Simd;
 
-            use super::super::{Job, Lanes};
-            use crate::io::SampleFormat;
+            use super::super::kernel::{Job, Lanes};
+            use crate::sample::SampleFormat;
 
             #[derive(Clone, Copy)]
             struct Bytes<const SIGNED: bool>($token);

@@ -2,7 +2,7 @@
 //!
 //! The drivers' overall setters are never used: a HackRF's switches its RF amplifier on unasked.
 
-use super::tuning::{Span, rounded};
+use super::span::{Span, rounded};
 
 /// An element that an overall gain leaves at its least. It is too easily burnt, and too loud.
 const AMPLIFIER: &str = "AMP";

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
+use super::settings::{PATIENCE, Settings, Setup};
 use super::timeline::{Piece, Timeline};
-use super::{PATIENCE, Settings, Setup};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::{Error, Result};
 

@@ -10,8 +10,9 @@ use std::time::Instant;
 use super::gain::{self, Element};
 use super::quirks::RTL_SDR;
 use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
-use super::tuning::{self, Span};
-use super::{PATIENCE, Settings, Setup};
+use super::settings::{PATIENCE, Settings, Setup};
+use super::span::{Span, mega};
+use super::tuning;
 use crate::Result;
 use crate::io::SampleFormat;
 
@@ -68,7 +69,7 @@ fn plan(settings: &Settings) -> Result<(Vec<u8>, Setup)> {
     let crystal = tuning::crystal(ppm - ppm.round());
     let center_hz = (tuning::center_hz(settings, rate_hz, &mut warnings) / crystal).round();
     if !(1.0..=f64::from(u32::MAX)).contains(&center_hz) {
-        return Err(settings.fault(format_args!("it cannot tune to {} MHz", tuning::mega(center_hz))));
+        return Err(settings.fault(format_args!("it cannot tune to {} MHz", mega(center_hz))));
     }
     let tuner = [Element { name: "TUNER".into(), range_db: GAIN_DB }];
     let gains_db = gain::plan(&tuner, settings.gain.as_ref(), RTL_SDR.gain_share)

@@ -11,8 +11,9 @@ use soapysdr::{Args, Device, Direction, Format, Range};
 
 use super::gain::{self, Element, Gain};
 use super::quirks::Quirks;
-use super::tuning::{self, Span, mega};
-use super::{Attached, Settings, Setup};
+use super::settings::{Attached, Settings, Setup};
+use super::span::{Span, at_least, hull, mega};
+use super::tuning;
 use crate::io::{IQ_RATES_HZ, SampleFormat};
 use crate::{Error, Result};
 pub(super) use inlet::open_inlet;
@@ -181,7 +182,7 @@ impl<'a> Radio<'a> {
     /// Setting the rate resets the filter, so this comes after it.
     fn set_bandwidth(&mut self, rate_hz: f64) {
         let listed = spans(self.device.bandwidth_range(self.direction, CHANNEL));
-        let bandwidth_hz = tuning::at_least(&listed, tuning::bandwidth_hz(rate_hz));
+        let bandwidth_hz = at_least(&listed, tuning::bandwidth_hz(rate_hz));
         let outcome = self.device.set_bandwidth(self.direction, CHANNEL, bandwidth_hz);
         if let Err(error) = self.checked("set the bandwidth", outcome) {
             self.warnings.push(error.to_string());
@@ -192,7 +193,7 @@ impl<'a> Radio<'a> {
         let refusal =
             |cause| self.settings.fault(format_args!("cannot tune to {} MHz: {cause}", mega(asked_hz)));
         let listed = spans(self.device.frequency_range(self.direction, CHANNEL));
-        if let Some(band) = tuning::hull(&listed).filter(|band| !band.contains(asked_hz)) {
+        if let Some(band) = hull(&listed).filter(|band| !band.contains(asked_hz)) {
             return Err(refusal(format!("it covers {} to {} MHz", mega(band.least), mega(band.most))));
         }
         let outcome = (self.device.set_frequency(self.direction, CHANNEL, asked_hz, ()))

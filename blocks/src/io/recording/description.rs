@@ -6,55 +6,34 @@ use std::fmt;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 
+use super::fact::{Fact, MAX_CENTER_HZ, Origin};
 use super::layout::{Claims, Clock, Layout};
 use super::name::Named;
 use super::sample_type::SampleType;
-use super::{ReadOptions, refusal};
 use crate::Result;
+use crate::error::refusal;
 use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ};
 
-/// The greatest frequency that SigMF can state.
-pub(super) const MAX_CENTER_HZ: f64 = 1e12;
-
-/// Where a fact about a recording comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What the user says of a recording. Each fact goes before what the recording says of itself.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub enum Origin {
-    /// The user gave it. This is the flag of the `prmg` command that does so.
-    Flag(&'static str),
-    /// The `.sigmf-meta` file.
-    SigmfMetadata,
-    /// The `fmt ` or `auxi` chunk of a WAV file.
-    WavHeader,
-    /// The header of an `.sdriq` file.
-    SdriqHeader,
-    /// The `.TXT` file beside a PortaPack's capture.
-    SideFile,
-    /// The name of the file, with its extension.
-    Name,
-}
-
-impl fmt::Display for Origin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Flag(flag) => flag,
-            Self::SigmfMetadata => "the SigMF metadata",
-            Self::WavHeader => "the WAV header",
-            Self::SdriqHeader => "the sdriq header",
-            Self::SideFile => "the .TXT side file",
-            Self::Name => "the file name",
-        })
-    }
-}
-
-/// A value, and where it comes from.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Fact<T> {
-    /// What is stated.
-    pub value: T,
-    /// Who states it.
-    pub origin: Origin,
+pub struct ReadOptions {
+    /// Samples per second.
+    pub sample_rate_hz: Option<f64>,
+    /// How a sample is stored. A pipe with a stated type is taken to have no header.
+    pub sample_type: Option<SampleType>,
+    /// The centre of the first capture. Later ones keep their distance from it.
+    pub center_hz: Option<f64>,
+    /// When the recording's first sample was taken. Later captures keep their distance from it.
+    pub start_utc: Option<Timestamp>,
+    /// The zone of a recorder that wrote its local time.
+    pub time_zone: Option<TimeZone>,
+    /// Q is stored before I.
+    pub swap_iq: bool,
+    /// How much to pass over at the start. Lost samples count as time.
+    pub from_s: f64,
+    /// How much to read from there.
+    pub duration_s: Option<f64>,
 }
 
 /// What a recording is. It describes the whole, whatever part is selected for reading.

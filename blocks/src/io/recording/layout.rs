@@ -3,7 +3,7 @@
 use jiff::{Timestamp, civil};
 
 use super::convert::Pick;
-use super::description::Origin;
+use super::fact::Origin;
 use super::medium::Medium;
 use super::sample_type::SampleType;
 

@@ -7,8 +7,8 @@ use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::{io_error, refusal};
 use crate::Result;
+use crate::error::{io_error, refusal};
 
 pub(super) const NO_SAMPLES: &str = "it ended before the first sample";
 /// How much of a pipe is kept for the formats to look at.
@@ -194,4 +194,9 @@ mod system {
     pub fn wait_for_bytes(_: &File) -> io::Result<bool> {
         Ok(true)
     }
+}
+
+/// An unsigned field of up to eight bytes.
+pub(super) fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rev().fold(0, |value, byte| value << 8 | u64::from(*byte))
 }

@@ -6,6 +6,7 @@ use jiff::civil::DateTime;
 use regex_lite::{Captures, Regex};
 
 use super::layout::{Claims, Clock};
+use super::paths::extension;
 use super::sample_type::{SampleType, Scalar};
 use crate::io::IQ_RATES_HZ;
 
@@ -62,7 +63,7 @@ pub(super) fn parse(path: &Path) -> Named {
 
 /// The sample type that the extension stands for.
 pub(super) fn sample_type(path: &Path) -> Option<SampleType> {
-    let scalar = match super::extension(path).as_str() {
+    let scalar = match extension(path).as_str() {
         "complex16u" => Scalar::U8,
         "complex16s" | "c8" => Scalar::I8,
         "complex32u" => Scalar::U16,

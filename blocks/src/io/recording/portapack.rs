@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use super::description::Origin;
+use super::fact::Origin;
 use super::layout::Layout;
 use super::medium::Medium;
-use super::{sibling, text};
+use super::paths::sibling;
+use super::text;
 use crate::Result;
 
 pub(super) fn read_side_file(path: &Path, medium: &Medium) -> Result<Layout> {

@@ -6,10 +6,12 @@
 use std::collections::VecDeque;
 
 use super::convert::Converter;
+use super::description::Description;
+use super::layout::Layout;
 use super::medium::{Arrival, Medium, NO_SAMPLES};
-use super::timeline::{ENDLESS, Step, Tuning};
-use super::{Recording, refusal};
+use super::timeline::{ENDLESS, Step, Timeline, Tuning};
 use crate::Result;
+use crate::error::refusal;
 use crate::io::{Delivery, Source, StreamInfo};
 
 /// Small enough to stay in the cache between the read and the conversion.
@@ -30,7 +32,13 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(Recording { description, medium, layout, timeline, swap_iq }: Recording) -> Self {
+    pub fn new(
+        description: &Description,
+        medium: Medium,
+        layout: &Layout,
+        timeline: Timeline,
+        swap_iq: bool,
+    ) -> Self {
         let stored = description.sample_type.value;
         let converter =
             Converter { stored, frame_bytes: layout.frame_bytes(stored), pick: layout.pick, swap_iq };

@@ -2,12 +2,12 @@
 
 use jiff::Timestamp;
 
-use super::description::Origin;
+use super::fact::Origin;
 use super::layout::{Claims, Clock, Layout};
-use super::medium::Medium;
+use super::medium::{Medium, little_endian};
 use super::sample_type::{SampleType, Scalar};
-use super::{little_endian, refusal};
 use crate::Result;
+use crate::error::refusal;
 
 const HEADER_BYTES: usize = 32;
 const CHECKED_BYTES: usize = 28;

@@ -6,17 +6,17 @@ mod metadata;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::description::{MAX_CENTER_HZ, Origin};
+use super::fact::{MAX_CENTER_HZ, Origin};
 use super::layout::{Capture, Channels, Claims, Clock, Layout};
 use super::medium::Medium;
+use super::paths::{DATA, META, extension, sibling};
 use super::sample_type::{SampleType, Scalar};
+use super::text;
 use super::timeline::shifted;
-use super::{extension, refusal, sibling, text};
 use crate::Result;
+use crate::error::refusal;
 use metadata::{Count, Metadata, Real};
 
-pub(super) const META: &str = "sigmf-meta";
-pub(super) const DATA: &str = "sigmf-data";
 const MAX_CHANNELS: u64 = 256;
 
 /// The metadata of the pair that `path` stands for: either of its files, or their bare name.

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::medium::Medium;
-use super::refusal;
 use crate::Result;
+use crate::error::refusal;
 
 /// The most that a metadata file or a side file may hold.
 pub(super) const MAX_BYTES: u64 = 16 << 20;

@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::description::Description;
+use super::description::{Description, ReadOptions};
 use super::layout::Layout;
-use super::{ReadOptions, refusal};
+use crate::error::refusal;
 use crate::{Error, Result};
 
 /// Lost time gives rows but costs no bytes, so without a limit a small file could run for ever.

@@ -3,12 +3,13 @@
 mod auxi;
 mod stereo;
 
-use super::description::Origin;
+use super::fact::Origin;
 use super::layout::{Channels, Layout};
-use super::medium::Medium;
+use super::medium::{Medium, little_endian};
 use super::sample_type::{SampleType, Scalar};
-use super::{little_endian, refusal, text};
+use super::text;
 use crate::Result;
+use crate::error::refusal;
 pub(super) use stereo::tell_audio_from_iq;
 
 pub(super) const PCM: u16 = 1;

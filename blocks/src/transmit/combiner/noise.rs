@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::cos_turns;
+use crate::dsp::cos_turns;
 
 /// No part of a sample exceeds this many standard deviations: the root of 2·ln(2²⁴), rounded up.
 pub(super) const CREST_FACTOR: f64 = 5.77;

@@ -9,8 +9,8 @@ use std::f64::consts::{FRAC_PI_4, TAU};
 
 use num_complex::{Complex32, Complex64};
 
-use super::{ROUNDER, cos_turns};
-use crate::io::SampleFormat;
+use crate::dsp::{ROUNDER, cos_turns};
+use crate::sample::SampleFormat;
 use crate::transmit::pulse_audio::{Timing, edge_periods};
 
 /// What cannot be made up for, as when a tone ends, is not carried beyond this many half pulses.

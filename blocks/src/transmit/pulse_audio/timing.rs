@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::io::AUDIO_RATES_HZ;
+use crate::sample::AUDIO_RATES_HZ;
 use crate::signal::{BURST_FRACTION, FRAME_S, Tone};
 use crate::{Error, Result};
 

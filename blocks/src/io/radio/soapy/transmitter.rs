@@ -14,7 +14,7 @@ use super::outlet::{self, Outlet};
 use super::{Radio, log};
 use crate::Result;
 use crate::io::Sink;
-use crate::io::radio::{PATIENCE, Settings, Setup};
+use crate::io::radio::settings::{PATIENCE, Settings, Setup};
 
 /// What is gathered before the radio starts, so that its queue is not empty at the first hiccup.
 const HEAD_START_S: f64 = 0.1;

@@ -5,10 +5,10 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::DATA;
 use crate::Result;
+use crate::error::{io_error, refusal};
 use crate::io::recording::medium::Medium;
-use crate::io::recording::{extension, io_error, refusal};
+use crate::io::recording::paths::{DATA, META, extension};
 
 /// The tar library reads a long name into memory, whatever size a header states for it.
 const MAX_HEADER_BYTES: u64 = 4 << 20;
@@ -57,8 +57,7 @@ pub(super) fn data_of<'a>(meta: &Member, dataset: Option<&str>, members: &'a [Me
     }
     let data: Vec<_> = members.iter().filter(|member| extension(&member.path) == DATA).collect();
     let namesake = data.iter().find(|member| member.path.with_extension("") == meta.path.with_extension(""));
-    let has_one_recording =
-        members.iter().filter(|member| extension(&member.path) == super::META).count() == 1;
+    let has_one_recording = members.iter().filter(|member| extension(&member.path) == META).count() == 1;
     namesake.or(data.first().filter(|_| data.len() == 1 && has_one_recording)).copied()
 }
 

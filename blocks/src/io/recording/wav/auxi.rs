@@ -5,7 +5,8 @@ use jiff::civil::DateTime;
 use regex_lite::Regex;
 
 use crate::io::recording::layout::{Claims, Clock};
-use crate::io::recording::{little_endian, text};
+use crate::io::recording::medium::little_endian;
+use crate::io::recording::text;
 
 /// The length of the binary form, with the name of the next file.
 const FULL_BYTES: usize = 164;

@@ -5,7 +5,17 @@ use std::io::{self, ErrorKind, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use crate::Result;
-use crate::io::recording::{io_error, refusal};
+use crate::error::{io_error, refusal};
+
+/// How to write a recording.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct WriteOptions {
+    /// Replace a file that exists.
+    pub force: bool,
+    /// What the recording holds, for the formats that can keep it.
+    pub description: Option<String>,
+}
 
 #[derive(Debug)]
 pub(super) struct Output {

@@ -11,11 +11,12 @@ use num_complex::Complex32;
 use serde::Serialize;
 use serde_json::json;
 
-use super::output::{Output, check_free};
-use super::{DATA, META, Samples, WriteOptions};
+use super::output::{Output, WriteOptions, check_free};
+use super::samples::Samples;
 use crate::Result;
+use crate::error::io_error;
+use crate::io::recording::paths::{DATA, META, extension};
 use crate::io::recording::timeline::shifted;
-use crate::io::recording::{extension, io_error};
 use crate::io::{SampleFormat, Sink, StreamInfo};
 
 /// A SigMF pair that is being written. Beside floats, as a [`Sink`], it takes all that a

@@ -7,9 +7,10 @@ use std::path::Path;
 
 use num_complex::Complex32;
 
-use super::{Output, Samples, WriteOptions};
+use super::output::{Output, WriteOptions};
+use super::samples::Samples;
 use crate::Result;
-use crate::io::recording::refusal;
+use crate::error::refusal;
 use crate::io::recording::sample_type::{SampleType, Scalar};
 use crate::io::recording::wav::{FLOAT, PCM, UNKNOWN_SIZE};
 use crate::io::{SampleFormat, Sink, StreamInfo};

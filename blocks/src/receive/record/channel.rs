@@ -10,8 +10,8 @@ use std::ops::Range;
 use jiff::{SignedDuration, Timestamp};
 use num_complex::{Complex, Complex32};
 
-use super::{Entry, Keeper};
 use crate::dsp::Downconverter;
+use crate::io::recorder::{Entry, Keeper};
 use crate::io::recording::SigmfWriter;
 use crate::io::{IQ_RATES_HZ, Sample, SampleFormat, Sink, StreamInfo};
 use crate::receive::tuner::{Seek, Tuner};

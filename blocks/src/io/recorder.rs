@@ -3,8 +3,6 @@
 //! The disk is written by a thread of its own. If that falls far behind a live source, the recording
 //! gets a gap and the user a warning, and the readings go on.
 
-mod channel;
-
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -15,7 +13,7 @@ use crossbeam_channel::Sender;
 use jiff::Timestamp;
 
 use crate::Result;
-use crate::io::recording::{SigmfWriter, WriteOptions};
+use crate::io::recording::SigmfWriter;
 use crate::io::{Delivery, Sink, Source, StreamInfo};
 
 /// What may wait for the disk: three seconds of a HackRF at its fastest.
@@ -23,43 +21,22 @@ const LIVE_QUEUE_BYTES: usize = 128 << 20;
 /// Any other source can wait, so it needs little.
 const QUEUE_BYTES: usize = 8 << 20;
 
-/// What to record.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct RecordOptions {
-    /// Replace files that exist.
-    pub force: bool,
-    /// Keep only the beacon's channel, at about this rate. With `None`, all is kept as it comes.
-    pub rate_hz: Option<f64>,
-    /// Where that beacon is sought. With `None`, it is the strongest in the input.
-    pub frequency_hz: Option<f64>,
-}
-
-/// Wraps `source`, so that all that is read from it is also kept in the SigMF pair at `path`.
-/// The pair is valid at every moment, and complete after [`Source::close`].
-pub fn record(source: Box<dyn Source>, path: &Path, options: &RecordOptions) -> Result<Box<dyn Source>> {
-    let info = source.info();
-    let create = |stream: &StreamInfo| {
-        SigmfWriter::create(path, stream, &WriteOptions { force: options.force, ..WriteOptions::default() })
-    };
-    let keeper: Box<dyn Keeper> = match options.rate_hz {
-        Some(rate_hz) => channel::keeper(&info, rate_hz, options.frequency_hz, create)?,
-        None => Box::new(create(&info)?),
-    };
-    let queue_bytes = if info.live { LIVE_QUEUE_BYTES } else { QUEUE_BYTES };
-    Ok(Box::new(Recorder::start(source, keeper, path.display().to_string(), queue_bytes)))
+/// Wraps `source`, so that all that is read from it also goes to `keeper`. Messages name `path`.
+pub(crate) fn tee(source: Box<dyn Source>, keeper: Box<dyn Keeper>, path: &Path) -> Box<dyn Source> {
+    let queue_bytes = if source.info().live { LIVE_QUEUE_BYTES } else { QUEUE_BYTES };
+    Box::new(Recorder::start(source, keeper, path.display().to_string(), queue_bytes))
 }
 
 /// One step of a stream.
 #[derive(Debug, PartialEq)]
-enum Entry {
+pub(crate) enum Entry {
     Samples(Vec<u8>),
     Gap(u64),
     Capture { center_hz: Option<f64>, utc: Option<Timestamp> },
 }
 
 /// Puts a stream on the disk.
-trait Keeper: Send {
+pub(crate) trait Keeper: Send {
     fn keep(&mut self, entry: Entry) -> Result<()>;
 
     fn complete(&mut self) -> Result<()>;
