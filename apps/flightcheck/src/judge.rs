@@ -3,22 +3,24 @@
 use jiff::Timestamp;
 use prmg_blocks::signal::Beacon;
 
-use crate::alignment::{self, SEARCH_S};
-use crate::check::{Findings, rounded};
-use crate::observer::{Hole, Lack, Nominal, Observer, missing_share};
-use crate::report::{Figure, GroundTrack};
-use crate::response::Response;
-use crate::rows::{self, Row};
-use crate::runs::{self, Cut};
-use crate::text::{refusal, require};
-use crate::uncertainty::{COVERAGE_FACTOR, Measured};
-use crate::{
-    Check, Error, Finding, Limits, Quantity, Result, Rows, Run, RunKind, Site, Stretch, Track, Trajectory,
-    Verdict, approach, clock, sweep,
-};
-
-/// A run that lacks more than this share of its data cannot pass.
-const MOST_MISSING: f64 = 0.1;
+use crate::flight::alignment::{self, SEARCH_S};
+use crate::flight::nominal::Nominal;
+use crate::flight::observer::Observer;
+use crate::flight::outline::{Point, outline};
+use crate::flight::runs::{self, Cut};
+use crate::flight::trajectory::Trajectory;
+use crate::input::clock;
+use crate::input::limits::Limits;
+use crate::input::rows::{Row, Rows, interval_s};
+use crate::input::site::Site;
+use crate::input::text::{refusal, require};
+use crate::input::track::Track;
+use crate::measure::measurement::Context;
+use crate::measure::{Flight, worst_findings};
+use crate::outcome::plot::GroundTrack;
+use crate::outcome::{Check, Findings, Quantity, Run, Verdict};
+use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
+use crate::{Error, Result};
 
 /// What to add to the recording's clock to get the track's.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,35 +61,6 @@ impl Settings {
     }
 }
 
-/// What every measurement needs to know.
-pub(crate) struct Context<'a> {
-    pub nominal: Nominal,
-    pub limits: &'a Limits,
-    pub clock_sigma_s: f64,
-}
-
-/// What the samples of one run show.
-#[derive(Default)]
-pub(crate) struct Measurement {
-    pub findings: Findings,
-    pub notes: Vec<String>,
-    pub figures: Vec<Figure>,
-    pub response: Option<Response>,
-    is_doubtful: bool,
-}
-
-impl Measurement {
-    pub fn add(&mut self, quantity: Quantity, finding: Finding) {
-        self.findings.insert(quantity, finding);
-    }
-
-    /// Keeps the run from passing.
-    pub fn doubt(&mut self, why: &str) {
-        self.is_doubtful = true;
-        self.notes.push(why.into());
-    }
-}
-
 /// Refuses a recording called `name` that lies wholly outside the track's time, as [`judge`] would.
 /// Call it to learn that before a long recording is decoded.
 pub fn require_overlap(
@@ -112,183 +85,119 @@ pub fn require_overlap(
 /// It is an error if the track lies far from the site, has no time in common with the rows, or lacks
 /// the heights that a glide beacon needs. A flight without runs or readings is merely incomplete.
 pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Result<Check> {
-    site.validate().map_err(|cause| refusal(&site.file, cause))?;
-    settings
-        .lever_arm_m
-        .iter()
-        .try_for_each(|it| require("lever arm", *it, -100.0, 100.0))
-        .map_err(Error::Setting)?;
+    validate(site, settings)?;
     let nominal = Nominal::new(site, settings.beacon)?;
     let trajectory = Trajectory::new(site, track, settings.beacon)?;
     let observer = Observer { nominal, trajectory: &trajectory, lever_arm_m: settings.lever_arm_m };
     let mut dated = rows.dated(trajectory.start())?;
-    let (first_s, last_s) = (dated[0].time_s, dated[dated.len() - 1].time_s);
-    require_overlap(
-        rows.name(),
-        instant(&trajectory, first_s),
-        last_s - first_s,
-        track,
-        settings.time_offset,
-    )?;
+    let (first_s, last_s) = span_s(&dated);
+    require_overlap(rows.name(), trajectory.instant(first_s), last_s - first_s, track, settings.time_offset)?;
+    let mut warnings = input_warnings(site, track, rows, settings);
 
-    let mut warnings = [track.warnings(), rows.warnings()].concat();
-    if [&site.runway.name, settings.limits.name()]
-        .iter()
-        .any(|name| name.contains(char::REPLACEMENT_CHARACTER))
-    {
-        warnings.push(
-            "letters are lost from the name of the runway or the limits; save the file as UTF-8".into(),
-        );
-    }
-    let outline = runs::outline(&trajectory, &nominal);
-    let mut cuts = runs::cut(&outline, &nominal, settings.on_runway);
-    let interval_s = rows::interval_s(&dated);
-    let (offset_s, found) = match settings.time_offset {
-        TimeOffset::Seconds(offset_s) => (offset_s, None),
-        TimeOffset::Auto => {
-            let found = alignment::find_offset(&observer, &cuts, &dated, interval_s);
-            warnings.extend(found.is_none().then(|| NO_OFFSET.into()));
-            (found.map_or(0.0, |found| rounded(found.value, 3)), found)
-        }
-    };
-    dated.iter_mut().for_each(|row| row.time_s += offset_s);
+    let outline = outline(&trajectory, &nominal);
+    let cuts = runs::cut(&outline, &nominal, settings.on_runway);
+    let interval_s = interval_s(&dated);
+    let search = || alignment::find_offset(&observer, &cuts, &dated, interval_s);
+    let offset = ClockOffset::settle(settings.time_offset, search, &mut warnings);
+    dated.iter_mut().for_each(|row| row.time_s += offset.value_s);
+    let cuts = recorded_cuts(cuts, &outline, span_s(&dated), &mut warnings);
 
-    let recorded_s = (first_s + offset_s, last_s + offset_s);
-    let flown = cuts.len();
-    cuts.retain(|cut| cut.span_s.1 > recorded_s.0 && cut.span_s.0 < recorded_s.1);
-    cuts.iter_mut().for_each(|cut| cut.include_lost_ends(&outline, recorded_s));
-    if cuts.len() < flown {
-        warnings.push(format!(
-            "runs of the track that lie outside the recording, and are left out: {}",
-            flown - cuts.len()
-        ));
-    }
-    let context =
-        Context { nominal, limits: &settings.limits, clock_sigma_s: found.map_or(0.0, |it| it.sigma) };
+    let context = Context { nominal, limits: &settings.limits, clock_sigma_s: offset.sigma_s.unwrap_or(0.0) };
     let runs = Flight { observer, rows: &dated, interval_s, context }.runs(&cuts);
-
     let results = worst_findings(&runs);
-    warnings.extend(cautions(&runs, &results, rows, settings.beacon));
-    let mut assumptions = [track.assumptions(), trajectory.notes()].concat();
-    assumptions.extend(settings_used(settings, &nominal, offset_s, found));
+    warnings.extend(result_warnings(&runs, &results, rows, settings.beacon));
     Ok(Check {
         verdict: runs.iter().map(|run| run.verdict).max().unwrap_or(Verdict::Incomplete),
         beacon: settings.beacon,
         site: site.runway.name.clone(),
         limits: settings.limits.name().into(),
-        time_offset_s: offset_s,
-        time_offset_uncertainty_s: found.map(|found| rounded(COVERAGE_FACTOR * found.sigma, 3)),
+        time_offset_s: offset.value_s,
+        time_offset_uncertainty_s: offset.sigma_s.map(|sigma_s| rounded(COVERAGE_FACTOR * sigma_s, 3)),
         not_flown: Quantity::all_of(settings.beacon)
             .into_iter()
             .filter(|it| !results.contains_key(it))
             .collect(),
         results,
         runs,
-        assumptions,
+        assumptions: [track.assumptions(), trajectory.notes(), &settings_used(settings, &nominal, offset)]
+            .concat(),
         warnings,
         ground_track: GroundTrack::new(&outline, &cuts, site.runway.length_m, nominal.antenna),
     })
 }
 
+/// A caller may have changed the public fields since they were read from a file.
+fn validate(site: &Site, settings: &Settings) -> Result<()> {
+    site.validate().map_err(|cause| refusal(&site.file, cause))?;
+    let require_length = |length_m: &f64| require("lever arm", *length_m, -100.0, 100.0);
+    settings.lever_arm_m.iter().try_for_each(require_length).map_err(Error::Setting)
+}
+
+/// The times of the first and the last of `rows`, which are in order and not empty.
+fn span_s(rows: &[Row]) -> (f64, f64) {
+    (rows[0].time_s, rows[rows.len() - 1].time_s)
+}
+
+/// What is added to the recording's clock.
+#[derive(Clone, Copy)]
+struct ClockOffset {
+    value_s: f64,
+    /// The standard uncertainty; `None` unless the offset was found from the flight.
+    sigma_s: Option<f64>,
+}
+
+impl ClockOffset {
+    /// The offset that was stated, or else the one that `search` finds, or else none and a warning.
+    fn settle(
+        asked: TimeOffset,
+        search: impl FnOnce() -> Option<Measured>,
+        warnings: &mut Vec<String>,
+    ) -> Self {
+        if let TimeOffset::Seconds(value_s) = asked {
+            return Self { value_s, sigma_s: None };
+        }
+        let Some(found) = search() else {
+            warnings.push(NO_OFFSET.into());
+            return Self { value_s: 0.0, sigma_s: None };
+        };
+        Self { value_s: rounded(found.value, 3), sigma_s: Some(found.sigma) }
+    }
+}
+
 const NO_OFFSET: &str = "the flight cannot show the time offset, so none is applied: that needs irregular weaving on \
                          an approach, or crossings both ways, and a clock within 60 s";
 
-fn instant(trajectory: &Trajectory, time_s: f64) -> Timestamp {
-    clock::after(trajectory.start(), rounded(time_s, 3)).unwrap_or(trajectory.start())
+/// The runs that overlap the recording. A warning counts the others.
+fn recorded_cuts(
+    mut cuts: Vec<Cut>,
+    outline: &[Point],
+    recorded_s: (f64, f64),
+    warnings: &mut Vec<String>,
+) -> Vec<Cut> {
+    let flown = cuts.len();
+    cuts.retain(|cut| cut.span_s.1 > recorded_s.0 && cut.span_s.0 < recorded_s.1);
+    cuts.iter_mut().for_each(|cut| cut.include_lost_ends(outline, recorded_s));
+    let left_out = flown - cuts.len();
+    if left_out > 0 {
+        warnings
+            .push(format!("runs of the track that lie outside the recording, and are left out: {left_out}"));
+    }
+    cuts
 }
 
-struct Flight<'a> {
-    observer: Observer<'a>,
-    rows: &'a [Row],
-    interval_s: f64,
-    context: Context<'a>,
+fn input_warnings(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Vec<String> {
+    let mut warnings = [track.warnings(), rows.warnings()].concat();
+    let names = [&site.runway.name, settings.limits.name()];
+    if names.iter().any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
+        warnings.push(
+            "letters are lost from the name of the runway or the limits; save the file as UTF-8".into(),
+        );
+    }
+    warnings
 }
 
-impl Flight<'_> {
-    /// Crossings and level runs go first: each approach takes its slope from the nearest of them.
-    fn runs(&self, cuts: &[Cut]) -> Vec<Run> {
-        let (approaches, sweeps): (Vec<_>, Vec<_>) =
-            (1..).zip(cuts).partition(|(_, cut)| cut.kind == RunKind::Approach);
-        let mut runs = Vec::new();
-        let mut responses: Vec<(f64, Response)> = Vec::new();
-        for (number, cut) in sweeps {
-            let (run, response) = self.run(number, cut, None);
-            responses.extend(response.map(|response| (cut.span_s.0, response)));
-            runs.push((number, run));
-        }
-        for (number, cut) in approaches {
-            let apart_s = |(time_s, _): &&(f64, Response)| (time_s - cut.span_s.0).abs();
-            let nearest = responses.iter().min_by(|a, b| apart_s(a).total_cmp(&apart_s(b)));
-            runs.push((number, self.run(number, cut, nearest.map(|(_, response)| *response)).0));
-        }
-        runs.sort_by_key(|(number, _)| *number);
-        runs.into_iter().map(|(_, run)| run).collect()
-    }
-
-    fn run(&self, number: usize, cut: &Cut, response: Option<Response>) -> (Run, Option<Response>) {
-        let (samples, holes) = self.observer.sample(self.rows, self.interval_s, cut.span_s);
-        let missing =
-            missing_share(&holes, cut.span_s).max(cut.zone_s.map_or(0.0, |it| missing_share(&holes, it)));
-        let is_whole = missing <= MOST_MISSING;
-        let jitter = self.observer.jitter(cut.span_s);
-        let mut measurement = match cut.kind {
-            RunKind::Approach => approach::measure(&samples, response, jitter, &self.context),
-            _ => sweep::measure(&samples, cut, (number, is_whole), jitter, &self.context),
-        };
-        if !is_whole {
-            measurement.doubt("over a tenth of the run lacks valid readings or positions");
-        }
-        measurement.figures.push(Figure::levels(&samples, cut.kind));
-
-        let at_best = if measurement.is_doubtful { Verdict::Incomplete } else { Verdict::Pass };
-        for finding in measurement.findings.values_mut() {
-            finding.run = number;
-            if finding.verdict == Verdict::Pass {
-                finding.verdict = at_best;
-            }
-        }
-        let run = Run {
-            kind: cut.kind,
-            start_utc: instant(self.observer.trajectory, cut.span_s.0),
-            end_utc: instant(self.observer.trajectory, cut.span_s.1),
-            path: cut.path.clone(),
-            missing_percent: rounded(100.0 * missing, 2),
-            verdict: measurement.findings.values().map(|finding| finding.verdict).fold(at_best, Verdict::max),
-            results: measurement.findings,
-            flagged: holes.iter().map(|hole| self.stretch(hole)).collect(),
-            notes: measurement.notes,
-            figures: measurement.figures,
-        };
-        (run, measurement.response)
-    }
-
-    fn stretch(&self, hole: &Hole) -> Stretch {
-        Stretch {
-            start_utc: instant(self.observer.trajectory, hole.from_s),
-            duration_s: rounded(hole.to_s - hole.from_s, 2),
-            reason: match hole.lack {
-                Lack::Reading(state) => state.to_string(),
-                Lack::Position => "no-position".into(),
-                Lack::Recording => "not-recorded".into(),
-            },
-        }
-    }
-}
-
-fn worst_findings(runs: &[Run]) -> Findings {
-    let mut worst = Findings::new();
-    for (quantity, finding) in runs.iter().flat_map(|run| &run.results) {
-        // Of two runs with one verdict, the one that has a value says more.
-        let rank = |it: &Finding| (it.verdict, it.value.is_some(), it.severity);
-        if worst.get(quantity).is_none_or(|so_far| rank(finding) > rank(so_far)) {
-            worst.insert(*quantity, finding.clone());
-        }
-    }
-    worst
-}
-
-fn cautions(runs: &[Run], results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<String> {
-    let mut cautions = Vec::new();
+fn result_warnings(runs: &[Run], results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<String> {
+    let mut warnings = Vec::new();
     if runs.is_empty() {
         let wanted = match beacon {
             Beacon::Localizer => {
@@ -296,33 +205,30 @@ fn cautions(runs: &[Run], results: &Findings, rows: &Rows, beacon: Beacon) -> Ve
             }
             Beacon::Glide => "approach and no level run through the glide path",
         };
-        cautions.push(format!(
+        warnings.push(format!(
             "the recorded part of the track holds no {wanted}; check the site's bearing and position"
         ));
     }
     if let Some(band) = rows.band().filter(|band| *band != beacon) {
-        cautions.push(format!("the carrier lies in the {band} band, but it is judged as --beacon {beacon}"));
+        warnings.push(format!("the carrier lies in the {band} band, but it is judged as --beacon {beacon}"));
     }
     let marginal = results.iter().filter(|(_, finding)| finding.marginal);
-    cautions.extend(marginal.map(|(quantity, _)| {
+    warnings.extend(marginal.map(|(quantity, _)| {
         format!(
             "{}: the uncertainty reaches across the limit; a better track (RTK) or a stronger signal would decide",
             quantity.to_string().to_lowercase()
         )
     }));
-    cautions
+    warnings
 }
 
-fn settings_used(
-    settings: &Settings,
-    nominal: &Nominal,
-    offset_s: f64,
-    found: Option<Measured>,
-) -> Vec<String> {
-    let mut lines = vec![match found {
-        Some(found) => format!(
+/// The settings in words, a line each.
+fn settings_used(settings: &Settings, nominal: &Nominal, offset: ClockOffset) -> Vec<String> {
+    let offset_s = offset.value_s;
+    let mut lines = vec![match offset.sigma_s {
+        Some(sigma_s) => format!(
             "{offset_s:+.2} ± {:.2} s are added to the recording's clock (found from the flight)",
-            COVERAGE_FACTOR * found.sigma
+            COVERAGE_FACTOR * sigma_s
         ),
         None if offset_s == 0.0 => "the recording's clock is true (assumed; see --time-offset)".into(),
         None => format!("{offset_s:+} s are added to the recording's clock (from --time-offset)"),

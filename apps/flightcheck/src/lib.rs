@@ -19,34 +19,26 @@
 //! # Ok::<(), prmg_flightcheck::Error>(())
 //! ```
 
-mod alignment;
-mod approach;
-mod check;
-mod clock;
-mod geometry;
+mod flight;
+mod input;
 mod judge;
-mod limits;
-mod observer;
+mod measure;
+mod outcome;
 mod report;
-mod response;
-mod rows;
-mod runs;
-mod site;
 mod statistics;
-mod sweep;
-mod table;
-mod text;
-mod track;
-mod trajectory;
-mod uncertainty;
 
-pub use check::{Check, Finding, Quantity, Run, RunKind, Stretch, Verdict};
-pub use geometry::{Position, Sight};
+pub use {jiff, prmg_blocks};
+
+pub use flight::geometry::{Position, Sight};
+pub use flight::trajectory::Trajectory;
+pub use input::clock::DateOrder;
+pub use input::limits::Limits;
+pub use input::rows::{RowFilter, Rows};
+pub use input::site::{Glide, Localizer, Runway, Site};
+pub use input::track::Track;
+pub use input::track::fix::{Accuracy, Clock, Fix, HeightDatum, TrackFormat};
+pub use input::track::log::TrackOptions;
 pub use judge::{Settings, TimeOffset, judge, require_overlap};
-pub use limits::{Basis, Limits};
+pub use outcome::{Basis, Check, Finding, Quantity, Run, RunKind, Stretch, Verdict};
 pub use prmg_blocks::{Error, Result};
 pub use report::Report;
-pub use rows::{RowFilter, Rows};
-pub use site::{Glide, Localizer, Runway, Site};
-pub use track::{Accuracy, Clock, DateOrder, Fix, HeightDatum, Track, TrackFormat, TrackOptions};
-pub use trajectory::Trajectory;

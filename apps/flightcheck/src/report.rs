@@ -2,8 +2,8 @@
 //!
 //! The template escapes all text. Only the plots go in as they are, and no text of the user's is in them.
 
-mod figures;
 mod svg;
+mod table;
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -13,9 +13,9 @@ use std::path::Path;
 use askama::Template;
 use sha2::{Digest, Sha256};
 
-pub(crate) use self::figures::{Figure, GroundTrack};
-use crate::text::unreadable;
-use crate::{Basis, Check, Finding, Quantity, Result, Run, Stretch, Verdict};
+use crate::Result;
+use crate::input::text::unreadable;
+use crate::outcome::{Basis, Check, Finding, Quantity, Run, Stretch, Verdict};
 
 /// A run lists no more flagged stretches than these, its longest.
 const MOST_STRETCHES: usize = 12;
@@ -91,7 +91,7 @@ fn sha256(path: &Path) -> std::io::Result<String> {
 }
 
 /// A line of a table of results.
-struct Line {
+struct ResultLine {
     quantity: Quantity,
     value: String,
     uncertainty: String,
@@ -102,7 +102,7 @@ struct Line {
     marginal: bool,
 }
 
-impl Line {
+impl ResultLine {
     fn new((quantity, finding): (&Quantity, &Finding)) -> Self {
         let [value, uncertainty] = finding.shown(*quantity);
         Self {
@@ -140,8 +140,8 @@ impl Basis {
 }
 
 impl Check {
-    fn lines(&self) -> Vec<Line> {
-        self.results.iter().map(Line::new).collect()
+    fn lines(&self) -> Vec<ResultLine> {
+        self.results.iter().map(ResultLine::new).collect()
     }
 
     fn summary(&self) -> String {
@@ -170,8 +170,8 @@ impl Check {
 }
 
 impl Run {
-    fn lines(&self) -> Vec<Line> {
-        self.results.iter().map(Line::new).collect()
+    fn lines(&self) -> Vec<ResultLine> {
+        self.results.iter().map(ResultLine::new).collect()
     }
 
     fn longest_flagged(&self) -> Vec<&Stretch> {

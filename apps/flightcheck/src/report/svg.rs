@@ -1,13 +1,13 @@
-//! Draws the figures as SVG.
+//! Labels the plots and draws them as SVG.
 
 use std::ops::Range;
 
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
+use prmg_blocks::signal::Beacon;
 
-use super::figures::{Figure, GroundTrack, Line};
-use crate::check::rounded;
-use crate::statistics::extent;
+use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};
+use crate::statistics::{extent, rounded};
 
 const MEASURED: RGBColor = RGBColor(0x1d, 0x5f, 0xa8);
 const LIMIT: RGBColor = RGBColor(0xb4, 0x23, 0x18);
@@ -22,6 +22,8 @@ const MAP_SIZE: (u32, u32) = (1880, 640);
 const MARGIN: u32 = 16;
 const AXES: (u32, u32) = (96, 76);
 const FONT: (&str, u32) = ("sans-serif", 30);
+const DISTANCE_AXIS: &str = "Distance before the threshold, km";
+const AZIMUTH_AXIS: &str = "Azimuth, degrees to the right";
 
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -63,7 +65,7 @@ impl Axes {
     }
 }
 
-fn lines(chart: &mut Chart, lines: &[Line], colour: RGBColor, width: u32) -> Drawn {
+fn lines(chart: &mut Chart, lines: &[Polyline], colour: RGBColor, width: u32) -> Drawn {
     chart
         .draw_series(lines.iter().map(|line| PathElement::new(line.clone(), colour.stroke_width(width))))
         .map(drop)
@@ -80,16 +82,39 @@ fn widened(range: Range<f64>, width: f64) -> Range<f64> {
     middle - width / 2.0..middle + width / 2.0
 }
 
-impl Figure {
+impl Plot {
+    /// The caption, and the labels of the x axis and the y axis.
+    fn words(&self) -> [&'static str; 3] {
+        match self.kind {
+            PlotKind::Bends => {
+                ["Error about the mean, inside its tolerance band", DISTANCE_AXIS, "Error, points of RDA"]
+            }
+            PlotKind::Response(Beacon::Localizer) => {
+                ["RDA against angle, with the sector and the clearance", AZIMUTH_AXIS, "RDA, %"]
+            }
+            PlotKind::Response(Beacon::Glide) => {
+                ["RDA against angle, with the nominal half sector", "Elevation, degrees", "RDA, %"]
+            }
+            PlotKind::LevelByAzimuth => ["Level against angle", AZIMUTH_AXIS, "Level, dBFS"],
+            PlotKind::LevelByDistance => ["Level against distance", DISTANCE_AXIS, "Level, dBFS"],
+        }
+    }
+
+    pub(super) fn caption(&self) -> &'static str {
+        self.words()[0]
+    }
+
     /// `None` if nothing was measured.
     pub(super) fn svg(&self) -> Option<String> {
         self.curve.first()?;
+        let [_, x_label, y_label] = self.words();
         let points = || self.curve.iter().chain(&self.limits).chain(&self.guides).flatten();
         let axes = Axes {
             size: FIGURE_SIZE,
             ranges: [padded(points().map(|point| point.0), 0.1), padded(points().map(|point| point.1), 4.0)],
-            labels: [self.x_label, self.y_label],
-            negated: [self.x_is_negated, false],
+            labels: [x_label, y_label],
+            // Distances are held negative, so that the runway lies to the right, and are shown positive.
+            negated: [x_label == DISTANCE_AXIS, false],
         };
         Some(axes.draw(|chart| {
             chart.draw_series([Polygon::new(self.band.clone(), ALLOWED.mix(0.1))])?;
@@ -111,11 +136,11 @@ impl GroundTrack {
         let (x, y) = (widened(x, km_per_pixel * width), widened(y, km_per_pixel * height));
         let parts =
             self.flight.iter().flat_map(|line| line.split(|it| !x.contains(&it.0) || !y.contains(&it.1)));
-        let visible: Vec<Line> = parts.filter(|part| part.len() > 1).map(<[_]>::to_vec).collect();
+        let visible: Vec<Polyline> = parts.filter(|part| part.len() > 1).map(<[_]>::to_vec).collect();
         let axes = Axes {
             size: MAP_SIZE,
             ranges: [x, y],
-            labels: ["Distance before the threshold, km", "To the right, km"],
+            labels: [DISTANCE_AXIS, "To the right, km"],
             negated: [true, true],
         };
         axes.draw(|chart| {
@@ -123,7 +148,7 @@ impl GroundTrack {
             lines(chart, std::slice::from_ref(&self.runway), INK, 10)?;
             lines(chart, &self.runs, MEASURED, 4)?;
             chart.draw_series([TriangleMarker::new(self.beacon, 12, LIMIT.filled())])?;
-            let label = |(number, run): (u32, &Line)| {
+            let label = |(number, run): (u32, &Polyline)| {
                 let text = Text::new(number.to_string(), (8, -32), FONT.into_font().color(&MEASURED));
                 EmptyElement::at(run[0]) + Circle::new((0, 0), 7, MEASURED.filled()) + text
             };

@@ -1,0 +1,195 @@
+//! Lines up the recording's clock with the track's.
+//!
+//! An aircraft never holds its course exactly. Its weaving shows in both the readings and the track,
+//! and the clock's error is the shift at which one curve of RDA against angle fits all runs best.
+
+use jiff::Timestamp;
+
+use super::observer::Observer;
+use super::runs::Cut;
+use crate::Result;
+use crate::input::clock::{self, DAY_S, WEEK_S};
+use crate::input::rows::Row;
+use crate::input::text::refusal;
+use crate::input::track::Track;
+use crate::statistics::{Fit, Measured, independent_count, mean, powers, rms};
+
+/// The search covers this much each way.
+pub(crate) const SEARCH_S: f64 = 60.0;
+/// Offsets up to this are the likelier ones.
+const USUAL_S: f64 = 33.0;
+const COARSE_STEP_S: f64 = 0.25;
+const FINE_STEP_S: f64 = 0.01;
+const PROBE_STEP_S: f64 = 0.5;
+/// Noise is forgotten after this many probes, and weaving is not.
+const SLOW_PROBES: usize = 4;
+const MOST_PROBES: usize = 3000;
+/// A fit can tell no less than this apart, however clean the readings: its curve is only near the beacon's.
+const LEAST_MISFIT_PERCENT: f64 = 0.05;
+/// Shifts within this many standard uncertainties of the best are its rivals.
+const RIVAL_SIGMAS: f64 = 3.0;
+/// The flight shows the offset only if all rivals lie this near to the best.
+const WIDEST_DOUBT_S: f64 = 2.0;
+/// A GPS receiver counts weeks in ten bits.
+const ROLLOVER_S: f64 = 1024.0 * WEEK_S;
+
+/// Refuses a recording that has no time in common with the track, even if moved by `slack_s`.
+pub(crate) fn require_overlap(
+    name: &str,
+    (start, end): (Timestamp, Timestamp),
+    track: &Track,
+    slack_s: f64,
+) -> Result<()> {
+    let (first, last) = (track.first().utc, track.last().utc);
+    let overlap_s = |shift_s: f64| {
+        let (from_s, to_s) = (clock::seconds_between(first, start), clock::seconds_between(first, end));
+        (to_s + shift_s).min(clock::seconds_between(first, last)) - (from_s + shift_s).max(0.0)
+    };
+    if overlap_s(0.0) + slack_s > 0.0 {
+        return Ok(());
+    }
+    let lag_s = (clock::seconds_between(start, first) + clock::seconds_between(end, last)) / 2.0;
+    let nearest = |step_s: f64| (lag_s / step_s).round() * step_s;
+    let shorter_s = clock::seconds_between(start, end).min(clock::seconds_between(first, last));
+    let zone_s =
+        [3600.0, 900.0].map(nearest).into_iter().find(|shift_s| overlap_s(*shift_s) > 0.5 * shorter_s);
+    let hint = match zone_s.filter(|shift_s| (3600.0..=14.0 * 3600.0).contains(&shift_s.abs())) {
+        _ if nearest(ROLLOVER_S) != 0.0 && (lag_s - nearest(ROLLOVER_S)).abs() < DAY_S => format!(
+            "they lie {} weeks apart, which is a GPS week rollover; give --time-offset {}",
+            nearest(ROLLOVER_S).abs() / WEEK_S,
+            nearest(ROLLOVER_S)
+        ),
+        Some(shift_s) => format!(
+            "they lie {0} hours apart, as if one were in a local time zone; see --timezone, or give --time-offset {1}h",
+            shift_s.abs() / 3600.0,
+            shift_s / 3600.0
+        ),
+        None => "check that they are of one flight, or see --start and --time-offset".into(),
+    };
+    let [first, last, start, end] = [first, last, start, end].map(clock::shown);
+    let spans = format!("the track ({first} to {last} UTC) does not overlap {name} ({start} to {end} UTC)");
+    Err(refusal(track.name(), format_args!("{spans}:\n{hint}")))
+}
+
+/// The seconds to add to the rows' times; `None` if the flight cannot show them.
+pub(crate) fn find_offset(
+    observer: &Observer,
+    cuts: &[Cut],
+    rows: &[Row],
+    interval_s: f64,
+) -> Option<Measured> {
+    let search = Search { probes: probes(observer, cuts, rows), rows, blur_s: interval_s.max(0.16) };
+    let steps = |middle_s: f64, reach_s: f64, step_s: f64| {
+        let count = (reach_s / step_s).round() as i32;
+        (-count..=count)
+            .filter_map(|step| search.trial(middle_s + f64::from(step) * step_s))
+            .collect::<Vec<_>>()
+    };
+    let mut trials = steps(0.0, SEARCH_S, COARSE_STEP_S);
+    // A shift that leaves few readings to fit would fit them well.
+    let fewest = trials.iter().map(|trial| trial.count).max()? / 2;
+    trials.retain(|trial| trial.count > fewest);
+    let best = |trials: &[Trial]| trials.iter().min_by(|a, b| a.misfit.total_cmp(&b.misfit)).copied();
+    trials.extend(steps(best(&trials)?.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+    let overall = best(&trials)?;
+    // Regular weaving repeats itself. A large offset must therefore fit distinctly better than a usual one.
+    let is_usual = |trial: &Trial| trial.offset_s.abs() <= USUAL_S;
+    let usual: Vec<Trial> = trials.iter().copied().filter(is_usual).collect();
+    if let Some(rough) = best(&usual).filter(|_| !is_usual(&overall)) {
+        trials.extend(steps(rough.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+    }
+    let is_inside = |trial: &Trial| trial.offset_s.abs() < USUAL_S - WIDEST_DOUBT_S;
+    if trials.iter().any(|trial| is_inside(trial) && trial.rivals(&overall)) {
+        trials.retain(is_usual);
+    }
+    let best = best(&trials).filter(|best| best.explains_most && best.offset_s.abs() < SEARCH_S)?;
+    let rivals = trials.iter().filter(|trial| trial.rivals(&best));
+    let doubt_s = rivals.map(|trial| (trial.offset_s - best.offset_s).abs()).fold(FINE_STEP_S, f64::max);
+    (doubt_s <= WIDEST_DOUBT_S).then(|| Measured { value: best.offset_s, sigma: doubt_s / RIVAL_SIGMAS })
+}
+
+/// Instants of the runs, each with its angle in halves of the sector, where RDA follows the angle.
+fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row]) -> Vec<(f64, f64)> {
+    let nominal = &observer.nominal;
+    let is_recorded = |time_s: &f64| {
+        let next = rows.get(rows.partition_point(|row| row.time_s < time_s - SEARCH_S));
+        next.is_some_and(|row| row.time_s <= time_s + SEARCH_S)
+    };
+    let instants = cuts.iter().flat_map(|cut| {
+        let instants = (0..).map(|step| cut.span_s.0 + PROBE_STEP_S * f64::from(step));
+        instants.take_while(|time_s| *time_s <= cut.span_s.1)
+    });
+    let probes: Vec<(f64, f64)> = (instants.filter(is_recorded).filter_map(|time_s| observer.at(time_s)))
+        .map(|place| (place.time_s, (place.angle_deg - nominal.course_deg) / nominal.half_deg))
+        .filter(|(_, x)| x.abs() <= 0.8 * nominal.reach())
+        .collect();
+    let stride = probes.len().div_ceil(MOST_PROBES).max(1);
+    probes.into_iter().step_by(stride).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Trial {
+    offset_s: f64,
+    /// The mean square of what the curve leaves unexplained.
+    misfit: f64,
+    count: usize,
+    independent: f64,
+    explains_most: bool,
+}
+
+impl Trial {
+    fn rivals(&self, best: &Trial) -> bool {
+        let variance = best.misfit + LEAST_MISFIT_PERCENT.powi(2);
+        let share = RIVAL_SIGMAS.powi(2) / best.independent;
+        // A distant shift is fitted to other readings, whose noise differs by chance.
+        let is_distant = (self.offset_s - best.offset_s).abs() > WIDEST_DOUBT_S;
+        self.misfit <= best.misfit + variance * if is_distant { share.sqrt() } else { share }.min(1.0)
+    }
+}
+
+struct Search<'a> {
+    probes: Vec<(f64, f64)>,
+    rows: &'a [Row],
+    blur_s: f64,
+}
+
+impl Search<'_> {
+    /// A Gaussian mean. Interpolation would pass less noise halfway between two rows, and draw the
+    /// search there.
+    fn rda_percent(&self, time_s: f64) -> Option<f64> {
+        let first = self.rows.partition_point(|row| row.time_s < time_s - 3.5 * self.blur_s);
+        let (mut sum, mut weights, mut lean) = (0.0, 0.0, 0.0);
+        for row in self.rows[first..].iter().take_while(|row| row.time_s <= time_s + 3.5 * self.blur_s) {
+            if let Some(rda_percent) = row.rda_percent {
+                let x = (row.time_s - time_s) / self.blur_s;
+                let weight = (-0.5 * x * x).exp();
+                (sum, weights, lean) =
+                    (sum + weight * f64::from(rda_percent), weights + weight, lean + weight * x);
+            }
+        }
+        (weights > 1.0 && lean.abs() < 0.3 * weights).then(|| sum / weights)
+    }
+
+    fn trial(&self, offset_s: f64) -> Option<Trial> {
+        let pair = |(time_s, x): &(f64, f64)| Some((*x, self.rda_percent(time_s - offset_s)?));
+        let pairs: Vec<(f64, f64)> = self.probes.iter().filter_map(pair).collect();
+        let (mean_x, mean_rda) = (mean(pairs.iter().map(|it| it.0))?, mean(pairs.iter().map(|it| it.1))?);
+        let spread =
+            rms(pairs.iter().map(|it| it.0 - mean_x)).filter(|spread| *spread > 1e-3 && pairs.len() > 20)?;
+        let terms = |x: f64| powers::<4>((x - mean_x) / spread);
+        let fit = Fit::new(pairs.iter().map(|(x, rda)| (terms(*x), rda - mean_rda)))?;
+        let residuals: Vec<f64> = pairs.iter().map(|(x, rda)| rda - mean_rda - fit.at(&terms(*x))).collect();
+        // Half a period of regular weaving away, the readings fit just as well upside down.
+        let rises = pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0;
+        // A whole period away they fit fairly, but leave a slow remainder, which noise does not.
+        let slow = mean(residuals.iter().zip(&residuals[SLOW_PROBES..]).map(|(early, late)| early * late))?;
+        let swing = rms(pairs.iter().map(|it| it.1 - mean_rda))?;
+        rises.then_some(Trial {
+            offset_s,
+            misfit: fit.scatter.powi(2),
+            count: pairs.len(),
+            independent: independent_count(&residuals),
+            explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! What the site promises of a beacon, and the two points between which an approach is judged.
+
+use prmg_blocks::signal::{Beacon, HALF_SECTOR_EDGE_PERCENT, SECTOR_EDGE_PERCENT};
+
+use super::geometry::Position;
+use crate::Result;
+use crate::input::site::Site;
+
+/// Points A and B, before the threshold. Between them the pilot relies on the beacons most.
+pub(crate) const A_M: f64 = 7500.0;
+pub(crate) const B_M: f64 = 1050.0;
+/// The least part from A to B that a mean is taken over.
+pub(crate) const SHORTEST_ZONE_M: f64 = 400.0;
+/// A glide beacon's ±16.5 % lie this share of its angle above and below the path.
+pub(crate) const HALF_SECTOR_SHARE: f64 = 0.12;
+
+/// A beacon as the site describes it. Its angle is azimuth or elevation, whichever it marks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Nominal {
+    pub beacon: Beacon,
+    pub antenna: Position,
+    /// The angle of RDA = 0.
+    pub course_deg: f64,
+    /// From there to where RDA is `edge_percent`.
+    pub half_deg: f64,
+    pub edge_percent: f64,
+}
+
+impl Nominal {
+    pub fn new(site: &Site, beacon: Beacon) -> Result<Self> {
+        let (course_deg, half_deg, edge_percent) = match beacon {
+            Beacon::Localizer => (0.0, site.sector_width_deg()? / 2.0, SECTOR_EDGE_PERCENT),
+            Beacon::Glide => {
+                let angle_deg = site.glide_angle_deg()?;
+                (angle_deg, HALF_SECTOR_SHARE * angle_deg, HALF_SECTOR_EDGE_PERCENT)
+            }
+        };
+        Ok(Self { beacon, antenna: site.antenna(beacon)?, course_deg, half_deg, edge_percent })
+    }
+
+    pub fn angle_deg(&self, position: Position) -> f64 {
+        let sight = position.seen_from(self.antenna);
+        match self.beacon {
+            Beacon::Localizer => sight.azimuth_deg,
+            Beacon::Glide => sight.elevation_deg,
+        }
+    }
+
+    /// How far from the course RDA still follows the angle, in halves of the sector.
+    pub fn reach(&self) -> f64 {
+        match self.beacon {
+            Beacon::Localizer => 1.1,
+            Beacon::Glide => 2.5,
+        }
+    }
+
+    pub fn slope_percent_per_deg(&self) -> f64 {
+        self.edge_percent / self.half_deg
+    }
+}

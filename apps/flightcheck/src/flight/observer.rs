@@ -1,0 +1,152 @@
+//! Pairs each reading with the angle at which the beacon saw the antenna, and finds what is missing.
+
+use prmg_blocks::State;
+use prmg_blocks::signal::Beacon;
+
+use super::geometry::Position;
+use super::nominal::Nominal;
+use super::trajectory::Trajectory;
+use crate::input::rows::Row;
+use crate::statistics::roughness;
+
+/// A valid reading and where it was taken.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sample {
+    pub time_s: f64,
+    pub rda_percent: f64,
+    pub rda_sigma_percent: f64,
+    pub level_dbfs: Option<f64>,
+    pub angle_deg: f64,
+    /// From the accuracy that the track states.
+    pub angle_sigma_deg: f64,
+    pub rate_deg_per_s: f64,
+    /// From the beacon, in the plane.
+    pub range_m: f64,
+    /// Before the threshold.
+    pub distance_m: f64,
+}
+
+/// Why a stretch has no samples.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Lack {
+    Reading(State),
+    Position,
+    Recording,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hole {
+    pub from_s: f64,
+    pub to_s: f64,
+    pub lack: Lack,
+}
+
+/// The noise of a track that is new in every fix.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Jitter {
+    /// Across the course for a localizer, in height for a glide beacon.
+    pub sigma_m: f64,
+    pub fix_interval_s: f64,
+}
+
+/// The radio antenna on its way.
+pub(crate) struct Observer<'a> {
+    pub nominal: Nominal,
+    pub trajectory: &'a Trajectory,
+    /// Forward, right and up from the GNSS antenna.
+    pub lever_arm_m: [f64; 3],
+}
+
+impl Observer<'_> {
+    /// The geometry of a sample at `time_s`, without a reading; `None` in a gap of the track.
+    pub fn at(&self, time_s: f64) -> Option<Sample> {
+        const MOMENT_S: f64 = 0.01;
+        let motion = self.trajectory.motion_at(time_s)?;
+        // A track has no attitude, so the aircraft is taken as level and pointing where it goes.
+        let (sin, cos) = motion.velocity.right_m.atan2(motion.velocity.along_m).sin_cos();
+        let [forward_m, right_m, up_m] = self.lever_arm_m;
+        let arm = Position::new(cos * forward_m - sin * right_m, sin * forward_m + cos * right_m, up_m);
+        let position = motion.position.plus(arm, 1.0);
+
+        let angle_deg = self.nominal.angle_deg(position);
+        let range_m = position.seen_from(self.nominal.antenna).ground_range_m.max(1.0);
+        let sigma_m = match self.nominal.beacon {
+            Beacon::Localizer => motion.accuracy.horizontal_m,
+            Beacon::Glide => motion.accuracy.vertical_m,
+        };
+        Some(Sample {
+            time_s,
+            rda_percent: 0.0,
+            rda_sigma_percent: 0.0,
+            level_dbfs: None,
+            angle_deg,
+            angle_sigma_deg: (f64::from(sigma_m) / range_m).to_degrees(),
+            rate_deg_per_s: (self.nominal.angle_deg(position.plus(motion.velocity, MOMENT_S)) - angle_deg)
+                / MOMENT_S,
+            range_m,
+            distance_m: -position.along_m,
+        })
+    }
+
+    /// The samples from `from_s` to `to_s`, and the holes between them. Each row stands for `interval_s`.
+    pub fn sample(
+        &self,
+        rows: &[Row],
+        interval_s: f64,
+        (from_s, to_s): (f64, f64),
+    ) -> (Vec<Sample>, Vec<Hole>) {
+        let (mut samples, mut holes) = (Vec::new(), Vec::<Hole>::new());
+        let mut add_hole = |from_s: f64, to_s: f64, lack| match holes.last_mut() {
+            Some(last) if last.lack == lack && from_s - last.to_s < interval_s / 2.0 => last.to_s = to_s,
+            _ => holes.push(Hole { from_s, to_s, lack }),
+        };
+        let mut seen_until_s = from_s;
+        let first = rows.partition_point(|row| row.time_s < from_s);
+        for row in rows[first..].iter().take_while(|row| row.time_s <= to_s) {
+            let begins_s = (row.time_s - interval_s / 2.0).max(seen_until_s);
+            if begins_s - seen_until_s > 0.75 * interval_s {
+                add_hole(seen_until_s, begins_s, Lack::Recording);
+            }
+            seen_until_s = (row.time_s + interval_s / 2.0).min(to_s);
+            match (row.rda_percent, self.at(row.time_s)) {
+                (Some(rda_percent), Some(place)) => samples.push(Sample {
+                    rda_percent: rda_percent.into(),
+                    rda_sigma_percent: row.sigma_percent.into(),
+                    level_dbfs: row.level_dbfs.map(f64::from),
+                    ..place
+                }),
+                (Some(_), None) => add_hole(begins_s, seen_until_s, Lack::Position),
+                (None, _) => add_hole(begins_s, seen_until_s, Lack::Reading(row.state)),
+            }
+        }
+        if to_s - seen_until_s > 0.75 * interval_s {
+            add_hole(seen_until_s, to_s, Lack::Recording);
+        }
+        (samples, holes)
+    }
+
+    pub fn jitter(&self, (from_s, to_s): (f64, f64)) -> Jitter {
+        let knots = self.trajectory.knots();
+        let [first, end] = [from_s, to_s].map(|time_s| knots.partition_point(|knot| knot.time_s < time_s));
+        let coordinate = |index: usize| match self.nominal.beacon {
+            Beacon::Localizer => knots[index].position.right_m,
+            Beacon::Glide => knots[index].position.up_m,
+        };
+        // Second differences take out the aircraft's own turning, and `roughness` takes two more.
+        // Together they scale white noise by the root of 70, of which it undoes the root of 6.
+        let kinks: Vec<f64> = (first + 2..end)
+            .map(|it| coordinate(it) - 2.0 * coordinate(it - 1) + coordinate(it - 2))
+            .collect();
+        Jitter {
+            sigma_m: roughness(&kinks) / (70.0f64 / 6.0).sqrt(),
+            fix_interval_s: (to_s - from_s) / (end - first).max(1) as f64,
+        }
+    }
+}
+
+/// The share of a span of time that lies in holes.
+pub(crate) fn missing_share(holes: &[Hole], (from_s, to_s): (f64, f64)) -> f64 {
+    let missing_s: f64 =
+        holes.iter().map(|hole| (hole.to_s.min(to_s) - hole.from_s.max(from_s)).max(0.0)).sum();
+    if to_s > from_s { missing_s / (to_s - from_s) } else { 0.0 }
+}

@@ -1,0 +1,96 @@
+//! The outline of a flight: its track thinned to about two points a second, with a heading at each
+//! point, and with straight lines across its gaps. Runs are cut from it, and the map shows it.
+
+use super::geometry::{Position, Sight};
+use super::nominal::Nominal;
+use super::trajectory::Trajectory;
+
+/// The outline has no points closer in time than this.
+const STEP_S: f64 = 0.45;
+const MOST_POINTS_IN_A_GAP: f64 = 30.0;
+/// A heading is taken over this much flight, so that the noise of a fix hardly turns it,
+const HEADING_BASE_M: f64 = 60.0;
+/// but over no more than this time on each side.
+const HEADING_REACH_S: f64 = 10.0;
+const SLOWEST_M_PER_S: f64 = 0.5;
+
+/// A point of the flight's outline.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Point {
+    pub time_s: f64,
+    pub position: Position,
+    pub sight: Sight,
+    /// From the direction of landing, positive to the right; `None` at rest.
+    pub heading_deg: Option<f64>,
+    /// Made up, to bridge a gap.
+    pub is_bridge: bool,
+}
+
+impl Point {
+    /// Before the threshold.
+    pub fn distance_m(&self) -> f64 {
+        -self.position.along_m
+    }
+
+    pub fn heads_within(&self, most_deg: f64, of_deg: f64) -> bool {
+        self.heading_deg.is_some_and(|heading_deg| turn_deg(of_deg, heading_deg).abs() <= most_deg)
+    }
+}
+
+/// The shorter turn from one direction to another.
+pub(crate) fn turn_deg(from_deg: f64, to_deg: f64) -> f64 {
+    (to_deg - from_deg + 180.0).rem_euclid(360.0) - 180.0
+}
+
+/// The outline of `trajectory`, as the beacon `nominal` sees it.
+pub(crate) fn outline(trajectory: &Trajectory, nominal: &Nominal) -> Vec<Point> {
+    let point = |time_s, position: Position, is_bridge| Point {
+        time_s,
+        position,
+        sight: position.seen_from(nominal.antenna),
+        heading_deg: None,
+        is_bridge,
+    };
+    let knots = trajectory.knots();
+    let mut points: Vec<Point> = Vec::new();
+    for (index, knot) in knots.iter().enumerate() {
+        let is_edge = !trajectory.is_joined(index);
+        if is_edge || points.last().is_none_or(|last| last.is_bridge || knot.time_s - last.time_s >= STEP_S) {
+            points.push(point(knot.time_s, knot.position, false));
+        }
+        if let Some(next) = knots.get(index + 1).filter(|_| is_edge) {
+            let (pause_s, leap) = (next.time_s - knot.time_s, next.position.plus(knot.position, -1.0));
+            let steps = pause_s.clamp(2.0, MOST_POINTS_IN_A_GAP) as u32;
+            let parts = (1..steps).map(|step| f64::from(step) / f64::from(steps));
+            points.extend(
+                parts.map(|it| point(knot.time_s + it * pause_s, knot.position.plus(leap, it), true)),
+            );
+        }
+    }
+    for index in 0..points.len() {
+        points[index].heading_deg = heading_deg(&points, index);
+    }
+    points
+}
+
+fn heading_deg(points: &[Point], index: usize) -> Option<f64> {
+    // A bridge may lead anywhere, so it has no say in the heading of a real point.
+    let is_usable =
+        |other: &usize| points.get(*other).is_some_and(|other| points[index].is_bridge || !other.is_bridge);
+    let (mut before, mut after) = (index, index);
+    loop {
+        let wider = (
+            before.checked_sub(1).filter(is_usable).unwrap_or(before),
+            Some(after + 1).filter(is_usable).unwrap_or(after),
+        );
+        let is_stuck = wider == (before, after);
+        (before, after) = wider;
+        let step = points[after].position.plus(points[before].position, -1.0);
+        let (length_m, span_s) =
+            (step.along_m.hypot(step.right_m), points[after].time_s - points[before].time_s);
+        if is_stuck || length_m >= HEADING_BASE_M || span_s >= 2.0 * HEADING_REACH_S {
+            return (length_m > SLOWEST_M_PER_S * span_s)
+                .then(|| step.right_m.atan2(step.along_m).to_degrees());
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! RTKLIB solutions. The comments above the data name the clock, the datum and the form of the position.
+
+use jiff::SignedDuration;
+
+use super::fix::{Accuracy, Clock, Fix, HeightDatum};
+use super::log::Log;
+use crate::Result;
+use crate::input::clock;
+use crate::input::geodesy::{Geodetic, Plane};
+use crate::input::text::{Parsed, Text, number, quoted, refusal};
+
+const JAPAN_AHEAD_OF_UTC: SignedDuration = SignedDuration::from_hours(9);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Degrees,
+    DegreesMinutesSeconds,
+    EarthCentred,
+    /// East, north and up from the base station.
+    Baseline,
+}
+
+/// What the column line says.
+#[derive(Clone, Copy)]
+struct ColumnLine {
+    clock: Clock,
+    zone: SignedDuration,
+    form: Form,
+}
+
+fn fields(line: &str) -> impl Iterator<Item = &str> {
+    line.split(|c: char| c.is_whitespace() || c == ',' || c == ';').filter(|field| !field.is_empty())
+}
+
+impl ColumnLine {
+    fn of(line: &str) -> Option<Self> {
+        let mut names = fields(line.strip_prefix('%')?);
+        let (clock, zone) = match names.next()? {
+            "GPST" => (Clock::Gps, SignedDuration::ZERO),
+            "UTC" => (Clock::Utc, SignedDuration::ZERO),
+            "JST" => (Clock::Utc, JAPAN_AHEAD_OF_UTC),
+            _ => return None,
+        };
+        let form = match names.next()? {
+            "latitude(deg)" => Form::Degrees,
+            "x-ecef(m)" => Form::EarthCentred,
+            "e-baseline(m)" => Form::Baseline,
+            name if name.starts_with("latitude(d") => Form::DegreesMinutesSeconds,
+            _ => return None,
+        };
+        Some(Self { clock, zone, form })
+    }
+
+    /// `None` for an epoch without a solution.
+    fn fix(self, line: &str, base: Option<&Plane>) -> Parsed<Option<Fix>> {
+        let fields: Vec<&str> = fields(line).collect();
+        let quality_at = if self.form == Form::DegreesMinutesSeconds { 7 } else { 3 };
+        if fields.len() < 3 + quality_at {
+            return Err("it has too few columns".into());
+        }
+        let parse = |field: &&str| number(field).ok_or_else(|| format!("{} is no number", quoted(field)));
+        let shown = match number(fields[0]) {
+            Some(week) => clock::gps_week(week, parse(&fields[1])?)?,
+            None => clock::instant(&format!("{} {}", fields[0], fields[1]), None)?,
+        };
+        let values = fields[2..].iter().take(quality_at + 5).map(parse).collect::<Parsed<Vec<f64>>>()?;
+        let triple = [values[0], values[1], values[2]];
+        let place = match self.form {
+            Form::Degrees => geodetic(&values[..3]),
+            Form::DegreesMinutesSeconds => geodetic(&values[..7]),
+            Form::EarthCentred => Some(Geodetic::from_earth_centred(triple)),
+            Form::Baseline => base.map(|base| base.place([triple[1], triple[0], triple[2]])),
+        };
+        let place = place.ok_or("a baseline needs the `% ref pos` line above it")?;
+        let typical = match values[quality_at] as i64 {
+            1 => Accuracy::RTK_FIXED,
+            2 | 6 => Accuracy::RTK_FLOAT,
+            3 | 4 => Accuracy::DIFFERENTIAL,
+            5 => Accuracy::PLAIN,
+            _ => return Ok(None),
+        };
+        let [first_m, second_m, third_m] = [2, 3, 4].map(|after| values.get(quality_at + after).copied());
+        let mut accuracy = Accuracy::stated(first_m, second_m, third_m).unwrap_or(typical);
+        if self.form == Form::EarthCentred {
+            // The axes are not the local ones, and the vertical is the worst direction.
+            accuracy.vertical_m = accuracy.vertical_m.max(accuracy.horizontal_m);
+        }
+        let utc = shown.checked_sub(self.zone).map_err(|error| error.to_string())?;
+        let fix = Fix::new(utc, place.latitude_deg, place.longitude_deg, Some(place.height_m));
+        Ok(Some(Fix { accuracy: Some(accuracy), ..fix }))
+    }
+}
+
+/// Latitude, longitude and height, the angles in degrees or in degrees, minutes and seconds.
+fn geodetic(values: &[f64]) -> Option<Geodetic> {
+    let angle = |degrees: f64, minutes: f64, seconds: f64| {
+        (degrees.abs() + minutes / 60.0 + seconds / 3600.0).copysign(degrees)
+    };
+    let (latitude_deg, longitude_deg, height_m) = match *values {
+        [latitude, longitude, height] => (latitude, longitude, height),
+        [a, b, c, d, e, f, height] => (angle(a, b, c), angle(d, e, f), height),
+        _ => return None,
+    };
+    Some(Geodetic { latitude_deg, longitude_deg, height_m })
+}
+
+pub(super) fn is_in(text: &Text) -> bool {
+    text.head_lines().any(|line| ColumnLine::of(line).is_some())
+}
+
+pub(super) fn read(text: &mut Text) -> Result<Log> {
+    let mut log = Log::default();
+    let (mut columns, mut base) = (None::<ColumnLine>, None);
+    let mut bytes = Vec::new();
+    while text.read_line(&mut bytes)? {
+        let line = String::from_utf8_lossy(&bytes);
+        let line = line.trim_matches(|c: char| c.is_whitespace() || c.is_control());
+        if line.starts_with('%') {
+            if line.contains("=Tokyo/") {
+                return Err(text.fault("the positions are in the Tokyo datum; export them in WGS 84"));
+            }
+            if let Some((_, values)) = line.split_once("ref pos") {
+                let origin = geodetic(&fields(values).filter_map(number).collect::<Vec<_>>());
+                base = origin.map(|origin| Plane::new(origin, 0.0));
+            }
+            columns = ColumnLine::of(line).or(columns);
+            let datum = match () {
+                _ if line.contains("/geodetic") => Some(HeightDatum::SeaLevel),
+                _ if line.contains("/ellipsoidal") => Some(HeightDatum::Ellipsoid),
+                _ => log.datum,
+            };
+            let clock = columns.map(|columns| columns.clock);
+            if !log.fixes.is_empty() && (clock, datum.or(log.datum)) != (log.clock, log.datum) {
+                return Err(
+                    text.fault("the clock or the height datum changes here; use one for the whole file")
+                );
+            }
+            (log.clock, log.datum) = (clock, datum);
+        } else if let Some(columns) = columns.filter(|_| !line.is_empty() && !line.starts_with('#')) {
+            let taken = columns.fix(line, base.as_ref()).and_then(|fix| {
+                log.skipped += usize::from(fix.is_none());
+                fix.map_or(Ok(()), |fix| log.push(fix))
+            });
+            if let Err(cause) = taken {
+                log.warnings.push(text.forgive_if_last(cause)?);
+            }
+        }
+    }
+    columns.ok_or_else(|| refusal(&text.name, "it has no column line"))?;
+    // Without a legend, heights are what RTKLIB writes unless it is told otherwise.
+    log.datum.get_or_insert(HeightDatum::Ellipsoid);
+    Ok(log)
+}

@@ -1,0 +1,205 @@
+//! A beacon's RDA against the angle from its course, by which an approach's readings become angles.
+//!
+//! No real beacon is linear: a localizer's RDA grows as a tangent, a glide beacon's as a sine. So the
+//! response is a curve, taken from a crossing or a level run, or from the approach's own weaving.
+
+use std::f64::consts::FRAC_PI_2;
+use std::ops::Range;
+
+use prmg_blocks::signal::Beacon;
+
+use super::uncertainty::blocks;
+use crate::flight::nominal::{HALF_SECTOR_SHARE, Nominal};
+use crate::flight::observer::{Jitter, Sample};
+use crate::statistics::{Fit, dot, extent, mean, powers, rms};
+
+/// A slope that was not measured may lie anywhere within its limits of about ±17 %.
+const NOMINAL_SIGMA: f64 = 0.1;
+/// The slope at another distance and height is not quite the slope on the approach.
+const SWEEP_SIGMA: f64 = 0.01;
+/// The usual size of a beacon's square and cubic terms at the edge of its sector, as shares of RDA there.
+const USUAL_CURVATURE: [f64; 2] = [0.04, 0.2];
+/// However clean the readings, no beacon follows a polynomial more closely.
+const LEAST_NOISE_PERCENT: f64 = 0.03;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Origin {
+    Nominal,
+    /// The crossing or level run with this number.
+    Run(usize),
+    Weaving,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Response {
+    /// Of the first five powers of the angle, in units of `unit_deg`.
+    coefficients: [f64; 5],
+    unit_deg: f64,
+    /// Where the polynomial holds, in those units. Beyond, its tangent does.
+    domain: (f64, f64),
+    /// The standard uncertainty of the slope, as a share of it.
+    pub sigma: f64,
+    pub origin: Origin,
+}
+
+/// What an approach shows of the beacon's slope.
+pub(crate) enum Weaving {
+    Shows(Response),
+    /// RDA falls where it should rise.
+    Reversed,
+    Nothing,
+}
+
+impl Response {
+    /// What the site promises. A glide beacon's sector grows with its true angle, `course_deg`.
+    pub fn nominal(nominal: &Nominal, course_deg: f64) -> Self {
+        let edge = nominal.edge_percent;
+        let (coefficients, unit_deg) = match nominal.beacon {
+            Beacon::Localizer => ([edge, 0.0, 0.0, 0.0, 0.0], nominal.half_deg),
+            Beacon::Glide => {
+                let phase = FRAC_PI_2 * HALF_SECTOR_SHARE;
+                let sine = [phase, 0.0, -phase.powi(3) / 6.0, 0.0, phase.powi(5) / 120.0];
+                let scale = (course_deg / nominal.course_deg).clamp(0.5, 2.0);
+                (sine.map(|term| term * edge / phase.sin()), scale * nominal.half_deg)
+            }
+        };
+        Self { coefficients, unit_deg, domain: (-5.0, 5.0), sigma: NOMINAL_SIGMA, origin: Origin::Nominal }
+    }
+
+    /// From a crossing or a level run that found its course and the mean half of its sector.
+    pub fn of_sweep(
+        samples: &[Sample],
+        course_deg: f64,
+        half_deg: f64,
+        reach: f64,
+        run: usize,
+    ) -> Option<Self> {
+        let points = samples.iter().map(|it| ((it.angle_deg - course_deg) / half_deg, it.rda_percent));
+        let points = points.filter(|(x, _)| x.abs() <= reach);
+        let fit = Fit::<6>::new(points.clone().map(|(x, rda)| (powers(x), rda)))?;
+        let [_, coefficients @ ..] = fit.coefficients;
+        let sigma = (fit.scatter * fit.covariance[1][1].sqrt() / coefficients[0]).hypot(SWEEP_SIGMA);
+        let domain = extent(points.map(|(x, _)| x))?;
+        Some(Self { coefficients, unit_deg: half_deg, domain, sigma, origin: Origin::Run(run) })
+            .filter(Self::rises)
+    }
+
+    /// From an approach whose course is near `course_deg`.
+    pub fn of_weaving(samples: &[Sample], nominal: &Nominal, course_deg: f64) -> Weaving {
+        let Some(response) = fit_weaving(samples, nominal, course_deg) else { return Weaving::Nothing };
+        let (ratio, sigma) = (response.coefficients[0] / nominal.edge_percent, response.sigma);
+        // Bends that the pilot follows give a slope too, but a false and poorly fitting one.
+        let is_sure = sigma < 0.8 * NOMINAL_SIGMA;
+        match ratio {
+            ..-0.3 if is_sure => Weaving::Reversed,
+            0.3..3.0 if is_sure && response.rises() => Weaving::Shows(response),
+            _ => Weaving::Nothing,
+        }
+    }
+
+    pub fn rda_percent(&self, from_course_deg: f64) -> f64 {
+        let x = from_course_deg / self.unit_deg;
+        let inside = x.clamp(self.domain.0, self.domain.1);
+        inside * dot(&self.coefficients, &powers(inside)) + (x - inside) * self.gradient(inside)
+    }
+
+    pub fn slope_percent_per_deg(&self, from_course_deg: f64) -> f64 {
+        self.gradient((from_course_deg / self.unit_deg).clamp(self.domain.0, self.domain.1)) / self.unit_deg
+    }
+
+    /// The inverse of `rda_percent`, by Newton's method.
+    pub fn indicated_deg(&self, rda_percent: f64) -> f64 {
+        (0..6)
+            .fold(0.0, |deg, _| deg + (rda_percent - self.rda_percent(deg)) / self.slope_percent_per_deg(deg))
+    }
+
+    fn gradient(&self, x: f64) -> f64 {
+        self.coefficients
+            .iter()
+            .zip(1..6)
+            .rev()
+            .fold(0.0, |sum, (term, power)| sum * x + f64::from(power) * term)
+    }
+
+    fn rises(&self) -> bool {
+        let (from, to) = self.domain;
+        let least = 0.3 * self.coefficients[0];
+        least > 0.0 && (0..=40).all(|step| self.gradient(from + (to - from) * f64::from(step) / 40.0) > least)
+    }
+}
+
+/// Whether RDA stands still while the aircraft clearly weaves, as it does when Δ is not radiated.
+pub(crate) fn is_dead(samples: &[Sample], nominal: &Nominal, jitter: Jitter) -> Option<bool> {
+    let line =
+        Fit::new(samples.iter().map(|it| ([1.0, 1e3 / it.range_m], it.angle_deg - nominal.course_deg)))?;
+    let errors_deg =
+        samples.iter().map(|it| it.angle_sigma_deg.hypot((jitter.sigma_m / it.range_m).to_degrees()));
+    let expected_percent = line.scatter * nominal.slope_percent_per_deg();
+    let rda_percent = |range: Range<usize>| mean(samples[range].iter().map(|sample| sample.rda_percent));
+    let (least, most) = extent(blocks(samples).filter_map(rda_percent))?;
+    Some(
+        line.scatter > 3.0 * rms(errors_deg)?
+            && expected_percent > 1.0
+            && most - least < expected_percent / 2.0,
+    )
+}
+
+/// Fits a constant, the inverse range, and three powers of the angle from the course. The inverse range
+/// takes up a straight course that misses the antenna, which is no weaving.
+fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Option<Response> {
+    let mean_inverse = mean(samples.iter().map(|sample| 1.0 / sample.range_m))?;
+    let x = |sample: &Sample, course_deg: f64| (sample.angle_deg - course_deg) / nominal.half_deg;
+    let terms = |sample: &Sample, course_deg: f64| {
+        let x = x(sample, course_deg);
+        [1.0, 1.0 / (sample.range_m * mean_inverse) - 1.0, x, x * x, x * x * x]
+    };
+    // Narrow weaving hardly shows the curvature, so two made-up readings hold it to what beacons have.
+    let fit_at = |course_deg: f64, noise_percent: f64| {
+        let [square, cube] = USUAL_CURVATURE.map(|share| noise_percent / (share * nominal.edge_percent));
+        let restraints = [([0.0, 0.0, 0.0, square, 0.0], 0.0), ([0.0, 0.0, 0.0, 0.0, cube], 0.0)];
+        Fit::new(samples.iter().map(|it| (terms(it, course_deg), it.rda_percent)).chain(restraints))
+    };
+    let mut noise_percent = 1.0;
+    let mut fit = fit_at(course_deg, noise_percent)?;
+    for _ in 0..4 {
+        let residual = |sample: &Sample| sample.rda_percent - fit.at(&terms(sample, course_deg));
+        noise_percent =
+            noise_like_weaving(samples, residual)?.max(fit.scatter / 4.0).max(LEAST_NOISE_PERCENT);
+        course_deg -= (fit.coefficients[0] / fit.coefficients[2]).clamp(-1.0, 1.0) * nominal.half_deg;
+        fit = fit_at(course_deg, noise_percent)?;
+    }
+
+    let [_, _, linear, square, cube] = fit.coefficients;
+    let xs = || samples.iter().map(|sample| x(sample, course_deg));
+    let ((from, to), flown) = (extent(xs())?, mean(xs())?);
+    // What counts is the slope of the chord from the course to where the aircraft flew.
+    let chord = [0.0, 0.0, 1.0, flown, flown * flown];
+    Some(Response {
+        coefficients: [linear, square, cube, 0.0, 0.0],
+        unit_deg: nominal.half_deg,
+        domain: (from.min(0.0), to.max(0.0)),
+        sigma: noise_percent * fit.weight(&chord, &chord).sqrt() / linear.abs(),
+        origin: Origin::Weaving,
+    })
+}
+
+/// The white noise that would disturb a slope as much as `residual` does. Bends disturb it only as far
+/// as they are as slow or as quick as the weaving, so the two autocorrelations are multiplied.
+fn noise_like_weaving(samples: &[Sample], residual: impl Fn(&Sample) -> f64) -> Option<f64> {
+    const MOST_LAGS: usize = 20;
+    let centred = |value: &dyn Fn(&Sample) -> f64| {
+        let means: Vec<f64> = blocks(samples).filter_map(|it| mean(samples[it].iter().map(value))).collect();
+        let middle = mean(means.iter().copied())?;
+        Some(means.iter().map(|value| value - middle).collect::<Vec<f64>>())
+    };
+    let (angles, residuals) = (centred(&|sample| sample.angle_deg)?, centred(&residual)?);
+    let lagged =
+        |series: &[f64], lag: usize| series.iter().zip(&series[lag..]).map(|(a, b)| a * b).sum::<f64>();
+    let lags = Some((angles.len() / 2).min(MOST_LAGS)).filter(|lags| *lags >= 3)?;
+    let power = (0..lags).map(|lag| {
+        let taper = (FRAC_PI_2 * lag as f64 / lags as f64).cos().powi(2) * if lag == 0 { 1.0 } else { 2.0 };
+        taper * lagged(&residuals, lag) * lagged(&angles, lag) / lagged(&angles, 0)
+    });
+    // The fit has already taken about half of what is like the weaving out of the residuals.
+    Some((2.0 * power.sum::<f64>().max(0.0) * samples.len() as f64).sqrt() / angles.len() as f64)
+}

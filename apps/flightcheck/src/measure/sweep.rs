@@ -1,0 +1,110 @@
+//! What a crossing or a level run measures: the course, the two edges of the sector, the clearance.
+//!
+//! Both sweep the aircraft through the sector, so they are called sweeps here.
+
+mod clearance;
+mod roots;
+
+use prmg_blocks::signal::Beacon;
+
+use self::roots::{NoCourse, NoEdge, Root, Sweep};
+use super::finding::{Band, course_limit, width_limit};
+use super::measurement::{Context, Measurement};
+use super::response::Response;
+use super::uncertainty;
+use crate::flight::observer::{Jitter, Sample};
+use crate::flight::runs::Cut;
+use crate::input::limits::Key;
+use crate::outcome::plot::Plot;
+use crate::outcome::{Finding, Quantity, Verdict};
+use crate::statistics::Measured;
+
+/// A weighted sum of roots, which come in order of angle.
+fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
+    let of_track = uncertainty::of_track(
+        terms.iter().map(|(root, weight)| (root.nearest, *weight)),
+        context.clock_sigma_s,
+    );
+    let value = terms.iter().map(|(root, weight)| root.angle.value * weight).sum();
+    Measured::new(value, terms.iter().map(|(root, weight)| root.angle.sigma * weight).chain([of_track]))
+}
+
+/// `is_whole` says that the run lacks so little that what it does not show is not there.
+pub(crate) fn measure(
+    samples: &[Sample],
+    cut: &Cut,
+    (number, is_whole): (usize, bool),
+    jitter: Jitter,
+    context: &Context,
+) -> Measurement {
+    let nominal = &context.nominal;
+    let sweep = Sweep::new(samples, jitter, nominal.beacon);
+    let curve = sweep.smoothed(0.1 * nominal.half_deg);
+    let mut result = Measurement::default();
+    result.plots.push(Plot::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
+
+    let course = sweep.course(&curve, nominal);
+    let found = course.map_err(|cause| match is_whole && cause == NoCourse::NoRise {
+        true => {
+            (Verdict::Fail, "RDA does not rise through zero near the course: it is reversed, flat or far off")
+        }
+        false => (Verdict::Incomplete, "readings are missing where RDA passes zero"),
+    });
+    if nominal.beacon == Beacon::Glide {
+        let (quantity, band) = course_limit(nominal, context.limits);
+        result.add_found(quantity, band, found.map(|root| combined(&[(root, 1.0)], context)));
+    }
+
+    let (quantity, band) = width_limit(nominal, context.limits);
+    let edges = found.and_then(|course| {
+        let edges =
+            [-1.0, 1.0].map(|side| sweep.edge(&curve, course.angle.value, side * nominal.edge_percent));
+        let [Ok(low), Ok(high)] = edges else { return Err(verdict_without_edge(edges, band)) };
+        Ok([low, course, high])
+    });
+    let width = edges.map(|[low, _, high]| combined(&[(low, -1.0), (high, 1.0)], context));
+    result.add_found(quantity, band, width);
+
+    let limit = context.limits.get(Key::Asymmetry(nominal.beacon));
+    let asymmetry = edges.map(|[low, course, high]| {
+        let scale = 100.0 / (high.angle.value - low.angle.value);
+        let signed = combined(&[(low, scale), (course, -2.0 * scale), (high, scale)], context);
+        Measured { value: signed.value.abs(), ..signed }
+    });
+    let band = Band { least: None, most: Some(limit.value), basis: limit.basis };
+    result.add_found(Quantity::Asymmetry, band, asymmetry.map_err(|(_, why)| (Verdict::Incomplete, why)));
+
+    let course_deg = course.map_or(nominal.course_deg, |root| root.angle.value);
+    let width_deg = width.map_or(2.0 * nominal.half_deg, |width| width.value);
+    if width.is_ok() {
+        result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach(), number);
+    }
+    if nominal.beacon == Beacon::Localizer {
+        clearance::judge(&sweep, (course_deg, width_deg), cut.angles_deg, context.limits, &mut result);
+    }
+    result
+}
+
+/// The verdict on a sector with an edge that was not found, and the reason.
+fn verdict_without_edge(edges: [Result<Root, NoEdge>; 2], band: Band) -> (Verdict, &'static str) {
+    let [low_deg, high_deg] =
+        edges.map(|edge| edge.map_or_else(|missed| missed.beyond_deg, |it| it.angle.value));
+    match band.most.is_some_and(|most| high_deg - low_deg > most) {
+        true => {
+            (Verdict::Fail, "RDA does not reach the edge of the sector within the widest that is allowed")
+        }
+        false => {
+            (Verdict::Incomplete, "readings are missing at an edge of the sector, or the run ends before it")
+        }
+    }
+}
+
+impl Measurement {
+    fn add_found(&mut self, quantity: Quantity, band: Band, found: Result<Measured, (Verdict, &str)>) {
+        let finding = match found {
+            Ok(measured) => Finding::judged(quantity, measured, band),
+            Err((verdict, why)) => Finding::without_value(quantity, band, verdict, why),
+        };
+        self.add(quantity, finding);
+    }
+}

@@ -1,0 +1,84 @@
+//! The least RDA outside a localizer's sector.
+//!
+//! The least of many noisy readings lies well below the truth, and a wide mean fills in a narrow hole.
+//! So means of every width compete, each handicapped by its own noise: a flat stretch is won by a
+//! wide mean, and a hole by one as narrow as the hole demands.
+
+use prmg_blocks::signal::COVERAGE_DEG;
+
+use super::roots::{Sweep, running_sums};
+use crate::input::limits::{Key, Limits};
+use crate::measure::finding::Band;
+use crate::measure::measurement::Measurement;
+use crate::outcome::{Finding, Quantity, Verdict};
+use crate::statistics::Measured;
+
+/// In standard deviations; more than noise gains the luckiest of some thousand means.
+const HANDICAP: f64 = 4.5;
+const WIDEST_MEAN_DEG: f64 = 2.0;
+/// A run may stop short of the coverage by this share of the zone.
+const SHORTFALL: f64 = 0.1;
+
+struct Least {
+    rda: Measured,
+    angle_deg: f64,
+}
+
+pub(super) fn judge(
+    sweep: &Sweep,
+    (course_deg, width_deg): (f64, f64),
+    flown_deg: (f64, f64),
+    limits: &Limits,
+    result: &mut Measurement,
+) {
+    let limit = limits.get(Key::Clearance);
+    let band = Band { least: Some(limit.value), most: None, basis: limit.basis };
+    let needed_deg = COVERAGE_DEG - SHORTFALL * (COVERAGE_DEG - width_deg).max(0.0);
+    let is_flown = flown_deg.0 <= -needed_deg && flown_deg.1 >= needed_deg;
+    let finding = match least(sweep, course_deg, width_deg) {
+        Some(Least { rda, angle_deg }) => Finding {
+            note: Some(format!("the clearance is least at {angle_deg:+.1}°")),
+            ..Finding::judged(Quantity::Clearance, rda, band)
+        },
+        None => Finding::without_value(
+            Quantity::Clearance,
+            band,
+            Verdict::Incomplete,
+            "no readings outside the sector",
+        ),
+    };
+    // A hole in the part that was flown is a hole; the lack of one says nothing of the rest.
+    if is_flown || finding.verdict == Verdict::Fail {
+        result.add(Quantity::Clearance, finding);
+    } else {
+        result.notes.push(format!("the clearance needs a crossing out to ±{COVERAGE_DEG}°"));
+    }
+}
+
+fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
+    let samples = &sweep.samples;
+    let variances =
+        running_sums(samples.iter().map(|it| it.rda_sigma_percent.max(sweep.noise_percent).powi(2)));
+    let is_in_zone = |index: &usize| {
+        let angle_deg = samples[*index].angle_deg;
+        (angle_deg - course_deg).abs() >= width_deg && angle_deg.abs() <= COVERAGE_DEG
+    };
+    let means_about = |middle: usize| {
+        let reaches = std::iter::successors(Some(1usize), |reach| Some((reach * 3).div_ceil(2)));
+        let ranges = reaches.map_while(move |reach| Some((middle.checked_sub(reach)?, middle + reach + 1)));
+        let ranges = ranges.take_while(|(first, end)| {
+            let span_deg = samples.get(end - 1).map(|last| last.angle_deg - samples[*first].angle_deg);
+            span_deg.is_some_and(|span_deg| end - first == 3 || span_deg <= WIDEST_MEAN_DEG)
+        });
+        let (angle_deg, variances) = (samples[middle].angle_deg, &variances);
+        ranges.map(move |(first, end)| {
+            let count = (end - first) as f64;
+            let value = (angle_deg - course_deg).signum() * (sweep.sums[end] - sweep.sums[first]) / count;
+            let sigma = (variances[end] - variances[first]).sqrt() / count;
+            // Being picked as the least, and filling in a hole, each err by about as much as the noise.
+            (value + HANDICAP * sigma, Least { rda: Measured::new(value, [sigma; 3]), angle_deg })
+        })
+    };
+    let candidates = (0..samples.len()).filter(is_in_zone).flat_map(means_about);
+    candidates.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, least)| least)
+}

@@ -1,0 +1,170 @@
+//! Finds the angle at which RDA has a given value, by local quadratic regression.
+//!
+//! Single readings are noisy, and no beacon is linear. So each angle is the root of a parabola that
+//! is fitted around it by least squares, over no wider a window than the noise demands.
+
+use prmg_blocks::signal::Beacon;
+
+use crate::flight::nominal::Nominal;
+use crate::flight::observer::{Jitter, Sample};
+use crate::statistics::{Fit, Measured, powers, roughness};
+
+/// A fit is widened until noise moves its root by no more than this share of half the sector,
+const WANTED_PRECISION: f64 = 0.001;
+/// or until it spans this share on each side, where the beacon's curve would start to bias it.
+const WIDEST_FIT: f64 = 0.33;
+/// It goes up to this to bridge a hole, or on a glide beacon, whose curve is much gentler,
+const WIDEST_BRIDGE: f64 = 0.7;
+/// as long as that moves the root by no more than this many standard uncertainties.
+const LARGEST_MOVE: f64 = 2.5;
+
+/// The angle at which RDA has some value.
+#[derive(Clone, Copy)]
+pub(super) struct Root<'a> {
+    pub angle: Measured,
+    pub nearest: &'a Sample,
+}
+
+/// Why a sweep shows no course.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum NoCourse {
+    /// RDA does not rise through zero.
+    NoRise,
+    /// It seems to, but where there are too few readings for a fit.
+    InHole,
+}
+
+/// An edge of the sector was not found. If there is one, it lies beyond this angle.
+#[derive(Clone, Copy)]
+pub(super) struct NoEdge {
+    pub beyond_deg: f64,
+}
+
+/// The samples of a run in order of angle.
+pub(super) struct Sweep {
+    pub samples: Vec<Sample>,
+    /// Running sums of RDA, from which any mean is one subtraction.
+    pub sums: Vec<f64>,
+    pub noise_percent: f64,
+    jitter: Jitter,
+    beacon: Beacon,
+}
+
+impl Sweep {
+    pub fn new(samples: &[Sample], jitter: Jitter, beacon: Beacon) -> Self {
+        let noise_percent = roughness(&samples.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
+        let mut samples = samples.to_vec();
+        samples.sort_by(|a, b| a.angle_deg.total_cmp(&b.angle_deg));
+        let sums = running_sums(samples.iter().map(|sample| sample.rda_percent));
+        Self { samples, sums, noise_percent, jitter, beacon }
+    }
+
+    fn within(&self, angle_deg: f64, reach_deg: f64) -> std::ops::Range<usize> {
+        self.samples.partition_point(|sample| sample.angle_deg < angle_deg - reach_deg)
+            ..self.samples.partition_point(|sample| sample.angle_deg <= angle_deg + reach_deg)
+    }
+
+    /// Each sample's angle, and the mean RDA within `reach_deg` of it.
+    pub fn smoothed(&self, reach_deg: f64) -> Vec<(f64, f64)> {
+        let smooth = |sample: &Sample| {
+            let range = self.within(sample.angle_deg, reach_deg);
+            (sample.angle_deg, (self.sums[range.end] - self.sums[range.start]) / range.len() as f64)
+        };
+        self.samples.iter().map(smooth).collect()
+    }
+
+    /// The rise through zero that is nearest to the nominal course. False courses lie further out.
+    pub fn course(&self, curve: &[(f64, f64)], nominal: &Nominal) -> Result<Root<'_>, NoCourse> {
+        let miss_deg = |angle_deg: &f64| (angle_deg - nominal.course_deg).abs();
+        let rises = curve.windows(2).filter(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
+        let rough_deg = (rises.map(|pair| between(pair[0], pair[1], 0.0)))
+            .filter(|angle_deg| miss_deg(angle_deg) <= 2.0 * nominal.reach() * nominal.half_deg)
+            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
+            .ok_or(NoCourse::NoRise)?;
+        // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
+        let is_in_hole = self.within(rough_deg, 0.1 * nominal.half_deg).len() < 4;
+        self.root(0.0, rough_deg, nominal.half_deg).ok_or(if is_in_hole {
+            NoCourse::InHole
+        } else {
+            NoCourse::NoRise
+        })
+    }
+
+    /// Where RDA first reaches `edge_percent`, going out from the course on the side of its sign.
+    pub fn edge(&self, curve: &[(f64, f64)], course_deg: f64, edge_percent: f64) -> Result<Root<'_>, NoEdge> {
+        let mut outward: Vec<_> =
+            curve.iter().filter(|it| (it.0 - course_deg) * edge_percent > 0.0).collect();
+        if edge_percent < 0.0 {
+            outward.reverse();
+        }
+        let mut inner = (course_deg, 0.0);
+        for &outer in outward {
+            if outer.1 / edge_percent >= 1.0 {
+                let rough_deg = between(inner, outer, edge_percent);
+                return self
+                    .root(edge_percent, rough_deg, (rough_deg - course_deg).abs())
+                    .ok_or(NoEdge { beyond_deg: inner.0 });
+            }
+            inner = outer;
+        }
+        Err(NoEdge { beyond_deg: inner.0 })
+    }
+
+    fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Option<Root<'_>> {
+        let (mut found, mut narrow) = (None::<Root>, None::<Root>);
+        let reaches = std::iter::successors(Some(0.08), |reach| Some(reach * 1.26));
+        for reach in reaches.take_while(|reach| *reach < WIDEST_BRIDGE) {
+            if reach > WIDEST_FIT && narrow.is_none() {
+                narrow = found;
+            }
+            let around_deg = found.map_or(rough_deg, |root| root.angle.value);
+            let Some(root) = self.fitted_root(rda_percent, around_deg, reach * half_deg) else { continue };
+            let agrees = |narrow: Root| {
+                (root.angle.value - narrow.angle.value).abs() <= LARGEST_MOVE * narrow.angle.sigma
+            };
+            if narrow.is_some_and(|narrow| self.beacon == Beacon::Localizer || !agrees(narrow)) {
+                return narrow;
+            }
+            found = Some(root);
+            if root.angle.sigma <= WANTED_PRECISION * half_deg {
+                break;
+            }
+        }
+        found
+    }
+
+    fn fitted_root(&self, rda_percent: f64, around_deg: f64, reach_deg: f64) -> Option<Root<'_>> {
+        let samples = &self.samples[self.within(around_deg, reach_deg)];
+        let terms = |sample: &Sample| powers::<3>((sample.angle_deg - around_deg) / reach_deg);
+        let fit = Fit::new(samples.iter().map(|sample| (terms(sample), sample.rda_percent - rda_percent)))?;
+        let [constant, linear, square] = fit.coefficients;
+        let gradient = (linear * linear - 4.0 * square * constant).sqrt();
+        let x = -2.0 * constant / (linear + gradient);
+        let angle_deg = around_deg + x * reach_deg;
+        // The root must lie among the samples; one that is no number does not.
+        let above = samples.partition_point(|sample| sample.angle_deg < angle_deg);
+        let nearest = samples.get(above).filter(|_| above > 0 && linear > 0.0)?;
+
+        let leverage = fit.weight(&powers(x), &powers(x));
+        let of_noise = fit.scatter.max(self.noise_percent) * leverage.sqrt() * reach_deg / gradient;
+        let span_s = (samples[samples.len() - 1].time_s - samples[0].time_s).abs();
+        let rows_per_fix = (samples.len() as f64 * self.jitter.fix_interval_s / span_s).max(1.0);
+        let of_jitter =
+            (self.jitter.sigma_m / nearest.range_m).to_degrees() * (leverage * rows_per_fix).min(1.0).sqrt();
+        Some(Root { angle: Measured::new(angle_deg, [of_noise, of_jitter]), nearest })
+    }
+}
+
+pub(super) fn running_sums(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sum = 0.0;
+    let sums = values.map(|value| {
+        sum += value;
+        sum
+    });
+    [0.0].into_iter().chain(sums).collect()
+}
+
+/// The angle between two points of a curve at which it has `rda_percent`.
+fn between(from: (f64, f64), to: (f64, f64), rda_percent: f64) -> f64 {
+    from.0 + (to.0 - from.0) * (rda_percent - from.1) / (to.1 - from.1)
+}

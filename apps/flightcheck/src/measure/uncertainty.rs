@@ -1,0 +1,52 @@
+//! How far a result can be trusted.
+//!
+//! A track's error has two parts. Jitter changes from fix to fix, shows in the data and averages out.
+//! The rest wanders over minutes, never shows, and is known only from the accuracy that the track
+//! states. It hardly averages out of a mean, but mostly cancels in a width flown in seconds.
+
+use crate::flight::observer::Sample;
+use crate::statistics::mean;
+
+/// The time in which a GNSS error forgets all but 1/e of itself.
+pub(crate) const WANDER_S: f64 = 300.0;
+/// Long enough to hold two fixes of a slow track, short enough that real bends look smooth.
+const BLOCK_S: f64 = 2.0;
+
+/// What the track's wander and the clock's error do to a weighted sum of angles.
+pub(crate) fn of_track<'a>(terms: impl IntoIterator<Item = (&'a Sample, f64)>, clock_sigma_s: f64) -> f64 {
+    let (mut variance, mut remembered, mut rate) = (0.0, 0.0, 0.0);
+    let mut last_s = None;
+    // The terms come in order of time, forwards or backwards, so one pass sums the whole covariance.
+    for (sample, weight) in terms {
+        let pause_s = (sample.time_s - last_s.replace(sample.time_s).unwrap_or(sample.time_s)).abs();
+        let term = weight * sample.angle_sigma_deg;
+        remembered *= (-pause_s / WANDER_S).exp();
+        variance += term * (term + 2.0 * remembered);
+        remembered += term;
+        rate += weight * sample.rate_deg_per_s;
+    }
+    variance.max(0.0).sqrt().hypot(rate * clock_sigma_s)
+}
+
+/// The ranges of `samples` that each fill one block of time.
+pub(crate) fn blocks(samples: &[Sample]) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let block = |sample: &Sample| ((sample.time_s - samples[0].time_s) / BLOCK_S) as u64;
+    samples.chunk_by(move |a, b| block(a) == block(b)).scan(0, |start, chunk| {
+        let range = *start..*start + chunk.len();
+        *start = range.end;
+        Some(range)
+    })
+}
+
+/// What noise and jitter do to the sum of `values` times `weights`, from how each block of time
+/// differs from its two neighbours.
+pub(crate) fn of_scatter(samples: &[Sample], values: &[f64], weights: &[f64]) -> f64 {
+    let blocks: Vec<(f64, f64)> = blocks(samples)
+        .map(|range| {
+            (mean(values[range.clone()].iter().copied()).unwrap_or(0.0), weights[range].iter().sum())
+        })
+        .collect();
+    let variance =
+        |three: &[(f64, f64)]| (three[1].1 * (three[0].0 - 2.0 * three[1].0 + three[2].0)).powi(2) / 6.0;
+    (mean(blocks.windows(3).map(variance)).unwrap_or(0.0) * blocks.len() as f64).sqrt()
+}

@@ -1,0 +1,238 @@
+//! The outcome of a check as plain types: findings, runs, plots and the verdict.
+//!
+//! They serialize as `prmg check --json`. The table and the page that show them are in `report`.
+
+pub(crate) mod plot;
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use jiff::Timestamp;
+use prmg_blocks::signal::Beacon;
+use serde::Serialize;
+
+use self::plot::{GroundTrack, Plot};
+use crate::statistics::rounded;
+
+/// The answer for a finding, a run or a whole check, from the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// A finding that has no limit.
+    Reported,
+    /// Within limits, on enough data.
+    Pass,
+    /// Nothing is out of limits, but data are missing.
+    Incomplete,
+    /// Out of limits.
+    Fail,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Reported => "reported",
+            Self::Pass => "pass",
+            Self::Incomplete => "incomplete",
+            Self::Fail => "fail",
+        })
+    }
+}
+
+/// What a flight can measure. `docs/flight-check.md` defines each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// The mean course line at the threshold, in metres to the right.
+    #[serde(rename = "course_offset_m")]
+    CourseOffset,
+    /// The mean angle of RDA = 0, in degrees.
+    #[serde(rename = "glide_angle_deg")]
+    GlideAngle,
+    /// From -33.3 % to +33.3 %, in degrees.
+    #[serde(rename = "sector_width_deg")]
+    SectorWidth,
+    /// From -16.5 % to +16.5 %, in degrees.
+    #[serde(rename = "half_sector_deg")]
+    HalfSector,
+    /// The difference of the sector's two halves over their sum, in percent.
+    #[serde(rename = "asymmetry_percent")]
+    Asymmetry,
+    /// The least RDA outside the sector, signed for its side.
+    #[serde(rename = "clearance_percent")]
+    Clearance,
+    /// The 95th percentile of the error about the mean course or path, in points of RDA.
+    #[serde(rename = "bends_percent")]
+    Bends,
+    /// The fitted path over the threshold, in metres.
+    #[serde(rename = "crossing_height_m")]
+    CrossingHeight,
+}
+
+impl Quantity {
+    pub(crate) fn all_of(beacon: Beacon) -> [Self; 5] {
+        use Quantity::*;
+        match beacon {
+            Beacon::Localizer => [CourseOffset, SectorWidth, Asymmetry, Clearance, Bends],
+            Beacon::Glide => [GlideAngle, HalfSector, Asymmetry, Bends, CrossingHeight],
+        }
+    }
+
+    /// The label, the unit, and the decimals that are worth showing.
+    pub(crate) fn style(self) -> (&'static str, &'static str, usize) {
+        match self {
+            Self::CourseOffset => ("Course offset", " m", 2),
+            Self::GlideAngle => ("Glide angle", "°", 3),
+            Self::SectorWidth => ("Sector width", "°", 3),
+            Self::HalfSector => ("Half sector", "°", 3),
+            Self::Asymmetry => ("Asymmetry", " %", 1),
+            Self::Clearance => ("Clearance", " %", 1),
+            Self::Bends => ("Bends", " %", 1),
+            Self::CrossingHeight => ("Crossing height", " m", 1),
+        }
+    }
+
+    /// A value with its unit, as it stands in the words of a limit.
+    pub(crate) fn shown(self, value: f64) -> String {
+        let (_, unit, decimals) = self.style();
+        format!("{:.decimals$}{unit}", rounded(value, decimals))
+    }
+}
+
+impl fmt::Display for Quantity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.style().0)
+    }
+}
+
+/// Where a limit comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Basis {
+    /// The Russian aerodrome fitness norms, tables 6.2 and 6.5.
+    Norms,
+    /// ICAO practice for the metre-band ILS, scaled to RDA.
+    Icao,
+    /// The user's own file.
+    User,
+}
+
+/// One quantity, as one run measured it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// `None` if the run should have shown it and did not; `note` then says why.
+    pub value: Option<f64>,
+    /// The truth lies within this of the value 95 times in 100.
+    pub uncertainty: Option<f64>,
+    /// By the value alone, whatever the uncertainty.
+    pub verdict: Verdict,
+    /// Whether the uncertainty reaches across a limit.
+    pub marginal: bool,
+    /// The limit, in words.
+    pub limit: Option<String>,
+    /// Where the limit comes from.
+    pub basis: Option<Basis>,
+    /// The number of the run, from 1.
+    pub run: usize,
+    /// What else the reader should know.
+    pub note: Option<String>,
+    /// Of two findings with one verdict, the greater is the worse.
+    #[serde(skip)]
+    pub(crate) severity: f64,
+}
+
+pub(crate) type Findings = BTreeMap<Quantity, Finding>;
+
+/// How a run was flown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum RunKind {
+    /// Along the course, or down the glide path.
+    Approach,
+    /// Across the course, straight or on an arc.
+    Crossing,
+    /// At one height, through the glide path.
+    Level,
+}
+
+impl fmt::Display for RunKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Approach => "approach",
+            Self::Crossing => "crossing",
+            Self::Level => "level run",
+        })
+    }
+}
+
+/// A part of a run that lacks a valid reading or a position.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Stretch {
+    /// When it begins, by the track's clock.
+    pub start_utc: Timestamp,
+    /// How long it lasts.
+    pub duration_s: f64,
+    /// The state of its rows, `no-position` or `not-recorded`.
+    pub reason: String,
+}
+
+/// One pass of the aircraft, and what it measured.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// How it was flown.
+    pub kind: RunKind,
+    /// When it begins, by the track's clock.
+    pub start_utc: Timestamp,
+    /// When it ends.
+    pub end_utc: Timestamp,
+    /// Where it went, in words.
+    pub path: String,
+    /// The share of the run, or of its part from A to B if that is more, without a reading or a position.
+    pub missing_percent: f64,
+    /// The worst of its findings, and no better than incomplete if over a tenth is missing.
+    pub verdict: Verdict,
+    /// Its findings.
+    pub results: BTreeMap<Quantity, Finding>,
+    /// Where data are missing.
+    pub flagged: Vec<Stretch>,
+    /// What else the reader should know.
+    pub notes: Vec<String>,
+    #[serde(skip)]
+    pub(crate) plots: Vec<Plot>,
+}
+
+/// The outcome of a flight check. It serializes as `prmg check --json` and displays as a table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Check {
+    /// The worst of the runs; incomplete if there is none.
+    pub verdict: Verdict,
+    /// The beacon that was checked.
+    pub beacon: Beacon,
+    /// The runway's name.
+    pub site: String,
+    /// The name of the limits.
+    pub limits: String,
+    /// What was added to the recording's clock.
+    pub time_offset_s: f64,
+    /// At 95 %. `None` unless the offset was found from the flight.
+    pub time_offset_uncertainty_s: Option<f64>,
+    /// For each quantity, the finding of the worst run.
+    pub results: BTreeMap<Quantity, Finding>,
+    /// The quantities that no run covers.
+    pub not_flown: Vec<Quantity>,
+    /// All runs, in the order flown.
+    pub runs: Vec<Run>,
+    /// What was taken for the track's clock, datum and accuracy, and the settings used.
+    pub assumptions: Vec<String>,
+    /// What the reader must know before relying on the verdict.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) ground_track: GroundTrack,
+}

@@ -1,0 +1,75 @@
+//! A check as a table for the terminal, and the words that the page shares with it.
+
+use std::fmt;
+
+use prmg_blocks::signal::Beacon;
+
+use crate::outcome::{Check, Finding, Quantity, Run};
+
+impl fmt::Display for Check {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (number, run) in (1..).zip(&self.runs) {
+            let Run { kind, path, missing_percent, verdict, .. } = run;
+            let start = run.start_utc.strftime("%H:%M:%S");
+            writeln!(
+                f,
+                "Run {number}: {kind} at {start} UTC, {path}, {missing_percent:.1} % missing: {verdict}"
+            )?;
+            run.all_notes().iter().try_for_each(|note| writeln!(f, "       {note}"))?;
+        }
+        writeln!(f)?;
+        for quantity in Quantity::all_of(self.beacon) {
+            let Some(finding) = self.results.get(&quantity) else {
+                writeln!(f, "{quantity:<16}{:>10}", "not flown")?;
+                continue;
+            };
+            let [value, uncertainty] = finding.shown(quantity);
+            let limit = finding.limit.as_deref().unwrap_or_default();
+            let marginal = if finding.marginal { ", marginal" } else { "" };
+            writeln!(
+                f,
+                "{quantity:<16}{value:>10} {uncertainty:<9} {limit:<25} {}{marginal}",
+                finding.verdict
+            )?;
+        }
+        let verdict = self.verdict.to_string().to_uppercase();
+        write!(f, "\nVerdict on the {}, by the limits of {}: {verdict}", self.subject(), self.limits)
+    }
+}
+
+impl Check {
+    pub(super) fn subject(&self) -> &'static str {
+        match self.beacon {
+            Beacon::Localizer => "localizer",
+            Beacon::Glide => "glide beacon",
+        }
+    }
+}
+
+impl Run {
+    /// The notes of its findings, then its own.
+    pub(super) fn all_notes(&self) -> Vec<&String> {
+        let mut notes: Vec<_> =
+            self.results.values().filter_map(|it| it.note.as_ref()).chain(&self.notes).collect();
+        notes.dedup();
+        notes
+    }
+}
+
+impl Finding {
+    /// The value and its uncertainty, with their units.
+    pub(super) fn shown(&self, quantity: Quantity) -> [String; 2] {
+        [
+            self.value.map_or("none".into(), |value| quantity.shown(value)),
+            self.uncertainty.map_or(String::new(), |value| quantity.shown_uncertainty(value)),
+        ]
+    }
+}
+
+impl Quantity {
+    /// Rounded up, so that no uncertainty reads as zero.
+    fn shown_uncertainty(self, value: f64) -> String {
+        let steps = 10f64.powi(self.style().2 as i32);
+        format!("±{}", self.shown((value * steps).ceil().max(1.0) / steps))
+    }
+}
