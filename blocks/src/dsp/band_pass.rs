@@ -1,12 +1,12 @@
 //! The first, coarse step down from a wide input.
 //!
-//! The filter's taps are turned to the wanted frequency, so the input needs no mixing: only the few
+//! The filter's taps are shifted_fir to the wanted frequency, so the input needs no mixing: only the few
 //! samples that remain are mixed, by whoever takes them.
 
 use bytemuck::cast_slice;
 use num_complex::Complex32;
 
-use super::design::spline;
+use super::design::cic_taps;
 use super::{Fir, Oscillator, Windows, vectorized};
 use crate::sample::SampleFormat;
 
@@ -51,11 +51,11 @@ pub(crate) struct BandPass {
 impl BandPass {
     /// `frequency` is in cycles per input sample.
     pub fn new(format: SampleFormat, decimation: usize, frequency: f64) -> Self {
-        let shape = spline(decimation);
+        let shape = cic_taps(decimation);
         let filtered = filtered_format(format);
         Self {
             format,
-            fir: turned(filtered, &shape, decimation, frequency),
+            fir: shifted_fir(filtered, &shape, decimation, frequency),
             windows: Windows::new(vec![filtered.silence(); shape.len() / 2 * filtered.bytes()]),
             shape,
             decimation,
@@ -64,7 +64,7 @@ impl BandPass {
 
     /// Moves the band. The phase of what passes is not touched.
     pub fn tune(&mut self, frequency: f64) {
-        self.fir = turned(filtered_format(self.format), &self.shape, self.decimation, frequency);
+        self.fir = shifted_fir(filtered_format(self.format), &self.shape, self.decimation, frequency);
     }
 
     pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
@@ -84,7 +84,7 @@ fn filtered_format(format: SampleFormat) -> SampleFormat {
     if format == SampleFormat::Audio { SampleFormat::Cf32 } else { format }
 }
 
-fn turned(format: SampleFormat, shape: &[f64], decimation: usize, frequency: f64) -> Fir {
+fn shifted_fir(format: SampleFormat, shape: &[f64], decimation: usize, frequency: f64) -> Fir {
     let mut taps: Vec<_> = shape.iter().map(|tap| Complex32::from(*tap as f32)).collect();
     Oscillator::new(frequency * (shape.len() / 2) as f64, -frequency).mix(&mut taps);
     Fir::new(format, &taps, decimation)

@@ -11,13 +11,13 @@ pub(crate) fn hann(length: usize) -> Vec<f32> {
     values.take(length).map(|value| (0.5 - 0.5 * value.re) as f32).collect()
 }
 
-/// The order of [`spline`]. Within a tenth of the output rate, aliases are 74 dB down.
-const SPLINE_ORDER: i32 = 4;
+/// The order of [`cic_taps`]. Within a tenth of the output rate, aliases are 74 dB down.
+const CIC_ORDER: i32 = 4;
 
 /// Four running means of `decimation` samples in a row, as taps: the shortest filter that has a
 /// fourfold zero at every frequency that the decimation folds onto the wanted one.
-pub(super) fn spline(decimation: usize) -> Vec<f64> {
-    (0..SPLINE_ORDER).fold(vec![1.0], |taps, _| {
+pub(super) fn cic_taps(decimation: usize) -> Vec<f64> {
+    (0..CIC_ORDER).fold(vec![1.0], |taps, _| {
         let tap = |index: Option<usize>| index.and_then(|index| taps.get(index)).copied().unwrap_or(0.0);
         let sums = (0..taps.len() + decimation - 1).scan(0.0, |sum, index| {
             *sum += tap(Some(index)) - tap(index.checked_sub(decimation));
@@ -27,10 +27,10 @@ pub(super) fn spline(decimation: usize) -> Vec<f64> {
     })
 }
 
-/// The gain of [`spline`] at `frequency`, in cycles per output sample and not zero.
-pub(super) fn spline_gain(decimation: usize, frequency: f64) -> f64 {
+/// The gain of [`cic_taps`] at `frequency`, in cycles per output sample and not zero.
+pub(super) fn cic_gain(decimation: usize, frequency: f64) -> f64 {
     let angle = PI * frequency;
-    (angle.sin() / (decimation as f64 * (angle / decimation as f64).sin())).powi(SPLINE_ORDER)
+    (angle.sin() / (decimation as f64 * (angle / decimation as f64).sin())).powi(CIC_ORDER)
 }
 
 /// An odd number of symmetric taps that follow `gain`, which is 1 at zero, up to `pass` and are `rejection_db` down from

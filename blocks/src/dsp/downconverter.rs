@@ -6,7 +6,7 @@
 use bytemuck::cast_slice;
 use num_complex::Complex32;
 
-use super::design::spline_gain;
+use super::design::cic_gain;
 use super::{BandPass, Fir, Oscillator, Windows, kaiser_low_pass, vectorized};
 use crate::sample::SampleFormat;
 
@@ -42,7 +42,7 @@ impl Downconverter {
         let sharp = (sharp_decimation > 1).then(|| {
             let (pass, stop) =
                 (PASSBAND_SHARE / sharp_decimation as f64, (1.0 - PASSBAND_SHARE) / sharp_decimation as f64);
-            let taps = kaiser_low_pass(pass, stop, REJECTION_DB, |f| 1.0 / spline_gain(coarse_decimation, f));
+            let taps = kaiser_low_pass(pass, stop, REJECTION_DB, |f| 1.0 / cic_gain(coarse_decimation, f));
             let taps: Vec<_> = taps.into_iter().map(|tap| Complex32::from(tap as f32)).collect();
             let lead = vec![0; taps.len() / 2 * size_of::<Complex32>()];
             (Fir::new(SampleFormat::Cf32, &taps, sharp_decimation), Windows::new(lead))

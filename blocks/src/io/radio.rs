@@ -20,13 +20,13 @@
 mod address;
 mod gain;
 mod quirks;
+mod range;
 mod receiver;
 mod rtl_tcp;
+mod sample_clock;
 mod settings;
 #[cfg_attr(not(feature = "soapy"), path = "radio/without_soapy.rs")]
 mod soapy;
-mod span;
-mod timeline;
 mod tuning;
 
 use super::{Sink, Source};

@@ -5,15 +5,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::Error;
 
-/// Shared by the blocks of one run and by whoever started it.
+/// RunState by the blocks of one run and by whoever started it.
 ///
 /// FutureSDR reports only that some block failed, so a block hands its error to [`Control::fail`]
 /// and then ends in the ordinary way.
 #[derive(Clone, Debug, Default)]
-pub struct Control(Arc<Shared>);
+pub struct Control(Arc<RunState>);
 
 #[derive(Debug, Default)]
-struct Shared {
+struct RunState {
     stopped: AtomicBool,
     error: Mutex<Option<Error>>,
 }

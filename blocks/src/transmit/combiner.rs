@@ -22,7 +22,7 @@ use crate::transmit::pulse_audio::Timing;
 pub use channel::{Channel, Coupler, Coupling};
 pub use level::Levels;
 use mixer::Mixer;
-use noise::Noise;
+use noise::NoiseSource;
 use quantiser::Quantiser;
 pub use radiation::{Place, Radiation, Reflector};
 pub use settings::Settings;
@@ -55,7 +55,7 @@ pub struct Combiner {
     mixer: Mixer,
     detects: bool,
     quantiser: Option<Quantiser>,
-    noise: Option<Noise>,
+    noise: Option<NoiseSource>,
 }
 
 impl Combiner {
@@ -85,7 +85,7 @@ impl Combiner {
             mixer: Mixer::new(channel, timing.sample_rate_hz(), settings.offset_hz, levels.gain * phase),
             detects,
             quantiser,
-            noise: (levels.noise_rms > 0.0).then(|| Noise::new(levels.noise_rms, settings.seed)),
+            noise: (levels.noise_rms > 0.0).then(|| NoiseSource::new(levels.noise_rms, settings.seed)),
         })
     }
 
@@ -103,7 +103,7 @@ impl Combiner {
             if self.detects {
                 output.iter_mut().for_each(|sample| *sample = sample.norm_sqr().sqrt().into());
             }
-            // Noise comes last: a sink that rounds whole steps plus noise does so without bias.
+            // NoiseSource comes last: a sink that rounds whole steps plus noise does so without bias.
             if let Some(quantiser) = &mut self.quantiser {
                 quantiser.round(output);
             }

@@ -77,9 +77,9 @@ impl Modulator {
         let count = audio.len().min(sum.len()).min(difference.len());
         let mut done = 0;
         while done < count {
-            let slot = self.timing.slot_at(self.next);
-            let part = done..done + (slot.end - self.next).min((count - done) as u64) as usize;
-            let (to_sum, to_difference) = self.feeder.outputs(slot.tone);
+            let half_frame = self.timing.half_frame_at(self.next);
+            let part = done..done + (half_frame.end - self.next).min((count - done) as u64) as usize;
+            let (to_sum, to_difference) = self.feeder.outputs(half_frame.tone);
             scale(&audio[part.clone()], to_sum, &mut sum[part.clone()]);
             scale(&audio[part.clone()], to_difference, &mut difference[part.clone()]);
             self.next += part.len() as u64;

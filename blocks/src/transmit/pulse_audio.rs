@@ -10,7 +10,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use edge::Edge;
 pub(crate) use edge::edge_periods;
-use timing::Slot;
+use timing::HalfFrame;
 pub use timing::Timing;
 
 /// Generates the pulse trains without end, from the start of a frame.
@@ -28,21 +28,21 @@ pub use timing::Timing;
 pub struct PulseAudio {
     timing: Timing,
     edge: Edge,
-    slot: Slot,
+    half_frame: HalfFrame,
     next: u64,
 }
 
 impl PulseAudio {
     /// A generator at the first sample of a frame.
     pub fn new(timing: &Timing) -> Self {
-        Self { timing: *timing, edge: Edge::new(timing), slot: timing.slot_at(0), next: 0 }
+        Self { timing: *timing, edge: Edge::new(timing), half_frame: timing.half_frame_at(0), next: 0 }
     }
 
     /// Writes the next samples.
     pub fn fill(&mut self, mut audio: &mut [f32]) {
         while !audio.is_empty() {
-            if self.next == self.slot.end {
-                self.slot = self.timing.slot_at(self.next);
+            if self.next == self.half_frame.end {
+                self.half_frame = self.timing.half_frame_at(self.next);
             }
             let written = self.fill_stretch(audio);
             self.next += written as u64;
@@ -52,17 +52,22 @@ impl PulseAudio {
 
     /// Writes up to the end of the edge, the flat or the silence that the next sample lies in.
     fn fill_stretch(&self, audio: &mut [f32]) -> usize {
-        let slot = &self.slot;
+        let half_frame = &self.half_frame;
         let length = self.edge.periods();
-        let stretch = slot.stretch_at(self.next, 0.5, length);
+        let stretch = half_frame.stretch_at(self.next, 0.5, length);
         let count = stretch.samples_from(self.next, audio.len());
         let audio = &mut audio[..count];
         let rising = stretch.number.is_multiple_of(2);
-        if stretch.number >= 2 * slot.pulses {
+        if stretch.number >= 2 * half_frame.pulses {
             audio.fill(0.0);
         } else if stretch.is_head {
-            let first = (slot.periods_at(stretch.first) - 0.5 * stretch.number as f64).max(0.0);
-            self.edge.write(first, (self.next - stretch.first) as u32, 1.0 / slot.samples_per_period, audio);
+            let first = (half_frame.periods_at(stretch.first) - 0.5 * stretch.number as f64).max(0.0);
+            self.edge.write(
+                first,
+                (self.next - stretch.first) as u32,
+                1.0 / half_frame.samples_per_period,
+                audio,
+            );
             if !rising {
                 audio.iter_mut().for_each(|height| *height = 1.0 - *height);
             }

@@ -23,14 +23,14 @@ pub fn loopback(
     (info.center_hz, info.start_utc) = (center_hz, start_utc);
     let (sender, receiver) = crossbeam_channel::bounded(DEPTH);
     (
-        Box::new(Inlet(Some(sender))),
-        Box::new(Outlet { info, receiver: Some(receiver), held: Vec::new().into_iter() }),
+        Box::new(CableSink(Some(sender))),
+        Box::new(CableSource { info, receiver: Some(receiver), held: Vec::new().into_iter() }),
     )
 }
 
-struct Inlet(Option<Sender<Vec<Complex32>>>);
+struct CableSink(Option<Sender<Vec<Complex32>>>);
 
-impl Sink for Inlet {
+impl Sink for CableSink {
     fn write(&mut self, samples: &[Complex32]) -> Result<()> {
         self.0.take_if(|sender| sender.send(samples.to_vec()).is_err());
         Ok(())
@@ -42,13 +42,13 @@ impl Sink for Inlet {
     }
 }
 
-struct Outlet {
+struct CableSource {
     info: StreamInfo,
     receiver: Option<Receiver<Vec<Complex32>>>,
     held: std::vec::IntoIter<Complex32>,
 }
 
-impl Source for Outlet {
+impl Source for CableSource {
     fn info(&self) -> StreamInfo {
         self.info
     }

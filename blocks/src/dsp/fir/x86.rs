@@ -11,7 +11,7 @@ macro_rules! back_end {
             use bytemuck::cast;
             use pulp::Simd;
 
-            use super::super::kernel::{Job, Lanes};
+            use crate::dsp::fir::kernel::{Job, Lanes};
             use crate::sample::SampleFormat;
 
             #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 //!
 //! The drivers' overall setters are never used: a HackRF's switches its RF amplifier on unasked.
 
-use super::span::{Span, rounded};
+use super::range::{SettingRange, rounded};
 
 /// An element that an overall gain leaves at its least. It is too easily burnt, and too loud.
 const AMPLIFIER: &str = "AMP";
@@ -21,7 +21,7 @@ pub enum Gain {
 #[derive(Clone, Debug)]
 pub(super) struct Element {
     pub name: String,
-    pub range_db: Span,
+    pub range_db: SettingRange,
 }
 
 impl Element {
@@ -100,7 +100,7 @@ mod tests {
         let elements =
             [("LNA", 40.0, 8.0), ("AMP", 14.0, 14.0), ("VGA", 62.0, 2.0)].map(|(name, most, step)| Element {
                 name: name.into(),
-                range_db: Span { least: 0.0, most, step },
+                range_db: SettingRange { least: 0.0, most, step },
             });
         Ok(plan(&elements, gain.as_ref(), default_share)?.into_iter().map(|(_, db)| db).collect())
     }

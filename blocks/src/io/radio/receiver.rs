@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
+use super::sample_clock::{SampleClock, Segment};
 use super::settings::{PATIENCE, Settings, Setup};
-use super::timeline::{Piece, Timeline};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::{Error, Result};
 
@@ -53,15 +53,15 @@ pub(super) fn silent() -> String {
 }
 
 enum Message {
-    /// Comes once, before any piece.
+    /// Comes once, before any segment.
     Start(Timestamp),
-    Piece(Piece),
+    Segment(Segment),
     Warning(String),
     Failure(Error),
 }
 
 #[derive(Default)]
-struct Shared {
+struct QueueState {
     queued_bytes: AtomicUsize,
     stop: AtomicBool,
 }
@@ -71,7 +71,7 @@ struct Pump {
     // Dropped before `messages`, so a closed channel means a closed radio.
     inlet: Box<dyn Inlet>,
     messages: Sender<Message>,
-    shared: Arc<Shared>,
+    shared: Arc<QueueState>,
     settings: Settings,
     bytes_per_s: f64,
     began: Instant,
@@ -79,7 +79,7 @@ struct Pump {
 }
 
 impl Pump {
-    fn run(&mut self, mut timeline: Timeline) -> std::result::Result<(), String> {
+    fn run(&mut self, mut sample_clock: SampleClock) -> std::result::Result<(), String> {
         let mut began_utc = Some(Timestamp::now() - self.began.elapsed());
         let (mut silence, mut warned_of_lateness) = (Duration::ZERO, false);
         while !self.shared.stop.load(Ordering::Relaxed) {
@@ -89,18 +89,18 @@ impl Pump {
                 Ok(Arrival::Samples { bytes, stamp_ns }) => {
                     silence = Duration::ZERO;
                     self.bytes_read += bytes.len() as u64;
-                    timeline.arrive(self.began.elapsed().as_secs_f64(), bytes, stamp_ns);
+                    sample_clock.arrive(self.began.elapsed().as_secs_f64(), bytes, stamp_ns);
                 }
                 other => {
                     match other {
-                        Ok(Arrival::Overflow) => timeline.overflow(),
+                        Ok(Arrival::Overflow) => sample_clock.overflow(),
                         Ok(Arrival::Warning(text)) => self.send(Message::Warning(text)),
                         // A driver that gives up at once has not shown that its queue is empty.
                         Ok(_) if asked.elapsed() < READ_TIMEOUT / 2 => {
                             std::thread::sleep(Duration::from_millis(1));
                         }
                         other => {
-                            timeline.drained();
+                            sample_clock.drained();
                             failure = other.err();
                         }
                     }
@@ -108,13 +108,13 @@ impl Pump {
                     silence += asked.elapsed().min(PATIENCE / 10);
                 }
             }
-            if let Some(start_s) = timeline.start_s()
+            if let Some(start_s) = sample_clock.start_s()
                 && let Some(began_utc) = began_utc.take()
             {
                 self.send(Message::Start(began_utc + Duration::from_secs_f64(start_s.max(0.0))));
             }
-            timeline.take().into_iter().for_each(|piece| self.queue(piece));
-            if timeline.lateness_s() > LATE_S && !std::mem::replace(&mut warned_of_lateness, true) {
+            sample_clock.take().into_iter().for_each(|segment| self.queue(segment));
+            if sample_clock.lateness_s() > LATE_S && !std::mem::replace(&mut warned_of_lateness, true) {
                 self.send(Message::Warning(format!(
                     "the radio's samples are over {LATE_S} s late; if it is losing some, times are wrong: lower --rate"
                 )));
@@ -127,19 +127,19 @@ impl Pump {
         Ok(())
     }
 
-    fn queue(&self, piece: Piece) {
-        let Piece::Samples(bytes) = &piece else { return self.send(Message::Piece(piece)) };
+    fn queue(&self, segment: Segment) {
+        let Segment::Samples(bytes) = &segment else { return self.send(Message::Segment(segment)) };
         while self.shared.queued_bytes.load(Ordering::Relaxed) as f64 > QUEUE_S * self.bytes_per_s {
             // A server that replays a file can run ahead of the clock, and then waiting loses nothing.
             let ahead_s = self.bytes_read as f64 / self.bytes_per_s - self.began.elapsed().as_secs_f64();
             if ahead_s < QUEUE_S / 2.0 || self.shared.stop.load(Ordering::Relaxed) {
                 let lost = bytes.len() / self.inlet.format().bytes();
-                return self.send(Message::Piece(Piece::Gap(lost as u64)));
+                return self.send(Message::Segment(Segment::Gap(lost as u64)));
             }
             std::thread::sleep(Duration::from_millis(5));
         }
         self.shared.queued_bytes.fetch_add(bytes.len(), Ordering::Relaxed);
-        self.send(Message::Piece(piece));
+        self.send(Message::Segment(segment));
     }
 
     fn send(&self, message: Message) {
@@ -152,9 +152,9 @@ impl Pump {
 pub(super) struct Receiver {
     info: StreamInfo,
     messages: crossbeam_channel::Receiver<Message>,
-    shared: Arc<Shared>,
+    shared: Arc<QueueState>,
     early_warnings: Vec<String>,
-    /// The piece being handed on, and how many of its bytes have gone.
+    /// The segment being handed on, and how many of its bytes have gone.
     current: (Vec<u8>, usize),
     /// The samples until the duration is over, gaps included.
     remaining: u64,
@@ -178,7 +178,7 @@ impl Receiver {
             current: (Vec::new(), 0),
             remaining: settings.duration_s.map_or(u64::MAX, |s| (s * setup.rate_hz).round() as u64),
         };
-        let timeline = Timeline::new(setup.rate_hz, format.bytes(), inlet.block());
+        let sample_clock = SampleClock::new(setup.rate_hz, format.bytes(), inlet.block());
         let mut pump = Pump {
             inlet,
             messages: sender,
@@ -189,7 +189,7 @@ impl Receiver {
             bytes_read: 0,
         };
         std::thread::spawn(move || {
-            if let Err(cause) = pump.run(timeline) {
+            if let Err(cause) = pump.run(sample_clock) {
                 pump.send(Message::Failure(pump.settings.fault(cause)));
             }
         });
@@ -200,7 +200,7 @@ impl Receiver {
                 Ok(Message::Start(utc)) => receiver.info.start_utc = Some(utc),
                 Ok(Message::Warning(text)) => receiver.early_warnings.insert(0, text),
                 Ok(Message::Failure(error)) => return Err(error),
-                Ok(Message::Piece(_)) | Err(_) => {
+                Ok(Message::Segment(_)) | Err(_) => {
                     return Err(settings.fault("it gives no steady stream of samples: try a lower --rate"));
                 }
             }
@@ -230,11 +230,11 @@ impl Source for Receiver {
         }
         if self.current.1 == self.current.0.len() {
             match self.messages.recv_timeout(READ_TIMEOUT) {
-                Ok(Message::Piece(Piece::Samples(bytes))) => {
+                Ok(Message::Segment(Segment::Samples(bytes))) => {
                     self.shared.queued_bytes.fetch_sub(bytes.len(), Ordering::Relaxed);
                     self.current = (bytes, 0);
                 }
-                Ok(Message::Piece(Piece::Gap(lost))) => return Ok(Delivery::Gap(self.spend(lost))),
+                Ok(Message::Segment(Segment::Gap(lost))) => return Ok(Delivery::Gap(self.spend(lost))),
                 Ok(Message::Warning(text)) => return Ok(Delivery::Warning(text)),
                 Ok(Message::Failure(error)) => return Err(error),
                 Ok(Message::Start(_)) | Err(RecvTimeoutError::Timeout) => return Ok(Delivery::Idle),
@@ -299,8 +299,8 @@ mod tests {
             began: Instant::now(),
             bytes_read: 0,
         };
-        (0..5).for_each(|_| pump.queue(Piece::Samples(vec![0; 800])));
-        let lost = |message| if let Message::Piece(Piece::Gap(lost)) = message { lost } else { 0 };
+        (0..5).for_each(|_| pump.queue(Segment::Samples(vec![0; 800])));
+        let lost = |message| if let Message::Segment(Segment::Gap(lost)) = message { lost } else { 0 };
         assert_eq!(messages.try_iter().map(lost).collect::<Vec<_>>(), [0, 0, 0, 400, 400]);
     }
 }

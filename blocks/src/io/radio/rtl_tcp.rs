@@ -9,9 +9,9 @@ use std::time::Instant;
 
 use super::gain::{self, Element};
 use super::quirks::RTL_SDR;
+use super::range::{SettingRange, mega};
 use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use super::settings::{PATIENCE, Settings, Setup};
-use super::span::{Span, mega};
 use super::tuning;
 use crate::Result;
 use crate::io::SampleFormat;
@@ -24,7 +24,7 @@ const SET_PPM: u8 = 5;
 const SET_DIGITAL_AGC: u8 = 8;
 
 /// The usual tuners; the server takes the nearest gain that its own has.
-const GAIN_DB: Span = Span { least: 0.0, most: 50.0, step: 0.0 };
+const GAIN_DB: SettingRange = SettingRange { least: 0.0, most: 50.0, step: 0.0 };
 /// What the server reads from the radio at a time.
 const BLOCK_BYTES: usize = 262_144;
 /// The time that the commands are given to act.

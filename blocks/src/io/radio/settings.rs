@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::gain::Gain;
-use super::span::{mega, rounded};
+use super::range::{mega, rounded};
 use crate::Error;
 use crate::sample::SampleFormat;
 

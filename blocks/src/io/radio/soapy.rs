@@ -11,8 +11,8 @@ use soapysdr::{Args, Device, Direction, Format, Range};
 
 use super::gain::{self, Element, Gain};
 use super::quirks::Quirks;
+use super::range::{SettingRange, at_least, hull, mega};
 use super::settings::{Attached, Settings, Setup};
-use super::span::{Span, at_least, hull, mega};
 use super::tuning;
 use crate::io::{IQ_RATES_HZ, SampleFormat};
 use crate::{Error, Result};
@@ -41,12 +41,12 @@ pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
     Ok((found.iter().map(describe).collect(), log::take_all()))
 }
 
-fn span(range: &Range) -> Span {
-    Span { least: range.minimum, most: range.maximum, step: range.step }
+fn span(range: &Range) -> SettingRange {
+    SettingRange { least: range.minimum, most: range.maximum, step: range.step }
 }
 
 /// A driver that cannot list the values of a setting is left to refuse them itself.
-fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<Span> {
+fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<SettingRange> {
     ranges.unwrap_or_default().iter().map(span).filter(|span| span.most > 0.0).collect()
 }
 

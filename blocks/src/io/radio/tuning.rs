@@ -1,8 +1,8 @@
 //! Chooses a radio's sample rate, centre and filter, and corrects them for its crystal.
 
 use super::quirks::Quirks;
+use super::range::{SettingRange, at_least, hull, mega};
 use super::settings::Settings;
-use super::span::{Span, at_least, hull, mega};
 use crate::io::IQ_RATES_HZ;
 use crate::signal::CARRIER_TOLERANCE_HZ;
 use crate::{Error, Result};
@@ -47,7 +47,7 @@ pub(super) fn crystal(ppm: f64) -> f64 {
 pub(super) fn rate_hz(
     settings: &Settings,
     quirks: &Quirks,
-    listed: &[Span],
+    listed: &[SettingRange],
     warnings: &mut Vec<String>,
 ) -> Result<f64> {
     let Some(rate_hz) = settings.rate_hz else {
@@ -56,7 +56,9 @@ pub(super) fn rate_hz(
     // Drivers take rates between those that they list, or coerce them.
     let working: Vec<_> = match quirks.rates_hz {
         [] => hull(listed).into_iter().collect(),
-        known => known.iter().map(|hz| Span { least: *hz.start(), most: *hz.end(), step: 0.0 }).collect(),
+        known => {
+            known.iter().map(|hz| SettingRange { least: *hz.start(), most: *hz.end(), step: 0.0 }).collect()
+        }
     };
     if !working.is_empty() && !working.iter().any(|span| span.contains(rate_hz)) {
         let spans: Vec<_> =

@@ -35,25 +35,31 @@ impl Converter {
 
     /// Converts the whole frames of `stored`, for which `delivered` must have room.
     pub fn convert(&self, stored: &[u8], delivered: &mut [u8]) {
-        let run = Run { converter: self, stored, delivered };
+        let conversion = Conversion { converter: self, stored, delivered };
         match (self.stored.scalar, self.stored.delivered()) {
-            (Scalar::U8 | Scalar::I8, SampleFormat::Cu8 | SampleFormat::Cs8) => run.iq(|byte: [u8; 1]| byte),
-            (Scalar::U8Wav, SampleFormat::Cs8) => run.iq(|[byte]| [byte ^ 0x80]),
-            (Scalar::I16, SampleFormat::Cs16) => run.iq(|part| i16::from_le_bytes(part).to_ne_bytes()),
-            (Scalar::U16, SampleFormat::Cs16) => {
-                run.iq(|part| (u16::from_le_bytes(part) ^ 0x8000).to_ne_bytes());
+            (Scalar::U8 | Scalar::I8, SampleFormat::Cu8 | SampleFormat::Cs8) => {
+                conversion.iq(|byte: [u8; 1]| byte)
             }
-            (Scalar::U8, _) => run.floats(|[byte]| (f32::from(byte) - 127.5) / 127.5),
-            (Scalar::U8Wav, _) => run.floats(|[byte]| unit::<8>(i32::from(byte) - 0x80)),
-            (Scalar::I8, _) => run.floats(|part| unit::<8>(i8::from_le_bytes(part).into())),
-            (Scalar::U16, _) => run.floats(|part| unit::<16>(i32::from(u16::from_le_bytes(part)) - 0x8000)),
-            (Scalar::I16, _) => run.floats(|part| unit::<16>(i16::from_le_bytes(part).into())),
-            (Scalar::I24, _) => run.floats(|[a, b, c]| unit::<24>(i32::from_le_bytes([0, a, b, c]) >> 8)),
-            (Scalar::I24In32, _) => run.floats(|part| unit::<24>(i32::from_le_bytes(part))),
-            (Scalar::U32, _) => run.floats(|part| unit::<32>(i32::from_le_bytes(part) ^ i32::MIN)),
-            (Scalar::I32, _) => run.floats(|part| unit::<32>(i32::from_le_bytes(part))),
-            (Scalar::F32, _) => run.floats(f32::from_le_bytes),
-            (Scalar::F64, _) => run.floats(|part| f64::from_le_bytes(part) as f32),
+            (Scalar::U8Wav, SampleFormat::Cs8) => conversion.iq(|[byte]| [byte ^ 0x80]),
+            (Scalar::I16, SampleFormat::Cs16) => conversion.iq(|part| i16::from_le_bytes(part).to_ne_bytes()),
+            (Scalar::U16, SampleFormat::Cs16) => {
+                conversion.iq(|part| (u16::from_le_bytes(part) ^ 0x8000).to_ne_bytes());
+            }
+            (Scalar::U8, _) => conversion.floats(|[byte]| (f32::from(byte) - 127.5) / 127.5),
+            (Scalar::U8Wav, _) => conversion.floats(|[byte]| unit::<8>(i32::from(byte) - 0x80)),
+            (Scalar::I8, _) => conversion.floats(|part| unit::<8>(i8::from_le_bytes(part).into())),
+            (Scalar::U16, _) => {
+                conversion.floats(|part| unit::<16>(i32::from(u16::from_le_bytes(part)) - 0x8000))
+            }
+            (Scalar::I16, _) => conversion.floats(|part| unit::<16>(i16::from_le_bytes(part).into())),
+            (Scalar::I24, _) => {
+                conversion.floats(|[a, b, c]| unit::<24>(i32::from_le_bytes([0, a, b, c]) >> 8))
+            }
+            (Scalar::I24In32, _) => conversion.floats(|part| unit::<24>(i32::from_le_bytes(part))),
+            (Scalar::U32, _) => conversion.floats(|part| unit::<32>(i32::from_le_bytes(part) ^ i32::MIN)),
+            (Scalar::I32, _) => conversion.floats(|part| unit::<32>(i32::from_le_bytes(part))),
+            (Scalar::F32, _) => conversion.floats(f32::from_le_bytes),
+            (Scalar::F64, _) => conversion.floats(|part| f64::from_le_bytes(part) as f32),
         }
     }
 }
@@ -69,13 +75,13 @@ fn unit<const BITS: u32>(value: i32) -> f32 {
 }
 
 /// One conversion. Its methods take a function of a part's bytes, lowest first.
-struct Run<'a> {
+struct Conversion<'a> {
     converter: &'a Converter,
     stored: &'a [u8],
     delivered: &'a mut [u8],
 }
 
-impl Run<'_> {
+impl Conversion<'_> {
     /// Whether every stored part is wanted, in its order and lowest byte first.
     fn is_plain(&self) -> bool {
         let Converter { stored, frame_bytes, swap_iq, .. } = *self.converter;

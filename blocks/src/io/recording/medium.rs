@@ -27,7 +27,7 @@ pub(super) struct Medium {
 }
 
 /// The outcome of [`Medium::read_at`].
-pub(super) enum Arrival {
+pub(super) enum ReadOutcome {
     Bytes(usize),
     Nothing,
     End,
@@ -95,9 +95,9 @@ impl Medium {
         let mut filled = 0;
         while filled < count {
             match self.read_at(offset.saturating_add(filled as u64), &mut bytes[filled..])? {
-                Arrival::Bytes(count) => filled += count,
-                Arrival::Nothing => {}
-                Arrival::End => break,
+                ReadOutcome::Bytes(count) => filled += count,
+                ReadOutcome::Nothing => {}
+                ReadOutcome::End => break,
             }
         }
         bytes.truncate(filled);
@@ -106,23 +106,23 @@ impl Medium {
 
     /// Reads once into `buffer`, which is not empty, and waits 100 ms at most. Beyond its header a
     /// pipe can only be read forwards.
-    pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<Arrival> {
+    pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<ReadOutcome> {
         match self.try_read_at(offset, buffer) {
             Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                Ok(Arrival::Nothing)
+                Ok(ReadOutcome::Nothing)
             }
             outcome => outcome.map_err(io_error(&self.name)),
         }
     }
 
-    fn try_read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<Arrival> {
+    fn try_read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<ReadOutcome> {
         if offset < self.head.len() as u64 {
-            return (&self.head[offset as usize..]).read(buffer).map(Arrival::Bytes);
+            return (&self.head[offset as usize..]).read(buffer).map(ReadOutcome::Bytes);
         }
         match self.length {
-            Some(length) if offset >= length => return Ok(Arrival::End),
+            Some(length) if offset >= length => return Ok(ReadOutcome::End),
             Some(_) if offset != self.position => self.position = self.file.seek(SeekFrom::Start(offset))?,
-            None if !system::wait_for_bytes(&self.file)? => return Ok(Arrival::Nothing),
+            None if !system::wait_for_bytes(&self.file)? => return Ok(ReadOutcome::Nothing),
             _ => {}
         }
         let unwanted = offset - self.position;
@@ -130,9 +130,9 @@ impl Medium {
         let count = self.file.read(&mut buffer[..room])?;
         self.position += count as u64;
         Ok(match count {
-            0 => Arrival::End,
-            _ if unwanted > 0 => Arrival::Nothing,
-            _ => Arrival::Bytes(count),
+            0 => ReadOutcome::End,
+            _ if unwanted > 0 => ReadOutcome::Nothing,
+            _ => ReadOutcome::Bytes(count),
         })
     }
 }

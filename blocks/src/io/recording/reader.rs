@@ -8,8 +8,8 @@ use std::collections::VecDeque;
 use super::convert::Converter;
 use super::description::Description;
 use super::layout::Layout;
-use super::medium::{Arrival, Medium, NO_SAMPLES};
-use super::timeline::{ENDLESS, Step, Timeline, Tuning};
+use super::medium::{Medium, NO_SAMPLES, ReadOutcome};
+use super::timeline::{CenterAndTime, ENDLESS, Step, Timeline};
 use crate::Result;
 use crate::error::refusal;
 use crate::io::{Delivery, Source, StreamInfo};
@@ -70,9 +70,9 @@ impl Reader {
         let kept = self.partial.len();
         let offset = first_byte.saturating_add(kept as u64);
         let filled = match self.medium.read_at(offset, &mut target[kept..])? {
-            Arrival::Bytes(count) => kept + count,
-            Arrival::Nothing => kept,
-            Arrival::End => return self.end_early(),
+            ReadOutcome::Bytes(count) => kept + count,
+            ReadOutcome::Nothing => kept,
+            ReadOutcome::End => return self.end_early(),
         };
         target[..kept].copy_from_slice(&self.partial);
         let whole = filled / frame_bytes;
@@ -116,7 +116,7 @@ impl Source for Reader {
         match self.steps.pop_front() {
             Some(Step::Read { first_byte, samples }) => self.read_samples(first_byte, samples, buffer),
             Some(Step::Gap(lost)) => Ok(Delivery::Gap(lost)),
-            Some(Step::Capture(Tuning { center_hz, utc })) => Ok(Delivery::Capture { center_hz, utc }),
+            Some(Step::Capture(CenterAndTime { center_hz, utc })) => Ok(Delivery::Capture { center_hz, utc }),
             None => Ok(Delivery::End),
         }
     }

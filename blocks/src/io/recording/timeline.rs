@@ -24,17 +24,17 @@ pub(super) const ENDLESS: u64 = u64::MAX;
 pub(super) enum Step {
     Read { first_byte: u64, samples: u64 },
     Gap(u64),
-    Capture(Tuning),
+    Capture(CenterAndTime),
 }
 
 /// The centre and the time at some place.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Tuning {
+pub(super) struct CenterAndTime {
     pub center_hz: Option<f64>,
     pub utc: Option<Timestamp>,
 }
 
-impl Tuning {
+impl CenterAndTime {
     fn after(self, samples: u64, rate_hz: f64) -> Self {
         Self { utc: self.utc.and_then(|utc| shifted(utc, samples as f64 / rate_hz)), ..self }
     }
@@ -55,7 +55,7 @@ pub(super) fn shifted(utc: Timestamp, seconds: f64) -> Option<Timestamp> {
 /// The selected part of a recording.
 #[derive(Debug)]
 pub(super) struct Timeline {
-    pub start: Tuning,
+    pub start: CenterAndTime,
     /// The place of the first selected sample.
     pub from: u64,
     pub steps: VecDeque<Step>,
@@ -64,7 +64,7 @@ pub(super) struct Timeline {
     rate_hz: f64,
     /// How far the steps have come, and the tuning there.
     place: u64,
-    running: Tuning,
+    running: CenterAndTime,
 }
 
 impl Timeline {
@@ -92,7 +92,7 @@ impl Timeline {
                 if index > 0 {
                     let utc = capture.utc.and_then(|utc| utc.checked_add(redate.unwrap_or_default()).ok());
                     let center_hz = capture.center_hz.map(|center_hz| center_hz + retune_hz);
-                    timeline.retune(Tuning { center_hz, utc }, capture.breaks_clock);
+                    timeline.retune(CenterAndTime { center_hz, utc }, capture.breaks_clock);
                 }
                 timeline.pass(samples, |skipped, samples| Step::Read {
                     first_byte: first_byte.saturating_add(skipped.saturating_mul(frame_bytes)),
@@ -125,7 +125,7 @@ impl Timeline {
         let from = samples(options.from_s);
         let to =
             options.duration_s.map_or(ENDLESS, |duration_s| from.saturating_add(samples(duration_s).max(1)));
-        let start = Tuning {
+        let start = CenterAndTime {
             center_hz: description.center_hz.map(|fact| fact.value),
             utc: description.start_utc.map(|fact| fact.value),
         };
@@ -148,8 +148,8 @@ impl Timeline {
     }
 
     /// What a capture does not state carries on from the one before.
-    fn retune(&mut self, own: Tuning, breaks_clock: bool) {
-        let stated = Tuning {
+    fn retune(&mut self, own: CenterAndTime, breaks_clock: bool) {
+        let stated = CenterAndTime {
             center_hz: own.center_hz.or(self.running.center_hz),
             utc: own.utc.or(self.running.utc.filter(|_| !breaks_clock)),
         };

@@ -38,10 +38,10 @@ pub(super) fn keeper(
         return refuse(format!("must lie from {least}k to the input's rate, {most}k"));
     }
     match input.format {
-        SampleFormat::Cu8 => Channel::<Complex<u8>>::start(input, rate_hz, frequency_hz, create),
-        SampleFormat::Cs8 => Channel::<Complex<i8>>::start(input, rate_hz, frequency_hz, create),
-        SampleFormat::Cs16 => Channel::<Complex<i16>>::start(input, rate_hz, frequency_hz, create),
-        SampleFormat::Cf32 => Channel::<Complex32>::start(input, rate_hz, frequency_hz, create),
+        SampleFormat::Cu8 => ChannelKeeper::<Complex<u8>>::start(input, rate_hz, frequency_hz, create),
+        SampleFormat::Cs8 => ChannelKeeper::<Complex<i8>>::start(input, rate_hz, frequency_hz, create),
+        SampleFormat::Cs16 => ChannelKeeper::<Complex<i16>>::start(input, rate_hz, frequency_hz, create),
+        SampleFormat::Cf32 => ChannelKeeper::<Complex32>::start(input, rate_hz, frequency_hz, create),
         SampleFormat::Audio => refuse("is for IQ, and this input is detected audio".into()),
     }
 }
@@ -57,7 +57,7 @@ fn converter(input: &StreamInfo, offset_hz: f64, rate_hz: f64) -> Downconverter 
     Downconverter::new(input.format, input.sample_rate_hz, offset_hz, least_hz)
 }
 
-struct Channel<T> {
+struct ChannelKeeper<T> {
     tuner: Tuner<T>,
     /// Input samples to one of the tuner's, and to one of the recording's.
     tuner_decimation: u64,
@@ -68,10 +68,10 @@ struct Channel<T> {
     converter: Downconverter,
     offset_hz: f64,
     reference: Reference,
-    file: File,
+    file: ChannelFile,
 }
 
-impl<T: Sample> Channel<T> {
+impl<T: Sample> ChannelKeeper<T> {
     fn start(
         input: &StreamInfo,
         rate_hz: f64,
@@ -99,7 +99,7 @@ impl<T: Sample> Channel<T> {
             converter,
             offset_hz,
             reference: Reference::default(),
-            file: File {
+            file: ChannelFile {
                 writer,
                 has_rails,
                 position: 0,
@@ -169,7 +169,7 @@ impl<T: Sample> Channel<T> {
     }
 }
 
-impl<T: Sample> Keeper for Channel<T> {
+impl<T: Sample> Keeper for ChannelKeeper<T> {
     fn keep(&mut self, entry: Entry) -> Result<()> {
         match entry {
             Entry::Samples(bytes) => self.push(&bytes)?,
@@ -193,7 +193,7 @@ impl<T: Sample> Keeper for Channel<T> {
 }
 
 /// The recording, and what is to be noted in it. Positions count its samples, the lost ones too.
-struct File {
+struct ChannelFile {
     writer: SigmfWriter,
     has_rails: bool,
     position: u64,
@@ -204,7 +204,7 @@ struct File {
     captures: VecDeque<(u64, Option<f64>, Option<Timestamp>)>,
 }
 
-impl File {
+impl ChannelFile {
     fn write(&mut self, samples: &[Complex32]) -> Result<()> {
         self.spoiled.retain(|(range, _)| range.end > self.position);
         let mut run = Vec::with_capacity(samples.len());

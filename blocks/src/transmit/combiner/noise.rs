@@ -15,7 +15,7 @@ pub(super) const CREST_FACTOR: f64 = 5.77;
 const LANES: usize = 256;
 
 #[derive(Clone, Debug)]
-pub(super) struct Noise {
+pub(super) struct NoiseSource {
     rms: f32,
     /// The four state words of each of the xoshiro128++ generators.
     states: Box<[[u32; LANES]; 4]>,
@@ -23,7 +23,7 @@ pub(super) struct Noise {
     used: usize,
 }
 
-impl Noise {
+impl NoiseSource {
     /// `rms` is that of each of the two parts of a sample.
     pub fn new(rms: f64, seed: u64) -> Self {
         let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -99,7 +99,7 @@ mod tests {
     #[test]
     fn the_noise_is_gaussian_circular_and_white() {
         let mut samples = vec![Complex32::ZERO; 1 << 20];
-        Noise::new(1.0, 7).add_to(&mut samples);
+        NoiseSource::new(1.0, 7).add_to(&mut samples);
         let mean = |of: &dyn Fn(usize) -> f32| {
             (LANES..1 << 20).map(|at| f64::from(of(at))).sum::<f64>() / 1_048_320.0
         };

@@ -63,18 +63,18 @@ impl Quantiser {
 
     pub fn round(&mut self, mut samples: &mut [Complex32]) {
         while !samples.is_empty() {
-            let slot = self.timing.slot_at(self.next);
-            let half = slot.stretch_at(self.next, 1.0, self.pulse_middle_periods);
+            let half_frame = self.timing.half_frame_at(self.next);
+            let half = half_frame.stretch_at(self.next, 1.0, self.pulse_middle_periods);
             // Cutting off the pause after a pulse lets it be passed over.
-            let lit = slot.stretch_at(self.next, 1.0, 2.0 * self.pulse_middle_periods);
+            let lit = half_frame.stretch_at(self.next, 1.0, 2.0 * self.pulse_middle_periods);
             let count = half.samples_from(self.next, lit.samples_from(self.next, samples.len()));
             let part;
             (part, samples) = samples.split_at_mut(count);
 
-            let tallies = &mut self.tallies[slot.tone.index()];
+            let tallies = &mut self.tallies[half_frame.tone.index()];
             if self.next == half.first {
                 // One step, held through half a pulse, adds this much to a tally.
-                let per_step = f64::from(TALLY_UNITS) * slot.samples_per_period / TAU;
+                let per_step = f64::from(TALLY_UNITS) * half_frame.samples_per_period / TAU;
                 let most = (MOST_DEBT_STEPS * per_step) as i64;
                 *tallies = tallies.map(|tally| tally.clamp(-most, most));
                 self.corrections = tallies.map(|tally| (-tally as f64 / per_step).clamp(-1.0, 1.0) as f32);
@@ -83,10 +83,12 @@ impl Quantiser {
                 part.fill(Complex32::new(self.zero, self.zero) / self.steps_to_full_scale);
             } else {
                 let side = usize::from(half.is_head);
-                let first = slot.periods_at(half.first) - half.number as f64 - self.pulse_middle_periods;
-                let (skipped, pace) = ((self.next - half.first) as i32, 1.0 / slot.samples_per_period as f32);
+                let first =
+                    half_frame.periods_at(half.first) - half.number as f64 - self.pulse_middle_periods;
+                let (skipped, pace) =
+                    ((self.next - half.first) as i32, 1.0 / half_frame.samples_per_period as f32);
                 let added = self.round_part(part, self.corrections[side], first as f32, skipped, pace);
-                self.tallies[slot.tone.index()][side] += added;
+                self.tallies[half_frame.tone.index()][side] += added;
             }
             self.next += count as u64;
         }

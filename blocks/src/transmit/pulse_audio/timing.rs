@@ -61,13 +61,13 @@ impl Timing {
     }
 
     /// The half frame that holds sample `index`.
-    pub(crate) fn slot_at(&self, index: u64) -> Slot {
+    pub(crate) fn half_frame_at(&self, index: u64) -> HalfFrame {
         let samples = self.sample_rate_hz / (2.0 * self.frame_hz);
         let start = |number: u64| number as f64 * samples;
         let number = last_begun(index, index as f64 / samples, start);
         let tone = Tone::BOTH[(number % 2) as usize];
         let tone_hz = self.tone_hz(tone);
-        Slot {
+        HalfFrame {
             tone,
             // The last pulse needs no pause after it, so 73.5 periods hold 74 pulses.
             pulses: (BURST_FRACTION / self.frame_hz * tone_hz + 0.5).round() as u64,
@@ -80,20 +80,20 @@ impl Timing {
 
 /// Half a frame: one burst and the silence after it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Slot {
+pub(crate) struct HalfFrame {
     pub tone: Tone,
     pub pulses: u64,
-    /// The first sample of the next slot.
+    /// The first sample of the next half frame.
     pub end: u64,
     pub samples_per_period: f64,
     /// In samples, and not a whole number of them.
     start: f64,
 }
 
-/// A run of samples within a slot; see [`Slot::stretch_at`].
+/// A run of samples within a half frame; see [`HalfFrame::stretch_at`].
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Stretch {
-    /// Which part of the slot it lies in.
+pub(crate) struct SampleRun {
+    /// Which part of the half frame it lies in.
     pub number: u64,
     pub is_head: bool,
     /// The first sample of that part.
@@ -101,15 +101,15 @@ pub(crate) struct Stretch {
     end: u64,
 }
 
-impl Slot {
-    /// The periods of the tone from the start of the slot to sample `index`.
+impl HalfFrame {
+    /// The periods of the tone from the start of the half frame to sample `index`.
     pub fn periods_at(&self, index: u64) -> f64 {
         (index as f64 - self.start) / self.samples_per_period
     }
 
-    /// Cuts the slot into parts of `part` periods, and each part into a head of `head` periods and
+    /// Cuts the half frame into parts of `part` periods, and each part into a head of `head` periods and
     /// the rest. Gives the piece that holds sample `index`.
-    pub fn stretch_at(&self, index: u64, part: f64, head: f64) -> Stretch {
+    pub fn stretch_at(&self, index: u64, part: f64, head: f64) -> SampleRun {
         let position = |periods: f64| self.start + periods * self.samples_per_period;
         let start = |number: u64| position(number as f64 * part);
         let number = last_begun(index, self.periods_at(index) / part, start);
@@ -117,11 +117,11 @@ impl Slot {
         let part_end = first_sample_from(start(number + 1)).min(self.end);
         let is_head = index < head_end;
         let end = if is_head { head_end.min(part_end) } else { part_end };
-        Stretch { number, is_head, first: first_sample_from(start(number)), end }
+        SampleRun { number, is_head, first: first_sample_from(start(number)), end }
     }
 }
 
-impl Stretch {
+impl SampleRun {
     /// How many samples are left from `index` on, but no more than `most`.
     pub fn samples_from(&self, index: u64, most: usize) -> usize {
         (self.end - index).min(most as u64) as usize

@@ -57,8 +57,10 @@ impl TrackPoint {
 pub(super) fn read(text: &mut Text) -> Result<Log> {
     let mut log = Log { clock: Some(Clock::Utc), ..Log::default() };
     match read_points(&mut text.reader, &mut log) {
-        Ok(true) => {}
-        Ok(false) => log.warnings.push(format!("{}: it is cut short; its whole points are read", text.name)),
+        Ok(Ending::Whole) => {}
+        Ok(Ending::CutShort) => {
+            log.warnings.push(format!("{}: it is cut short; its whole points are read", text.name))
+        }
         Err(cause) => {
             let point = log.fixes.len() + log.skipped + 1;
             return Err(refusal(&text.name, format_args!("at point {point}: {cause}")));
@@ -67,8 +69,13 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
     Ok(log)
 }
 
-/// False if the file ends before the document does.
-fn read_points(source: &mut dyn BufRead, log: &mut Log) -> Parsed<bool> {
+/// Whether the file holds the end of the document.
+enum Ending {
+    Whole,
+    CutShort,
+}
+
+fn read_points(source: &mut dyn BufRead, log: &mut Log) -> Parsed<Ending> {
     let mut parser = quick_xml::Reader::from_reader(source.take(0));
     parser.config_mut().expand_empty_elements = true;
     let (mut buffer, mut value) = (Vec::new(), String::new());
@@ -81,8 +88,10 @@ fn read_points(source: &mut dyn BufRead, log: &mut Log) -> Parsed<bool> {
             return Err("an element is larger than the limit of 16 MB".into());
         }
         match (event, &mut point) {
-            (Ok(Event::Eof), _) => return Ok(is_whole),
-            (Err(_), _) if parser.get_mut().fill_buf().is_ok_and(<[u8]>::is_empty) => return Ok(false),
+            (Ok(Event::Eof), _) => return Ok(if is_whole { Ending::Whole } else { Ending::CutShort }),
+            (Err(_), _) if parser.get_mut().fill_buf().is_ok_and(<[u8]>::is_empty) => {
+                return Ok(Ending::CutShort);
+            }
             (Err(error), _) => return Err(format!("the XML is broken: {error}")),
             (Ok(Event::Start(tag)), None) if tag.local_name().as_ref() == b"trkpt" => {
                 point = Some(TrackPoint::open(&tag)?);

@@ -13,7 +13,7 @@ use crate::io::radio::{Settings, Setup};
 /// Small blocks are read several at a time, up to this much.
 const READ_S: f64 = 0.004;
 
-struct Stream<E: StreamSample> {
+struct InletStream<E: StreamSample> {
     stream: RxStream<E>,
     format: SampleFormat,
     block: usize,
@@ -58,7 +58,15 @@ fn start<E: StreamSample + Pod + Send>(
     let block = radio.checked("read the size of a block", stream.mtu())?.max(1);
     let buffer = vec![E::zeroed(); block * ((READ_S * setup.rate_hz) as usize / block).max(1)];
     radio.checked("start to receive", stream.activate(None))?;
-    Ok(Box::new(Stream { stream, format, block, buffer, narrow_scale, untold: Vec::new(), told: Vec::new() }))
+    Ok(Box::new(InletStream {
+        stream,
+        format,
+        block,
+        buffer,
+        narrow_scale,
+        untold: Vec::new(),
+        told: Vec::new(),
+    }))
 }
 
 /// Stretches samples of fewer bits over 16, with their rails on ours, so that overload shows.
@@ -70,7 +78,7 @@ fn widen(parts: &mut [i16], full_scale: f32) {
     }
 }
 
-impl<E: StreamSample + Pod + Send> Inlet for Stream<E> {
+impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
     fn format(&self) -> SampleFormat {
         self.format
     }

@@ -32,7 +32,7 @@ pub(super) trait Outlet: Send {
     fn status(&mut self) -> Outcome<bool>;
 }
 
-struct Stream<T>
+struct OutletStream<T>
 where
     Complex<T>: StreamSample,
 {
@@ -92,10 +92,10 @@ where
     Complex<T>: StreamSample,
 {
     let stream = radio.checked("open the stream", radio.device.tx_stream::<Complex<T>>(&[CHANNEL]))?;
-    Ok(Box::new(Stream { stream, loaded: Vec::new(), full_scale: full_scale as f32 }))
+    Ok(Box::new(OutletStream { stream, loaded: Vec::new(), full_scale: full_scale as f32 }))
 }
 
-impl<T: Part> Outlet for Stream<T>
+impl<T: Part> Outlet for OutletStream<T>
 where
     Complex<T>: StreamSample,
 {

@@ -33,15 +33,15 @@ const MOST_EVENTS: usize = 64;
 struct Switch {
     /// Set first, so that the writer leaves the stream alone.
     thrown: AtomicBool,
-    line: Mutex<Option<Line>>,
+    stream: Mutex<Option<OpenStream>>,
 }
 
-struct Line {
+struct OpenStream {
     outlet: Box<dyn Outlet>,
     burst_is_open: bool,
 }
 
-impl Line {
+impl OpenStream {
     /// Deactivating does nothing on a USRP: it stops at a sample that is flagged as the last.
     fn end_burst(&mut self) {
         let deadline = Instant::now() + SWITCH_TIMEOUT;
@@ -57,7 +57,7 @@ impl Line {
     }
 }
 
-impl Drop for Line {
+impl Drop for OpenStream {
     fn drop(&mut self) {
         self.end_burst();
     }
@@ -70,9 +70,9 @@ impl Switch {
         // A panic may come from the very thread that holds the lock, so it is not awaited for ever.
         let deadline = Instant::now() + 2 * SWITCH_TIMEOUT;
         loop {
-            match self.line.try_lock() {
-                Ok(mut line) => return *line = None,
-                Err(TryLockError::Poisoned(line)) => return *line.into_inner() = None,
+            match self.stream.try_lock() {
+                Ok(mut stream) => return *stream = None,
+                Err(TryLockError::Poisoned(stream)) => return *stream.into_inner() = None,
                 Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(POLL),
                 Err(TryLockError::WouldBlock) => return,
             }
@@ -80,17 +80,17 @@ impl Switch {
     }
 
     /// `None` once the switch is thrown.
-    fn with<T>(&self, action: impl FnOnce(&mut Line) -> T) -> Option<T> {
+    fn with<T>(&self, action: impl FnOnce(&mut OpenStream) -> T) -> Option<T> {
         if self.thrown.load(Ordering::SeqCst) {
             return None;
         }
-        lock(&self.line).as_mut().map(action)
+        lock(&self.stream).as_mut().map(action)
     }
 
     /// Like [`Switch::throw`], for the writer, which can wait for the lock however long it takes.
     fn close(&self) {
         self.thrown.store(true, Ordering::SeqCst);
-        *lock(&self.line) = None;
+        *lock(&self.stream) = None;
     }
 }
 
@@ -130,8 +130,8 @@ pub(in crate::io::radio) fn open_sink(
     let setup = radio.set_up(0.0)?;
     let (outlet, format) = outlet::open(&radio)?;
     let block = radio.checked("read the size of a block", outlet.block())?.max(1);
-    let line = Mutex::new(Some(Line { outlet, burst_is_open: false }));
-    let switch = Arc::new(Switch { thrown: AtomicBool::new(false), line });
+    let stream = Mutex::new(Some(OpenStream { outlet, burst_is_open: false }));
+    let switch = Arc::new(Switch { thrown: AtomicBool::new(false), stream });
     let mut switches = lock(&SWITCHES);
     switches.retain(|earlier| earlier.strong_count() > 0);
     switches.push(Arc::downgrade(&switch));
@@ -176,17 +176,17 @@ impl Transmitter {
 
     /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
     fn write_all(&mut self, block: &[Complex32]) -> std::result::Result<(), String> {
-        let ready = self.switch.with(|line| {
-            line.outlet.load(block);
-            if line.outlet.is_active() { Ok(()) } else { log::verdict(line.outlet.activate()) }
+        let ready = self.switch.with(|stream| {
+            stream.outlet.load(block);
+            if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
         });
         ready.unwrap_or(Ok(())).map_err(|cause| format!("cannot start to transmit: {cause}"))?;
         let (mut sent, mut waited) = (0, Duration::ZERO);
         while sent < block.len() {
             let asked = Instant::now();
-            let Some(outcome) = self.switch.with(|line| {
-                line.burst_is_open = true;
-                line.outlet.write(sent, false, WRITE_TIMEOUT)
+            let Some(outcome) = self.switch.with(|stream| {
+                stream.burst_is_open = true;
+                stream.outlet.write(sent, false, WRITE_TIMEOUT)
             }) else {
                 break;
             };
@@ -217,7 +217,7 @@ impl Transmitter {
     /// Counts underflows, which show nowhere else. Gives whether the radio has stopped.
     fn read_events(&mut self) -> bool {
         for _ in 0..MOST_EVENTS {
-            match self.switch.with(|line| line.outlet.status().map_err(|error| error.code)) {
+            match self.switch.with(|stream| stream.outlet.status().map_err(|error| error.code)) {
                 None | Some(Ok(true)) => return true,
                 Some(Err(ErrorCode::Underflow | ErrorCode::Corruption)) => self.underflows += 1,
                 Some(_) => break,
@@ -232,7 +232,7 @@ impl Transmitter {
         self.send_pending()?;
         let zeros = vec![Complex32::ZERO; self.block];
         (0..self.tail_blocks).try_for_each(|_| self.send_block(&zeros))?;
-        self.switch.with(Line::end_burst);
+        self.switch.with(OpenStream::end_burst);
         let Some(since) = self.on_air_since else { return Ok(()) };
         let signal = Duration::from_secs_f64(self.taken as f64 / self.rate_hz);
         let deadline = (since + signal + LATENCY).min(Instant::now() + LONGEST_DRAIN);

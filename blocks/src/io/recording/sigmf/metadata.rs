@@ -19,7 +19,7 @@ const MAX_DEPTH: usize = 64;
 pub(super) struct Metadata {
     pub global: Global,
     #[serde(default, deserialize_with = "captures")]
-    pub captures: Vec<Capture>,
+    pub captures: Vec<StatedCapture>,
 }
 
 #[derive(Deserialize)]
@@ -49,7 +49,7 @@ pub(super) struct Global {
 
 #[derive(Deserialize)]
 #[serde(expecting = "an object for each capture")]
-pub(super) struct Capture {
+pub(super) struct StatedCapture {
     #[serde(rename = "core:sample_start")]
     pub sample_start: Option<Count>,
     #[serde(rename = "core:global_index")]
@@ -180,11 +180,11 @@ impl<'de> Deserialize<'de> for Count {
     }
 }
 
-fn captures<'de, D: Deserializer<'de>>(json: D) -> Result<Vec<Capture>, D::Error> {
+fn captures<'de, D: Deserializer<'de>>(json: D) -> Result<Vec<StatedCapture>, D::Error> {
     struct Limited;
 
     impl<'de> Visitor<'de> for Limited {
-        type Value = Vec<Capture>;
+        type Value = Vec<StatedCapture>;
 
         fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
             f.write_str("a list of captures")

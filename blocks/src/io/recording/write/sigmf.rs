@@ -25,20 +25,20 @@ use crate::io::{SampleFormat, Sink, StreamInfo};
 pub struct SigmfWriter {
     samples: Samples,
     meta_path: PathBuf,
-    metadata: Metadata,
+    metadata: WrittenMetadata,
     /// The capture that begins with the next sample, if one does.
-    pending: Option<Capture>,
+    pending: Option<WrittenCapture>,
 }
 
 #[derive(Debug, Serialize)]
-struct Metadata {
-    global: Global,
-    captures: Vec<Capture>,
+struct WrittenMetadata {
+    global: WrittenGlobal,
+    captures: Vec<WrittenCapture>,
     annotations: [(); 0],
 }
 
 #[derive(Debug, Serialize)]
-struct Global {
+struct WrittenGlobal {
     #[serde(rename = "core:version")]
     version: &'static str,
     #[serde(rename = "core:datatype")]
@@ -55,7 +55,7 @@ struct Global {
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
-struct Capture {
+struct WrittenCapture {
     #[serde(rename = "core:sample_start")]
     sample_start: u64,
     #[serde(rename = "core:global_index")]
@@ -76,7 +76,7 @@ impl SigmfWriter {
         });
         check_free(&data_path, options.force)?;
         check_free(&meta_path, options.force)?;
-        let global = Global {
+        let global = WrittenGlobal {
             version: "1.2.0",
             datatype: match stream.format {
                 SampleFormat::Cu8 => "cu8",
@@ -94,12 +94,16 @@ impl SigmfWriter {
                 json!({"core:extensions": [declaration], "prmg:clips": true})
             }),
         };
-        let first =
-            Capture { sample_start: 0, global_index: 0, center_hz: stream.center_hz, utc: stream.start_utc };
+        let first = WrittenCapture {
+            sample_start: 0,
+            global_index: 0,
+            center_hz: stream.center_hz,
+            utc: stream.start_utc,
+        };
         let writer = Self {
             samples: Samples::new(Output::create(&data_path, options.force)?, stream.format.into()),
             meta_path,
-            metadata: Metadata { global, captures: vec![first], annotations: [] },
+            metadata: WrittenMetadata { global, captures: vec![first], annotations: [] },
             pending: None,
         };
         writer.save_metadata()?;
@@ -124,16 +128,16 @@ impl SigmfWriter {
 
     /// Notes the centre from the next sample on, and when that sample was taken.
     pub fn capture(&mut self, center_hz: Option<f64>, utc: Option<Timestamp>) {
-        self.pending = Some(Capture { center_hz, utc, ..self.next_capture(0) });
+        self.pending = Some(WrittenCapture { center_hz, utc, ..self.next_capture(0) });
     }
 
     /// A capture that carries on from the last, with `lost_samples` between them.
-    fn next_capture(&self, lost_samples: u64) -> Capture {
+    fn next_capture(&self, lost_samples: u64) -> WrittenCapture {
         let last = self.pending.unwrap_or(self.metadata.captures[self.metadata.captures.len() - 1]);
         let sample_start = self.samples.count();
         let elapsed = (sample_start - last.sample_start).saturating_add(lost_samples);
         let elapsed_s = elapsed as f64 / self.metadata.global.sample_rate_hz;
-        Capture {
+        WrittenCapture {
             sample_start,
             global_index: last.global_index.saturating_add(elapsed),
             center_hz: last.center_hz,

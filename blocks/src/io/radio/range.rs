@@ -2,14 +2,14 @@
 
 /// The values that a setting takes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Span {
+pub(super) struct SettingRange {
     pub least: f64,
     pub most: f64,
     /// Zero if it takes any value.
     pub step: f64,
 }
 
-impl Span {
+impl SettingRange {
     pub(super) fn contains(self, value: f64) -> bool {
         (self.least..=self.most).contains(&value)
     }
@@ -24,14 +24,18 @@ impl Span {
 }
 
 /// The least value of `spans` that is `wanted` or more, else their greatest. `wanted` if there are none.
-pub(super) fn at_least(spans: &[Span], wanted: f64) -> f64 {
+pub(super) fn at_least(spans: &[SettingRange], wanted: f64) -> f64 {
     let above = spans.iter().filter(|span| span.most >= wanted).map(|span| span.least.max(wanted));
     (above.reduce(f64::min)).or_else(|| Some(hull(spans)?.most)).unwrap_or(wanted)
 }
 
 /// From the least of `spans` to the greatest.
-pub(super) fn hull(spans: &[Span]) -> Option<Span> {
-    let join = |a: Span, b: Span| Span { least: a.least.min(b.least), most: a.most.max(b.most), step: 0.0 };
+pub(super) fn hull(spans: &[SettingRange]) -> Option<SettingRange> {
+    let join = |a: SettingRange, b: SettingRange| SettingRange {
+        least: a.least.min(b.least),
+        most: a.most.max(b.most),
+        step: 0.0,
+    };
     spans.iter().copied().reduce(join)
 }
 

@@ -25,7 +25,7 @@ const STAMP_SLACK_S: f64 = 10.0;
 
 /// A stretch of the stream.
 #[derive(Debug, PartialEq)]
-pub(super) enum Piece {
+pub(super) enum Segment {
     Samples(Vec<u8>),
     Gap(u64),
 }
@@ -52,7 +52,7 @@ struct Held {
 }
 
 #[derive(Debug)]
-pub(super) struct Timeline {
+pub(super) struct SampleClock {
     rate_hz: f64,
     sample_bytes: usize,
     /// The samples in one of the driver's blocks. `None` for a stream that is only ever delayed.
@@ -66,10 +66,10 @@ pub(super) struct Timeline {
     /// The last arrival's timestamp and length.
     last_stamp: Option<(i64, u64)>,
     held: Option<Held>,
-    pieces: Vec<Piece>,
+    segments: Vec<Segment>,
 }
 
-impl Timeline {
+impl SampleClock {
     pub(super) fn new(rate_hz: f64, sample_bytes: usize, block: Option<u64>) -> Self {
         Self {
             rate_hz,
@@ -81,7 +81,7 @@ impl Timeline {
             stamps: Stamps::OnTrial(0),
             last_stamp: None,
             held: Some(Held::default()),
-            pieces: Vec::new(),
+            segments: Vec::new(),
         }
     }
 
@@ -97,8 +97,8 @@ impl Timeline {
     }
 
     /// Takes out what is ready, in order.
-    pub(super) fn take(&mut self) -> Vec<Piece> {
-        std::mem::take(&mut self.pieces)
+    pub(super) fn take(&mut self) -> Vec<Segment> {
+        std::mem::take(&mut self.segments)
     }
 
     /// Samples have come at `now_s`. `stamp_ns` is the driver's time for the first of them.
@@ -119,7 +119,7 @@ impl Timeline {
         let waited = silence_s >= self.seconds(count) / 2.0;
         let Some(held) = &mut self.held else {
             self.least_lag_s = self.least_lag_s.map(|least_s| least_s.min(lag_s));
-            return self.pass(Piece::Samples(bytes));
+            return self.pass(Segment::Samples(bytes));
         };
         held.blocks.push((lag_s, bytes));
         held.samples += count;
@@ -143,7 +143,7 @@ impl Timeline {
         let earlier = self.held.replace(Held { after_overflow: true, ..Held::default() });
         // Samples between two losses cannot be placed, but their time has passed.
         if let Some(earlier) = earlier.filter(|held| held.samples > 0 && self.least_lag_s.is_some()) {
-            self.pass(Piece::Gap(earlier.samples));
+            self.pass(Segment::Gap(earlier.samples));
         }
     }
 
@@ -161,9 +161,9 @@ impl Timeline {
             while let Some((_, bytes)) = blocks.next_if(|(lag_s, _)| lost_s > 0.0 && *lag_s > stale_s) {
                 lost += self.count(&bytes);
             }
-            self.pass(Piece::Gap(lost));
+            self.pass(Segment::Gap(lost));
         }
-        blocks.for_each(|(_, bytes)| self.pass(Piece::Samples(bytes)));
+        blocks.for_each(|(_, bytes)| self.pass(Segment::Samples(bytes)));
     }
 
     fn read_stamp(&mut self, stamp_ns: i64, count: u64, block: u64, silence_s: f64) {
@@ -183,7 +183,7 @@ impl Timeline {
                 }
                 if plausible && self.position > 0 && (just_overflowed || self.held.is_none()) {
                     self.held = None;
-                    self.pass(Piece::Gap(jump.round() as u64));
+                    self.pass(Segment::Gap(jump.round() as u64));
                 } else {
                     self.overflow();
                 }
@@ -192,12 +192,12 @@ impl Timeline {
         }
     }
 
-    fn pass(&mut self, piece: Piece) {
-        self.position += match &piece {
-            Piece::Samples(bytes) => self.count(bytes),
-            Piece::Gap(lost) => *lost,
+    fn pass(&mut self, segment: Segment) {
+        self.position += match &segment {
+            Segment::Samples(bytes) => self.count(bytes),
+            Segment::Gap(lost) => *lost,
         };
-        self.pieces.push(piece);
+        self.segments.push(segment);
     }
 
     fn count(&self, bytes: &[u8]) -> u64 {
@@ -222,7 +222,7 @@ mod tests {
 
     /// A driver whose blocks of 10 ms hold their own number.
     struct Driver {
-        timeline: Timeline,
+        sample_clock: SampleClock,
         /// Its timestamps run this many times as fast as they should.
         stamp_speed: f64,
         /// Its seconds are this long.
@@ -231,7 +231,7 @@ mod tests {
 
     impl Driver {
         fn new(stamp_speed: f64) -> Self {
-            Self { timeline: Timeline::new(RATE_HZ, 4, Some(BLOCK)), stamp_speed, second_s: 1.0 }
+            Self { sample_clock: SampleClock::new(RATE_HZ, 4, Some(BLOCK)), stamp_speed, second_s: 1.0 }
         }
 
         /// Delivers `blocks` as they fill, up to 2 ms late, but none before `from_s`.
@@ -240,20 +240,20 @@ mod tests {
                 let filled_s = START_S + 0.01 * self.second_s * f64::from(block + 1);
                 let now_s = (filled_s + 0.001 * f64::from(block % 3)).max(from_s);
                 let stamp_ns = (1e7 * f64::from(block) * self.stamp_speed) as i64;
-                self.timeline.arrive(now_s, block.to_le_bytes().repeat(BLOCK as usize), stamp_ns);
+                self.sample_clock.arrive(now_s, block.to_le_bytes().repeat(BLOCK as usize), stamp_ns);
             }
         }
 
         /// The numbers of the blocks passed on, the gaps, and the worst error in a block's place.
         fn outcome(&mut self) -> (Vec<u32>, Vec<u64>, u64) {
             let (mut blocks, mut gaps, mut position, mut worst) = (vec![], vec![], 0u64, 0);
-            for piece in self.timeline.take() {
-                match piece {
-                    Piece::Gap(lost) => {
+            for segment in self.sample_clock.take() {
+                match segment {
+                    Segment::Gap(lost) => {
                         gaps.push(lost);
                         position += lost;
                     }
-                    Piece::Samples(bytes) => {
+                    Segment::Samples(bytes) => {
                         let block = u32::from_le_bytes(bytes[..4].try_into().unwrap());
                         worst = worst.max(position.abs_diff(u64::from(block) * BLOCK));
                         blocks.push(block);
@@ -271,7 +271,7 @@ mod tests {
             let mut driver = Driver::new(1.0);
             driver.deliver(0..50, 0.0);
             if reported {
-                driver.timeline.overflow();
+                driver.sample_clock.overflow();
             }
             driver.deliver(87..120, 2.0);
             let (blocks, gaps, worst) = driver.outcome();
@@ -284,7 +284,7 @@ mod tests {
         for stamp_speed in [0.0, 2.0] {
             let mut driver = Driver::new(stamp_speed);
             driver.deliver(0..50, 0.0);
-            driver.timeline.overflow();
+            driver.sample_clock.overflow();
             driver.deliver(140..250, START_S + 2.0);
             let (blocks, gaps, worst) = driver.outcome();
             assert_eq!((gaps.len(), blocks.last()), (1, Some(&249)));
@@ -296,7 +296,7 @@ mod tests {
     fn a_loss_behind_the_queue_lies_within_the_gap_too() {
         let mut driver = Driver::new(0.0);
         driver.deliver(0..50, 0.0);
-        driver.timeline.overflow();
+        driver.sample_clock.overflow();
         driver.deliver(50..65, START_S + 2.0);
         driver.deliver(180..250, START_S + 2.0);
         assert!(driver.outcome().2 < 100);
@@ -307,7 +307,7 @@ mod tests {
         let mut driver = Driver::new(0.0);
         driver.deliver(0..50, 0.0);
         for first in [60, 70, 80] {
-            driver.timeline.overflow();
+            driver.sample_clock.overflow();
             driver.deliver(first..first + 2, 0.0);
         }
         driver.deliver(82..120, 0.0);
@@ -330,7 +330,7 @@ mod tests {
     fn a_slow_crystal_does_not_lengthen_a_gap() {
         let mut driver = Driver { second_s: 1.0001, ..Driver::new(0.0) };
         driver.deliver(0..10_000, 0.0);
-        driver.timeline.overflow();
+        driver.sample_clock.overflow();
         driver.deliver(10_020..10_050, 0.0);
         assert!(driver.outcome().2 < 100);
     }
@@ -339,7 +339,7 @@ mod tests {
     fn the_start_is_found_although_the_first_samples_come_late() {
         let mut driver = Driver::new(0.0);
         driver.deliver(0..40, START_S + 0.2);
-        assert!((driver.timeline.start_s().unwrap() - START_S).abs() < 0.001);
+        assert!((driver.sample_clock.start_s().unwrap() - START_S).abs() < 0.001);
         assert_eq!(driver.outcome(), ((0..40).collect(), vec![], 0));
     }
 }
