@@ -1,5 +1,6 @@
 //! End-to-end tests of the `prmg` binary.
 
+mod architecture;
 mod check;
 mod demo;
 mod monitor;

@@ -1,0 +1,124 @@
+//! Reads the sources, and holds them to the map in `docs/contributing.md`.
+
+mod source;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use source::{Crate, Module};
+
+/// A library's top-level modules. Each may import only those on a later line.
+type Layers = &'static [&'static [&'static str]];
+
+const BLOCKS: Layers = &[
+    &["transmit", "receive"],
+    &["io"],
+    &["stream"],
+    &["dsp"],
+    &["reading"],
+    &["sample"],
+    &["signal"],
+    &["error"],
+];
+const FLIGHTCHECK: Layers =
+    &[&["judge"], &["report"], &["measure"], &["flight"], &["input"], &["outcome"], &["statistics"]];
+const FOLDERS: [&str; 4] = ["blocks", "flowgraphs", "apps/flightcheck", "apps/prmg"];
+
+fn upward_imports(sources: &Crate, layers: Layers) -> Vec<String> {
+    let layer = |name: &String| layers.iter().position(|names| names.contains(&name.as_str()));
+    let tops: BTreeSet<_> = sources.modules().filter_map(|module| module.first()).collect();
+    let unlisted =
+        tops.into_iter().filter(|top| layer(top).is_none()).map(|top| format!("{top} is in no layer"));
+    let upward = sources.imports().into_iter().filter(|(from, to)| match (from.first(), to.first()) {
+        (Some(from), Some(to)) => from != to && layer(from) >= layer(to),
+        _ => false,
+    });
+    unlisted
+        .chain(upward.map(|(from, to)| format!("{} imports {}", from.join("::"), to.join("::"))))
+        .collect()
+}
+
+/// The imports that are part of a circle, of two modules or more.
+///
+/// An import counts between the two modules at which the paths part. So `a::x` importing `b::y` is
+/// `a` importing `b`, and `a::x::y` importing an item of `a` is `a::x` importing `a`.
+fn circular_imports(imports: &BTreeSet<(Module, Module)>) -> Vec<String> {
+    let parted = |(from, to): &(Module, Module)| {
+        let shared = from.iter().zip(to).take_while(|(a, b)| a == b).count();
+        [from, to].map(|module| module.iter().take(shared + 1).cloned().collect::<Module>())
+    };
+    let edges: BTreeSet<_> = imports.iter().map(parted).collect();
+    let is_circular = |import: &&(Module, Module)| {
+        let [from, to] = parted(import);
+        let (mut reached, mut waiting) = (BTreeSet::new(), vec![&to]);
+        while let Some(module) = waiting.pop() {
+            let onward = edges.iter().filter(|edge| edge[0] == *module).map(|edge| &edge[1]);
+            waiting.extend(onward.filter(|next| reached.insert(*next)));
+        }
+        reached.contains(&from)
+    };
+    let circular = imports.iter().filter(is_circular);
+    circular.map(|(from, to)| format!("{} imports {}", from.join("::"), to.join("::"))).collect()
+}
+
+fn namesakes(sources: &Crate) -> Vec<String> {
+    let mut places = BTreeMap::<_, Vec<_>>::new();
+    for (module, name) in sources.private_types() {
+        places.entry(name).or_default().push(module.join("::"));
+    }
+    places.retain(|_, modules| modules.len() > 1);
+    places.iter().map(|(name, modules)| format!("{name} is in {}", modules.join(" and "))).collect()
+}
+
+#[track_caller]
+fn assert_none(faults: impl IntoIterator<Item = (&'static str, Vec<String>)>) {
+    let lines = faults
+        .into_iter()
+        .flat_map(|(folder, faults)| faults.into_iter().map(move |it| format!("{folder}: {it}")));
+    let lines: Vec<_> = lines.collect();
+    assert!(lines.is_empty(), "\n{}\n", lines.join("\n"));
+}
+
+#[test]
+fn imports_point_down_the_layers() {
+    let libraries = [("blocks", BLOCKS), ("apps/flightcheck", FLIGHTCHECK)];
+    assert_none(libraries.map(|(folder, layers)| (folder, upward_imports(&Crate::read(folder), layers))));
+}
+
+#[test]
+fn no_modules_import_each_other() {
+    // These two commands print clap's list of all commands, which they are a part of.
+    let prints_the_commands = |(from, to): &(Module, Module)| {
+        ["commands::completions", "commands::man"].contains(&from.join("::").as_str()) && to == &["cli"]
+    };
+    assert_none(FOLDERS.map(|folder| {
+        let mut imports = Crate::read(folder).imports();
+        imports.retain(|import| !prints_the_commands(import));
+        (folder, circular_imports(&imports))
+    }));
+}
+
+#[test]
+fn no_two_private_types_in_a_crate_share_a_name() {
+    assert_none(FOLDERS.map(|folder| (folder, namesakes(&Crate::read(folder)))));
+}
+
+#[test]
+fn each_kind_of_fault_is_found_and_a_re_export_hides_none() {
+    let sources = Crate::of([
+        ("lib", "mod high; mod low; mod new; pub use high::Top;"),
+        ("high", "mod part; pub use part::Top; struct Twin; fn f() { crate::low::g('\"') }"),
+        ("high/part", "use super::{Twin as Other}; pub struct Top; // crate::new::x"),
+        ("low", "mod child; use crate::{Top}; struct Twin; fn g() { child::h(\"crate::new::x\") }"),
+        ("low/child", "fn h() { super::g() } #[cfg(test)] mod tests { use crate::high; }"),
+        ("new", ""),
+    ]);
+    assert_eq!(
+        upward_imports(&sources, &[&["high"], &["low"]]),
+        ["new is in no layer", "low imports high::part"]
+    );
+    assert_eq!(
+        circular_imports(&sources.imports()),
+        ["high imports low", "low imports high::part", "low imports low::child", "low::child imports low"]
+    );
+    assert_eq!(namesakes(&sources), ["Twin is in high and low"]);
+}
