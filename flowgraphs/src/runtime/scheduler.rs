@@ -144,3 +144,102 @@ impl Scheduler for Lanes {
         self.spawn_on(0, future)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+    use std::thread::{self, ThreadId};
+    use std::time::Duration;
+
+    use futuresdr::blocks::{Apply, NullSink, VectorSource};
+    use futuresdr::futures::channel::oneshot;
+
+    use super::*;
+    use crate::runtime::{BUFFER_BYTES, new_flowgraph};
+
+    /// What `work` gives. The time limit only turns a hang into a failure.
+    fn without_hanging<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+        let (sender, outcome) = crossbeam_channel::bounded(1);
+        thread::spawn(move || sender.send(work()));
+        outcome.recv_timeout(Duration::from_secs(120)).expect("it ends")
+    }
+
+    /// The items that passed a block, each with the thread that handled it.
+    type Seen = Vec<(u32, ThreadId)>;
+
+    /// Runs the numbers below `count` from a source through three blocks to a sink, on these five lanes.
+    /// The second of the three panics at the number `fatal`. Gives what each of them saw.
+    fn run_chain(count: u32, lanes: [usize; 5], fatal: Option<u32>) -> Result<[Seen; 3], Error> {
+        let seen: [Arc<Mutex<Seen>>; 3] = Default::default();
+        let mut flowgraph = new_flowgraph(BUFFER_BYTES).unwrap();
+        let source = flowgraph.add(VectorSource::<u32>::new((0..count).collect()));
+        let [first, second, third] = [0, 1, 2].map(|index| {
+            let seen = seen[index].clone();
+            flowgraph.add(Apply::<_, u32, u32>::new(move |item: &u32| {
+                assert!(index != 1 || Some(*item) != fatal, "a staged panic");
+                seen.lock().unwrap().push((*item, thread::current().id()));
+                *item
+            }))
+        });
+        let sink = flowgraph.add(NullSink::<u32>::new());
+        flowgraph.stream(&source, |block| block.output(), &first, |block| block.input())?;
+        flowgraph.stream(&first, |block| block.output(), &second, |block| block.input())?;
+        flowgraph.stream(&second, |block| block.output(), &third, |block| block.input())?;
+        flowgraph.stream(&third, |block| block.output(), &sink, |block| block.input())?;
+        without_hanging(move || run(flowgraph, lanes.into()))?;
+        Ok(seen.map(|seen| seen.lock().unwrap().clone()))
+    }
+
+    #[test]
+    fn each_block_keeps_to_the_thread_of_its_lane_and_gets_every_item_in_order() {
+        // Several buffers' worth, so that each lane has to sleep and be woken.
+        let count = BUFFER_BYTES as u32;
+        let threads = run_chain(count, [0, 1, 2, 1, 0], None).unwrap().map(|seen| {
+            assert!(seen.iter().map(|(item, _)| *item).eq(0..count));
+            seen.iter().map(|(_, thread)| *thread).collect::<HashSet<_>>()
+        });
+        assert_eq!(threads.each_ref().map(HashSet::len), [1; 3]);
+        assert!(threads[0] == threads[2] && threads[0] != threads[1], "{threads:?}");
+    }
+
+    #[test]
+    fn an_input_that_ends_at_once_ends_the_run() {
+        for lanes in [[0; 5], [0, 1, 2, 3, 4], [4, 3, 2, 1, 0]] {
+            for count in [0, 1].repeat(20) {
+                assert_eq!(run_chain(count, lanes, None).unwrap()[2].len(), count as usize);
+            }
+        }
+    }
+
+    #[test]
+    fn a_block_that_panics_ends_the_run_with_an_error() {
+        for lanes in [[0; 5], [0, 1, 2, 1, 0]] {
+            assert!(run_chain(BUFFER_BYTES as u32, lanes, Some(1000)).is_err());
+        }
+    }
+
+    #[test]
+    fn a_sleeping_lane_is_woken_only_after_the_waking_task_has_returned() {
+        let lanes = Lanes { lanes: [Lane::default(), Lane::default()].into(), lane_of_block: [].into() };
+        let (wake, woken) = oneshot::channel();
+        let waiter = lanes.spawn_on(1, woken);
+        lanes.run_one(1);
+        let sleeper = lanes.clone();
+        let sleeper = thread::spawn(move || sleeper.run_one(1));
+        let watched = lanes.clone();
+        without_hanging(move || {
+            while !watched.lanes[1].queue().asleep {
+                thread::yield_now();
+            }
+        });
+
+        let waker = lanes.spawn_on(0, async move {
+            wake.send(7).unwrap();
+            TO_WAKE.get()
+        });
+        lanes.run_one(0);
+        assert_eq!(waker.now_or_never(), Some(Some(1 << 1)), "the task only notes whom to wake");
+        assert!(without_hanging(move || sleeper.join().unwrap()));
+        assert_eq!(waiter.now_or_never(), Some(Ok(7)));
+    }
+}
