@@ -8,5 +8,6 @@ mod pattern;
 mod radios;
 mod receive;
 mod recordings;
+mod released;
 mod support;
 mod transmit;

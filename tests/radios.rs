@@ -68,18 +68,6 @@ impl Drop for Live {
     }
 }
 
-#[cfg(feature = "soapy")]
-#[track_caller]
-fn wait_until(mut condition: impl FnMut() -> bool) {
-    use std::time::{Duration, Instant};
-
-    let deadline = Instant::now() + Duration::from_secs(30);
-    while !condition() {
-        assert!(Instant::now() < deadline, "it never happened");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-}
-
 fn count(run: &Run, state: &str) -> usize {
     run.rows().iter().filter(|row| row["state"] == state).count()
 }

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -28,6 +29,16 @@ pub fn shared(path: &str) -> PathBuf {
     let path = project("../shared").join(path);
     assert!(path.exists(), "{} is missing", path.display());
     path
+}
+
+/// Waits for `condition`. The time limit only turns a hang into a failure.
+#[track_caller]
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !condition() {
+        assert!(Instant::now() < deadline, "it never happened");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 /// A finished run of the binary.

@@ -10,8 +10,8 @@ use prmg_truth::Signal;
 use serde_json::Value;
 
 use super::bench::Bench;
-use super::{CHANNEL_HZ, Live, count, wait_until};
-use crate::support::{self, Run, assert_near, number};
+use super::{CHANNEL_HZ, Live, count};
+use crate::support::{self, Run, assert_near, number, wait_until};
 
 const RX: &str = "rx --channel 12 --json";
 const RAMP_S: f64 = 3.2;

@@ -8,8 +8,8 @@ use num_complex::{Complex32, Complex64};
 use prmg_blocks::io::radio;
 
 use super::bench::{self, Air, Bench};
-use super::{CHANNEL_HZ, Live, wait_until};
-use crate::support::{Run, assert_near, number};
+use super::{CHANNEL_HZ, Live};
+use crate::support::{Run, assert_near, number, wait_until};
 
 // The program's own ways out, so that a panic can be staged where the program has none.
 #[path = "../../apps/prmg/src/exit.rs"]
