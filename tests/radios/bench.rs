@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use crate::support::{self, Run};
 
-/// The folder of the compiled module, which is built again only when its sources change.
+/// The folder of the compiled module and clock, which are built again only when their sources change.
 static MODULE_FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     let sources = support::project("tests/radios/virtual");
     let mut files: Vec<_> = sources.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
@@ -20,16 +20,17 @@ static MODULE_FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut hasher = DefaultHasher::new();
     files.iter().for_each(|file| std::fs::read(file).unwrap().hash(&mut hasher));
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("virtual-radio-{:x}", hasher.finish()));
-    let module = folder.join("libvirtual.so");
-    if !module.exists() {
-        std::fs::create_dir_all(&folder).unwrap();
-        let draft = folder.join(format!("{}.draft", std::process::id()));
-        let mut compiler = Command::new("c++");
-        compiler
-            .args(["-std=c++17", "-O3", "-shared", "-fPIC", "module.cpp", "-lSoapySDR", "-o"])
-            .arg(&draft);
-        assert!(compiler.current_dir(sources).status().expect("a C++ compiler is installed").success());
-        std::fs::rename(draft, module).unwrap();
+    std::fs::create_dir_all(&folder).unwrap();
+    for (library, inputs) in
+        [("libvirtual.so", &["module.cpp", "-lSoapySDR"][..]), ("libclock.so", &["clock.cpp"])]
+    {
+        if !folder.join(library).exists() {
+            let draft = folder.join(format!("{}.draft", std::process::id()));
+            let mut compiler = Command::new("c++");
+            compiler.args(["-std=c++17", "-O3", "-shared", "-fPIC"]).args(inputs).arg("-o").arg(&draft);
+            assert!(compiler.current_dir(&sources).status().expect("a C++ compiler is installed").success());
+            std::fs::rename(draft, folder.join(library)).unwrap();
+        }
     }
     folder
 });
@@ -62,9 +63,11 @@ impl Bench {
     }
 
     /// Lets `command` find the virtual radio, and no module that the machine may have installed.
+    /// It then receives in simulated time; see `virtual/clock.cpp`.
     pub fn attach(&self, mut command: Command) -> Command {
         command.current_dir(self.folder()).env("SOAPY_SDR_ROOT", self.folder());
         command.env("SOAPY_SDR_PLUGIN_PATH", MODULE_FOLDER.join("libvirtual.so"));
+        command.env("LD_PRELOAD", MODULE_FOLDER.join("libclock.so"));
         command
     }
 

@@ -24,6 +24,8 @@ fn main() {
     let bench = bench::Bench::hearing(&Signal::new(128e3, 12.0), 912.8e6, 0.08);
     let line = format!("rx --channel 12 --rate 20M --duration {duration_s}s --json");
     let mut command = bench.command("hackrf,punctual=1", &line);
+    // In simulated time the program could never be late.
+    command.env_remove("LD_PRELOAD");
     let before_s = children_cpu_s();
     let run = support::Run::of(&mut command).exits(0);
 

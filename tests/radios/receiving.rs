@@ -4,7 +4,6 @@ use std::io::{Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use prmg_truth::Signal;
 use serde_json::Value;
@@ -156,15 +155,8 @@ fn a_recording_of_the_channel_alone_keeps_the_gap_too() {
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn time_is_kept_when_the_whole_program_is_held_up() {
-    let bench = ramp();
-    let mut live = Live::start(
-        &mut bench.command("hackrf,incognito=1,punctual=1", &format!("{RX} --rate 3M --duration 3s")),
-    );
-    live.await_valid_rows(1);
-    live.signal("STOP");
-    std::thread::sleep(Duration::from_millis(1100));
-    live.signal("CONT");
-    assert_time_is_kept(&live.finish().exits(0), 3.0, 0.03);
+    let radio = "hackrf,incognito=1,punctual=1,hold_up_at=0.4,hold_up_for=1.1";
+    assert_time_is_kept(&ramp().run(radio, &format!("{RX} --rate 3M --duration 3s")).exits(0), 3.0, 0.03);
 }
 
 #[test]
@@ -191,15 +183,12 @@ fn blocks_that_take_half_a_second_are_no_fault() {
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn readings_come_promptly_and_a_signal_ends_the_run_in_good_order() {
     let bench = steady();
-    let mut live = Live::start(&mut bench.command("rtlsdr", RX));
+    // The radio falls silent after 2 s, so no later sample can push out a row that the program holds back.
+    // Only the end of the run could, and that would be an error.
+    let mut live = Live::start(&mut bench.command("rtlsdr,unplug_at=2", RX));
     live.await_valid_rows(5);
-    let delay_s = |_| {
-        let row = live.row().unwrap();
-        SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64() - unix_s(&row)
-    };
-    // Load can only add to a delay, so the least shows what the program itself holds back.
-    let least_delay_s = (0..20).map(delay_s).fold(f64::INFINITY, f64::min);
-    assert!((0.0..0.25).contains(&least_delay_s), "{least_delay_s}");
+    let is_prompt = |row: Value| (0.0..0.25).contains(&(2.0 - number(&row, "time_s")));
+    assert!(std::iter::from_fn(|| live.row()).any(is_prompt));
     live.signal("INT");
     live.finish().exits(0);
     bench.event("close");

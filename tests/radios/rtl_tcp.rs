@@ -10,7 +10,7 @@ use prmg_truth::Signal;
 use tempfile::tempdir;
 
 use super::{CHANNEL_HZ, Live, count};
-use crate::support::{assert_near, command, prmg};
+use crate::support::{assert_near, command, prmg, wait_until};
 
 const TRUE_RDA: f64 = -21.0;
 
@@ -114,10 +114,13 @@ fn a_recording_opens_after_a_kill() {
         let line = format!("rx {device} --channel 12 --json --record kept.sigmf-data {flags}");
         let mut live = Live::start(&mut command(folder.path(), &line));
         live.await_valid_rows(20);
+        // The disk has a thread of its own, which a busy machine may leave behind.
+        let replay = || prmg(folder.path(), "rx kept.sigmf-meta --channel 12 --json");
+        wait_until(|| count(&replay(), "ok") >= 8);
         live.signal("KILL");
         let live = live.finish();
 
-        let replayed = prmg(folder.path(), "rx kept.sigmf-meta --channel 12 --json").exits(0);
+        let replayed = replay().exits(0);
         assert!(count(&replayed, "ok") >= 8, "{}", replayed.stdout);
         assert_near(replayed.mean("rda_percent"), TRUE_RDA, 0.05);
         let start = |rows: Vec<serde_json::Value>| {

@@ -67,6 +67,8 @@ struct Faults {
         : ppm(number_of(args, "ppm", 0)),
           overflow_s(number_of(args, "overflow_at", NEVER_S)),
           lost_s(number_of(args, "lose", 0)),
+          hold_up_s(number_of(args, "hold_up_at", NEVER_S)),
+          held_s(number_of(args, "hold_up_for", 0)),
           underflow_s(number_of(args, "underflow_at", NEVER_S)),
           unplug_s(number_of(args, "unplug_at", NEVER_S)),
           unplug_is_error(args.count("unplug_is_error") != 0),
@@ -76,6 +78,9 @@ struct Faults {
     double ppm;
     double overflow_s;
     double lost_s;
+    // The reader is held up once, as when its whole program is suspended.
+    double hold_up_s;
+    double held_s;
     double underflow_s;
     double unplug_s;
     bool unplug_is_error;

@@ -60,6 +60,10 @@ public:
         if (next >= bench.samples(bench.faults.unplug_s)) {
             return unplugged(bench.faults, timeout_us);
         }
+        if (next >= bench.samples(bench.faults.hold_up_s)) {
+            bench.faults.hold_up_s = NEVER_S;
+            sleep_s(bench.faults.held_s);
+        }
         if (next % block() == 0 && overflows()) {
             bench.diary.note("overflow", {{"resumes_s", bench.seconds(next)}});
             return SOAPY_SDR_OVERFLOW;

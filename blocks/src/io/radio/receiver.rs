@@ -15,6 +15,8 @@ use super::settings::{PATIENCE, Settings, Setup};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::{Error, Result};
 
+/// The name of the reading thread. The tests of the virtual radio know it by this, and simulate its clock.
+const THREAD_NAME: &str = "radio";
 /// How long one read waits.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(50);
 /// The samples that may wait for the decoder.
@@ -188,11 +190,12 @@ impl Receiver {
             began: Instant::now(),
             bytes_read: 0,
         };
-        std::thread::spawn(move || {
+        let thread = std::thread::Builder::new().name(THREAD_NAME.into()).spawn(move || {
             if let Err(cause) = pump.run(sample_clock) {
                 pump.send(Message::Failure(pump.settings.fault(cause)));
             }
         });
+        thread.map_err(|cause| settings.fault(format_args!("cannot start a thread to read it: {cause}")))?;
         // A radio that does nothing but overflow is not silent, yet never starts.
         let deadline = Instant::now() + 2 * PATIENCE;
         while receiver.info.start_utc.is_none() {
