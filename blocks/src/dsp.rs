@@ -1,4 +1,4 @@
-//! The few tuned primitives that the receiver's blocks are made of.
+//! Filters, oscillators, spectra and statistics. They know numbers, and nothing of beacons or files.
 
 mod band_pass;
 mod design;

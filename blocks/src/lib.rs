@@ -1,4 +1,37 @@
 //! Streaming blocks for the decimetre-band instrument landing system PRMG.
+//!
+//! A beacon keys its carrier with a burst of 2100 Hz pulses and then a burst of 1300 Hz pulses, every
+//! 80 ms. The difference of the two tones' amplitudes over their sum, called RDA, tells the pilot how
+//! far off the course or the glide path they are. These blocks make that signal and measure it:
+//!
+//! ```text
+//! pulse audio -> Σ/Δ modulator => antenna and channel combiner -> recording | radio
+//!
+//! recording | radio -> tuner -> envelope detector -> dual-tone estimator -> RDA computer -> readings
+//! ```
+//!
+//! The transmitter is [`pulse_audio`], [`modulator`], [`antenna`] and [`combiner`]. The receiver is
+//! [`tuner`], [`envelope`], [`estimator`] and [`rda`], with a [`filter_bank`] in front for many channels
+//! at once. [`io`] has the recordings and radios, and [`signal`] the facts of the waveform. Each block
+//! is a plain struct over slices, and has a FutureSDR block around it.
+//!
+//! # What travels in tags
+//!
+//! The transmitter's streams hold samples only. The receiver's also carry [`stream::Mark`]s, which are
+//! stream tags in a flowgraph and part of a [`stream::Piece`] on slices:
+//!
+//! | From | To | Marks |
+//! |---|---|---|
+//! | Source | Tuner | Lost samples; a new capture, with its centre frequency and time |
+//! | Tuner | Envelope detector | Lost or clipped samples; the stream's centre and start time; the mixer's frequency and phase |
+//! | Envelope detector | Estimator | Lost or clipped samples; centre and start time; each burst's timing, carrier offset and quadrature part |
+//!
+//! The estimator cannot work without these marks, so a block between two of ours must pass tags on and
+//! keep the sample rate. [`stream`] shows how.
+//!
+//! # Other crates
+//!
+//! The crates whose types appear in our signatures are re-exported, so that their versions always match.
 
 mod dsp;
 mod error;
@@ -10,7 +43,7 @@ pub mod signal;
 pub mod stream;
 mod transmit;
 
-pub use {crossbeam_channel, futuresdr, jiff, num_complex};
+pub use {bytemuck, crossbeam_channel, futuresdr, jiff, num_complex};
 
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};

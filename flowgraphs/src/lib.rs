@@ -1,4 +1,20 @@
 //! The PRMG flowgraphs: settings in, a running flowgraph out.
+//!
+//! ```text
+//! transmit  pulse audio -> Σ/Δ modulator => combiner -> sink
+//! receive   source -> tuner -> envelope detector -> dual-tone estimator -> RDA computer -> events
+//! scan      source -> filter bank => for each channel, the chain of `receive` from its tuner on
+//! ```
+//!
+//! Each of [`transmit`], [`receive`] and [`scan`] wires the blocks of [`prmg_blocks`] and starts them on
+//! threads of their own. The [`Running`] that comes back delivers events, stops the run, and gives its
+//! first error. Call [`isolate_runtime`] first in `main`.
+//!
+//! Between the receiver's blocks, stream tags carry lost and clipped samples, the centre frequency and
+//! start time, the tuner's mixer, and the timing of each burst; [`prmg_blocks`] lists them. No tag leaves
+//! a flowgraph: what they say comes out in the time, the frequency and the state of each reading.
+//!
+//! The crates whose types appear in our signatures are re-exported, so that their versions always match.
 
 mod chain;
 mod outlet;
@@ -6,5 +22,7 @@ pub mod receive;
 mod runtime;
 pub mod scan;
 pub mod transmit;
+
+pub use {crossbeam_channel, jiff, prmg_blocks};
 
 pub use runtime::{Running, isolate_runtime};

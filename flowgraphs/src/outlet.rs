@@ -13,7 +13,7 @@ use prmg_blocks::Reading;
 const RECORDING_EVENTS: usize = 256;
 /// Ten minutes of one beacon's rows.
 const LIVE_EVENTS: usize = 8192;
-/// What is merely offered is dropped when this many events wait.
+/// An event given to [`Outlet::offer`] is dropped when this many others wait.
 const OFFER_BACKLOG: usize = 64;
 
 pub(crate) struct Outlet<E> {

@@ -4,6 +4,16 @@
 //! the receiver gave against the angle at which the antenna really was. [`judge`] does all of that and
 //! holds the results against [`Limits`]; a [`Report`] shows them as one HTML page.
 //!
+//! ```text
+//! track, site -> trajectory -> runs --+
+//!                                     +-> clock alignment -> measure each run -> limits -> check -> report
+//! rows -------------------------------+
+//! ```
+//!
+//! This crate takes readings, not samples, so it has no flowgraph and no stream tags: the time, the state
+//! and the uncertainty are fields of each row. [`jiff`] and [`prmg_blocks`] are re-exported, since their
+//! types appear in our signatures.
+//!
 //! ```no_run
 //! use std::path::Path;
 //!

@@ -1,4 +1,4 @@
-//! Means, percentiles and least squares.
+//! Means, percentiles, a robust estimate of noise, and linear least squares by the normal equations.
 
 /// From a standard uncertainty to one that covers 95 %.
 pub(crate) const COVERAGE_FACTOR: f64 = 2.0;
@@ -48,15 +48,16 @@ pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)
     values.into_iter().map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
-/// The standard deviation of white noise on a smooth curve, from its second differences. The median
-/// makes it blind to corners and steps.
-pub(crate) fn roughness(values: &[f64]) -> f64 {
+/// The standard deviation of white noise on a smooth curve, from the median absolute second difference.
+/// The median makes it blind to corners and steps. A second difference has 1 + 4 + 1 times the variance.
+pub(crate) fn white_noise_sigma(values: &[f64]) -> f64 {
     const MEDIAN_OF_ABSOLUTE_NORMAL: f64 = 0.6745;
-    let kinks = values.windows(3).map(|three| (three[0] - 2.0 * three[1] + three[2]).abs());
-    median(kinks).unwrap_or(0.0) / (MEDIAN_OF_ABSOLUTE_NORMAL * 6f64.sqrt())
+    let second_differences = values.windows(3).map(|three| (three[0] - 2.0 * three[1] + three[2]).abs());
+    median(second_differences).unwrap_or(0.0) / (MEDIAN_OF_ABSOLUTE_NORMAL * 6f64.sqrt())
 }
 
-/// How many independent values a series of residuals is worth, by its correlation with itself.
+/// The effective sample size of `residuals`, taken as an AR(1) process with the correlation ρ at lag one.
+/// The variance of its mean is that of white noise times Σ ρ^|k| = (1 + ρ)/(1 - ρ).
 pub(crate) fn independent_count(residuals: &[f64]) -> f64 {
     let power: f64 = residuals.iter().map(|value| value * value).sum();
     let shared: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
@@ -110,7 +111,8 @@ impl<const N: usize> Fit<N> {
         dot(&self.coefficients, terms)
     }
 
-    /// How much a value with the terms `of` counts in the fit at the terms `at`.
+    /// How much a value with the terms `of` counts in the fit at the terms `at`: an element of the hat matrix.
+    /// With the same terms twice, it is the variance of the fit there, for values of variance one.
     pub fn weight(&self, at: &[f64; N], of: &[f64; N]) -> f64 {
         dot(at, &self.covariance.map(|row| dot(&row, of)))
     }

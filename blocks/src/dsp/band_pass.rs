@@ -1,7 +1,7 @@
-//! The first, coarse step down from a wide input.
+//! The first, coarse decimation of a wide input: a frequency-translating FIR filter with a CIC response.
 //!
-//! The filter's taps are shifted_fir to the wanted frequency, so the input needs no mixing: only the few
-//! samples that remain are mixed, by whoever takes them.
+//! The low-pass taps are shifted up to the wanted frequency, so the input needs no mixing at its full
+//! rate. The band comes out aliased, and the caller mixes it to zero at the lower rate.
 
 use bytemuck::cast_slice;
 use num_complex::Complex32;
@@ -84,6 +84,7 @@ fn filtered_format(format: SampleFormat) -> SampleFormat {
     if format == SampleFormat::Audio { SampleFormat::Cf32 } else { format }
 }
 
+/// The low-pass `shape` times `e^(-2πi·frequency·n)`, with `n` counted from its middle tap.
 fn shifted_fir(format: SampleFormat, shape: &[f64], decimation: usize, frequency: f64) -> Fir {
     let mut taps: Vec<_> = shape.iter().map(|tap| Complex32::from(*tap as f32)).collect();
     Oscillator::new(frequency * (shape.len() / 2) as f64, -frequency).mix(&mut taps);

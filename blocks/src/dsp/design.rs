@@ -1,4 +1,4 @@
-//! Filters and windows from their specifications.
+//! Filter design: the Hann window, the CIC response, and Kaiser-window low-pass filters.
 
 use std::f64::consts::{PI, TAU};
 
@@ -14,8 +14,8 @@ pub(crate) fn hann(length: usize) -> Vec<f32> {
 /// The order of [`cic_taps`]. Within a tenth of the output rate, aliases are 74 dB down.
 const CIC_ORDER: i32 = 4;
 
-/// Four running means of `decimation` samples in a row, as taps: the shortest filter that has a
-/// fourfold zero at every frequency that the decimation folds onto the wanted one.
+/// The impulse response of a fourth-order CIC decimator, as FIR taps: four running means of `decimation`
+/// samples in cascade. It has a fourfold zero at every frequency that the decimation folds onto zero.
 pub(super) fn cic_taps(decimation: usize) -> Vec<f64> {
     (0..CIC_ORDER).fold(vec![1.0], |taps, _| {
         let tap = |index: Option<usize>| index.and_then(|index| taps.get(index)).copied().unwrap_or(0.0);
@@ -28,13 +28,20 @@ pub(super) fn cic_taps(decimation: usize) -> Vec<f64> {
 }
 
 /// The gain of [`cic_taps`] at `frequency`, in cycles per output sample and not zero.
+///
+/// One running mean of `R` samples is a geometric series, whose magnitude is `sin(πf) / (R·sin(πf/R))`.
 pub(super) fn cic_gain(decimation: usize, frequency: f64) -> f64 {
     let angle = PI * frequency;
     (angle.sin() / (decimation as f64 * (angle / decimation as f64).sin())).powi(CIC_ORDER)
 }
 
-/// An odd number of symmetric taps that follow `gain`, which is 1 at zero, up to `pass` and are `rejection_db` down from
-/// `stop` on, both in cycles per sample. The ripple is as small as the rejection is large.
+/// A Kaiser-window low-pass with droop compensation. It has an odd number of symmetric taps.
+///
+/// It follows `gain` up to `pass`, and is `rejection_db` down from `stop` on. Both are in cycles per
+/// sample, and `gain` must be 1 at zero. The passband's ripple is as large as the stopband's.
+///
+/// The length and β are by Kaiser's empirical formulas (1974), as `futuredsp::firdes::kaiser` gives
+/// them. This β holds for a rejection of more than 50 dB.
 pub(crate) fn kaiser_low_pass(
     pass: f64,
     stop: f64,
@@ -73,6 +80,7 @@ pub(crate) fn kaiser_low_pass(
     taps.into_iter().map(|tap| tap / total).collect()
 }
 
+/// The modified Bessel function I₀, by its power series `Σ ((x/2)ᵏ / k!)²`.
 fn bessel_i0(x: f64) -> f64 {
     let terms = (1..32).scan(1.0, |term, k| {
         *term *= (x / (2.0 * f64::from(k))).powi(2);

@@ -1,4 +1,7 @@
-//! Brings one channel of a wide input down to a narrow band around zero.
+//! A digital downconverter (DDC): brings one channel of a wide input to a narrow band around zero.
+//!
+//! It decimates in two stages. The coarse one is a band-pass with a CIC response. After the mixer, the
+//! sharp one is a Kaiser-window low-pass that also undoes the CIC's droop.
 //!
 //! The middle 80 % of the output band is flat within 0.001 dB where the tones lie, and whatever
 //! could fold into it is 74 dB down or more. Output `n` describes the instant of input `n·decimation`.
@@ -10,7 +13,8 @@ use super::design::cic_gain;
 use super::{BandPass, Fir, Oscillator, Windows, kaiser_low_pass, vectorized};
 use crate::sample::SampleFormat;
 
-/// The coarse filter stops at this multiple of the output rate; the sharp one does the rest.
+/// The coarse stage decimates to this multiple of the output rate, and the sharp one does the rest. The
+/// passband then ends at a tenth of the coarse rate, where the CIC's aliases are 74 dB down.
 const COARSE_OVERSAMPLING: f64 = 4.0;
 const PASSBAND_SHARE: f64 = 0.4;
 const REJECTION_DB: f64 = 90.0;
@@ -101,6 +105,7 @@ impl Downconverter {
     }
 }
 
+/// Sets to zero each part that is no number, or is larger than [`LARGEST_SAMPLE`].
 pub(crate) fn silence_damage(samples: &mut [Complex32]) {
     vectorized(
         #[inline(always)]
@@ -112,6 +117,7 @@ pub(crate) fn silence_damage(samples: &mut [Complex32]) {
     );
 }
 
+/// The decimations of the coarse and of the sharp stage.
 fn decimations(rate_hz: f64, least_output_rate_hz: f64) -> (usize, usize) {
     // A longer coarse filter could overflow the sums of the integer code.
     const MOST_COARSE: usize = 640;

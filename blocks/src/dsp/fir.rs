@@ -1,4 +1,4 @@
-//! The decimating filter with complex taps: the one loop that sees every sample of a wide input.
+//! A decimating FIR filter with complex taps, in SIMD: the one loop that sees every sample of a wide input.
 //!
 //! It reads the input's own bytes. Integer samples are multiplied by 15-bit integer taps, 16 samples
 //! to an instruction with AVX-512 and 8 with AVX2; floats use whatever vectors the processor has.

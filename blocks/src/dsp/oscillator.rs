@@ -1,4 +1,4 @@
-//! A numerically controlled oscillator that neither drifts nor depends on how its input is cut.
+//! A numerically controlled oscillator (NCO) that neither drifts nor depends on how its input is cut.
 
 use std::f64::consts::TAU;
 

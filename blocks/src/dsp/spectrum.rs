@@ -1,4 +1,4 @@
-//! Spectra, and the frequency of a line.
+//! The Hann-windowed periodogram, and the frequency of a spectral line by parabolic interpolation.
 
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
@@ -67,13 +67,15 @@ impl Spectrum {
 }
 
 /// Where a parabola through three equally spaced values peaks, in steps from the middle one.
+///
+/// Its slope there is `(after - before) / 2` and its second derivative is `-bend`; the peak lies at their ratio.
 pub(crate) fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
     let bend = 2.0 * peak - before - after;
     if bend > 0.0 && bend.is_finite() { (0.5 * (after - before) / bend).clamp(-0.5, 0.5) } else { 0.0 }
 }
 
-/// The frequency within `±range` cycles per sample at which a few `samples` add up best, and their
-/// mean amplitude there.
+/// The peak of the periodogram of a few `samples` within `±range` cycles per sample: its frequency, and
+/// the amplitude there. A grid of 0.4 bins finds the main lobe, and two parabolic steps refine it.
 pub(crate) fn find_line(samples: &[Complex64], range: f64) -> (f64, f64) {
     let amplitude = |frequency: f64| {
         let turn = phasor(frequency);

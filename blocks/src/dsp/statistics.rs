@@ -1,4 +1,4 @@
-//! Sums that vectorize, and averages that outliers do not move.
+//! A dot product that vectorizes, and robust averages: the median and the winsorized mean.
 
 use std::collections::VecDeque;
 
@@ -21,9 +21,12 @@ pub(crate) fn sum_by<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> 
 }
 
 /// The mean that the bins of a power spectrum would have without the lines among them.
+///
+/// This is a winsorized mean: bins are limited to three times the mean, until the mean settles.
 #[inline(always)]
 pub(crate) fn noise_floor(power: &[f32]) -> f32 {
-    // Cutting noise off at three times its mean, over and over, settles at this share of the mean.
+    // The power of a noise bin is exponentially distributed. Limited to 3u times its true mean, it has
+    // the mean 1 - e^(-3u) times that. So the iteration settles at u = 1 - e^(-3u), which is 0.94.
     const KEPT_SHARE: f32 = 0.94;
     let mut mean = f32::MAX / 4.0;
     for _ in 0..12 {

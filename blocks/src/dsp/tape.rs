@@ -1,4 +1,4 @@
-//! The recent part of an endless stream, addressed by position in the whole.
+//! A sliding buffer: the recent part of an endless stream, addressed by position in the whole stream.
 
 use std::ops::Range;
 

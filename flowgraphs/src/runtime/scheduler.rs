@@ -1,4 +1,4 @@
-//! A FutureSDR scheduler that gives each block a fixed thread, called its lane.
+//! A cooperative FutureSDR scheduler with static affinity: each block has a fixed thread, called its lane.
 //!
 //! FutureSDR's own has three faults for us, all seen on a busy machine:
 //! - A block wakes its neighbour while it holds the spin lock of their buffer. The woken thread often
@@ -61,7 +61,8 @@ struct Lanes {
     lane_of_block: Arc<[usize]>,
 }
 
-/// Runs `flowgraph` to its end. `lane_of_block` is indexed by block, and what it lacks is lane 0.
+/// Runs `flowgraph` to its end. `lane_of_block` is indexed by block, and a block that it
+/// does not list runs on lane 0. There may be 64 lanes at most.
 pub(super) fn run(flowgraph: Flowgraph, lane_of_block: Vec<usize>) -> Result<(), Error> {
     let count = lane_of_block.iter().max().map_or(1, |last| last + 1);
     let lanes =

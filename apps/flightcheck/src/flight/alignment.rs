@@ -1,7 +1,10 @@
-//! Lines up the recording's clock with the track's.
+//! Time-delay estimation by least squares: lines up the recording's clock with the track's.
 //!
-//! An aircraft never holds its course exactly. Its weaving shows in both the readings and the track,
-//! and the clock's error is the shift at which one curve of RDA against angle fits all runs best.
+//! An aircraft never holds its course exactly. Its weaving shows in both the readings and the track.
+//! For each shift on a grid, one cubic of RDA against angle is fitted to probes, which are instants
+//! spread over all runs. The clock's error is the shift with the least mean square residual.
+//!
+//! The thresholds in this module are empirical, and have no derivation. `tests/check/clocks.rs` holds them.
 
 use jiff::Timestamp;
 
@@ -21,15 +24,15 @@ const USUAL_S: f64 = 33.0;
 const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
 const PROBE_STEP_S: f64 = 0.5;
-/// Noise is forgotten after this many probes, and weaving is not.
-const SLOW_PROBES: usize = 4;
+/// At a lag of this many probes, noise is no longer correlated with itself, and weaving still is.
+const SLOW_LAG_PROBES: usize = 4;
 const MOST_PROBES: usize = 3000;
-/// A fit can tell no less than this apart, however clean the readings: its curve is only near the beacon's.
-const LEAST_MISFIT_PERCENT: f64 = 0.05;
-/// Shifts within this many standard uncertainties of the best are its rivals.
+/// Smaller residuals than this tell nothing, however clean the readings: a cubic is only near the beacon's curve.
+const LEAST_RESIDUAL_PERCENT: f64 = 0.05;
+/// Shifts within this many standard uncertainties of the best count as fitting as well.
 const RIVAL_SIGMAS: f64 = 3.0;
-/// The flight shows the offset only if all rivals lie this near to the best.
-const WIDEST_DOUBT_S: f64 = 2.0;
+/// The flight shows the offset only if all shifts that fit as well lie this near to the best.
+const LARGEST_ERROR_BOUND_S: f64 = 2.0;
 /// A GPS receiver counts weeks in ten bits.
 const ROLLOVER_S: f64 = 1024.0 * WEEK_S;
 
@@ -89,7 +92,8 @@ pub(crate) fn find_offset(
     // A shift that leaves few readings to fit would fit them well.
     let fewest = trials.iter().map(|trial| trial.count).max()? / 2;
     trials.retain(|trial| trial.count > fewest);
-    let best = |trials: &[Trial]| trials.iter().min_by(|a, b| a.misfit.total_cmp(&b.misfit)).copied();
+    let best =
+        |trials: &[Trial]| trials.iter().min_by(|a, b| a.mean_square.total_cmp(&b.mean_square)).copied();
     trials.extend(steps(best(&trials)?.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
     let overall = best(&trials)?;
     // Regular weaving repeats itself. A large offset must therefore fit distinctly better than a usual one.
@@ -98,14 +102,16 @@ pub(crate) fn find_offset(
     if let Some(rough) = best(&usual).filter(|_| !is_usual(&overall)) {
         trials.extend(steps(rough.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
     }
-    let is_inside = |trial: &Trial| trial.offset_s.abs() < USUAL_S - WIDEST_DOUBT_S;
-    if trials.iter().any(|trial| is_inside(trial) && trial.rivals(&overall)) {
+    let is_inside = |trial: &Trial| trial.offset_s.abs() < USUAL_S - LARGEST_ERROR_BOUND_S;
+    if trials.iter().any(|trial| is_inside(trial) && trial.fits_as_well_as(&overall)) {
         trials.retain(is_usual);
     }
     let best = best(&trials).filter(|best| best.explains_most && best.offset_s.abs() < SEARCH_S)?;
-    let rivals = trials.iter().filter(|trial| trial.rivals(&best));
-    let doubt_s = rivals.map(|trial| (trial.offset_s - best.offset_s).abs()).fold(FINE_STEP_S, f64::max);
-    (doubt_s <= WIDEST_DOUBT_S).then(|| Measured { value: best.offset_s, sigma: doubt_s / RIVAL_SIGMAS })
+    let plausible = trials.iter().filter(|trial| trial.fits_as_well_as(&best));
+    let error_bound_s =
+        plausible.map(|trial| (trial.offset_s - best.offset_s).abs()).fold(FINE_STEP_S, f64::max);
+    (error_bound_s <= LARGEST_ERROR_BOUND_S)
+        .then(|| Measured { value: best.offset_s, sigma: error_bound_s / RIVAL_SIGMAS })
 }
 
 /// Instants of the runs, each with its angle in halves of the sector, where RDA follows the angle.
@@ -127,23 +133,29 @@ fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row]) -> Vec<(f64, f64)> {
     probes.into_iter().step_by(stride).collect()
 }
 
+/// The fit at one shift.
 #[derive(Clone, Copy)]
 struct Trial {
     offset_s: f64,
     /// The mean square of what the curve leaves unexplained.
-    misfit: f64,
+    mean_square: f64,
+    /// The probes that have a reading, and their effective sample size.
     count: usize,
     independent: f64,
+    /// Whether the residuals are small against the swing of RDA, and hold nothing slow.
     explains_most: bool,
 }
 
 impl Trial {
-    fn rivals(&self, best: &Trial) -> bool {
-        let variance = best.misfit + LEAST_MISFIT_PERCENT.powi(2);
+    /// A likelihood-ratio test. With n independent probes, χ² rises by n times the rise of the mean square
+    /// over the variance, and k standard uncertainties are a rise of k².
+    fn fits_as_well_as(&self, best: &Trial) -> bool {
+        let variance = best.mean_square + LEAST_RESIDUAL_PERCENT.powi(2);
         let share = RIVAL_SIGMAS.powi(2) / best.independent;
-        // A distant shift is fitted to other readings, whose noise differs by chance.
-        let is_distant = (self.offset_s - best.offset_s).abs() > WIDEST_DOUBT_S;
-        self.misfit <= best.misfit + variance * if is_distant { share.sqrt() } else { share }.min(1.0)
+        // A distant shift is fitted to other readings, whose variance differs by chance, as 1/√n.
+        let is_distant = (self.offset_s - best.offset_s).abs() > LARGEST_ERROR_BOUND_S;
+        self.mean_square
+            <= best.mean_square + variance * if is_distant { share.sqrt() } else { share }.min(1.0)
     }
 }
 
@@ -154,20 +166,20 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// A Gaussian mean. Interpolation would pass less noise halfway between two rows, and draw the
-    /// search there.
+    /// RDA through a Gaussian smoothing kernel; `None` if the rows under it are few, or lie to one side.
+    /// Linear interpolation would pass less noise halfway between two rows, and draw the search there.
     fn rda_percent(&self, time_s: f64) -> Option<f64> {
         let first = self.rows.partition_point(|row| row.time_s < time_s - 3.5 * self.blur_s);
-        let (mut sum, mut weights, mut lean) = (0.0, 0.0, 0.0);
+        let (mut sum, mut weights, mut moment) = (0.0, 0.0, 0.0);
         for row in self.rows[first..].iter().take_while(|row| row.time_s <= time_s + 3.5 * self.blur_s) {
             if let Some(rda_percent) = row.rda_percent {
                 let x = (row.time_s - time_s) / self.blur_s;
                 let weight = (-0.5 * x * x).exp();
-                (sum, weights, lean) =
-                    (sum + weight * f64::from(rda_percent), weights + weight, lean + weight * x);
+                (sum, weights, moment) =
+                    (sum + weight * f64::from(rda_percent), weights + weight, moment + weight * x);
             }
         }
-        (weights > 1.0 && lean.abs() < 0.3 * weights).then(|| sum / weights)
+        (weights > 1.0 && moment.abs() < 0.3 * weights).then(|| sum / weights)
     }
 
     fn trial(&self, offset_s: f64) -> Option<Trial> {
@@ -182,11 +194,12 @@ impl Search<'_> {
         // Half a period of regular weaving away, the readings fit just as well upside down.
         let rises = pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0;
         // A whole period away they fit fairly, but leave a slow remainder, which noise does not.
-        let slow = mean(residuals.iter().zip(&residuals[SLOW_PROBES..]).map(|(early, late)| early * late))?;
+        let slow =
+            mean(residuals.iter().zip(&residuals[SLOW_LAG_PROBES..]).map(|(early, late)| early * late))?;
         let swing = rms(pairs.iter().map(|it| it.1 - mean_rda))?;
         rises.then_some(Trial {
             offset_s,
-            misfit: fit.scatter.powi(2),
+            mean_square: fit.scatter.powi(2),
             count: pairs.len(),
             independent: independent_count(&residuals),
             explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),

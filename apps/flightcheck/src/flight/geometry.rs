@@ -51,7 +51,7 @@ impl Position {
         )
     }
 
-    /// Above the threshold's level, which curves away below the plane.
+    /// Above the threshold's level, which at the distance d lies d²/2R below the plane.
     pub(crate) fn height_m(self) -> f64 {
         self.up_m + (self.along_m.powi(2) + self.right_m.powi(2)) / (2.0 * MEAN_RADIUS_M)
     }

@@ -7,7 +7,7 @@ use super::geometry::Position;
 use super::nominal::Nominal;
 use super::trajectory::Trajectory;
 use crate::input::rows::Row;
-use crate::statistics::roughness;
+use crate::statistics::white_noise_sigma;
 
 /// A valid reading and where it was taken.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +41,7 @@ pub(crate) struct Hole {
     pub lack: Lack,
 }
 
-/// The noise of a track that is new in every fix.
+/// The white noise of a track: the part of its error that is new in every fix.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Jitter {
     /// Across the course for a localizer, in height for a glide beacon.
@@ -49,7 +49,7 @@ pub(crate) struct Jitter {
     pub fix_interval_s: f64,
 }
 
-/// The radio antenna on its way.
+/// The radio antenna along its trajectory, as one beacon sees it.
 pub(crate) struct Observer<'a> {
     pub nominal: Nominal,
     pub trajectory: &'a Trajectory,
@@ -125,6 +125,7 @@ impl Observer<'_> {
         (samples, holes)
     }
 
+    /// The track's white noise between two times, from the fourth differences of its fixes.
     pub fn jitter(&self, (from_s, to_s): (f64, f64)) -> Jitter {
         let knots = self.trajectory.knots();
         let [first, end] = [from_s, to_s].map(|time_s| knots.partition_point(|knot| knot.time_s < time_s));
@@ -132,13 +133,13 @@ impl Observer<'_> {
             Beacon::Localizer => knots[index].position.right_m,
             Beacon::Glide => knots[index].position.up_m,
         };
-        // Second differences take out the aircraft's own turning, and `roughness` takes two more.
-        // Together they scale white noise by the root of 70, of which it undoes the root of 6.
-        let kinks: Vec<f64> = (first + 2..end)
+        // Second differences take out the aircraft's own turning, and `white_noise_sigma` takes two more.
+        // A fourth difference has 1 + 16 + 36 + 16 + 1 = 70 times the variance, of which it undoes 6.
+        let second_differences: Vec<f64> = (first + 2..end)
             .map(|it| coordinate(it) - 2.0 * coordinate(it - 1) + coordinate(it - 2))
             .collect();
         Jitter {
-            sigma_m: roughness(&kinks) / (70.0f64 / 6.0).sqrt(),
+            sigma_m: white_noise_sigma(&second_differences) / (70.0f64 / 6.0).sqrt(),
             fix_interval_s: (to_s - from_s) / (end - first).max(1) as f64,
         }
     }

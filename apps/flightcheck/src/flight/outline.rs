@@ -1,5 +1,7 @@
 //! The outline of a flight: its track thinned to about two points a second, with a heading at each
 //! point, and with straight lines across its gaps. Runs are cut from it, and the map shows it.
+//!
+//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` holds them.
 
 use super::geometry::{Position, Sight};
 use super::nominal::Nominal;
@@ -8,9 +10,9 @@ use super::trajectory::Trajectory;
 /// The outline has no points closer in time than this.
 const STEP_S: f64 = 0.45;
 const MOST_POINTS_IN_A_GAP: f64 = 30.0;
-/// A heading is taken over this much flight, so that the noise of a fix hardly turns it,
+/// A heading is taken over this much flight, so that the noise of a fix hardly turns it.
 const HEADING_BASE_M: f64 = 60.0;
-/// but over no more than this time on each side.
+/// A heading is taken over no more than this time on each side.
 const HEADING_REACH_S: f64 = 10.0;
 const SLOWEST_M_PER_S: f64 = 0.5;
 
@@ -22,7 +24,7 @@ pub(crate) struct Point {
     pub sight: Sight,
     /// From the direction of landing, positive to the right; `None` at rest.
     pub heading_deg: Option<f64>,
-    /// Made up, to bridge a gap.
+    /// Whether this is no fix, but a point on the straight line across a gap.
     pub is_bridge: bool,
 }
 

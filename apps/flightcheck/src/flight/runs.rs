@@ -1,6 +1,6 @@
 //! Cuts a flight into runs, from the track alone.
 //!
-//! The readings have no say, so a beacon that falls silent cannot hide the run in which it did. For
+//! The readings play no part, so a beacon that falls silent cannot hide the run in which it did. For
 //! the same reason gaps in the track are bridged in the outline, and only there: a run keeps its whole length,
 //! and the gap counts against it.
 

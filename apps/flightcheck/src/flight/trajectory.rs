@@ -1,4 +1,6 @@
 //! A track laid into the runway's frame, which gives a position for any instant outside its gaps.
+//!
+//! Between fixes it is a cubic Hermite spline, whose tangents come from the neighbouring chords.
 
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 use jiff::Timestamp;
@@ -21,6 +23,7 @@ const GAP_INTERVALS: f64 = 2.5;
 /// Whatever the usual interval, a pause under the first is no gap, and one over the second is.
 const GAP_BOUNDS_S: (f64, f64) = (1.05, 15.0);
 
+/// A fix in the runway's frame.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Knot {
     pub time_s: f64,
@@ -133,10 +136,12 @@ impl Trajectory {
         let span_s = to.time_s - from.time_s;
         let part = (time_s - from.time_s) / span_s;
         let (mean, leaving, arriving) = (self.chord(index), self.tangent(index), self.tangent(index + 1));
-        let bulge_s = span_s * part * (1.0 - part);
+        // The Hermite cubic is the chord, plus what the two tangents differ from it, each with the weight
+        // that is zero at both knots and has a slope of one at its own.
+        let cubic_s = span_s * part * (1.0 - part);
         let position = (from.position.plus(mean, time_s - from.time_s))
-            .plus(leaving.plus(mean, -1.0), bulge_s * (1.0 - part))
-            .plus(arriving.plus(mean, -1.0), -bulge_s * part);
+            .plus(leaving.plus(mean, -1.0), cubic_s * (1.0 - part))
+            .plus(arriving.plus(mean, -1.0), -cubic_s * part);
         let velocity = leaving.plus(arriving.plus(leaving, -1.0), part);
         Some(Motion { position, velocity, accuracy: if part < 0.5 { from.accuracy } else { to.accuracy } })
     }

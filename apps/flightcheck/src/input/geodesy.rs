@@ -14,6 +14,7 @@ pub(crate) struct Geodetic {
     pub height_m: f64,
 }
 
+/// The prime vertical radius of curvature, N: along the ellipsoid's normal, from its surface to its axis.
 fn normal_radius_m(sin_latitude: f64) -> f64 {
     EQUATOR_RADIUS_M / (1.0 - ECCENTRICITY_SQUARED * sin_latitude.powi(2)).sqrt()
 }
@@ -30,7 +31,8 @@ impl Geodetic {
 
     pub fn from_earth_centred([x, y, z]: [f64; 3]) -> Self {
         let from_axis_m = x.hypot(y);
-        // Each step gains a factor of 150 or more.
+        // The normal meets the axis e²·N·sin φ below the centre, which gives a fixed-point iteration for
+        // the latitude φ. Each step shrinks the error by about e², which is 1/150.
         let latitude = (0..7).fold(z.atan2(from_axis_m), |latitude, _| {
             (z + ECCENTRICITY_SQUARED * normal_radius_m(latitude.sin()) * latitude.sin()).atan2(from_axis_m)
         });

@@ -1,7 +1,8 @@
 //! What an approach measures: the mean course or glide angle, and the bends about it.
 //!
 //! Each reading, less the angle that it indicates, says where the course lies at that distance. The
-//! aircraft's own weaving drops out.
+//! aircraft's own weaving drops out. The course is the mean of those angles. Bends are the 95th
+//! percentile of the errors about it, after a first-order low-pass filter.
 
 use prmg_blocks::signal::Beacon;
 
@@ -15,13 +16,13 @@ use crate::flight::observer::{Jitter, Sample};
 use crate::input::limits::{Key, Limits};
 use crate::outcome::plot::Plot;
 use crate::outcome::{Basis, Finding, Quantity, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, Fit, Measured, extent, mean, percentile, rms, roughness};
+use crate::statistics::{COVERAGE_FACTOR, Fit, Measured, extent, mean, percentile, rms, white_noise_sigma};
 
-/// Bends are judged as an aircraft feels them: after a first-order filter of this much flight,
+/// Bends are judged as an aircraft feels them: after a first-order low-pass over this much flight.
 const FILTER_M: f64 = 26.0;
-/// in every stretch of this length,
+/// Every window of this length is judged by itself.
 const WINDOW_S: f64 = 40.0;
-/// of which this share must lie inside the limit.
+/// This share of a window must lie inside the limit.
 const INSIDE_SHARE: f64 = 0.95;
 const FEWEST_SAMPLES: usize = 8;
 
@@ -101,7 +102,7 @@ fn zone(samples: &[Sample], notes: &mut Vec<String>) -> (Vec<Sample>, bool) {
     (if is_a_to_b { zone } else { samples.to_vec() }, is_a_to_b)
 }
 
-/// The best known of the responses.
+/// The response with the least uncertainty: of a sweep or of this run's weaving, or else the nominal one.
 fn choose_response(
     samples: &[Sample],
     measured: Option<Response>,
@@ -167,7 +168,7 @@ impl Course {
         self.takes_all || expected_percent.abs() <= 1.1 * nominal.reach() * nominal.edge_percent
     }
 
-    /// A weighted sum of the samples' angles of the course.
+    /// A weighted sum of the angles at which the samples put the course, with its uncertainty.
     fn weighted(&self, weights: &[f64], context: &Context) -> Measured {
         let terms = || self.samples.iter().zip(weights.iter().copied());
         let value: f64 =
@@ -199,6 +200,7 @@ impl Course {
     }
 }
 
+/// Each sample's error after the low-pass, which starts from the mean of its first two lengths.
 fn filtered_errors(samples: &[Sample], course: &Course) -> Vec<f64> {
     let Some(first) = samples.first() else { return Vec::new() };
     let lead_in = samples.iter().take_while(|it| (it.distance_m - first.distance_m).abs() <= 2.0 * FILTER_M);
@@ -234,7 +236,7 @@ impl BendLimit {
     }
 }
 
-/// The value is of the whole run, the verdict of its worst 40 s.
+/// The finding on bends. Its value is of the whole run, and its verdict is of the worst window.
 fn bends(
     samples: &[Sample],
     errors_percent: &[f64],
@@ -261,13 +263,13 @@ fn bends(
 
     let worst_samples = &samples[worst];
     let (from_m, to_m) = (worst_samples.first()?.distance_m, worst_samples.last()?.distance_m);
-    let doubt = COVERAGE_FACTOR * bends_sigma_percent(worst_samples, course, jitter)?
+    let uncertainty_share = COVERAGE_FACTOR * bends_sigma_percent(worst_samples, course, jitter)?
         / limit.at((from_m + to_m) / 2.0);
     let measured = Measured { value, sigma: bends_sigma_percent(samples, course, jitter)? };
     let BendLimit { at_a_percent, at_b_percent, .. } = limit;
     let mut finding = Finding {
         verdict: if severity <= 1.0 { Verdict::Pass } else { Verdict::Fail },
-        marginal: (severity - 1.0).abs() < doubt,
+        marginal: (severity - 1.0).abs() < uncertainty_share,
         severity,
         note: Some(format!(
             "the worst 40 s of bends, from {:.1} to {:.1} km, reach {:.0} % of the limit",
@@ -283,14 +285,19 @@ fn bends(
     Some(finding)
 }
 
-/// The standard uncertainty of bends. It is set by those that a straight course would show, from noise,
-/// from the track and from the slope: their 95th percentile is twice their rms, give or take a third.
+/// The standard uncertainty of bends. It is set by the false bends that a straight course would show,
+/// from noise, from the track and from the slope.
+///
+/// Their 95th percentile is twice their rms. An empirical third is added for its own scatter, and 8/3 over
+/// the coverage factor is 4/3. `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
 fn bends_sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter) -> Option<f64> {
     let (first, last) = (samples.first()?, samples.last()?);
     let errors: Vec<f64> = samples.iter().map(|sample| course.error_percent(sample)).collect();
     let kept = (-(first.distance_m - last.distance_m).abs() / samples.len() as f64 / FILTER_M).exp();
-    let of_noise = roughness(&errors) * ((1.0 - kept) / (1.0 + kept)).sqrt();
-    // A steady error in metres is a growing one in angle, and so a bend; the mean takes up about half.
+    // The filter y = k·y + (1 - k)·x passes (1 - k)²/(1 - k²) of the variance of white noise.
+    let of_noise = white_noise_sigma(&errors) * ((1.0 - kept) / (1.0 + kept)).sqrt();
+    // A steady error in metres is a growing one in angle, and so a bend; the mean takes up about half,
+    // which is an estimate. Over a time T, an error that wanders adds T/3τ of its variance about its mean.
     let wander = 0.5f64.hypot(((last.time_s - first.time_s) / WANDER_S / 3.0).sqrt()).min(1.0);
     let slope = course.response.slope_percent_per_deg(0.0);
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;

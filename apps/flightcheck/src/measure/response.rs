@@ -2,6 +2,10 @@
 //!
 //! No real beacon is linear: a localizer's RDA grows as a tangent, a glide beacon's as a sine. So the
 //! response is a curve, taken from a crossing or a level run, or from the approach's own weaving.
+//! Both are polynomials fitted by least squares; the second is regularised by a prior on its curvature.
+//!
+//! The constants and thresholds here are empirical unless they say otherwise. `tests/check/measurements.rs`
+//! and `tests/check/uncertainty.rs` hold them.
 
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
@@ -13,9 +17,10 @@ use crate::flight::nominal::{HALF_SECTOR_SHARE, Nominal};
 use crate::flight::observer::{Jitter, Sample};
 use crate::statistics::{Fit, dot, extent, mean, powers, rms};
 
-/// A slope that was not measured may lie anywhere within its limits of about ±17 %.
+/// A slope that was not measured may lie anywhere within its limits of about ±17 %. Spread evenly,
+/// that is a standard uncertainty of 17 %/√3.
 const NOMINAL_SIGMA: f64 = 0.1;
-/// The slope at another distance and height is not quite the slope on the approach.
+/// The share by which the slope of a sweep, flown at another distance and height, may differ on an approach.
 const SWEEP_SIGMA: f64 = 0.01;
 /// The usual size of a beacon's square and cubic terms at the edge of its sector, as shares of RDA there.
 const USUAL_CURVATURE: [f64; 2] = [0.04, 0.2];
@@ -57,6 +62,7 @@ impl Response {
         let (coefficients, unit_deg) = match nominal.beacon {
             Beacon::Localizer => ([edge, 0.0, 0.0, 0.0, 0.0], nominal.half_deg),
             Beacon::Glide => {
+                // Over perfect ground RDA is a sine of the angle from the path; this is its Taylor series.
                 let phase = FRAC_PI_2 * HALF_SECTOR_SHARE;
                 let sine = [phase, 0.0, -phase.powi(3) / 6.0, 0.0, phase.powi(5) / 120.0];
                 let scale = (course_deg / nominal.course_deg).clamp(0.5, 2.0);
@@ -153,7 +159,8 @@ fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Op
         let x = x(sample, course_deg);
         [1.0, 1.0 / (sample.range_m * mean_inverse) - 1.0, x, x * x, x * x * x]
     };
-    // Narrow weaving hardly shows the curvature, so two made-up readings hold it to what beacons have.
+    // Narrow weaving hardly shows the curvature, so two pseudo-observations draw it towards zero
+    // (Tikhonov regularisation), each with the weight of a prior whose width is the usual curvature.
     let fit_at = |course_deg: f64, noise_percent: f64| {
         let [square, cube] = USUAL_CURVATURE.map(|share| noise_percent / (share * nominal.edge_percent));
         let restraints = [([0.0, 0.0, 0.0, square, 0.0], 0.0), ([0.0, 0.0, 0.0, 0.0, cube], 0.0)];
@@ -164,7 +171,7 @@ fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Op
     for _ in 0..4 {
         let residual = |sample: &Sample| sample.rda_percent - fit.at(&terms(sample, course_deg));
         noise_percent =
-            noise_like_weaving(samples, residual)?.max(fit.scatter / 4.0).max(LEAST_NOISE_PERCENT);
+            equivalent_noise_percent(samples, residual)?.max(fit.scatter / 4.0).max(LEAST_NOISE_PERCENT);
         course_deg -= (fit.coefficients[0] / fit.coefficients[2]).clamp(-1.0, 1.0) * nominal.half_deg;
         fit = fit_at(course_deg, noise_percent)?;
     }
@@ -183,9 +190,11 @@ fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Op
     })
 }
 
-/// The white noise that would disturb a slope as much as `residual` does. Bends disturb it only as far
-/// as they are as slow or as quick as the weaving, so the two autocorrelations are multiplied.
-fn noise_like_weaving(samples: &[Sample], residual: impl Fn(&Sample) -> f64) -> Option<f64> {
+/// The standard deviation of the white noise that would disturb a fitted slope as much as `residual` does.
+///
+/// A slope's error is Σ x·e / Σ x², so its variance is set by the sum, over all lags, of the product of the
+/// autocorrelations of the weaving x and of the residual e. The sum is tapered by a Hann lag window.
+fn equivalent_noise_percent(samples: &[Sample], residual: impl Fn(&Sample) -> f64) -> Option<f64> {
     const MOST_LAGS: usize = 20;
     let centred = |value: &dyn Fn(&Sample) -> f64| {
         let means: Vec<f64> = blocks(samples).filter_map(|it| mean(samples[it].iter().map(value))).collect();
@@ -200,6 +209,6 @@ fn noise_like_weaving(samples: &[Sample], residual: impl Fn(&Sample) -> f64) -> 
         let taper = (FRAC_PI_2 * lag as f64 / lags as f64).cos().powi(2) * if lag == 0 { 1.0 } else { 2.0 };
         taper * lagged(&residuals, lag) * lagged(&angles, lag) / lagged(&angles, 0)
     });
-    // The fit has already taken about half of what is like the weaving out of the residuals.
+    // The factor 2 is empirical: the fit has already removed about half of what resembles the weaving.
     Some((2.0 * power.sum::<f64>().max(0.0) * samples.len() as f64).sqrt() / angles.len() as f64)
 }

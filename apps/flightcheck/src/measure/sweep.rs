@@ -29,7 +29,8 @@ fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
     Measured::new(value, terms.iter().map(|(root, weight)| root.angle.sigma * weight).chain([of_track]))
 }
 
-/// `is_whole` says that the run lacks so little that what it does not show is not there.
+/// Measures the run with this `number`. `is_whole` says that it lacks few readings, so that a course which
+/// it does not show is a fault of the beacon.
 pub(crate) fn measure(
     samples: &[Sample],
     cut: &Cut,

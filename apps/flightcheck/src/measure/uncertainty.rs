@@ -1,18 +1,22 @@
-//! How far a result can be trusted.
+//! Propagation of uncertainty into a weighted sum of angles.
 //!
-//! A track's error has two parts. Jitter changes from fix to fix, shows in the data and averages out.
-//! The rest wanders over minutes, never shows, and is known only from the accuracy that the track
-//! states. It hardly averages out of a mean, but mostly cancels in a width flown in seconds.
+//! A track's error has two parts. Jitter is white: it changes from fix to fix, shows in the data and
+//! averages out. Wander is a first-order Gauss-Markov process: it changes over minutes, never shows, and
+//! is known only from the accuracy that the track states. It hardly averages out of a mean, but mostly
+//! cancels in a width that is flown in seconds.
 
 use crate::flight::observer::Sample;
 use crate::statistics::mean;
 
-/// The time in which a GNSS error forgets all but 1/e of itself.
+/// The correlation time of a GNSS error. It is an assumed figure; `tests/check/uncertainty.rs` simulates the same.
 pub(crate) const WANDER_S: f64 = 300.0;
-/// Long enough to hold two fixes of a slow track, short enough that real bends look smooth.
+/// Long enough to hold two fixes of a slow track, short enough that real bends look smooth. It is an
+/// empirical value, held by the same tests.
 const BLOCK_S: f64 = 2.0;
 
 /// What the track's wander and the clock's error do to a weighted sum of angles.
+///
+/// With t = weight·sigma for each sample, the variance of the wander is ΣΣ tᵢ·tⱼ·exp(-|Δtime|/τ).
 pub(crate) fn of_track<'a>(terms: impl IntoIterator<Item = (&'a Sample, f64)>, clock_sigma_s: f64) -> f64 {
     let (mut variance, mut remembered, mut rate) = (0.0, 0.0, 0.0);
     let mut last_s = None;
@@ -38,8 +42,8 @@ pub(crate) fn blocks(samples: &[Sample]) -> impl Iterator<Item = std::ops::Range
     })
 }
 
-/// What noise and jitter do to the sum of `values` times `weights`, from how each block of time
-/// differs from its two neighbours.
+/// What noise and jitter do to the sum of `values` times `weights`, by the method of batch means.
+/// The second difference of three blocks' means has six times the variance of one.
 pub(crate) fn of_scatter(samples: &[Sample], values: &[f64], weights: &[f64]) -> f64 {
     let blocks: Vec<(f64, f64)> = blocks(samples)
         .map(|range| {

@@ -1,8 +1,9 @@
 //! All that differs between drivers, in one table.
 //!
-//! A precaution that harms no radio is not listed, but taken for all: gains are written by name,
+//! A precaution that harms no radio is not listed, but taken for all of them: gains are written by name,
 //! samples are rounded here, whole blocks are read and written, what was set is read back, logged
-//! errors count, timestamps must earn trust, and a transmission ends with an end-of-burst flag.
+//! errors count, timestamps are used only once they have kept step with the samples,
+//! and a transmission ends with an end-of-burst flag.
 
 use std::ops::RangeInclusive;
 

@@ -49,7 +49,7 @@ pub(super) trait Inlet: Send {
     fn read(&mut self) -> std::result::Result<Arrival, String>;
 }
 
-/// The cause, when a radio has tried our patience.
+/// The cause of the error, when a radio has sent nothing for [`PATIENCE`].
 pub(super) fn silent() -> String {
     format!("no samples for {} s: is the radio unplugged?", PATIENCE.as_secs())
 }

@@ -1,4 +1,4 @@
-//! Keeps time across the samples that a radio loses.
+//! Keeps time across the samples that a radio loses, by timestamps or by a minimum-delay filter.
 //!
 //! An overflow says that samples are missing, but not how many. Timestamps give the count, once they
 //! have shown that they keep step with the samples. Otherwise the clock does, through the *lag*: the
@@ -6,6 +6,9 @@
 //! lag, so its least value is the instant of the first sample, and a loss raises that least value by
 //! its own duration. After an overflow, samples are therefore held back until the driver's queue is
 //! empty and the new least lag has shown itself.
+//!
+//! The constants are engineering estimates, not measurements of real radios. The tests below and
+//! `tests/radios/receiving.rs` hold them.
 
 /// How fast the radio's clock may fall behind the computer's.
 const DRIFT: f64 = 200e-6;

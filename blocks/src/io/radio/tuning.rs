@@ -1,4 +1,4 @@
-//! Chooses a radio's sample rate, centre and filter, and corrects them for its crystal.
+//! Offset tuning: chooses a radio's sample rate, centre and filter, and corrects them for its crystal.
 
 use super::quirks::Quirks;
 use super::range::{SettingRange, at_least, hull, mega};

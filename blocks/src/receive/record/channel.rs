@@ -1,4 +1,4 @@
-//! Keeps only the beacon's channel of a wide input.
+//! Keeps only the beacon's channel of a wide input, through a digital downconverter.
 //!
 //! A carrier may lie further from its nominal frequency than such a recording is wide. So a tuner
 //! runs ahead of the filter, and the recording is centred on what it finds. The tuner also tells
@@ -18,8 +18,8 @@ use crate::receive::tuner::{Seek, Tuner};
 use crate::stream::{Mark, Note, Piece, Reference, Stage};
 use crate::{Error, Result, State};
 
-/// How far the carrier may stray from the middle, as a share of the recording's rate.
-const STRAY_SHARE: f64 = 0.1;
+/// How far the carrier may drift from the middle before the recording is retuned, as a share of its rate.
+const MOST_DRIFT_SHARE: f64 = 0.1;
 /// In an overloaded stretch, one sample in this many is put on the rail, so that it reads as overload.
 const RAIL_EVERY: u64 = 4;
 /// A gap is passed over in pieces of this many samples.
@@ -137,7 +137,7 @@ impl<T: Sample> ChannelKeeper<T> {
                 }
                 Note::Tuned(tuning)
                     if (tuning.offset_hz - self.offset_hz).abs()
-                        > STRAY_SHARE * self.converter.output_rate_hz() =>
+                        > MOST_DRIFT_SHARE * self.converter.output_rate_hz() =>
                 {
                     self.offset_hz += (tuning.offset_hz - self.offset_hz).round();
                     let (output, _) = self.converter.tune(self.offset_hz);

@@ -1,4 +1,7 @@
 //! The glide beacon's antenna: two horns on a mast over perfectly reflecting ground.
+//!
+//! By image theory, a horn at the height h and its reversed image give the field 2j·sin(2π·h·sin θ/λ) at
+//! the elevation θ. Its first lobe lies on the glide angle θ₀ if h = λ/(4·sin θ₀).
 
 use std::f64::consts::FRAC_PI_2;
 use std::ops::RangeInclusive;

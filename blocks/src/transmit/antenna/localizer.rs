@@ -1,4 +1,6 @@
 //! The localizer's antenna: ten butterfly dipoles in a row before a reflector.
+//!
+//! By pattern multiplication, the field is that of one element times the array factor of a linear array.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::ops::RangeInclusive;
@@ -110,6 +112,7 @@ impl Localizer {
         if cosine < 1e-9 {
             return Fields::default();
         }
+        // A half-wave dipole's pattern, times that of a reflector a quarter wave behind it.
         let element = (FRAC_PI_2 * sine).cos() / cosine * 2.0 * (FRAC_PI_2 * cosine).sin();
 
         // The dipoles are taken in pairs from the middle outwards; a pair's phases are conjugate.

@@ -1,4 +1,6 @@
 //! RDA against angle for an antenna and its feeder box, and the figures that sum it up.
+//!
+//! Each angle is found by a search on a grid, and then refined by bisection.
 
 use std::ops::RangeInclusive;
 

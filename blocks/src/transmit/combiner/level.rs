@@ -9,13 +9,13 @@ use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;
 use crate::{Error, Result};
 
-/// The strongest pulse unless told otherwise. What is left covers a peak between two looks at the channel.
+/// The strongest pulse unless told otherwise. The headroom covers a peak that the survey missed.
 const USUAL_LEVEL_DBFS: f64 = -1.0;
 /// Signal and noise stay under this: clear of the last step of an 8-bit format.
 const CEILING: f64 = 0.975;
 /// Under this level a 32-bit float's square would be lost.
 const LEAST_LEVEL_DBFS: f64 = -200.0;
-/// The channel is looked at this often, but no more than [`MOST_LOOKS`] times.
+/// The survey samples the channel this often, but no more than [`MOST_LOOKS`] times.
 const LOOKS_PER_S: f64 = 100.0;
 const MOST_LOOKS: f64 = 200e3;
 /// Fields weaker than this are rounding error in a null.
@@ -43,6 +43,7 @@ impl Levels {
     ) -> Result<Self> {
         let (strongest, median) = survey(channel, feeder, duration_s)?;
         let median_over_peak = median / strongest.norm();
+        // The noise density is median² over C/N0, and each part of a sample has the variance density·rate/2.
         let noise_over_peak = settings.cn0_dbhz.map_or(0.0, |cn0_dbhz| {
             median_over_peak * (timing.sample_rate_hz() / 2.0).sqrt() / amplitude(cn0_dbhz)
         });

@@ -1,4 +1,4 @@
-//! Weights Σ and Δ with the channel's fields and puts their sum on the carrier.
+//! Weights Σ and Δ with the channel's fields and puts their sum on the carrier, with a table-driven NCO.
 //!
 //! The channel is asked at the ends of each segment, which is a millisecond long or less. Between
 //! them the fields and the carrier's phase move in straight lines. A segment is cut into tiles;

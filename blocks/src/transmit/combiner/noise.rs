@@ -86,6 +86,7 @@ fn ln(value: f32) -> f32 {
     // Splits off the power of two that leaves a mantissa between √½ and √2.
     let exponent = value.to_bits().wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits()) as i32 >> 23;
     let mantissa = f32::from_bits(value.to_bits().wrapping_sub((exponent << 23) as u32));
+    // ln m = 2·artanh r for r = (m - 1)/(m + 1), and that is the series 2·(r + r³/3 + r⁵/5 + …).
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
     let series = 2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0)));

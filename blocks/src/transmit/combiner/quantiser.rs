@@ -1,8 +1,8 @@
-//! Rounds samples to the steps of an integer format without skewing the ratio of the tones.
+//! A quantiser with first-order error feedback, which rounds without skewing the ratio of the tones.
 //!
 //! Two steady pulse heights, each rounded to 8 bits, are off by tenths of a point of RDA. Dither
-//! would cure that, but fill the neighbouring channels with noise. So the quantiser keeps, for each
-//! tone, a tally of what rounding has added to its fundamental, and takes that off the height of
+//! would cure that, but fill the neighbouring channels with noise. So the quantiser accumulates, for
+//! each tone, the error that rounding has added to its fundamental, and takes that off the height of
 //! the next pulse. A pulse then lies on one of the two nearest steps, and the mean is right.
 
 use std::f64::consts::{FRAC_PI_4, TAU};
@@ -13,8 +13,9 @@ use crate::dsp::{ROUNDER, cos_turns};
 use crate::sample::SampleFormat;
 use crate::transmit::pulse_audio::{Timing, edge_periods};
 
-/// What cannot be made up for, as when a tone ends, is not carried beyond this many half pulses.
-const MOST_DEBT_STEPS: f64 = 4.0;
+/// A tally of errors is limited to this many steps, each held for half a pulse, so that it cannot wind up
+/// while a tone is absent.
+const MOST_ERROR_STEPS: f64 = 4.0;
 /// The tally is an integer, in these units to a step, so that the order of its sum does not matter.
 const TALLY_UNITS: f32 = 4096.0;
 
@@ -73,9 +74,10 @@ impl Quantiser {
 
             let tallies = &mut self.tallies[half_frame.tone.index()];
             if self.next == half.first {
-                // One step, held through half a pulse, adds this much to a tally.
+                // One step, held through half a pulse, adds this much to a tally: the integral of the
+                // fundamental over a quarter period is a period over 2π.
                 let per_step = f64::from(TALLY_UNITS) * half_frame.samples_per_period / TAU;
-                let most = (MOST_DEBT_STEPS * per_step) as i64;
+                let most = (MOST_ERROR_STEPS * per_step) as i64;
                 *tallies = tallies.map(|tally| tally.clamp(-most, most));
                 self.corrections = tallies.map(|tally| (-tally as f64 / per_step).clamp(-1.0, 1.0) as f32);
             }

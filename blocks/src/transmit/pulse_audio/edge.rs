@@ -1,4 +1,4 @@
-//! The shape of a pulse's edge.
+//! Gaussian pulse shaping: the form of a pulse's edge.
 //!
 //! The pulse train is a square wave blurred by a Gaussian and stretched back to run from 0 to 1.
 //! It has no overshoot for an envelope detector to rectify. The blur is the same share of a period
@@ -7,9 +7,13 @@
 
 use super::Timing;
 
-/// The least standard deviation of the blur, in time. It leaves -70 dB outside ±350 kHz.
+/// The least standard deviation of the blur, in time. It is an empirical value that leaves -70 dB outside
+/// ±350 kHz; `under_minus_60_db_of_the_power_lies_outside_the_channel` holds it.
 const LEAST_BLUR_S: f64 = 1.2e-6;
 /// Sets the blur against aliases: a harmonic that folds onto the fundamental is below 2e-5 of it.
+///
+/// A blur of σ periods weakens harmonic n against the fundamental by exp(-2π²σ²(n² - 1)). With
+/// σ = 0.75/√(n² - 1), that is 1.5e-5.
 const ALIAS_MARGIN: f64 = 0.75;
 /// An edge is cut off this many standard deviations from its middle.
 const REACH: f64 = 5.0;

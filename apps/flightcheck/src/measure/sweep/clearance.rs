@@ -1,8 +1,8 @@
-//! The least RDA outside a localizer's sector.
+//! The least RDA outside a localizer's sector, from moving averages of adaptive width.
 //!
 //! The least of many noisy readings lies well below the truth, and a wide mean fills in a narrow hole.
-//! So means of every width compete, each handicapped by its own noise: a flat stretch is won by a
-//! wide mean, and a hole by one as narrow as the hole demands.
+//! So means of every width are compared by their upper confidence bound, and the lowest is taken. On a
+//! flat stretch that is a wide mean, and in a hole it is a mean as narrow as the hole.
 
 use prmg_blocks::signal::COVERAGE_DEG;
 
@@ -13,8 +13,9 @@ use crate::measure::measurement::Measurement;
 use crate::outcome::{Finding, Quantity, Verdict};
 use crate::statistics::Measured;
 
-/// In standard deviations; more than noise gains the luckiest of some thousand means.
-const HANDICAP: f64 = 4.5;
+/// The upper bound lies this many standard deviations above a mean. Noise goes so far once in 300 000 means,
+/// and a crossing has some thousands. `noise_neither_digs_a_hole_in_the_clearance_nor_fills_one_in` holds it.
+const BOUND_SIGMAS: f64 = 4.5;
 const WIDEST_MEAN_DEG: f64 = 2.0;
 /// A run may stop short of the coverage by this share of the zone.
 const SHORTFALL: f64 = 0.1;
@@ -75,8 +76,9 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
             let count = (end - first) as f64;
             let value = (angle_deg - course_deg).signum() * (sweep.sums[end] - sweep.sums[first]) / count;
             let sigma = (variances[end] - variances[first]).sqrt() / count;
-            // Being picked as the least, and filling in a hole, each err by about as much as the noise.
-            (value + HANDICAP * sigma, Least { rda: Measured::new(value, [sigma; 3]), angle_deg })
+            // Being picked as the least, and filling in a hole, each err by about as much as the noise. That
+            // is empirical; `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
+            (value + BOUND_SIGMAS * sigma, Least { rda: Measured::new(value, [sigma; 3]), angle_deg })
         })
     };
     let candidates = (0..samples.len()).filter(is_in_zone).flat_map(means_about);

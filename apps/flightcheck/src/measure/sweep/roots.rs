@@ -7,15 +7,18 @@ use prmg_blocks::signal::Beacon;
 
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{Fit, Measured, powers, roughness};
+use crate::statistics::{Fit, Measured, powers, white_noise_sigma};
 
-/// A fit is widened until noise moves its root by no more than this share of half the sector,
+// These four are empirical, and held by `tests/check/measurements.rs`. The first three are shares of half
+// the sector.
+
+/// A fit is widened until noise moves its root by no more than this.
 const WANTED_PRECISION: f64 = 0.001;
-/// or until it spans this share on each side, where the beacon's curve would start to bias it.
+/// A fit usually reaches no further than this on each side, where the beacon's curve would start to bias it.
 const WIDEST_FIT: f64 = 0.33;
-/// It goes up to this to bridge a hole, or on a glide beacon, whose curve is much gentler,
+/// It may reach this far to bridge a hole, or on a glide beacon, whose curve is much gentler.
 const WIDEST_BRIDGE: f64 = 0.7;
-/// as long as that moves the root by no more than this many standard uncertainties.
+/// Such a wide fit is refused if it moves the root by more than this many standard uncertainties.
 const LARGEST_MOVE: f64 = 2.5;
 
 /// The angle at which RDA has some value.
@@ -52,7 +55,8 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn new(samples: &[Sample], jitter: Jitter, beacon: Beacon) -> Self {
-        let noise_percent = roughness(&samples.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
+        let noise_percent =
+            white_noise_sigma(&samples.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
         let mut samples = samples.to_vec();
         samples.sort_by(|a, b| a.angle_deg.total_cmp(&b.angle_deg));
         let sums = running_sums(samples.iter().map(|sample| sample.rda_percent));
@@ -110,6 +114,7 @@ impl Sweep {
         Err(NoEdge { beyond_deg: inner.0 })
     }
 
+    /// Widens the fit about `rough_deg` step by step, until its root is precise enough.
     fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Option<Root<'_>> {
         let (mut found, mut narrow) = (None::<Root>, None::<Root>);
         let reaches = std::iter::successors(Some(0.08), |reach| Some(reach * 1.26));
@@ -133,11 +138,14 @@ impl Sweep {
         found
     }
 
+    /// Where a parabola, fitted to the samples within `reach_deg` of `around_deg`, rises through `rda_percent`.
     fn fitted_root(&self, rda_percent: f64, around_deg: f64, reach_deg: f64) -> Option<Root<'_>> {
         let samples = &self.samples[self.within(around_deg, reach_deg)];
         let terms = |sample: &Sample| powers::<3>((sample.angle_deg - around_deg) / reach_deg);
         let fit = Fit::new(samples.iter().map(|sample| (terms(sample), sample.rda_percent - rda_percent)))?;
         let [constant, linear, square] = fit.coefficients;
+        // The quadratic formula, in the form that stays exact as `square` goes to zero. The root of the
+        // discriminant is the parabola's gradient at its root.
         let gradient = (linear * linear - 4.0 * square * constant).sqrt();
         let x = -2.0 * constant / (linear + gradient);
         let angle_deg = around_deg + x * reach_deg;
@@ -145,6 +153,7 @@ impl Sweep {
         let above = samples.partition_point(|sample| sample.angle_deg < angle_deg);
         let nearest = samples.get(above).filter(|_| above > 0 && linear > 0.0)?;
 
+        // The fit's own uncertainty at the root, over its gradient, is the root's.
         let leverage = fit.weight(&powers(x), &powers(x));
         let of_noise = fit.scatter.max(self.noise_percent) * leverage.sqrt() * reach_deg / gradient;
         let span_s = (samples[samples.len() - 1].time_s - samples[0].time_s).abs();

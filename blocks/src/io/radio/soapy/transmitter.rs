@@ -1,7 +1,7 @@
 //! Sends samples to a SoapySDR radio, and sees to it that the carrier goes off.
 //!
-//! The stream lives in a [`Switch`] that any thread can throw. Throwing it takes the stream away,
-//! so nothing can be written afterwards, which would turn a HackRF on again.
+//! The stream lives in a [`Switch`] that any thread can turn off. That closes the stream for good,
+//! because a later write would turn a HackRF on again.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
@@ -32,7 +32,7 @@ const MOST_EVENTS: usize = 64;
 
 struct Switch {
     /// Set first, so that the writer leaves the stream alone.
-    thrown: AtomicBool,
+    is_off: AtomicBool,
     stream: Mutex<Option<OpenStream>>,
 }
 
@@ -65,8 +65,8 @@ impl Drop for OpenStream {
 
 impl Switch {
     /// Returns when the carrier is off, even if another thread began to switch it off.
-    fn throw(&self) {
-        self.thrown.store(true, Ordering::SeqCst);
+    fn turn_off(&self) {
+        self.is_off.store(true, Ordering::SeqCst);
         // A panic may come from the very thread that holds the lock, so it is not awaited for ever.
         let deadline = Instant::now() + 2 * SWITCH_TIMEOUT;
         loop {
@@ -79,17 +79,17 @@ impl Switch {
         }
     }
 
-    /// `None` once the switch is thrown.
+    /// `None` once the switch is off.
     fn with<T>(&self, action: impl FnOnce(&mut OpenStream) -> T) -> Option<T> {
-        if self.thrown.load(Ordering::SeqCst) {
+        if self.is_off.load(Ordering::SeqCst) {
             return None;
         }
         lock(&self.stream).as_mut().map(action)
     }
 
-    /// Like [`Switch::throw`], for the writer, which can wait for the lock however long it takes.
+    /// Like [`Switch::turn_off`], for the writer, which can wait for the lock however long it takes.
     fn close(&self) {
-        self.thrown.store(true, Ordering::SeqCst);
+        self.is_off.store(true, Ordering::SeqCst);
         *lock(&self.stream) = None;
     }
 }
@@ -102,7 +102,7 @@ static SWITCHES: Mutex<Vec<Weak<Switch>>> = Mutex::new(Vec::new());
 
 pub(in crate::io::radio) fn switch_off_transmitters() {
     let switches: Vec<_> = lock(&SWITCHES).iter().filter_map(Weak::upgrade).collect();
-    switches.iter().for_each(|switch| switch.throw());
+    switches.iter().for_each(|switch| switch.turn_off());
 }
 
 struct Transmitter {
@@ -131,7 +131,7 @@ pub(in crate::io::radio) fn open_sink(
     let (outlet, format) = outlet::open(&radio)?;
     let block = radio.checked("read the size of a block", outlet.block())?.max(1);
     let stream = Mutex::new(Some(OpenStream { outlet, burst_is_open: false }));
-    let switch = Arc::new(Switch { thrown: AtomicBool::new(false), stream });
+    let switch = Arc::new(Switch { is_off: AtomicBool::new(false), stream });
     let mut switches = lock(&SWITCHES);
     switches.retain(|earlier| earlier.strong_count() > 0);
     switches.push(Arc::downgrade(&switch));

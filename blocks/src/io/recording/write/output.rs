@@ -26,7 +26,7 @@ pub(super) struct Output {
     length: u64,
 }
 
-/// Refuses to replace a file without leave. A pipe or a device loses nothing by being written to.
+/// Refuses to replace a file unless `force` is set. A pipe or a device loses nothing by being written to.
 pub(super) fn check_free(path: &Path, force: bool) -> Result<()> {
     if path.is_file() && !force {
         return Err(refusal(path.display(), "the file exists; give --force to overwrite it"));
