@@ -9,5 +9,6 @@ mod measurements;
 mod report;
 mod runs;
 mod scene;
+mod stated;
 mod tracks;
 mod uncertainty;

@@ -95,6 +95,7 @@ impl Flight<'_> {
                 Lack::Position => "no-position".into(),
                 Lack::Recording => "not-recorded".into(),
             },
+            commonest_reason: hole.commonest_reason(),
         }
     }
 }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use jiff::Timestamp;
+use prmg_blocks::Reason;
 use prmg_blocks::signal::Beacon;
 use serde::Serialize;
 
@@ -179,6 +180,8 @@ pub struct Stretch {
     pub duration_s: f64,
     /// The state of its rows, `no-position` or `not-recorded`.
     pub reason: String,
+    /// The `reason` that most of its rows give; `None` if they give none.
+    pub commonest_reason: Option<Reason>,
 }
 
 /// One pass of the aircraft, and what it measured.

@@ -1,7 +1,9 @@
 //! Pairs each reading with the angle at which the beacon saw the antenna, and finds what is missing.
 
-use prmg_blocks::State;
+use std::collections::BTreeMap;
+
 use prmg_blocks::signal::Beacon;
+use prmg_blocks::{Reason, State};
 
 use super::geometry::Position;
 use super::nominal::Nominal;
@@ -14,7 +16,9 @@ use crate::statistics::white_noise_sigma;
 pub(crate) struct Sample {
     pub time_s: f64,
     pub rda_percent: f64,
-    pub rda_sigma_percent: f64,
+    /// The two parts of the stated uncertainty; see [`Row`].
+    pub random_percent: f64,
+    pub systematic_percent: f64,
     pub level_dbfs: Option<f64>,
     pub angle_deg: f64,
     /// From the accuracy that the track states.
@@ -34,11 +38,20 @@ pub(crate) enum Lack {
     Recording,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// A stretch of a run without samples.
+#[derive(Clone, Debug)]
 pub(crate) struct Hole {
     pub from_s: f64,
     pub to_s: f64,
     pub lack: Lack,
+    /// How many of its rows give each reason.
+    reasons: BTreeMap<Reason, usize>,
+}
+
+impl Hole {
+    pub fn commonest_reason(&self) -> Option<Reason> {
+        self.reasons.iter().max_by_key(|(_, count)| **count).map(|(reason, _)| *reason)
+    }
 }
 
 /// The white noise of a track: the part of its error that is new in every fix.
@@ -77,7 +90,8 @@ impl Observer<'_> {
         Some(Sample {
             time_s,
             rda_percent: 0.0,
-            rda_sigma_percent: 0.0,
+            random_percent: 0.0,
+            systematic_percent: 0.0,
             level_dbfs: None,
             angle_deg,
             angle_sigma_deg: (f64::from(sigma_m) / range_m).to_degrees(),
@@ -96,31 +110,38 @@ impl Observer<'_> {
         (from_s, to_s): (f64, f64),
     ) -> (Vec<Sample>, Vec<Hole>) {
         let (mut samples, mut holes) = (Vec::new(), Vec::<Hole>::new());
-        let mut add_hole = |from_s: f64, to_s: f64, lack| match holes.last_mut() {
-            Some(last) if last.lack == lack && from_s - last.to_s < interval_s / 2.0 => last.to_s = to_s,
-            _ => holes.push(Hole { from_s, to_s, lack }),
+        let mut add_hole = |from_s: f64, to_s: f64, lack, reason: Option<Reason>| {
+            let goes_on = |last: &mut Hole| last.lack == lack && from_s - last.to_s < interval_s / 2.0;
+            let mut hole =
+                holes.pop_if(goes_on).unwrap_or(Hole { from_s, to_s, lack, reasons: BTreeMap::new() });
+            hole.to_s = to_s;
+            if let Some(reason) = reason {
+                *hole.reasons.entry(reason).or_default() += 1;
+            }
+            holes.push(hole);
         };
         let mut seen_until_s = from_s;
         let first = rows.partition_point(|row| row.time_s < from_s);
         for row in rows[first..].iter().take_while(|row| row.time_s <= to_s) {
             let begins_s = (row.time_s - interval_s / 2.0).max(seen_until_s);
             if begins_s - seen_until_s > 0.75 * interval_s {
-                add_hole(seen_until_s, begins_s, Lack::Recording);
+                add_hole(seen_until_s, begins_s, Lack::Recording, None);
             }
             seen_until_s = (row.time_s + interval_s / 2.0).min(to_s);
             match (row.rda_percent, self.at(row.time_s)) {
                 (Some(rda_percent), Some(place)) => samples.push(Sample {
                     rda_percent: rda_percent.into(),
-                    rda_sigma_percent: row.sigma_percent.into(),
+                    random_percent: row.random_percent.into(),
+                    systematic_percent: row.systematic_percent.into(),
                     level_dbfs: row.level_dbfs.map(f64::from),
                     ..place
                 }),
-                (Some(_), None) => add_hole(begins_s, seen_until_s, Lack::Position),
-                (None, _) => add_hole(begins_s, seen_until_s, Lack::Reading(row.state)),
+                (Some(_), None) => add_hole(begins_s, seen_until_s, Lack::Position, None),
+                (None, _) => add_hole(begins_s, seen_until_s, Lack::Reading(row.state), row.reason),
             }
         }
         if to_s - seen_until_s > 0.75 * interval_s {
-            add_hole(seen_until_s, to_s, Lack::Recording);
+            add_hole(seen_until_s, to_s, Lack::Recording, None);
         }
         (samples, holes)
     }

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use prmg_blocks::signal::{Beacon, FRAME_S};
-use prmg_blocks::{Reading, State};
+use prmg_blocks::{Reading, Reason, State};
 use serde::Deserialize;
-use serde::de::IntoDeserializer;
 use serde::de::value::Error as ValueError;
+use serde::de::{DeserializeOwned, IntoDeserializer};
 
 use super::clock;
 use super::table::{Header, Record};
@@ -26,9 +26,13 @@ pub(crate) struct Row {
     pub time_s: f64,
     utc: Option<Timestamp>,
     pub state: State,
+    pub reason: Option<Reason>,
     /// Present exactly if the state is `Ok`.
     pub rda_percent: Option<f32>,
-    pub sigma_percent: f32,
+    /// The part of the stated uncertainty that averages out. It is a bound, and may be far above the scatter.
+    pub random_percent: f32,
+    /// The part that neighbouring rows share.
+    pub systematic_percent: f32,
     pub level_dbfs: Option<f32>,
 }
 
@@ -56,6 +60,9 @@ struct Saved {
     state: State,
     rda_percent: Option<f64>,
     rda_sigma_percent: Option<f64>,
+    rda_systematic_percent: Option<f64>,
+    /// As text, since a later version may know more reasons.
+    reason: Option<String>,
     level_1300_dbfs: Option<f64>,
     level_2100_dbfs: Option<f64>,
     frequency_hz: Option<f64>,
@@ -86,6 +93,8 @@ impl Rows {
             let (lowest_hz, highest_hz) = self.carriers_hz.unwrap_or((carrier_hz, carrier_hz));
             self.carriers_hz = extent([lowest_hz, highest_hz, carrier_hz]);
         }
+        let [sigma_percent, systematic_percent] = [reading.rda_sigma_percent, reading.rda_systematic_percent]
+            .map(|part| part.filter(|it| it.is_finite()).unwrap_or(0.0).abs());
         self.rows.push(Row {
             time_s: reading.time_s,
             utc: reading.utc,
@@ -95,7 +104,9 @@ impl Rows {
                 reading.state
             },
             rda_percent: rda_percent.map(|rda| rda as f32),
-            sigma_percent: reading.rda_sigma_percent.unwrap_or(0.0) as f32,
+            reason: reading.reason,
+            random_percent: (sigma_percent.powi(2) - systematic_percent.powi(2)).max(0.0).sqrt() as f32,
+            systematic_percent: systematic_percent as f32,
             level_dbfs: reading.level_dbfs().filter(|dbfs| dbfs.abs() < 1e3).map(|dbfs| dbfs as f32),
         });
     }
@@ -190,7 +201,7 @@ pub(crate) fn interval_s(rows: &[Row]) -> f64 {
     median(steps_s).unwrap_or(FRAME_S).clamp(0.01, 2.0)
 }
 
-const COLUMNS: [&str; 10] = [
+const COLUMNS: [&str; 12] = [
     "time_s",
     "utc",
     "state",
@@ -201,19 +212,35 @@ const COLUMNS: [&str; 10] = [
     "frequency_hz",
     "beacon",
     "channel",
+    "reason",
+    "rda_systematic_percent",
 ];
 
 impl Saved {
-    fn of(record: &Record, columns: [Option<usize>; 10]) -> Parsed<Self> {
-        let [time, utc, state, rda, sigma, level_1300, level_2100, frequency, beacon, channel] = columns;
+    fn of(record: &Record, columns: [Option<usize>; 12]) -> Parsed<Self> {
+        let [
+            time,
+            utc,
+            state,
+            rda,
+            sigma,
+            level_1300,
+            level_2100,
+            frequency,
+            beacon,
+            channel,
+            reason,
+            systematic,
+        ] = columns;
         let word = record.value(state).unwrap_or_default().to_lowercase();
-        let state = State::deserialize(IntoDeserializer::<ValueError>::into_deserializer(word.as_str()));
         Ok(Self {
             time_s: record.number(time)?.ok_or("`time_s` is empty")?,
             utc: record.value(utc).map(|cell| clock::instant(&cell, None)).transpose()?,
-            state: state.map_err(|_| format!("{} is no state", quoted(&word)))?,
+            state: named(&word).ok_or_else(|| format!("{} is no state", quoted(&word)))?,
             rda_percent: record.number(rda)?,
             rda_sigma_percent: record.number(sigma)?,
+            rda_systematic_percent: record.number(systematic)?,
+            reason: record.value(reason).map(|cell| cell.to_lowercase()),
             level_1300_dbfs: record.number(level_1300)?,
             level_2100_dbfs: record.number(level_2100)?,
             frequency_hz: record.number(frequency)?,
@@ -232,6 +259,7 @@ impl Saved {
         // Noise carries a reading at ±100 % a little beyond.
         require("rda_percent", self.rda_percent.unwrap_or(0.0), -150.0, 150.0)?;
         require("rda_sigma_percent", self.rda_sigma_percent.unwrap_or(0.0), 0.0, 100.0)?;
+        require("rda_systematic_percent", self.rda_systematic_percent.unwrap_or(0.0), 0.0, 100.0)?;
         let is_other = self.beacon.zip(filter.beacon).is_some_and(|(its, wanted)| its != wanted);
         let is_early = filter.from_s.is_some_and(|from_s| self.time_s < from_s);
         let is_late = filter.duration_s.is_some_and(|it| self.time_s > filter.from_s.unwrap_or(0.0) + it);
@@ -241,11 +269,18 @@ impl Saved {
         reading.state = self.state;
         reading.rda_percent = self.rda_percent;
         reading.rda_sigma_percent = self.rda_sigma_percent;
+        reading.rda_systematic_percent = self.rda_systematic_percent;
+        reading.reason = self.reason.as_deref().and_then(named);
         reading.level_1300_dbfs = self.level_1300_dbfs;
         reading.level_2100_dbfs = self.level_2100_dbfs;
         reading.frequency_hz = self.frequency_hz;
         Ok((!is_other && !is_early && !is_late).then_some(reading))
     }
+}
+
+/// The state or the reason that a row calls `word`.
+fn named<T: DeserializeOwned>(word: &str) -> Option<T> {
+    T::deserialize(IntoDeserializer::<ValueError>::into_deserializer(word)).ok()
 }
 
 fn column(names: &[String], name: &str) -> Option<usize> {

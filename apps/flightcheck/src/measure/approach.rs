@@ -176,7 +176,12 @@ impl Course {
         let flown: f64 = terms().map(|(sample, weight)| sample.angle_deg * weight).sum();
         let of_slope = (flown - value).abs() * self.response.sigma;
         let of_scatter = uncertainty::of_scatter(&self.samples, &self.angles_deg, weights);
-        Measured::new(value, [uncertainty::of_track(terms(), context.clock_sigma_s), of_scatter, of_slope])
+        let of_systematic = uncertainty::of_systematic(terms().map(|(sample, weight)| {
+            let slope = self.response.slope_percent_per_deg(sample.angle_deg - self.mean_deg);
+            (weight, sample.systematic_percent / slope)
+        }));
+        let of_track = uncertainty::of_track(terms(), context.clock_sigma_s);
+        Measured::new(value, [of_track, of_scatter, of_slope, of_systematic])
     }
 
     /// Fits a cone about the mast, with a free apex, to the heights of the path.
@@ -286,7 +291,7 @@ fn bends(
 }
 
 /// The standard uncertainty of bends. It is set by the false bends that a straight course would show,
-/// from noise, from the track and from the slope.
+/// from noise, from the track, from the slope and from the readings' systematic errors.
 ///
 /// Their 95th percentile is twice their rms. An empirical third is added for its own scatter, and 8/3 over
 /// the coverage factor is 4/3. `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
@@ -303,5 +308,6 @@ fn bends_sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter) -> O
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;
     let of_jitter = slope * rms(samples.iter().map(|sample| (jitter.sigma_m / sample.range_m).to_degrees()))?;
     let of_slope = course.response.sigma * rms(samples.iter().map(|sample| sample.rda_percent))?;
-    Some(4.0 / 3.0 * of_noise.hypot(of_track).hypot(of_jitter).hypot(of_slope))
+    let of_systematic = rms(samples.iter().map(|sample| sample.systematic_percent))?;
+    Some(4.0 / 3.0 * of_noise.hypot(of_track).hypot(of_jitter).hypot(of_slope).hypot(of_systematic))
 }

@@ -25,8 +25,13 @@ fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
         terms.iter().map(|(root, weight)| (root.nearest, *weight)),
         context.clock_sigma_s,
     );
+    let of_systematic =
+        uncertainty::of_systematic(terms.iter().map(|(root, weight)| (*weight, root.systematic_deg)));
     let value = terms.iter().map(|(root, weight)| root.angle.value * weight).sum();
-    Measured::new(value, terms.iter().map(|(root, weight)| root.angle.sigma * weight).chain([of_track]))
+    Measured::new(
+        value,
+        terms.iter().map(|(root, weight)| root.angle.sigma * weight).chain([of_track, of_systematic]),
+    )
 }
 
 /// Measures the run with this `number`. `is_whole` says that it lacks few readings, so that a course which

@@ -4,6 +4,10 @@
 //! averages out. Wander is a first-order Gauss-Markov process: it changes over minutes, never shows, and
 //! is known only from the accuracy that the track states. It hardly averages out of a mean, but mostly
 //! cancels in a width that is flown in seconds.
+//!
+//! A reading's error has two parts as well. The random part is measured from the scatter of the data,
+//! since what a row states of it may be a generous bound. The systematic part never shows, and is taken
+//! from the rows as they state it.
 
 use crate::flight::observer::Sample;
 use crate::statistics::mean;
@@ -30,6 +34,15 @@ pub(crate) fn of_track<'a>(terms: impl IntoIterator<Item = (&'a Sample, f64)>, c
         rate += weight * sample.rate_deg_per_s;
     }
     variance.max(0.0).sqrt().hypot(rate * clock_sigma_s)
+}
+
+/// What the readings' systematic errors do to a weighted sum. Each term is a weight, and the systematic
+/// uncertainty of what it weighs.
+///
+/// Nothing says how these errors are correlated: a tilted filter moves both edges of a sector the same way,
+/// and a gain control moves them apart. Σ |weight|·sigma is the bound for every correlation.
+pub(crate) fn of_systematic(terms: impl IntoIterator<Item = (f64, f64)>) -> f64 {
+    terms.into_iter().map(|(weight, sigma)| (weight * sigma).abs()).sum()
 }
 
 /// The ranges of `samples` that each fill one block of time.

@@ -11,12 +11,17 @@ use crate::input::limits::{Key, Limits};
 use crate::measure::finding::Band;
 use crate::measure::measurement::Measurement;
 use crate::outcome::{Finding, Quantity, Verdict};
-use crate::statistics::Measured;
+use crate::statistics::{Measured, white_noise_sigma};
 
 /// The upper bound lies this many standard deviations above a mean. Noise goes so far once in 300 000 means,
 /// and a crossing has some thousands. `noise_neither_digs_a_hole_in_the_clearance_nor_fills_one_in` holds it.
 const BOUND_SIGMAS: f64 = 4.5;
 const WIDEST_MEAN_DEG: f64 = 2.0;
+/// The scatter is measured over this many rows at a time, which gives it to within about a fifth.
+const NEARBY_ROWS: usize = 64;
+/// A stated noise is believed up to this many times that scatter, so that a true statement is seldom cut.
+/// `a_generous_uncertainty_hides_no_hole_and_moves_no_result` holds it.
+const SCATTER_MARGIN: f64 = 1.5;
 /// A run may stop short of the coverage by this share of the zone.
 const SHORTFALL: f64 = 0.1;
 
@@ -56,10 +61,25 @@ pub(super) fn judge(
     }
 }
 
+/// The white noise of each sample, which sets how wide a mean must be.
+///
+/// Noise changes along a crossing, and each row states its own. But under a propeller or an echo, that is a
+/// generous bound, which would widen the means until they fill in a real hole. So it counts only as far as
+/// the scatter of the rows nearby bears it out.
+fn noise_percent(sweep: &Sweep) -> impl Iterator<Item = f64> {
+    sweep.samples.chunks(NEARBY_ROWS).flat_map(move |nearby| {
+        let scatter = white_noise_sigma(&nearby.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
+        nearby.iter().map(move |it| it.random_percent.min(SCATTER_MARGIN * scatter).max(sweep.noise_percent))
+    })
+}
+
 fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
     let samples = &sweep.samples;
-    let variances =
-        running_sums(samples.iter().map(|it| it.rda_sigma_percent.max(sweep.noise_percent).powi(2)));
+    let noise_variances = running_sums(noise_percent(sweep).map(|noise| noise.powi(2)));
+    let stated_variances =
+        running_sums(samples.iter().map(|it| it.random_percent.max(sweep.noise_percent).powi(2)));
+    let systematic_sums = running_sums(samples.iter().map(|sample| sample.systematic_percent));
+    let sums = [&sweep.sums, &noise_variances, &stated_variances, &systematic_sums];
     let is_in_zone = |index: &usize| {
         let angle_deg = samples[*index].angle_deg;
         (angle_deg - course_deg).abs() >= width_deg && angle_deg.abs() <= COVERAGE_DEG
@@ -71,14 +91,16 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
             let span_deg = samples.get(end - 1).map(|last| last.angle_deg - samples[*first].angle_deg);
             span_deg.is_some_and(|span_deg| end - first == 3 || span_deg <= WIDEST_MEAN_DEG)
         });
-        let (angle_deg, variances) = (samples[middle].angle_deg, &variances);
+        let angle_deg = samples[middle].angle_deg;
         ranges.map(move |(first, end)| {
             let count = (end - first) as f64;
-            let value = (angle_deg - course_deg).signum() * (sweep.sums[end] - sweep.sums[first]) / count;
-            let sigma = (variances[end] - variances[first]).sqrt() / count;
+            let [rda, noise_variance, stated_variance, systematic] = sums.map(|sums| sums[end] - sums[first]);
+            let value = (angle_deg - course_deg).signum() * rda / count;
+            let [noise, sigma] = [noise_variance, stated_variance].map(|variance| variance.sqrt() / count);
             // Being picked as the least, and filling in a hole, each err by about as much as the noise. That
             // is empirical; `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
-            (value + BOUND_SIGMAS * sigma, Least { rda: Measured::new(value, [sigma; 3]), angle_deg })
+            let rda = Measured::new(value, [sigma, sigma, sigma, systematic / count]);
+            (value + BOUND_SIGMAS * noise, Least { rda, angle_deg })
         })
     };
     let candidates = (0..samples.len()).filter(is_in_zone).flat_map(means_about);

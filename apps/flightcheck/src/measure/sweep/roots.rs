@@ -7,7 +7,7 @@ use prmg_blocks::signal::Beacon;
 
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{Fit, Measured, powers, white_noise_sigma};
+use crate::statistics::{Fit, Measured, mean, powers, white_noise_sigma};
 
 // These four are empirical, and held by `tests/check/measurements.rs`. The first three are shares of half
 // the sector.
@@ -24,7 +24,10 @@ const LARGEST_MOVE: f64 = 2.5;
 /// The angle at which RDA has some value.
 #[derive(Clone, Copy)]
 pub(super) struct Root<'a> {
+    /// Its uncertainty is from noise and jitter alone, which a wider fit can lessen.
     pub angle: Measured,
+    /// The uncertainty from the readings' systematic errors.
+    pub systematic_deg: f64,
     pub nearest: &'a Sample,
 }
 
@@ -160,7 +163,9 @@ impl Sweep {
         let rows_per_fix = (samples.len() as f64 * self.jitter.fix_interval_s / span_s).max(1.0);
         let of_jitter =
             (self.jitter.sigma_m / nearest.range_m).to_degrees() * (leverage * rows_per_fix).min(1.0).sqrt();
-        Some(Root { angle: Measured::new(angle_deg, [of_noise, of_jitter]), nearest })
+        let systematic_deg =
+            mean(samples.iter().map(|sample| sample.systematic_percent))? * reach_deg / gradient;
+        Some(Root { angle: Measured::new(angle_deg, [of_noise, of_jitter]), systematic_deg, nearest })
     }
 }
 
