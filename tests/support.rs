@@ -24,7 +24,7 @@ pub fn project(path: &str) -> PathBuf {
 }
 
 /// A file that others made, in the folder `shared` beside the checkout. Tests that call this are
-/// marked `#[ignore]`, and `.ci/run` runs them.
+/// marked `#[ignore = "needs ../shared"]`. `.ci/run` runs them wherever that folder exists.
 pub fn shared(path: &str) -> PathBuf {
     let path = project("../shared").join(path);
     assert!(path.exists(), "{} is missing", path.display());
