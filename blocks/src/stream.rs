@@ -48,7 +48,7 @@ mod slot;
 
 use jiff::Timestamp;
 
-use crate::{Result, State};
+use crate::{Reason, Result};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 pub use control::Control;
@@ -61,7 +61,7 @@ pub struct Mark(pub(crate) Note);
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Note {
     /// This many samples from here on cannot be trusted, for this reason.
-    Spoiled { state: State, samples: u64 },
+    Spoiled { reason: Reason, samples: u64 },
     /// A capture starts here, taken at this time.
     Capture { center_hz: Option<f64>, utc: Option<Timestamp> },
     /// What the samples from here on are referred to.
@@ -75,7 +75,7 @@ pub(crate) enum Note {
 impl Mark {
     /// This sample and the next `samples - 1` stand in for lost ones.
     pub fn gap(samples: u64) -> Self {
-        Self(Note::Spoiled { state: State::Gap, samples })
+        Self(Note::Spoiled { reason: Reason::LostSamples, samples })
     }
 
     /// From this sample on, which was taken at `utc`, the input is centred on `center_hz`.

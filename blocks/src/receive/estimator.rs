@@ -18,7 +18,7 @@ use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
 use crate::stream::{Detected, Mark, Note, Piece, Reference, Stage, StageBlock};
-use crate::{Result, Scope, State};
+use crate::{Reason, Result, Scope};
 use audio::AudioFront;
 pub use burst::Burst;
 pub(crate) use burst::Measurement;
@@ -109,7 +109,7 @@ struct Slots {
     meter: Meter,
     /// A slot that ends with the next sample.
     ending: Option<Detected>,
-    spoiled: VecDeque<(Range<u64>, State)>,
+    spoiled: VecDeque<(Range<u64>, Reason)>,
     reference: Reference,
     show: Option<Box<dyn FnMut(Scope) + Send>>,
     shown_s: f64,
@@ -135,11 +135,11 @@ impl Slots {
         let spread = (SPREAD_S * self.rate_hz) as u64;
         self.spoiled.retain(|(range, _)| range.end.saturating_add(spread) > slot.samples.start);
         // Clipping between two bursts does no harm, but a break in the stream always shows.
-        let spoiling = self.spoiled.iter().filter(|(range, state)| {
-            let hit = if *state == State::Gap { &slot.samples } else { used };
+        let spoiling = self.spoiled.iter().filter(|(range, reason)| {
+            let hit = if *reason == Reason::LostSamples { &slot.samples } else { used };
             range.start < hit.end + spread && range.end.saturating_add(spread) > hit.start
         });
-        let spoiled = spoiling.map(|(_, state)| *state).max_by_key(|state| state.precedence());
+        let spoiled = spoiling.map(|(_, reason)| *reason).max_by_key(|reason| reason.state().precedence());
         let samples = self.envelope.get(used.clone());
         let [earliest, latest] =
             SILENCE_BEFORE_S.map(|before_s| used.start.saturating_sub((before_s * self.rate_hz) as u64));
@@ -197,8 +197,8 @@ impl Stage for Slots {
     fn mark(&mut self, mark: &Mark) {
         let position = self.envelope.end();
         match &mark.0 {
-            Note::Spoiled { state, samples } => {
-                self.spoiled.push_back((position..position.saturating_add(*samples), *state))
+            Note::Spoiled { reason, samples } => {
+                self.spoiled.push_back((position..position.saturating_add(*samples), *reason))
             }
             Note::Reference(reference) => self.reference = *reference,
             Note::Slot(detected) => self.ending = Some(Detected::clone(detected)),

@@ -10,7 +10,7 @@ use jiff::SignedDuration;
 
 use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Reference};
-use crate::{Error, Result, State};
+use crate::{Error, Reason, Result};
 use rails::RailWatch;
 
 /// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
@@ -101,17 +101,17 @@ impl Intake {
 
     /// Judges the samples since the last tick; also called for the part of a tick that ends the input.
     pub fn end_tick(&mut self) {
-        if let Some(state) = self.rails.judge() {
+        if let Some(reason) = self.rails.judge() {
             let start = self.position.saturating_sub(1) / self.tick_samples * self.tick_samples;
-            self.spoil(start, self.position - start, state);
+            self.spoil(start, self.position - start, reason);
         }
     }
 
     pub fn mark(&mut self, mark: &Mark) {
         match mark.0 {
-            Note::Spoiled { state, samples } => {
-                self.spoil(self.position, samples, state);
-                if state == State::Gap {
+            Note::Spoiled { reason, samples } => {
+                self.spoil(self.position, samples, reason);
+                if reason == Reason::LostSamples {
                     self.gap_end = self.position.saturating_add(samples);
                 }
             }
@@ -122,7 +122,7 @@ impl Intake {
                     .zip(self.reference.epoch)
                     .is_some_and(|(new, old)| new.duration_since(old).abs() > SEAMLESS);
                 if self.position > 0 && (jump || center_hz != self.reference.center_hz) {
-                    self.spoil(self.position, 1, State::Gap);
+                    self.spoil(self.position, 1, Reason::LostSamples);
                 }
                 self.refer(Reference { center_hz, epoch, ..self.reference });
             }
@@ -136,10 +136,10 @@ impl Intake {
         self.add_mark(self.position / self.decimation, Note::Reference(reference));
     }
 
-    fn spoil(&mut self, start: u64, samples: u64, state: State) {
+    fn spoil(&mut self, start: u64, samples: u64, reason: Reason) {
         let first = start / self.decimation;
         let samples = start.saturating_add(samples).div_ceil(self.decimation) - first;
-        self.add_mark(first, Note::Spoiled { state, samples });
+        self.add_mark(first, Note::Spoiled { reason, samples });
     }
 
     pub fn add_mark(&mut self, output_position: u64, note: Note) {

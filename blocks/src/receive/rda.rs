@@ -100,11 +100,11 @@ impl RdaComputer {
             let covered = |burst: &Burst| {
                 self.beacon_power.is_some_and(|power| burst.power > COVERED_POWER_RATIO * power)
             };
-            let states =
-                near.filter_map(|burst| burst.spoiled.or(covered(burst).then_some(State::Interference)));
-            let state = states.max_by_key(|state| state.precedence()).unwrap_or(State::NoSignal);
+            let reasons =
+                near.filter_map(|burst| burst.spoiled.or(covered(burst).then_some(Reason::Disturbance)));
+            let reason = reasons.max_by_key(|reason| reason.state().precedence()).unwrap_or(Reason::NoFrames);
             let burst = self.bursts[self.next];
-            self.emit(Reading { state, ..Reading::default() }, time_s, &burst, rows);
+            self.emit(Reading::default().flagged(reason), time_s, &burst, rows);
         }
     }
 
@@ -118,14 +118,14 @@ impl RdaComputer {
                 .center_hz
                 .zip(reading.carrier_offset_hz)
                 .map(|(center, offset)| center + offset),
-            reason: match reading.state {
+            reason: reading.reason.or(match reading.state {
                 State::Ok => None,
                 State::NoSignal => Some(Reason::NoFrames),
                 State::Weak => Some(Reason::Noise),
                 State::Overload => Some(Reason::Clipping),
                 State::Interference => Some(Reason::Disturbance),
                 State::Gap => Some(Reason::LostSamples),
-            },
+            }),
             rda_systematic_percent: reading.rda_percent.map(|_| 0.0),
             ..reading
         });

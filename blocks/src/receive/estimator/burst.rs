@@ -1,6 +1,6 @@
 //! What the estimator hands to the RDA computer.
 
-use crate::State;
+use crate::Reason;
 use crate::signal::Tone;
 use crate::stream::Reference;
 
@@ -14,7 +14,7 @@ pub struct Burst {
     /// `None` where no frames were found.
     pub(crate) measured: Option<Measurement>,
     /// What is wrong with the samples themselves.
-    pub(crate) spoiled: Option<State>,
+    pub(crate) spoiled: Option<Reason>,
     pub(crate) reference: Reference,
 }
 

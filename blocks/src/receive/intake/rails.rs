@@ -5,7 +5,7 @@
 //! the sign is that many samples share the very same largest value, at a usual full scale, in an
 //! input that has noise and so could not repeat a value by design.
 
-use crate::State;
+use crate::Reason;
 use crate::dsp::{LARGEST_SAMPLE, vectorized};
 use crate::io::{SampleFormat, StreamInfo};
 
@@ -108,16 +108,16 @@ impl RailWatch {
     }
 
     /// What spoils the samples since the last call, if anything.
-    pub fn judge(&mut self) -> Option<State> {
+    pub fn judge(&mut self) -> Option<Reason> {
         let Tally { values, zeros, peak, at_peak } = std::mem::take(&mut self.tally);
         let exceeds = |count: u64, share: f64| count as f64 > share * values as f64;
         if self.format.is_float() && peak > LARGEST_SAMPLE.to_bits() {
-            return Some(State::Gap);
+            return Some(Reason::LostSamples);
         }
         let clipped = match self.is_rail(peak) {
             true => exceeds(at_peak, CLIPPED_SHARE),
             false => exceeds(at_peak, INFERRED_CLIPPED_SHARE) && !exceeds(zeros, NOISELESS_ZERO_SHARE),
         };
-        clipped.then_some(State::Overload)
+        clipped.then_some(Reason::Clipping)
     }
 }

@@ -4,7 +4,7 @@ use super::continuity::Series;
 use super::trio::Trio;
 use crate::receive::estimator::{Burst, Measurement};
 use crate::signal::Tone;
-use crate::{Reading, State};
+use crate::{Reading, Reason, State};
 
 /// The sum of the two amplitudes, in standard deviations of one, from which a beacon is heard; and from
 /// which it is read. The second is about 33.5 dB-Hz, where a reading scatters by some 11 points.
@@ -55,9 +55,10 @@ impl<'a> Frame<'a> {
         if !self.has_come(if is_last { 2 } else { 1 }) {
             return None;
         }
-        let flagged = |state| Some(Reading { state, ..Reading::default() });
-        let spoiled =
-            (-1..=1).filter_map(|place| self.burst(place)?.spoiled).max_by_key(|state| state.precedence());
+        let spoiling = (-1..=1).filter_map(|place| self.burst(place)?.spoiled);
+        let reason = spoiling.max_by_key(|reason| reason.state().precedence());
+        let spoiled = reason.map(Reason::state);
+        let flagged = |state| Some(Reading { state, reason, ..Reading::default() });
         if spoiled == Some(State::Gap) {
             return flagged(State::Gap);
         }
@@ -91,7 +92,7 @@ impl<'a> Frame<'a> {
             None if self.has_come(NEEDED_TO_EXCUSE) => State::Interference,
             None => return None,
         };
-        Some(trio.reading(state))
+        Some(Reading { reason, ..trio.reading(state) })
     }
 
     fn is_continuous(&self, trio: &Trio<'_>, is_last: bool) -> bool {

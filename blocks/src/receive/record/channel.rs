@@ -127,9 +127,9 @@ impl<T: Sample> ChannelKeeper<T> {
             self.convert_to(position, &mut outputs);
             let output = position / self.decimation;
             match note {
-                Note::Spoiled { state, samples } => {
+                Note::Spoiled { reason, samples } => {
                     let end = position.saturating_add(samples.saturating_mul(self.tuner_decimation));
-                    self.file.spoiled.push((output..end.div_ceil(self.decimation), *state));
+                    self.file.spoiled.push((output..end.div_ceil(self.decimation), reason.state()));
                 }
                 Note::Reference(reference) => {
                     self.reference = *reference;
