@@ -226,11 +226,12 @@ impl Reading {
         }
     }
 
-    /// The beacon's level: the mean of the two pulse heights, which does not change with RDA.
+    /// The beacon's level: the mean of the two pulse heights, which does not change with RDA. A tone
+    /// without a level counts as absent.
     pub fn level_dbfs(&self) -> Option<f64> {
         let height = |level_dbfs: f64| 10f64.powf(level_dbfs / 20.0);
         let heights = [self.level_1300_dbfs, self.level_2100_dbfs].into_iter().flatten().map(height);
-        heights.reduce(f64::midpoint).map(|mean| 20.0 * mean.log10())
+        heights.reduce(|a, b| a + b).map(|sum| 20.0 * (sum / 2.0).log10())
     }
 }
 

@@ -7,4 +7,5 @@ mod framer;
 mod intake;
 pub mod rda;
 pub(crate) mod record;
+pub mod summary;
 pub mod tuner;

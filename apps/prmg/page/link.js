@@ -27,7 +27,8 @@
 /** @typedef {{ envelope: Trace, spectrum: Trace }} Scope */
 /** @typedef {{ low: number | null, high: number | null }} Limits */
 /** @typedef {{ beacon: Beacon, name: string, rda: Limits | null, level: Limits | null }} Input */
-/** @typedef {{ beacon: Beacon, condition: string, alarms: string[] }} Status */
+/** @typedef {{ reason: string, finding: string, remedy: string }} Advice */
+/** @typedef {{ beacon: Beacon, condition: string, alarms: string[], advice: Advice | null }} Status */
 /** @typedef {{ utc: string, beacon: Beacon, kind: string, text: string }} Entry */
 
 /**

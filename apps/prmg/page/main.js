@@ -41,9 +41,11 @@ function receive(message) {
       break;
     case "status":
       alarms = message.inputs.flatMap((input) => input.alarms.map((alarm) => `${input.beacon} ${alarm}`));
-      for (const { beacon, condition } of message.inputs) {
+      for (const { beacon, condition, advice } of message.inputs) {
         const panel = panels.get(beacon);
-        if (panel) panel.condition = condition;
+        if (!panel) continue;
+        panel.condition = condition;
+        panel.advice = advice;
       }
       break;
     case "event":

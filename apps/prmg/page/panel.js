@@ -4,7 +4,7 @@ import { clear, plot, spanOf } from "./chart.js";
 import { create, find, setBadge, setText } from "./dom.js";
 
 /** @import { Sample, Span } from "./chart.js" */
-/** @import { Input, Limits, Point, Reading, Scope, Setup, Trace } from "./link.js" */
+/** @import { Advice, Input, Limits, Point, Reading, Scope, Setup, Trace } from "./link.js" */
 
 const SIDES = {
   localizer: ["left of the course", "on the course", "right of the course"],
@@ -66,6 +66,8 @@ export class Panel {
   reading = null;
   /** Why there are no rows, as the server tells it. */
   condition = "no data";
+  /** @type {Advice | null} Why rows are flagged of late. */
+  advice = null;
   /** @type {Point[]} */
   #history = [];
   /** @type {{ scope: Scope, clockS: number } | null} */
@@ -136,6 +138,8 @@ export class Panel {
     setText(this.#part(".sigma"), rda === null ? "" : `± ${format(row?.rda_sigma_percent, 2, "")}`);
     const side = rda === null ? "" : SIDES[this.#input.beacon][Math.abs(rda) < 0.05 ? 1 : 1 + Math.sign(rda)];
     setText(this.#part(".side"), side);
+    const advice = reading && this.advice;
+    setText(this.#part(".advice"), advice ? `${advice.reason}: ${advice.finding}; ${advice.remedy}.` : "");
 
     const scale = this.#setup.microamps_per_percent;
     const lines = [

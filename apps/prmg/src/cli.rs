@@ -26,17 +26,17 @@ Exit codes: 0 done or passed, 1 no beacon or not passed, 2 error.";
 
 #[derive(Subcommand)]
 enum Command {
-    Demo(Box<demo::Args>),
-    Tx(Box<tx::Args>),
-    Rx(Box<rx::Args>),
-    Scan(Box<scan::Args>),
-    Pattern(Box<pattern::Args>),
+    Demo(Box<demo::DemoArgs>),
+    Tx(Box<tx::TxArgs>),
+    Rx(Box<rx::RxArgs>),
+    Scan(Box<scan::ScanArgs>),
+    Pattern(Box<pattern::PatternArgs>),
     Check(Box<check::Args>),
-    Monitor(Box<monitor::Args>),
-    Info(Box<info::Args>),
-    Devices(Box<devices::Args>),
-    Completions(Box<completions::Args>),
-    Man(Box<man::Args>),
+    Monitor(Box<monitor::MonitorArgs>),
+    Info(Box<info::InfoArgs>),
+    Devices(Box<devices::DevicesArgs>),
+    Completions(Box<completions::CompletionsArgs>),
+    Man(Box<man::ManArgs>),
 }
 
 impl Cli {

@@ -1,5 +1,6 @@
 //! The `prmg` command: arguments, terminal and web page around the flowgraphs.
 
+mod bound;
 mod cli;
 mod commands;
 mod exit;

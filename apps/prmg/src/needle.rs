@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 
 use console::{Style, Term, truncate_str};
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
-use prmg_blocks::{Reading, State};
+use prmg_blocks::summary::RecentRows;
+use prmg_blocks::{Reading, Reason, State};
 
 /// The time constant of a needle, in the signal's time.
 const DAMPING_S: f64 = 0.4;
@@ -26,16 +27,35 @@ const SIDE_BY_SIDE_COLUMNS: usize = 80;
 struct Needle {
     beacon: Beacon,
     latest: Reading,
+    recent: RecentRows,
     /// `None` while the flag shows.
     damped_percent: Option<f64>,
 }
 
 impl Needle {
+    fn flagged(beacon: Beacon, latest: Reading) -> Self {
+        Self { beacon, latest, recent: RecentRows::default(), damped_percent: None }
+    }
+
     fn update(&mut self, reading: &Reading) {
         let share = 1.0 - (-(reading.time_s - self.latest.time_s).abs() / DAMPING_S).exp();
         self.damped_percent = (reading.rda_percent.filter(|_| reading.state == State::Ok))
             .map(|rda| self.damped_percent.map_or(rda, |before| before + share * (rda - before)));
         self.latest = *reading;
+        self.recent.add(reading);
+    }
+
+    /// Why rows are flagged of late and what to do about it, in lines shorter than `columns`.
+    fn advice(&self, columns: usize) -> Vec<String> {
+        let Some(cause) = self.recent.cause() else { return Vec::new() };
+        let mut lines = Vec::<String>::new();
+        for word in format!("{} {}: {cause}", self.beacon, cause.reason).split(' ') {
+            match lines.last_mut() {
+                Some(line) if line.len() + 1 + word.len() < columns => *line += &format!(" {word}"),
+                _ => lines.push(word.into()),
+            }
+        }
+        lines
     }
 
     /// Dots to the right of the middle, or above it. The needle stops at the rim.
@@ -85,14 +105,19 @@ pub struct Instrument {
 impl Instrument {
     /// An instrument with one flagged needle for each of `beacons`.
     pub fn new(beacons: &[Beacon]) -> Self {
-        let needle = |&beacon| Needle { beacon, latest: Reading::default(), damped_percent: None };
-        let needles = beacons.iter().map(needle).collect();
+        let needles = beacons.iter().map(|beacon| Needle::flagged(*beacon, Reading::default())).collect();
         Self { needles, caption: String::new(), lines_on_screen: 0, drawn_at: None }
     }
 
     /// Moves a needle. Give it every row; [`Instrument::draw`] shows the result.
     pub fn update(&mut self, beacon: Beacon, reading: &Reading) {
         self.needles.iter_mut().filter(|needle| needle.beacon == beacon).for_each(|it| it.update(reading));
+    }
+
+    /// Flags every needle, as rows have stopped coming. What the earlier rows advised no longer holds.
+    pub fn lose_input(&mut self) {
+        let gap = Reading::default().flagged(Reason::LostSamples);
+        self.needles.iter_mut().for_each(|needle| *needle = Needle::flagged(needle.beacon, gap));
     }
 
     /// Sets the text under the dial, of one line or more.
@@ -144,7 +169,8 @@ impl Instrument {
     fn lines(&self, rows: usize, columns: usize) -> Vec<String> {
         let figures = || self.needles.iter().flat_map(|it| it.figures().into_iter().chain([String::new()]));
         let packed: Vec<String> = figures().filter(|text| !text.is_empty()).collect();
-        let caption: Vec<String> = self.caption.lines().map(String::from).collect();
+        let advice = self.needles.iter().flat_map(|needle| needle.advice(columns));
+        let caption: Vec<String> = self.caption.lines().map(String::from).chain(advice).collect();
         let mut dial = self.dial();
         if columns >= SIDE_BY_SIDE_COLUMNS {
             dial.iter_mut().skip(1).zip(figures()).for_each(|(line, text)| *line += &format!("  {text}"));
@@ -219,6 +245,23 @@ mod tests {
         assert_eq!(screen[1].chars().position(|cell| cell == '┃'), Some(21 - 16));
         assert_eq!(screen.iter().position(|line| line.contains('━')), Some(6 + 2));
         assert!(screen.concat().contains("fly left") && screen.concat().contains("fly down"));
+    }
+
+    #[test]
+    fn the_commonest_reason_and_its_whole_remedy_are_shown_until_rows_stop() {
+        let mut instrument = Instrument::new(&[Beacon::Localizer]);
+        for (time_s, reason) in [(0.1, Reason::Disturbance), (0.2, Reason::Disturbance), (0.3, Reason::Noise)]
+        {
+            instrument.update(Beacon::Localizer, &reading(time_s, None).flagged(reason));
+        }
+        let advice = screen(&instrument).split_off(5);
+        assert!(advice.iter().all(|line| line.len() < 80), "{advice:?}");
+        assert!(
+            advice[0].contains("disturbance") && advice.join(" ").ends_with(Reason::Disturbance.remedy())
+        );
+
+        instrument.lose_input();
+        assert!(screen(&instrument).len() == 5 && screen(&instrument)[1].contains("FLAG  gap"));
     }
 
     #[test]

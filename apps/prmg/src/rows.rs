@@ -1,16 +1,20 @@
-//! Readings as JSON and CSV rows, and the count of rows in each state.
+//! Readings as JSON and CSV rows.
 //!
 //! Numbers are rounded a digit finer than the receiver can resolve: RDA to 0.0001 points and time to
 //! a microsecond.
 
-use std::collections::BTreeMap;
-use std::fmt;
 use std::io::{self, Write};
 
 use jiff::Unit;
-use prmg_blocks::{Reading, State};
-use serde::Serialize;
+use prmg_blocks::Reading;
 use serde_json::Value;
+
+/// These fields were added after the first release. They come last in every kind of row, so that no
+/// column has moved.
+const LAST_FIELDS: [&str; 2] = ["reason", "rda_systematic_percent"];
+
+/// The fields of a row, in order.
+pub type Fields = serde_json::Map<String, Value>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Style {
@@ -32,6 +36,14 @@ pub fn to_json(reading: &Reading) -> Value {
     serde_json::json!(rounded(reading))
 }
 
+/// The fields of `reading`, with `more` that a command adds to each of its rows.
+pub fn fields(reading: &Reading, more: impl IntoIterator<Item = (&'static str, Value)>) -> Fields {
+    let Value::Object(mut row) = to_json(reading) else { unreachable!("a struct is a JSON object") };
+    let last = LAST_FIELDS.map(|name| row.shift_remove_entry(name));
+    row.extend(more.into_iter().map(|(name, value)| (name.into(), value)).chain(last.into_iter().flatten()));
+    row
+}
+
 fn rounded(reading: &Reading) -> Reading {
     let round = |value: f64, decimals: i32| {
         let scale = 10f64.powi(decimals);
@@ -44,6 +56,7 @@ fn rounded(reading: &Reading) -> Reading {
     for (field, decimals) in [
         (&mut row.rda_percent, 4),
         (&mut row.rda_sigma_percent, 4),
+        (&mut row.rda_systematic_percent, 4),
         (&mut row.level_1300_dbfs, 4),
         (&mut row.level_2100_dbfs, 4),
         (&mut row.cn0_dbhz, 2),
@@ -55,93 +68,65 @@ fn rounded(reading: &Reading) -> Reading {
     ] {
         *field = field.map(|value| round(value, decimals));
     }
-    // No reading is exact, and whoever weights by it divides by it.
+    // A sigma of zero would make a script that weights rows by it divide by zero.
     row.rda_sigma_percent = row.rda_sigma_percent.map(|sigma| sigma.max(1e-4));
     row
+}
+
+/// The names of a CSV file's columns.
+pub struct Columns(Vec<String>);
+
+impl Columns {
+    pub fn of(row: &Fields) -> Self {
+        Self(row.keys().cloned().collect())
+    }
+
+    pub fn of_header(line: &str) -> Self {
+        Self(line.split(',').map(String::from).collect())
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.0.iter().any(|column| column == name)
+    }
+
+    pub fn header(&self) -> String {
+        self.0.join(",") + "\n"
+    }
+}
+
+/// One line of CSV in `columns`, or of JSON without them. A column that the row lacks stays empty. No field
+/// may hold text that a CSV cell would have to quote.
+pub fn line(row: Fields, columns: Option<&Columns>) -> String {
+    let Some(Columns(names)) = columns else { return Value::Object(row).to_string() + "\n" };
+    let cells = names.iter().map(|name| match row.get(name) {
+        None | Some(Value::Null) => String::new(),
+        Some(Value::String(text)) => text.clone(),
+        Some(number) => number.to_string(),
+    });
+    cells.collect::<Vec<_>>().join(",") + "\n"
 }
 
 /// Writes rows. It keeps nothing back itself, so the buffering is that of `out`.
 pub struct RowWriter<W: Write> {
     out: W,
     style: Style,
-    has_header: bool,
-    line: Vec<u8>,
-}
-
-/// A reading, and further columns after it.
-#[derive(Serialize)]
-struct Row<T> {
-    #[serde(flatten)]
-    reading: Reading,
-    #[serde(flatten)]
-    more: T,
+    /// For CSV, those of the first row.
+    columns: Option<Columns>,
 }
 
 impl<W: Write> RowWriter<W> {
     pub fn new(out: W, style: Style) -> Self {
-        Self { out, style, has_header: false, line: Vec::new() }
+        Self { out, style, columns: None }
     }
 
-    /// Writes a row with the fields of `more` as further columns. They must be the same in every row,
-    /// and hold no text that a CSV cell would have to quote.
-    pub fn write_with(&mut self, reading: &Reading, more: impl Serialize) -> io::Result<()> {
-        let row = Row { reading: rounded(reading), more };
-        self.line.clear();
-        match self.style {
-            Style::Json => serde_json::to_writer(&mut self.line, &row)?,
-            Style::Csv => self.format_csv(serde_json::from_value(serde_json::to_value(&row)?)?)?,
+    pub fn write(&mut self, row: Fields) -> io::Result<()> {
+        if self.style == Style::Csv && self.columns.is_none() {
+            self.out.write_all(self.columns.insert(Columns::of(&row)).header().as_bytes())?;
         }
-        self.line.push(b'\n');
-        self.out.write_all(&self.line)
-    }
-
-    fn format_csv(&mut self, row: serde_json::Map<String, Value>) -> io::Result<()> {
-        if !std::mem::replace(&mut self.has_header, true) {
-            writeln!(self.line, "{}", row.keys().map(String::as_str).collect::<Vec<_>>().join(","))?;
-        }
-        let cells = row.into_values().map(|value| match value {
-            Value::Null => String::new(),
-            Value::String(text) => text,
-            number => number.to_string(),
-        });
-        write!(self.line, "{}", cells.collect::<Vec<_>>().join(","))
+        self.out.write_all(line(row, self.columns.as_ref()).as_bytes())
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
         self.out.flush()
-    }
-}
-
-/// How many rows were in each state. It prints as `125 rows: 120 ok, 5 no-signal`.
-#[derive(Clone, Debug, Default)]
-pub struct Tally(BTreeMap<State, u64>);
-
-impl Tally {
-    pub fn add(&mut self, state: State) {
-        *self.0.entry(state).or_default() += 1;
-    }
-
-    pub fn count(&self, state: State) -> u64 {
-        self.0.get(&state).copied().unwrap_or(0)
-    }
-
-    /// The commonest state other than `ok`.
-    pub fn commonest_flag(&self) -> Option<State> {
-        let flags = self.0.iter().filter(|(state, _)| **state != State::Ok);
-        flags.max_by_key(|(_, count)| **count).map(|(state, _)| *state)
-    }
-
-    pub fn total(&self) -> u64 {
-        self.0.values().sum()
-    }
-}
-
-impl fmt::Display for Tally {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.total(), if self.total() == 1 { "row" } else { "rows" })?;
-        for (index, (state, count)) in self.0.iter().enumerate() {
-            write!(f, "{} {count} {state}", if index == 0 { ':' } else { ',' })?;
-        }
-        Ok(())
     }
 }

@@ -11,7 +11,7 @@ use crate::exit::Outcome;
 /// Print a script that completes commands and flags in a shell
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct CompletionsArgs {
     /// The shell to write for
     #[arg(ignore_case = true)]
     shell: Shell,
@@ -23,7 +23,7 @@ Examples:
   prmg completions zsh > ~/.zfunc/_prmg
   prmg completions fish > ~/.config/fish/completions/prmg.fish";
 
-pub fn run(args: Args) -> anyhow::Result<Outcome> {
+pub fn run(args: CompletionsArgs) -> anyhow::Result<Outcome> {
     // The generator panics when a write fails, so it is kept away from the pipe.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "prmg", &mut script);

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use prmg_blocks::Reading;
 use prmg_blocks::signal::Beacon;
+use prmg_blocks::summary::Statistics;
 use prmg_flightcheck::Position;
 
 use crate::exit::{self, Outcome};
@@ -31,7 +32,7 @@ Examples:
 /// Fly a simulated approach through the transmitter and the receiver, and show both needles
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct DemoArgs {
     /// How many times faster than life the approach is shown on a terminal
     #[arg(long, value_name = "FACTOR", default_value = "6", value_parser = speed, allow_hyphen_values = true)]
     speed: f64,
@@ -60,37 +61,32 @@ fn aircraft(time_s: f64) -> Position {
 #[derive(Default)]
 struct Errors {
     rows: usize,
-    valid: usize,
-    sum: f64,
-    sum_of_squares: f64,
-    worst: f64,
+    of_valid: Statistics,
 }
 
 impl Errors {
     fn add(&mut self, reading: &Reading, true_percent: f64) {
         self.rows += 1;
-        if let Some(error) = reading.rda_percent.map(|decoded| decoded - true_percent) {
-            self.valid += 1;
-            self.sum += error;
-            self.sum_of_squares += error * error;
-            self.worst = self.worst.max(error.abs());
+        if let Some(decoded_percent) = reading.rda_percent {
+            self.of_valid.add(decoded_percent - true_percent);
         }
     }
 }
 
 impl std::fmt::Display for Errors {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { rows, valid, sum, sum_of_squares, worst } = *self;
-        write!(f, "{valid} of {rows} frames valid")?;
-        if valid > 0 {
-            let (mean, rms) = (sum / valid as f64, (sum_of_squares / valid as f64).sqrt());
-            write!(f, ", mean {mean:+.3}, rms {rms:.3}, worst {worst:.3}")?;
+        let errors = self.of_valid;
+        write!(f, "{} of {} frames valid", errors.count(), self.rows)?;
+        if let (Some(mean), Some(scatter), Some((least, most))) =
+            (errors.mean(), errors.scatter(), errors.range())
+        {
+            write!(f, ", mean {mean:+.3}, rms {:.3}, worst {:.3}", mean.hypot(scatter), most.max(-least))?;
         }
         Ok(())
     }
 }
 
-pub fn run(args: Args) -> anyhow::Result<Outcome> {
+pub fn run(args: DemoArgs) -> anyhow::Result<Outcome> {
     match &args.report {
         Some(path) => inspection::run(path, args.force).map(|()| Outcome::Success),
         None => approach(args.speed),
@@ -143,7 +139,11 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
     for (beacon, errors) in Beacon::BOTH.into_iter().zip(&errors) {
         writeln!(out, "  {beacon:<9}  {errors}")?;
     }
-    Ok(if errors.iter().all(|errors| errors.valid > 0) { Outcome::Success } else { Outcome::Negative })
+    Ok(if errors.iter().all(|errors| errors.of_valid.count() > 0) {
+        Outcome::Success
+    } else {
+        Outcome::Negative
+    })
 }
 
 fn whereabouts(position: Position) -> String {

@@ -9,7 +9,7 @@ use crate::exit::{self, Outcome};
 /// List the radios that are attached, as --device takes them
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct DevicesArgs {
     /// Print one JSON object for each radio, with `device`, `driver` and `label`
     #[arg(long)]
     json: bool,
@@ -22,7 +22,7 @@ Examples:
 
 An rtl_tcp server is not listed; name it as --device rtl_tcp:HOST:PORT.";
 
-pub fn run(args: Args) -> anyhow::Result<Outcome> {
+pub fn run(args: DevicesArgs) -> anyhow::Result<Outcome> {
     let (radios, warnings) = radio::attached()?;
     warnings.iter().for_each(exit::warn);
     let width = radios.iter().map(|radio| radio.device.chars().count()).max().unwrap_or(0);

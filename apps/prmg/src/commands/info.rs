@@ -16,7 +16,7 @@ use crate::input::{FileArgs, rate_text};
 /// Show what a recording or a track is, and where each fact comes from
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct InfoArgs {
     /// A recording or a track, or - for a recording on standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     path: PathBuf,
@@ -38,7 +38,7 @@ Examples:
   prmg info baseband_912800000Hz_09-30-00_04-05-2026.wav --timezone Europe/Prague
   prmg info flight.nmea --json";
 
-pub fn run(args: Args) -> Result<Outcome> {
+pub fn run(args: InfoArgs) -> Result<Outcome> {
     let (warnings, json, table) = match args.file.describe(&args.path) {
         Ok(recording) => {
             let description = recording.description();

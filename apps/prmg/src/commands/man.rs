@@ -12,14 +12,14 @@ use crate::exit::Outcome;
 /// Print the manual page, in roff
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {}
+pub struct ManArgs {}
 
 const EXAMPLES: &str = "\
 Examples:
   prmg man | man -l -
   prmg man > ~/.local/share/man/man1/prmg.1";
 
-pub fn run(_args: Args) -> anyhow::Result<Outcome> {
+pub fn run(_args: ManArgs) -> anyhow::Result<Outcome> {
     let mut prmg = Cli::command().disable_help_subcommand(true);
     prmg.build();
 

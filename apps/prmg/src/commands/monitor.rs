@@ -3,7 +3,7 @@
 //! Each input has a thread (`feed`) that posts its rows on the `board`, from which the `server`
 //! answers. The page itself is in the folder `page` of this package.
 
-mod alarm;
+mod alarm_args;
 mod board;
 mod feed;
 mod host;
@@ -23,10 +23,11 @@ use anyhow::ensure;
 use prmg_blocks::io::Control;
 use prmg_blocks::signal::Beacon;
 
+use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
 use crate::units;
-use alarm::{Limits, Rules};
-use board::{Board, Watched};
+use alarm_args::AlarmArgs;
+use board::{Board, InputSetup};
 use feed::{Feed, Outlets};
 use inputs::InputArgs;
 use log::Log;
@@ -40,7 +41,7 @@ const CLOSING_TIME: Duration = Duration::from_secs(10);
 /// Show needles, history and alarms in a browser
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct MonitorArgs {
     /// Where to serve the page; 0.0.0.0:8080 lets other devices see it
     #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:8080")]
     #[arg(value_parser = host::listen_address)]
@@ -59,35 +60,13 @@ pub struct Args {
     microamps: Option<f64>,
 
     #[command(flatten)]
+    bound: BoundArgs,
+
+    #[command(flatten)]
     inputs: InputArgs,
 
     #[command(flatten)]
     alarms: AlarmArgs,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Alarms")]
-struct AlarmArgs {
-    /// The RDA that is allowed: 5 for -5..5, or LOW..HIGH
-    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_rda, allow_hyphen_values = true)]
-    alarm_rda: Option<Limits>,
-
-    /// The level that is allowed, in dBFS: the least, or LOW..HIGH
-    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_level, allow_hyphen_values = true)]
-    alarm_level: Option<Limits>,
-
-    /// Replaces --alarm-rda for the glide beacon
-    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_rda, allow_hyphen_values = true)]
-    glide_alarm_rda: Option<Limits>,
-
-    /// Replaces --alarm-level for the glide beacon
-    #[arg(long, value_name = "LIMITS", value_parser = Limits::of_level, allow_hyphen_values = true)]
-    glide_alarm_level: Option<Limits>,
-
-    /// How long a fault must last to raise an alarm, and be gone to clear it
-    #[arg(long, value_name = "TIME", default_value = "2s", value_parser = units::duration)]
-    #[arg(allow_hyphen_values = true)]
-    alarm_after: f64,
 }
 
 const EXAMPLES: &str = "\
@@ -99,18 +78,7 @@ Examples:
 
 Scripts read /api/latest and /api/alarms. It runs until Ctrl-C.";
 
-impl AlarmArgs {
-    fn rules(&self, beacon: Beacon) -> Rules {
-        let of_glide = |limits: Option<Limits>| limits.filter(|_| beacon == Beacon::Glide);
-        Rules {
-            rda: of_glide(self.glide_alarm_rda).or(self.alarm_rda),
-            level: of_glide(self.glide_alarm_level).or(self.alarm_level),
-            delay_s: self.alarm_after,
-        }
-    }
-}
-
-pub fn run(args: Args) -> anyhow::Result<Outcome> {
+pub fn run(args: MonitorArgs) -> anyhow::Result<Outcome> {
     ensure!(args.microamps != Some(0.0), "--microamps 0 would show every reading as on course");
     let stop = Control::default();
     exit::stop_on_signal(stop.clone());
@@ -120,22 +88,21 @@ pub fn run(args: Args) -> anyhow::Result<Outcome> {
     let log = args.log.map(Log::open).transpose()?;
     let feeds = plans.into_iter().map(Feed::open).collect::<anyhow::Result<Vec<_>>>()?;
     let watched: Vec<_> = (feeds.iter())
-        .map(|feed| Watched {
+        .map(|feed| InputSetup {
             beacon: feed.beacon,
             name: feed.name.clone(),
             rules: args.alarms.rules(feed.beacon),
         })
         .collect();
     ensure!(
-        watched.iter().any(|input| input.beacon == Beacon::Glide)
-            || args.alarms.glide_alarm_rda.or(args.alarms.glide_alarm_level).is_none(),
+        watched.iter().any(|input| input.beacon == Beacon::Glide) || !args.alarms.has_glide_limits(),
         "there are limits for the glide beacon but no input for it: add one, or give --beacon glide"
     );
 
     let board = Arc::new(Board::new(&watched, args.microamps));
     announce(server.start(board.clone())?);
     let (log, log_thread) = log.map(|log| log.start(board.clone())).unzip();
-    let outlets = Outlets { board: board.clone(), log, stop: stop.clone() };
+    let outlets = Outlets { bound: args.bound, board: board.clone(), log, stop: stop.clone() };
     let threads: Vec<_> =
         feeds.into_iter().map(|feed| feed.start(outlets.clone())).chain(log_thread).collect();
     // The log's thread ends when the last of its senders is gone.

@@ -1,5 +1,6 @@
 //! `prmg pattern`: Σ, Δ and RDA against angle, as figures, a table and a plot.
 
+mod curves;
 pub mod installation;
 mod plot;
 
@@ -14,6 +15,7 @@ use serde_json::json;
 
 use crate::exit::Outcome;
 use crate::units;
+use curves::{angle_name, angles, magnitudes, rounded};
 use installation::{InstallationArgs, ends, usual_frequency_hz};
 
 const CSV_STEP_DEG: f64 = 0.05;
@@ -30,7 +32,7 @@ Examples:
 /// Show Σ, Δ and RDA against angle: figures, table and plot
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct PatternArgs {
     /// Print the figures: one object on one line for each ratio
     #[arg(long)]
     json: bool,
@@ -71,8 +73,8 @@ fn span(text: &str) -> Result<RangeInclusive<f64>, String> {
         .ok_or_else(|| "expected two rising angles within ±90°, such as -15:15".into())
 }
 
-pub fn run(args: Args) -> anyhow::Result<Outcome> {
-    let Args { installation, ratio, .. } = &args;
+pub fn run(args: PatternArgs) -> anyhow::Result<Outcome> {
+    let PatternArgs { installation, ratio, .. } = &args;
     let first = installation.pattern(ratio.first().copied())?;
     let others = ratio.iter().skip(1).map(|ratio| installation.pattern(Some(*ratio)));
     let patterns = [Ok(first)].into_iter().chain(others).collect::<anyhow::Result<Vec<_>>>()?;
@@ -97,27 +99,6 @@ pub fn run(args: Args) -> anyhow::Result<Outcome> {
     }
     out.flush()?;
     Ok(Outcome::Success)
-}
-
-fn angles(span_deg: &RangeInclusive<f64>, step_deg: f64) -> impl Iterator<Item = f64> + use<> {
-    let from_deg = *span_deg.start();
-    let steps = ((span_deg.end() - from_deg) / step_deg + 1e-6) as u32;
-    (0..=steps).map(move |step| rounded(from_deg + f64::from(step) * step_deg, 9))
-}
-
-/// Adding zero turns a negative zero into a plain one.
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
-}
-
-/// The magnitudes of Σ and Δ at an angle, each from a feed of unit power.
-fn magnitudes(pattern: &Pattern, angle_deg: f64) -> (f64, f64) {
-    let fields = pattern.fields(angle_deg);
-    (fields.sum.norm(), fields.difference.norm())
-}
-
-fn angle_name(pattern: &Pattern) -> &'static str {
-    if pattern.antenna().beacon() == Beacon::Glide { "elevation" } else { "azimuth" }
 }
 
 fn write_json(

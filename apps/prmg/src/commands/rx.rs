@@ -1,31 +1,29 @@
 //! `prmg rx`: decodes one beacon from a file, a pipe or a radio.
 
-mod average;
+mod output;
 mod screen;
 mod summary;
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result};
-use crossbeam_channel::RecvTimeoutError;
 use prmg_blocks::io::{SampleFormat, Source, StreamInfo};
 use prmg_blocks::signal::FRAME_S;
+use prmg_blocks::summary::Averager;
 use prmg_blocks::{Reading, State};
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::receive::{self, Event, Settings};
 
+use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
 use crate::input::{BeaconArgs, FileArgs, Input};
 use crate::radio::ReceiverArgs;
 use crate::rows::Style;
 use crate::units;
-use average::{Averager, Mean};
+use output::Output;
 use screen::Screen;
 use summary::Summary;
 
-/// How often the screen is brought up to date while no row comes.
-const IDLE: Duration = Duration::from_millis(100);
 /// How much of a file is searched for a beacon at the mirror frequency.
 const MIRROR_SEARCH_S: f64 = 5.0;
 
@@ -35,7 +33,7 @@ const MIRROR_SEARCH_S: f64 = 5.0;
 /// lines, unless --json or --csv is given. A summary goes to standard error.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct RxArgs {
     /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     path: Option<PathBuf>,
@@ -53,6 +51,9 @@ pub struct Args {
     average_s: Option<f64>,
 
     #[command(flatten)]
+    bound: BoundArgs,
+
+    #[command(flatten)]
     beacon: BeaconArgs,
 
     #[command(flatten)]
@@ -66,13 +67,13 @@ const EXAMPLES: &str = "\
 Examples:
   prmg rx capture.sigmf-meta --json
   prmg rx detector-output.wav
-  prmg rx flight.sigmf-meta --from 90s --duration 30s --average 1s --csv
+  prmg rx flight.sigmf-meta --from 90s --duration 30s --average 1s --max-sigma 0.2 --csv
   rtl_sdr -f 912.6M -s 1024k - | prmg rx - --format cu8 --rate 1024k --center 912.6M --freq 912.8M
   prmg rx --device driver=rtlsdr --channel 12 --duration 60s --record site.sigmf-data
 
-Exit codes: 0 if a frame gave a valid reading, 1 if none did, 2 on an error.";
+Exit codes: 0 if there was a valid reading within --max-sigma, 1 if there was none, 2 on an error.";
 
-pub fn run(args: Args) -> Result<Outcome> {
+pub fn run(args: RxArgs) -> Result<Outcome> {
     anyhow::ensure!(
         args.average_s.is_none_or(|length_s| length_s >= FRAME_S),
         "--average must be one frame of 80ms or more"
@@ -87,14 +88,13 @@ pub fn run(args: Args) -> Result<Outcome> {
         ));
     }
 
-    let mut screen =
-        Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
-    let mut summary = Summary::new(&input);
+    let screen = Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
+    let summary = Summary::new(&input);
+    let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s)).transpose()?;
     let Input { source, is_file, .. } = input;
     let running = start(source, wanted_hz)?;
-    let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s));
-    let shown = show_rows(&running, averager, &mut screen, &mut summary).and_then(|()| screen.finish());
-    shown.context("standard output")?;
+    let output = Output { averager, bound: args.bound, screen, summary };
+    let summary = output.drain(&running).context("standard output")?;
     let ended = running.wait();
     if ended.is_ok() || summary.has_rows() {
         summary.lines().iter().for_each(exit::note);
@@ -105,7 +105,9 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
 
     exit::note(summary.why_none_is_valid(wanted_hz));
-    if let (Some(path), Some(wanted_hz), true) = (&args.path, wanted_hz, is_file) {
+    if let (Some(path), Some(wanted_hz), true) =
+        (&args.path, wanted_hz, is_file && !summary.has_heard_a_beacon())
+    {
         mirror_hint(path, &args.file, &stream, wanted_hz).into_iter().for_each(exit::note);
     }
     Ok(Outcome::Negative)
@@ -117,37 +119,6 @@ fn start(source: Box<dyn Source>, wanted_hz: Option<f64>) -> Result<Running<Even
     let running = receive::start(source, &settings)?;
     exit::stop_on_signal(running.control());
     Ok(running)
-}
-
-fn show_rows(
-    running: &Running<Event>,
-    mut averager: Option<Averager>,
-    screen: &mut Screen,
-    summary: &mut Summary,
-) -> std::io::Result<()> {
-    loop {
-        match running.events().recv_timeout(IDLE) {
-            Ok(Event::Reading(reading)) => {
-                summary.add(&reading).map(|advice| screen.warn(advice)).transpose()?;
-                let row = match &mut averager {
-                    Some(averager) => averager.add(&reading),
-                    None => Some(Mean::of_one(reading)),
-                };
-                row.map(|row| screen.show(&row)).transpose()?;
-                screen.advance(reading.time_s)?;
-            }
-            Ok(Event::Warning(text)) => screen.warn(&text)?,
-            Ok(_) => {}
-            Err(RecvTimeoutError::Timeout) => screen.idle()?,
-            Err(RecvTimeoutError::Disconnected) => break,
-        }
-        // No row waits for the next, and a file that is decoded at full speed is still written in blocks.
-        if running.events().is_empty() {
-            screen.flush()?;
-        }
-    }
-    averager.and_then(|mut averager| averager.close()).map(|row| screen.show(&row)).transpose()?;
-    Ok(())
 }
 
 /// Exchanged I and Q mirror the spectrum about its centre, so this looks for a beacon there.

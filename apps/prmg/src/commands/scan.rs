@@ -7,13 +7,17 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use prmg_blocks::State;
 use prmg_blocks::filter_bank::channels_in;
+use prmg_blocks::summary::Tally;
 use prmg_flowgraphs::scan::{self, Event};
+use serde_json::json;
 
+use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
 use crate::input::FileArgs;
 use crate::radio::ReceiverArgs;
-use crate::rows::{RowWriter, Style, Tally};
+use crate::rows::{self, RowWriter, Style};
 use table::Table;
 
 const REDRAW: Duration = Duration::from_millis(500);
@@ -24,7 +28,7 @@ const REDRAW: Duration = Duration::from_millis(500);
 /// a table with one line for each beacon, or with --json or --csv the rows of `prmg rx` for each.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct ScanArgs {
     /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     path: Option<PathBuf>,
@@ -36,6 +40,9 @@ pub struct Args {
     /// Print the rows as CSV
     #[arg(long)]
     csv: bool,
+
+    #[command(flatten)]
+    bound: BoundArgs,
 
     #[command(flatten)]
     file: FileArgs,
@@ -50,9 +57,9 @@ Examples:
   prmg scan band.cs16 --rate 20M --center 915M --json
   prmg scan --device driver=hackrf --center 915.25M --rate 20M --duration 10s
 
-Exit codes: 0 if a beacon was found, 1 if none was, 2 on an error.";
+Exit codes: 0 if a beacon gave a valid reading, 1 if none did, even if some are listed, 2 on an error.";
 
-pub fn run(args: Args) -> Result<Outcome> {
+pub fn run(args: ScanArgs) -> Result<Outcome> {
     let input = args.radio.open_or_file(args.path.as_deref(), &args.file, None)?;
     let searched = channels_in(&input.source.info()).with_context(|| input.name.clone())?.len();
     let running = scan::start(input.source)?;
@@ -66,13 +73,12 @@ pub fn run(args: Args) -> Result<Outcome> {
     for event in running.events() {
         match event {
             Event::Reading(channel, reading) => {
+                let reading = args.bound.apply(reading);
                 table.add(channel, &reading);
-                tally.add(reading.state);
-                if let Some(rows) = &mut rows {
-                    rows.write_with(
-                        &reading,
-                        serde_json::json!({ "beacon": channel.beacon, "channel": channel.number }),
-                    )?;
+                tally.add(&reading);
+                if let Some(writer) = &mut rows {
+                    let more = [("beacon", json!(channel.beacon)), ("channel", json!(channel.number))];
+                    writer.write(rows::fields(&reading, more))?;
                 }
                 preview.refresh(&table, reading.time_s)?;
             }
@@ -94,7 +100,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     }
     running.wait()?;
     if table.beacons() == 0 {
-        exit::note(format_args!("{}: no beacon was read; channels searched: {searched}", input.name));
+        exit::note(format_args!("{}: no beacon was heard; channels searched: {searched}", input.name));
         return Ok(Outcome::Negative);
     }
     exit::note(format_args!(
@@ -102,7 +108,8 @@ pub fn run(args: Args) -> Result<Outcome> {
         input.name,
         table.beacons()
     ));
-    Ok(Outcome::Success)
+    table.advice().for_each(exit::note);
+    Ok(if tally.count(State::Ok) > 0 { Outcome::Success } else { Outcome::Negative })
 }
 
 /// The table so far, redrawn on a terminal while the scan runs.

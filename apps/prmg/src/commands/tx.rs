@@ -35,7 +35,7 @@ Examples:
 /// Make a test signal, to a file, a pipe or a radio
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Args {
+pub struct TxArgs {
     /// The length of the signal [default: 10s, one round of steps, or the whole track]
     #[arg(long, value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
     duration: Option<f64>,
@@ -85,7 +85,7 @@ struct Plan {
     description: String,
 }
 
-pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
+pub fn run(mut args: TxArgs) -> anyhow::Result<Outcome> {
     args.scene.settle_beacon();
     let flight = args.flight.load(&mut args.scene)?;
     let flight = flight.as_ref();
@@ -133,7 +133,7 @@ pub fn run(mut args: Args) -> anyhow::Result<Outcome> {
     Ok(Outcome::Success)
 }
 
-impl Args {
+impl TxArgs {
     fn plan(&self, stream: &Stream, flight: Option<&Flight>) -> anyhow::Result<Plan> {
         let timing = self.timing(stream.rate_hz)?;
         let natural_s = flight.map(|flight| flight.trajectory.duration_s()).or(self.scene.round_of_steps_s());

@@ -5,26 +5,26 @@ use std::path::{Path, PathBuf};
 use anyhow::{bail, ensure};
 use prmg_blocks::io::radio::{self, RecordOptions};
 
-use super::Controls;
+use super::controls::{Controls, HEADING, announce};
 use crate::input::{FileArgs, Input};
 use crate::units;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct ReceiverArgs {
     /// Receive from this radio: driver=rtlsdr, a line of `prmg devices`, or rtl_tcp:HOST:PORT
-    #[arg(long, value_name = "RADIO", help_heading = super::HEADING)]
+    #[arg(long, value_name = "RADIO", help_heading = HEADING)]
     pub device: Option<String>,
 
     #[command(flatten)]
     controls: Controls,
 
     /// Keep the samples as SigMF while decoding, with their start time and gaps
-    #[arg(long, value_name = "FILE.sigmf-data", help_heading = super::HEADING)]
+    #[arg(long, value_name = "FILE.sigmf-data", help_heading = HEADING)]
     pub record: Option<PathBuf>,
 
     /// Record only the beacon's channel, at about this rate; 48k keeps an hour under 1 GB
     #[arg(long, value_name = "RATE", value_parser = units::hertz)]
-    #[arg(requires = "record", help_heading = super::HEADING)]
+    #[arg(requires = "record", help_heading = HEADING)]
     record_rate: Option<f64>,
 
     /// Overwrite files that exist
@@ -79,7 +79,7 @@ impl ReceiverArgs {
         let mut input = Input::new(source, settings.device.clone());
         input.duration_s = settings.duration_s;
         let input = self.recorded(input, wanted_hz)?;
-        super::announce(format_args!("Receiving from {}", settings.device), &setup);
+        announce(format_args!("Receiving from {}", settings.device), &setup);
         Ok(input)
     }
 

@@ -4,17 +4,17 @@ use anyhow::Context;
 use prmg_blocks::io::radio;
 use prmg_blocks::io::{SampleFormat, Sink};
 
-use super::Controls;
+use super::controls::{Controls, HEADING, announce};
 use crate::exit;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct TransmitterArgs {
     /// Transmit from this radio: driver=hackrf, driver=uhd, or a line of `prmg devices`
-    #[arg(long, value_name = "RADIO", help_heading = super::HEADING)]
+    #[arg(long, value_name = "RADIO", help_heading = HEADING)]
     pub device: Option<String>,
 
     /// Your word that the radio feeds a cable, a dummy load or a shielded box, or that you are licensed
-    #[arg(long, requires = "device", help_heading = super::HEADING)]
+    #[arg(long, requires = "device", help_heading = HEADING)]
     cabled: bool,
 
     #[command(flatten)]
@@ -49,10 +49,7 @@ impl TransmitterArgs {
         exit::guard_transmitters().context("not transmitting, as Ctrl-C could not switch the carrier off")?;
 
         let carrier_hz = frequency_hz.unwrap_or(setup.center_hz);
-        super::announce(
-            format_args!("Transmitting on {} MHz from {}", carrier_hz / 1e6, settings.device),
-            &setup,
-        );
+        announce(format_args!("Transmitting on {} MHz from {}", carrier_hz / 1e6, settings.device), &setup);
         Ok(Output {
             sink,
             format: setup.format,

@@ -20,7 +20,7 @@ const CS16_RAIL: u32 = 127 << 8;
 
 /// Counts of a run of values, which add up to the same however the run is cut.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct RailCounts {
     values: u64,
     zeros: u64,
     /// The largest magnitude, in an encoding that sorts as the magnitudes do.
@@ -32,12 +32,12 @@ struct Tally {
 pub(super) struct RailWatch {
     format: SampleFormat,
     floats_clip: bool,
-    tally: Tally,
+    tally: RailCounts,
 }
 
 impl RailWatch {
     pub fn new(info: &StreamInfo) -> Self {
-        Self { format: info.format, floats_clip: info.clips, tally: Tally::default() }
+        Self { format: info.format, floats_clip: info.clips, tally: RailCounts::default() }
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -109,7 +109,7 @@ impl RailWatch {
 
     /// What spoils the samples since the last call, if anything.
     pub fn judge(&mut self) -> Option<Reason> {
-        let Tally { values, zeros, peak, at_peak } = std::mem::take(&mut self.tally);
+        let RailCounts { values, zeros, peak, at_peak } = std::mem::take(&mut self.tally);
         let exceeds = |count: u64, share: f64| count as f64 > share * values as f64;
         if self.format.is_float() && peak > LARGEST_SAMPLE.to_bits() {
             return Some(Reason::LostSamples);

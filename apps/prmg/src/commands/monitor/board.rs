@@ -5,18 +5,18 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use axum::body::Bytes;
 use jiff::Timestamp;
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
+use prmg_blocks::summary::{AlarmChange, AlarmRules};
 use prmg_blocks::{Reading, Scope};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
-use super::alarm::{Change, Rules};
-use super::station::{Condition, FRESH_S, HISTORY_S, Point, Station};
+use super::station::{Condition, FRESH_S, HISTORY_S, Now, Point, Station};
 use crate::{exit, rows};
 
 /// A few seconds of messages.
@@ -25,11 +25,11 @@ const MOST_EVENTS: usize = 200;
 
 /// One input, as the page introduces it.
 #[derive(Serialize)]
-pub struct Watched {
+pub struct InputSetup {
     pub beacon: Beacon,
     pub name: String,
     #[serde(flatten)]
-    pub rules: Rules,
+    pub rules: AlarmRules,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -63,7 +63,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Board {
-    pub fn new(inputs: &[Watched], microamps_per_percent: Option<f64>) -> Self {
+    pub fn new(inputs: &[InputSetup], microamps_per_percent: Option<f64>) -> Self {
         Self {
             started: Instant::now(),
             setup: json!({
@@ -84,9 +84,13 @@ impl Board {
         self.started.elapsed().as_secs_f64()
     }
 
+    fn now(&self) -> Now {
+        Now { clock_s: self.now_s(), calendar: SystemTime::now() }
+    }
+
     /// Posts the row that describes the instant `taken_s` of the monitor's clock.
     pub fn post_reading(&self, beacon: Beacon, reading: Reading, taken_s: f64) {
-        let changes = lock(&self.stations[&beacon]).take(reading, taken_s);
+        let changes = lock(&self.stations[&beacon]).take(reading, taken_s, SystemTime::now());
         let (row, point) = (rows::to_json(&reading), Point::of(&reading, taken_s));
         let reading = json!({ "row": row, "point": point, "expires_s": taken_s + FRESH_S });
         self.send("reading", json!({ "beacon": beacon, "reading": reading }));
@@ -128,12 +132,9 @@ impl Board {
         exit::note(line);
     }
 
-    fn post_changes(&self, beacon: Beacon, changes: Vec<Change>) {
+    fn post_changes(&self, beacon: Beacon, changes: Vec<AlarmChange>) {
         for change in changes {
-            match change {
-                Change::Raised(text) => self.post_event(beacon, Kind::Alarm, text),
-                Change::Cleared(text) => self.post_event(beacon, Kind::Clear, text),
-            }
+            self.post_event(beacon, if change.is_raised { Kind::Alarm } else { Kind::Clear }, change.text);
         }
     }
 
@@ -142,15 +143,18 @@ impl Board {
         lock(&self.stations[&beacon]).halt(condition);
     }
 
-    /// Counts the last `step_s` against inputs that are silent, and tells the pages that we live.
+    /// Counts the last `step_s` towards the alarms of silent inputs, and sends every page the status.
     pub fn tick(&self, step_s: f64) {
         let mut inputs = Vec::new();
         for (&beacon, station) in &self.stations {
             let mut station = lock(station);
-            let changes = station.tick(self.now_s(), step_s);
-            inputs.push(
-                json!({ "beacon": beacon, "condition": station.condition(), "alarms": station.alarms() }),
-            );
+            let changes = station.tick(self.now(), step_s);
+            inputs.push(json!({
+                "beacon": beacon,
+                "condition": station.condition(),
+                "alarms": station.alarms(),
+                "advice": self.advice(&station),
+            }));
             drop(station);
             self.post_changes(beacon, changes);
         }
@@ -164,7 +168,7 @@ impl Board {
     }
 
     pub fn latest(&self) -> impl Serialize + use<> {
-        self.by_beacon(|station| rows::to_json(&station.row(self.now_s())))
+        self.by_beacon(|station| rows::to_json(&station.row(self.now())))
     }
 
     pub fn history(&self) -> impl Serialize + use<> {
@@ -173,8 +177,15 @@ impl Board {
 
     pub fn alarms(&self) -> Value {
         let mut alarms = json!(self.by_beacon(Station::alarms));
+        alarms["advice"] = json!(self.by_beacon(|station| self.advice(station)));
         alarms["events"] = json!(*lock(&self.events));
         alarms
+    }
+
+    /// Why the station's rows are flagged of late, and what to do about it.
+    fn advice(&self, station: &Station) -> Option<Value> {
+        let cause = station.cause(self.now())?;
+        Some(json!({ "reason": cause.reason, "finding": cause.reason.finding(), "remedy": cause.remedy() }))
     }
 
     /// A new stream's first message, and those that follow it.
@@ -203,7 +214,7 @@ mod tests {
 
     #[test]
     fn a_client_that_never_reads_holds_no_more_than_the_ring() {
-        let input = Watched { beacon: Beacon::Glide, name: String::new(), rules: Rules::default() };
+        let input = InputSetup { beacon: Beacon::Glide, name: String::new(), rules: AlarmRules::default() };
         let board = Board::new(&[input], None);
         let (_, mut deaf) = board.subscribe();
         for _ in 0..10 * RING_MESSAGES {

@@ -8,16 +8,17 @@ use std::time::Duration;
 use anyhow::Result;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use prmg_blocks::io::Control;
-use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ, CHANNELS, FRAME_S};
+use prmg_blocks::signal::{Beacon, FRAME_S};
 use prmg_blocks::{Reading, Scope};
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::receive::{self, Event, Settings};
 
 use super::board::{Board, Kind};
-use super::inputs::Plan;
+use super::inputs::InputPlan;
 use super::log::LogSender;
 use super::pace::{Lateness, Schedule, Throttled};
 use super::station::{Condition, FRESH_S};
+use crate::bound::BoundArgs;
 use crate::input::Input;
 
 /// Between two attempts to open a radio.
@@ -32,6 +33,7 @@ const READ_AHEAD_EVENTS: usize = 12;
 /// Where a feed's work goes, and what ends it.
 #[derive(Clone)]
 pub struct Outlets {
+    pub bound: BoundArgs,
     pub board: Arc<Board>,
     pub log: Option<LogSender>,
     pub stop: Control,
@@ -55,15 +57,15 @@ impl Outlets {
 pub struct Feed {
     pub beacon: Beacon,
     pub name: String,
-    plan: Plan,
+    plan: InputPlan,
     is_file: bool,
     run: Option<Running<Event>>,
 }
 
 impl Feed {
-    pub fn open(mut plan: Plan) -> Result<Self> {
+    pub fn open(mut plan: InputPlan) -> Result<Self> {
         let input = plan.open()?;
-        let by_band = plan.frequency_hz.or(input.source.info().center_hz).and_then(band_of);
+        let by_band = plan.frequency_hz.or(input.source.info().center_hz).and_then(Beacon::of_band);
         let beacon = plan.beacon.or(by_band).unwrap_or_default();
         let (name, is_file) = (input.name.clone(), input.is_file);
         let run = Some(receive(&plan, input)?);
@@ -118,6 +120,7 @@ impl Feed {
         while !outlets.stop.is_stopped() {
             match run.events().recv_timeout(Duration::from_secs_f64(GLANCE_S)) {
                 Ok(Event::Reading(reading)) => {
+                    let reading = outlets.bound.apply(reading);
                     if self.is_file {
                         outlets.sleep_until(schedule.due_s(reading.time_s, board.now_s()));
                     }
@@ -145,7 +148,7 @@ impl Feed {
     }
 }
 
-fn receive(plan: &Plan, input: Input) -> Result<Running<Event>> {
+fn receive(plan: &InputPlan, input: Input) -> Result<Running<Event>> {
     let mut settings = Settings::default();
     settings.frequency_hz = plan.frequency_hz;
     settings.scope = true;
@@ -164,15 +167,7 @@ fn receive(plan: &Plan, input: Input) -> Result<Running<Event>> {
     Ok(run)
 }
 
-/// The beacon whose band holds `frequency_hz`, with room for a radio that is tuned aside.
-fn band_of(frequency_hz: f64) -> Option<Beacon> {
-    let is_near = |channel_hz: f64| (channel_hz - frequency_hz).abs() < 4.0 * CHANNEL_STEP_HZ;
-    let holds =
-        |beacon: &Beacon| CHANNELS.into_iter().any(|channel| beacon.channel_hz(channel).is_ok_and(is_near));
-    Beacon::BOTH.into_iter().find(holds)
-}
-
-/// What the rows of one run give cause to say, said once and not with every row.
+/// Posts an event when rows start or stop being late, and when the carrier lies in the wrong band.
 #[derive(Default)]
 struct Remarks {
     is_late: bool,
@@ -190,7 +185,8 @@ impl Remarks {
         }
         if !self.band_is_known && reading.rda_percent.is_some() {
             self.band_is_known = true;
-            if let Some(other) = reading.frequency_hz.and_then(band_of).filter(|band| *band != beacon) {
+            if let Some(other) = reading.frequency_hz.and_then(Beacon::of_band).filter(|band| *band != beacon)
+            {
                 let text = format!("the carrier lies in the {other} band: is this the right input?");
                 board.post_event(beacon, Kind::Fault, text);
             }

@@ -68,7 +68,7 @@ impl clap::FromArgMatches for Radios {
 }
 
 impl InputArgs {
-    pub fn plans(&self) -> Result<Vec<Plan>> {
+    pub fn plans(&self) -> Result<Vec<InputPlan>> {
         match self.paths.len().max(self.radios.devices.len()) {
             0 | 1 => {
                 ensure!(self.glide_freq.is_none(), "--glide-freq is for a second input; for one, use --freq");
@@ -95,11 +95,11 @@ impl InputArgs {
         }
     }
 
-    fn plan(&self, index: usize, beacon: BeaconArgs) -> Result<Plan> {
+    fn plan(&self, index: usize, beacon: BeaconArgs) -> Result<InputPlan> {
         let mut radio = self.radios.shared.clone();
         radio.device = self.radios.devices.get(index).cloned();
         ensure!(!self.repeat || radio.record.is_none(), "--loop would --record the same file without end");
-        Ok(Plan {
+        Ok(InputPlan {
             beacon: beacon.beacon,
             frequency_hz: beacon.frequency_hz()?,
             repeat: self.repeat,
@@ -112,7 +112,7 @@ impl InputArgs {
 }
 
 /// How to open one input, as often as need be.
-pub struct Plan {
+pub struct InputPlan {
     /// `None` if the user has not said.
     pub beacon: Option<Beacon>,
     pub frequency_hz: Option<f64>,
@@ -123,7 +123,7 @@ pub struct Plan {
     was_open: bool,
 }
 
-impl Plan {
+impl InputPlan {
     /// Each opening records under a name of its own, so that not even `--force` loses the last.
     pub fn open(&mut self) -> Result<Input> {
         let mut radio = self.radio.clone();

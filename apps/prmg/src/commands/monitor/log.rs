@@ -16,13 +16,17 @@ use crossbeam_channel::Sender;
 use jiff::Timestamp;
 use prmg_blocks::Reading;
 use prmg_blocks::signal::Beacon;
+use serde_json::json;
 
 use super::board::{Board, Kind};
-use crate::rows::{RowWriter, Style};
+use crate::rows::{self, Columns, Fields};
 
 /// More than two minutes of both beacons.
 const QUEUE_ROWS: usize = 4096;
 const SYNC_EVERY: Duration = Duration::from_secs(5);
+/// A CSV file is a log if its header has these columns, whichever others it has or lacks.
+const TELLING_COLUMNS: [&str; 4] = ["time_s", "state", "beacon", "logged_utc"];
+const LONGEST_HEADER_BYTES: u64 = 4096;
 
 #[derive(Default)]
 struct Entry {
@@ -33,14 +37,9 @@ struct Entry {
 }
 
 impl Entry {
-    /// The header, which is empty for JSON, and the line.
-    fn format(&self, style: Style) -> io::Result<(Vec<u8>, Vec<u8>)> {
-        let mut text = Vec::new();
-        let more = serde_json::json!({ "beacon": self.beacon, "logged_utc": format!("{:.3}", self.logged) });
-        RowWriter::new(&mut text, style).write_with(&self.reading, more)?;
-        let header_end = text.trim_ascii_end().iter().position(|byte| *byte == b'\n').map_or(0, |at| at + 1);
-        let line = text.split_off(header_end);
-        Ok((text, line))
+    fn fields(&self) -> Fields {
+        let logged_utc = format!("{:.3}", self.logged);
+        rows::fields(&self.reading, [("beacon", json!(self.beacon)), ("logged_utc", logged_utc.into())])
     }
 }
 
@@ -58,7 +57,8 @@ impl LogSender {
 pub struct Log {
     path: PathBuf,
     file: File,
-    style: Style,
+    /// `None` for JSON. A CSV file that exists goes on in the columns of its own header.
+    columns: Option<Columns>,
     /// The file's end is known to be that of a line of ours.
     is_tidy: bool,
 }
@@ -67,21 +67,26 @@ impl Log {
     /// Refuses a file that holds something else: a slip of the hand must not spoil a recording.
     pub fn open(path: PathBuf) -> anyhow::Result<Self> {
         let is_csv = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
-        let style = if is_csv { Style::Csv } else { Style::Json };
         let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
         let file = file.with_context(|| format!("--log {}", path.display()))?;
+        let mut columns = is_csv.then(|| Columns::of(&Entry::default().fields()));
         if file.metadata()?.len() > 0 {
             let mut start = Vec::new();
-            (&file).take(1024).read_to_end(&mut start)?;
-            let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start).trim_ascii_start();
-            let (header, _) = Entry::default().format(style)?;
+            (&file).take(LONGEST_HEADER_BYTES).read_to_end(&mut start)?;
+            let start = String::from_utf8_lossy(&start);
+            let first_line = start.trim_start_matches('\u{feff}').trim_start().lines().next().unwrap_or("");
+            columns = is_csv.then(|| Columns::of_header(first_line));
+            let is_log = match &columns {
+                Some(columns) => TELLING_COLUMNS.iter().all(|name| columns.contains(name)),
+                None => first_line.starts_with(r#"{"time_s":"#),
+            };
             ensure!(
-                start.starts_with(if is_csv { header.trim_ascii_end() } else { br#"{"time_s":"# }),
+                is_log,
                 "--log {}: the file holds something other than such a log; choose another name",
                 path.display()
             );
         }
-        Ok(Self { path, file, style, is_tidy: false })
+        Ok(Self { path, file, columns, is_tidy: false })
     }
 
     /// The thread ends, with all rows written, when the last sender is dropped.
@@ -123,22 +128,22 @@ impl Log {
     }
 
     fn append(&mut self, entry: &Entry) -> io::Result<()> {
-        let (header, line) = entry.format(self.style)?;
-        let lead = if self.is_tidy { Vec::new() } else { self.lead(header)? };
-        let outcome = self.file.write_all(&[lead, line].concat());
+        let lead = if self.is_tidy { String::new() } else { self.lead()? };
+        let outcome =
+            self.file.write_all((lead + &rows::line(entry.fields(), self.columns.as_ref())).as_bytes());
         self.is_tidy = outcome.is_ok();
         outcome
     }
 
     /// The header for an empty file, or the end of a line that a power cut or a full disk has torn.
-    fn lead(&mut self, header: Vec<u8>) -> io::Result<Vec<u8>> {
+    fn lead(&mut self) -> io::Result<String> {
         if self.file.metadata()?.len() == 0 {
-            return Ok(header);
+            return Ok(self.columns.as_ref().map(Columns::header).unwrap_or_default());
         }
         let mut last = [0];
         self.file.seek(SeekFrom::End(-1))?;
         self.file.read_exact(&mut last)?;
-        Ok(if last == *b"\n" { Vec::new() } else { b"\n".to_vec() })
+        Ok(if last == *b"\n" { "" } else { "\n" }.into())
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -11,7 +11,7 @@ pub const HEADING: &str = "Beacon and antenna";
 const CARRIERS_HZ: std::ops::RangeInclusive<f64> = 100e3..=100e9;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Feed {
+enum FeedKind {
     Tapered,
     Uniform,
 }
@@ -33,7 +33,7 @@ pub struct InstallationArgs {
 
     /// The localizer's amplitudes: tapered for clearance out to ±15°, or all equal [default: tapered]
     #[arg(long, conflicts_with = "weights")]
-    feed: Option<Feed>,
+    feed: Option<FeedKind>,
 
     /// Your own amplitudes: ten from the pilot's left to right, or five from the middle outwards
     #[arg(long, value_name = "A,B,..", value_delimiter = ',', value_parser = units::number)]
@@ -114,7 +114,7 @@ impl InstallationArgs {
         }
         ensure!(self.glide_angle.is_none(), "--glide-angle is for the glide beacon: give --beacon glide");
         let mut array = match (self.feed, &self.weights[..], &self.delta_weights[..]) {
-            (Some(Feed::Uniform), ..) => Localizer::uniform(),
+            (Some(FeedKind::Uniform), ..) => Localizer::uniform(),
             (_, [], _) => Localizer::tapered(),
             (_, both, []) => Localizer::new(Weights::new(both)?, Weights::new(both)?),
             (_, sum, difference) => Localizer::new(Weights::new(sum)?, Weights::new(difference)?),

@@ -9,7 +9,7 @@ use plotters::prelude::*;
 use prmg_blocks::antenna::Pattern;
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 
-use super::{angle_name, angles, magnitudes, rounded};
+use super::curves::{angle_name, angles, magnitudes, rounded};
 use crate::save;
 
 /// Plotters rounds to whole units, which would make the curves ragged, so a pixel is several units.

@@ -4,14 +4,14 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ, CHANNELS};
+use prmg_blocks::signal::Beacon;
 use prmg_blocks::{Reading, State};
+use serde_json::Value;
 
-use super::average::Mean;
 use crate::exit;
 use crate::input::Input;
 use crate::needle::Instrument;
-use crate::rows::{RowWriter, Style};
+use crate::rows::{self, RowWriter, Style};
 
 /// A run that ends sooner than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -56,11 +56,16 @@ impl Screen {
         Self { view, progress, last_frame_at: Instant::now() }
     }
 
-    pub fn show(&mut self, row: &Mean) -> io::Result<()> {
+    /// JSON and CSV get the fields in `more` too.
+    pub fn show<const N: usize>(
+        &mut self,
+        reading: &Reading,
+        more: [(&'static str, Value); N],
+    ) -> io::Result<()> {
         match &mut self.view {
-            View::Rows(rows) => rows.write_with(&row.reading, row.counts),
-            View::Lines(out) => writeln!(out, "{}", plain_line(&row.reading)),
-            View::Needle(dial) => dial.update(&row.reading),
+            View::Rows(writer) => writer.write(rows::fields(reading, more)),
+            View::Lines(out) => writeln!(out, "{}", plain_line(reading)),
+            View::Needle(dial) => dial.update(reading),
         }
     }
 
@@ -81,9 +86,7 @@ impl Screen {
             return Ok(());
         };
         if self.last_frame_at.elapsed() > STALE {
-            let mut gap = Reading::default();
-            gap.state = State::Gap;
-            dial.update(&gap)?;
+            dial.instrument.lose_input();
             dial.instrument.set_caption(format!("waiting for samples from {}", self.progress.name));
         }
         dial.instrument.draw()
@@ -117,7 +120,9 @@ impl Screen {
 fn plain_line(reading: &Reading) -> String {
     let mut line = format!("{:9.3} s  {:<12}", reading.time_s, reading.state);
     let rda = reading.rda_percent.zip(reading.rda_sigma_percent);
-    line += &rda.map_or(" ".repeat(26), |(rda, sigma)| format!("  RDA {rda:+8.3} % +/- {sigma:5.3}"));
+    let reason = reading.reason.map(|reason| reason.to_string()).unwrap_or_default();
+    line +=
+        &rda.map_or(format!("  {reason:<24}"), |(rda, sigma)| format!("  RDA {rda:+8.3} % +/- {sigma:5.3}"));
     line.extend(reading.cn0_dbhz.map(|cn0| format!("  C/N0 {cn0:5.1} dB-Hz")));
     let carrier = reading.frequency_hz.map(|hz| format!("  {:.6} MHz", hz / 1e6));
     line.extend(carrier.or(reading.carrier_offset_hz.map(|hz| format!("  {:+} Hz", hz.round() + 0.0))));
@@ -134,25 +139,21 @@ struct Dial {
 
 impl Dial {
     fn new(named: Option<Beacon>, frequency_hz: Option<f64>) -> Self {
-        let beacon = named.or(frequency_hz.map(beacon_of_band)).unwrap_or_default();
+        let beacon = named.or(frequency_hz.and_then(Beacon::of_band)).unwrap_or_default();
         Self { instrument: Instrument::new(&[beacon]), named, beacon }
     }
 
     fn update(&mut self, reading: &Reading) -> io::Result<()> {
         let carrier_hz = reading.frequency_hz.filter(|_| reading.state == State::Ok);
-        if self.named.is_none() && carrier_hz.is_some_and(|hz| beacon_of_band(hz) != self.beacon) {
+        if self.named.is_none()
+            && carrier_hz.and_then(Beacon::of_band).is_some_and(|band| band != self.beacon)
+        {
             self.instrument.clear()?;
             *self = Self::new(None, carrier_hz);
         }
         self.instrument.update(self.beacon, reading);
         Ok(())
     }
-}
-
-fn beacon_of_band(frequency_hz: f64) -> Beacon {
-    let glide_band_hz =
-        Beacon::Glide.channel_hz(*CHANNELS.start()).map(|first_hz| first_hz - CHANNEL_STEP_HZ);
-    if glide_band_hz.is_ok_and(|edge_hz| frequency_hz > edge_hz) { Beacon::Glide } else { Beacon::Localizer }
 }
 
 struct Progress {

@@ -2,14 +2,17 @@
 
 use prmg_blocks::io::recording::Origin;
 use prmg_blocks::io::{SampleFormat, StreamInfo};
-use prmg_blocks::{Reading, State};
+use prmg_blocks::summary::{Cause, RowStatistics, Tally};
+use prmg_blocks::{Reading, Reason, State};
 
-use super::average::Moments;
 use crate::input::{Input, rate_text};
-use crate::rows::Tally;
 
 /// A shorter input may hold no whole frame with a burst on each side of it.
 const LEAST_USEFUL_S: f64 = 0.2;
+/// The start and the end of an input may cut this many frames, which is no fault.
+const MOST_CUT_FRAMES: u64 = 3;
+/// Noise may pass for a beacon in a row or two. This many rows with a level show that there is one.
+const LEAST_HEARD_ROWS: u64 = 3;
 
 pub struct Summary {
     name: String,
@@ -17,12 +20,12 @@ pub struct Summary {
     rate_origin: Option<Origin>,
     duration_s: Option<f64>,
     is_file: bool,
-    states: Tally,
-    rda_percent: Moments,
-    rda_range_percent: (f64, f64),
-    cn0_dbhz: Moments,
-    frequency_hz: Moments,
-    carrier_offset_hz: Moments,
+    frames: Tally,
+    /// The frames in which a beacon's level could be measured, valid or not.
+    heard: Tally,
+    valid: RowStatistics,
+    /// Under `--average` with `--max-sigma`, the means decide the outcome in place of the frames.
+    bounded_means: Option<Tally>,
 }
 
 impl Summary {
@@ -33,36 +36,54 @@ impl Summary {
             rate_origin: input.rate_origin,
             duration_s: input.duration_s,
             is_file: input.is_file,
-            states: Tally::default(),
-            rda_percent: Moments::default(),
-            rda_range_percent: (f64::INFINITY, f64::NEG_INFINITY),
-            cn0_dbhz: Moments::default(),
-            frequency_hz: Moments::default(),
-            carrier_offset_hz: Moments::default(),
+            frames: Tally::default(),
+            heard: Tally::default(),
+            valid: RowStatistics::default(),
+            bounded_means: None,
         }
     }
 
-    /// Counts a row. At the first overload of an input that can still be helped, it gives advice.
-    pub fn add(&mut self, reading: &Reading) -> Option<&'static str> {
-        self.states.add(reading.state);
-        if let Some(rda) = reading.rda_percent {
-            let (least, most) = self.rda_range_percent;
-            self.rda_range_percent = (least.min(rda), most.max(rda));
-            self.rda_percent.add(Some(rda));
-            self.cn0_dbhz.add(reading.cn0_dbhz);
-            self.frequency_hz.add(reading.frequency_hz);
-            self.carrier_offset_hz.add(reading.carrier_offset_hz);
+    /// Counts a frame. At the first overload of an input that can still be helped, it gives advice.
+    pub fn add_frame(&mut self, reading: &Reading) -> Option<&'static str> {
+        self.frames.add(reading);
+        if reading.state != State::NoSignal && reading.level_dbfs().is_some() {
+            self.heard.add(reading);
         }
-        let is_first_overload = reading.state == State::Overload && self.states.count(State::Overload) == 1;
+        if reading.state == State::Ok {
+            self.valid.add(reading);
+        }
+        let is_first_overload = reading.state == State::Overload && self.frames.count(State::Overload) == 1;
         (is_first_overload && !self.is_file).then(|| self.overload_advice())
     }
 
+    pub fn add_bounded_mean(&mut self, mean: &Reading) {
+        self.bounded_means.get_or_insert_default().add(mean);
+    }
+
     pub fn has_rows(&self) -> bool {
-        self.states.total() > 0
+        self.frames.total() > 0
     }
 
     pub fn has_valid_rows(&self) -> bool {
-        self.states.count(State::Ok) > 0
+        self.deciding_rows().count(State::Ok) > 0
+    }
+
+    pub fn has_heard_a_beacon(&self) -> bool {
+        self.heard.total() >= LEAST_HEARD_ROWS || self.heard.count(State::Ok) > 0
+    }
+
+    fn deciding_rows(&self) -> &Tally {
+        self.bounded_means.as_ref().unwrap_or(&self.frames)
+    }
+
+    /// The commonest reason for a flag. Where a beacon was heard and never read, the rows without it
+    /// do not say why, and are passed over. So are the frames that the ends of the input cut.
+    fn cause(&self) -> Option<Cause> {
+        let is_unread = self.has_heard_a_beacon() && !self.has_valid_rows();
+        let causes = self.deciding_rows().causes();
+        let tells =
+            |cause: &&Cause| cause.reason != Reason::NoFrames || (!is_unread && cause.rows > MOST_CUT_FRAMES);
+        causes.iter().find(tells).or(causes.first().filter(|_| !self.has_valid_rows())).copied()
     }
 
     fn overload_advice(&self) -> &'static str {
@@ -73,49 +94,75 @@ impl Summary {
         }
     }
 
+    fn advice(&self, cause: Cause) -> String {
+        if cause.reason == Reason::Clipping { self.overload_advice().into() } else { cause.to_string() }
+    }
+
     pub fn lines(&self) -> Vec<String> {
-        let mut lines = vec![self.states.to_string()];
-        if let Some(mean) = self.rda_percent.mean() {
-            let (least, most) = self.rda_range_percent;
-            let mut line = format!("RDA {mean:+.3} % on average, from {least:+.3} to {most:+.3}");
-            line.extend(self.cn0_dbhz.mean().map(|cn0| format!("; C/N0 {cn0:.1} dB-Hz")));
-            let carrier = self.frequency_hz.mean().map(|hz| format!("; carrier {:.6} MHz", hz / 1e6));
-            let offset = self
-                .carrier_offset_hz
-                .mean()
-                .map(|hz| format!("; carrier {:+} Hz off centre", hz.round() + 0.0));
+        let mut lines = vec![self.frames.to_string()];
+        let mean = self.valid.mean();
+        if let Some((rda, (least, most))) = mean.rda_percent.zip(self.valid.rda_percent.range()) {
+            let mut line = format!("RDA {rda:+.3} % on average, from {least:+.3} to {most:+.3}");
+            line.extend(mean.cn0_dbhz.map(|cn0| format!("; C/N0 {cn0:.1} dB-Hz")));
+            let carrier = mean.frequency_hz.map(|hz| format!("; carrier {:.6} MHz", hz / 1e6));
+            let offset =
+                mean.carrier_offset_hz.map(|hz| format!("; carrier {:+} Hz off centre", hz.round() + 0.0));
             line.extend(carrier.or(offset));
             lines.push(line);
         }
-        if self.states.count(State::Overload) > 0 {
+        lines.extend(
+            self.bounded_means.iter().map(|means| format!("averaged and held to --max-sigma, {means}")),
+        );
+        let cause = self.cause();
+        // Without a valid row, the cause is the subject of a message of its own.
+        if let Some(cause) = cause.filter(|_| self.has_valid_rows()) {
+            lines.push(format!(
+                "commonest reason: {} ({}): {}",
+                cause.reason,
+                cause.rows,
+                self.advice(cause)
+            ));
+        }
+        if self.frames.count(State::Overload) > 0 && cause.is_none_or(|it| it.reason != Reason::Clipping) {
             lines.push(format!("warning: {}", self.overload_advice()));
         }
         lines
     }
 
-    /// A wrong rate looks like no beacon at all, so the rate is always shown, with its source.
     pub fn why_none_is_valid(&self, wanted_hz: Option<f64>) -> String {
         let place = wanted_hz.map(|hz| format!(" near {} MHz", hz / 1e6)).unwrap_or_default();
-        let finding = match self.states.commonest_flag() {
-            _ if self.duration_s.is_some_and(|duration_s| duration_s < LEAST_USEFUL_S) => {
-                format!("it lasts less than the {LEAST_USEFUL_S} s that a reading may need")
+        let (cause, is_heard) = (self.cause(), self.has_heard_a_beacon());
+        let finding = match cause {
+            _ if self.duration_s.is_some_and(|duration_s| duration_s < LEAST_USEFUL_S) && !is_heard => {
+                format!(": it lasts less than the {LEAST_USEFUL_S} s that a reading may need")
             }
-            None => "it ended before a whole frame had come".into(),
-            Some(State::Weak) => format!("the beacon{place} is too weak"),
-            Some(State::Overload) => "the samples are clipped".into(),
-            Some(State::Interference) => format!("what is heard{place} does not have the shape of a beacon"),
-            Some(State::Gap) => "samples are missing, or are not numbers".into(),
-            _ => format!("no beacon was found{place}"),
+            None => ": it ended before a whole frame had come".into(),
+            Some(Cause { reason: Reason::NoFrames, .. }) if !is_heard => {
+                format!(": no beacon was found{place}")
+            }
+            Some(cause) => {
+                format!("{place}. The commonest reason is {}: {}", cause.reason, self.advice(cause))
+            }
         };
+        let may_be_misread = match cause.map(|cause| cause.reason) {
+            Some(Reason::WrongTone) => true,
+            Some(Reason::Image | Reason::Uncertain) => false,
+            _ => !is_heard,
+        };
+        let format = if may_be_misread { format!("\n{}", self.how_it_was_read()) } else { String::new() };
+        format!("{}: no valid reading{finding}.{format}", self.name)
+    }
+
+    /// A wrong rate or sample type looks like no beacon at all, or like wrong tones.
+    fn how_it_was_read(&self) -> String {
         let kind = if self.stream.format == SampleFormat::Audio { "audio" } else { "IQ" };
         let rate = rate_text(self.stream.sample_rate_hz);
-        let reading = match self.rate_origin {
+        match self.rate_origin {
             Some(origin) => format!(
                 "It was read as {kind} at {rate}, a rate from {origin}. If the rate or the sample type is wrong, \
                  give the true --rate or --format."
             ),
             None => format!("The radio ran at {rate}. Check the antenna, the frequency and --gain."),
-        };
-        format!("{}: no valid reading: {finding}.\n{reading}", self.name)
+        }
     }
 }

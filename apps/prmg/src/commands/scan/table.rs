@@ -1,61 +1,84 @@
-//! One line for each beacon that a scan has found: the means of its valid rows.
+//! One line for each beacon that a scan has heard: its means, its state, and why its rows are flagged.
 
 use std::collections::BTreeMap;
 use std::fmt;
 
-use prmg_blocks::Reading;
 use prmg_blocks::filter_bank::Channel;
 use prmg_blocks::signal::Beacon;
+use prmg_blocks::summary::{Cause, RowStatistics, Tally};
+use prmg_blocks::{Reading, State};
 
 #[derive(Default)]
-struct Sums {
+struct Listing {
     rows: u64,
-    valid: u64,
-    frequency_hz: f64,
-    rda_percent: f64,
-    rda_squared: f64,
-    cn0_dbhz: f64,
-    first_s: Option<f64>,
-    last_s: f64,
+    /// The rows in which the beacon was there, valid or not.
+    heard: Tally,
+    /// Those of them that were flagged.
+    flagged: RowStatistics,
+    valid: RowStatistics,
+}
+
+impl Listing {
+    /// The commonest reason for a flag while the beacon was heard.
+    fn cause(&self) -> Option<Cause> {
+        self.heard.causes().first().copied()
+    }
+
+    /// As for a mean: `ok` if at least half of the rows are, and else the state of the commonest reason.
+    fn state(&self) -> State {
+        let is_read = 2 * self.heard.count(State::Ok) >= self.heard.total();
+        self.cause().filter(|_| !is_read).map_or(State::Ok, |cause| cause.reason.state())
+    }
 }
 
 #[derive(Default)]
-pub struct Table(BTreeMap<(Beacon, u8), Sums>);
+pub struct Table(BTreeMap<(Beacon, u8), Listing>);
 
 impl Table {
     pub fn add(&mut self, channel: Channel, reading: &Reading) {
-        let sums = self.0.entry((channel.beacon, channel.number)).or_default();
-        sums.rows += 1;
-        let Some(rda_percent) = reading.rda_percent else { return };
-        sums.valid += 1;
-        sums.frequency_hz += reading.frequency_hz.unwrap_or(channel.frequency_hz);
-        sums.rda_percent += rda_percent;
-        sums.rda_squared += rda_percent * rda_percent;
-        sums.cn0_dbhz += reading.cn0_dbhz.unwrap_or_default();
-        sums.first_s.get_or_insert(reading.time_s);
-        sums.last_s = reading.time_s;
+        let listing = self.0.entry((channel.beacon, channel.number)).or_default();
+        listing.rows += 1;
+        if reading.state != State::NoSignal && reading.frequency_hz.is_some() {
+            listing.heard.add(reading);
+            if reading.state == State::Ok { &mut listing.valid } else { &mut listing.flagged }.add(reading);
+        }
     }
 
     pub fn beacons(&self) -> usize {
         self.0.len()
     }
+
+    /// A line with the finding and the remedy for each beacon whose state is not `ok`.
+    pub fn advice(&self) -> impl Iterator<Item = String> {
+        let unread = self.0.iter().filter(|(_, listing)| listing.state() != State::Ok);
+        unread.filter_map(|((beacon, channel), listing)| {
+            Some(format!("{beacon} {channel}: {}", listing.cause()?))
+        })
+    }
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "beacon    channel         MHz    RDA %  scatter  dB-Hz  valid  from s    to s")?;
-        for ((beacon, channel), sums) in &self.0 {
-            let mean = |sum: f64| sum / sums.valid as f64;
-            let rda_percent = mean(sums.rda_percent);
+        writeln!(
+            f,
+            "beacon    channel         MHz    RDA %  scatter  dB-Hz  valid  from s    to s  state         reason"
+        )?;
+        let cell =
+            |value: Option<f64>, decimals: usize| value.map_or("-".into(), |it| format!("{it:.decimals$}"));
+        for ((beacon, channel), listing) in &self.0 {
+            let valid_rows = listing.valid.time_s.count();
+            let shown = if valid_rows > 0 { &listing.valid } else { &listing.flagged };
+            let (mean, (first_s, last_s)) = (shown.mean(), shown.time_s.range().unwrap_or_default());
             writeln!(
                 f,
-                "{beacon:<9} {channel:>7} {:>11.6} {rda_percent:>+8.2} {:>8.2} {:>6.1} {:>4.0} % {:>7.1} {:>7.1}",
-                mean(sums.frequency_hz) / 1e6,
-                (mean(sums.rda_squared) - rda_percent * rda_percent).max(0.0).sqrt(),
-                mean(sums.cn0_dbhz),
-                (100.0 * sums.valid as f64 / sums.rows as f64).floor(),
-                sums.first_s.unwrap_or_default(),
-                sums.last_s,
+                "{beacon:<9} {channel:>7} {:>11} {:>8} {:>8} {:>6} {:>4} % {first_s:>7.1} {last_s:>7.1}  {:<12}  {}",
+                cell(mean.frequency_hz.map(|hz| hz / 1e6), 6),
+                mean.rda_percent.map_or("-".into(), |rda| format!("{rda:+.2}")),
+                cell(shown.rda_percent.scatter(), 2),
+                cell(mean.cn0_dbhz, 1),
+                100 * valid_rows / listing.rows,
+                listing.state(),
+                listing.cause().map_or("-".into(), |cause| cause.reason.to_string()),
             )?;
         }
         Ok(())

@@ -1,45 +1,27 @@
-//! Alarms: a quantity has stayed outside the user's limits, or there has been no valid reading.
+//! Alarms with an integrating debounce: a quantity has stayed outside its limits, or there has been no
+//! valid reading.
 
-use prmg_blocks::{Reading, State};
 use serde::Serialize;
 
-use crate::units;
+use crate::{Error, Reading, Result, State};
 
-/// The values that raise no alarm. A side that is `None` is open.
+/// The values that raise no alarm.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Limits {
+pub struct AlarmLimits {
     low: Option<f64>,
     high: Option<f64>,
 }
 
-impl Limits {
-    /// `LOW..HIGH`, or one number for as much on each side of zero.
-    pub fn of_rda(text: &str) -> Result<Self, String> {
-        Self::parse(text, units::percent, |most| (Some(-most.abs()), Some(most.abs())))
-    }
-
-    /// `LOW..HIGH`, or one number for the least.
-    pub fn of_level(text: &str) -> Result<Self, String> {
-        Self::parse(text, units::decibels, |least| (Some(least), None))
-    }
-
-    fn parse(
-        text: &str,
-        quantity: fn(&str) -> Result<f64, String>,
-        alone: fn(f64) -> (Option<f64>, Option<f64>),
-    ) -> Result<Self, String> {
-        let side = |part: &str| (!part.is_empty()).then(|| quantity(part)).transpose();
-        let sides = match text.split_once("..") {
-            // In `1...5` the third dot could belong to either number.
-            Some((_, high)) if high.starts_with('.') => Err("expected two dots".into()),
-            Some((low, high)) => side(low).and_then(|low| Ok((low, side(high)?))),
-            None => quantity(text).map(alone),
+impl AlarmLimits {
+    /// From `low` to `high`. One of them may be `None`, which leaves that side open.
+    pub fn new(low: Option<f64>, high: Option<f64>) -> Result<Self> {
+        let fault = match (low, high) {
+            (None, None) => "a range needs a number on one side at least",
+            _ if low.into_iter().chain(high).any(f64::is_nan) => "a limit must be a number",
+            (Some(low), Some(high)) if low >= high => "the lower limit must be below the upper",
+            _ => return Ok(Self { low, high }),
         };
-        match sides.map_err(|cause| format!("{cause}, or a range LOW..HIGH"))? {
-            (None, None) => Err("expected a number on one side of the dots at least".into()),
-            (Some(low), Some(high)) if low >= high => Err("the lower limit must be below the upper".into()),
-            (low, high) => Ok(Self { low, high }),
-        }
+        Err(Error::Setting(fault.into()))
     }
 
     fn judge(self, value: f64, quantity: &str, unit: &str) -> Finding {
@@ -54,19 +36,16 @@ impl Limits {
     }
 }
 
-/// What the user wants watched on one beacon.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Rules {
-    pub rda: Option<Limits>,
-    pub level: Option<Limits>,
+/// What is watched on one beacon.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct AlarmRules {
+    /// The limits of RDA, in percent.
+    pub rda: Option<AlarmLimits>,
+    /// The limits of [`Reading::level_dbfs`].
+    pub level: Option<AlarmLimits>,
+    /// How long a fault must last to raise an alarm, and be gone to clear it.
     pub delay_s: f64,
-}
-
-/// The mean of the two pulse heights, which unlike either does not move with RDA.
-pub fn level_dbfs(reading: &Reading) -> Option<f64> {
-    let heights_dbfs = [reading.level_1300_dbfs, reading.level_2100_dbfs];
-    let sum = heights_dbfs.into_iter().flatten().map(|dbfs| 10f64.powf(dbfs / 20.0)).reduce(|a, b| a + b)?;
-    Some(20.0 * (sum / 2.0).log10())
 }
 
 enum Finding {
@@ -76,34 +55,37 @@ enum Finding {
 }
 
 /// An alarm went on or off.
-#[derive(Debug, PartialEq)]
-pub enum Change {
-    Raised(String),
-    Cleared(String),
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct AlarmChange {
+    /// Whether it went on.
+    pub is_raised: bool,
+    /// A sentence that names the alarm, and the cause if it went on.
+    pub text: String,
 }
 
-/// Counts time up in fault and down when sound, so that one good row in a noisy fault neither
-/// holds the alarm off nor clears it.
-#[derive(Default)]
+/// Counts time up while there is a fault and down while there is none. So one good row in a noisy fault
+/// neither holds the alarm off nor clears it.
+#[derive(Clone, Debug, Default)]
 struct Alarm {
     fault_s: f64,
     raised: bool,
 }
 
 impl Alarm {
-    fn step(&mut self, name: &str, finding: Finding, step_s: f64, delay_s: f64) -> Option<Change> {
+    fn step(&mut self, name: &str, finding: Finding, step_s: f64, delay_s: f64) -> Option<AlarmChange> {
         match finding {
             Finding::Fault(cause) => {
                 self.fault_s = (self.fault_s + step_s).min(delay_s);
                 let raise = !self.raised && self.fault_s >= delay_s;
                 self.raised |= raise;
-                raise.then(|| Change::Raised(format!("{name} alarm: {cause}")))
+                raise.then(|| AlarmChange { is_raised: true, text: format!("{name} alarm: {cause}") })
             }
             Finding::Sound => {
                 self.fault_s = (self.fault_s - step_s).max(0.0);
                 let clear = self.raised && self.fault_s <= 0.0;
                 self.raised &= !clear;
-                clear.then(|| Change::Cleared(format!("{name} alarm cleared")))
+                clear.then(|| AlarmChange { is_raised: false, text: format!("{name} alarm cleared") })
             }
             Finding::Unknown => None,
         }
@@ -112,25 +94,27 @@ impl Alarm {
 
 const NAMES: [&str; 3] = ["rda", "level", "signal"];
 
-/// The alarms of one beacon.
+/// The alarms of one beacon: `rda`, `level` and `signal`.
+#[derive(Clone, Debug)]
 pub struct Alarms {
-    rules: Rules,
+    rules: AlarmRules,
     alarms: [Alarm; NAMES.len()],
 }
 
 impl Alarms {
-    pub fn new(rules: Rules) -> Self {
+    /// No alarm stands at first.
+    pub fn new(rules: AlarmRules) -> Self {
         Self { rules, alarms: Default::default() }
     }
 
     /// Takes `reading` as the truth of the last `step_s` seconds.
-    pub fn step(&mut self, reading: &Reading, step_s: f64) -> Vec<Change> {
+    pub fn step(&mut self, reading: &Reading, step_s: f64) -> Vec<AlarmChange> {
         let rda = match (self.rules.rda, reading.rda_percent) {
             (Some(limits), Some(percent)) => limits.judge(percent, "RDA", "%"),
             _ => Finding::Unknown,
         };
-        let level = match (self.rules.level, reading.state, level_dbfs(reading)) {
-            (Some(Limits { low: Some(_), .. }), State::NoSignal, _) => {
+        let level = match (self.rules.level, reading.state, reading.level_dbfs()) {
+            (Some(AlarmLimits { low: Some(_), .. }), State::NoSignal, _) => {
                 Finding::Fault("no beacon is heard".into())
             }
             (Some(limits), State::Ok | State::Weak | State::Overload, Some(dbfs)) => {
@@ -147,6 +131,7 @@ impl Alarms {
             .collect()
     }
 
+    /// The names of the alarms that stand.
     pub fn raised(&self) -> Vec<&'static str> {
         self.alarms.iter().zip(NAMES).filter(|(alarm, _)| alarm.raised).map(|(_, name)| name).collect()
     }
@@ -157,16 +142,15 @@ mod tests {
     use super::*;
 
     fn valid(rda_percent: f64, level_dbfs: f64) -> Reading {
-        let mut reading = Reading::default();
-        reading.state = State::Ok;
-        reading.rda_percent = Some(rda_percent);
+        let mut reading = Reading { state: State::Ok, rda_percent: Some(rda_percent), ..Reading::default() };
         (reading.level_1300_dbfs, reading.level_2100_dbfs) = (Some(level_dbfs), Some(level_dbfs));
         reading
     }
 
     fn alarms() -> Alarms {
-        let (rda, level) = (Limits::of_rda("5").ok(), Limits::of_level("-40..-10").ok());
-        Alarms::new(Rules { rda, level, delay_s: 1.0 })
+        let (rda, level) =
+            (AlarmLimits::new(Some(-5.0), Some(5.0)), AlarmLimits::new(Some(-40.0), Some(-10.0)));
+        Alarms::new(AlarmRules { rda: rda.ok(), level: level.ok(), delay_s: 1.0 })
     }
 
     /// The alarms that stand after `readings`, eight to the second.
@@ -204,19 +188,14 @@ mod tests {
     fn the_level_is_the_mean_pulse_height_even_with_one_tone() {
         let mut reading = valid(100.0, -6.0);
         reading.level_2100_dbfs = None;
-        assert!((level_dbfs(&reading).unwrap() + 12.0206).abs() < 1e-4);
-        assert_eq!(level_dbfs(&Reading::default()), None);
+        assert!((reading.level_dbfs().unwrap() + 12.0206).abs() < 1e-4);
+        assert_eq!(Reading::default().level_dbfs(), None);
     }
 
     #[test]
-    fn limits_read_as_people_write_them() {
-        let limits = |low, high| Ok(Limits { low, high });
-        assert_eq!(Limits::of_rda("2.5%"), limits(Some(-2.5), Some(2.5)));
-        assert_eq!(Limits::of_rda("-1..3.5"), limits(Some(-1.0), Some(3.5)));
-        assert_eq!(Limits::of_level("-40dBFS"), limits(Some(-40.0), None));
-        assert_eq!(Limits::of_level("..-6"), limits(None, Some(-6.0)));
-        for text in ["", "..", "0", "3..1", "0...5", "a..b", "nan"] {
-            assert!(Limits::of_rda(text).is_err(), "{text}");
+    fn limits_that_allow_nothing_or_everything_are_refused() {
+        for (low, high) in [(None, None), (Some(3.0), Some(1.0)), (Some(f64::NAN), None)] {
+            assert!(AlarmLimits::new(low, high).is_err(), "{low:?}..{high:?}");
         }
     }
 }

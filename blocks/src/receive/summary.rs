@@ -1,0 +1,23 @@
+//! What is made of many rows: counts by reason, running statistics, means over time, and alarms.
+//!
+//! ```
+//! use prmg_blocks::summary::Tally;
+//! use prmg_blocks::{Reading, Reason};
+//!
+//! let mut tally = Tally::default();
+//! for reason in [Reason::Clipping, Reason::Noise, Reason::Clipping] {
+//!     tally.add(&Reading::default().flagged(reason));
+//! }
+//! assert_eq!(tally.to_string(), "3 rows: 1 weak, 2 overload");
+//! assert_eq!(tally.causes()[0].remedy(), "lower the gain, or add attenuation");
+//! ```
+
+mod alarm;
+mod average;
+mod statistics;
+mod tally;
+
+pub use alarm::{AlarmChange, AlarmLimits, AlarmRules, Alarms};
+pub use average::{Averager, Mean};
+pub use statistics::{RowStatistics, Statistics};
+pub use tally::{Cause, RecentRows, Tally};
