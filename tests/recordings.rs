@@ -4,6 +4,7 @@ mod damage;
 mod faults;
 mod files;
 mod formats;
+mod reasons;
 mod refusals;
 mod rx;
 mod samples;

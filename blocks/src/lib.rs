@@ -47,5 +47,5 @@ pub use {bytemuck, crossbeam_channel, futuresdr, jiff, num_complex};
 
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};
-pub use receive::{envelope, estimator, filter_bank, rda, summary, tuner};
+pub use receive::{envelope, estimator, filter_bank, rda, spurious, summary, tuner};
 pub use transmit::{antenna, combiner, modulator, pulse_audio};

@@ -1,5 +1,6 @@
 //! The receiver's blocks: from samples at any rate to one row for every frame.
 
+mod band_plan;
 pub mod envelope;
 pub mod estimator;
 pub mod filter_bank;
@@ -7,5 +8,6 @@ mod framer;
 mod intake;
 pub mod rda;
 pub(crate) mod record;
+pub mod spurious;
 pub mod summary;
 pub mod tuner;

@@ -1,8 +1,9 @@
 //! The scan flowgraph: source, filter bank, and the receiver's blocks once for every channel.
 
+mod center;
 mod sieve;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futuresdr::runtime::dev::CpuBufferWriter;
 use num_complex::{Complex, Complex32};
@@ -15,6 +16,7 @@ use crate::Running;
 use crate::chain::{Chain, Taps, unknown_format};
 use crate::outlet::Outlet;
 use crate::receive::wire_iq;
+use center::CenterWatch;
 use sieve::Sieve;
 
 /// About 40 ms of a channel.
@@ -24,24 +26,32 @@ const CHANNEL_BUFFER_SAMPLES: usize = 8192;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
-    /// The row of one frame. A channel has rows from the first valid readings of a beacon on it to
-    /// the end of the input, and none before.
+    /// The row of one frame. A channel has rows from the time when a beacon is first heard on it, valid
+    /// or not, for as long as the input holds the channel.
     Reading(Channel, Reading),
     /// A warning from the source, or that rows of a live source were not taken in time.
     Warning(String),
+    /// The input's centre has changed, and these are the channels that it holds now. The last rows from
+    /// before the change may still follow.
+    Retuned(Vec<Channel>),
 }
 
-/// Starts to decode every beacon on the channels that `source` holds at its start.
+/// Starts to decode every beacon on the channels that `source` holds, which must be one or more at its start.
 pub fn start(source: Box<dyn Source>) -> Result<Running<Event>> {
     let info = source.info();
     let channels = channels_in(&info)?;
     let (outlet, events) = Outlet::new(info.live, Event::Warning);
-    let rows = outlet.clone();
-    let sieve = Sieve::new(&channels, info.sample_rate_hz, move |channel, reading| {
-        rows.send(Event::Reading(channel, reading))
-    });
-    let mut wiring =
-        Wiring { chain: Chain::new(&info, outlet)?, channels, sieve: Arc::new(Mutex::new(sieve)) };
+    let (rows, retunings) = (outlet.clone(), outlet.clone());
+    let report = move |channel, reading| rows.send(Event::Reading(channel, reading));
+    let sieve = SharedSieve(Arc::new(Mutex::new(Sieve::new(channels, info.sample_rate_hz, report))));
+    let mut wiring = Wiring { chain: Chain::new(&info, outlet)?, sieve: sieve.clone() };
+    let source = Box::new(CenterWatch::new(source, move |time_s, center_hz| {
+        let mut retuned = info;
+        retuned.center_hz = center_hz;
+        let channels = channels_in(&retuned).unwrap_or_default();
+        sieve.lock().retune(time_s, channels.clone());
+        retunings.send(Event::Retuned(channels));
+    }));
     match info.format {
         SampleFormat::Cu8 => wiring.wire::<Complex<u8>>(source)?,
         SampleFormat::Cs8 => wiring.wire::<Complex<i8>>(source)?,
@@ -52,28 +62,36 @@ pub fn start(source: Box<dyn Source>) -> Result<Running<Event>> {
     Ok(wiring.chain.start(events))
 }
 
+#[derive(Clone)]
+struct SharedSieve(Arc<Mutex<Sieve>>);
+
+impl SharedSieve {
+    fn lock(&self) -> MutexGuard<'_, Sieve> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 struct Wiring {
     chain: Chain<Event>,
-    channels: Vec<Channel>,
-    sieve: Arc<Mutex<Sieve>>,
+    sieve: SharedSieve,
 }
 
 impl Wiring {
-    fn taps(&self, index: usize) -> Taps {
-        let sieve = self.sieve.clone();
-        let reading =
-            move |reading| sieve.lock().unwrap_or_else(PoisonError::into_inner).push(index, reading);
+    /// Where the rows of one more receiver go.
+    fn taps(&self) -> Taps {
+        let (sieve, receiver) = (self.sieve.clone(), self.sieve.lock().add_receiver());
+        let reading = move |reading| sieve.lock().push(receiver, reading);
         Taps { reading: Box::new(reading), scope: None }
     }
 
     fn wire<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<()> {
         let info = source.info();
         if info.sample_rate_hz < FilterBank::<T>::LEAST_RATE_HZ {
-            let taps = self.taps(0);
-            return wire_iq::<T, _>(&mut self.chain, source, Seek::Near(self.channels[0].frequency_hz), taps);
+            let taps = self.taps();
+            return wire_iq::<T, _>(&mut self.chain, source, Seek::NearestChannel, taps);
         }
-        let bank = FilterBank::<T>::new(&info)?;
-        let tuners: Vec<_> = self.channels.iter().map(|channel| bank.tuner(channel)).collect();
+        let bank = FilterBank::<T>::following(&info)?;
+        let tuners = bank.tuners();
         let mut bank = FilterBankBlock::new(bank);
         bank.outputs()
             .iter_mut()
@@ -85,7 +103,7 @@ impl Wiring {
         self.chain.lane += 1;
         self.chain.flowgraph.stream(&source, |block| block.output(), &bank, |block| block.input())?;
         for (index, tuner) in tuners.into_iter().enumerate() {
-            let tuner = self.chain.tuner_onward(tuner, self.taps(index))?;
+            let tuner = self.chain.tuner_onward(tuner, self.taps())?;
             self.chain.flowgraph.stream(
                 &bank,
                 |block| &mut block.outputs()[index],

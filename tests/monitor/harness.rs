@@ -149,7 +149,7 @@ pub fn answer(mut socket: TcpStream) -> String {
 
 #[track_caller]
 pub fn assert_gap(row: &Value) {
-    assert_eq!(row["state"], "gap", "{row}");
+    assert!(row["state"] == "gap" && row["reason"] == "lost-samples", "{row}");
     for field in ["rda_percent", "rda_sigma_percent", "level_1300_dbfs", "cn0_dbhz"] {
         assert_eq!(row.get(field), Some(&Value::Null), "{row}");
     }

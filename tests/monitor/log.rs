@@ -50,10 +50,40 @@ fn a_csv_log_has_one_header_however_often_it_is_opened() {
 }
 
 #[test]
+fn a_csv_log_goes_on_in_the_columns_of_its_header() {
+    const OF_FIRST_RELEASE: &str = "time_s,utc,state,rda_percent,rda_sigma_percent,level_1300_dbfs,\
+        level_2100_dbfs,cn0_dbhz,frequency_hz,carrier_offset_hz,tone_1300_hz,tone_2100_hz,frame_hz,beacon,logged_utc";
+    let folder = folder_with(&[("a.iq", 12.0)]);
+    let (path, new) =
+        (folder.path().join("rows.csv"), format!("{OF_FIRST_RELEASE},reason,rda_systematic_percent"));
+    let edited = "beacon,note,rda_percent,state,logged_utc,time_s";
+    for (start, header) in [
+        (format!("{OF_FIRST_RELEASE}\n"), OF_FIRST_RELEASE),
+        (format!("{edited}\r\n"), edited),
+        (String::new(), &new),
+    ] {
+        fs::write(&path, start).unwrap();
+        let _killed = Monitor::start(folder.path(), &format!("a.iq --loop {RAW} --log rows.csv"));
+        let log = eventually("rows in the log", || {
+            fs::read_to_string(&path).ok().filter(|log| log.lines().count() > 6)
+        });
+        assert_eq!(log.lines().next(), Some(header));
+        let cells: Vec<_> = log.lines().nth(5).unwrap().split(',').collect();
+        let cell = |name| cells[header.split(',').position(|column| column == name).unwrap()];
+        assert_eq!(
+            (cells.len(), cell("beacon"), cell("state")),
+            (header.split(',').count(), "localizer", "ok")
+        );
+        assert_near(cell("rda_percent").parse().unwrap(), 12.0, 0.2);
+    }
+}
+
+#[test]
 fn a_file_that_is_no_log_is_left_alone() {
     let folder = folder_with(&[("a.iq", 0.0)]);
     let before = fs::read(folder.path().join("a.iq")).unwrap();
-    for log in ["a.iq", "missing/rows.jsonl"] {
+    fs::write(folder.path().join("of_rx.csv"), "time_s,utc,state,rda_percent\n").unwrap();
+    for log in ["a.iq", "of_rx.csv", "missing/rows.jsonl"] {
         prmg(folder.path(), &format!("monitor a.iq {RAW} --listen 127.0.0.1:0 --log {log}")).refuses(&[log]);
     }
     assert!(fs::read(folder.path().join("a.iq")).unwrap() == before);

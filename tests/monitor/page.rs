@@ -55,6 +55,17 @@ fn the_needles_show_where_to_fly_and_names_stay_text() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn the_page_says_why_rows_are_flagged_for_as_long_as_they_come() {
+    let folder = folder_with(&[("a.iq", 5.0)]);
+    let monitor = Monitor::start(folder.path(), &format!("a.iq --loop {RAW} --max-sigma 0.0001"));
+    let mut page = open(&monitor);
+    page.until("flagged('localizer') && says('#localizer .advice', 'raise the bound')");
+    drop(monitor);
+    page.until("says('#banner', 'No connection') && !says('#localizer', 'raise the bound')");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn the_flag_drops_within_two_seconds_of_the_server_or_the_input_stopping() {
     let folder = folder_with(&[("a.iq", -20.0)]);
     let monitor = Monitor::start(folder.path(), &format!("a.iq --loop {RAW}"));

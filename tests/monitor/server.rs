@@ -6,7 +6,7 @@ use std::sync::Arc;
 use prmg_truth::Signal;
 use serde_json::json;
 
-use super::harness::{Monitor, RAW, answer, beacon, folder_with, samples};
+use super::harness::{Monitor, RAW, answer, beacon, eventually, folder_with, samples};
 use crate::support::{assert_near, number, prmg};
 
 #[test]
@@ -33,6 +33,18 @@ fn one_file_is_the_beacon_that_its_flag_or_its_band_names() {
         monitor.valid_row(heard);
         assert_eq!(monitor.get("/api/latest").get(absent), Some(&json!(null)), "{flags}");
     }
+}
+
+#[test]
+fn a_script_is_told_why_rows_are_flagged_and_what_to_do() {
+    let folder = folder_with(&[("a.iq", 5.0)]);
+    let monitor = Monitor::start(folder.path(), &format!("a.iq --loop {RAW} --max-sigma 0.0001"));
+    let advice = eventually("advice", || {
+        Some(monitor.get("/api/alarms")["advice"].take())
+            .filter(|it| it["localizer"]["reason"] == "uncertain")
+    });
+    assert!(advice["localizer"]["remedy"].as_str().unwrap().contains("raise the bound"), "{advice}");
+    assert_eq!(advice.get("glide"), Some(&json!(null)));
 }
 
 #[test]

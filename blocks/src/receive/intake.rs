@@ -1,5 +1,5 @@
-//! The first look at an input, shared by every block that takes one: it counts the samples into
-//! ticks, watches for clipping, and turns the input's marks into marks on a narrower stream.
+//! The input stage of every block that takes samples at the full rate. It counts the samples into ticks,
+//! detects clipping, and moves the input's marks to their places in the decimated stream.
 //!
 //! A block decides things only at the end of a tick, which is why its output does not depend on how
 //! its input is cut.

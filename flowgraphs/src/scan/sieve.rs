@@ -1,138 +1,134 @@
-//! Brings the channels' rows into one order of time, and lets through those of real beacons.
-//!
-//! A radio's I and Q are never quite balanced, so every beacon has a faint twin at the mirror
-//! frequency. It is a perfect signal, and only its likeness to the strong one gives it away.
+//! Merges the receivers' rows into one order of time, rejects spurious responses, and reports a channel
+//! once a beacon is confirmed on it by several rows (M-of-N detection).
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use prmg_blocks::filter_bank::Channel;
-use prmg_blocks::signal::FRAME_S;
-use prmg_blocks::{Reading, State};
+use prmg_blocks::signal::Beacon;
+use prmg_blocks::spurious::{NEAR_S, heard_offset_hz, is_image, is_product};
+use prmg_blocks::{Reading, Reason, State};
 
-/// A row is judged when every channel has come this far past it, and is compared with rows this near.
-const NEAR_S: f64 = 2.5 * FRAME_S;
-/// A channel is reported from this many valid rows on, if none is further than `NEAR_S` from the last.
-const PROOF_ROWS: usize = 2;
-/// An image is weaker than its beacon by this much or more, and mirrors it this exactly.
-const IMAGE_BELOW_DB: f64 = 10.0;
-const MIRROR_HZ: f64 = 50.0;
-const IN_STEP_S: f64 = 0.004;
-const SAME_RDA_PERCENT: f64 = 0.6;
-const FASTEST_PERCENT_PER_S: f64 = 50.0;
+/// A beacon is confirmed by this many valid rows, or by this many in which it is heard at all. None of them
+/// may be further than `NEAR_S` from the last. The counts are choices, which the tests of noise and of real
+/// GSM traffic hold.
+const CONFIRMING_VALID_ROWS: usize = 2;
+const CONFIRMING_HEARD_ROWS: usize = 4;
 
-struct Lane {
-    channel: Channel,
+/// The rows of one receiver.
+#[derive(Default)]
+struct RowQueue {
     /// Rows not yet judged, after those that were judged lately.
     rows: VecDeque<Reading>,
     judged: usize,
-    /// The rows since the first valid one, while the channel is not yet reported.
-    on_trial: Option<Vec<Reading>>,
+}
+
+/// What is known of a channel.
+enum Standing {
+    /// The rows since something was first heard on it.
+    Unconfirmed(Vec<Reading>),
+    Confirmed,
 }
 
 pub(super) struct Sieve {
-    lanes: Vec<Lane>,
+    queues: Vec<RowQueue>,
+    /// The channel of each receiver, at the time up to which rows are judged.
+    channels: Vec<Channel>,
+    /// The later changes of those, each with its time.
+    retunings: VecDeque<(f64, Vec<Channel>)>,
+    standings: BTreeMap<(Beacon, u8), Standing>,
     rate_hz: f64,
     report: Box<dyn FnMut(Channel, Reading) + Send>,
 }
 
 impl Sieve {
     pub fn new(
-        channels: &[Channel],
+        channels: Vec<Channel>,
         rate_hz: f64,
         report: impl FnMut(Channel, Reading) + Send + 'static,
     ) -> Self {
-        let lane = |channel: &Channel| Lane {
-            channel: *channel,
-            rows: VecDeque::new(),
-            judged: 0,
-            on_trial: Some(Vec::new()),
-        };
-        Self { lanes: channels.iter().map(lane).collect(), rate_hz, report: Box::new(report) }
+        let (queues, retunings, standings) = Default::default();
+        Self { queues, channels, retunings, standings, rate_hz, report: Box::new(report) }
     }
 
-    pub fn push(&mut self, index: usize, reading: Reading) {
-        self.lanes[index].rows.push_back(reading);
-        let reached_s = self
-            .lanes
-            .iter()
-            .map(|lane| lane.rows.back().map_or(f64::MIN, |row| row.time_s))
-            .fold(f64::MAX, f64::min);
-        self.judge_until(reached_s - NEAR_S);
+    /// Gives the new receiver's number, which is its place among the channels.
+    pub fn add_receiver(&mut self) -> usize {
+        self.queues.push(RowQueue::default());
+        self.queues.len() - 1
+    }
+
+    /// From `time_s` on, the receivers have `channels`. Any that are left over have none.
+    pub fn retune(&mut self, time_s: f64, channels: Vec<Channel>) {
+        self.retunings.push_back((time_s, channels));
+    }
+
+    /// A row is judged when every receiver has given the rows that it is to be compared with.
+    pub fn push(&mut self, receiver: usize, reading: Reading) {
+        self.queues[receiver].rows.push_back(reading);
+        let latest_s = self.queues.iter().map(|queue| queue.rows.back().map_or(f64::MIN, |row| row.time_s));
+        self.judge_until(latest_s.fold(f64::MAX, f64::min) - NEAR_S);
+    }
+
+    /// The earliest row that is not yet judged, with its receiver.
+    fn next_row(&self) -> Option<(usize, Reading)> {
+        let queues = self.queues.iter().enumerate();
+        let next = queues.filter_map(|(receiver, queue)| Some((receiver, queue.rows.get(queue.judged)?)));
+        next.min_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s)).map(|(receiver, row)| (receiver, *row))
     }
 
     fn judge_until(&mut self, until_s: f64) {
-        loop {
-            let next = self
-                .lanes
-                .iter()
-                .enumerate()
-                .filter_map(|(index, lane)| Some((index, *lane.rows.get(lane.judged)?)));
-            let Some((index, row)) = next
-                .min_by(|a, b| a.1.time_s.total_cmp(&b.1.time_s))
-                .filter(|(_, row)| row.time_s <= until_s)
-            else {
-                return;
-            };
-            let mut passed = row;
-            if self.is_false(&row) {
-                passed = Reading::default();
-                (passed.time_s, passed.utc) = (row.time_s, row.utc);
+        while let Some((receiver, row)) = self.next_row().filter(|(_, row)| row.time_s <= until_s) {
+            while let Some((_, channels)) = self.retunings.pop_front_if(|(time_s, _)| *time_s <= row.time_s) {
+                self.channels = channels;
             }
-            let lane = &mut self.lanes[index];
-            lane.judged += 1;
-            while lane.rows.front().is_some_and(|old| old.time_s < row.time_s - 2.0 * NEAR_S) {
-                lane.rows.pop_front();
-                lane.judged -= 1;
+            if let Some(&channel) = self.channels.get(receiver) {
+                self.admit(channel, self.judged(row));
             }
-            lane.admit(passed, &mut self.report);
+            let queue = &mut self.queues[receiver];
+            queue.judged += 1;
+            while queue.rows.pop_front_if(|old| old.time_s < row.time_s - 2.0 * NEAR_S).is_some() {
+                queue.judged -= 1;
+            }
         }
     }
 
-    /// Whether `row` is an image, or comes from the other end of the input's band.
-    fn is_false(&self, row: &Reading) -> bool {
-        let Some(offset_hz) = row.carrier_offset_hz else { return false };
-        let mirrored = |other: &&Reading| {
-            let frames = (other.time_s - row.time_s) * other.frame_hz.unwrap_or(1.0 / FRAME_S);
-            other.carrier_offset_hz.is_some_and(|other_hz| (other_hz + offset_hz).abs() < MIRROR_HZ)
-                && (other.time_s - row.time_s).abs() <= NEAR_S
-                && (frames - frames.round()).abs() * FRAME_S < IN_STEP_S
-                && level_dbfs(other) > level_dbfs(row) + IMAGE_BELOW_DB
-        };
-        let apart_s = |twin: &Reading| (twin.time_s - row.time_s).abs();
-        let twins: Vec<_> = self.lanes.iter().flat_map(|lane| &lane.rows).filter(mirrored).collect();
-        // Only a different RDA shows that a beacon of its own lies at the mirror frequency.
-        let read = twins.iter().filter(|twin| twin.state == State::Ok);
-        let differs = read.min_by(|a, b| apart_s(a).total_cmp(&apart_s(b))).and_then(|twin| {
-            let allowed =
-                SAME_RDA_PERCENT + 5.0 * row.rda_sigma_percent? + FASTEST_PERCENT_PER_S * apart_s(twin);
-            Some((row.rda_percent? - twin.rda_percent?).abs() > allowed)
-        });
-        offset_hz.abs() > self.rate_hz / 2.0 || (!twins.is_empty() && differs != Some(true))
+    /// `row`, flagged if it is no beacon's own. A carrier past the input's edge is an alias from the other edge.
+    fn judged(&self, row: Reading) -> Reading {
+        let Some(offset_hz) = heard_offset_hz(&row) else { return row };
+        let others = || self.queues.iter().flat_map(|queue| &queue.rows);
+        if is_image(&row, others()) {
+            row.flagged(Reason::Image)
+        } else if offset_hz.abs() > self.rate_hz / 2.0 || is_product(&row, others(), self.rate_hz) {
+            let mut empty = Reading::default().flagged(Reason::NoFrames);
+            (empty.time_s, empty.utc) = (row.time_s, row.utc);
+            empty
+        } else {
+            row
+        }
+    }
+
+    fn admit(&mut self, channel: Channel, row: Reading) {
+        let standing = self.standings.entry((channel.beacon, channel.number));
+        let standing = standing.or_insert(Standing::Unconfirmed(Vec::new()));
+        let Standing::Unconfirmed(rows) = standing else { return (self.report)(channel, row) };
+        let is_heard = |row: &&Reading| row.state != State::NoSignal && row.carrier_offset_hz.is_some();
+        if rows.iter().rfind(is_heard).is_some_and(|last| row.time_s > last.time_s + NEAR_S) {
+            rows.clear();
+        }
+        if is_heard(&&row) || !rows.is_empty() {
+            rows.push(row);
+        }
+        if rows.iter().filter(|row| row.state == State::Ok).count() >= CONFIRMING_VALID_ROWS
+            || rows.iter().filter(is_heard).count() >= CONFIRMING_HEARD_ROWS
+        {
+            rows.iter().for_each(|row| (self.report)(channel, *row));
+            *standing = Standing::Confirmed;
+        }
     }
 }
 
-/// The last channel's block takes the sieve with it, which is the end of the input.
+/// The flowgraph drops the sieve when the input has ended, and the last rows are judged then.
 impl Drop for Sieve {
     fn drop(&mut self) {
         self.judge_until(f64::INFINITY);
-    }
-}
-
-fn level_dbfs(row: &Reading) -> f64 {
-    row.level_1300_dbfs.into_iter().chain(row.level_2100_dbfs).fold(f64::MIN, f64::max)
-}
-
-impl Lane {
-    fn admit(&mut self, row: Reading, report: &mut impl FnMut(Channel, Reading)) {
-        let Some(trial) = &mut self.on_trial else { return report(self.channel, row) };
-        if trial.first().is_some_and(|first| row.time_s > first.time_s + NEAR_S) {
-            trial.clear();
-        }
-        if row.state == State::Ok || !trial.is_empty() {
-            trial.push(row);
-        }
-        if trial.iter().filter(|row| row.state == State::Ok).count() >= PROOF_ROWS {
-            self.on_trial.take().into_iter().flatten().for_each(|row| report(self.channel, row));
-        }
     }
 }

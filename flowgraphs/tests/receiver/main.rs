@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod fields;
+mod images;
 mod impairments;
 mod rig;
 mod scan;

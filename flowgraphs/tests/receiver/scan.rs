@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use prmg_blocks::{Reading, State};
+use prmg_blocks::io::Delivery;
+use prmg_blocks::{Reading, Reason, State};
 use prmg_flowgraphs::scan::{self, Event};
 use prmg_truth::Signal;
 
@@ -88,4 +89,97 @@ fn a_narrow_input_is_scanned_too_and_noise_has_no_beacon() {
     }
     let noise = Signal { gain: Arc::new(|_| 0.0), ..Signal::new(2.4e6, 0.0).in_noise(70.0) };
     assert!(scan(Playback::new(&noise.iq(1.0), 2.4e6, "cs8")).is_empty());
+}
+
+/// Asserts that `rows` has no valid row, and that most of them are in `state` and have a reason.
+#[track_caller]
+fn assert_never_valid(rows: &[Reading], state: State) {
+    assert!(rows.iter().all(|row| row.state != State::Ok && row.reason.is_some()), "{rows:#?}");
+    assert!(2 * rows.iter().filter(|row| row.state == state).count() > rows.len(), "{rows:#?}");
+}
+
+#[test]
+fn a_beacon_that_is_always_clipped_is_listed_and_its_products_are_not() {
+    // Its third harmonic falls on channel 15, and the fifth folds onto channel 14.
+    for amplitude in [1.3, 4.0] {
+        let loud = Signal { amplitude, ..on_channel(11, -5e3, 0.0, 20.0).in_noise(95.0) };
+        let found = scan(Playback::new(&loud.iq(1.0), RATE_HZ, "cs16"));
+        assert_eq!(found.keys().copied().collect::<Vec<_>>(), [11]);
+        assert_never_valid(&found[&11], State::Overload);
+        assert_eq!(found[&11][0].reason, Some(Reason::Clipping));
+    }
+}
+
+#[test]
+fn the_product_of_compression_too_slight_to_flag_is_not_listed() {
+    let mut samples = on_channel(11, -5e3, 0.3, 20.0).in_noise(115.0).iq(1.0);
+    let compressed = |part: f32| part - 0.3 * part.powi(3);
+    samples
+        .iter_mut()
+        .for_each(|sample| *sample = Complex32::new(compressed(sample.re), compressed(sample.im)));
+    let playback = || Playback::new(&samples, RATE_HZ, "cf32");
+    let product = playback().rows(Some(CENTER_HZ + 3.0 * 705e3));
+    assert!(product.iter().any(|row| row.state == State::Ok), "alone, the product passes for a beacon");
+    assert_eq!(scan(playback()).keys().copied().collect::<Vec<_>>(), [11]);
+}
+
+#[test]
+fn the_splatter_of_square_pulses_is_not_listed() {
+    for (off_hz, cn0_dbhz) in [(10e3, 110.0), (-31e3, 105.0), (45e3, 130.0)] {
+        let square =
+            Signal { aliased: true, rate_hz: 2.4e6, ..on_channel(11, off_hz, 0.3, 20.0).in_noise(cn0_dbhz) };
+        let found = scan(Playback::new(&square.iq(3.0), 2.4e6, "cf32"));
+        assert_eq!(found.keys().copied().collect::<Vec<_>>(), [11], "{off_hz}");
+    }
+}
+
+#[test]
+fn beacons_that_are_never_valid_are_listed_beside_a_sound_one() {
+    let sound = on_channel(10, 0.0, 0.3, 5.0).in_noise(90.0);
+    let wrong_tone = Signal { tones_hz: [2100.0, 1430.0], ..on_channel(12, 20e3, 0.1, 0.0) };
+    // Strong enough to be found in one burst, and then at 31 dB-Hz.
+    let faint = Signal {
+        gain: Arc::new(|time_s| if time_s < 0.03 { 3.0 } else { 1.0 }),
+        start_s: 0.0,
+        ..on_channel(15, -8e3, 0.3 * 10f64.powf((31.0 - 90.0) / 20.0), 0.0)
+    };
+    let found = scan(Playback::new(&sum(&[&sound, &wrong_tone, &faint], 1.6), RATE_HZ, "cf32"));
+    assert_eq!(found.keys().copied().collect::<Vec<_>>(), [10, 12, 15]);
+    assert_never_valid(&found[&12], State::Interference);
+    assert!(found[&15].iter().any(|row| row.reason == Some(Reason::Noise)), "{:#?}", found[&15]);
+}
+
+#[test]
+fn a_change_of_centre_brings_other_channels_in_and_ends_those_that_left() {
+    for (rate_hz, step_hz, first, second) in
+        [(2e6, 1.1e6, &[11, 13][..], &[13, 15][..]), (250e3, 1.45e6, &[12], &[14])]
+    {
+        let capture = |numbers: &[u8], moved_hz: f64| {
+            let beacon = |number: &u8| Signal {
+                rate_hz,
+                edge_s: Some(4e-6),
+                ..on_channel(*number, 9e3 - moved_hz, 0.1, f64::from(*number)).in_noise(85.0)
+            };
+            let beacons: Vec<_> = numbers.iter().map(beacon).collect();
+            Playback::new(&sum(&Vec::from_iter(&beacons), 0.8), rate_hz, "cs16")
+        };
+        let moved_to = |center_hz| Delivery::Capture { center_hz: Some(center_hz), utc: None };
+        let playback = (capture(first, 0.0).then(moved_to(CENTER_HZ + step_hz), capture(second, step_hz)))
+            .then(moved_to(433e6), capture(first, 0.0));
+        let found = scan(playback);
+        assert!(found.keys().all(|number| first.contains(number) || second.contains(number)), "{found:#?}");
+        for number in [first, second].concat() {
+            let from_s = if first.contains(&number) { 0.0 } else { 0.8 };
+            let to_s = if second.contains(&number) { 1.6 } else { 0.8 };
+            let rows = &found[&number];
+            assert!(rows.iter().all(|row| (from_s..to_s).contains(&row.time_s)), "{number}: {rows:#?}");
+            let valid: Vec<_> = rows.iter().filter(|row| row.state == State::Ok).collect();
+            assert!(valid.len() as f64 >= 7.0 * (to_s - from_s) / 0.8, "{number}: {rows:#?}");
+            for row in valid {
+                assert!((row.rda_percent.unwrap() - f64::from(number)).abs() < 0.3, "{number}: {row:?}");
+                let carrier_hz = CENTER_HZ + on_channel(number, 9e3, 0.0, 0.0).offset_hz;
+                assert!((row.frequency_hz.unwrap() - carrier_hz).abs() < 1.0, "{number}: {row:?}");
+            }
+        }
+    }
 }

@@ -2,13 +2,14 @@
 
 mod table;
 
+use std::collections::BTreeSet;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use prmg_blocks::State;
-use prmg_blocks::filter_bank::channels_in;
+use prmg_blocks::filter_bank::{Channel, channels_in};
 use prmg_blocks::summary::Tally;
 use prmg_flowgraphs::scan::{self, Event};
 use serde_json::json;
@@ -61,7 +62,9 @@ Exit codes: 0 if a beacon gave a valid reading, 1 if none did, even if some are 
 
 pub fn run(args: ScanArgs) -> Result<Outcome> {
     let input = args.radio.open_or_file(args.path.as_deref(), &args.file, None)?;
-    let searched = channels_in(&input.source.info()).with_context(|| input.name.clone())?.len();
+    let name_of = |channel: Channel| (channel.beacon, channel.number);
+    let at_start = channels_in(&input.source.info()).with_context(|| input.name.clone())?;
+    let mut searched: BTreeSet<_> = at_start.into_iter().map(name_of).collect();
     let running = scan::start(input.source)?;
     exit::stop_on_signal(running.control());
 
@@ -82,6 +85,7 @@ pub fn run(args: ScanArgs) -> Result<Outcome> {
                 }
                 preview.refresh(&table, reading.time_s)?;
             }
+            Event::Retuned(channels) => searched.extend(channels.into_iter().map(name_of)),
             Event::Warning(text) => {
                 preview.clear()?;
                 exit::warn(text);
@@ -99,6 +103,7 @@ pub fn run(args: ScanArgs) -> Result<Outcome> {
         None => {}
     }
     running.wait()?;
+    let searched = searched.len();
     if table.beacons() == 0 {
         exit::note(format_args!("{}: no beacon was heard; channels searched: {searched}", input.name));
         return Ok(Outcome::Negative);

@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::FilterBank;
+use super::bank::FilterBank;
 use crate::io::Sample;
 use crate::stream::{Left, Piece, Run, come_again, read_marked, send};
 
@@ -21,8 +21,8 @@ pub struct FilterBankBlock<T: Sample> {
 impl<T: Sample> FilterBankBlock<T> {
     /// The block around `bank`.
     pub fn new(bank: FilterBank<T>) -> Self {
-        let outputs = bank.channels.iter().map(|_| Default::default()).collect();
-        let unsent = vec![Piece::default(); bank.channels.len()];
+        let outputs = (0..bank.output_count()).map(|_| Default::default()).collect();
+        let unsent = vec![Piece::default(); bank.output_count()];
         Self { input: Default::default(), outputs, bank, unsent, left: Left::default() }
     }
 

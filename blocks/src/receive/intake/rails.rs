@@ -1,4 +1,4 @@
-//! Finds clipping, and values that are no numbers.
+//! A clipping detector that counts the samples at the peak value. It also finds values that are no numbers.
 //!
 //! A sample at the limit of its integer type was clipped. But converters with fewer bits than the
 //! file, and files of floats, have their rails elsewhere, and a large float is no overload. There
@@ -9,7 +9,9 @@ use crate::Reason;
 use crate::dsp::{LARGEST_SAMPLE, vectorized};
 use crate::io::{SampleFormat, StreamInfo};
 
-/// With fewer values than this at the rails, clipping moves RDA by less than about 0.2 points.
+/// With fewer values than this at the rails, clipping moves RDA by less than about 0.2 points. The three
+/// shares are choices, which the test `clipping_is_seen_in_every_integer_type_and_a_large_float_is_none` and
+/// the overload tests of the receive flowgraph hold.
 const CLIPPED_SHARE: f64 = 0.005;
 /// A noiseless signal that was scaled to peak at full scale touches it less often than this.
 const INFERRED_CLIPPED_SHARE: f64 = 0.02;

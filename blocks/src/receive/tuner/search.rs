@@ -1,4 +1,5 @@
-//! Takes spectra of the input while there is no beacon, and keeps the samples that it looked at.
+//! Spectral search: takes periodograms of the input while there is no beacon, and keeps the samples that
+//! it looked at. A narrow range in a wide input is cut out first (zoom FFT).
 //!
 //! A transform costs ten times what following a beacon does, per sample. So a wide input is searched
 //! without a pause only at first, and then in short looks an odd number of half frames apart, which
@@ -8,20 +9,24 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
-use super::Plan;
 use super::comb::{Candidate, Comb};
+use super::rates::RatePlan;
 use crate::dsp::{BandPass, Oscillator, Spectrum, fft_length_near, silence_damage};
+use crate::receive::band_plan::nearest_channel;
 use crate::signal::FRAME_S;
 
+/// How far from a given frequency a beacon is sought.
+pub(super) const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How far back the samples are kept while the search has no pauses: more than the longest frame.
 const KEPT_S: f64 = 0.1;
 const MOST_KEPT_BYTES: usize = 24 << 20;
 const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
-/// Up to this rate a search never pauses.
+/// Up to this rate a search never pauses. This rate, the next, and the lengths of the looks and the strides
+/// are choices that trade the time to find a beacon against the cost, which `cargo bench --bench speed` measures.
 const NARROW_HZ: f64 = 1.1e6;
 /// Above this rate the looks are shorter and rarer.
 const WIDE_HZ: f64 = 4e6;
-/// Then, once there are pauses, a look lasts this long: still twice the silence between two bursts.
+/// Above `WIDE_HZ`, a look between pauses lasts this long, which is twice the silence between two bursts.
 const BRIEF_LOOK_S: f64 = 0.010;
 /// Added to the stride, so that the looks do not fall in that silence every time.
 const CREEP_S: f64 = 0.002;
@@ -30,16 +35,44 @@ const RANGE_OVERSAMPLING: f64 = 5.0;
 /// A carrier at the very end of the range is still found.
 const RANGE_MARGIN_HZ: f64 = 500.0;
 
-/// A range of frequencies.
+/// Where a beacon is sought, in radio frequencies.
 #[derive(Clone, Copy)]
-pub(super) struct Span {
-    pub middle_hz: f64,
-    pub range_hz: f64,
+pub(super) enum Target {
+    Anywhere,
+    /// Within [`SEARCH_RANGE_HZ`].
+    Near {
+        frequency_hz: f64,
+    },
+    /// Around the channel that is nearest to the middle of the input.
+    NearestChannel {
+        range_hz: f64,
+    },
+}
+
+impl Target {
+    /// What is to be searched of an input whose middle lies at `input_hz`; `None` if that must be known and is not.
+    pub fn span(self, input_hz: Option<f64>, rate_hz: f64) -> Option<SearchSpan> {
+        let (middle_hz, range_hz) = match self {
+            Target::Anywhere => (0.0, rate_hz / 2.0),
+            Target::Near { frequency_hz } => (frequency_hz - input_hz?, SEARCH_RANGE_HZ),
+            Target::NearestChannel { range_hz } => {
+                (nearest_channel(input_hz?)?.frequency_hz - input_hz?, range_hz)
+            }
+        };
+        Some(SearchSpan { middle_hz, range_hz })
+    }
+}
+
+/// The offsets in the input that lie within `range_hz` of `middle_hz`.
+#[derive(Clone, Copy)]
+pub(super) struct SearchSpan {
+    middle_hz: f64,
+    range_hz: f64,
 }
 
 pub(super) struct Search {
-    plan: Plan,
-    span: Span,
+    plan: RatePlan,
+    span: SearchSpan,
     /// A span that is a small part of the input is cut out before the transform.
     decimation: usize,
     spectrum: Spectrum,
@@ -61,7 +94,7 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn new(plan: Plan, span: Span, first_tick: u64) -> Self {
+    pub fn new(plan: RatePlan, span: SearchSpan, first_tick: u64) -> Self {
         let decimation = ((plan.rate_hz / (RANGE_OVERSAMPLING * span.range_hz)) as usize).clamp(1, 256);
         let rate_hz = plan.rate_hz / decimation as f64;
         let (look_s, eager_s, stride_s) = match rate_hz {
@@ -137,7 +170,7 @@ impl Search {
     }
 
     fn look(&mut self) -> Vec<Candidate> {
-        let Span { middle_hz, range_hz } = self.span;
+        let SearchSpan { middle_hz, range_hz } = self.span;
         let shift_hz = if self.decimation > 1 { middle_hz } else { 0.0 };
         let rate_hz = self.plan.rate_hz / self.decimation as f64;
         let mut band = BandPass::new(self.plan.format, self.decimation, shift_hz / self.plan.rate_hz);

@@ -117,9 +117,10 @@ impl Summary {
         // Without a valid row, the cause is the subject of a message of its own.
         if let Some(cause) = cause.filter(|_| self.has_valid_rows()) {
             lines.push(format!(
-                "commonest reason: {} ({}): {}",
+                "commonest reason: {} ({} {}): {}",
                 cause.reason,
                 cause.rows,
+                if cause.rows == 1 { "row" } else { "rows" },
                 self.advice(cause)
             ));
         }

@@ -1,0 +1,270 @@
+//! Fast convolution by overlap-save, with one forward transform for all channels.
+//!
+//! Each channel takes the bins around its own frequency, weights them with the response of a Kaiser-window
+//! low-pass and transforms them back, which mixes, filters and decimates in one step. Transforms overlap by
+//! a quarter. The ends of each result, where the circular convolution has wrapped around, are dropped.
+
+use std::marker::PhantomData;
+
+use num_complex::Complex32;
+
+use crate::dsp::{Spectrum, kaiser_low_pass, silence_damage, to_complex, vectorized};
+use crate::io::{Sample, SampleFormat, StreamInfo};
+use crate::receive::band_plan::{Channel, all_channels, channels_in};
+use crate::receive::intake::Intake;
+use crate::receive::tuner::Tuner;
+use crate::signal::CHANNEL_STEP_HZ;
+use crate::stream::{Mark, Note, Piece, Reference};
+use crate::{Error, Result};
+
+/// The range in which a beacon is sought, with room for its sidebands and for rounding to whole bins.
+const PASSBAND_HZ: f64 = 77e3;
+const LEAST_CHANNEL_RATE_HZ: f64 = 192e3;
+const REJECTION_DB: f64 = 90.0;
+/// Bins to a channel, and how many of its samples are dropped at each end of a transform.
+const BINS: usize = 256;
+const MARGIN: usize = BINS / 8;
+/// Transforms start three quarters of their length apart, which turns bin k by 3k/4 turns. On a multiple of
+/// four that is whole, so a channel's phase runs on from one transform to the next.
+const BIN_GRID: f64 = 4.0;
+const TICK_OUTPUTS: usize = 1024;
+
+/// Takes IQ of type `T`, at [`FilterBank::LEAST_RATE_HZ`] or more. Gives a stream for each of
+/// [`channels_in`], without delay, to be fed to that channel's [`FilterBank::tuner`].
+///
+/// ```
+/// use num_complex::Complex32;
+/// use prmg_blocks::filter_bank::{FilterBank, channels_in};
+/// use prmg_blocks::io::{SampleFormat, StreamInfo};
+/// use prmg_blocks::stream::Piece;
+///
+/// let mut info = StreamInfo::new(SampleFormat::Cf32, 2.4e6);
+/// info.center_hz = Some(912.8e6);
+/// let numbers: Vec<_> = channels_in(&info)?.iter().map(|channel| channel.number).collect();
+/// assert_eq!(numbers, [11, 12, 13]);
+///
+/// let mut outputs = vec![Piece::default(); 3];
+/// let carrier_at_the_centre = vec![Complex32::ONE; 24_000];
+/// FilterBank::<Complex32>::new(&info)?.push(&carrier_at_the_centre, &mut outputs);
+/// assert!(outputs[0].samples[500].norm() < 1e-4 && outputs[1].samples[500].norm() > 0.999);
+/// # Ok::<(), prmg_blocks::Error>(())
+/// ```
+pub struct FilterBank<T> {
+    info: StreamInfo,
+    /// The channel of each output; `None` in a bank that follows the centre.
+    fixed_channels: Option<Vec<Channel>>,
+    /// For each output, the bin that it is centred on at present; `None` while it is silent.
+    middle_bins: Vec<Option<i64>>,
+    decimation: usize,
+    intake: Intake,
+    wide: Spectrum,
+    narrow: Spectrum,
+    /// The response at each bin, from the lowest frequency up, with the transforms' gain taken out.
+    response: Vec<f32>,
+    /// The input from the start of the next transform on.
+    window: Vec<Complex32>,
+    overlap: Vec<Complex32>,
+    bins: Vec<Complex32>,
+    /// For each channel, what waits for the end of the tick.
+    waiting: Vec<Vec<Complex32>>,
+    emitted: u64,
+    input: PhantomData<fn(T)>,
+}
+
+impl<T: Sample> FilterBank<T> {
+    /// Below this rate an input holds one channel at most, and a tuner alone does the job.
+    pub const LEAST_RATE_HZ: f64 = 2.0 * LEAST_CHANNEL_RATE_HZ;
+
+    /// A bank for the stream that `info` describes. Each output keeps its channel, and is silent while a
+    /// later capture does not hold that.
+    pub fn new(info: &StreamInfo) -> Result<Self> {
+        Intake::check(info, T::FORMAT)?;
+        let channels = channels_in(info)?;
+        // With these decimations the long transform has a length that is quick to compute.
+        let quick = (0..9).flat_map(|shift| [2 << shift, 3 << shift, 5 << shift]);
+        let decimation = (quick
+            .filter(|decimation| info.sample_rate_hz / *decimation as f64 >= LEAST_CHANNEL_RATE_HZ)
+            .max())
+        .ok_or_else(|| Error::Setting(format!("a filter bank needs {} S/s or more", Self::LEAST_RATE_HZ)))?;
+
+        // Designed at twice the channel's rate, so that its stopband starts at the channel's last bin.
+        let pass = PASSBAND_HZ * decimation as f64 / info.sample_rate_hz / 2.0;
+        let taps = kaiser_low_pass(pass, 0.25, REJECTION_DB, |_| 1.0);
+        let gain = |bin: usize| {
+            let angle = std::f64::consts::PI * (bin as f64 / BINS as f64 - 0.5);
+            let terms = taps
+                .iter()
+                .enumerate()
+                .map(|(n, tap)| tap * (angle * (n as f64 - (taps.len() / 2) as f64)).cos());
+            (terms.sum::<f64>() / (BINS * decimation) as f64) as f32
+        };
+        let mut bank = Self {
+            info: *info,
+            decimation,
+            intake: Intake::new(info, decimation, TICK_OUTPUTS),
+            wide: Spectrum::new(BINS * decimation),
+            narrow: Spectrum::new(BINS),
+            response: (0..BINS).map(gain).collect(),
+            window: vec![Complex32::ZERO; MARGIN * decimation],
+            overlap: Vec::new(),
+            bins: vec![Complex32::ZERO; BINS],
+            waiting: vec![Vec::new(); channels.len()],
+            fixed_channels: Some(channels),
+            middle_bins: Vec::new(),
+            emitted: 0,
+            input: PhantomData,
+        };
+        bank.middle_bins = bank.middle_bins_at(info.center_hz);
+        Ok(bank)
+    }
+
+    /// A bank that follows a change of centre. Its outputs carry, in order, the channels that
+    /// [`channels_in`] gives for the present centre, and any that are left over carry silence. It has one
+    /// output for each of [`FilterBank::tuners`], which is as many as the rate can hold at any centre.
+    pub fn following(info: &StreamInfo) -> Result<Self> {
+        let most = ((info.sample_rate_hz / CHANNEL_STEP_HZ) as usize).saturating_add(1);
+        let mut bank = Self { fixed_channels: None, ..Self::new(info)? };
+        bank.waiting.resize(most.min(all_channels().count()), Vec::new());
+        bank.middle_bins = bank.middle_bins_at(info.center_hz);
+        Ok(bank)
+    }
+
+    /// The tuner for the output that carries `channel`.
+    pub fn tuner(&self, channel: &Channel) -> Tuner<Complex32> {
+        self.tuner_at(self.middle_bin(channel, self.info.center_hz))
+    }
+
+    /// The tuner for each output, in order.
+    pub fn tuners(&self) -> Vec<Tuner<Complex32>> {
+        self.middle_bins_at(self.info.center_hz).into_iter().map(|middle| self.tuner_at(middle)).collect()
+    }
+
+    pub(super) fn output_count(&self) -> usize {
+        self.waiting.len()
+    }
+
+    fn tuner_at(&self, middle_bin: Option<i64>) -> Tuner<Complex32> {
+        let Reference { center_hz, shift_hz, .. } =
+            self.of_output(Reference { center_hz: self.info.center_hz, ..Reference::default() }, middle_bin);
+        let sample_rate_hz = self.info.sample_rate_hz / self.decimation as f64;
+        let info = StreamInfo { format: SampleFormat::Cf32, sample_rate_hz, center_hz, ..self.info };
+        Tuner::behind_bank(&info, shift_hz)
+    }
+
+    /// The input's `reference` as an output has it. A silent output has no centre, so its tuner seeks nothing.
+    fn of_output(&self, reference: Reference, middle_bin: Option<i64>) -> Reference {
+        let shift_hz = middle_bin.unwrap_or(0) as f64 * self.bin_hz();
+        Reference { center_hz: middle_bin.and(reference.center_hz), shift_hz, ..reference }
+    }
+
+    fn bin_hz(&self) -> f64 {
+        self.info.sample_rate_hz / self.wide.len() as f64
+    }
+
+    /// The bin that a channel is centred on; `None` if an input with this centre does not hold it.
+    fn middle_bin(&self, channel: &Channel, center_hz: Option<f64>) -> Option<i64> {
+        let offset_hz = channel.frequency_hz - center_hz?;
+        (offset_hz.abs() <= self.info.sample_rate_hz / 2.0)
+            .then(|| ((offset_hz / self.bin_hz() / BIN_GRID).round() * BIN_GRID) as i64)
+    }
+
+    /// That bin for each output.
+    fn middle_bins_at(&self, center_hz: Option<f64>) -> Vec<Option<i64>> {
+        let held = || channels_in(&StreamInfo { center_hz, ..self.info }).unwrap_or_default();
+        let channels = self.fixed_channels.clone().unwrap_or_else(held);
+        (0..self.waiting.len()).map(|output| self.middle_bin(channels.get(output)?, center_hz)).collect()
+    }
+
+    /// Takes the next samples, and appends what they complete to the channels' `outputs`.
+    pub fn push(&mut self, samples: &[T], outputs: &mut [Piece<Complex32>]) {
+        let mut bytes = bytemuck::cast_slice(samples);
+        while !bytes.is_empty() {
+            let (taken, tick_ended) = self.intake.take(&mut bytes);
+            self.filter(taken);
+            if tick_ended {
+                self.emit(outputs);
+            }
+        }
+    }
+
+    /// Takes a mark on the next sample.
+    pub fn mark(&mut self, mark: &Mark) {
+        let center_hz = self.intake.reference().center_hz;
+        self.intake.mark(mark);
+        if self.intake.reference().center_hz != center_hz {
+            self.middle_bins = self.middle_bins_at(self.intake.reference().center_hz);
+        }
+    }
+
+    /// Appends what is still held back, when the input has ended.
+    pub fn finish(&mut self, outputs: &mut [Piece<Complex32>]) {
+        self.intake.end_tick();
+        self.filter(&vec![T::FORMAT.silence(); self.wide.len() * size_of::<T>()]);
+        let left = (self.intake.output_position() - self.emitted) as usize;
+        self.waiting.iter_mut().for_each(|samples| samples.truncate(left));
+        self.emit(outputs);
+    }
+
+    fn filter(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let start = self.window.len();
+            let (taken, rest) = bytes.split_at(bytes.len().min((self.wide.len() - start) * size_of::<T>()));
+            bytes = rest;
+            to_complex(T::FORMAT, taken, &mut self.window);
+            if T::FORMAT.is_float() {
+                silence_damage(&mut self.window[start..]);
+            }
+            if self.window.len() == self.wide.len() {
+                self.overlap.clear();
+                self.overlap.extend_from_slice(&self.window[(BINS - 2 * MARGIN) * self.decimation..]);
+                self.wide.transform(&mut self.window);
+                (0..self.waiting.len()).for_each(|index| self.cut_out(index));
+                self.window.clear();
+                self.window.extend_from_slice(&self.overlap);
+            }
+        }
+    }
+
+    fn cut_out(&mut self, index: usize) {
+        let Some(middle) = self.middle_bins[index] else {
+            return self.waiting[index].extend([Complex32::ZERO; BINS - 2 * MARGIN]);
+        };
+        let first = (middle - BINS as i64 / 2).rem_euclid(self.window.len() as i64) as usize;
+        let before_wrap = BINS.min(self.window.len() - first);
+        self.bins[..before_wrap].copy_from_slice(&self.window[first..][..before_wrap]);
+        self.bins[before_wrap..].copy_from_slice(&self.window[..BINS - before_wrap]);
+        // A forward transform between two conjugations is the inverse one.
+        vectorized(
+            #[inline(always)]
+            || self.bins.iter_mut().zip(&self.response).for_each(|(bin, gain)| *bin = bin.conj() * gain),
+        );
+        let (below, above) = self.bins.split_at_mut(BINS / 2);
+        below.swap_with_slice(above);
+        self.narrow.transform(&mut self.bins);
+        // The stream starts an eighth of a transform in, which turns every other grid point by half a turn.
+        let sign = if middle as f64 / BIN_GRID % 2.0 == 0.0 { 1.0 } else { -1.0 };
+        self.waiting[index]
+            .extend(self.bins[MARGIN..BINS - MARGIN].iter().map(|sample| sample.conj() * sign));
+    }
+
+    fn emit(&mut self, outputs: &mut [Piece<Complex32>]) {
+        let count = self.waiting[0].len();
+        let marks: Vec<_> = self.intake.take_marks(self.emitted, count).collect();
+        for (place, mark) in marks {
+            let of_outputs = match mark.0 {
+                Note::Reference(reference) => (self.middle_bins_at(reference.center_hz).into_iter())
+                    .map(|middle_bin| Mark(Note::Reference(self.of_output(reference, middle_bin))))
+                    .collect(),
+                _ => vec![mark; self.waiting.len()],
+            };
+            for (output, mark) in outputs.iter_mut().zip(of_outputs) {
+                output.marks.push((output.samples.len() + place, mark));
+            }
+        }
+        for (output, samples) in outputs.iter_mut().zip(&self.waiting) {
+            output.samples.extend_from_slice(samples);
+        }
+        self.waiting.iter_mut().for_each(Vec::clear);
+        self.emitted += count as u64;
+    }
+}

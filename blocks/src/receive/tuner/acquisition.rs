@@ -1,0 +1,179 @@
+//! The tuner's state machine: search, verify, track, and search again when the beacon is lost.
+//!
+//! It works on bytes, so that it is compiled once and not for every type of sample.
+
+use num_complex::Complex32;
+
+use super::follower::Follower;
+use super::rates::{RatePlan, TICK_OUTPUTS, output_at};
+use super::search::{Search, Target};
+use super::trials::Trials;
+use crate::Reason;
+use crate::receive::intake::Intake;
+use crate::sample::StreamInfo;
+use crate::stream::{Mark, Note, Piece, Reference, Tuning};
+
+pub(super) struct Acquisition {
+    plan: RatePlan,
+    target: Target,
+    intake: Intake,
+    tick: u64,
+    /// What the offsets of the search, the trials and the followed channel refer to.
+    reference: Reference,
+    search: Option<Search>,
+    trials: Trials,
+    /// Stays on its frequency when the beacon is lost, so that a beacon that returns loses nothing.
+    followed: Option<Follower>,
+    /// Output samples passed on so far.
+    emitted: u64,
+}
+
+impl Acquisition {
+    /// For an input whose middle lies `shift_hz` from the centre that `info` gives.
+    pub fn new(info: &StreamInfo, shift_hz: f64, target: Target) -> Self {
+        let plan = RatePlan::new(info, -shift_hz);
+        let mut intake = Intake::new(info, plan.decimation, TICK_OUTPUTS);
+        intake.refer(Reference { shift_hz, ..intake.reference() });
+        let mut acquisition = Self {
+            plan,
+            target,
+            reference: intake.reference(),
+            intake,
+            tick: 0,
+            search: None,
+            trials: Trials::default(),
+            followed: None,
+            emitted: 0,
+        };
+        acquisition.start_search();
+        acquisition
+    }
+
+    pub fn narrow_rate_hz(&self) -> f64 {
+        self.plan.narrow_rate_hz()
+    }
+
+    pub fn push(&mut self, mut bytes: &[u8], output: &mut Piece<Complex32>) {
+        while !bytes.is_empty() {
+            let (taken, tick_ended) = self.intake.take(&mut bytes);
+            self.feed_channels(taken);
+            if let Some(search) = &mut self.search {
+                search.push(taken);
+            }
+            if tick_ended {
+                self.tick += 1;
+                self.decide(output);
+                self.emit(self.settled(), output);
+            }
+        }
+    }
+
+    pub fn mark(&mut self, mark: &Mark) {
+        self.intake.mark(mark);
+    }
+
+    pub fn finish(&mut self, output: &mut Piece<Complex32>) {
+        self.intake.end_tick();
+        self.feed_channels(&self.intake.flush_bytes());
+        self.trials.finish();
+        self.follow_best(false, output);
+        self.emit_last(self.intake.output_position(), output);
+    }
+
+    fn start_search(&mut self) {
+        let input_hz = self.reference.center_hz.map(|center_hz| center_hz + self.reference.shift_hz);
+        let span = self.target.span(input_hz, self.plan.rate_hz);
+        self.search = span.map(|span| Search::new(self.plan, span, self.tick));
+    }
+
+    fn feed_channels(&mut self, bytes: &[u8]) {
+        self.trials.push(bytes);
+        if let Some(followed) = &mut self.followed {
+            followed.push(bytes);
+        }
+    }
+
+    fn decide(&mut self, output: &mut Piece<Complex32>) {
+        if self.reference.center_hz != self.intake.reference().center_hz {
+            return self.change_center(output);
+        }
+        if let Some(followed) = &mut self.followed {
+            followed.watch(self.intake.in_gap());
+            followed.watch_mirror(self.tick, self.intake.in_gap());
+            if followed.is_image() {
+                self.trials.readmit_rivals();
+            } else if !followed.is_lost() {
+                self.search = None;
+                return self.trials.abandon();
+            }
+            if self.search.is_none() {
+                return self.start_search();
+            }
+        }
+        self.trials.watch(self.tick);
+        if let Some(search) = &mut self.search {
+            for candidate in search.end_tick() {
+                self.trials.admit(self.plan, candidate, search, self.followed.as_ref());
+            }
+        }
+        self.follow_best(true, output);
+        self.trials.drop_failed(self.plan, self.tick);
+    }
+
+    /// Passes on all that was heard at the old centre, and starts afresh.
+    fn change_center(&mut self, output: &mut Piece<Complex32>) {
+        self.follow_best(false, output);
+        self.emit_last(self.followed.as_ref().map_or(output_at(self.tick), Follower::end), output);
+        (self.followed, self.trials) = (None, Trials::default());
+        self.reference = self.intake.reference();
+        self.plan.spike_hz = -self.reference.shift_hz;
+        self.start_search();
+    }
+
+    fn follow_best(&mut self, may_wait: bool, output: &mut Piece<Complex32>) {
+        let Some(mut chosen) = self.trials.choose(may_wait) else { return };
+        self.emit_last(chosen.start(), output);
+        if let Some(search) = self.search.take() {
+            chosen.begin_image_test(search.kept_from_tick(), search.kept());
+        }
+        self.followed = Some(chosen);
+    }
+
+    /// The output before this position stays as it is, whatever the search finds.
+    fn settled(&self) -> u64 {
+        let kept = output_at(self.search.as_ref().map_or(self.tick, Search::kept_from_tick));
+        self.trials.start().map_or(kept, |start| start.min(kept))
+    }
+
+    /// Passes the output on up to `end`, after which the followed channel gives no more.
+    fn emit_last(&mut self, end: u64, output: &mut Piece<Complex32>) {
+        if let Some(followed) = &mut self.followed {
+            followed.conclude();
+        }
+        self.emit(end, output);
+    }
+
+    fn emit(&mut self, end: u64, output: &mut Piece<Complex32>) {
+        let Some(followed) = &mut self.followed else {
+            let silence = vec![Complex32::ZERO; end.saturating_sub(self.emitted) as usize];
+            self.intake.emit(self.emitted, &silence, output);
+            self.emitted += silence.len() as u64;
+            return;
+        };
+        let range = self.emitted..end.min(followed.cleared()).max(self.emitted);
+        for (position, tuning) in followed.take_tunings(range.clone()) {
+            // The filter bank's mixer has taken shift·t turns by the time t.
+            let shift_hz = self.reference.shift_hz;
+            let shift_turns = (position as f64 * shift_hz / self.plan.narrow_rate_hz()).fract();
+            let tuning = Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_turns };
+            self.intake.add_mark(position, Note::Tuned(tuning));
+        }
+        if followed.is_image() && !range.is_empty() {
+            let samples = range.end - range.start;
+            self.intake.add_mark(range.start, Note::Spoiled { reason: Reason::Image, samples });
+        }
+        self.intake.emit(range.start, followed.samples(range.clone()), output);
+        followed.release(range.end);
+        self.emitted = range.end;
+    }
+}
