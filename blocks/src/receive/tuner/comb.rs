@@ -1,4 +1,5 @@
-//! Finds a beacon's mark in a short spectrum: a carrier with a line on each side, one tone away.
+//! Detection at a constant false-alarm rate (CFAR) in one periodogram. It looks for a carrier with a line on
+//! each side, one tone away, and measures each against the noise floor nearby.
 //!
 //! The radio's DC spike or a mobile-phone mast may be far stronger than the beacon, but has no such
 //! pair. Going by the weaker of the two sidebands keeps the answer right when a spike sits on the
@@ -10,16 +11,29 @@ use std::ops::Range;
 use crate::dsp::{noise_floor, peak_offset, vectorized};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
+// The thresholds are fitted. The tests `a_beacon_is_found_beside_real_gsm_that_is_far_stronger` and
+// `a_faint_beacon_is_listed_wherever_rx_hears_it` hold them from both sides.
+
 /// Noise is measured in stretches this wide, so that a busy part of the band does not blind the rest.
 const FLOOR_BINS: usize = 256;
 /// Only a bin this far above the noise is tried as a carrier.
 const CARRIER_OVER_FLOOR: f32 = 5.0;
-/// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred.
+/// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred. A bin of
+/// noise exceeds x times its mean with the chance exp(-x), so n bins need a threshold that is ln(n) higher.
 const SCORE_OVER_FLOOR: f32 = 10.8;
 /// The sidebands give at least this much of the score, so that a plain carrier does not pass.
 const SIDEBAND_SCORE: f32 = 9.0;
 /// Real GSM traffic gives dozens of candidates in every spectrum, with sidebands up to 12 times its floor.
 const CLEAR_PROMINENCE: f32 = 20.0;
+/// The carrier's power over a sideband's. Square pulses give (π/2)², which is 2.5, and a spike adds to it.
+const CARRIER_OVER_SIDEBAND: Range<f32> = 0.6..1e6;
+/// No sideband is stronger than its carrier. This leaves room for noise and for the window's scalloping.
+const MOST_LINE_OVER_CARRIER: f32 = 1.3;
+/// A second harmonic has at most this share of the first one's power, plus this many times the floor.
+const MOST_SECOND_SHARE: f32 = 0.7;
+const SECOND_OVER_FLOOR: f32 = 8.0;
+/// The DC spike covers the main lobe of the Hann window: two bins to each side, and half a bin of rounding.
+const SPIKE_BINS: f64 = 2.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
@@ -108,7 +122,7 @@ impl Comb<'_> {
 
     fn candidate(&self, bin: i64, floor: f32, needed: f32) -> Option<Candidate> {
         let carrier = self.at(bin);
-        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < 2.5 * self.bin_hz;
+        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < SPIKE_BINS * self.bin_hz;
         if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !is_spike(bin) {
             return None;
         }
@@ -116,17 +130,18 @@ impl Comb<'_> {
             let lines = [-1.0, 1.0].map(|side| self.line(bin, side * tone.hz()));
             let sideband_power = self.at(lines[0]).min(self.at(lines[1]));
             let score = (carrier / floor).min(needed - SIDEBAND_SCORE) + 2.0 * sideband_power / floor;
-            if score < needed || !(0.6..1e6).contains(&(carrier / sideband_power)) {
+            if score < needed || !CARRIER_OVER_SIDEBAND.contains(&(carrier / sideband_power)) {
                 return None;
             }
             // A sideband has the true carrier on one side, and could do with noise on the other.
-            if lines.iter().any(|line| self.at(*line) > 1.3 * carrier && !is_spike(*line)) {
+            if lines.iter().any(|line| self.at(*line) > MOST_LINE_OVER_CARRIER * carrier && !is_spike(*line))
+            {
                 return None;
             }
             // Far up in a beacon's harmonics the lines are a tone apart too, but do not fall off.
             let second = [-2.0, 2.0].map(|side| self.line(bin, side * tone.hz()));
-            if second.iter().any(|bin| self.at(*bin) > 0.7 * sideband_power + 8.0 * floor && !is_spike(*bin))
-            {
+            let most_power = MOST_SECOND_SHARE * sideband_power + SECOND_OVER_FLOOR * floor;
+            if second.iter().any(|bin| self.at(*bin) > most_power && !is_spike(*bin)) {
                 return None;
             }
             let middle = match lines.into_iter().any(is_spike) {
