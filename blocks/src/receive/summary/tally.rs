@@ -11,6 +11,8 @@ const RECENT_S: f64 = 3.0;
 /// While the rows are valid, a cause is named only if it has flagged this many of them. A single event,
 /// such as the start of the input or a step in the level, flags up to three.
 const LEAST_RECURRING_ROWS: u64 = 4;
+/// Noise may pass for a beacon in a row or two. This many flagged rows with a level show that there is one.
+const LEAST_HEARD_ROWS: u64 = 3;
 
 /// A reason, and how many rows it has flagged. It prints as the finding and the remedy.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,12 +24,27 @@ pub struct Cause {
     pub rows: u64,
     /// For [`Reason::Image`], the frequency of the beacon whose image it is.
     pub beacon_hz: Option<f64>,
+    /// Whether other rows have heard a beacon, which shows that the frequency and the sample rate are right.
+    pub is_beacon_heard: bool,
 }
 
 impl Cause {
-    /// The reason's remedy, which for an image says where the beacon lies.
+    fn is_dropout(&self) -> bool {
+        self.reason == Reason::NoFrames && self.is_beacon_heard
+    }
+
+    /// The reason's finding, which allows for a beacon that was heard at other times.
+    pub fn finding(&self) -> &'static str {
+        if self.is_dropout() { "the beacon is not heard all the time" } else { self.reason.finding() }
+    }
+
+    /// The reason's remedy. It says where the beacon of an image lies, and does not blame the frequency or
+    /// the sample rate for the dropouts of a beacon.
     pub fn remedy(&self) -> String {
         match self.beacon_hz {
+            None if self.is_dropout() => {
+                "check that it stays on the air, and raise the gain or move closer".into()
+            }
             Some(beacon_hz) => format!("tune to the beacon itself, at {:.4} MHz", beacon_hz / 1e6),
             None => self.reason.remedy().into(),
         }
@@ -36,7 +53,7 @@ impl Cause {
 
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}; {}", self.reason.finding(), self.remedy())
+        write!(f, "{}; {}", self.finding(), self.remedy())
     }
 }
 
@@ -45,6 +62,8 @@ impl fmt::Display for Cause {
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
     valid: u64,
+    /// The flagged rows in which a beacon's level could be measured.
+    heard: u64,
     flagged: BTreeMap<Reason, Cause>,
 }
 
@@ -65,7 +84,9 @@ impl Tally {
     /// Counts one more row.
     pub fn add(&mut self, reading: &Reading) {
         let Some(reason) = reason_of(reading) else { return self.valid += 1 };
-        let cause = self.flagged.entry(reason).or_insert(Cause { reason, rows: 0, beacon_hz: None });
+        self.heard += u64::from(reading.state != State::NoSignal && reading.level_dbfs().is_some());
+        let first = Cause { reason, rows: 0, beacon_hz: None, is_beacon_heard: false };
+        let cause = self.flagged.entry(reason).or_insert(first);
         cause.rows += 1;
         if let (Reason::Image, Some(image_hz), Some(offset_hz)) =
             (reason, reading.frequency_hz, reading.carrier_offset_hz)
@@ -86,9 +107,16 @@ impl Tally {
         self.valid + self.flagged.values().map(|cause| cause.rows).sum::<u64>()
     }
 
+    /// Whether a row was valid, or several have measured the level of a beacon.
+    pub fn has_heard_a_beacon(&self) -> bool {
+        self.valid > 0 || self.heard >= LEAST_HEARD_ROWS
+    }
+
     /// Every reason that has flagged a row, the commonest first.
     pub fn causes(&self) -> Vec<Cause> {
-        let mut causes: Vec<_> = self.flagged.values().copied().collect();
+        let is_beacon_heard = self.has_heard_a_beacon();
+        let mut causes: Vec<_> =
+            self.flagged.values().map(|cause| Cause { is_beacon_heard, ..*cause }).collect();
         causes.sort_by_key(|cause| Reverse((cause.rows, cause.reason)));
         causes
     }
@@ -108,21 +136,31 @@ impl fmt::Display for Tally {
 
 /// The rows of the last three seconds, for a live display.
 #[derive(Clone, Debug, Default)]
-pub struct RecentRows(VecDeque<Reading>);
+pub struct RecentRows {
+    rows: VecDeque<Reading>,
+    /// Stays set when the rows that have heard it are forgotten.
+    is_beacon_heard: bool,
+}
 
 impl RecentRows {
     /// Takes the next row. If its time is not later than the last one's, the input has begun anew.
     pub fn add(&mut self, reading: &Reading) {
-        self.0.retain(|row| row.time_s < reading.time_s && reading.time_s < row.time_s + RECENT_S);
-        self.0.push_back(*reading);
+        self.rows.retain(|row| row.time_s < reading.time_s && reading.time_s < row.time_s + RECENT_S);
+        self.rows.push_back(*reading);
+        self.is_beacon_heard = self.is_beacon_heard || self.tally().has_heard_a_beacon();
+    }
+
+    fn tally(&self) -> Tally {
+        let mut tally = Tally::default();
+        self.rows.iter().for_each(|row| tally.add(row));
+        tally
     }
 
     /// The commonest cause, if the latest row is flagged or if that cause recurs.
     pub fn cause(&self) -> Option<Cause> {
-        let mut tally = Tally::default();
-        self.0.iter().for_each(|row| tally.add(row));
-        let is_flagged = self.0.back()?.state != State::Ok;
-        tally.causes().into_iter().next().filter(|cause| is_flagged || cause.rows >= LEAST_RECURRING_ROWS)
+        let is_flagged = self.rows.back()?.state != State::Ok;
+        let cause = Cause { is_beacon_heard: self.is_beacon_heard, ..*self.tally().causes().first()? };
+        (is_flagged || cause.rows >= LEAST_RECURRING_ROWS).then_some(cause)
     }
 }
 
@@ -158,6 +196,23 @@ mod tests {
             recent.add(&Reading { time_s, ..Reading::default() });
         }
         assert_eq!(recent.cause().map(|cause| (cause.reason, cause.rows)), Some((Reason::NoFrames, 3)));
+    }
+
+    #[test]
+    fn the_sample_rate_is_blamed_only_until_a_beacon_has_been_heard() {
+        let faint = Reading { level_1300_dbfs: Some(-60.0), ..Reading::default() }.flagged(Reason::Noise);
+        for (faint_rows, is_blamed) in [(2, true), (3, false)] {
+            let (mut tally, mut recent) = (Tally::default(), RecentRows::default());
+            for number in 0..100 {
+                let row = if number < faint_rows { faint } else { Reading::default() };
+                let row = Reading { time_s: 0.1 * f64::from(number), ..row };
+                tally.add(&row);
+                recent.add(&row);
+            }
+            for cause in [tally.causes()[0], recent.cause().unwrap()] {
+                assert_eq!((cause.reason, cause.to_string().contains("rate")), (Reason::NoFrames, is_blamed));
+            }
+        }
     }
 
     #[test]

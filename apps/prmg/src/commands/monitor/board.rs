@@ -185,7 +185,7 @@ impl Board {
     /// Why the station's rows are flagged of late, and what to do about it.
     fn advice(&self, station: &Station) -> Option<Value> {
         let cause = station.cause(self.now())?;
-        Some(json!({ "reason": cause.reason, "finding": cause.reason.finding(), "remedy": cause.remedy() }))
+        Some(json!({ "reason": cause.reason, "finding": cause.finding(), "remedy": cause.remedy() }))
     }
 
     /// A new stream's first message, and those that follow it.

@@ -11,8 +11,6 @@ use crate::input::{Input, rate_text};
 const LEAST_USEFUL_S: f64 = 0.2;
 /// The start and the end of an input may cut this many frames, which is no fault.
 const MOST_CUT_FRAMES: u64 = 3;
-/// Noise may pass for a beacon in a row or two. This many rows with a level show that there is one.
-const LEAST_HEARD_ROWS: u64 = 3;
 
 pub struct Summary {
     name: String,
@@ -21,8 +19,6 @@ pub struct Summary {
     duration_s: Option<f64>,
     is_file: bool,
     frames: Tally,
-    /// The frames in which a beacon's level could be measured, valid or not.
-    heard: Tally,
     valid: RowStatistics,
     /// Under `--average` with `--max-sigma`, the means decide the outcome in place of the frames.
     bounded_means: Option<Tally>,
@@ -37,7 +33,6 @@ impl Summary {
             duration_s: input.duration_s,
             is_file: input.is_file,
             frames: Tally::default(),
-            heard: Tally::default(),
             valid: RowStatistics::default(),
             bounded_means: None,
         }
@@ -46,9 +41,6 @@ impl Summary {
     /// Counts a frame. At the first overload of an input that can still be helped, it gives advice.
     pub fn add_frame(&mut self, reading: &Reading) -> Option<&'static str> {
         self.frames.add(reading);
-        if reading.state != State::NoSignal && reading.level_dbfs().is_some() {
-            self.heard.add(reading);
-        }
         if reading.state == State::Ok {
             self.valid.add(reading);
         }
@@ -69,7 +61,7 @@ impl Summary {
     }
 
     pub fn has_heard_a_beacon(&self) -> bool {
-        self.heard.total() >= LEAST_HEARD_ROWS || self.heard.count(State::Ok) > 0
+        self.frames.has_heard_a_beacon()
     }
 
     fn deciding_rows(&self) -> &Tally {
@@ -80,7 +72,8 @@ impl Summary {
     /// do not say why, and are passed over. So are the frames that the ends of the input cut.
     fn cause(&self) -> Option<Cause> {
         let is_unread = self.has_heard_a_beacon() && !self.has_valid_rows();
-        let causes = self.deciding_rows().causes();
+        let mut causes = self.deciding_rows().causes();
+        causes.iter_mut().for_each(|cause| cause.is_beacon_heard = self.has_heard_a_beacon());
         let tells =
             |cause: &&Cause| cause.reason != Reason::NoFrames || (!is_unread && cause.rows > MOST_CUT_FRAMES);
         causes.iter().find(tells).or(causes.first().filter(|_| !self.has_valid_rows())).copied()
@@ -89,7 +82,7 @@ impl Summary {
     fn overload_advice(&self) -> &'static str {
         match self.rate_origin {
             None => "the radio is overloaded: lower --gain, or add attenuation",
-            Some(_) if self.is_file => "the samples are clipped (overload): record again with a lower gain",
+            Some(_) if self.is_file => "the samples are clipped; record again with a lower gain",
             Some(_) => "the samples are clipped (overload): lower the gain, or add attenuation",
         }
     }
