@@ -81,6 +81,14 @@ fn a_beacon_that_is_heard_is_not_blamed_on_the_sample_rate() {
 }
 
 #[test]
+fn a_beacon_that_goes_off_is_not_blamed_on_the_sample_rate() {
+    let brief = Signal { gain: Arc::new(|time_s| f64::from(time_s < 1.0)), ..narrow() };
+    let run = holding(NARROW, &brief.iq(4.0)).run("rx", NARROW).exits(0);
+    assert_says(&run, &["commonest reason: no-frames", "stays on the air"]);
+    assert!(!run.stderr.contains("rate"), "{}", run.stderr);
+}
+
+#[test]
 fn max_sigma_flags_exactly_the_rows_above_it() {
     let stepped = Signal { gain: Arc::new(|time_s| 0.4_f64.powf(time_s / 2.0)), ..narrow() };
     let folder = holding(NARROW, &stepped.iq(4.0));
@@ -138,6 +146,10 @@ fn a_frequency_that_points_at_an_image_is_told_where_the_beacon_lies() {
     assert!(count(&run, "image") >= 10 && !run.stderr.contains("rate"), "{}", run.stderr);
     assert_says(&run, &["image", "itself, at 912.8000 MHz"]);
     assert!(folder.run("rx --json --freq 912.8M", name).exits(0).ok_rows().len() >= 11);
+
+    // A recording of that channel alone has no mirror frequency, so the image is left out of it.
+    folder.run("rx --freq 912.4M --record kept --record-rate 48k", name).exits(1);
+    folder.run("rx --json", "kept").refuses(&["empty"]);
 }
 
 #[test]

@@ -132,3 +132,37 @@ impl Drop for Sieve {
         self.judge_until(f64::INFINITY);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use prmg_blocks::filter_bank::channels_in;
+    use prmg_blocks::io::{SampleFormat, StreamInfo};
+    use prmg_blocks::signal::FRAME_S;
+
+    use super::*;
+
+    /// How many rows are reported of a channel whose frames are valid (`v`), weak (`w`) or empty.
+    fn reported(frames: &str) -> usize {
+        let mut info = StreamInfo::new(SampleFormat::Cf32, 48e3);
+        info.center_hz = Some(912.8e6);
+        let (sender, rows) = crossbeam_channel::unbounded();
+        let mut sieve =
+            Sieve::new(channels_in(&info).unwrap(), 48e3, move |_, row| sender.send(row).unwrap());
+        let receiver = sieve.add_receiver();
+        for (number, frame) in (0..).zip(frames.chars()) {
+            let mut row = Reading::default();
+            (row.time_s, row.state, row.carrier_offset_hz) =
+                (FRAME_S * f64::from(number), State::Ok, Some(3e3));
+            let reason = if frame == 'w' { Reason::Noise } else { Reason::NoFrames };
+            sieve.push(receiver, if frame == 'v' { row } else { row.flagged(reason) });
+        }
+        drop(sieve);
+        rows.len()
+    }
+
+    #[test]
+    fn a_channel_is_reported_from_two_valid_or_four_heard_rows_that_lie_close() {
+        assert_eq!(["..vv...", "..ww.ww...", "w...wwww"].map(reported), [5, 8, 4]);
+        assert_eq!(["..v....", "..www...", "ww...ww...v"].map(reported), [0; 3]);
+    }
+}

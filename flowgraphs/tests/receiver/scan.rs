@@ -134,25 +134,33 @@ fn the_splatter_of_square_pulses_is_not_listed() {
 }
 
 #[test]
-fn beacons_that_are_never_valid_are_listed_beside_a_sound_one() {
+fn a_beacon_with_a_wrong_tone_is_listed_beside_a_sound_one() {
     let sound = on_channel(10, 0.0, 0.3, 5.0).in_noise(90.0);
     let wrong_tone = Signal { tones_hz: [2100.0, 1430.0], ..on_channel(12, 20e3, 0.1, 0.0) };
-    // Strong enough to be found in one burst, and then at 31 dB-Hz.
-    let faint = Signal {
-        gain: Arc::new(|time_s| if time_s < 0.03 { 3.0 } else { 1.0 }),
-        start_s: 0.0,
-        ..on_channel(15, -8e3, 0.3 * 10f64.powf((31.0 - 90.0) / 20.0), 0.0)
-    };
-    let found = scan(Playback::new(&sum(&[&sound, &wrong_tone, &faint], 1.6), RATE_HZ, "cf32"));
-    assert_eq!(found.keys().copied().collect::<Vec<_>>(), [10, 12, 15]);
+    let found = scan(Playback::new(&sum(&[&sound, &wrong_tone], 1.6), RATE_HZ, "cf32"));
+    assert_eq!(found.keys().copied().collect::<Vec<_>>(), [10, 12]);
     assert_never_valid(&found[&12], State::Interference);
-    assert!(found[&15].iter().any(|row| row.reason == Some(Reason::Noise)), "{:#?}", found[&15]);
+}
+
+#[test]
+fn a_faint_beacon_is_listed_wherever_rx_hears_it() {
+    let count = |rows: &[Reading], state: State| rows.iter().filter(|row| row.state == state).count();
+    let mut mostly_weak = 0;
+    for half_db in 60..=68 {
+        let samples = Signal::new(48e3, 0.0).at(3e3).in_noise(f64::from(half_db) / 2.0).iq(10.0);
+        let playback = || Playback::new(&samples, 48e3, "cf32");
+        if count(&playback().rows(None), State::Weak) >= 20 {
+            let rows = &scan(playback())[&12];
+            mostly_weak += usize::from(count(rows, State::Weak) > 2 * count(rows, State::Ok));
+        }
+    }
+    assert!(mostly_weak > 0);
 }
 
 #[test]
 fn a_change_of_centre_brings_other_channels_in_and_ends_those_that_left() {
     for (rate_hz, step_hz, first, second) in
-        [(2e6, 1.1e6, &[11, 13][..], &[13, 15][..]), (250e3, 1.45e6, &[12], &[14])]
+        [(2e6, 1.2e6, &[11, 13][..], &[13, 15][..]), (250e3, 1.45e6, &[12], &[14])]
     {
         let capture = |numbers: &[u8], moved_hz: f64| {
             let beacon = |number: &u8| Signal {

@@ -7,8 +7,7 @@ use num_complex::Complex32;
 use super::follower::Follower;
 use super::rates::{RatePlan, TICK_OUTPUTS, output_at};
 use super::search::{Search, Target};
-use super::trials::Trials;
-use crate::Reason;
+use super::trials::{Proof, Trials};
 use crate::receive::intake::Intake;
 use crate::sample::StreamInfo;
 use crate::stream::{Mark, Note, Piece, Reference, Tuning};
@@ -75,7 +74,7 @@ impl Acquisition {
     pub fn finish(&mut self, output: &mut Piece<Complex32>) {
         self.intake.end_tick();
         self.feed_channels(&self.intake.flush_bytes());
-        self.trials.finish();
+        self.trials.finish(self.proof());
         self.follow_best(false, output);
         self.emit_last(self.intake.output_position(), output);
     }
@@ -84,6 +83,10 @@ impl Acquisition {
         let input_hz = self.reference.center_hz.map(|center_hz| center_hz + self.reference.shift_hz);
         let span = self.target.span(input_hz, self.plan.rate_hz);
         self.search = span.map(|span| Search::new(self.plan, span, self.tick));
+    }
+
+    fn proof(&self) -> Proof {
+        if self.followed.as_ref().is_some_and(Follower::is_image) { Proof::ValidRow } else { Proof::Frames }
     }
 
     fn feed_channels(&mut self, bytes: &[u8]) {
@@ -110,13 +113,14 @@ impl Acquisition {
                 return self.start_search();
             }
         }
-        self.trials.watch(self.tick);
+        let proof = self.proof();
+        self.trials.watch(self.tick, proof);
         if let Some(search) = &mut self.search {
             for candidate in search.end_tick() {
                 self.trials.admit(self.plan, candidate, search, self.followed.as_ref());
             }
         }
-        self.follow_best(true, output);
+        self.follow_best(proof == Proof::Frames, output);
         self.trials.drop_failed(self.plan, self.tick);
     }
 
@@ -168,9 +172,8 @@ impl Acquisition {
             let tuning = Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_turns };
             self.intake.add_mark(position, Note::Tuned(tuning));
         }
-        if followed.is_image() && !range.is_empty() {
-            let samples = range.end - range.start;
-            self.intake.add_mark(range.start, Note::Spoiled { reason: Reason::Image, samples });
+        for (part, reason) in followed.spoiled_in(range.clone()) {
+            self.intake.add_mark(part.start, Note::Spoiled { reason, samples: part.end - part.start });
         }
         self.intake.emit(range.start, followed.samples(range.clone()), output);
         followed.release(range.end);

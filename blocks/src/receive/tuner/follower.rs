@@ -6,8 +6,9 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::comb::Comb;
-use super::image::ImageTest;
+use super::image::{ImageTest, Spoiled, heard_rows};
 use super::rates::{RatePlan, output_at};
+use crate::State;
 use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near};
 use crate::stream::Tuning;
 
@@ -38,6 +39,8 @@ pub(super) struct Follower {
     watched: u64,
     heard: u64,
     image_test: Option<ImageTest>,
+    /// The stretches that the test has rejected, and that are not yet passed on.
+    spoiled: Vec<Spoiled>,
     /// The signal has had a break since the last test began, so what follows may be another.
     needs_image_test: bool,
 }
@@ -66,6 +69,7 @@ impl Follower {
             heard: narrow.end(),
             narrow,
             image_test: None,
+            spoiled: Vec::new(),
             needs_image_test: false,
         }
     }
@@ -127,31 +131,48 @@ impl Follower {
 
     /// Begins to compare this channel with its mirror. `kept` is the input from `first_tick` up to the present.
     pub fn begin_image_test<'a>(&mut self, first_tick: u64, kept: impl Iterator<Item = &'a [u8]>) {
-        self.image_test = ImageTest::new(self.plan, self.tuned_hz, output_at(first_tick), kept);
+        self.image_test = ImageTest::new(self.plan, self.tuned_hz, self.start, output_at(first_tick), kept);
     }
 
     /// Takes the image test on by one tick, or begins it again if the signal is back after a break.
     pub fn watch_mirror(&mut self, tick: u64, in_gap: bool) {
-        self.image_test.take_if(|test| !test.goes_on(&self.narrow));
+        self.image_test.take_if(|test| !test.goes_on(&self.narrow, &mut self.spoiled));
         if in_gap || self.is_lost() {
             self.needs_image_test = true;
         } else if self.image_test.is_none() && std::mem::take(&mut self.needs_image_test) {
-            self.begin_image_test(tick, std::iter::empty());
+            let now = output_at(tick);
+            self.image_test = ImageTest::new(self.plan, self.tuned_hz, now, now, std::iter::empty());
         }
     }
 
     /// Decides on the samples that the image test holds back, as no more will come.
     pub fn conclude(&mut self) {
-        self.image_test.take_if(|test| !test.concludes(&self.narrow));
+        if let Some(test) = self.image_test.take() {
+            test.conclude(&self.narrow, &mut self.spoiled);
+        }
     }
 
+    /// Whether the latest samples that were judged are an image.
     pub fn is_image(&self) -> bool {
         self.image_test.as_ref().is_some_and(ImageTest::is_image)
     }
 
+    /// The parts of `range` that the image test has rejected.
+    pub fn spoiled_in(&self, range: Range<u64>) -> impl Iterator<Item = Spoiled> {
+        let within =
+            move |(all, reason): &Spoiled| (all.start.max(range.start)..all.end.min(range.end), *reason);
+        self.spoiled.iter().map(within).filter(|(part, _)| !part.is_empty())
+    }
+
+    /// Whether the channel so far gives a valid row.
+    pub fn is_readable(&self) -> bool {
+        let rows = heard_rows(self.samples(self.start..self.end()), self.rate_hz);
+        rows.is_ok_and(|rows| rows.iter().any(|row| row.state == State::Ok))
+    }
+
     /// The samples before this position may be passed on. Those after it wait for the image test.
     pub fn cleared(&self) -> u64 {
-        self.image_test.as_ref().and_then(ImageTest::held_from).unwrap_or(self.end())
+        self.image_test.as_ref().map_or(self.end(), ImageTest::held_from)
     }
 
     pub fn samples(&self, range: Range<u64>) -> &[Complex32] {
@@ -172,7 +193,7 @@ impl Follower {
     }
 
     pub fn release(&mut self, position: u64) {
-        let tested = self.image_test.as_ref().map_or(position, ImageTest::window_start);
-        self.narrow.release(position.min(self.watched).min(tested));
+        self.spoiled.retain(|(range, _)| range.end > position);
+        self.narrow.release(position.min(self.watched).min(self.cleared()));
     }
 }

@@ -21,6 +21,15 @@ const HARMONICS_HZ: f64 = 30e3;
 /// Much weaker means by this ratio of powers, which is 6 dB. A third harmonic is 9.5 dB down.
 const MUCH_WEAKER: f32 = 4.0;
 
+/// What a candidate must show to be followed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Proof {
+    Frames,
+    /// It is to take the place of an image. A strong beacon is on the air then, and the far harmonics of
+    /// that beacon and of its image have frames too.
+    ValidRow,
+}
+
 /// A candidate on trial.
 struct Probe {
     follower: Follower,
@@ -43,8 +52,9 @@ impl Probe {
         Self { follower, candidate, framer, framed, deadline, strength: None }
     }
 
-    fn look_for_frames(&mut self, has_ended: bool) {
-        if self.strength.is_some() {
+    fn look_for_frames(&mut self, has_ended: bool, proof: Proof) {
+        let needs_row = proof == Proof::ValidRow;
+        if self.strength.is_some() || (needs_row && !has_ended && self.follower.end() <= self.deadline) {
             return;
         }
         self.framer.push(self.follower.samples(self.framed..self.follower.end()));
@@ -55,6 +65,7 @@ impl Probe {
         while self.strength.is_none() && self.framer.next_slot().is_some() {
             self.strength = self.framer.found_strength();
         }
+        self.strength.take_if(|_| needs_row && !self.follower.is_readable());
     }
 
     fn has_failed(&self) -> bool {
@@ -92,16 +103,16 @@ impl Trials {
         self.rivals_hz.truncate(self.earlier_rivals);
     }
 
-    pub fn watch(&mut self, tick: u64) {
+    pub fn watch(&mut self, tick: u64, proof: Proof) {
         for probe in &mut self.probes {
             probe.follower.watch(false);
-            probe.look_for_frames(false);
+            probe.look_for_frames(false, proof);
         }
         self.resting.retain(|(_, until)| *until > tick);
     }
 
-    pub fn finish(&mut self) {
-        self.probes.iter_mut().for_each(|probe| probe.look_for_frames(true));
+    pub fn finish(&mut self, proof: Proof) {
+        self.probes.iter_mut().for_each(|probe| probe.look_for_frames(true, proof));
     }
 
     pub fn drop_failed(&mut self, plan: RatePlan, tick: u64) {
