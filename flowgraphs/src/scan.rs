@@ -25,6 +25,7 @@ const CHANNEL_BUFFER_SAMPLES: usize = 8192;
 /// What a running scan reports.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "nearly every event is a row, so a box would only cost time")]
 pub enum Event {
     /// The row of one frame. A channel has rows from the time when a beacon is first heard on it, valid
     /// or not, for as long as the input holds the channel.
