@@ -18,13 +18,6 @@ use crate::signal::{TONE_TOLERANCE, Tone};
 const FLOOR_BINS: usize = 256;
 /// Only a bin this far above the noise is tried as a carrier.
 const CARRIER_OVER_FLOOR: f32 = 5.0;
-/// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred. A bin of
-/// noise exceeds x times its mean with the chance exp(-x), so n bins need a threshold that is ln(n) higher.
-const SCORE_OVER_FLOOR: f32 = 10.8;
-/// The sidebands give at least this much of the score, so that a plain carrier does not pass.
-const SIDEBAND_SCORE: f32 = 9.0;
-/// Real GSM traffic gives dozens of candidates in every spectrum, with sidebands up to 12 times its floor.
-const CLEAR_PROMINENCE: f32 = 20.0;
 /// The carrier's power over a sideband's. Square pulses give (π/2)², which is 2.5, and a spike adds to it.
 const CARRIER_OVER_SIDEBAND: Range<f32> = 0.6..1e6;
 /// No sideband is stronger than its carrier. This leaves room for noise and for the window's scalloping.
@@ -32,8 +25,13 @@ const MOST_LINE_OVER_CARRIER: f32 = 1.3;
 /// A second harmonic has at most this share of the first one's power, plus this many times the floor.
 const MOST_SECOND_SHARE: f32 = 0.7;
 const SECOND_OVER_FLOOR: f32 = 8.0;
-/// The DC spike covers the main lobe of the Hann window: two bins to each side, and half a bin of rounding.
-const SPIKE_BINS: f64 = 2.5;
+/// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred. A bin of
+/// noise exceeds x times its mean with the chance exp(-x), so n bins need a threshold that is ln(n) higher.
+const SCORE_OVER_FLOOR: f32 = 10.8;
+/// The sidebands give at least this much of the score, so that a plain carrier does not pass.
+const SIDEBAND_SCORE: f32 = 9.0;
+/// Real GSM traffic gives dozens of candidates in every spectrum, with sidebands up to 12 times its floor.
+const CLEAR_PROMINENCE: f32 = 20.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
@@ -122,7 +120,7 @@ impl Comb<'_> {
 
     fn candidate(&self, bin: i64, floor: f32, needed: f32) -> Option<Candidate> {
         let carrier = self.at(bin);
-        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < SPIKE_BINS * self.bin_hz;
+        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < 2.5 * self.bin_hz;
         if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !is_spike(bin) {
             return None;
         }
