@@ -16,6 +16,8 @@ pub const NEAR_S: f64 = 2.5 * FRAME_S;
 
 /// Frames are in step within this: a tenth of the time from one burst to the next.
 const IN_STEP_S: f64 = 0.004;
+/// Splatter may hold the harmonics of one tone alone, so its frames are timed less well.
+const SPLATTER_IN_STEP_S: f64 = 0.008;
 /// Two measured carriers are the same within this.
 const SAME_CARRIER_HZ: f64 = 50.0;
 /// An image is weaker than its beacon by this much or more. Real radios reject it by far more.
@@ -42,9 +44,10 @@ struct Origin<'a> {
     row: &'a Reading,
     offset_hz: f64,
     stronger_db: f64,
+    out_of_step_s: f64,
 }
 
-/// Those of `others` that are near to `row` in time and in step with it.
+/// Those of `others` that are near to `row` in time.
 fn origins<'a>(
     row: &Reading,
     others: impl IntoIterator<Item = &'a Reading>,
@@ -53,10 +56,11 @@ fn origins<'a>(
     others.into_iter().filter_map(move |other| {
         let (offset_hz, apart_s) = (heard_offset_hz(other)?, other.time_s - time_s);
         let frames = apart_s * other.frame_hz.unwrap_or(1.0 / FRAME_S);
-        if apart_s.abs() > NEAR_S || (frames - frames.round()).abs() * FRAME_S > IN_STEP_S {
+        if apart_s.abs() > NEAR_S {
             return None;
         }
-        Some(Origin { row: other, offset_hz, stronger_db: other.level_dbfs()? - level_dbfs? })
+        let out_of_step_s = (frames - frames.round()).abs() * FRAME_S;
+        Some(Origin { row: other, offset_hz, stronger_db: other.level_dbfs()? - level_dbfs?, out_of_step_s })
     })
 }
 
@@ -67,7 +71,9 @@ fn origins<'a>(
 pub fn is_image<'a>(row: &Reading, others: impl IntoIterator<Item = &'a Reading>) -> bool {
     let Some(offset_hz) = heard_offset_hz(row) else { return false };
     let is_mirror = |origin: &Origin| {
-        (origin.offset_hz + offset_hz).abs() < SAME_CARRIER_HZ && origin.stronger_db > IMAGE_BELOW_DB
+        (origin.offset_hz + offset_hz).abs() < SAME_CARRIER_HZ
+            && origin.stronger_db > IMAGE_BELOW_DB
+            && origin.out_of_step_s <= IN_STEP_S
     };
     let twins: Vec<_> = origins(row, others).filter(is_mirror).map(|origin| origin.row).collect();
     let apart_s = |twin: &Reading| (twin.time_s - row.time_s).abs();
@@ -89,9 +95,11 @@ pub fn is_product<'a>(row: &Reading, others: impl IntoIterator<Item = &'a Readin
         // The n-th harmonic of a square pulse train has 1/n of the fundamental's amplitude.
         let harmonic_below_db = 20.0 * (distance_hz(origin.offset_hz) / Tone::Hz2100.hz()).log10();
         let splatter_below_db = (harmonic_below_db - SPLATTER_MARGIN_DB).max(SLIGHT_CLIPPING_BELOW_DB);
-        (row.state == State::Overload && origin.stronger_db > CLIPPING_BELOW_DB)
-            || (origin.stronger_db > SLIGHT_CLIPPING_BELOW_DB && CLIPPING_ORDERS.iter().any(is_harmonic))
-            || (row.state != State::Ok && origin.stronger_db > splatter_below_db)
+        let is_distortion = (row.state == State::Overload && origin.stronger_db > CLIPPING_BELOW_DB)
+            || (origin.stronger_db > SLIGHT_CLIPPING_BELOW_DB && CLIPPING_ORDERS.iter().any(is_harmonic));
+        let is_splatter = row.state != State::Ok && origin.stronger_db > splatter_below_db;
+        (is_distortion && origin.out_of_step_s <= IN_STEP_S)
+            || (is_splatter && origin.out_of_step_s <= SPLATTER_IN_STEP_S)
     })
 }
 
@@ -138,5 +146,7 @@ mod tests {
         // 705 kHz is the 336th harmonic of 2100 Hz, which is 50.5 dB down.
         let faint = |level_dbfs| row(0.0, level_dbfs).flagged(Reason::Noise);
         assert!(is_product(faint(-50.5)) && !is_product(faint(-40.0)) && !is_product(row(0.0, -50.5)));
+        let late = |time_s| is_product(Reading { time_s, ..faint(-50.5) });
+        assert!(late(0.006) && !late(0.01));
     }
 }

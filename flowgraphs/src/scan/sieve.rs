@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use prmg_blocks::filter_bank::Channel;
-use prmg_blocks::signal::Beacon;
+use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ};
 use prmg_blocks::spurious::{NEAR_S, heard_offset_hz, is_image, is_product};
 use prmg_blocks::{Reading, Reason, State};
 
@@ -81,7 +81,7 @@ impl Sieve {
                 self.channels = channels;
             }
             if let Some(&channel) = self.channels.get(receiver) {
-                self.admit(channel, self.judged(row));
+                self.admit(channel, self.judged(channel, row));
             }
             let queue = &mut self.queues[receiver];
             queue.judged += 1;
@@ -91,13 +91,16 @@ impl Sieve {
         }
     }
 
-    /// `row`, flagged if it is no beacon's own. A carrier past the input's edge is an alias from the other edge.
-    fn judged(&self, row: Reading) -> Reading {
+    /// `row`, flagged if it is no beacon's own. A carrier past the input's edge is an alias from the other
+    /// edge, and one that is nearer to another channel was not heard on this one.
+    fn judged(&self, channel: Channel, row: Reading) -> Reading {
         let Some(offset_hz) = heard_offset_hz(&row) else { return row };
         let others = || self.queues.iter().flat_map(|queue| &queue.rows);
+        let is_elsewhere = offset_hz.abs() > self.rate_hz / 2.0
+            || row.frequency_hz.is_some_and(|hz| (hz - channel.frequency_hz).abs() > CHANNEL_STEP_HZ / 2.0);
         if is_image(&row, others()) {
             row.flagged(Reason::Image)
-        } else if offset_hz.abs() > self.rate_hz / 2.0 || is_product(&row, others(), self.rate_hz) {
+        } else if is_elsewhere || is_product(&row, others(), self.rate_hz) {
             let mut empty = Reading::default().flagged(Reason::NoFrames);
             (empty.time_s, empty.utc) = (row.time_s, row.utc);
             empty
@@ -117,10 +120,12 @@ impl Sieve {
         if is_heard(&&row) || !rows.is_empty() {
             rows.push(row);
         }
-        if rows.iter().filter(|row| row.state == State::Ok).count() >= CONFIRMING_VALID_ROWS
-            || rows.iter().filter(is_heard).count() >= CONFIRMING_HEARD_ROWS
-        {
-            rows.iter().for_each(|row| (self.report)(channel, *row));
+        let is_read = rows.iter().filter(|row| row.state == State::Ok).count() >= CONFIRMING_VALID_ROWS;
+        if is_read || rows.iter().filter(is_heard).count() >= CONFIRMING_HEARD_ROWS {
+            // A beacon that is read at once starts with a valid row, and not with the frames that its onset cuts.
+            rows.iter()
+                .skip_while(|row| is_read && row.state != State::Ok)
+                .for_each(|row| (self.report)(channel, *row));
             *standing = Standing::Confirmed;
         }
     }
@@ -162,7 +167,7 @@ mod tests {
 
     #[test]
     fn a_channel_is_reported_from_two_valid_or_four_heard_rows_that_lie_close() {
-        assert_eq!(["..vv...", "..ww.ww...", "w...wwww"].map(reported), [5, 8, 4]);
+        assert_eq!(["..vv...", ".wvv...", "..ww.ww...", "w...wwww"].map(reported), [5, 5, 8, 4]);
         assert_eq!(["..v....", "..www...", "ww...ww...v"].map(reported), [0; 3]);
     }
 }

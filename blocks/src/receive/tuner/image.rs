@@ -177,11 +177,11 @@ impl ImageTest {
         Some(from..to_s.map_or(self.end(), |to_s| self.position(to_s) + 1))
     }
 
-    /// The stretches of the window in which rows are missing. The receiver behind the tuner has been locked
-    /// for longer, and might read an image there that is too faint for this test to hear.
+    /// The stretches of the window in which rows are missing, or are too weak to be compared. The receiver
+    /// behind the tuner has been locked for longer, and might read an image there.
     fn unheard(&self, own: &[Reading]) -> impl Iterator<Item = Range<u64>> {
-        let (frame, rows) =
-            (self.position(FRAME_S) - self.start, own.iter().map(|row| self.position(row.time_s)));
+        let frame = self.position(FRAME_S) - self.start;
+        let rows = own.iter().filter(|row| row.state != State::Weak).map(|row| self.position(row.time_s));
         let starts = [self.start].into_iter().chain(rows.clone().map(move |row| row + frame));
         let ends = rows.map(move |row| row.saturating_sub(frame)).chain([self.end()]);
         // An edge of the window leaves up to a frame uncovered. A short last window may hold no whole frame of
