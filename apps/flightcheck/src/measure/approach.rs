@@ -3,6 +3,9 @@
 //! Each reading, less the angle that it indicates, says where the course lies at that distance. The
 //! aircraft's own weaving drops out. The course is the mean of those angles. Bends are the 95th
 //! percentile of the errors about it, after a first-order low-pass filter.
+//!
+//! The filter and the window of the bends are a part of their definition in `docs/flight-check.md`. The other
+//! thresholds are empirical, and `tests/check/measurements.rs` and `tests/check/faults.rs` check them.
 
 use prmg_blocks::signal::Beacon;
 
@@ -34,12 +37,11 @@ pub(crate) fn measure(
     context: &Context,
 ) -> Measurement {
     let nominal = &context.nominal;
-    let (quantity, band) = course_limit(nominal, context.limits);
     let mut result = Measurement::default();
     let (zone, is_a_to_b) = zone(samples, &mut result.notes);
     if zone.len() < FEWEST_SAMPLES {
         let bends_band = BendLimit::new(nominal.beacon, context.limits).band();
-        for (quantity, band) in [(quantity, band), (Quantity::Bends, bends_band)] {
+        for (quantity, band) in [course_limit(nominal, context.limits), (Quantity::Bends, bends_band)] {
             result.add(
                 quantity,
                 Finding::without_value(quantity, band, Verdict::Incomplete, "too few readings"),
@@ -47,7 +49,8 @@ pub(crate) fn measure(
         }
         return result;
     }
-    // Close in, the weaving is widest in angle. But close to a glide mast, its beam is not yet formed.
+    // The slope is taken from inside B too, where the weaving is widest in angle. A glide beacon is the
+    // exception, since its beam is not yet formed so near to the mast.
     let is_formed = |it: &&Sample| nominal.beacon == Beacon::Localizer || !is_a_to_b || it.distance_m >= B_M;
     let formed: Vec<Sample> = samples.iter().filter(is_formed).copied().collect();
     let response = choose_response(&formed, measured, nominal, &mut result);
@@ -58,7 +61,16 @@ pub(crate) fn measure(
     if 10 * course.samples.len() < 9 * zone.len() {
         result.withhold_pass("the aircraft was outside the sector for over a tenth of the run");
     }
+    add_course(&course, context, &mut result);
+    // A run that lies wholly inside B is held to the limit at B.
+    let nearest_m = if is_a_to_b { B_M } else { f64::MIN };
+    add_bends(samples, nearest_m, &course, jitter, context, &mut result);
+    result
+}
 
+/// Adds the course offset, or the glide angle and the crossing height.
+fn add_course(course: &Course, context: &Context, result: &mut Measurement) {
+    let nominal = &context.nominal;
     let angle = course.weighted(&vec![1.0 / course.samples.len() as f64; course.samples.len()], context);
     let found = match nominal.beacon {
         Beacon::Localizer => {
@@ -71,21 +83,30 @@ pub(crate) fn measure(
             angle
         }
     };
+    let (quantity, band) = course_limit(nominal, context.limits);
     result.add(quantity, Finding::judged(quantity, found, band));
+}
 
+/// Adds the bends, judged down to `nearest_m` before the threshold, and their plot over the whole run.
+fn add_bends(
+    samples: &[Sample],
+    nearest_m: f64,
+    course: &Course,
+    jitter: Jitter,
+    context: &Context,
+    result: &mut Measurement,
+) {
+    let nominal = &context.nominal;
     let followed: Vec<Sample> = samples.iter().filter(|it| course.covers(it, nominal)).copied().collect();
-    let errors_percent = filtered_errors(&followed, &course);
+    let errors_percent = filtered_errors(&followed, course);
     let limit = BendLimit::new(nominal.beacon, context.limits);
-    // A run that lies wholly inside B is held to the limit at B.
-    let nearest_m = if is_a_to_b { B_M } else { f64::MIN };
     let judged = followed.iter().take_while(|sample| sample.distance_m >= nearest_m).count();
-    if let Some(finding) = bends(&followed[..judged], &errors_percent[..judged], &course, jitter, limit) {
+    if let Some(finding) = bends(&followed[..judged], &errors_percent[..judged], course, jitter, limit) {
         result.add(Quantity::Bends, finding);
     }
     let errors = followed.iter().zip(errors_percent).map(|(sample, error)| (sample.distance_m, error));
     let limits = followed[..judged].iter().map(|sample| (sample.distance_m, limit.at(sample.distance_m)));
     result.plots.push(Plot::errors(errors, limits));
-    result
 }
 
 /// The samples that the mean is taken over: those from A to B, or all if the run hardly goes there.
@@ -109,6 +130,7 @@ fn choose_response(
     nominal: &Nominal,
     result: &mut Measurement,
 ) -> Response {
+    // The nominal response depends on the course, and the course on the response: a fixed-point iteration.
     let mut promised = Response::nominal(nominal, nominal.course_deg);
     for _ in 0..4 {
         promised = Response::nominal(nominal, Course::new(samples, promised, nominal).mean_deg);
@@ -293,16 +315,18 @@ fn bends(
 /// The standard uncertainty of bends. It is set by the false bends that a straight course would show,
 /// from noise, from the track, from the slope and from the readings' systematic errors.
 ///
-/// Their 95th percentile is twice their rms. An empirical third is added for its own scatter, and 8/3 over
-/// the coverage factor is 4/3. `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
+/// The 95th percentile of the false bends is 2 times their rms. It is raised by a third, to 8/3, for the
+/// percentile's own scatter. Divided by the coverage factor of 2, that gives the factor 4/3. The third is
+/// empirical, and `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` checks it.
 fn bends_sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter) -> Option<f64> {
     let (first, last) = (samples.first()?, samples.last()?);
     let errors: Vec<f64> = samples.iter().map(|sample| course.error_percent(sample)).collect();
     let kept = (-(first.distance_m - last.distance_m).abs() / samples.len() as f64 / FILTER_M).exp();
     // The filter y = k·y + (1 - k)·x passes (1 - k)²/(1 - k²) of the variance of white noise.
     let of_noise = white_noise_sigma(&errors) * ((1.0 - kept) / (1.0 + kept)).sqrt();
-    // A steady error in metres is a growing one in angle, and so a bend; the mean takes up about half,
-    // which is an estimate. Over a time T, an error that wanders adds T/3τ of its variance about its mean.
+    // A track's error that is steady in metres grows in angle as the beacon nears, and so looks like a bend.
+    // We estimate that the mean course absorbs half of it. Besides, over a time T, an error with the
+    // correlation time τ varies about its own mean with T/3τ of its variance.
     let wander = 0.5f64.hypot(((last.time_s - first.time_s) / WANDER_S / 3.0).sqrt()).min(1.0);
     let slope = course.response.slope_percent_per_deg(0.0);
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;

@@ -7,7 +7,7 @@ mod roots;
 
 use prmg_blocks::signal::Beacon;
 
-use self::roots::{NoCourse, NoEdge, Root, Sweep};
+use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, Sweep};
 use super::finding::{Band, course_limit, width_limit};
 use super::measurement::{Context, Measurement};
 use super::response::Response;
@@ -45,16 +45,14 @@ pub(crate) fn measure(
 ) -> Measurement {
     let nominal = &context.nominal;
     let sweep = Sweep::new(samples, jitter, nominal.beacon);
-    let curve = sweep.smoothed(0.1 * nominal.half_deg);
+    let curve = sweep.smoothed(SMOOTHING_REACH * nominal.half_deg);
     let mut result = Measurement::default();
     result.plots.push(Plot::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
 
     let course = sweep.course(&curve, nominal);
     let found = course.map_err(|cause| match is_whole && cause == NoCourse::NoRise {
-        true => {
-            (Verdict::Fail, "RDA does not rise through zero near the course: it is reversed, flat or far off")
-        }
-        false => (Verdict::Incomplete, "readings are missing where RDA passes zero"),
+        true => NotFound::NoRise,
+        false => NotFound::CourseInHole,
     });
     if nominal.beacon == Beacon::Glide {
         let (quantity, band) = course_limit(nominal, context.limits);
@@ -65,20 +63,13 @@ pub(crate) fn measure(
     let edges = found.and_then(|course| {
         let edges =
             [-1.0, 1.0].map(|side| sweep.edge(&curve, course.angle.value, side * nominal.edge_percent));
-        let [Ok(low), Ok(high)] = edges else { return Err(verdict_without_edge(edges, band)) };
+        let [Ok(low), Ok(high)] = edges else { return Err(NotFound::of_edges(edges, band)) };
         Ok([low, course, high])
     });
     let width = edges.map(|[low, _, high]| combined(&[(low, -1.0), (high, 1.0)], context));
     result.add_found(quantity, band, width);
 
-    let limit = context.limits.get(Key::Asymmetry(nominal.beacon));
-    let asymmetry = edges.map(|[low, course, high]| {
-        let scale = 100.0 / (high.angle.value - low.angle.value);
-        let signed = combined(&[(low, scale), (course, -2.0 * scale), (high, scale)], context);
-        Measured { value: signed.value.abs(), ..signed }
-    });
-    let band = Band { least: None, most: Some(limit.value), basis: limit.basis };
-    result.add_found(Quantity::Asymmetry, band, asymmetry.map_err(|(_, why)| (Verdict::Incomplete, why)));
+    add_asymmetry(edges, context, &mut result);
 
     let course_deg = course.map_or(nominal.course_deg, |root| root.angle.value);
     let width_deg = width.map_or(2.0 * nominal.half_deg, |width| width.value);
@@ -91,25 +82,67 @@ pub(crate) fn measure(
     result
 }
 
-/// The verdict on a sector with an edge that was not found, and the reason.
-fn verdict_without_edge(edges: [Result<Root, NoEdge>; 2], band: Band) -> (Verdict, &'static str) {
-    let [low_deg, high_deg] =
-        edges.map(|edge| edge.map_or_else(|missed| missed.beyond_deg, |it| it.angle.value));
-    match band.most.is_some_and(|most| high_deg - low_deg > most) {
-        true => {
-            (Verdict::Fail, "RDA does not reach the edge of the sector within the widest that is allowed")
+/// Adds the asymmetry, from the low edge, the course and the high edge.
+fn add_asymmetry(roots: Result<[Root; 3], NotFound>, context: &Context, result: &mut Measurement) {
+    let limit = context.limits.get(Key::Asymmetry(context.nominal.beacon));
+    let band = Band { least: None, most: Some(limit.value), basis: limit.basis };
+    let finding = match roots {
+        Ok([low, course, high]) => {
+            // The two halves differ by (high - course) - (course - low), and add up to high - low.
+            let scale = 100.0 / (high.angle.value - low.angle.value);
+            let signed = combined(&[(low, scale), (course, -2.0 * scale), (high, scale)], context);
+            Finding::judged(Quantity::Asymmetry, Measured { value: signed.value.abs(), ..signed }, band)
         }
-        false => {
-            (Verdict::Incomplete, "readings are missing at an edge of the sector, or the run ends before it")
+        // Whatever the cause, it does not show that the sector is asymmetric.
+        Err(cause) => Finding::without_value(Quantity::Asymmetry, band, Verdict::Incomplete, cause.note()),
+    };
+    result.add(Quantity::Asymmetry, finding);
+}
+
+/// Why a sweep gives no value for the course or the sector.
+#[derive(Clone, Copy)]
+enum NotFound {
+    NoRise,
+    CourseInHole,
+    SectorTooWide,
+    EdgeInHole,
+}
+
+impl NotFound {
+    /// The cause, when one of `edges` was not found. `band` holds the widths that are allowed.
+    fn of_edges(edges: [Result<Root, NoEdge>; 2], band: Band) -> Self {
+        let [low_deg, high_deg] =
+            edges.map(|edge| edge.map_or_else(|missed| missed.beyond_deg, |it| it.angle.value));
+        match band.most.is_some_and(|most| high_deg - low_deg > most) {
+            true => Self::SectorTooWide,
+            false => Self::EdgeInHole,
+        }
+    }
+
+    fn verdict(self) -> Verdict {
+        match self {
+            Self::NoRise | Self::SectorTooWide => Verdict::Fail,
+            Self::CourseInHole | Self::EdgeInHole => Verdict::Incomplete,
+        }
+    }
+
+    fn note(self) -> &'static str {
+        match self {
+            Self::NoRise => "RDA does not rise through zero near the course: it is reversed, flat or far off",
+            Self::CourseInHole => "readings are missing where RDA passes zero",
+            Self::SectorTooWide => {
+                "RDA does not reach the edge of the sector within the widest that is allowed"
+            }
+            Self::EdgeInHole => "readings are missing at an edge of the sector, or the run ends before it",
         }
     }
 }
 
 impl Measurement {
-    fn add_found(&mut self, quantity: Quantity, band: Band, found: Result<Measured, (Verdict, &str)>) {
+    fn add_found(&mut self, quantity: Quantity, band: Band, found: Result<Measured, NotFound>) {
         let finding = match found {
             Ok(measured) => Finding::judged(quantity, measured, band),
-            Err((verdict, why)) => Finding::without_value(quantity, band, verdict, why),
+            Err(cause) => Finding::without_value(quantity, band, cause.verdict(), cause.note()),
         };
         self.add(quantity, finding);
     }

@@ -126,11 +126,7 @@ fn read_captures(
     let Some(first) = metadata.captures.first() else {
         return Ok(());
     };
-    // Indices count from `core:offset`, though some writers state it and count from zero all the same.
-    let first_start = first.sample_start.map_or(0, |Count(start)| start);
-    let offset = metadata.global.offset.map_or(0, |Count(offset)| offset);
-    let offset = if offset <= first_start { offset } else { 0 };
-
+    let offset = index_offset(metadata, first.sample_start.map_or(0, |Count(start)| start));
     let mut captures: Vec<Capture> = Vec::with_capacity(metadata.captures.len());
     // How far the recorder's own count of samples is ahead of the count of those stored.
     let mut lead = 0i128;
@@ -173,13 +169,22 @@ fn read_captures(
             text::quoted(time)
         )
     }));
-
-    // Samples before the first capture are taken to belong to it.
-    let early = std::mem::take(&mut captures[0].first_sample);
-    if early > 0 {
-        captures[0].utc =
-            captures[0].utc.zip(rate_hz).and_then(|(utc, hz)| shifted(utc, -(early as f64) / hz));
-    }
+    extend_to_start(&mut captures[0], rate_hz);
     layout.captures = captures;
     Ok(())
+}
+
+/// The index of the first stored sample. That is `core:offset`, unless the first capture starts before it:
+/// some writers state an offset and count from zero all the same.
+fn index_offset(metadata: &Metadata, first_start: u64) -> u64 {
+    let offset = metadata.global.offset.map_or(0, |Count(offset)| offset);
+    if offset <= first_start { offset } else { 0 }
+}
+
+/// Gives the samples before the first capture to that capture, and moves its time back to match.
+fn extend_to_start(first: &mut Capture, rate_hz: Option<f64>) {
+    let early = std::mem::take(&mut first.first_sample);
+    if early > 0 {
+        first.utc = first.utc.zip(rate_hz).and_then(|(utc, hz)| shifted(utc, -(early as f64) / hz));
+    }
 }

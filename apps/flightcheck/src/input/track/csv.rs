@@ -24,6 +24,31 @@ const OTHER: &[&str] = &[
     "speed",
 ];
 
+/// The names in a header, each split into its words.
+struct ColumnNames(Vec<Vec<String>>);
+
+impl ColumnNames {
+    /// Whether the name of `column` has one of these words.
+    fn has(&self, column: usize, any: &[&str]) -> bool {
+        self.0[column].iter().any(|word| any.contains(&word.as_str()))
+    }
+
+    /// The first column that passes `test` and has no word of [`OTHER`].
+    fn first(&self, test: impl Fn(usize) -> bool) -> Option<usize> {
+        (0..self.0.len()).find(|it| !self.has(*it, OTHER) && test(*it))
+    }
+
+    /// The first column whose words, joined, are one of these names.
+    fn exactly(&self, any: &[&str]) -> Option<usize> {
+        self.0.iter().position(|words| any.contains(&words.concat().as_str()))
+    }
+
+    /// One letter names a column only by itself or with a unit: `E1 OilT` is no time.
+    fn letter(&self, letter: &str) -> Option<usize> {
+        self.first(|it| self.0[it].len() <= 2 && self.0[it].first().is_some_and(|word| word == letter))
+    }
+}
+
 /// Where each part of a fix stands.
 struct Columns {
     /// Cells that, joined, spell an instant; or a GPS week and its seconds.
@@ -44,18 +69,10 @@ struct Columns {
 
 impl Columns {
     fn of(names: &[String]) -> Option<Self> {
-        let names: Vec<Vec<String>> = names.iter().map(|name| words(name)).collect();
-        let has = |column: usize, any: &[&str]| names[column].iter().any(|word| any.contains(&word.as_str()));
-        let first = |test: &dyn Fn(usize) -> bool| (0..names.len()).find(|it| !has(*it, OTHER) && test(*it));
-        let exactly = |any: &[&str]| names.iter().position(|words| any.contains(&words.concat().as_str()));
-
-        // One letter names a column only by itself or with a unit: `E1 OilT` is no time.
-        let letter = |letter: &str| {
-            first(&|it| names[it].len() <= 2 && names[it].first().is_some_and(|word| word == letter))
-        };
-
-        let latitude = first(&|it| has(it, &["lat", "latitude"]))?;
-        let longitude = first(&|it| it != latitude && has(it, &["lon", "long", "lng", "longitude"]))?;
+        let names = ColumnNames(names.iter().map(|name| words(name)).collect());
+        let latitude = names.first(|it| names.has(it, &["lat", "latitude"]))?;
+        let longitude =
+            names.first(|it| it != latitude && names.has(it, &["lon", "long", "lng", "longitude"]))?;
         let mut columns = Self {
             time: Vec::new(),
             is_week: false,
@@ -63,7 +80,7 @@ impl Columns {
             longitude,
             height: None,
             height_unit_m: 1.0,
-            horizontal_sigma: exactly(&[
+            horizontal_sigma: names.exactly(&[
                 "hacc",
                 "haccm",
                 "eph",
@@ -71,49 +88,64 @@ impl Columns {
                 "accuracy",
                 "accuracym",
             ]),
-            vertical_sigma: exactly(&["vacc", "vaccm", "epv", "verticalaccuracy"]),
+            vertical_sigma: names.exactly(&["vacc", "vaccm", "epv", "verticalaccuracy"]),
             solution: None,
             clock: None,
             datum: None,
             format: TrackFormat::Csv,
         };
-        let seconds = first(&|it| has(it, &["tow", "sow", "seconds", "sec"]));
-        let week = first(&|it| has(it, &["week"]) && Some(it) != seconds);
-        let date = first(&|it| has(it, &["date"]) && !has(it, &["time"]));
-        let time = first(&|it| Some(it) != date && has(it, &["utc", "gpst", "datetime"]))
-            .or_else(|| first(&|it| Some(it) != date && has(it, TIME)))
-            .or_else(|| letter("t"));
+        columns.find_time(&names)?;
+        columns.find_height(&names);
+        columns.adapt_to_g1000(&names);
+        Some(columns)
+    }
+
+    /// `None` if no column holds a time.
+    fn find_time(&mut self, names: &ColumnNames) -> Option<()> {
+        let seconds = names.first(|it| names.has(it, &["tow", "sow", "seconds", "sec"]));
+        let week = names.first(|it| names.has(it, &["week"]) && Some(it) != seconds);
+        let date = names.first(|it| names.has(it, &["date"]) && !names.has(it, &["time"]));
+        let time = names
+            .first(|it| Some(it) != date && names.has(it, &["utc", "gpst", "datetime"]))
+            .or_else(|| names.first(|it| Some(it) != date && names.has(it, TIME)))
+            .or_else(|| names.letter("t"));
         if let (Some(week), Some(seconds)) = (week, seconds) {
-            (columns.time, columns.is_week, columns.clock) = (vec![week, seconds], true, Some(Clock::Gps));
+            (self.time, self.is_week, self.clock) = (vec![week, seconds], true, Some(Clock::Gps));
         } else {
-            columns.time = date.into_iter().chain(time).collect();
-            let named = *columns.time.last()?;
-            let offset = exactly(&["utcofst", "utcoffset"]);
-            columns.time.extend(offset);
-            columns.clock = match () {
+            self.time = date.into_iter().chain(time).collect();
+            let named = *self.time.last()?;
+            let offset = names.exactly(&["utcofst", "utcoffset"]);
+            self.time.extend(offset);
+            self.clock = match () {
                 _ if offset.is_some() => Some(Clock::Utc),
-                _ if has(named, &["utc", "unix", "unixtime"]) => Some(Clock::Utc),
-                _ if has(named, &["gpst"]) || has(named, &["gps"]) => Some(Clock::Gps),
+                _ if names.has(named, &["utc", "unix", "unixtime"]) => Some(Clock::Utc),
+                _ if names.has(named, &["gpst"]) || names.has(named, &["gps"]) => Some(Clock::Gps),
                 _ => None,
             };
         }
+        Some(())
+    }
 
-        columns.height = first(&|it| has(it, HEIGHT) && (has(it, SEA_LEVEL) || has(it, ELLIPSOID)))
-            .or_else(|| first(&|it| has(it, HEIGHT) && !has(it, &["km"])))
-            .or_else(|| letter("h").filter(|it| !has(*it, &["km"])));
-        if let Some(height) = columns.height {
-            columns.height_unit_m = if has(height, FEET) { FOOT_M } else { 1.0 };
-            columns.datum = (has(height, SEA_LEVEL).then_some(HeightDatum::SeaLevel))
-                .or(has(height, ELLIPSOID).then_some(HeightDatum::Ellipsoid));
+    fn find_height(&mut self, names: &ColumnNames) {
+        self.height = names
+            .first(|it| names.has(it, HEIGHT) && (names.has(it, SEA_LEVEL) || names.has(it, ELLIPSOID)))
+            .or_else(|| names.first(|it| names.has(it, HEIGHT) && !names.has(it, &["km"])))
+            .or_else(|| names.letter("h").filter(|it| !names.has(*it, &["km"])));
+        if let Some(height) = self.height {
+            self.height_unit_m = if names.has(height, FEET) { FOOT_M } else { 1.0 };
+            self.datum = (names.has(height, SEA_LEVEL).then_some(HeightDatum::SeaLevel))
+                .or(names.has(height, ELLIPSOID).then_some(HeightDatum::Ellipsoid));
         }
-        if exactly(&["lcldate", "lcltime", "utcofst"]).is_some() {
-            columns.format = TrackFormat::G1000;
-            columns.solution = exactly(&["gpsfix"]);
+    }
+
+    fn adapt_to_g1000(&mut self, names: &ColumnNames) {
+        if names.exactly(&["lcldate", "lcltime", "utcofst"]).is_some() {
+            self.format = TrackFormat::G1000;
+            self.solution = names.exactly(&["gpsfix"]);
             // The log's `AltMSL` comes from the same fix, through a geoid model that it does not give.
-            columns.height = exactly(&["altgps"]);
-            (columns.height_unit_m, columns.datum) = (FOOT_M, Some(HeightDatum::Ellipsoid));
+            self.height = names.exactly(&["altgps"]);
+            (self.height_unit_m, self.datum) = (FOOT_M, Some(HeightDatum::Ellipsoid));
         }
-        Some(columns)
     }
 
     fn instant(&self, record: &Record, order: Option<DateOrder>) -> Parsed<Option<Timestamp>> {

@@ -9,9 +9,15 @@ use crate::flight::nominal::Nominal;
 use crate::flight::observer::{Jitter, Sample};
 use crate::statistics::{Fit, Measured, mean, powers, white_noise_sigma};
 
-// These four are empirical, and held by `tests/check/measurements.rs`. The first three are shares of half
-// the sector.
+// These constants are empirical, and `tests/check/measurements.rs` checks them. Every angle among them is a
+// share of half the sector.
 
+/// The moving average in which a root is first sought reaches this far on each side.
+pub(super) const SMOOTHING_REACH: f64 = 0.1;
+/// The first fit reaches this far on each side.
+const NARROWEST_FIT: f64 = 0.08;
+/// Each further fit is wider by this factor, so that three steps double it.
+const WIDENING: f64 = 1.26;
 /// A fit is widened until noise moves its root by no more than this.
 const WANTED_PRECISION: f64 = 0.001;
 /// A fit usually reaches no further than this on each side, where the beacon's curve would start to bias it.
@@ -89,7 +95,7 @@ impl Sweep {
             .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
             .ok_or(NoCourse::NoRise)?;
         // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
-        let is_in_hole = self.within(rough_deg, 0.1 * nominal.half_deg).len() < 4;
+        let is_in_hole = self.within(rough_deg, SMOOTHING_REACH * nominal.half_deg).len() < 4;
         self.root(0.0, rough_deg, nominal.half_deg).ok_or(if is_in_hole {
             NoCourse::InHole
         } else {
@@ -120,7 +126,7 @@ impl Sweep {
     /// Widens the fit about `rough_deg` step by step, until its root is precise enough.
     fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Option<Root<'_>> {
         let (mut found, mut narrow) = (None::<Root>, None::<Root>);
-        let reaches = std::iter::successors(Some(0.08), |reach| Some(reach * 1.26));
+        let reaches = std::iter::successors(Some(NARROWEST_FIT), |reach| Some(reach * WIDENING));
         for reach in reaches.take_while(|reach| *reach < WIDEST_BRIDGE) {
             if reach > WIDEST_FIT && narrow.is_none() {
                 narrow = found;
@@ -147,18 +153,19 @@ impl Sweep {
         let terms = |sample: &Sample| powers::<3>((sample.angle_deg - around_deg) / reach_deg);
         let fit = Fit::new(samples.iter().map(|sample| (terms(sample), sample.rda_percent - rda_percent)))?;
         let [constant, linear, square] = fit.coefficients;
-        // The quadratic formula, in the form that stays exact as `square` goes to zero. The root of the
-        // discriminant is the parabola's gradient at its root.
+        // The quadratic formula, in the form that stays exact as `square` goes to zero. The square root of
+        // the discriminant is the parabola's gradient where it crosses zero.
         let gradient = (linear * linear - 4.0 * square * constant).sqrt();
         let x = -2.0 * constant / (linear + gradient);
         let angle_deg = around_deg + x * reach_deg;
-        // The root must lie among the samples; one that is no number does not.
+        // The root must lie between two samples. This also refuses the NaN of a negative discriminant.
         let above = samples.partition_point(|sample| sample.angle_deg < angle_deg);
         let nearest = samples.get(above).filter(|_| above > 0 && linear > 0.0)?;
 
         // The fit's own uncertainty at the root, over its gradient, is the root's.
         let leverage = fit.weight(&powers(x), &powers(x));
         let of_noise = fit.scatter.max(self.noise_percent) * leverage.sqrt() * reach_deg / gradient;
+        // Rows between two fixes share their jitter, so it averages out over the fixes and not over the rows.
         let span_s = (samples[samples.len() - 1].time_s - samples[0].time_s).abs();
         let rows_per_fix = (samples.len() as f64 * self.jitter.fix_interval_s / span_s).max(1.0);
         let of_jitter =
