@@ -16,7 +16,10 @@ use crate::sample::SampleFormat;
 /// The coarse stage decimates to this multiple of the output rate, and the sharp one does the rest. The
 /// passband then ends at a tenth of the coarse rate, where the CIC's aliases are 74 dB down.
 const COARSE_OVERSAMPLING: f64 = 4.0;
+/// The passband reaches this share of the output rate on each side of zero. The stopband begins as far
+/// below the output rate, since only what lies beyond can fold into the passband.
 const PASSBAND_SHARE: f64 = 0.4;
+/// The sharp stage's stopband. A Kaiser filter has the same ripple in its passband, which is 0.0003 dB.
 const REJECTION_DB: f64 = 90.0;
 /// The coarse filter follows the mixer only in steps this large, since its taps take a while to make.
 const COARSE_STEP_HZ: f64 = 200.0;

@@ -8,7 +8,7 @@ pub(crate) const ROUNDER: f32 = 12_582_912.0;
 #[inline(always)]
 pub(crate) fn cos_turns(turns: f32) -> f32 {
     // The Taylor series of the sine about the zero crossing. The last divisor would be 9! = 362 880; it is
-    // fitted to make up for the missing terms, and `the_fast_cosine_is_as_good_as_it_claims` holds it.
+    // fitted to make up for the missing terms, and `the_fast_cosine_is_as_good_as_it_claims` checks it.
     let angle = std::f32::consts::TAU * (0.25 - turns.abs());
     let square = angle * angle;
     let tail = 1.0 / 120.0 + square * (-1.0 / 5040.0 + square * (1.0 / 369_500.0));

@@ -14,7 +14,8 @@
 //! # Ok::<(), prmg_blocks::Error>(())
 //! ```
 
-// rtl_tcp alone uses only a part of what the drivers share. The build with the feature finds what is dead.
+// Without the feature `soapy`, only rtl_tcp uses the shared modules, and it leaves parts of them unused.
+// So dead code is allowed in that build, and the build with the feature still warns of it.
 #![cfg_attr(not(feature = "soapy"), allow(dead_code))]
 
 mod address;
@@ -35,7 +36,7 @@ use address::Address;
 pub use gain::Gain;
 pub use settings::{Attached, Settings, Setup};
 
-// Only the public path of these two is here. Nothing in `io` uses them.
+// These two belong to the receiver. They are re-exported to keep their released path; `io` does not use them.
 pub use crate::receive::record::{RecordOptions, record};
 
 /// The longest that a radio may transmit in one run.

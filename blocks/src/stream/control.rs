@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::Error;
 
-/// RunState by the blocks of one run and by whoever started it.
+/// Shared by the blocks of one run and by whoever started it.
 ///
 /// FutureSDR reports only that some block failed, so a block hands its error to [`Control::fail`]
 /// and then ends in the ordinary way.

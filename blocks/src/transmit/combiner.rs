@@ -103,7 +103,7 @@ impl Combiner {
             if self.detects {
                 output.iter_mut().for_each(|sample| *sample = sample.norm_sqr().sqrt().into());
             }
-            // NoiseSource comes last: a sink that rounds whole steps plus noise does so without bias.
+            // Noise comes last: a sink that rounds whole steps plus noise does so without bias.
             if let Some(quantiser) = &mut self.quantiser {
                 quantiser.round(output);
             }

@@ -4,7 +4,7 @@
 //! For each shift on a grid, one cubic of RDA against angle is fitted to probes, which are instants
 //! spread over all runs. The clock's error is the shift with the least mean square residual.
 //!
-//! The thresholds in this module are empirical, and have no derivation. `tests/check/clocks.rs` holds them.
+//! The thresholds in this module are empirical, and have no derivation. `tests/check/clocks.rs` checks them.
 
 use jiff::Timestamp;
 

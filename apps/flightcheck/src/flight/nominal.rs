@@ -47,7 +47,7 @@ impl Nominal {
     }
 
     /// How far from the course RDA still follows the angle, in halves of the sector. These are
-    /// empirical values, held by `tests/check/measurements.rs`.
+    /// empirical values, checked by `tests/check/measurements.rs`.
     pub fn reach(&self) -> f64 {
         match self.beacon {
             Beacon::Localizer => 1.1,

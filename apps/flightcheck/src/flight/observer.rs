@@ -155,7 +155,7 @@ impl Observer<'_> {
             Beacon::Glide => knots[index].position.up_m,
         };
         // Second differences take out the aircraft's own turning, and `white_noise_sigma` takes two more.
-        // A fourth difference has 1 + 16 + 36 + 16 + 1 = 70 times the variance, of which it undoes 6.
+        // A fourth difference has 1 + 16 + 36 + 16 + 1 = 70 times the variance, and `white_noise_sigma` divides by only 6.
         let second_differences: Vec<f64> = (first + 2..end)
             .map(|it| coordinate(it) - 2.0 * coordinate(it - 1) + coordinate(it - 2))
             .collect();

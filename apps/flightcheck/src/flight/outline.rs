@@ -1,7 +1,7 @@
 //! The outline of a flight: its track thinned to about two points a second, with a heading at each
 //! point, and with straight lines across its gaps. Runs are cut from it, and the map shows it.
 //!
-//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` holds them.
+//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` checks them.
 
 use super::geometry::{Position, Sight};
 use super::nominal::Nominal;

@@ -16,7 +16,7 @@ pub(crate) struct Band {
 }
 
 impl Band {
-    /// Above one is out of limits.
+    /// How much of the tolerance `value` uses up: 1 at a limit, and more than 1 beyond it.
     fn share_used(self, value: f64) -> f64 {
         match (self.least, self.most) {
             (Some(least), Some(most)) => (2.0 * value - least - most).abs() / (most - least),

@@ -5,7 +5,7 @@
 //! Both are polynomials fitted by least squares; the second is regularised by a prior on its curvature.
 //!
 //! The constants and thresholds here are empirical unless they say otherwise. `tests/check/measurements.rs`
-//! and `tests/check/uncertainty.rs` hold them.
+//! and `tests/check/uncertainty.rs` check them.
 
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;

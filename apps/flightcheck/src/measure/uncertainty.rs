@@ -15,7 +15,7 @@ use crate::statistics::mean;
 /// The correlation time of a GNSS error. It is an assumed figure; `tests/check/uncertainty.rs` simulates the same.
 pub(crate) const WANDER_S: f64 = 300.0;
 /// Long enough to hold two fixes of a slow track, short enough that real bends look smooth. It is an
-/// empirical value, held by the same tests.
+/// empirical value, checked by the same tests.
 const BLOCK_S: f64 = 2.0;
 
 /// What the track's wander and the clock's error do to a weighted sum of angles.

@@ -39,7 +39,8 @@ const UNKNOWN: Quirks = Quirks {
     tail_blocks: 20,
 };
 
-/// It accepts and echoes any rate. Below 8 MS/s its narrowest filter lets aliases through.
+/// The HackRF's driver accepts any rate, and reports it back even if the radio cannot do it.
+/// Below 8 MS/s its narrowest filter lets aliases through.
 const HACKRF: Quirks = Quirks {
     driver: "hackrf",
     rate_hz: 8e6,

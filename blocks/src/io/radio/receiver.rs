@@ -196,7 +196,7 @@ impl Receiver {
             }
         });
         thread.map_err(|cause| settings.fault(format_args!("cannot start a thread to read it: {cause}")))?;
-        // A radio that does nothing but overflow is not silent, yet never starts.
+        // The deadline is for a radio that only ever overflows: it is not silent, but gives no first sample.
         let deadline = Instant::now() + 2 * PATIENCE;
         while receiver.info.start_utc.is_none() {
             match receiver.messages.recv_deadline(deadline) {

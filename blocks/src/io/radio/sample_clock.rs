@@ -8,7 +8,7 @@
 //! empty and the new least lag has shown itself.
 //!
 //! The constants are engineering estimates, not measurements of real radios. The tests below and
-//! `tests/radios/receiving.rs` hold them.
+//! `tests/radios/receiving.rs` check them.
 
 /// How fast the radio's clock may fall behind the computer's.
 const DRIFT: f64 = 200e-6;

@@ -29,7 +29,7 @@ pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
         .map_err(|error| Error::Radio(format!("SoapySDR cannot list radios: {}", log::cause(&error))))?;
     let describe = |arguments: &Args| {
         let text = |key| arguments.get(key).unwrap_or_default().to_owned();
-        // A serial number names one radio. Without one, it takes all that the driver says of it.
+        // A serial number names one radio. A radio without one is named by all that the driver says of it.
         let by_serial = !text("serial").is_empty();
         let pairs = (arguments.iter())
             .filter(|(key, _)| if by_serial { *key == "serial" } else { !["driver", "label"].contains(key) })
@@ -117,7 +117,7 @@ impl<'a> Radio<'a> {
     }
 
     /// Automatic gain would follow the very modulation that is measured. It may be on although the
-    /// driver reports it off, so it is never asked.
+    /// driver reports it off, so it is switched off without asking the driver first.
     fn switch_off_automatic_gain(&self) -> Result<()> {
         let has_mode = self.device.has_gain_mode(self.direction, CHANNEL).unwrap_or(false);
         let outcome = self.device.set_gain_mode(self.direction, CHANNEL, false);

@@ -24,9 +24,9 @@ const NO_FIELD: f64 = 1e-12;
 /// The levels of one transmission.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Levels {
-    /// Also turns the first strong pulse to phase zero.
+    /// Brings the strongest pulse to its level, and turns it to phase zero.
     pub(super) gain: Complex64,
-    /// Of each of the two parts of a sample.
+    /// The standard deviation of the noise in I, and of that in Q.
     pub(super) noise_rms: f64,
     peak: f64,
     median: f64,
@@ -84,7 +84,8 @@ fn survey(channel: &dyn Channel, feeder: &Feeder, duration_s: f64) -> Result<(Co
     let mut strongest = Complex64::ZERO;
     let mut heights = Vec::new();
     for look in 0..=looks as u32 {
-        // Evenly spaced looks could keep missing the peaks of something periodic.
+        // Evenly spaced looks could keep missing the peaks of something periodic. The fraction of n²·√2
+        // moves each within its interval, evenly spread and without a period.
         let stagger = (f64::from(look).powi(2) * std::f64::consts::SQRT_2).fract();
         let fields = channel.at(duration_s * ((f64::from(look) + stagger) / looks).min(1.0)).fields;
         let pulses = Tone::BOTH.map(|tone| fields.pulse(feeder, tone));

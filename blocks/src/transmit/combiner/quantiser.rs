@@ -66,7 +66,7 @@ impl Quantiser {
         while !samples.is_empty() {
             let half_frame = self.timing.half_frame_at(self.next);
             let half = half_frame.stretch_at(self.next, 1.0, self.pulse_middle_periods);
-            // Cutting off the pause after a pulse lets it be passed over.
+            // A part also ends where its pulse does, so that the pause after it takes the fast path for silence.
             let lit = half_frame.stretch_at(self.next, 1.0, 2.0 * self.pulse_middle_periods);
             let count = half.samples_from(self.next, lit.samples_from(self.next, samples.len()));
             let part;
@@ -138,7 +138,7 @@ impl Quantiser {
     }
 }
 
-/// More than half of all samples are, and they need no arithmetic.
+/// Whether all of `samples` are zero. Over half of the signal is silence, which needs no arithmetic.
 fn is_silent(samples: &[Complex32]) -> bool {
     let parts: &[u32] = bytemuck::cast_slice(samples);
     // The shift drops the sign of a negative zero.

@@ -8,7 +8,7 @@
 use super::Timing;
 
 /// The least standard deviation of the blur, in time. It is an empirical value that leaves -70 dB outside
-/// ±350 kHz; `under_minus_60_db_of_the_power_lies_outside_the_channel` holds it.
+/// ±350 kHz; `under_minus_60_db_of_the_power_lies_outside_the_channel` checks it.
 const LEAST_BLUR_S: f64 = 1.2e-6;
 /// Sets the blur against aliases: a harmonic that folds onto the fundamental is below 2e-5 of it.
 ///

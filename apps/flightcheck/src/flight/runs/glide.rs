@@ -3,7 +3,7 @@
 //! A weaving aircraft is level for moments on any approach, and noisy heights tilt any short stretch.
 //! So a run is told by what it does as a whole, never by its slope at one point.
 //!
-//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` holds them.
+//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` checks them.
 
 use std::ops::Range;
 

@@ -1,6 +1,6 @@
 //! A localizer's runs: approaches along the course, and crossings of it.
 //!
-//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` holds them.
+//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` checks them.
 
 use std::ops::Range;
 

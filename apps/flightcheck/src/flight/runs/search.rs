@@ -1,6 +1,6 @@
 //! What the searches for both beacons' runs share.
 //!
-//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` holds them.
+//! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` checks them.
 
 use std::ops::Range;
 

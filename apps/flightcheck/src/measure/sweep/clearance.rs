@@ -14,13 +14,13 @@ use crate::outcome::{Finding, Quantity, Verdict};
 use crate::statistics::{Measured, white_noise_sigma};
 
 /// The upper bound lies this many standard deviations above a mean. Noise goes so far once in 300 000 means,
-/// and a crossing has some thousands. `noise_neither_digs_a_hole_in_the_clearance_nor_fills_one_in` holds it.
+/// and a crossing has some thousands. `noise_neither_digs_a_hole_in_the_clearance_nor_fills_one_in` checks it.
 const BOUND_SIGMAS: f64 = 4.5;
 const WIDEST_MEAN_DEG: f64 = 2.0;
 /// The scatter is measured over this many rows at a time, which gives it to within about a fifth.
 const NEARBY_ROWS: usize = 64;
 /// A stated noise is believed up to this many times that scatter, so that a true statement is seldom cut.
-/// `a_generous_uncertainty_hides_no_hole_and_moves_no_result` holds it.
+/// `a_generous_uncertainty_hides_no_hole_and_moves_no_result` checks it.
 const SCATTER_MARGIN: f64 = 1.5;
 /// A run may stop short of the coverage by this share of the zone.
 const SHORTFALL: f64 = 0.1;
@@ -98,7 +98,7 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
             let value = (angle_deg - course_deg).signum() * rda / count;
             let [noise, sigma] = [noise_variance, stated_variance].map(|variance| variance.sqrt() / count);
             // Being picked as the least, and filling in a hole, each err by about as much as the noise. That
-            // is empirical; `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` holds it.
+            // is empirical; `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` checks it.
             let rda = Measured::new(value, [sigma, sigma, sigma, systematic / count]);
             (value + BOUND_SIGMAS * noise, Least { rda, angle_deg })
         })

@@ -16,7 +16,7 @@ const FRAMES_PER_PLACE: u64 = 1 << 15;
 const PIPE_S: f64 = 0.25;
 /// A power 30 dB below the signal's counts as none. That allows for a sound card's noise and its
 /// unequal gains. No radio holds a carrier's phase still enough for IQ to pass this test.
-/// The figure is an engineering estimate; `detected_audio_in_one_channel_or_two` holds it.
+/// The figure is an engineering estimate; `detected_audio_in_one_channel_or_two` checks it.
 const NEGLIGIBLE: f64 = 1e-3;
 
 pub(in crate::io::recording) fn tell_audio_from_iq(medium: &mut Medium, layout: &mut Layout) -> Result<()> {

@@ -161,7 +161,7 @@ impl SigmfWriter {
             .and_then(|json| fs::write(&draft, json + "\n"))
             .and_then(|()| fs::rename(&draft, &self.meta_path));
         if saved.is_err() {
-            // The error that matters is the first; the draft may not even exist.
+            // A failure to remove the draft is ignored: it may not exist, and the earlier error says more.
             let _ = fs::remove_file(&draft);
         }
         saved.map_err(io_error(self.meta_path.display()))
