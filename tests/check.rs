@@ -6,6 +6,7 @@ mod files;
 mod flight;
 mod inputs;
 mod measurements;
+mod real_signals;
 mod report;
 mod runs;
 mod scene;

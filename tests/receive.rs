@@ -169,3 +169,30 @@ fn scan_labels_its_rows_and_prints_a_table() {
     scan("").refuses(&["--center"]);
     scan("--center 433M").refuses(&["no channel"]);
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn signals_with_hum_rotors_echoes_and_filters_read_as_they_were_made() {
+    // The file, its RDA, the mean error allowed, and what a warning must say.
+    let cases = [
+        ("hum.sigmf-meta", 20.0, 0.08, None),
+        ("keying_phase.sigmf-meta", 20.0, 0.08, None),
+        ("drifted_tones.sigmf-meta", 20.0, 0.05, Some("1255 Hz")),
+        ("propeller.sigmf-meta", 20.0, 0.1, None),
+        ("echo.sigmf-meta", 20.0, 0.25, None),
+        ("rotor.sigmf-meta", 20.0, 0.1, None),
+        ("coupled_10Hz.wav", 50.0, 0.05, None),
+        ("am_receiver.wav", 0.0, 3.0, Some("Record IQ")),
+    ];
+    for (name, rda_percent, limit_percent, warning) in cases {
+        let run = rx(&shared("cases/signals").join(name)).exits(0);
+        assert!(run.ok_rows().len() >= run.rows().len() - 2, "{name}: {}", run.stderr);
+        assert_near(run.mean("rda_percent"), rda_percent, limit_percent);
+        for row in run.ok_rows() {
+            assert_near(number(&row, "rda_percent"), rda_percent, 4.0 * number(&row, "rda_sigma_percent"));
+        }
+        let warnings: Vec<_> = run.stderr.lines().filter(|line| line.contains("warning")).collect();
+        assert_eq!(warnings.len(), warning.iter().len(), "{name}: {}", run.stderr);
+        assert!(warning.is_none_or(|words| warnings[0].contains(words)), "{name}: {}", run.stderr);
+    }
+}

@@ -11,8 +11,8 @@ use crate::{Error, Result};
 pub const FRAME_S: f64 = 0.080;
 /// The share of a frame that one burst fills: 35 ms of 80.
 pub(crate) const BURST_FRACTION: f64 = 7.0 / 16.0;
-/// How far a tone may lie from its nominal frequency, as a share: 2 %, and a margin.
-pub(crate) const TONE_TOLERANCE: f64 = 0.025;
+/// How far a tone may lie from its nominal frequency, as a share: 6 %, and a margin.
+pub(crate) const TONE_TOLERANCE: f64 = 0.065;
 /// How far a frame's length may lie from the nominal one: enough for 10 % in rate or in length.
 pub(crate) const FRAME_TOLERANCE: f64 = 0.125;
 /// The RDA at the two edges of a localizer's sector: a tone ratio of two to one.

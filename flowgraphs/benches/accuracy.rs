@@ -1,5 +1,7 @@
 //! Measures the figures of `docs/accuracy.md`, prints its tables, and draws its plot.
 
+#[path = "../tests/receiver/conditions.rs"]
+mod conditions;
 #[path = "../tests/receiver/impairments.rs"]
 mod impairments;
 #[path = "../tests/receiver/rig.rs"]
@@ -19,23 +21,24 @@ const PLOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/images/accuracy
 const LEVELS_DBHZ: [f64; 11] = [35.0, 37.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 80.0, 90.0];
 const RDA_PERCENT: f64 = 33.3;
 const SCATTER_S: f64 = 480.0;
+const CONDITION_LEVELS: usize = 6;
 const DAMAGE_TRIALS: u32 = 400;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!(
-        "| Signal | Cases | Worst mean error, points | Allowed | Fewest valid rows |\n|---|---|---|---|---|"
-    );
+    println!("| Signal | Cases | Worst mean error, points | Allowed | Flagged rows |\n|---|---|---|---|---|");
     for impairment in impairments::all() {
         let outcomes: Vec<_> = impairment.cases.iter().map(impairments::Case::run).collect();
         let worst = outcomes.iter().map(|outcome| outcome.error_percent.abs()).fold(0.0, f64::max);
-        let valid = outcomes.iter().map(|outcome| 100.0 * outcome.valid_share).fold(100.0, f64::min);
+        let flagged: usize = outcomes.iter().map(|outcome| outcome.flagged_rows).sum();
         println!(
-            "| {} | {} | {worst:.3} | {} | {valid:.0} % |",
+            "| {} | {} | {worst:.3} | {} | {flagged} |",
             impairment.name,
             outcomes.len(),
             impairment.limit_percent
         );
     }
+
+    print_conditions();
 
     println!(
         "\n| C/N0, dB-Hz | Valid rows | Bias, points | Scatter, points | Over the bound | Stated over real |\n|---|---|---|---|---|---|"
@@ -82,6 +85,35 @@ fn main() -> Result<(), Box<dyn Error>> {
         .filter(|(_, valid)| *valid > 0)
         .for_each(|(name, valid)| println!("| Among them: {name} | {valid} |"));
     Ok(())
+}
+
+fn print_conditions() {
+    println!(
+        "\n| Condition | Runs | Worst mean error, points | Allowed | Fewest valid rows | Worst row, sigmas | \
+         Largest median sigma, of what is allowed |\n|---|---|---|---|---|---|---|"
+    );
+    for condition in conditions::all() {
+        let runs =
+            condition.cases.iter().enumerate().flat_map(|(number, case)| case.run(number, CONDITION_LEVELS));
+        let outcomes: Vec<_> = runs.collect();
+        let most = |value: fn(&conditions::Outcome) -> f64| outcomes.iter().map(value).fold(0.0, f64::max);
+        let usefulness = 100.0 * most(|it| it.median_sigma_percent / it.useful_sigma_percent);
+        let [allowed, usefulness] = match condition.limit_percent {
+            Some(limit_percent) => [limit_percent.to_string(), format!("{usefulness:.0} %")],
+            None => ["any", ""].map(String::from),
+        };
+        println!(
+            "| {} | {} | {:.2} | {allowed} | {:.0} % | {:.1} | {usefulness} |",
+            condition.name,
+            outcomes.len(),
+            most(|it| it.mean_error_percent.abs()),
+            100.0 - 100.0 * most(|it| 1.0 - it.valid_share),
+            most(|it| it.worst_sigmas)
+        );
+        for outcome in &outcomes {
+            condition.faults(outcome).iter().for_each(|fault| println!("| In {}, {fault} |", outcome.name));
+        }
+    }
 }
 
 fn bias_sigma_percent(found: &Scatter) -> f64 {

@@ -45,6 +45,8 @@ pub(crate) struct Chain<E> {
     /// The thread for the blocks that are added next.
     pub lane: usize,
     lane_of_block: Vec<usize>,
+    /// For the RDA computers that are added next.
+    pub tone_balance_db: Option<f64>,
 }
 
 impl<E: Send + 'static> Chain<E> {
@@ -55,6 +57,7 @@ impl<E: Send + 'static> Chain<E> {
             outlet,
             lane: 0,
             lane_of_block: Vec::new(),
+            tone_balance_db: None,
         })
     }
 
@@ -112,7 +115,12 @@ impl<E: Send + 'static> Chain<E> {
             None => estimator,
         })
         .with_control(self.control.clone());
-        let mut computer = RdaComputerBlock::new(RdaComputer::new());
+        let outlet = self.outlet.clone();
+        let computer = RdaComputer::new().with_warnings(move |text| outlet.warn(text));
+        let mut computer = RdaComputerBlock::new(match self.tone_balance_db {
+            Some(decibels) => computer.with_tone_balance(decibels)?,
+            None => computer,
+        });
         estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
         computer.output().set_min_buffer_size_in_items(BUFFER_FRAMES);
 

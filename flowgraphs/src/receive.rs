@@ -19,6 +19,8 @@ pub struct Settings {
     pub frequency_hz: Option<f64>,
     /// Whether to send [`Event::Scope`], a few times a second.
     pub scope: bool,
+    /// How much better a calibrated chain passes 1300 Hz than 2100 Hz. The 2100 Hz tone is raised as much.
+    pub tone_balance_db: Option<f64>,
 }
 
 /// What a running receiver reports.
@@ -29,7 +31,8 @@ pub enum Event {
     Reading(Reading),
     /// The envelope and the spectrum of a recent frame.
     Scope(Scope),
-    /// A warning from the source, or that rows of a live source were not taken in time.
+    /// A warning from the source, on the tones or the chain that they have passed, or that rows
+    /// of a live source were not taken in time.
     Warning(String),
 }
 
@@ -44,6 +47,7 @@ pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Eve
     };
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
     let mut chain = Chain::new(&info, outlet)?;
+    chain.tone_balance_db = settings.tone_balance_db;
     match info.format {
         SampleFormat::Cu8 => wire_iq::<Complex<u8>, _>(&mut chain, source, seek, taps)?,
         SampleFormat::Cs8 => wire_iq::<Complex<i8>, _>(&mut chain, source, seek, taps)?,

@@ -173,6 +173,11 @@ pub struct BeaconArgs {
     /// Which beacon it is: localizer (the default) or glide
     #[arg(long, value_name = "KIND")]
     pub beacon: Option<Beacon>,
+
+    /// Raise the 2100 Hz tone by this much, for a calibrated chain that passes 1300 Hz that much better
+    #[arg(long = "tone-balance", value_name = "DB", value_parser = units::decibels, help_heading = None)]
+    #[arg(allow_hyphen_values = true)]
+    pub tone_balance_db: Option<f64>,
 }
 
 impl BeaconArgs {

@@ -67,8 +67,16 @@ impl<const N: usize> History<N> {
         self.0.push_back(value);
     }
 
+    pub fn forget_oldest(&mut self) {
+        self.0.pop_front();
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = f64> {
+        self.0.iter().map(|value| f64::from(*value))
     }
 
     pub fn median(&self) -> f32 {

@@ -16,7 +16,7 @@ use num_complex::Complex32;
 use crate::dsp::{Oscillator, Spectrum, Tape, fft_length_near};
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
-use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Slot, Stage, StageBlock, Tuning};
+use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Tuning};
 use crate::{Error, Result};
 use carrier::Carrier;
 use spike::Spike;
@@ -93,6 +93,7 @@ impl EnvelopeDetector {
                 slot,
                 carrier_offset_hz: None,
                 quadrature: Vec::new(),
+                recovery: Recovery::default(),
             };
             match detected.slot.burst.clone() {
                 Some(timing) => self.detect(&timing, &mut detected, &mut output.samples),
@@ -141,7 +142,7 @@ impl EnvelopeDetector {
         samples.truncate(local(range.end));
         let inside = local(timing.inside.start)..local(timing.inside.end);
         let noise_power = self.spike.noise_power();
-        detected.carrier_offset_hz =
+        (detected.carrier_offset_hz, detected.recovery) =
             self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
         envelope.extend(samples.iter().map(|sample| sample.re));
         detected.quadrature = samples[inside].iter().map(|sample| sample.im).collect();

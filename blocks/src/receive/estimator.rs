@@ -1,14 +1,18 @@
 //! The dual-tone amplitude estimator: from pulse audio to the fundamental of each burst.
 //!
-//! Each burst is fitted with a periodic wave of its tone's true frequency, and is then judged by
-//! what the fit leaves over.
+//! Each burst is fitted with a Fourier series at its measured pulse rate. The residual gives the
+//! noise, the ripple of the amplitude through the burst, and any spurious line. The estimator only
+//! measures: the RDA computer, which sees both tones, decides what these do to a reading.
 
 mod audio;
 mod burst;
 mod fit;
-mod leftover;
 mod measure;
-mod nearby;
+mod periodogram;
+mod spurs;
+#[cfg(test)]
+mod tests;
+mod tone_track;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -18,18 +22,20 @@ use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
 use crate::stream::{Detected, Mark, Note, Piece, Reference, Stage, StageBlock};
-use crate::{Reason, Result, Scope};
+use crate::{Error, Reason, Result, Scope};
 use audio::AudioFront;
 pub use burst::Burst;
-pub(crate) use burst::Measurement;
+pub(crate) use burst::{Measurement, POINT_VARIANCES, PROFILE_POINTS, Shape};
 use measure::Meter;
 
 /// A filter spreads damage this far to each side.
 const SPREAD_S: f64 = 0.3e-3;
 /// The silence before a burst lies between these times before the samples that are used.
-const SILENCE_BEFORE_S: [f64; 2] = [4e-3, 1.5e-3];
+const SILENCE_BEFORE_S: [f64; 2] = [4.2e-3, 1.1e-3];
 /// From one [`Scope`] to the next, at least.
 const SCOPE_INTERVAL_S: f64 = 0.2;
+/// No slot is this long, so a stream that has had no mark for as long has lost them.
+const UNMARKED_S: f64 = 3.0 * FRAME_S;
 
 /// The estimator as a FutureSDR block.
 pub type DualToneEstimatorBlock = StageBlock<DualToneEstimator>;
@@ -100,6 +106,17 @@ impl Stage for DualToneEstimator {
             self.slots.feed(narrow, output);
         }
     }
+
+    fn check(&self) -> Result<()> {
+        match self.slots.has_lost_marks {
+            false => Ok(()),
+            true => Err(Error::Setting(
+                "the estimator's input lacks the envelope detector's marks, which give the frame timing. Every \
+                 block between the two must pass its tags on; audio from elsewhere needs `for_audio`"
+                    .into(),
+            )),
+        }
+    }
 }
 
 /// Collects the envelope, and measures each slot when its mark comes.
@@ -109,6 +126,9 @@ struct Slots {
     meter: Meter,
     /// A slot that ends with the next sample.
     ending: Option<Detected>,
+    /// Where the last slot ended.
+    marked: u64,
+    has_lost_marks: bool,
     spoiled: VecDeque<(Range<u64>, Reason)>,
     reference: Reference,
     show: Option<Box<dyn FnMut(Scope) + Send>>,
@@ -122,6 +142,8 @@ impl Slots {
             envelope: Tape::default(),
             meter: Meter::new(rate_hz),
             ending: None,
+            marked: 0,
+            has_lost_marks: false,
             spoiled: VecDeque::new(),
             reference: Reference::default(),
             show: None,
@@ -190,7 +212,9 @@ impl Stage for Slots {
             let burst = self.burst(&detected);
             self.show(&detected, &burst);
             output.samples.push(burst);
+            self.marked = start;
         }
+        self.has_lost_marks |= (self.envelope.end() - self.marked) as f64 > UNMARKED_S * self.rate_hz;
         self.envelope.release(start.saturating_sub((2.0 * FRAME_S * self.rate_hz) as u64));
     }
 

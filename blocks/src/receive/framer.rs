@@ -2,9 +2,11 @@
 //!
 //! It goes by the level of each tone, millisecond by millisecond. A search over three frames finds
 //! their period and phase. From then on each burst is expected where a flywheel puts it, so that a
-//! weak or absent tone still has its slot, while a strong burst is cut by its own edges. When a
-//! burst turns up elsewhere, as it does after samples were lost, the search runs again from the last
-//! good one, so that only the damaged frames are lost.
+//! weak or absent tone still has its slot. When a burst turns up elsewhere, as it does after samples
+//! were lost, the search runs again from the last good one, so that only the damaged frames are lost.
+//!
+//! A burst's own edges steer the flywheel, but do not cut the burst. Noise that moves an edge would
+//! then also choose the samples that are measured, which biases the amplitude.
 
 mod acquire;
 mod levels;
@@ -14,7 +16,7 @@ use num_complex::Complex32;
 
 use crate::stream::{BurstTiming, Slot};
 use levels::Levels;
-use track::{Fit, Track};
+use track::{Placement, Track};
 
 /// The search looks at this much at a time.
 const SEARCH_MS: f64 = 225.0;
@@ -86,14 +88,14 @@ impl Framer {
             } else if self.levels.end_ms() < track.needs_ms() {
                 return None;
             }
-            let Fit::Burst { tone, edges_ms, margin_ms, frame_ms } = track.advance(&self.levels) else {
+            let Placement::Burst { tone, edges_ms, margin_ms, frame_ms } = track.advance(&self.levels) else {
                 self.track = None;
                 continue;
             };
             let end = self.sample(edges_ms.end + track::EDGE_MS).min(self.received);
             let inside = self.sample(edges_ms.start + margin_ms).max(self.position)
                 ..self.sample(edges_ms.end - margin_ms).min(end);
-            let quiet_ms = margin_ms + track::EDGE_MS;
+            let quiet_ms = margin_ms + 1.5 * track::EDGE_MS;
             let silence =
                 self.sample(edges_ms.end + quiet_ms)..self.sample(edges_ms.start + frame_ms / 2.0 - quiet_ms);
             let silence = silence.start
@@ -107,5 +109,81 @@ impl Framer {
     fn empty_slot(&mut self, until_ms: f64) -> Slot {
         let end = self.sample(until_ms).min(self.received);
         Slot { samples: std::mem::replace(&mut self.position, end)..end, burst: None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prmg_truth::Signal;
+
+    use super::*;
+    use crate::signal::Tone;
+
+    const RATE_HZ: f64 = 24e3;
+
+    /// The bursts in `samples`, once it is shown that the slots cover them without a hole.
+    fn bursts(samples: &[Complex32]) -> Vec<BurstTiming> {
+        let mut framer = Framer::new(RATE_HZ);
+        framer.push(samples);
+        framer.finish();
+        let slots: Vec<_> = std::iter::from_fn(|| framer.next_slot()).collect();
+        let end =
+            slots.iter().try_fold(0, |end, slot| (slot.samples.start == end).then_some(slot.samples.end));
+        assert_eq!(end, Some(samples.len() as u64));
+        slots.into_iter().filter_map(|slot| slot.burst).collect()
+    }
+
+    /// Whether `burst` has its tone, lies inside the true burst, and takes over `least_share` of it.
+    fn is_placed(burst: &BurstTiming, signal: &Signal, least_share: f64) -> bool {
+        let [start, end] = [burst.inside.start, burst.inside.end]
+            .map(|sample| 2.0 * (sample as f64 / RATE_HZ + signal.start_s) * signal.frame_hz);
+        burst.tone == Tone::BOTH[start as usize % 2]
+            && end - start.floor() <= 0.875
+            && end - start > 0.875 * least_share
+    }
+
+    #[test]
+    fn bursts_are_placed_at_any_frame_rate_and_phase_even_with_one_tone_absent() {
+        let cases = [(12.5, 0.0), (11.3, 100.0), (13.7, -100.0), (12.0, 60.0), (13.1, -33.3)];
+        for ((frame_hz, rda_percent), place) in cases.into_iter().cycle().zip(0..15) {
+            let start_s = 0.0057 * f64::from(place);
+            let signal =
+                Signal { frame_hz, start_s, ..Signal::new(RATE_HZ, rda_percent).at(40.0).in_noise(60.0) };
+            let bursts = bursts(&signal.iq(2.0));
+            assert!(bursts.len() as f64 > 4.0 * frame_hz - 2.0, "{} bursts in case {place}", bursts.len());
+            assert!(bursts.iter().all(|burst| is_placed(burst, &signal, 0.88)), "case {place}: {bursts:#?}");
+            assert!((bursts[bursts.len() - 1].frame_hz - frame_hz).abs() < 0.01);
+        }
+    }
+
+    #[test]
+    fn deep_ripple_does_not_move_the_bursts() {
+        for swing_hz in [12.5, 14.0, 25.0, 72.0, 186.0] {
+            let signal = Signal::new(RATE_HZ, 20.0).in_noise(80.0).swinging(0.15, swing_hz, 1.0);
+            let bursts = bursts(&signal.iq(2.0));
+            assert_eq!(bursts.len(), 50);
+            assert!(bursts.iter().all(|burst| is_placed(burst, &signal, 0.9)), "{swing_hz} Hz: {bursts:#?}");
+        }
+    }
+
+    #[test]
+    fn frames_are_found_again_after_samples_are_lost() {
+        for lost in [100, 480, 960, 1500] {
+            let signal = Signal::new(RATE_HZ, 10.0).in_noise(70.0);
+            let mut samples = signal.iq(2.0);
+            samples.drain(24_000..24_000 + lost);
+            let moved = Signal { start_s: lost as f64 / RATE_HZ, ..signal };
+            let later: Vec<_> =
+                bursts(&samples).into_iter().filter(|burst| burst.inside.start > 26_000).collect();
+            assert!(
+                later.len() >= 20 && later.iter().all(|burst| is_placed(burst, &moved, 0.9)),
+                "{later:#?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_plain_carrier_has_no_bursts() {
+        assert!(bursts(&[Complex32::new(0.2, 0.1); 24_000]).is_empty());
     }
 }

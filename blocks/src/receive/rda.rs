@@ -3,25 +3,37 @@
 //! The two tones are never on at once, so a level that changes would read as deviation if a burst
 //! were simply paired with the next. A row therefore describes the middle of a 1300 Hz burst, and
 //! the 2100 Hz amplitude there is interpolated from the bursts before and after.
+//!
+//! Every row gets one uncertainty budget. What disturbs every frame is measured through, and goes
+//! into the row's uncertainty. What comes and goes is damage, and flags the row.
 
-mod continuity;
+mod budget;
+mod chain;
+mod disturbance;
 mod frame;
-mod trio;
+mod profile;
+mod ripple;
+mod series;
+mod standing;
+mod term;
+mod warnings;
 
 use std::collections::VecDeque;
 
 use jiff::SignedDuration;
 
 use crate::receive::estimator::Burst;
-use crate::signal::{FRAME_S, Tone};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
-use crate::{Reading, Reason, State};
+use crate::{Error, Reading, Reason, Result, State};
+use budget::{Budget, Verdict};
 use frame::Frame;
+use series::{Row, Series};
+use warnings::Warnings;
 
-/// A row looks at this many bursts to each side, at most.
-const NEIGHBOURS: usize = 5;
-/// Where there are no frames but this many times the power that the beacon had, something covers it.
-const COVERED_POWER_RATIO: f64 = 2.0;
+/// After this long without a frame, what comes may be another beacon, and the budget starts anew.
+const FORGOTTEN_S: f64 = 2.0;
+/// No chain that is worth calibrating treats the tones more unequally.
+const MOST_TONE_BALANCE_DB: f64 = 20.0;
 
 /// The RDA computer as a FutureSDR block.
 pub type RdaComputerBlock = StageBlock<RdaComputer>;
@@ -44,12 +56,14 @@ pub type RdaComputerBlock = StageBlock<RdaComputer>;
 /// ```
 #[derive(Debug, Default)]
 pub struct RdaComputer {
-    bursts: VecDeque<Burst>,
-    /// The index in `bursts` of the first that has not had its turn.
-    next: usize,
-    last_row_s: Option<f64>,
-    /// The most power in a burst of the last valid frame.
-    beacon_power: Option<f64>,
+    series: Series,
+    /// Rows that are not yet put out, because the first of them waits for later frames.
+    waiting: VecDeque<Row>,
+    budget: Budget,
+    last_frame_s: f64,
+    /// The factor on the 2100 Hz tone, if the user has calibrated the chain.
+    tone_balance: Option<f64>,
+    warnings: Warnings,
 }
 
 impl RdaComputer {
@@ -58,78 +72,80 @@ impl RdaComputer {
         Self::default()
     }
 
-    fn drain(&mut self, ended: bool, rows: &mut Vec<Reading>) {
-        while let Some(&burst) = self.bursts.get(self.next) {
-            let is_row = burst.tone() == Some(Tone::Hz1300);
-            let bursts = self.bursts.make_contiguous();
-            // Bursts after this one tell the state of a row that has no frame, or complete its frame.
-            let frame = Frame::around(bursts, self.next, ended);
-            let reading = match is_row {
-                true => frame.reading(),
-                false => (ended || self.next + 1 < bursts.len()).then(Reading::default),
-            };
-            let Some(reading) = reading else { return };
+    /// Corrects for a chain that passes 1300 Hz `decibels` better than 2100 Hz, by raising the 2100 Hz
+    /// tone as much. The uncertainty then no longer allows for an unknown audio filter.
+    pub fn with_tone_balance(self, decibels: f64) -> Result<Self> {
+        if !(-MOST_TONE_BALANCE_DB..=MOST_TONE_BALANCE_DB).contains(&decibels) {
+            return Err(Error::Setting(format!(
+                "a tone balance of {decibels} dB is outside ±{MOST_TONE_BALANCE_DB} dB"
+            )));
+        }
+        Ok(Self { tone_balance: Some(10f64.powf(decibels / 20.0)), ..self })
+    }
 
-            // A row without a frame is due once no frame can come near enough to take its place.
-            let clear_s = if is_row { burst.centre_s } else { burst.end_s + FRAME_S / 4.0 };
-            let is_last = ended && self.next + 1 == self.bursts.len();
-            self.fill_until(if is_last && !is_row { burst.end_s } else { clear_s - FRAME_S / 2.0 }, rows);
-            if is_row {
-                if reading.state == State::Ok {
-                    self.beacon_power = Some(burst.power.max(self.bursts[self.next - 1].power));
+    /// Hands `warn` what a user should know about rows that are valid: that the tones are off their
+    /// frequencies, or have passed a filter or an automatic gain control. Each is said once.
+    #[must_use]
+    pub fn with_warnings(self, warn: impl FnMut(String) + Send + 'static) -> Self {
+        Self { warnings: Warnings::to(warn), ..self }
+    }
+
+    fn drain(&mut self, ended: bool, readings: &mut Vec<Reading>) {
+        while let Some(row) = self.series.next_row(ended) {
+            if let Some(frame) = row.readable_frame() {
+                if row.time_s - std::mem::replace(&mut self.last_frame_s, row.time_s) > FORGOTTEN_S {
+                    self.budget = Budget::default();
                 }
-                self.emit(reading, burst.centre_s, &burst, rows);
+                self.budget.learn(frame);
             }
-            self.next += 1;
-            if self.next > NEIGHBOURS {
-                self.bursts.pop_front();
-                self.next -= 1;
-            }
+            self.waiting.push_back(row);
+            self.put_out(false, readings);
         }
+        self.put_out(ended, readings);
     }
 
-    /// Gives the rows up to `until_s` that have no frame.
-    fn fill_until(&mut self, until_s: f64, rows: &mut Vec<Reading>) {
-        loop {
-            let time_s = self.last_row_s.map_or(FRAME_S / 2.0, |last_s| last_s + FRAME_S);
-            if time_s > until_s {
-                return;
-            }
-            let known = self.bursts.iter().take(self.next + 2);
-            let near = known.filter(|burst| (burst.centre_s - time_s).abs() <= 0.6 * FRAME_S);
-            let covered = |burst: &Burst| {
-                self.beacon_power.is_some_and(|power| burst.power > COVERED_POWER_RATIO * power)
+    fn put_out(&mut self, ended: bool, readings: &mut Vec<Reading>) {
+        while let Some(row) = self.waiting.front() {
+            let verdict = match row.readable_frame() {
+                None => Verdict::Flag(row.fault.unwrap_or(Reason::NoFrames)),
+                Some(frame) => {
+                    let next = self.waiting.get(1).and_then(Row::readable_frame);
+                    let later_rows = if ended { usize::MAX } else { self.waiting.len() - 1 };
+                    self.budget.judge(frame, next, later_rows, self.tone_balance.is_some())
+                }
             };
-            let reasons =
-                near.filter_map(|burst| burst.spoiled.or(covered(burst).then_some(Reason::Disturbance)));
-            let reason = reasons.max_by_key(|reason| reason.state().precedence()).unwrap_or(Reason::NoFrames);
-            let burst = self.bursts[self.next];
-            self.emit(Reading::default().flagged(reason), time_s, &burst, rows);
+            readings.push(match verdict {
+                Verdict::Wait => return,
+                Verdict::Flag(reason) => unjudged(row).flagged(reason),
+                Verdict::Read(estimate) => {
+                    let reading = Reading {
+                        state: State::Ok,
+                        rda_percent: Some(estimate.rda_percent),
+                        rda_sigma_percent: Some(estimate.sigma_percent),
+                        rda_systematic_percent: Some(estimate.systematic_percent),
+                        ..unjudged(row)
+                    };
+                    self.warnings.watch(&reading, estimate.chain_fault);
+                    reading
+                }
+            });
+            self.waiting.pop_front();
         }
     }
+}
 
-    fn emit(&mut self, reading: Reading, time_s: f64, burst: &Burst, rows: &mut Vec<Reading>) {
-        let reference = burst.reference;
-        let elapsed = SignedDuration::from_micros((time_s * 1e6).round() as i64);
-        rows.push(Reading {
-            time_s: reference.skipped_s + time_s,
-            utc: reference.epoch.and_then(|epoch| epoch.checked_add(elapsed).ok()),
-            frequency_hz: reference
-                .center_hz
-                .zip(reading.carrier_offset_hz)
-                .map(|(center, offset)| center + offset),
-            reason: reading.reason.or(match reading.state {
-                State::Ok => None,
-                State::NoSignal => Some(Reason::NoFrames),
-                State::Weak => Some(Reason::Noise),
-                State::Overload => Some(Reason::Clipping),
-                State::Interference => Some(Reason::Disturbance),
-                State::Gap => Some(Reason::LostSamples),
-            }),
-            rda_systematic_percent: reading.rda_percent.map(|_| 0.0),
-            ..reading
-        });
-        self.last_row_s = Some(time_s);
+/// A row's levels, and its time and frequency in the recording's terms.
+fn unjudged(row: &Row) -> Reading {
+    let (reference, levels) = (row.reference, row.frame.as_ref().map(Frame::levels).unwrap_or_default());
+    let elapsed = SignedDuration::from_micros((row.time_s * 1e6).round() as i64);
+    Reading {
+        time_s: reference.skipped_s + row.time_s,
+        utc: reference.epoch.and_then(|epoch| epoch.checked_add(elapsed).ok()),
+        frequency_hz: reference
+            .center_hz
+            .zip(levels.carrier_offset_hz)
+            .map(|(center, offset)| center + offset),
+        ..levels
     }
 }
 
@@ -139,7 +155,7 @@ impl Stage for RdaComputer {
 
     fn push(&mut self, bursts: &[Burst], output: &mut Piece<Reading>) {
         for burst in bursts {
-            self.bursts.push_back(*burst);
+            self.series.push(burst.balanced(self.tone_balance.unwrap_or(1.0)));
             self.drain(false, &mut output.samples);
         }
     }
@@ -149,5 +165,6 @@ impl Stage for RdaComputer {
 
     fn finish(&mut self, output: &mut Piece<Reading>) {
         self.drain(true, &mut output.samples);
+        self.warnings.finish();
     }
 }

@@ -26,7 +26,8 @@ use crate::sample::{Sample, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Error, Result};
 use acquisition::Acquisition;
-use search::{SEARCH_RANGE_HZ, Target};
+pub use search::SEARCH_RANGE_HZ;
+use search::Target;
 
 /// Where the tuner looks for its beacon.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -31,6 +31,19 @@ pub(crate) struct Detected {
     pub carrier_offset_hz: Option<f64>,
     /// What lies at right angles to the carrier inside the burst. Empty for detected audio.
     pub quadrature: Vec<f32>,
+    pub recovery: Recovery,
     /// Power per bin around the carrier, if it was asked for.
     pub spectrum: Vec<f32>,
+}
+
+/// How the carrier of a burst was recovered.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Recovery {
+    /// With one frequency and one phase.
+    #[default]
+    Coherent,
+    /// Its phase was followed through the burst, and the envelope has the quadrature's power too.
+    Followed,
+    /// Its phase swings, and the burst is too weak to follow that. Much of the amplitude may be lost.
+    Unresolved,
 }

@@ -206,7 +206,8 @@ mod tests {
     #[test]
     fn an_input_that_ends_at_once_ends_the_run() {
         for lanes in [[0; 5], [0, 1, 2, 3, 4], [4, 3, 2, 1, 0]] {
-            for count in [0, 1].repeat(20) {
+            // An empty `VectorSource` never ends, so one sample is the shortest input.
+            for count in [1, 2].repeat(20) {
                 assert_eq!(run_chain(count, lanes, None).unwrap()[2].len(), count as usize);
             }
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use prmg_blocks::{Reading, State};
+use prmg_blocks::State;
 use prmg_truth::{Signal, cramer_rao_percent};
 
 use crate::impairments;
@@ -12,12 +12,16 @@ use crate::rig::{Playback, decode, errors, mean, scatter};
 fn every_impairment_stays_within_its_systematic_error() {
     let mut failures = Vec::new();
     for impairment in impairments::all() {
+        // Only the harshest impairments may cost a row.
+        let most_flagged = usize::from(impairment.limit_percent >= 0.1);
         for (index, outcome) in impairment.cases.iter().map(impairments::Case::run).enumerate() {
             let line = format!(
-                "{}, case {index}: {:.4} points, {:.2} valid",
-                impairment.name, outcome.error_percent, outcome.valid_share
+                "{}, case {index}: {:.4} points, {} rows flagged",
+                impairment.name, outcome.error_percent, outcome.flagged_rows
             );
-            if !(outcome.error_percent.abs() <= impairment.limit_percent && outcome.valid_share > 0.89) {
+            if !(outcome.error_percent.abs() <= impairment.limit_percent
+                && outcome.flagged_rows <= most_flagged)
+            {
                 failures.push(line);
             }
         }
@@ -83,8 +87,12 @@ fn square_pulses_that_were_sampled_with_their_aliases_are_not_taken_for_interfer
         (240e3, "cs16"),
         (250e3, "cf32"),
         (1e6, "cs16"),
+        (48e3, "cu8"),
+        (240e3, "cs8"),
+        (1e6, "cu8"),
     ] {
-        for cn0_dbhz in [None, Some(75.0)] {
+        // Without noise to dither it, the rounding to 8 bits is an error in the file itself.
+        for cn0_dbhz in [None, Some(75.0)].into_iter().skip(format.ends_with('8').into()) {
             let offset_hz = if format == "audio" { 0.0 } else { 10e3 };
             // Starting on a sample puts edges exactly on samples, where rounding makes them jitter too.
             let start_s = if cn0_dbhz.is_some() { 1e-6 } else { 0.0 };
@@ -98,7 +106,7 @@ fn square_pulses_that_were_sampled_with_their_aliases_are_not_taken_for_interfer
 }
 
 #[test]
-fn an_echo_is_followed_while_it_beats_slowly_and_flagged_when_it_is_too_fast() {
+fn a_beam_or_a_level_that_swings_is_read_at_any_rate() {
     for (beat_hz, depth) in [0.5, 2.0, 3.0, 4.0, 5.5, 7.0, 9.0, 12.5, 13.0, 20.0, 25.0, 40.0]
         .into_iter()
         .flat_map(|hz| [(hz, 0.01), (hz, 0.04)])
@@ -113,20 +121,16 @@ fn an_echo_is_followed_while_it_beats_slowly_and_flagged_when_it_is_too_fast() {
                 ..Signal::new(24e3, 0.0).at(1e3).in_noise(90.0)
             };
             let rows = decode(&signal.iq(3.0), signal.rate_hz);
-            // A beam that swings within a frame has no one RDA: anything from its mean to its present value is right.
-            let beyond = |row: &Reading| {
-                let (read, now) = (row.rda_percent?, (signal.rda_percent)(row.time_s));
-                let mean = if beat_hz > 6.0 { 10.0 } else { now };
-                Some((now.min(mean) - read).max(read - now.max(mean)))
-            };
-            let errors: Vec<_> = rows.iter().filter_map(beyond).collect();
-            let worst = errors.iter().copied().fold(0.0, f64::max);
-            assert!(worst < 0.6, "{worst} points with {depth} at {beat_hz} Hz");
-            assert!(
-                beat_hz > 4.0 || errors.len() >= 35,
-                "{} valid rows with {depth} at {beat_hz} Hz",
-                errors.len()
-            );
+            let valid: Vec<_> = rows.iter().filter(|row| row.state == State::Ok).collect();
+            assert!(valid.len() >= 35, "{} valid rows with {depth} at {beat_hz} Hz", valid.len());
+            for row in valid {
+                let error = signal.error_percent(row.time_s, row.rda_percent.unwrap()).abs();
+                let allowed = 5.0 * row.rda_sigma_percent.unwrap() + 0.05;
+                assert!(
+                    error < allowed && (beat_hz > 4.0 || error < 0.6),
+                    "{depth} at {beat_hz} Hz: {row:?}"
+                );
+            }
         }
     }
 }

@@ -23,10 +23,11 @@ pub struct Impairment {
     pub cases: Vec<Case>,
 }
 
-/// The mean error of the valid rows, and their share of all rows.
 pub struct Outcome {
+    /// The mean error of the valid rows.
     pub error_percent: f64,
-    pub valid_share: f64,
+    /// Of the rows whose three bursts lie wholly inside the input.
+    pub flagged_rows: usize,
 }
 
 impl Case {
@@ -58,7 +59,10 @@ impl Case {
         (self.spoil)(&mut samples);
         let rows = Playback::new(&samples, self.signal.rate_hz, self.format).rows(None);
         let errors = errors(&rows, &self.signal);
-        Outcome { error_percent: mean(&errors), valid_share: errors.len() as f64 / rows.len() as f64 }
+        let reach_s = 0.74 / self.signal.frame_hz;
+        let whole = rows.iter().filter(|row| (reach_s..self.duration_s - reach_s).contains(&row.time_s));
+        let flagged_rows = whole.filter(|row| row.rda_percent.is_none()).count();
+        Outcome { error_percent: mean(&errors), flagged_rows }
     }
 }
 

@@ -1,6 +1,9 @@
 //! The receive flowgraph on signals from the closed form.
 
 mod accuracy;
+mod audio;
+mod budget;
+mod conditions;
 mod fields;
 mod images;
 mod impairments;

@@ -76,11 +76,21 @@ impl Source for Playback {
 pub fn rows_of(source: Box<dyn Source>, frequency_hz: Option<f64>) -> Vec<Reading> {
     let mut settings = Settings::default();
     settings.frequency_hz = frequency_hz;
-    let running = receive::start(source, &settings).unwrap();
-    let row = |event| if let Event::Reading(reading) = event { Some(reading) } else { None };
-    let rows = running.events().iter().filter_map(row).collect();
+    rows_and_warnings(source, &settings).0
+}
+
+pub fn rows_and_warnings(source: Box<dyn Source>, settings: &Settings) -> (Vec<Reading>, Vec<String>) {
+    let running = receive::start(source, settings).unwrap();
+    let (mut rows, mut warnings) = (Vec::new(), Vec::new());
+    for event in running.events() {
+        match event {
+            Event::Reading(reading) => rows.push(reading),
+            Event::Warning(text) => warnings.push(text),
+            _ => {}
+        }
+    }
     running.wait().unwrap();
-    rows
+    (rows, warnings)
 }
 
 /// The rows of `samples` as floats, with the beacon sought anywhere.

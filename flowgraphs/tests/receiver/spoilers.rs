@@ -57,7 +57,7 @@ fn impostors() -> Vec<(&'static str, Envelope)> {
         ("1300 Hz in both bursts", bursts([1300.0, 1300.0], 0.08)),
         ("bursts of 1700 and 1000 Hz", bursts([1700.0, 1000.0], 0.08)),
         ("bursts of 2250 and 1400 Hz", bursts([2250.0, 1400.0], 0.08)),
-        ("bursts of 2200 and 1360 Hz", bursts([2200.0, 1360.0], 0.08)),
+        ("bursts of 1940 and 1200 Hz", bursts([1940.0, 1200.0], 0.08)),
         ("bursts whose third harmonics are the tones", bursts([700.0, 1300.0 / 3.0], 0.08)),
         ("2100 Hz with a wrong tone", bursts([2100.0, 1500.0], 0.08)),
         ("1300 Hz with a wrong tone", bursts([3000.0, 1300.0], 0.08)),

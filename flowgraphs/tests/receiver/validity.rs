@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 use prmg_blocks::io::Delivery;
-use prmg_blocks::{Reading, State};
+use prmg_blocks::{Reading, Reason, State};
 use prmg_truth::Signal;
 
 use crate::rig::{CENTER_HZ, Playback, add, carrier, decode, errors};
@@ -152,12 +152,11 @@ fn a_sideband_is_not_taken_for_the_carrier() {
         let rda_percent = [100.0, -100.0, 0.0][seed as usize % 3];
         let signal =
             Signal { seed, ..Signal::new(24e3, rda_percent).at(543.0).in_noise(38.0 + (seed % 5) as f64) };
-        for row in decode(&signal.iq(1.0), signal.rate_hz).iter().filter(|row| row.state == State::Ok) {
-            assert!(
-                row.carrier_offset_hz.is_none_or(|offset_hz| (offset_hz - 543.0).abs() < 30.0),
-                "{row:?}"
-            );
-        }
+        let rows = decode(&signal.iq(2.0), signal.rate_hz);
+        let valid = rows.iter().filter(|row| row.state == State::Ok);
+        let offsets_hz: Vec<_> = valid.filter_map(|row| row.carrier_offset_hz).collect();
+        assert!(offsets_hz.len() >= 18, "seed {seed}: {rows:#?}");
+        assert!(offsets_hz.iter().all(|offset_hz| (offset_hz - 543.0).abs() < 30.0), "{offsets_hz:?}");
     }
 }
 
@@ -180,9 +179,21 @@ fn a_sloping_passband_is_harmless_and_the_edge_of_a_filter_is_flagged() {
                 .map(|near| near[1] * (1.0 - share) + (near[0] + near[2]) * share / 2.0)
                 .collect();
         }
-        errors(&decode(&samples, 48e3), &signal)
+        decode(&samples, 48e3)
     };
-    let sloping = through(0.1, 1);
+    let sloping = errors(&through(0.1, 1), &signal);
     assert!(sloping.len() >= 22 && sloping.iter().all(|error| error.abs() < 0.3), "{sloping:?}");
-    assert!(through(0.5, 2).iter().all(|error| error.abs() < 0.6));
+    let is_covered = |row: &Reading| {
+        row.rda_percent
+            .zip(row.rda_systematic_percent)
+            .is_some_and(|(read, part)| (read - 10.0).abs() < 3.0 * part)
+    };
+    let bent = through(0.3, 2);
+    assert!(bent.iter().filter(|row| is_covered(row)).count() == count(&bent, State::Ok), "{bent:#?}");
+    assert!(count(&bent, State::Ok) >= 22, "{bent:#?}");
+    for passes in [2, 4] {
+        let cut = through(0.5, passes);
+        let at_edge = cut.iter().filter(|row| row.reason == Some(Reason::FilterEdge)).count();
+        assert!(at_edge >= 22 && count(&cut, State::Ok) == 0, "{cut:#?}");
+    }
 }

@@ -3,6 +3,8 @@
 //! Nothing here comes from the product, not even a constant: a transmitter and a receiver that
 //! agree may share a mistake.
 
+mod conditions;
+
 use std::f64::consts::{PI, SQRT_2, TAU};
 use std::sync::Arc;
 
@@ -11,8 +13,16 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub use conditions::{lagged, level_automatically};
+
 /// A quantity as a function of the time in seconds.
 pub type Curve = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
+
+/// A complex factor on the field of each burst, as a function of the time in seconds.
+pub type Fading = Arc<dyn Fn(f64) -> [Complex64; 2] + Send + Sync>;
+
+/// The time constant with which an amplifier's phase settles after an edge.
+const KEYING_LAG_S: f64 = 60e-6;
 
 /// A beacon as a receiver meets it. Pairs are ordered as the frame is: 2100 Hz, then 1300 Hz.
 #[derive(Clone)]
@@ -31,6 +41,12 @@ pub struct Signal {
     pub rda_percent: Curve,
     /// A factor on the beacon, not on the noise.
     pub gain: Curve,
+    /// What hum, propellers and echoes do to the field. The field's RDA includes it.
+    pub fading: Option<Fading>,
+    /// How far the carrier's phase moves, with a lag of 60 µs, while the carrier is on.
+    pub keying_phase_rad: f64,
+    /// When each tone's periods begin, if they do not start anew with each burst.
+    pub periods_s: Option<Arc<[Vec<f64>; 2]>>,
     /// The pulse rates.
     pub tones_hz: [f64; 2],
     /// The share of a pulse period in which the carrier is on.
@@ -62,6 +78,9 @@ impl Signal {
             amplitude: 0.3,
             rda_percent: Arc::new(move |_| rda_percent),
             gain: Arc::new(|_| 1.0),
+            fading: None,
+            keying_phase_rad: 0.0,
+            periods_s: None,
             tones_hz: [2100.0, 1300.0],
             duty: [0.5; 2],
             phases_rad: [0.0; 2],
@@ -84,13 +103,31 @@ impl Signal {
         Self { cn0_dbhz: Some(cn0_dbhz), ..self }
     }
 
-    /// The pulse envelope at `time_s`, and which burst of the frame it belongs to.
-    fn envelope(&self, time_s: f64) -> (f64, usize) {
+    /// Which burst of the frame `time_s` belongs to, and how long after that burst's start it lies.
+    fn place(&self, time_s: f64) -> (usize, f64) {
         let half_frames = 2.0 * (time_s + self.start_s) * self.frame_hz;
         // Rounded edges begin before their burst, so the slots are divided in the middle of the gaps.
         let slot = (half_frames + 1.0 / 16.0).floor();
-        let burst = slot.rem_euclid(2.0) as usize;
-        let into_burst_s = (half_frames - slot) / (2.0 * self.frame_hz);
+        (slot.rem_euclid(2.0) as usize, (half_frames - slot) / (2.0 * self.frame_hz))
+    }
+
+    /// The start and the length of the periods around `time_s`, from the start of its burst.
+    fn periods_around(&self, time_s: f64) -> [(f64, f64); 3] {
+        let (burst, into_burst_s) = self.place(time_s);
+        let Some(periods_s) = &self.periods_s else {
+            let tone_hz = self.tones_hz[burst];
+            return [-1.0, 0.0, 1.0]
+                .map(|near| (((into_burst_s * tone_hz).floor() + near) / tone_hz, 1.0 / tone_hz));
+        };
+        let starts_s = &periods_s[burst];
+        let next = starts_s.partition_point(|start_s| *start_s <= time_s).clamp(2, starts_s.len() - 2);
+        [next - 2, next - 1, next]
+            .map(|at| (starts_s[at] - time_s + into_burst_s, starts_s[at + 1] - starts_s[at]))
+    }
+
+    /// The field at `time_s`, without the carrier's own phase.
+    fn envelope(&self, time_s: f64) -> Complex64 {
+        let (burst, into_burst_s) = self.place(time_s);
         let length_s = 7.0 / 16.0 / self.frame_hz;
         let (tone_hz, duty) = (self.tones_hz[burst], self.duty[burst]);
 
@@ -101,20 +138,27 @@ impl Signal {
             _ if after_s <= -5.0 * blur_s => 0.0,
             _ => 0.5 + 0.5 * erf(after_s / (blur_s * SQRT_2)),
         };
-        let nearest = (into_burst_s * tone_hz).floor();
-        let keyed: f64 = [nearest - 1.0, nearest, nearest + 1.0]
-            .iter()
-            .map(|pulse| (pulse / tone_hz, ((pulse + duty) / tone_hz).min(length_s)))
-            .filter(|(on_s, off_s)| *on_s >= 0.0 && on_s < off_s)
-            .map(|(on_s, off_s)| step(into_burst_s - on_s) - step(into_burst_s - off_s))
-            .sum();
+        let pulses = self
+            .periods_around(time_s)
+            .into_iter()
+            .map(|(on_s, period_s)| (on_s.max(0.0), (on_s + duty * period_s).min(length_s)))
+            .filter(|(on_s, off_s)| on_s < off_s);
+        let keyed_by = |step: &dyn Fn(f64) -> f64| -> f64 {
+            pulses.clone().map(|(on_s, off_s)| step(into_burst_s - on_s) - step(into_burst_s - off_s)).sum()
+        };
+        let keyed = keyed_by(&step);
         if keyed == 0.0 {
-            return (0.0, burst);
+            return Complex64::ZERO;
         }
         // Blur and duty cycle both shrink a fundamental by a known factor, which is undone.
         let shrink = (-2.0 * (PI * blur_s * tone_hz).powi(2)).exp() * (PI * duty).sin();
         let share = 1.0 + [-0.01, 0.01][burst] * (self.rda_percent)(time_s);
-        (keyed * self.amplitude * share * (self.gain)(time_s) / shrink, burst)
+        let mut field = Complex64::from(keyed * self.amplitude * share * (self.gain)(time_s) / shrink);
+        if self.keying_phase_rad != 0.0 {
+            let lagged = keyed_by(&|after_s| 1.0 - (-after_s.max(0.0) / KEYING_LAG_S).exp());
+            field *= Complex64::cis(self.keying_phase_rad * lagged);
+        }
+        self.fading.as_ref().map_or(field, |fading| field * fading(time_s)[burst])
     }
 
     /// Complex samples without end.
@@ -131,12 +175,11 @@ impl Signal {
             if wander_rms_rad > 0.0 {
                 wander_rad += wander_rms_rad * normal();
             }
-            let (height, burst) = self.envelope(time_s);
-            let mut sample = Complex64::ZERO;
-            if height != 0.0 {
+            let mut sample = self.envelope(time_s);
+            if sample != Complex64::ZERO {
                 let turns = (self.offset_hz + 0.5 * self.drift_hz_per_s * time_s) * time_s;
-                let phase_rad = TAU * turns.fract() + wander_rad + self.phases_rad[burst];
-                sample = Complex64::from_polar(height, phase_rad);
+                sample *=
+                    Complex64::cis(TAU * turns.fract() + wander_rad + self.phases_rad[self.place(time_s).0]);
             }
             if let Some(rms) = noise_rms {
                 sample += Complex64::new(normal(), normal()) * rms;

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use prmg_blocks::signal::{Beacon, FRAME_S};
+use prmg_blocks::tuner::SEARCH_RANGE_HZ;
 use prmg_blocks::{Reading, Reason, State};
 use serde::Deserialize;
 use serde::de::value::Error as ValueError;
@@ -15,9 +16,6 @@ use super::table::{Header, Record};
 use super::text::{Parsed, Text, quoted, refusal, require};
 use crate::Result;
 use crate::statistics::{extent, median};
-
-/// As far from the wanted frequency as the receiver looks for a beacon.
-const CAPTURE_HZ: f64 = 150e3;
 
 /// The part of a reading that a check needs.
 #[derive(Clone, Copy, Debug)]
@@ -141,7 +139,9 @@ impl Rows {
 
     /// The rows in order, timed from `origin`.
     pub(crate) fn dated(&self, origin: Timestamp) -> Result<Vec<Row>> {
-        if let Some((lowest_hz, highest_hz)) = self.carriers_hz.filter(|it| it.1 - it.0 > 2.0 * CAPTURE_HZ) {
+        if let Some((lowest_hz, highest_hz)) =
+            self.carriers_hz.filter(|it| it.1 - it.0 > 2.0 * SEARCH_RANGE_HZ)
+        {
             let (lowest, highest) = (lowest_hz / 1e6, highest_hz / 1e6);
             let cause =
                 format!("it holds beacons at {lowest:.2} and {highest:.2} MHz; choose one with --freq");
@@ -164,7 +164,7 @@ impl Rows {
         let mut elsewhere_hz = None;
         let mut take = |saved: Saved| {
             match saved.carrier_hz().zip(filter.frequency_hz) {
-                Some((its_hz, wanted_hz)) if (its_hz - wanted_hz).abs() > CAPTURE_HZ => {
+                Some((its_hz, wanted_hz)) if (its_hz - wanted_hz).abs() > SEARCH_RANGE_HZ => {
                     elsewhere_hz = Some(its_hz)
                 }
                 _ => saved.reading(filter)?.iter().for_each(|reading| rows.push(reading)),

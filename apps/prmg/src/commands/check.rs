@@ -118,6 +118,7 @@ pub fn run(args: Args) -> Result<Outcome> {
     let beacon = BeaconArgs { beacon: Some(settings.beacon), ..args.beacon.clone() };
     let wanted = readings::Wanted {
         asked_hz: beacon.frequency_hz()?,
+        tone_balance_db: beacon.tone_balance_db,
         site: &site,
         track: &track,
         settings: &settings,

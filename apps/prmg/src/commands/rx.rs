@@ -92,7 +92,7 @@ pub fn run(args: RxArgs) -> Result<Outcome> {
     let summary = Summary::new(&input);
     let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s)).transpose()?;
     let Input { source, is_file, .. } = input;
-    let running = start(source, wanted_hz)?;
+    let running = start(source, wanted_hz, args.beacon.tone_balance_db)?;
     let output = Output { averager, bound: args.bound, screen, summary };
     let summary = output.drain(&running).context("standard output")?;
     let ended = running.wait();
@@ -113,9 +113,14 @@ pub fn run(args: RxArgs) -> Result<Outcome> {
     Ok(Outcome::Negative)
 }
 
-fn start(source: Box<dyn Source>, wanted_hz: Option<f64>) -> Result<Running<Event>> {
+fn start(
+    source: Box<dyn Source>,
+    wanted_hz: Option<f64>,
+    tone_balance_db: Option<f64>,
+) -> Result<Running<Event>> {
     let mut settings = Settings::default();
     settings.frequency_hz = wanted_hz;
+    settings.tone_balance_db = tone_balance_db;
     let running = receive::start(source, &settings)?;
     exit::stop_on_signal(running.control());
     Ok(running)
@@ -131,7 +136,7 @@ fn mirror_hint(path: &Path, file: &FileArgs, stream: &StreamInfo, wanted_hz: f64
     let first_seconds = FileArgs { duration_s: Some(duration_s), ..file.clone() };
     // The run itself went well, so a failure here only means that there is no hint.
     let source = first_seconds.describe(path).ok()?.into_source().ok()?;
-    let running = start(source, Some(mirror_hz)).ok()?;
+    let running = start(source, Some(mirror_hz), None).ok()?;
     let found_hz = running.events().iter().find_map(|event| match event {
         Event::Reading(Reading { state: State::Ok, frequency_hz, .. }) => frequency_hz,
         _ => None,

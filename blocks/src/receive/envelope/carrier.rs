@@ -1,4 +1,4 @@
-//! Recovers the carrier of one burst, and turns the burst onto the real axis.
+//! Feed-forward carrier recovery for one burst, which turns the burst onto the real axis.
 //!
 //! One frequency and one phase for the whole burst add the least noise, and are tried first. When
 //! the phase wanders more than noise explains, as a poor oscillator's does, it is followed with as
@@ -9,12 +9,15 @@ use std::ops::Range;
 use num_complex::{Complex32, Complex64};
 
 use crate::dsp::{Oscillator, find_line, phasor, sum_by, vectorized};
+use crate::stream::Recovery;
 
 /// The burst is summed in this many blocks, of about 2 ms.
 const BLOCKS: usize = 16;
 const RANGE_HZ: f64 = 120.0;
 /// Below this power over the noise's, a carrier's own frequency is not believed.
 const SIGNIFICANCE: f64 = 12.0;
+/// A line is the carrier if it has this share of the burst's power.
+const LEAST_LINE_SHARE: f64 = 0.5;
 /// Wander is followed when it exceeds the noise by this factor and would cost this much amplitude.
 const WANDER_OVER_NOISE: f64 = 2.5;
 const WANDER_LOSS: f64 = 6e-4;
@@ -29,22 +32,24 @@ pub(super) struct Carrier {
     rate_hz: f64,
     /// The last frequency that was believed, from the input's centre.
     last_offset_hz: Option<f64>,
+    /// No one line had most of the last burst's power.
+    was_spread: bool,
 }
 
 impl Carrier {
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, last_offset_hz: None }
+        Self { rate_hz, last_offset_hz: None, was_spread: false }
     }
 
     /// Turns `samples` so that the burst in `samples[inside]` is real. Gives the carrier's distance
-    /// from the input's centre, if the burst is strong enough to show it.
+    /// from the input's centre, if the burst is strong enough to show it, and how it was recovered.
     pub fn recover(
         &mut self,
         samples: &mut [Complex32],
         inside: Range<usize>,
         tuned_hz: f64,
         noise_power: f32,
-    ) -> Option<f64> {
+    ) -> (Option<f64>, Recovery) {
         let block = inside.len() / BLOCKS;
         let first = inside.start + inside.len() % BLOCKS / 2;
         let mean = |block: &[Complex32]| {
@@ -57,7 +62,11 @@ impl Carrier {
 
         let (frequency, amplitude) = find_line(&blocks, RANGE_HZ / block_rate_hz);
         let believed = amplitude * amplitude > SIGNIFICANCE * block_noise / BLOCKS as f64;
-        let offset_hz = believed.then_some(tuned_hz + frequency * block_rate_hz);
+        // Frequency modulation leaves no line that is the carrier, and then the tuner knows its middle best.
+        let power = blocks.iter().map(Complex64::norm_sqr).sum::<f64>() / BLOCKS as f64 - block_noise;
+        let is_spread = power > WINDOW_SNR * block_noise && amplitude * amplitude < LEAST_LINE_SHARE * power;
+        let offset_hz =
+            believed.then_some(tuned_hz + if is_spread { 0.0 } else { frequency * block_rate_hz });
         self.last_offset_hz =
             offset_hz.or(self.last_offset_hz.filter(|last_hz| (last_hz - tuned_hz).abs() < RANGE_HZ));
         let step_turns = self.last_offset_hz.map_or(0.0, |offset_hz| (offset_hz - tuned_hz) / self.rate_hz);
@@ -75,15 +84,19 @@ impl Carrier {
 
         let axis = Complex64::cis(-line.arg());
         let across = blocks.iter().map(|value| (value * axis).im.powi(2)).sum::<f64>() / (BLOCKS - 2) as f64;
-        let power = blocks.iter().map(Complex64::norm_sqr).sum::<f64>() / BLOCKS as f64 - block_noise;
-        if believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power {
-            let half_window = (WINDOW_SNR * f64::from(noise_power) / power / 1.5)
-                .max(SHORTEST_HALF_WINDOW_S * self.rate_hz);
-            if half_window < inside.len() as f64 / 4.0 {
-                follow_phase(samples, inside, half_window as usize, noise_power);
-            }
+        let shortest = SHORTEST_HALF_WINDOW_S * self.rate_hz;
+        let half_window =
+            (WINDOW_SNR * f64::from(noise_power) / power.max(f64::MIN_POSITIVE) / 1.5).max(shortest);
+        let wanders = believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power;
+        let is_followed = wanders && half_window < inside.len() as f64 / 4.0;
+        if is_followed {
+            follow_phase(samples, inside, half_window as usize, noise_power);
         }
-        offset_hz
+        // Both tones have one oscillator, so the stronger burst tells what the weaker one cannot show.
+        let is_unresolved =
+            std::mem::replace(&mut self.was_spread, is_spread) && half_window > 1.5 * shortest;
+        let recovery = if is_followed { Recovery::Followed } else { Recovery::Coherent };
+        (offset_hz, if is_unresolved { Recovery::Unresolved } else { recovery })
     }
 }
 

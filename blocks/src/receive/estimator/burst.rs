@@ -1,5 +1,7 @@
 //! What the estimator hands to the RDA computer.
 
+use num_complex::Complex64;
+
 use crate::Reason;
 use crate::signal::Tone;
 use crate::stream::Reference;
@@ -18,26 +20,31 @@ pub struct Burst {
     pub(crate) reference: Reference,
 }
 
-/// Amplitudes are those of a sine wave, relative to full scale.
+/// A burst's amplitude is sampled this many times, about every 1.3 ms.
+pub(crate) const PROFILE_POINTS: usize = 24;
+/// The noise's variance in one point, over that in the burst's amplitude. A point's triangular window gathers
+/// as much noise as a flat one that is 1.5 of the steps between points long.
+pub(crate) const POINT_VARIANCES: f64 = PROFILE_POINTS as f64 / 1.5;
+
+/// What was measured of one burst. Amplitudes are those of a sine wave, relative to full scale.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Measurement {
     pub tone: Tone,
+    /// The fundamental, as its mean over the burst.
     pub amplitude: f64,
     /// The standard deviation of `amplitude` from the steady noise.
     pub noise_sigma: f64,
-    /// The standard deviation of `amplitude` from whatever else lies near the tone.
-    pub excess_sigma: f64,
-    /// How fast the amplitude changes within the burst.
-    pub slope_per_s: f64,
-    /// How fast that changes in turn, and the standard deviation of this.
-    pub bend_per_s2: f64,
-    pub bend_sigma_per_s2: f64,
-    /// How far something that is no noise may have moved `amplitude`.
-    pub doubt: f64,
-    /// The other tone in this burst, which in audio is the only sign of a steady interferer on that tone.
+    /// The fundamental through the burst, less its mean.
+    pub profile: [f32; PROFILE_POINTS],
+    /// The amplitude at the other tone's frequency. A steady line on that tone shows only here.
     pub other_tone: f64,
-    /// All that does not belong in a burst of pulses, near the tone or not.
-    pub stray: f64,
+    /// What `other_tone` is in noise alone, as a root mean square.
+    pub other_tone_noise: f64,
+    /// How far an error in the recovered carrier may have moved `amplitude`.
+    pub carrier_pull: f64,
+    /// The amplitude of what no pulse train has, if it stands out of the noise.
+    pub spurious: f64,
+    pub shape: Shape,
     /// The pulses' height.
     pub height: f64,
     /// Power per hertz of the complex noise.
@@ -48,7 +55,33 @@ pub(crate) struct Measurement {
     pub carrier_offset_hz: Option<f64>,
 }
 
+/// What the pulses tell of the filters that they have passed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Shape {
+    /// The tone is too weak to tell.
+    #[default]
+    Unknown,
+    /// Of IQ: half the difference of the two sidebands, over their mean.
+    SidebandImbalance(f64),
+    /// Of detected audio: the third harmonic over that of square pulses with the same fundamental and duty.
+    ThirdHarmonic(Complex64),
+}
+
 impl Burst {
+    /// This burst, as if the chain had `gain_2100` times its gain at 2100 Hz.
+    pub(crate) fn balanced(mut self, gain_2100: f64) -> Self {
+        match &mut self.measured {
+            Some(own) if own.tone == Tone::Hz2100 => {
+                for part in [&mut own.amplitude, &mut own.noise_sigma, &mut own.height] {
+                    *part *= gain_2100;
+                }
+                own.profile = own.profile.map(|point| point * gain_2100 as f32);
+            }
+            _ => {}
+        }
+        self
+    }
+
     /// The tone whose turn it is; `None` where no frames were found.
     pub fn tone(&self) -> Option<Tone> {
         self.measured.map(|measured| measured.tone)

@@ -90,12 +90,22 @@ impl Levels {
         self.area(tone, span_ms.clone()) / (span_ms.end - span_ms.start)
     }
 
+    /// The variance of a tone's level, from whatever cause.
+    pub fn variance(&self, tone: Tone, span_ms: Range<f64>) -> f64 {
+        let (mean, sums) = (self.mean(tone, span_ms.clone()), self.sums_in(tone, span_ms));
+        sums.windows(2).map(|sums| (sums[1] - sums[0] - mean).powi(2)).sum::<f64>() / sums.len().max(1) as f64
+    }
+
+    fn sums_in(&self, tone: Tone, span_ms: Range<f64>) -> &[f64] {
+        self.sums[tone.index()]
+            .get((span_ms.start / self.step_ms) as u64..(span_ms.end / self.step_ms) as u64)
+    }
+
     /// The standard deviation of a tone's level that is due to noise, and not to the few edges.
     pub fn noise(&self, tone: Tone, span_ms: Range<f64>) -> f64 {
         // The median of the absolute difference of two normal values, in standard deviations.
         const MEDIAN_DIFFERENCE: f64 = 0.954;
-        let sums = self.sums[tone.index()]
-            .get((span_ms.start / self.step_ms) as u64..(span_ms.end / self.step_ms) as u64);
+        let sums = self.sums_in(tone, span_ms);
         let mut steps: Vec<f32> =
             sums.windows(5).map(|sums| (sums[4] - sums[3] - sums[1] + sums[0]).abs() as f32).collect();
         f64::from(median(&mut steps)) / MEDIAN_DIFFERENCE

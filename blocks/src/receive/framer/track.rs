@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::acquire::Frames;
 use super::levels::{INDEPENDENT_MS, Levels};
+use crate::dsp::History;
 use crate::signal::{BURST_FRACTION, FRAME_S, FRAME_TOLERANCE, Tone};
 
 /// An edge is sought this far to each side. Any further, and the neighbour's edge would be seen.
@@ -13,8 +14,8 @@ pub(super) const REACH_MS: f64 = 9.0;
 /// An edge with its ringing is over after this long.
 pub(super) const EDGE_MS: f64 = 0.4;
 /// Left out at each end of a burst, besides what the timing's uncertainty asks.
-const MARGIN_MS: f64 = 0.6;
-/// A burst whose middle is measured this well is cut by its own edges.
+const MARGIN_MS: f64 = 0.4;
+/// A burst whose middle is measured this well also tells how long the bursts are.
 const SHARP_MS: f64 = 0.3;
 /// Keying that is not in step with the pulses moves an edge by up to half a pulse.
 const JITTER_MS: f64 = 0.15;
@@ -28,7 +29,7 @@ const LEAST_SHARE: f64 = 0.35;
 /// After this many slots in a row without a burst, the frames are gone.
 const MOST_EMPTY_SLOTS: u32 = 4;
 
-pub(super) enum Fit {
+pub(super) enum Placement {
     Burst {
         tone: Tone,
         edges_ms: Range<f64>,
@@ -46,9 +47,11 @@ pub(super) struct Track {
     period_ms: f64,
     /// Of `centre_ms`, of both, and of `period_ms`.
     covariance: [f64; 3],
-    /// The share of the period that a burst fills.
-    fill: f64,
+    /// The share of the period that each tone's burst fills.
+    fills: [f64; 2],
     contrasts: [f64; 2],
+    /// The root mean square of the level's ripple in the last bursts, as a share of the level.
+    ripples: History<9>,
     empty_slots: u32,
     /// The first slot is always handed out, so that a new search starts further on than the last.
     first: bool,
@@ -66,15 +69,16 @@ impl Track {
             centre_ms: frames.centre_ms + slots * half_ms,
             period_ms: frames.period_ms,
             covariance: [0.5, -0.15, 0.15].map(|share| share * spread_ms * spread_ms),
-            fill: BURST_FRACTION,
+            fills: [BURST_FRACTION; 2],
             contrasts: frames.contrasts.map(f64::from),
+            ripples: History::default(),
             empty_slots: 0,
             first: true,
         }
     }
 
     fn half_burst_ms(&self) -> f64 {
-        self.fill * self.period_ms / 2.0
+        self.fills[self.tone.index()] * self.period_ms / 2.0
     }
 
     pub fn needs_ms(&self) -> f64 {
@@ -82,11 +86,11 @@ impl Track {
     }
 
     pub fn next_ends_by(&self, time_ms: f64) -> bool {
-        self.centre_ms + self.half_burst_ms() - MARGIN_MS <= time_ms
+        self.centre_ms + self.half_burst_ms() - MARGIN_MS - JITTER_MS <= time_ms
     }
 
     /// Places the next burst, and moves on to the one after.
-    pub fn advance(&mut self, levels: &Levels) -> Fit {
+    pub fn advance(&mut self, levels: &Levels) -> Placement {
         let (tone, half_ms) = (self.tone, self.half_burst_ms());
         let (rise_ms, fall_ms) = (self.centre_ms - half_ms, self.centre_ms + half_ms);
         let core_ms = rise_ms + EDGE_SEARCH_MS..fall_ms - EDGE_SEARCH_MS;
@@ -98,12 +102,14 @@ impl Track {
 
         let first = std::mem::replace(&mut self.first, false);
         if !first && (self.empty_slots >= MOST_EMPTY_SLOTS || self.is_elsewhere(levels, noise)) {
-            return Fit::Lost;
+            return Placement::Lost;
         }
         let present = contrast > 2.0 * noise * (2.0 * INDEPENDENT_MS / (core_ms.end - core_ms.start)).sqrt();
         self.empty_slots = if present { 0 } else { self.empty_slots + 1 };
-        let mut own_edges_ms = None;
         if present && contrast > least_contrast {
+            // The level of a sounding tone has about twice the variance from noise that it has in silence.
+            let ripple = levels.variance(tone, core_ms) - 5.0 * levels.variance(tone, before_ms);
+            self.ripples.push((ripple.max(0.0).sqrt() / contrast) as f32);
             // The area of the level around an edge tells where the edge is, to a fraction of a step.
             let on_ms = |edge_ms: f64| {
                 let around_ms = edge_ms - EDGE_SEARCH_MS..edge_ms + EDGE_SEARCH_MS;
@@ -114,23 +120,27 @@ impl Track {
             let whole = early_ms.abs().max(late_ms.abs()) < 0.75 * EDGE_SEARCH_MS + 4.0 * sigma_ms;
             if whole {
                 let steady = self.update((late_ms - early_ms) / 2.0, sigma_ms.hypot(JITTER_MS));
-                if sigma_ms < SHARP_MS {
-                    own_edges_ms = Some((rise_ms - early_ms..fall_ms + late_ms, sigma_ms));
-                    if steady {
-                        let fill = self.fill + 0.2 * (early_ms + late_ms) / self.period_ms;
-                        self.fill = fill.clamp(0.85 * BURST_FRACTION, 0.49);
-                    }
+                if steady && sigma_ms < SHARP_MS {
+                    let fill = &mut self.fills[tone.index()];
+                    *fill = (*fill + 0.2 * (early_ms + late_ms) / self.period_ms)
+                        .clamp(0.85 * BURST_FRACTION, 0.49);
                 }
             }
         }
         self.contrasts[tone.index()] += 0.5 * (contrast.max(0.0) - self.contrasts[tone.index()]);
 
-        let flywheel = (self.centre_ms - half_ms..self.centre_ms + half_ms, self.covariance[0].sqrt());
-        let (edges_ms, sigma_ms) = own_edges_ms.unwrap_or(flywheel);
-        let fit =
-            Fit::Burst { tone, edges_ms, margin_ms: MARGIN_MS + sigma_ms.min(2.0), frame_ms: self.period_ms };
+        // Both tones are cut to the shorter burst, so that hum leaks into both alike.
+        let cut_ms = self.fills[0].min(self.fills[1]) * self.period_ms / 2.0;
+        // An edge is found by the area around it, so ripple moves it by the same share of that reach.
+        let rippled_ms = EDGE_SEARCH_MS * f64::from(self.ripples.median());
+        let placement = Placement::Burst {
+            tone,
+            edges_ms: self.centre_ms - half_ms..self.centre_ms + half_ms,
+            margin_ms: half_ms - cut_ms + MARGIN_MS + self.covariance[0].sqrt().hypot(rippled_ms).min(2.0),
+            frame_ms: self.period_ms,
+        };
         self.predict();
-        fit
+        placement
     }
 
     /// Whether a burst of the expected tone lies clearly better somewhere else.

@@ -1,124 +1,235 @@
-//! Picks out the bursts of one frame, and decides the state of its row.
+//! One frame: a burst of 1300 Hz, the two of 2100 Hz that give that tone's amplitude at the same
+//! instant by linear interpolation, and what errors in them do to RDA.
 
-use super::continuity::Series;
-use super::trio::Trio;
-use crate::receive::estimator::{Burst, Measurement};
-use crate::signal::Tone;
-use crate::{Reading, Reason, State};
+use std::array;
+
+use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot};
+use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
+use crate::signal::{TONE_TOLERANCE, Tone};
+use crate::{Reading, Reason};
 
 /// The sum of the two amplitudes, in standard deviations of one, from which a beacon is heard; and from
 /// which it is read. The second is about 33.5 dB-Hz, where a reading scatters by some 11 points.
 const HEARD_SIGMAS: f64 = 6.0;
 const READ_SIGMAS: f64 = 11.0;
-/// The last burst that can show a change to be innocent.
-const NEEDED_TO_EXCUSE: isize = 3;
-/// Rounding stays this far below the signal's own power.
-const ROUNDING_SHARE: f64 = 1e-6;
+/// The slopes inside two bursts are believed from this many standard deviations.
+const SLOPE_SIGMAS: f64 = 3.5;
+/// The filters' ringing and the arithmetic's rounding stay this far below the strongest burst nearby.
+const ROUNDING_SHARE: f64 = 3e-5;
+/// A frame may be no beacon's at all if what does not belong in it exceeds this share of the stronger tone.
+const MOST_SPURIOUS_SHARE: f64 = 0.15;
 
-/// A burst of 1300 Hz among its neighbours.
-pub(super) struct Frame<'a> {
-    bursts: &'a [Burst],
-    middle: usize,
-    ended: bool,
+/// How one tone's amplitude has run up to its latest burst in a frame, as far as there were sound bursts.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Trend {
+    pub change: Option<f64>,
+    pub second_difference: Option<f64>,
+    /// The change less what the slopes inside the two bursts foretell, if they stand out of the noise.
+    pub beyond_slopes: Option<f64>,
 }
 
-impl<'a> Frame<'a> {
-    pub fn around(bursts: &'a [Burst], middle: usize, ended: bool) -> Self {
-        Self { bursts, middle, ended }
-    }
-
-    fn burst(&self, place: isize) -> Option<&'a Burst> {
-        self.bursts.get(self.middle.checked_add_signed(place)?)
-    }
-
-    /// The burst `place` half frames from the middle, if the frames run on in step up to it.
-    fn in_step(&self, place: isize) -> Option<&'a Measurement> {
-        let burst = self.burst(place)?;
-        let measured = burst.measured.as_ref()?;
-        let late_frames = (burst.centre_s - self.burst(0)?.centre_s) * measured.frame_hz - place as f64 / 2.0;
-        let tone = if place % 2 == 0 { Tone::Hz1300 } else { Tone::Hz2100 };
-        (measured.tone == tone && late_frames.abs() < 0.06).then_some(measured)
-    }
-
-    /// The same, if that burst may vouch for another.
-    fn witness(&self, place: isize) -> Option<&'a Measurement> {
-        self.in_step(place).filter(|_| self.burst(place).is_some_and(|burst| burst.spoiled.is_none()))
-    }
-
-    fn has_come(&self, place: isize) -> bool {
-        self.ended || self.burst(place).is_some()
-    }
-
-    /// The row, without its time and frequency; `None` if it needs bursts that are still to come.
-    pub fn reading(&self) -> Option<Reading> {
-        let is_last = self.burst(1).is_none_or(|next| next.measured.is_none() && self.burst(2).is_none());
-        if !self.has_come(if is_last { 2 } else { 1 }) {
-            return None;
-        }
-        let spoiling = (-1..=1).filter_map(|place| self.burst(place)?.spoiled);
-        let reason = spoiling.max_by_key(|reason| reason.state().precedence());
-        let spoiled = reason.map(Reason::state);
-        let flagged = |state| Some(Reading { state, reason, ..Reading::default() });
-        if spoiled == Some(State::Gap) {
-            return flagged(State::Gap);
-        }
-        // The last frame of an input has no burst after it, and goes by the two before.
-        let (places, weights) = if is_last { ([-3, -1], [-0.5, 1.5]) } else { ([-1, 1], [0.5, 0.5]) };
-        let first = if is_last { self.witness(places[0]) } else { self.in_step(places[0]) };
-        let (Some(first), Some(middle), Some(second)) = (first, self.in_step(0), self.in_step(places[1]))
-        else {
-            let is_heard = |burst: &Measurement| burst.amplitude > HEARD_SIGMAS * burst.noise_sigma;
-            let broken =
-                [-1, 1].iter().all(|place| self.burst(*place).is_some_and(|burst| burst.measured.is_some()));
-            let heard = broken && self.in_step(0).is_some_and(is_heard);
-            return flagged(spoiled.unwrap_or(if heard { State::Interference } else { State::NoSignal }));
+impl Trend {
+    /// Changes are logarithmic where the bursts are strong enough, and scaled to the tone's `amplitude`.
+    fn of(bursts: [Option<&Measurement>; 3], amplitude: f64) -> Self {
+        let is_geometric = bursts.into_iter().flatten().all(Frame::hears);
+        let level = |burst: &Measurement| {
+            if is_geometric { amplitude * burst.amplitude.ln() } else { burst.amplitude }
         };
-        let bulge = Series { before: None, first, second, after: None }.bulge().filter(|_| !is_last);
-        let trio = Trio { sides: [first, second], weights, bulge, middle };
+        let [earlier, change] = [0, 1].map(|from| Some(level(bursts[from + 1]?) - level(bursts[from]?)));
+        let beyond_slopes = bursts[1].zip(bursts[2]).filter(|_| is_geometric).and_then(|(first, second)| {
+            // The trapezoid rule. A slope's height has three times the variance of the amplitude.
+            let slopes =
+                [first, second].map(|burst| dot(&SLOPE, &burst.profile.map(f64::from)) / burst.amplitude);
+            let [a, b] = [first, second].map(|burst| 3f64.sqrt() * burst.noise_sigma / burst.amplitude);
+            let sum = slopes[0] + slopes[1];
+            (sum.abs() > SLOPE_SIGMAS * a.hypot(b)).then_some(change? - FRAME_BURSTS * sum * amplitude)
+        });
+        Self {
+            change,
+            second_difference: change.zip(earlier).map(|(change, earlier)| change - earlier),
+            beyond_slopes,
+        }
+    }
+}
 
-        let (amplitude_1300, amplitude_2100) = (middle.amplitude, trio.side_amplitude());
-        let power =
-            (-1..=1).filter_map(|place| self.burst(place)).fold(0.0, |power, burst| burst.power.max(power));
-        let noise_sigma = middle.noise_sigma.midpoint(second.noise_sigma).max(ROUNDING_SHARE * power.sqrt());
-        let sigmas = (amplitude_1300 + amplitude_2100) / noise_sigma;
+/// Pairs are ordered as [`Tone::BOTH`] is: 2100 Hz, then 1300 Hz.
+#[derive(Debug)]
+pub(super) struct Frame {
+    pub sides: [Measurement; 2],
+    pub middle: Measurement,
+    /// The sides both lie before the middle, as in the last frame of an input.
+    pub is_extrapolated: bool,
+    pub trends: [Trend; 2],
+    pub ripple: Ripple,
+    /// At the middle's instant.
+    pub amplitudes: [f64; 2],
+    /// The points by which RDA moves for a unit of error in each amplitude: its partial derivatives.
+    pub sensitivities: [f64; 2],
+}
+
+impl Frame {
+    /// `latest` are each tone's three latest bursts, oldest first, where they are sound.
+    pub fn new(
+        sides: [Measurement; 2],
+        middle: Measurement,
+        is_extrapolated: bool,
+        latest: [[Option<&Measurement>; 3]; 2],
+    ) -> Self {
+        let (trends, ripple) = Default::default();
+        let mut frame = Self {
+            sides,
+            middle,
+            is_extrapolated,
+            trends,
+            ripple,
+            amplitudes: [0.0; 2],
+            sensitivities: [0.0; 2],
+        };
+        let (at_2100, at_1300) = (frame.side_amplitude(), middle.amplitude);
+        frame.amplitudes = [at_2100, at_1300];
+        frame.sensitivities = [-at_1300, at_2100].map(|other| 200.0 * other / (at_1300 + at_2100).powi(2));
+        frame.trends = [Trend::of(latest[0], at_2100), Trend::of(latest[1], at_1300)];
+        frame.ripple = frame.ripple();
+        frame
+    }
+
+    /// Whether a burst shows by itself that a beacon is there.
+    pub fn hears(burst: &Measurement) -> bool {
+        burst.amplitude > HEARD_SIGMAS * burst.noise_sigma
+    }
+
+    fn weights(&self) -> [f64; 2] {
+        if self.is_extrapolated { [-0.5, 1.5] } else { [0.5, 0.5] }
+    }
+
+    /// Levels fade in decibels, and are interpolated so unless they are too faint to have a logarithm.
+    fn is_geometric(&self) -> bool {
+        self.sides.iter().all(Self::hears)
+    }
+
+    fn side_amplitude(&self) -> f64 {
+        let pairs = self.sides.iter().zip(self.weights());
+        if !self.is_geometric() {
+            return pairs.map(|(side, weight)| weight * side.amplitude).sum::<f64>().max(0.0);
+        }
+        // Noise lowers the mean of aʷ by the share w·(1 - w)·σ²/2a², which is put back.
+        let power = |(side, weight): (&Measurement, f64)| {
+            side.amplitude.powf(weight)
+                * (1.0 + weight * (1.0 - weight) * (side.noise_sigma / side.amplitude).powi(2) / 2.0)
+        };
+        pairs.map(power).product()
+    }
+
+    /// A burst of each tone.
+    pub fn bursts(&self) -> [&Measurement; 2] {
+        [&self.sides[1], &self.middle]
+    }
+
+    pub fn stronger_amplitude(&self) -> f64 {
+        self.amplitudes[0].max(self.amplitudes[1])
+    }
+
+    /// The points by which RDA moves for a relative error of 1 in either amplitude: 50·(1 - r²).
+    pub fn points_per_ratio(&self) -> f64 {
+        self.sensitivities[1] * self.amplitudes[1]
+    }
+
+    /// What independent errors of these sizes in the two amplitudes do to RDA.
+    pub fn points(&self, errors: [f64; 2]) -> f64 {
+        (self.sensitivities[0] * errors[0]).hypot(self.sensitivities[1] * errors[1])
+    }
+
+    /// The standard deviations of `amplitudes` from noise.
+    pub fn noise_sigmas(&self) -> [f64; 2] {
+        let [first, second] = self.weights();
+        [
+            (first * self.sides[0].noise_sigma).hypot(second * self.sides[1].noise_sigma),
+            self.middle.noise_sigma,
+        ]
+    }
+
+    /// The largest root mean square of a burst's ripple beyond its noise, as a share of its amplitude.
+    pub fn ripple_depth(&self) -> f64 {
+        let depth = |burst: &Measurement| {
+            let profile = burst.profile.map(f64::from);
+            let noise = POINT_VARIANCES * burst.noise_sigma.powi(2);
+            (dot(&profile, &profile) / PROFILE_POINTS as f64 - 1.5 * noise).max(0.0).sqrt() / burst.amplitude
+        };
+        self.sides
+            .iter()
+            .chain([&self.middle])
+            .filter(|burst| Self::hears(burst))
+            .map(depth)
+            .fold(0.0, f64::max)
+    }
+
+    /// The ripple of the three bursts, each scaled to its tone's amplitude at the middle.
+    fn ripple(&self) -> Ripple {
+        let [first, second] = self.sides.each_ref().map(|side| {
+            let scale = if self.is_geometric() { self.amplitudes[0] / side.amplitude } else { 1.0 };
+            side.profile.map(|point| scale * f64::from(point))
+        });
+        let [early, late] = self.weights();
+        let (middle, [of_2100, of_1300]) = (self.middle.profile.map(f64::from), self.sensitivities);
+        Ripple {
+            rda: array::from_fn(|point| {
+                of_2100 * (early * first[point] + late * second[point]) + of_1300 * middle[point]
+            }),
+            side_difference: array::from_fn(|point| of_2100 * (second[point] - first[point]) / 2.0),
+        }
+    }
+
+    /// Why this frame cannot be read, whatever the frames around it are. `power` is that of its samples.
+    pub fn fault(&self, power: f64) -> Option<Reason> {
+        let noise_sigma = self.middle.noise_sigma.midpoint(self.sides[1].noise_sigma);
+        let sigmas =
+            (self.amplitudes[0] + self.amplitudes[1]) / noise_sigma.max(ROUNDING_SHARE * power.sqrt());
+        let matters = |amplitude: f64| amplitude > MOST_SPURIOUS_SHARE * self.stronger_amplitude();
+        let is_off = |burst: &Measurement| {
+            burst.tone_hz.is_some_and(|hz| (hz / burst.tone.hz() - 1.0).abs() > TONE_TOLERANCE)
+                && matters(burst.amplitude)
+        };
+        let mut bursts = self.sides.iter().chain([&self.middle]);
         if sigmas.is_nan() || sigmas < HEARD_SIGMAS {
-            return flagged(spoiled.unwrap_or(State::NoSignal));
+            Some(Reason::NoFrames)
+        } else if sigmas < READ_SIGMAS {
+            Some(Reason::Noise)
+        } else if bursts.clone().any(is_off) {
+            Some(Reason::WrongTone)
+        } else {
+            bursts.any(|burst| matters(burst.spurious)).then_some(Reason::NotPulses)
         }
-        let state = match spoiled {
-            Some(state) => state,
-            None if sigmas < READ_SIGMAS => State::Weak,
-            None if trio.is_disturbed() => State::Interference,
-            None if self.is_continuous(&trio, is_last) => State::Ok,
-            None if self.has_come(NEEDED_TO_EXCUSE) => State::Interference,
-            None => return None,
-        };
-        Some(Reading { reason, ..trio.reading(state) })
     }
 
-    fn is_continuous(&self, trio: &Trio<'_>, is_last: bool) -> bool {
-        let [first, second] = trio.sides;
-        let doubt_2100 = match is_last {
-            true => Series { before: self.witness(-5), first, second, after: None }.onward_doubt(),
-            false => {
-                Series { before: self.witness(-3), first, second, after: self.witness(3) }.midway_doubt()
-            }
+    /// A row with the levels and the frequencies, but no state, time or RDA.
+    pub fn levels(&self) -> Reading {
+        let ([first, second], middle) = (&self.sides, &self.middle);
+        let height_2100 = self.amplitudes[0] * (first.height + second.height)
+            / (first.amplitude + second.amplitude).max(f64::MIN_POSITIVE);
+        // An absent tone is given the level of the noise that it would have to exceed.
+        let level_dbfs =
+            |height: f64, burst: &Measurement| 20.0 * height.max(burst.noise_sigma).max(1e-12).log10();
+        let carrier_power = middle.height.midpoint(height_2100).powi(2);
+        let noise_density = middle.noise_density.midpoint(second.noise_density);
+
+        let bursts = [(first, 0.5), (middle, 1.0), (second, 0.5)];
+        let weighted_mean = |value: &dyn Fn(&Measurement) -> Option<f64>| {
+            let pairs = bursts
+                .iter()
+                .filter_map(|(burst, share)| Some((value(burst)?, share * burst.amplitude.powi(2))));
+            let (sum, total) = pairs
+                .fold((0.0, 0.0), |(sum, total), (value, weight)| (sum + value * weight, total + weight));
+            (total > 0.0).then(|| sum / total)
         };
-        let middle = trio.middle;
-        let from_past = self.witness(-2).map(|first| Series {
-            before: self.witness(-4),
-            first,
-            second: middle,
-            after: self.witness(2),
-        });
-        let to_future = self.witness(2).map(|second| Series {
-            before: self.witness(-2),
-            first: middle,
-            second,
-            after: None,
-        });
-        let steps = from_past.into_iter().chain(to_future.filter(|_| !is_last)).map(|series| series.step());
-        // A 1300 Hz burst that nothing vouches for may be a dropout, which would read as full scale.
-        let step_1300 = steps.reduce(f64::min).unwrap_or(f64::INFINITY);
-        trio.bears(step_1300, doubt_2100, step_1300.max(doubt_2100))
+        Reading {
+            level_1300_dbfs: Some(level_dbfs(middle.height, middle)),
+            level_2100_dbfs: Some(level_dbfs(height_2100, second)),
+            cn0_dbhz: Some(10.0 * (carrier_power / noise_density).min(1e18).log10()),
+            carrier_offset_hz: weighted_mean(&|burst| burst.carrier_offset_hz),
+            tone_1300_hz: middle.tone_hz,
+            tone_2100_hz: weighted_mean(&|burst| burst.tone_hz.filter(|_| burst.tone == Tone::Hz2100)),
+            frame_hz: Some(second.frame_hz),
+            ..Reading::default()
+        }
     }
 }

@@ -32,6 +32,13 @@ const SCORE_OVER_FLOOR: f32 = 10.8;
 const SIDEBAND_SCORE: f32 = 9.0;
 /// Real GSM traffic gives dozens of candidates in every spectrum, with sidebands up to 12 times its floor.
 const CLEAR_PROMINENCE: f32 = 20.0;
+/// Hum that swings a carrier by ±300 Hz spreads its lines up to this far from the strongest. That is looked
+/// for in sidebands this far above the floor, and taken into account unless one line has this share of the power.
+const SPREAD_HZ: f64 = 680.0;
+const SPREAD_OVER_FLOOR: f32 = 10.0;
+const DOMINANT_SHARE: f64 = 0.65;
+/// The main lobe of the window reaches this many bins to each side of a line.
+const MAIN_LOBE_BINS: f64 = 2.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
@@ -118,9 +125,32 @@ impl Comb<'_> {
         bin as f64 + peak_offset(level(bin - 1), level(bin), level(bin + 1))
     }
 
+    /// The middle between two sidebands. If frequency modulation has spread each over many lines, of which
+    /// these are one, it is the centroid of what the two have in common.
+    fn middle(&self, lines: [i64; 2], floor: f32) -> f64 {
+        let shared = |shift: i64| self.at(lines[0] + shift).min(self.at(lines[1] + shift));
+        let between = (self.exact(lines[0]) + self.exact(lines[1])) / 2.0;
+        if shared(0) < SPREAD_OVER_FLOOR * floor {
+            return between;
+        }
+        let reach = (SPREAD_HZ / self.bin_hz) as i64;
+        let powers =
+            (-reach..=reach).map(|shift| (shift as f64, f64::from((shared(shift) - 2.0 * floor).max(0.0))));
+        let (mut total, mut moment, mut near) = (0.0, 0.0, 0.0);
+        for (shift, power) in powers {
+            (total, moment) = (total + power, moment + shift * power);
+            near += if shift.abs() < MAIN_LOBE_BINS { power } else { 0.0 };
+        }
+        if near > DOMINANT_SHARE * total {
+            between
+        } else {
+            (lines[0] + lines[1]) as f64 / 2.0 + moment / total
+        }
+    }
+
     fn candidate(&self, bin: i64, floor: f32, needed: f32) -> Option<Candidate> {
         let carrier = self.at(bin);
-        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < 2.5 * self.bin_hz;
+        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < MAIN_LOBE_BINS * self.bin_hz;
         if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !is_spike(bin) {
             return None;
         }
@@ -144,7 +174,7 @@ impl Comb<'_> {
             }
             let middle = match lines.into_iter().any(is_spike) {
                 true => self.exact(bin),
-                false => (self.exact(lines[0]) + self.exact(lines[1])) / 2.0,
+                false => self.middle(lines, floor),
             };
             Some(Candidate { offset_hz: self.hz(middle), sideband_power, prominence: sideband_power / floor })
         });

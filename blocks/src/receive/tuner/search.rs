@@ -16,7 +16,7 @@ use crate::receive::band_plan::nearest_channel;
 use crate::signal::FRAME_S;
 
 /// How far from a given frequency a beacon is sought.
-pub(super) const SEARCH_RANGE_HZ: f64 = 150e3;
+pub const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How far back the samples are kept while the search has no pauses: more than the longest frame.
 const KEPT_S: f64 = 0.1;
 const MOST_KEPT_BYTES: usize = 24 << 20;

@@ -17,6 +17,7 @@ const SIGMF_PARTS: [&str; 2] = ["sigmf-meta", "sigmf-data"];
 pub struct Wanted<'a> {
     /// From `--freq` or `--channel`, which go before the site's frequency.
     pub asked_hz: Option<f64>,
+    pub tone_balance_db: Option<f64>,
     pub site: &'a Site,
     pub track: &'a Track,
     pub settings: &'a Settings,
@@ -40,6 +41,11 @@ pub fn load(path: &Path, file: &FileArgs, wanted: &Wanted) -> Result<Rows> {
     if !is_rows {
         return decode(path, file, wanted);
     }
+    ensure!(
+        wanted.tone_balance_db.is_none(),
+        "{}: --tone-balance corrects samples, not saved rows; give it to `prmg rx`",
+        path.display()
+    );
     let mut filter = RowFilter::default();
     filter.beacon = Some(wanted.settings.beacon);
     filter.frequency_hz = wanted.asked_hz.or(wanted.site_hz());
@@ -66,6 +72,7 @@ fn decode(path: &Path, file: &FileArgs, wanted: &Wanted) -> Result<Rows> {
     }
 
     let mut settings = receive::Settings::default();
+    settings.tone_balance_db = wanted.tone_balance_db;
     if stream.format != SampleFormat::Audio {
         settings.frequency_hz = wanted.asked_hz.or(wanted.site_hz().filter(|_| stream.center_hz.is_some()));
     }

@@ -151,6 +151,7 @@ impl Feed {
 fn receive(plan: &InputPlan, input: Input) -> Result<Running<Event>> {
     let mut settings = Settings::default();
     settings.frequency_hz = plan.frequency_hz;
+    settings.tone_balance_db = plan.tone_balance_db;
     settings.scope = true;
     let waiting = Arc::new(OnceLock::<Receiver<Event>>::new());
     let source = if input.is_file {

@@ -102,6 +102,7 @@ impl InputArgs {
         Ok(InputPlan {
             beacon: beacon.beacon,
             frequency_hz: beacon.frequency_hz()?,
+            tone_balance_db: beacon.tone_balance_db,
             repeat: self.repeat,
             path: self.paths.get(index).cloned(),
             file: self.file.clone(),
@@ -116,6 +117,7 @@ pub struct InputPlan {
     /// `None` if the user has not said.
     pub beacon: Option<Beacon>,
     pub frequency_hz: Option<f64>,
+    pub tone_balance_db: Option<f64>,
     pub repeat: bool,
     path: Option<PathBuf>,
     file: FileArgs,

@@ -1,0 +1,97 @@
+//! What a user should know about rows that are valid, said once in a run.
+
+use std::fmt;
+
+use super::chain::ChainFault;
+use crate::Reading;
+use crate::dsp::History;
+use crate::signal::Tone;
+
+/// A tone further off than this is worth a warning: 2 %, and a margin for the measurement.
+const USUAL_TONE_SHARE: f64 = 0.0205;
+/// A finding is told when this many rows have had it.
+const ROWS: usize = 9;
+
+#[derive(Default)]
+pub(super) struct Warnings {
+    warn: Option<Box<dyn FnMut(String) + Send>>,
+    tones_hz: [History<ROWS>; 2],
+    has_told_tones: bool,
+    /// A warning names the carrier, since a scan has many.
+    frequency_hz: Option<f64>,
+    /// The fault of the latest rows, and how many in a row have had it.
+    run: (Option<ChainFault>, usize),
+    told: Vec<ChainFault>,
+}
+
+impl fmt::Debug for Warnings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Warnings").finish_non_exhaustive()
+    }
+}
+
+impl Warnings {
+    pub fn to(warn: impl FnMut(String) + Send + 'static) -> Self {
+        Self { warn: Some(Box::new(warn)), ..Self::default() }
+    }
+
+    /// Takes a valid row.
+    pub fn watch(&mut self, reading: &Reading, fault: Option<ChainFault>) {
+        for (history, tone_hz) in self.tones_hz.iter_mut().zip([reading.tone_2100_hz, reading.tone_1300_hz]) {
+            tone_hz.into_iter().for_each(|hz| history.push(hz as f32));
+        }
+        self.frequency_hz = reading.frequency_hz.or(self.frequency_hz);
+        self.run = (fault, if fault == self.run.0 { self.run.1 + 1 } else { 1 });
+        self.tell(ROWS);
+    }
+
+    /// An input that is too short to be sure of still gets its warnings.
+    pub fn finish(&mut self) {
+        if self.tones_hz.iter().all(|history| history.len() < ROWS) {
+            self.tell(1);
+        }
+    }
+
+    fn tell(&mut self, least_rows: usize) {
+        let Some(warn) = &mut self.warn else { return };
+        let carrier = |hz: f64| format!("{:.3} MHz: ", hz / 1e6);
+        let mut warn = |text: &str| warn(self.frequency_hz.map(carrier).unwrap_or_default() + text);
+        if let (Some(fault), true) = (self.run.0, self.run.1 >= least_rows)
+            && !self.told.contains(&fault)
+        {
+            self.told.push(fault);
+            warn(advice(fault));
+        }
+        let measured = [Tone::Hz1300, Tone::Hz2100].into_iter().filter_map(|tone| {
+            let history = &self.tones_hz[tone.index()];
+            (history.len() >= least_rows).then(|| (tone.hz(), f64::from(history.median())))
+        });
+        if !self.has_told_tones
+            && measured.clone().any(|(nominal, hz)| (hz / nominal - 1.0).abs() > USUAL_TONE_SHARE)
+        {
+            self.has_told_tones = true;
+            let tones: Vec<_> = measured
+                .map(|(nominal, hz)| format!("{hz:.0} Hz ({:+.1} %)", 100.0 * (hz / nominal - 1.0)))
+                .collect();
+            warn(&format!(
+                "the tones are {}, more than 2 % off. They are read, but an aircraft's filters may treat them \
+                 unequally: check the sample rate, then the beacon's tone generator",
+                tones.join(" and ")
+            ));
+        }
+    }
+}
+
+fn advice(fault: ChainFault) -> &'static str {
+    match fault {
+        ChainFault::AudioFilter => {
+            "the audio has passed a filter, as in a receiver's AM mode or at a low sample rate, which can move RDA \
+             by several points. The uncertainty allows for that. Record IQ instead, or calibrate the chain and \
+             give its --tone-balance"
+        }
+        ChainFault::AutomaticGain => {
+            "the gain moves with the bursts, as with an automatic gain control (AGC), which shrinks RDA. The \
+             uncertainty allows for that. Switch the AGC off, and record IQ"
+        }
+    }
+}

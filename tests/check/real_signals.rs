@@ -1,0 +1,52 @@
+//! A whole flight check from IQ, with all that a real beacon, aircraft and airfield add to it.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use prmg_truth::{Signal, encode};
+
+use super::flight::*;
+use super::scene::Scene;
+use crate::support::{assert_near, number};
+
+const WAVELENGTH_M: f64 = 299.792_458 / 912.8;
+const LOCALIZER: Place = [LOCALIZER_M, 0.0, 0.0];
+const HANGAR: Place = [1500.0, 320.0, 8.0];
+const ECHO_SHARE: f64 = 0.06;
+
+fn distance_m(from: Place, to: Place) -> f64 {
+    (from[0] - to[0]).hypot(from[1] - to[1]).hypot(from[2] - to[2])
+}
+
+#[test]
+fn a_sound_localizer_passes_through_a_propeller_hum_keying_phase_and_a_hangar() {
+    let flight = Flight::arc(16.0, -16.0).then(Flight::usual_approach());
+    let scene = Scene::localizer(flight.clone(), shaped(2.1, 2.1, 3.0));
+    let (folder, duration_s) = (scene.folder(), flight.duration_s());
+
+    let towards_hangar = (scene.beam)(HANGAR) / 100.0;
+    let rda_percent: prmg_truth::Curve = Arc::new(move |time_s| (scene.beam)(scene.flight.at(time_s)));
+    let direct = rda_percent.clone();
+    let signal =
+        Signal { rda_percent, keying_phase_rad: 0.3, ..Signal::new(32e3, 0.0).at(1500.0).in_noise(70.0) }
+            .faded(move |time_s| {
+                let (place, rda) = (flight.at(time_s), direct(time_s) / 100.0);
+                let detour_m = distance_m(HANGAR, place) - distance_m(LOCALIZER, place);
+                let echo = Complex64::from_polar(ECHO_SHARE, -TAU * detour_m / WAVELENGTH_M);
+                [-1.0, 1.0].map(|sign| 1.0 + echo * (1.0 + sign * towards_hangar) / (1.0 + sign * rda))
+            })
+            .swinging(0.06, 72.0, 0.0)
+            .swinging(0.03, 100.0, 1.0);
+    folder.write("flight.cs16", encode(&signal.iq(duration_s), "cs16"));
+
+    let outcome =
+        folder.check_input("flight.cs16", "--rate 32k --center 912.8M --start 2026-05-04T09:30:00Z");
+    let outcome = outcome.is("pass");
+    assert_eq!(outcome.kinds(), ["crossing", "approach"]);
+    for run in outcome.json["runs"].as_array().unwrap() {
+        assert!(number(run, "missing_percent") < 2.0, "{run}");
+    }
+    assert_near(outcome.value("course_offset_m"), 3.0, 0.5);
+    assert_near(outcome.value("sector_width_deg"), 4.2, 0.08);
+}
