@@ -196,3 +196,15 @@ fn signals_with_hum_rotors_echoes_and_filters_read_as_they_were_made() {
         assert!(warning.is_none_or(|words| warnings[0].contains(words)), "{name}: {}", run.stderr);
     }
 }
+
+#[test]
+fn a_tone_balance_moves_rda_as_its_decibels_say() {
+    let folder = tempfile::tempdir().unwrap();
+    let samples = prmg_truth::encode(&Signal::new(48e3, 0.0).at(3e3).iq(1.0), "cf32");
+    fs::write(folder.path().join("even_48k.cf32"), samples).unwrap();
+    let read = |balance| prmg(folder.path(), &format!("rx even_48k.cf32 --json --tone-balance {balance}"));
+    // Twice the 2100 Hz tone gives (1 - 2) / (1 + 2).
+    assert_near(read("6.0206").exits(0).mean("rda_percent"), -100.0 / 3.0, 0.01);
+    assert_near(read("-6.0206dB").exits(0).mean("rda_percent"), 100.0 / 3.0, 0.01);
+    read("30").refuses(&["tone balance", "20 dB"]);
+}

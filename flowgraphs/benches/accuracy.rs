@@ -20,7 +20,6 @@ use rig::{Playback, Scatter};
 const PLOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/images/accuracy.svg");
 const LEVELS_DBHZ: [f64; 11] = [35.0, 37.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 80.0, 90.0];
 const RDA_PERCENT: f64 = 33.3;
-const SCATTER_S: f64 = 480.0;
 const CONDITION_LEVELS: usize = 6;
 const DAMAGE_TRIALS: u32 = 400;
 
@@ -43,13 +42,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!(
         "\n| C/N0, dB-Hz | Valid rows | Bias, points | Scatter, points | Over the bound | Stated over real |\n|---|---|---|---|---|---|"
     );
-    let found = LEVELS_DBHZ.map(|cn0_dbhz| (cn0_dbhz, rig::scatter(RDA_PERCENT, cn0_dbhz, SCATTER_S)));
+    let found =
+        LEVELS_DBHZ.map(|cn0_dbhz| (cn0_dbhz, rig::scatter(RDA_PERCENT, cn0_dbhz, scatter_s(cn0_dbhz))));
     for (cn0_dbhz, found) in &found {
         println!(
             "| {cn0_dbhz} | {:.1} % | {:+.3} ± {:.3} | {:.3} | {:.2} | {:.2} |",
             100.0 * found.valid_share,
             found.bias_percent,
-            bias_sigma_percent(found),
+            bias_sigma_percent(*cn0_dbhz, found),
             found.scatter_percent,
             found.scatter_percent / cramer_rao_percent(RDA_PERCENT, *cn0_dbhz),
             found.stated_sigma_percent / found.scatter_percent
@@ -116,8 +116,13 @@ fn print_conditions() {
     }
 }
 
-fn bias_sigma_percent(found: &Scatter) -> f64 {
-    found.scatter_percent / (found.valid_share * SCATTER_S / 0.08).sqrt()
+/// A bias from the frame timing would be largest at 55 dB-Hz, where it takes a longer run to show.
+fn scatter_s(cn0_dbhz: f64) -> f64 {
+    if cn0_dbhz == 55.0 { 2400.0 } else { 480.0 }
+}
+
+fn bias_sigma_percent(cn0_dbhz: f64, found: &Scatter) -> f64 {
+    found.scatter_percent / (found.valid_share * scatter_s(cn0_dbhz) / 0.08).sqrt()
 }
 
 fn plot(found: &[(f64, Scatter)]) -> Result<(), Box<dyn Error>> {
@@ -183,7 +188,7 @@ fn plot(found: &[(f64, Scatter)]) -> Result<(), Box<dyn Error>> {
         }
     }
     for (cn0_dbhz, found) in found {
-        let reach = 2.0 * bias_sigma_percent(found);
+        let reach = 2.0 * bias_sigma_percent(*cn0_dbhz, found);
         chart.draw_series([PathElement::new(
             [-reach, reach].map(|end| (*cn0_dbhz, found.bias_percent + end)),
             ours.stroke_width(2),

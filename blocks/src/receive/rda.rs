@@ -32,6 +32,8 @@ use warnings::Warnings;
 
 /// After this long without a frame, what comes may be another beacon, and the budget starts anew.
 const FORGOTTEN_S: f64 = 2.0;
+/// Noise alone gives the faintest readable frame about this uncertainty, at an RDA of 100 %.
+const MOST_FAINT_SIGMA_PERCENT: f64 = 17.0;
 /// No chain that is worth calibrating treats the tones more unequally.
 const MOST_TONE_BALANCE_DB: f64 = 20.0;
 
@@ -59,6 +61,8 @@ pub struct RdaComputer {
     series: Series,
     /// Rows that are not yet put out, because the first of them waits for later frames.
     waiting: VecDeque<Row>,
+    /// The last row that was put out had a readable frame.
+    follows_frame: bool,
     budget: Budget,
     last_frame_s: f64,
     /// The factor on the 2100 Hz tone, if the user has calibrated the chain.
@@ -108,11 +112,7 @@ impl RdaComputer {
         while let Some(row) = self.waiting.front() {
             let verdict = match row.readable_frame() {
                 None => Verdict::Flag(row.fault.unwrap_or(Reason::NoFrames)),
-                Some(frame) => {
-                    let next = self.waiting.get(1).and_then(Row::readable_frame);
-                    let later_rows = if ended { usize::MAX } else { self.waiting.len() - 1 };
-                    self.budget.judge(frame, next, later_rows, self.tone_balance.is_some())
-                }
+                Some(frame) => self.judge(frame, if ended { usize::MAX } else { self.waiting.len() - 1 }),
             };
             readings.push(match verdict {
                 Verdict::Wait => return,
@@ -129,7 +129,26 @@ impl RdaComputer {
                     reading
                 }
             });
-            self.waiting.pop_front();
+            self.follows_frame = self.waiting.pop_front().is_some_and(|row| row.readable_frame().is_some());
+        }
+    }
+
+    /// Judges the first waiting frame, after which `later_rows` have come.
+    fn judge(&self, frame: &Frame, later_rows: usize) -> Verdict {
+        let next = self.waiting.get(1).and_then(Row::readable_frame);
+        let is_alone = !self.follows_frame && next.is_none();
+        match self.budget.judge(frame, next, later_rows, self.tone_balance.is_some()) {
+            // In noise, another signal now and then passes for one frame of a beacon.
+            Verdict::Read(estimate)
+                if frame.is_faint() && (is_alone || estimate.sigma_percent > MOST_FAINT_SIGMA_PERCENT) =>
+            {
+                if later_rows == 0 {
+                    Verdict::Wait
+                } else {
+                    Verdict::Flag(Reason::Noise)
+                }
+            }
+            verdict => verdict,
         }
     }
 }

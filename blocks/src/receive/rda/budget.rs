@@ -21,7 +21,7 @@ const SWING: Rule = Rule { weight: 0.42, noise_peak: 3.2, steady_peak: 4.0, nois
 const SPUR: Rule = Rule { weight: 0.3, noise_peak: 3.0, steady_peak: 4.0, noise_margin: 0.1 };
 const CURVATURE: Rule = Rule { weight: 0.045, noise_peak: 2.8, steady_peak: 4.0, noise_margin: 0.2 };
 /// Curvature has this much more weight where no one wave explains the ripple, so that none is cancelled well.
-const MISFIT_WEIGHT: f64 = 0.17;
+const MISFIT_WEIGHT: f64 = 0.24;
 /// Ripple has this many times its weight again where it may be slow, and is not cancelled.
 const SLOW_RIPPLE_FACTOR: f64 = 3.0;
 /// The weight of a step that is too small to flag.

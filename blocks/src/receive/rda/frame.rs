@@ -12,6 +12,8 @@ use crate::{Reading, Reason};
 /// which it is read. The second is about 33.5 dB-Hz, where a reading scatters by some 11 points.
 const HEARD_SIGMAS: f64 = 6.0;
 const READ_SIGMAS: f64 = 11.0;
+/// Below this, about 41 dB-Hz, noise can hide that a frame is no beacon's.
+const SURE_SIGMAS: f64 = 26.0;
 /// The slopes inside two bursts are believed from this many standard deviations.
 const SLOPE_SIGMAS: f64 = 3.5;
 /// The filters' ringing and the arithmetic's rounding stay this far below the strongest burst nearby.
@@ -179,11 +181,19 @@ impl Frame {
         }
     }
 
+    fn noise_sigma(&self) -> f64 {
+        self.middle.noise_sigma.midpoint(self.sides[1].noise_sigma)
+    }
+
+    /// Whether the frame is too faint to be believed by itself.
+    pub fn is_faint(&self) -> bool {
+        self.amplitudes[0] + self.amplitudes[1] < SURE_SIGMAS * self.noise_sigma()
+    }
+
     /// Why this frame cannot be read, whatever the frames around it are. `power` is that of its samples.
     pub fn fault(&self, power: f64) -> Option<Reason> {
-        let noise_sigma = self.middle.noise_sigma.midpoint(self.sides[1].noise_sigma);
         let sigmas =
-            (self.amplitudes[0] + self.amplitudes[1]) / noise_sigma.max(ROUNDING_SHARE * power.sqrt());
+            (self.amplitudes[0] + self.amplitudes[1]) / self.noise_sigma().max(ROUNDING_SHARE * power.sqrt());
         let matters = |amplitude: f64| amplitude > MOST_SPURIOUS_SHARE * self.stronger_amplitude();
         let is_off = |burst: &Measurement| {
             burst.tone_hz.is_some_and(|hz| (hz / burst.tone.hz() - 1.0).abs() > TONE_TOLERANCE)

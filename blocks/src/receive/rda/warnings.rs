@@ -1,6 +1,7 @@
 //! What a user should know about rows that are valid, said once in a run.
 
 use std::fmt;
+use std::sync::Mutex;
 
 use super::chain::ChainFault;
 use crate::Reading;
@@ -12,9 +13,12 @@ const USUAL_TONE_SHARE: f64 = 0.0205;
 /// A finding is told when this many rows have had it.
 const ROWS: usize = 9;
 
+type Warn = Box<dyn FnMut(String) + Send>;
+
 #[derive(Default)]
 pub(super) struct Warnings {
-    warn: Option<Box<dyn FnMut(String) + Send>>,
+    /// The mutex is never locked. It keeps the RDA computer `Sync` and safe to unwind, as it was released.
+    warn: Option<Mutex<Warn>>,
     tones_hz: [History<ROWS>; 2],
     has_told_tones: bool,
     /// A warning names the carrier, since a scan has many.
@@ -32,7 +36,7 @@ impl fmt::Debug for Warnings {
 
 impl Warnings {
     pub fn to(warn: impl FnMut(String) + Send + 'static) -> Self {
-        Self { warn: Some(Box::new(warn)), ..Self::default() }
+        Self { warn: Some(Mutex::new(Box::new(warn))), ..Self::default() }
     }
 
     /// Takes a valid row.
@@ -53,7 +57,7 @@ impl Warnings {
     }
 
     fn tell(&mut self, least_rows: usize) {
-        let Some(warn) = &mut self.warn else { return };
+        let Some(Ok(warn)) = self.warn.as_mut().map(Mutex::get_mut) else { return };
         let carrier = |hz: f64| format!("{:.3} MHz: ", hz / 1e6);
         let mut warn = |text: &str| warn(self.frequency_hz.map(carrier).unwrap_or_default() + text);
         if let (Some(fault), true) = (self.run.0, self.run.1 >= least_rows)
