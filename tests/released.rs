@@ -29,7 +29,10 @@ fn its_recordings_are_read_to_the_end() {
     for (name, rda_percent) in [("recording.sigmf-meta", 16.5), ("recording.wav", -20.0)] {
         let run = prmg(&folder(), &format!("rx {name} --json")).exits(0);
         assert_eq!(run.rows().len(), 10, "{name}");
-        assert!(run.ok_rows().len() >= 8 && !run.stderr.contains("warning"), "{name}: {}", run.stderr);
+        // Audio at 8 kHz cannot show that it passed no filter, which is no fault of the file.
+        let mut warnings = run.stderr.lines().filter(|line| line.contains("warning"));
+        let is_sound = warnings.all(|line| name.ends_with("wav") && line.contains("low sample rate"));
+        assert!(run.ok_rows().len() >= 8 && is_sound, "{name}: {}", run.stderr);
         assert_near(run.mean("rda_percent"), rda_percent, 0.1);
     }
     let run = prmg(&folder(), "rx recording.sigmf-meta --json").exits(0);
