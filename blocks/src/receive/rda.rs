@@ -32,8 +32,6 @@ use warnings::Warnings;
 
 /// After this long without a frame, what comes may be another beacon, and the budget starts anew.
 const FORGOTTEN_S: f64 = 2.0;
-/// Noise alone gives the faintest readable frame about this uncertainty, at an RDA of 100 %.
-const MOST_FAINT_SIGMA_PERCENT: f64 = 17.0;
 /// No chain that is worth calibrating treats the tones more unequally.
 const MOST_TONE_BALANCE_DB: f64 = 20.0;
 
@@ -139,9 +137,7 @@ impl RdaComputer {
         let is_alone = !self.follows_frame && next.is_none();
         match self.budget.judge(frame, next, later_rows, self.tone_balance.is_some()) {
             // In noise, another signal now and then passes for one frame of a beacon.
-            Verdict::Read(estimate)
-                if frame.is_faint() && (is_alone || estimate.sigma_percent > MOST_FAINT_SIGMA_PERCENT) =>
-            {
+            Verdict::Read(_) if frame.is_faint() && is_alone => {
                 if later_rows == 0 {
                     Verdict::Wait
                 } else {
