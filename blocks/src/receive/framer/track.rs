@@ -107,7 +107,8 @@ impl Track {
         let present = contrast > 2.0 * noise * (2.0 * INDEPENDENT_MS / (core_ms.end - core_ms.start)).sqrt();
         self.empty_slots = if present { 0 } else { self.empty_slots + 1 };
         if present && contrast > least_contrast {
-            // The level of a sounding tone has about twice the variance from noise that it has in silence.
+            // Noise gives a sounding tone about twice the variance that it has in silence. Five times is taken
+            // off, so that chance does not shorten the bursts of a weak beacon.
             let ripple = levels.variance(tone, core_ms) - 5.0 * levels.variance(tone, before_ms);
             self.ripples.push((ripple.max(0.0).sqrt() / contrast) as f32);
             // The area of the level around an edge tells where the edge is, to a fraction of a step.
