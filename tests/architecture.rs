@@ -19,8 +19,16 @@ const BLOCKS: Layers = &[
     &["signal"],
     &["error"],
 ];
-const FLIGHTCHECK: Layers =
-    &[&["judge"], &["report"], &["measure"], &["flight"], &["input"], &["outcome"], &["statistics"]];
+const FLIGHTCHECK: Layers = &[
+    &["judge"],
+    &["report"],
+    &["diagnose"],
+    &["measure"],
+    &["flight"],
+    &["input"],
+    &["outcome"],
+    &["statistics"],
+];
 const FOLDERS: [&str; 4] = ["blocks", "flowgraphs", "apps/flightcheck", "apps/prmg"];
 
 fn upward_imports(sources: &Crate, layers: Layers) -> Vec<String> {

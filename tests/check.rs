@@ -1,6 +1,7 @@
 //! `prmg check`, on flights whose geometry and RDA come from closed forms and not from the product.
 
 mod clocks;
+mod diagnosis;
 mod faults;
 mod files;
 mod flight;

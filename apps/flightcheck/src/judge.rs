@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 use prmg_blocks::signal::Beacon;
 
+use crate::diagnose::{Evidence, diagnose};
 use crate::flight::alignment::{self, SEARCH_S};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Observer;
@@ -103,7 +104,16 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     let cuts = recorded_cuts(cuts, &outline, span_s(&dated), &mut warnings);
 
     let context = Context { nominal, limits: &settings.limits, clock_sigma_s: offset.sigma_s.unwrap_or(0.0) };
-    let runs = Flight { observer, rows: &dated, interval_s, context }.runs(&cuts);
+    let flight = Flight { observer, rows: &dated, interval_s, context };
+    let runs = flight.runs(&cuts);
+    let diagnosis = diagnose(&Evidence {
+        site,
+        observer: &flight.observer,
+        rows: &dated,
+        carrier_hz: rows.carrier_hz(),
+        runs: cuts.iter().zip(&runs).collect(),
+        clock_sigma_s: offset.sigma_s,
+    });
     let results = worst_findings(&runs);
     warnings.extend(result_warnings(&runs, &results, rows, settings.beacon));
     Ok(Check {
@@ -122,6 +132,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
         assumptions: [track.assumptions(), trajectory.notes(), &settings_used(settings, &nominal, offset)]
             .concat(),
         warnings,
+        diagnosis,
         ground_track: GroundTrack::new(&outline, &cuts, site.runway.length_m, nominal.antenna),
     })
 }

@@ -29,6 +29,7 @@
 //! # Ok::<(), prmg_flightcheck::Error>(())
 //! ```
 
+mod diagnose;
 mod flight;
 mod input;
 mod judge;
@@ -49,6 +50,7 @@ pub use input::track::Track;
 pub use input::track::fix::{Accuracy, Clock, Fix, HeightDatum, TrackFormat};
 pub use input::track::log::TrackOptions;
 pub use judge::{Settings, TimeOffset, judge, require_overlap};
+pub use outcome::diagnosis::{Diagnosis, Figure, Reflector};
 pub use outcome::{Basis, Check, Finding, Quantity, Run, RunKind, Stretch, Verdict};
 pub use prmg_blocks::{Error, Result};
 pub use report::Report;

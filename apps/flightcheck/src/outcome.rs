@@ -2,6 +2,7 @@
 //!
 //! They serialize as `prmg check --json`. The table and the page that show them are in `report`.
 
+pub(crate) mod diagnosis;
 pub(crate) mod plot;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use prmg_blocks::Reason;
 use prmg_blocks::signal::Beacon;
 use serde::Serialize;
 
+use self::diagnosis::Diagnosis;
 use self::plot::{GroundTrack, Plot};
 use crate::statistics::rounded;
 
@@ -236,6 +238,8 @@ pub struct Check {
     pub assumptions: Vec<String>,
     /// What the reader must know before relying on the verdict.
     pub warnings: Vec<String>,
+    /// What is wrong with the beacon, and what to adjust. It has no part in the verdict.
+    pub diagnosis: Diagnosis,
     #[serde(skip)]
     pub(crate) ground_track: GroundTrack,
 }

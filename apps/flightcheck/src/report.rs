@@ -2,6 +2,7 @@
 //!
 //! The template escapes all text. Only the plots go in as they are, and no text of the user's is in them.
 
+mod diagnosis;
 mod svg;
 mod table;
 

@@ -20,6 +20,9 @@ pub(crate) struct Sample {
     pub random_percent: f64,
     pub systematic_percent: f64,
     pub level_dbfs: Option<f64>,
+    pub burst_phase_deg: Option<f64>,
+    /// Of the radio antenna.
+    pub position: Position,
     pub angle_deg: f64,
     /// From the accuracy that the track states.
     pub angle_sigma_deg: f64,
@@ -93,6 +96,8 @@ impl Observer<'_> {
             random_percent: 0.0,
             systematic_percent: 0.0,
             level_dbfs: None,
+            burst_phase_deg: None,
+            position,
             angle_deg,
             angle_sigma_deg: (f64::from(sigma_m) / range_m).to_degrees(),
             rate_deg_per_s: (self.nominal.angle_deg(position.plus(motion.velocity, MOMENT_S)) - angle_deg)
@@ -134,6 +139,7 @@ impl Observer<'_> {
                     random_percent: row.random_percent.into(),
                     systematic_percent: row.systematic_percent.into(),
                     level_dbfs: row.level_dbfs.map(f64::from),
+                    burst_phase_deg: row.burst_phase_deg.map(f64::from),
                     ..place
                 }),
                 (Some(_), None) => add_hole(begins_s, seen_until_s, Lack::Position, None),

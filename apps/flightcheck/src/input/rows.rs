@@ -32,6 +32,8 @@ pub(crate) struct Row {
     /// The part that neighbouring rows share.
     pub systematic_percent: f32,
     pub level_dbfs: Option<f32>,
+    /// How far the 1300 Hz burst's carrier leads the 2100 Hz burst's.
+    pub burst_phase_deg: Option<f32>,
 }
 
 /// Which saved rows to read. The default takes all.
@@ -66,6 +68,7 @@ struct Saved {
     frequency_hz: Option<f64>,
     beacon: Option<Beacon>,
     channel: Option<u8>,
+    burst_phase_deg: Option<f64>,
 }
 
 /// The readings of one beacon through one flight.
@@ -86,6 +89,10 @@ impl Rows {
 
     /// Adds a reading, valid or not.
     pub fn push(&mut self, reading: &Reading) {
+        self.push_with_phase(reading, None);
+    }
+
+    fn push_with_phase(&mut self, reading: &Reading, burst_phase_deg: Option<f64>) {
         let rda_percent = reading.rda_percent.filter(|rda| reading.state == State::Ok && rda.is_finite());
         if let Some(carrier_hz) = rda_percent.and(reading.frequency_hz) {
             let (lowest_hz, highest_hz) = self.carriers_hz.unwrap_or((carrier_hz, carrier_hz));
@@ -106,6 +113,7 @@ impl Rows {
             random_percent: (sigma_percent.powi(2) - systematic_percent.powi(2)).max(0.0).sqrt() as f32,
             systematic_percent: systematic_percent as f32,
             level_dbfs: reading.level_dbfs().filter(|dbfs| dbfs.abs() < 1e3).map(|dbfs| dbfs as f32),
+            burst_phase_deg: burst_phase_deg.filter(|deg| deg.abs() <= 360.0).map(|deg| deg as f32),
         });
     }
 
@@ -127,6 +135,11 @@ impl Rows {
     /// The beacon in whose band the valid rows lie, if they name their carrier.
     pub fn band(&self) -> Option<Beacon> {
         Beacon::of_band(self.carriers_hz?.0)
+    }
+
+    /// The carrier of the valid rows, if they name it.
+    pub(crate) fn carrier_hz(&self) -> Option<f64> {
+        self.carriers_hz.map(|(lowest_hz, highest_hz)| lowest_hz.midpoint(highest_hz))
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -167,7 +180,10 @@ impl Rows {
                 Some((its_hz, wanted_hz)) if (its_hz - wanted_hz).abs() > SEARCH_RANGE_HZ => {
                     elsewhere_hz = Some(its_hz)
                 }
-                _ => saved.reading(filter)?.iter().for_each(|reading| rows.push(reading)),
+                _ => saved
+                    .reading(filter)?
+                    .iter()
+                    .for_each(|reading| rows.push_with_phase(reading, saved.burst_phase_deg)),
             }
             Ok(())
         };
@@ -201,7 +217,7 @@ pub(crate) fn interval_s(rows: &[Row]) -> f64 {
     median(steps_s).unwrap_or(FRAME_S).clamp(0.01, 2.0)
 }
 
-const COLUMNS: [&str; 12] = [
+const COLUMNS: [&str; 13] = [
     "time_s",
     "utc",
     "state",
@@ -214,10 +230,11 @@ const COLUMNS: [&str; 12] = [
     "channel",
     "reason",
     "rda_systematic_percent",
+    "burst_phase_deg",
 ];
 
 impl Saved {
-    fn of(record: &Record, columns: [Option<usize>; 12]) -> Parsed<Self> {
+    fn of(record: &Record, columns: [Option<usize>; 13]) -> Parsed<Self> {
         let [
             time,
             utc,
@@ -231,6 +248,7 @@ impl Saved {
             channel,
             reason,
             systematic,
+            burst_phase,
         ] = columns;
         let word = record.value(state).unwrap_or_default().to_lowercase();
         Ok(Self {
@@ -246,6 +264,7 @@ impl Saved {
             frequency_hz: record.number(frequency)?,
             beacon: record.value(beacon).and_then(|cell| cell.parse().ok()),
             channel: record.number(channel)?.map(|channel| channel as u8),
+            burst_phase_deg: record.number(burst_phase)?,
         })
     }
 

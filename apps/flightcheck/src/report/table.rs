@@ -32,6 +32,7 @@ impl fmt::Display for Check {
                 finding.verdict
             )?;
         }
+        write!(f, "\n{}", self.diagnosis)?;
         let verdict = self.verdict.to_string().to_uppercase();
         write!(f, "\nVerdict on the {}, by the limits of {}: {verdict}", self.subject(), self.limits)
     }
