@@ -210,10 +210,13 @@ pub struct Reading {
     /// The squares of this part and of the rest add up to the square of `rda_sigma_percent`. `None`
     /// unless the state is `Ok`, and in rows stored without it.
     pub rda_systematic_percent: Option<f64>,
+    /// How far the carrier of the 1300 Hz burst leads that of the 2100 Hz bursts, within ±180°. `None` for
+    /// detected audio, where a tone is too weak or the carrier too unsteady, and in rows stored without it.
+    pub burst_phase_deg: Option<f64>,
 }
 
 impl Reading {
-    /// This row, flagged for `reason`. It loses its RDA, and keeps its time, levels and frequencies.
+    /// This row, flagged for `reason`. It loses its RDA, and keeps its time, levels, frequencies and phase.
     #[must_use]
     pub fn flagged(self, reason: Reason) -> Self {
         Self {

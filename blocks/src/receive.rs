@@ -1,6 +1,7 @@
 //! The receiver's blocks: from samples at any rate to one row for every frame.
 
 mod band_plan;
+mod burst_phase;
 pub mod envelope;
 pub mod estimator;
 pub mod filter_bank;

@@ -52,7 +52,7 @@ use crate::{Reason, Result};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 pub use control::Control;
-pub(crate) use slot::{BurstTiming, Detected, Recovery, Slot};
+pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Recovery, Slot};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]

@@ -54,8 +54,10 @@ fn a_csv_log_goes_on_in_the_columns_of_its_header() {
     const OF_FIRST_RELEASE: &str = "time_s,utc,state,rda_percent,rda_sigma_percent,level_1300_dbfs,\
         level_2100_dbfs,cn0_dbhz,frequency_hz,carrier_offset_hz,tone_1300_hz,tone_2100_hz,frame_hz,beacon,logged_utc";
     let folder = folder_with(&[("a.iq", 12.0)]);
-    let (path, new) =
-        (folder.path().join("rows.csv"), format!("{OF_FIRST_RELEASE},reason,rda_systematic_percent"));
+    let (path, new) = (
+        folder.path().join("rows.csv"),
+        format!("{OF_FIRST_RELEASE},reason,rda_systematic_percent,burst_phase_deg"),
+    );
     let edited = "beacon,note,rda_percent,state,logged_utc,time_s";
     for (start, header) in [
         (format!("{OF_FIRST_RELEASE}\n"), OF_FIRST_RELEASE),

@@ -39,7 +39,10 @@ fn the_new_columns_come_last_and_every_flagged_row_has_a_reason() {
     {
         let csv = folder.run(&format!("{command} --csv"), NARROW).exits(0).stdout;
         let header = csv.lines().next().unwrap();
-        assert!(header.ends_with(&format!(",{before},reason,rda_systematic_percent")), "{header}");
+        assert!(
+            header.ends_with(&format!(",{before},reason,rda_systematic_percent,burst_phase_deg")),
+            "{header}"
+        );
 
         let run = folder.run(&format!("{command} --json"), NARROW).exits(0);
         assert!(count(&run, "no-frames") > 0, "{}", run.stdout);

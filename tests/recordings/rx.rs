@@ -11,7 +11,7 @@ use crate::support::{Run, assert_near, number};
 
 const FIELDS: &str = "time_s,utc,state,rda_percent,rda_sigma_percent,level_1300_dbfs,level_2100_dbfs,cn0_dbhz,\
                       frequency_hz,carrier_offset_hz,tone_1300_hz,tone_2100_hz,frame_hz,reason,\
-                      rda_systematic_percent";
+                      rda_systematic_percent,burst_phase_deg";
 const PIPED: &str = "rx - --json --format cs16 --rate 96k";
 
 fn recording(signal: &Signal, length_s: f64) -> Folder {

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 /// These fields were added after the first release. They come last in every kind of row, so that no
 /// column has moved.
-const LAST_FIELDS: [&str; 2] = ["reason", "rda_systematic_percent"];
+const LAST_FIELDS: [&str; 3] = ["reason", "rda_systematic_percent", "burst_phase_deg"];
 
 /// The fields of a row, in order.
 pub type Fields = serde_json::Map<String, Value>;
@@ -65,6 +65,7 @@ fn rounded(reading: &Reading) -> Reading {
         (&mut row.tone_1300_hz, 3),
         (&mut row.tone_2100_hz, 3),
         (&mut row.frame_hz, 5),
+        (&mut row.burst_phase_deg, 3),
     ] {
         *field = field.map(|value| round(value, decimals));
     }

@@ -92,6 +92,7 @@ impl EnvelopeDetector {
                 spectrum: self.spectrum(&slot),
                 slot,
                 carrier_offset_hz: None,
+                carrier_phase: None,
                 quadrature: Vec::new(),
                 recovery: Recovery::default(),
             };
@@ -142,8 +143,12 @@ impl EnvelopeDetector {
         samples.truncate(local(range.end));
         let inside = local(timing.inside.start)..local(timing.inside.end);
         let noise_power = self.spike.noise_power();
-        (detected.carrier_offset_hz, detected.recovery) =
-            self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
+        let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
+        let middle_s = (inside.start + inside.end - 1) as f64 / 2.0 / self.rate_hz;
+        let mixer_turns = tuning.turns + middle_s * tuning.offset_hz;
+        detected.carrier_phase =
+            recovered.phase.map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
+        (detected.carrier_offset_hz, detected.recovery) = (recovered.offset_hz, recovered.recovery);
         envelope.extend(samples.iter().map(|sample| sample.re));
         detected.quadrature = samples[inside].iter().map(|sample| sample.im).collect();
     }

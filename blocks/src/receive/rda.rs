@@ -112,16 +112,18 @@ impl RdaComputer {
                 None => Verdict::Flag(row.fault.unwrap_or(Reason::NoFrames)),
                 Some(frame) => self.judge(frame, if ended { usize::MAX } else { self.waiting.len() - 1 }),
             };
+            let burst_phase_deg = row.frame.as_ref().and_then(|frame| self.budget.burst_phase_deg(frame));
+            let measured = Reading { burst_phase_deg, ..unjudged(row) };
             readings.push(match verdict {
                 Verdict::Wait => return,
-                Verdict::Flag(reason) => unjudged(row).flagged(reason),
+                Verdict::Flag(reason) => measured.flagged(reason),
                 Verdict::Read(estimate) => {
                     let reading = Reading {
                         state: State::Ok,
                         rda_percent: Some(estimate.rda_percent),
                         rda_sigma_percent: Some(estimate.sigma_percent),
                         rda_systematic_percent: Some(estimate.systematic_percent),
-                        ..unjudged(row)
+                        ..measured
                     };
                     self.warnings.watch(&reading, estimate.chain_fault);
                     reading

@@ -1,7 +1,9 @@
 //! The frame timing, as the envelope detector hands it to the estimator.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
+use crate::dsp::PhaseLine;
 use crate::signal::Tone;
 
 /// A stretch of the stream that holds one burst. Slots follow each other without a gap.
@@ -29,11 +31,44 @@ pub(crate) struct Detected {
     pub slot: Slot,
     /// The carrier's distance from the input's centre.
     pub carrier_offset_hz: Option<f64>,
+    /// `None` unless the burst is strong enough to show it.
+    pub carrier_phase: Option<CarrierPhase>,
     /// What lies at right angles to the carrier inside the burst. Empty for detected audio.
     pub quadrature: Vec<f32>,
     pub recovery: Recovery,
     /// Power per bin around the carrier, if it was asked for.
     pub spectrum: Vec<f32>,
+}
+
+/// The carrier in the middle of a burst, as it is in the input.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct CarrierPhase {
+    pub turns: f64,
+    /// From the input's centre.
+    pub hz: f64,
+    /// The standard uncertainty of `hz`.
+    pub sigma_hz: f64,
+}
+
+impl CarrierPhase {
+    /// The carrier of a burst of `length_s`, whose phase is `line` at `rate_hz`. `noise_rad2` is the variance
+    /// that white noise gives each of the line's values.
+    pub fn of(line: PhaseLine, rate_hz: f64, length_s: f64, noise_rad2: f64) -> Self {
+        // The slope of a line through n values, times their length, has 12/n times their variance. If the
+        // values are a random walk it has 18 times what the line leaves. Chance adds half to that of noise.
+        let wander_rad2 = (line.residual_rad2 - 1.5 * noise_rad2).max(0.0);
+        let rise_rad2 = 12.0 * noise_rad2 / (length_s * rate_hz) + 18.0 * wander_rad2;
+        Self {
+            turns: line.middle_rad / TAU,
+            hz: line.step_rad * rate_hz / TAU,
+            sigma_hz: rise_rad2.sqrt() / (TAU * length_s),
+        }
+    }
+
+    /// This carrier before a mixer of `hz`, which took `turns` from it in the middle of the burst.
+    pub fn before_mixer(self, turns: f64, hz: f64) -> Self {
+        Self { turns: (self.turns + turns).fract(), hz: self.hz + hz, ..self }
+    }
 }
 
 /// How the carrier of a burst was recovered.

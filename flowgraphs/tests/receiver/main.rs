@@ -3,6 +3,7 @@
 mod accuracy;
 mod audio;
 mod budget;
+mod burst_phase;
 mod conditions;
 mod fields;
 mod images;

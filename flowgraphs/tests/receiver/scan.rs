@@ -31,6 +31,8 @@ fn on_channel(number: u8, off_hz: f64, amplitude: f64, rda_percent: f64) -> Sign
     Signal {
         amplitude,
         start_s: 0.011 * f64::from(number),
+        // At the centre a beacon lies on its own image, which would change the RDA of unlike phases.
+        phases_rad: [0.0, 0.4 * (f64::from(number) - 12.0)],
         ..Signal::new(RATE_HZ, rda_percent).at(offset_hz)
     }
 }
@@ -61,6 +63,11 @@ fn beacons_40_db_apart_are_read_as_rx_reads_them_and_an_image_or_a_spike_is_none
         assert!(mean(&found_errors).abs() < 0.15, "{number}: {found_errors:?}");
         assert!((rows[0].carrier_offset_hz.unwrap() - signal.offset_hz).abs() < 1.0);
         assert!((rows[0].frequency_hz.unwrap() - CENTER_HZ - signal.offset_hz).abs() < 1.0);
+        let phases_deg: Vec<_> = rows.iter().filter_map(|row| row.burst_phase_deg).collect();
+        assert!(
+            (mean(&phases_deg) - signal.phases_rad[1].to_degrees()).abs() < 0.5,
+            "{number}: {phases_deg:?}"
+        );
         let alone = Playback::new(&samples, RATE_HZ, "cs16").rows(Some(CENTER_HZ + signal.offset_hz));
         assert!((mean(&errors(&alone, signal)) - mean(&found_errors)).abs() < 0.03, "{number}");
     }

@@ -32,6 +32,17 @@ impl Signal {
         self.faded(move |time_s| [Complex64::cis(deviation_hz / hum_hz * (TAU * hum_hz * time_s).sin()); 2])
     }
 
+    /// A crystal whose frequency wanders by about ±`reach_hz`, within seconds.
+    pub fn wandering(self, reach_hz: f64) -> Self {
+        let waves = [(0.6, 0.13, 1.0), (0.3, 0.41, 2.0), (0.1, 1.1, 4.0)];
+        self.faded(move |time_s| {
+            let wave_rad = |(share, hz, start_rad): (f64, f64, f64)| {
+                share * reach_hz / hz * (TAU * hz * time_s + start_rad).sin()
+            };
+            [Complex64::cis(waves.map(wave_rad).iter().sum()); 2]
+        })
+    }
+
     /// Each burst starts higher by the share `depth`, and sags with a time constant of 5 ms.
     pub fn overshooting(self, depth: f64) -> Self {
         let timing = self.clone();

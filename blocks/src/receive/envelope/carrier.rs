@@ -4,12 +4,14 @@
 //! the phase wanders more than noise explains, as a poor oscillator's does, it is followed with as
 //! short a window as the signal's strength allows.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::dsp::{Oscillator, find_line, phasor, sum_by, vectorized};
-use crate::stream::Recovery;
+use crate::dsp::{Oscillator, PhaseLine, find_line, phasor, sum_by, vectorized};
+use crate::receive::burst_phase::SWINGS_HZ;
+use crate::stream::{CarrierPhase, Recovery};
 
 /// The burst is summed in this many blocks, of about 2 ms.
 const BLOCKS: usize = 16;
@@ -28,6 +30,15 @@ const SHORTEST_HALF_WINDOW_S: f64 = 0.8e-3;
 /// Of the pulse height; the share at which the errors of strong and of weak signals are both least.
 const STAND_IN_SHARE: f32 = 0.6;
 
+/// What is learnt of a burst's carrier. The first two are `None` unless it is strong enough to show them.
+pub(super) struct Recovered {
+    /// From the input's centre.
+    pub offset_hz: Option<f64>,
+    /// In the samples as they were given.
+    pub phase: Option<CarrierPhase>,
+    pub recovery: Recovery,
+}
+
 pub(super) struct Carrier {
     rate_hz: f64,
     /// The last frequency that was believed, from the input's centre.
@@ -41,15 +52,14 @@ impl Carrier {
         Self { rate_hz, last_offset_hz: None, was_spread: false }
     }
 
-    /// Turns `samples` so that the burst in `samples[inside]` is real. Gives the carrier's distance
-    /// from the input's centre, if the burst is strong enough to show it, and how it was recovered.
+    /// Turns `samples` so that the burst in `samples[inside]` is real.
     pub fn recover(
         &mut self,
         samples: &mut [Complex32],
         inside: Range<usize>,
         tuned_hz: f64,
         noise_power: f32,
-    ) -> (Option<f64>, Recovery) {
+    ) -> Recovered {
         let block = inside.len() / BLOCKS;
         let first = inside.start + inside.len() % BLOCKS / 2;
         let mean = |block: &[Complex32]| {
@@ -80,7 +90,7 @@ impl Carrier {
             turn *= step;
         }
         let line = blocks.iter().sum::<Complex64>() / BLOCKS as f64;
-        Oscillator::new(-line.arg() / std::f64::consts::TAU, -step_turns).mix(samples);
+        Oscillator::new(-line.arg() / TAU, -step_turns).mix(samples);
 
         let axis = Complex64::cis(-line.arg());
         let across = blocks.iter().map(|value| (value * axis).im.powi(2)).sum::<f64>() / (BLOCKS - 2) as f64;
@@ -89,19 +99,52 @@ impl Carrier {
             (WINDOW_SNR * f64::from(noise_power) / power.max(f64::MIN_POSITIVE) / 1.5).max(shortest);
         let wanders = believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power;
         let is_followed = wanders && half_window < inside.len() as f64 / 4.0;
-        if is_followed {
-            follow_phase(samples, inside, half_window as usize, noise_power);
-        }
+        // What the mixer above has left of the phase, the step between its values, and the samples in each.
+        let (left, step, window) = if is_followed {
+            let step = half_window as usize;
+            let reference = follow_phase(samples, inside.clone(), step, noise_power);
+            let line = followed_line(&reference[inside.clone()], step, self.rate_hz);
+            // A triangular window gathers the noise of a flat one that is 1.5 of its halves long.
+            (line, step, 1.5 * step as f64)
+        } else {
+            let residual_rad2 = across / line.norm_sqr();
+            (PhaseLine { middle_rad: 0.0, step_rad: 0.0, residual_rad2 }, block, block as f64)
+        };
+        let noise_rad2 = f64::from(noise_power) / (2.0 * window * power.max(line.norm_sqr()));
+        let middle_turns = line.arg() / TAU + step_turns * (inside.start + inside.end - 1) as f64 / 2.0;
+        let phase = believed.then(|| {
+            CarrierPhase::of(left, self.rate_hz / step as f64, inside.len() as f64 / self.rate_hz, noise_rad2)
+                .before_mixer(middle_turns, step_turns * self.rate_hz)
+        });
         // Both tones have one oscillator, so the stronger burst tells what the weaker one cannot show.
         let is_unresolved =
             std::mem::replace(&mut self.was_spread, is_spread) && half_window > 1.5 * shortest;
         let recovery = if is_followed { Recovery::Followed } else { Recovery::Coherent };
-        (offset_hz, if is_unresolved { Recovery::Unresolved } else { recovery })
+        Recovered { offset_hz, phase, recovery: if is_unresolved { Recovery::Unresolved } else { recovery } }
     }
 }
 
-/// Turns each sample by the phase of its neighbours under a triangular window.
-fn follow_phase(samples: &mut [Complex32], inside: Range<usize>, half_window: usize, noise_power: f32) {
+/// The line through the phase of `reference`, from values that lie `step` apart around its middle. Its ends
+/// are left out, where the window reached past the burst.
+fn followed_line(reference: &[Complex32], step: usize, rate_hz: f64) -> PhaseLine {
+    let (last, each_side) = (reference.len() - 1, reference.len() / (2 * step) - 1);
+    let values = (0..=2 * each_side).map(|index| {
+        let [early, late] =
+            [last / 2, last.div_ceil(2)].map(|middle| middle + index * step - each_side * step);
+        let sum = reference[early] + reference[late];
+        Complex64::new(sum.re.into(), sum.im.into())
+    });
+    let step_s = step as f64 / rate_hz;
+    PhaseLine::through(&values.collect::<Vec<_>>(), SWINGS_HZ.start * step_s..SWINGS_HZ.end * step_s)
+}
+
+/// Turns each sample by the phase of its neighbours under a triangular window. Gives their sums.
+fn follow_phase(
+    samples: &mut [Complex32],
+    inside: Range<usize>,
+    half_window: usize,
+    noise_power: f32,
+) -> Vec<Complex32> {
     let smooth = |values: &[Complex32], ahead: usize| -> Vec<Complex32> {
         let at =
             |index: Option<usize>| index.and_then(|index| values.get(index)).copied().unwrap_or_default();
@@ -133,4 +176,5 @@ fn follow_phase(samples: &mut [Complex32], inside: Range<usize>, half_window: us
             }
         },
     );
+    reference
 }

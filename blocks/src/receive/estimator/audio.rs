@@ -80,6 +80,7 @@ impl AudioFront {
             let detected = Detected {
                 slot,
                 carrier_offset_hz: None,
+                carrier_phase: None,
                 quadrature: Vec::new(),
                 recovery: Recovery::default(),
                 spectrum: Vec::new(),

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::Reason;
 use crate::signal::Tone;
-use crate::stream::Reference;
+use crate::stream::{CarrierPhase, Reference};
 
 /// One half frame: the fundamental of its burst, and how far that can be trusted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -53,6 +53,8 @@ pub(crate) struct Measurement {
     pub tone_hz: Option<f64>,
     pub frame_hz: f64,
     pub carrier_offset_hz: Option<f64>,
+    /// The carrier, with the time of the burst's middle in the stream.
+    pub carrier_phase: Option<(f64, CarrierPhase)>,
 }
 
 /// What the pulses tell of the filters that they have passed.

@@ -93,6 +93,7 @@ impl Meter {
 
         let other = &self.memories[tone.other().index()];
         let spurs = Spurs::new(&residual, other.tone_hz(tone.other()), top_hz, noise_density, is_iq);
+        let middle_s = (timing.inside.start + timing.inside.end - 1) as f64 / 2.0 / self.rate_hz;
         Measurement {
             tone,
             amplitude,
@@ -114,6 +115,7 @@ impl Meter {
             tone_hz,
             frame_hz: timing.frame_hz,
             carrier_offset_hz: detected.carrier_offset_hz,
+            carrier_phase: detected.carrier_phase.map(|phase| (middle_s, phase)),
         }
     }
 

@@ -96,6 +96,13 @@ impl Budget {
         self.chain.learn(frame);
     }
 
+    /// The frame's burst phase, less what the keying has lately added to it. A filter's edge hides that.
+    pub fn burst_phase_deg(&self, frame: &Frame) -> Option<f64> {
+        frame
+            .burst_phase_deg(self.chain.imbalance_1300())
+            .filter(|_| self.chain.fault() != Some(Reason::FilterEdge))
+    }
+
     /// Judges a frame that has been learnt. `later_rows` have come since, of which `next` is the first.
     pub fn judge(
         &self,

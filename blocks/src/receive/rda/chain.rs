@@ -8,6 +8,7 @@ use super::profile::{SLOPE, dot};
 use super::standing::Standing;
 use crate::Reason;
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
+use crate::signal::Tone;
 
 /// A tone weaker than this share of the other has too much of the other's splash in it to show a shape.
 const LEAST_SHARE: f64 = 0.05;
@@ -106,6 +107,11 @@ impl Chain {
 
     fn values(&self, of: impl Fn(&Pulses) -> &Standing) -> [f64; 2] {
         self.tones.each_ref().map(|pulses| of(pulses).value())
+    }
+
+    /// The lasting imbalance of the sidebands of 1300 Hz.
+    pub fn imbalance_1300(&self) -> f64 {
+        self.tones[Tone::Hz1300.index()].imbalance.value()
     }
 
     /// What leaves so little of the true ratio that no uncertainty can be given.

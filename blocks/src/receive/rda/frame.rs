@@ -4,6 +4,7 @@
 use std::array;
 
 use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot};
+use crate::receive::burst_phase::lead_deg;
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::signal::{TONE_TOLERANCE, Tone};
 use crate::{Reading, Reason};
@@ -18,6 +19,8 @@ const SURE_SIGMAS: f64 = 26.0;
 const SLOPE_SIGMAS: f64 = 3.5;
 /// The filters' ringing and the arithmetic's rounding stay this far below the strongest burst nearby.
 const ROUNDING_SHARE: f64 = 3e-5;
+/// A burst that is weaker than this share of the other may hold only that one's ringing.
+const LEAST_PHASED_SHARE: f64 = 1e-3;
 /// A frame may be no beacon's at all if what does not belong in it exceeds this share of the stronger tone.
 const MOST_SPURIOUS_SHARE: f64 = 0.15;
 
@@ -209,6 +212,16 @@ impl Frame {
         } else {
             bursts.any(|burst| matters(burst.spurious)).then_some(Reason::NotPulses)
         }
+    }
+
+    /// How far the 1300 Hz carrier leads. A burst without its tone has no phase, whatever carrier leaks into it.
+    pub fn burst_phase_deg(&self, imbalance_1300: f64) -> Option<f64> {
+        let [first, second, middle] = [&self.sides[0], &self.sides[1], &self.middle].map(|burst| {
+            let sounds =
+                Self::hears(burst) && burst.amplitude > LEAST_PHASED_SHARE * self.stronger_amplitude();
+            burst.carrier_phase.filter(|_| sounds)
+        });
+        lead_deg([first?, second?], middle?, imbalance_1300)
     }
 
     /// A row with the levels and the frequencies, but no state, time or RDA.

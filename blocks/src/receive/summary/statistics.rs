@@ -1,6 +1,7 @@
 //! Running statistics by Welford's method, of one quantity and of every field of a row.
 
 use jiff::{SignedDuration, Timestamp};
+use num_complex::Complex64;
 
 use crate::{Reading, State};
 
@@ -61,6 +62,25 @@ impl Statistics {
     }
 }
 
+/// The circular mean of angles: the direction of the sum of their unit vectors.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct MeanAngle {
+    sum: Complex64,
+    count: u64,
+}
+
+impl MeanAngle {
+    pub fn add(&mut self, angle_deg: f64) {
+        self.sum += Complex64::cis(angle_deg.to_radians());
+        self.count += 1;
+    }
+
+    /// `None` of no angles, and of angles that scatter so widely that the sum has under half its length.
+    pub fn mean_deg(&self) -> Option<f64> {
+        (2.0 * self.sum.norm() > self.count as f64).then(|| self.sum.arg().to_degrees())
+    }
+}
+
 /// The fields that are simply averaged.
 fn plain_fields(reading: &mut Reading) -> [&mut Option<f64>; 8] {
     [
@@ -87,6 +107,7 @@ pub struct RowStatistics {
     /// The square of each row's uncertainty, less the square of its systematic part.
     random_variance: Statistics,
     plain: [Statistics; 8],
+    burst_phase: MeanAngle,
     /// The first row's time and UTC.
     clock: Option<(f64, Option<Timestamp>)>,
 }
@@ -101,6 +122,9 @@ impl RowStatistics {
             let systematic_percent = reading.rda_systematic_percent.unwrap_or(0.0);
             self.systematic_percent.add(systematic_percent);
             self.random_variance.add(sigma_percent.powi(2) - systematic_percent.powi(2));
+        }
+        if let Some(angle_deg) = reading.burst_phase_deg {
+            self.burst_phase.add(angle_deg);
         }
         for (statistics, field) in self.plain.iter_mut().zip(plain_fields(&mut { *reading })) {
             statistics.add_known(*field);
@@ -121,6 +145,7 @@ impl RowStatistics {
             rda_percent: self.rda_percent.mean(),
             rda_sigma_percent: self.sigma_of_mean_percent(),
             rda_systematic_percent: self.systematic_percent.mean(),
+            burst_phase_deg: self.burst_phase.mean_deg(),
             ..Reading::default()
         };
         for (field, statistics) in plain_fields(&mut mean).into_iter().zip(self.plain) {
@@ -172,6 +197,19 @@ mod tests {
         assert_near(statistics.mean(), 1e9 + 50.5);
         assert_near(statistics.scatter(), ((100.0 * 100.0 - 1.0) / 12.0_f64).sqrt());
         assert_eq!(statistics.range(), Some((1e9 + 1.0, 1e9 + 100.0)));
+    }
+
+    #[test]
+    fn phases_are_averaged_round_the_circle_and_opposite_ones_have_no_mean() {
+        let mean_deg = |angles_deg: &[Option<f64>]| {
+            let mut statistics = RowStatistics::default();
+            for &burst_phase_deg in angles_deg {
+                statistics.add(&Reading { burst_phase_deg, ..Reading::default() });
+            }
+            statistics.mean().burst_phase_deg
+        };
+        assert_near(mean_deg(&[Some(177.0), None, Some(-179.0)]), 179.0);
+        assert_eq!([mean_deg(&[Some(10.0), Some(-165.0)]), mean_deg(&[None])], [None; 2]);
     }
 
     #[test]
