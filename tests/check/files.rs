@@ -43,7 +43,7 @@ pub fn gpx(fixes: &[Fix], height_m: fn(&Fix) -> f64) -> String {
         + "</trkseg></trk></gpx>\n"
 }
 
-fn week_and_seconds(utc: Timestamp) -> (i64, f64) {
+pub fn week_and_seconds(utc: Timestamp) -> (i64, f64) {
     let millis = (utc + GPS_LEAD).as_millisecond() - 315_964_800_000;
     (millis / 604_800_000, (millis % 604_800_000) as f64 / 1e3)
 }

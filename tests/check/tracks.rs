@@ -1,5 +1,10 @@
 //! Track files: every format, and the traps of each.
 
+mod damage;
+mod logs;
+mod tables;
+mod writers;
+
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -9,9 +14,13 @@ use super::scene::{Airfield, Fix, NORTH, SOUTH, Scene};
 use crate::support::{Run, assert_near, command, number, prmg, shared};
 
 fn info(content: impl AsRef<[u8]>) -> Run {
+    info_with(content, "")
+}
+
+fn info_with(content: impl AsRef<[u8]>, flags: &str) -> Run {
     let folder = TempDir::new().unwrap();
     std::fs::write(folder.path().join("track"), content).unwrap();
-    prmg(folder.path(), "info track --json")
+    prmg(folder.path(), &format!("info track --json {flags}"))
 }
 
 /// The count of fixes, and the times of the first and the last.
@@ -37,7 +46,21 @@ fn one_flight_gives_one_answer_from_every_format_datum_and_clock() {
         let beacon = flown(Scene::glide(Flight::usual_approach(), glide(2.75, 0.44)));
         let fixes = localizer.fixes();
         let in_gps_time: Vec<Fix> = fixes.iter().map(|fix| Fix { utc: fix.utc + GPS_LEAD, ..*fix }).collect();
-        let tracks: [(Vec<u8>, &str); 12] = [
+        let lowered = |by_m: f64| -> Vec<Fix> {
+            fixes.iter().map(|fix| Fix { elevation_m: fix.elevation_m - by_m, ..*fix }).collect()
+        };
+        let from_a_hill = format!("--takeoff-elevation {}", airfield.elevation_m + 30.0);
+        let tracks: [(Vec<u8>, &str); 22] = [
+            (files::csv(&lowered(airfield.elevation_m)).into(), "--height-datum takeoff"),
+            (files::csv(&lowered(airfield.elevation_m + 30.0)).into(), &from_a_hill),
+            (writers::dji(&fixes).into(), "--track-timezone +02:00"),
+            (writers::kml(&fixes, "absolute").into(), ""),
+            (writers::gpsd(&fixes).into(), ""),
+            (writers::llh(&fixes).into(), ""),
+            (writers::dataflash_text(&fixes).into(), ""),
+            (writers::dataflash(&fixes), ""),
+            (writers::ulog(&fixes, false), ""),
+            (writers::ulog(&fixes, true), ""),
             (files::nmea(&fixes, None).into(), ""),
             (files::nmea(&fixes, Some(2.5)).into(), ""),
             (files::gpx(&fixes, |fix| fix.elevation_m).into(), ""),
@@ -69,7 +92,7 @@ fn one_flight_gives_one_answer_from_every_format_datum_and_clock() {
 fn what_was_assumed_is_printed() {
     let scene = Scene::localizer(Flight::usual_approach(), sound_localizer());
     let folder = scene.folder();
-    let said = folder.write("track", files::csv(&scene.fixes())).check("").stderr;
+    let said = folder.write("track", files::csv(&scene.fixes()).replace('Z', "")).check("").stderr;
     assert!(said.contains("UTC (assumed") && said.contains("sea level (assumed"), "{said}");
     let said = folder.write("track", files::rtklib(&scene.fixes(), 0.01)).check("").stderr;
     assert!(said.contains("GPS time, 18 s") && said.contains("ellipsoid (from the file"), "{said}");
@@ -204,6 +227,8 @@ fn real_tracks_give_the_counts_and_first_fixes_that_a_separate_script_found() {
         ("rover_1Hz_rtk.pos", 531, "2023-07-11T06:04:14Z", [35.165360854, 136.881409534, 41.4069], "ellipsoid"),
         ("rover_rtk.pos", 5395, "2023-07-11T06:04:12Z", [35.165360868, 136.881409540, 41.4082], "ellipsoid"),
         ("g1000_flight.csv", 4475, "2021-06-23T14:15:01Z", [51.8927193, -2.1585059, 263.5 * 0.3048], "ellipsoid"),
+        ("px4.ulg", 32, "2021-04-21T06:30:58.600345Z", [63.4170622, 10.4082151, 66.814], "msl"),
+        ("ardupilot.BIN", 5, "2017-10-29T01:47:10Z", [-35.3626277, 149.1653034, 588.82], "msl"),
     ];
     for (name, fixes, utc, [latitude_deg, longitude_deg, height_m], datum) in tracks {
         let facts: Value =

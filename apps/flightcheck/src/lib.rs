@@ -48,7 +48,7 @@ pub use input::rows::{RowFilter, Rows};
 pub use input::site::{Glide, Localizer, Runway, Site};
 pub use input::track::Track;
 pub use input::track::fix::{Accuracy, Clock, Fix, HeightDatum, TrackFormat};
-pub use input::track::log::TrackOptions;
+pub use input::track::options::{HeightUnit, TrackColumns, TrackLayout, TrackOptions};
 pub use judge::{Settings, TimeOffset, judge, require_overlap};
 pub use outcome::diagnosis::{Diagnosis, Figure, Reflector};
 pub use outcome::{Basis, Check, Finding, Quantity, Run, RunKind, Stretch, Verdict};

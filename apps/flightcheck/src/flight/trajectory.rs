@@ -10,7 +10,7 @@ use super::geometry::{Position, RunwayFrame};
 use crate::Result;
 use crate::input::clock;
 use crate::input::geodesy::Geodetic;
-use crate::input::site::Site;
+use crate::input::site::{Runway, Site};
 use crate::input::text::refusal;
 use crate::input::track::Track;
 use crate::input::track::fix::{Accuracy, Fix, HeightDatum};
@@ -72,7 +72,7 @@ impl Trajectory {
         let mut height_m = site.runway.elevation_m + separation_m.unwrap_or(0.0);
         let knots: Vec<Knot> = (track.fixes().iter().filter(|fix| !needs_height || has_height(fix)))
             .map(|fix| {
-                height_m = ellipsoid_height_m(fix, separation_m).unwrap_or(height_m);
+                height_m = ellipsoid_height_m(fix, &site.runway).unwrap_or(height_m);
                 let Fix { latitude_deg, longitude_deg, .. } = *fix;
                 Knot {
                     time_s: clock::seconds_between(start, fix.utc),
@@ -85,7 +85,7 @@ impl Trajectory {
 
         let usual_s = median(knots.windows(2).map(|pair| pair[1].time_s - pair[0].time_s)).unwrap_or(0.0);
         let longest_pause_s = (GAP_INTERVALS * usual_s).clamp(GAP_BOUNDS_S.0, GAP_BOUNDS_S.1);
-        let notes = geoid_note(track.first(), separation_m).filter(|_| needs_height).into_iter().collect();
+        let notes = height_note(track.first(), &site.runway).filter(|_| needs_height).into_iter().collect();
         Ok(Self { start, knots, longest_pause_s, notes })
     }
 
@@ -170,16 +170,23 @@ impl Trajectory {
 
 /// A receiver measures ellipsoid height, and its own geoid model may be metres off. So where it
 /// says what it subtracted, and the site knows better, that is added back.
-fn ellipsoid_height_m(fix: &Fix, site_separation_m: Option<f64>) -> Option<f64> {
-    let separation_m = match (fix.height_datum, site_separation_m) {
+fn ellipsoid_height_m(fix: &Fix, runway: &Runway) -> Option<f64> {
+    let datum_m = match (fix.height_datum, runway.geoid_separation_m) {
+        (HeightDatum::Takeoff, site_m) => runway.elevation_m + site_m.unwrap_or(0.0),
         (HeightDatum::SeaLevel, Some(site_m)) => fix.separation_m.map_or(site_m, f64::from),
         _ => 0.0,
     };
-    Some(fix.height_m? + separation_m)
+    Some(fix.height_m? + datum_m)
 }
 
-fn geoid_note(fix: &Fix, site_separation_m: Option<f64>) -> Option<String> {
-    let (receiver_m, site_m) = (f64::from(fix.separation_m?), site_separation_m?);
+fn height_note(fix: &Fix, runway: &Runway) -> Option<String> {
+    if fix.height_datum == HeightDatum::Takeoff {
+        return Some(format!(
+            "the take-off point is as high as the threshold, {:.1} m (assumed; see --takeoff-elevation)",
+            runway.elevation_m
+        ));
+    }
+    let (receiver_m, site_m) = (f64::from(fix.separation_m?), runway.geoid_separation_m?);
     (fix.height_datum == HeightDatum::SeaLevel && (receiver_m - site_m).abs() > 0.1).then(|| {
         format!("the receiver's geoid separation is {receiver_m:.1} m; heights are corrected to the site's, {site_m:.1} m")
     })

@@ -1,14 +1,15 @@
 //! Dates and times as loggers and spreadsheets write them, and the step from GPS time to UTC.
 
 use jiff::civil::{Date, DateTime, Time, date};
-use jiff::tz::Offset;
+use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
 use super::text::{Parsed, number, quoted};
 
 pub(crate) const DAY_S: f64 = 86_400.0;
 pub(crate) const WEEK_S: f64 = 7.0 * DAY_S;
-const GPS_EPOCH: Timestamp = Timestamp::constant(315_964_800, 0);
+const FARTHEST_ZONE_S: i32 = 14 * 3600;
+pub(crate) const GPS_EPOCH: Timestamp = Timestamp::constant(315_964_800, 0);
 
 /// The months that began after a leap second, since GPS time began.
 #[rustfmt::skip]
@@ -58,27 +59,66 @@ pub(crate) fn shown(time: Timestamp) -> String {
     time.strftime("%Y-%m-%d %H:%M:%S").to_string()
 }
 
+/// What a clock showed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stamp {
+    /// With a `Z` or an offset, or as Unix time.
+    Zoned(Timestamp),
+    Bare(DateTime),
+}
+
+impl Stamp {
+    /// The instant, for a clock that was set to `zone` unless it named its own.
+    pub fn in_zone(self, zone: &TimeZone) -> Parsed<Timestamp> {
+        match self {
+            Self::Zoned(time) => Ok(time),
+            Self::Bare(time) => zone.to_ambiguous_timestamp(time).unambiguous().map_err(|_| {
+                format!("{time} is no single instant in that zone; give --track-timezone as an offset")
+            }),
+        }
+    }
+}
+
 /// An instant from a date and a time with an optional offset, or from Unix time. No zone means UTC.
 pub(crate) fn instant(text: &str, order: Option<DateOrder>) -> Parsed<Timestamp> {
+    stamp(text, order)?.in_zone(&TimeZone::UTC)
+}
+
+/// A date and a time in either order, with an optional offset; or Unix time.
+pub(crate) fn stamp(text: &str, order: Option<DateOrder>) -> Parsed<Stamp> {
     if let Ok(time) = text.parse() {
-        return Ok(time);
+        return Ok(Stamp::Zoned(time));
     }
     let unknown = || format!("{} is no date and time; write it as 2026-05-04T09:30:00.0Z", quoted(text));
     if let Some(count) = number(text) {
-        // From 1980 to 2100, seconds and their thousandths cannot be taken for one another.
-        let seconds = [1.0, 1e3, 1e6, 1e9].map(|per_s| count / per_s);
-        let seconds = seconds.into_iter().find(|seconds| (3.15e8..4.2e9).contains(seconds));
-        return seconds.and_then(|seconds| after(Timestamp::UNIX_EPOCH, seconds)).ok_or_else(unknown);
+        let time = counts_per_second(count).and_then(|per_s| after(Timestamp::UNIX_EPOCH, count / per_s));
+        return time.map(Stamp::Zoned).ok_or_else(unknown);
     }
     let colon = text.find(':').ok_or_else(unknown)?;
     let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-    let (time, offset) = time_of_day(&text[day.len()..]).ok_or_else(unknown)?;
-    let day = calendar_day(day.trim_end_matches(['T', 't', ' ', ',', '_']), order)?.ok_or_else(unknown)?;
-    offset.to_timestamp(DateTime::from_parts(day, time)).map_err(|_| unknown())
+    let (day, time) = match day {
+        "" => text.rsplit_once(' ').map(|(time, day)| (day, time.trim_end_matches([' ', ',']))),
+        _ => Some((day.trim_end_matches(['T', 't', ' ', ',', '_']), &text[day.len()..])),
+    }
+    .ok_or_else(unknown)?;
+    let (time, offset) = time_of_day(time).ok_or_else(unknown)?;
+    let shown = DateTime::from_parts(calendar_day(day, order)?.ok_or_else(unknown)?, time);
+    offset
+        .map_or(Ok(Stamp::Bare(shown)), |it| it.to_timestamp(shown).map(Stamp::Zoned).map_err(|_| unknown()))
 }
 
-fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>> {
-    let parts: Vec<&str> = text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
+/// The unit of a Unix time. From 1980 to 2100, seconds and their thousandths cannot be taken for one another.
+pub(crate) fn counts_per_second(count: f64) -> Option<f64> {
+    [1.0, 1e3, 1e6, 1e9].into_iter().find(|per_s| (3.15e8..4.2e9).contains(&(count / per_s)))
+}
+
+/// `None` if `text` is no date, and an error if it may be two.
+pub(crate) fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>> {
+    let mut parts: Vec<&str> =
+        text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
+    if text.len() == 8 && text.starts_with("20") && text.bytes().all(|byte| byte.is_ascii_digit()) {
+        parts = vec![&text[..4], &text[4..6], &text[6..]];
+    }
     let [first, second, third] = parts[..] else { return Ok(None) };
     let build = |year: &str, month: &str, day: &str| {
         let year = year.parse().ok().map(|year| if year < 100 { full_year(year) } else { year })?;
@@ -93,7 +133,7 @@ fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>> {
             Some(DateOrder::DayFirst) => Ok(Some(day_first)),
             Some(DateOrder::MonthFirst) => Ok(Some(month_first)),
             None => Err(format!(
-                "{} may be {day_first} or {month_first}; save dates year first, or give `check` --date-order",
+                "{} may be {day_first} or {month_first}; save dates year first, or give --date-order dmy or mdy",
                 quoted(text)
             )),
         },
@@ -112,7 +152,8 @@ fn named_month(name: &str) -> Option<i8> {
     names.iter().position(|month| start.eq_ignore_ascii_case(month)).map(|index| index as i8 + 1)
 }
 
-fn time_of_day(text: &str) -> Option<(Time, Offset)> {
+/// `09:30:00.5` or `9:30:00 AM`, and the offset that follows it, if any.
+pub(crate) fn time_of_day(text: &str) -> Option<(Time, Option<Offset>)> {
     let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len());
     let mut parts = text[..end].split(':');
     let (mut hour, minute): (i8, i8) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
@@ -125,12 +166,14 @@ fn time_of_day(text: &str) -> Option<(Time, Offset)> {
         }
     }
     let nanos = ((seconds.fract() * 1e9).round() as i32).min(999_999_999);
-    Some((Time::new(hour, minute, (seconds as i8).min(59), nanos).ok()?, utc_offset(zone)?))
+    let offset = if zone.is_empty() { None } else { Some(utc_offset(zone)?) };
+    Some((Time::new(hour, minute, (seconds as i8).min(59), nanos).ok()?, offset))
 }
 
-/// `Z`, `UTC`, `+02:00`, `-0700`, `UTC+2`, or nothing; also `02:00:00`, as a spreadsheet saves `+02:00`.
-fn utc_offset(text: &str) -> Option<Offset> {
-    let text = ["z", "utc", "gmt"].iter().find_map(|name| text.strip_prefix(name)).unwrap_or(text).trim();
+/// `Z`, `UTC`, `+02:00`, `-0700` or `UTC+2`; also `02:00:00`, as a spreadsheet saves `+02:00`.
+pub(crate) fn utc_offset(text: &str) -> Option<Offset> {
+    let text = text.to_ascii_lowercase().replace('−', "-");
+    let text = ["z", "utc", "gmt"].iter().find_map(|name| text.strip_prefix(name)).unwrap_or(&text).trim();
     if text.is_empty() {
         return Some(Offset::UTC);
     }
@@ -141,7 +184,8 @@ fn utc_offset(text: &str) -> Option<Offset> {
         None => (digits, "0"),
     };
     let seconds = 3600 * i32::from(hours.parse::<u8>().ok()?) + 60 * i32::from(minutes.parse::<u8>().ok()?);
-    Offset::from_seconds(if text.starts_with('-') { -seconds } else { seconds }).ok()
+    let offset = Offset::from_seconds(if text.starts_with('-') { -seconds } else { seconds });
+    offset.ok().filter(|_| seconds <= FARTHEST_ZONE_S)
 }
 
 #[cfg(test)]
@@ -159,6 +203,9 @@ mod tests {
             "21.05.2026 0:49:10.5 +02:00",
             "5/20/26 10:49:10.5 PM",
             "20-May-2026 22:49:10.5",
+            "22:49:10.500 05/20/2026",
+            "3:49:10.5 PM -07:00, 20.05.2026",
+            "20260520 22:49:10.5",
             "1779317350.5",
             "1779317350500",
         ] {

@@ -8,8 +8,10 @@ use super::text::{Parsed, Text, number, quoted};
 use crate::Result;
 
 const DELIMITERS: [u8; 5] = *b",;\t| ";
+const SEARCHED_LINES: usize = 200;
 
 /// The cells of one line.
+#[derive(Clone)]
 pub(crate) struct Record {
     parser: Reader,
     delimiter: u8,
@@ -28,8 +30,7 @@ impl Record {
     fn split(&mut self, line: &[u8]) -> bool {
         let mut line = line.to_vec();
         if self.delimiter == b' ' {
-            line = line.trim_ascii().to_vec();
-            line.dedup_by(|a, b| *a == b' ' && *b == b' ');
+            line = with_single_spaces(&line);
         }
         line.push(b'\n');
         self.bytes.resize(line.len(), 0);
@@ -73,32 +74,64 @@ impl Record {
     }
 }
 
-/// A header line that was found near the start of a text.
+/// Leaves one space between cells. A comment's mark and a unit in brackets are no cells of their own.
+fn with_single_spaces(line: &[u8]) -> Vec<u8> {
+    let is_unit = |word: &[u8]| matches!(word.first(), Some(b'(' | b'['));
+    let mut spaced = Vec::with_capacity(line.len());
+    for word in String::from_utf8_lossy(line).split_whitespace().map(str::as_bytes) {
+        let is_attached = matches!(spaced[..], [] | [b'#' | b'%']) || (is_unit(word) && !is_unit(&spaced));
+        spaced.extend((!is_attached).then_some(b' '));
+        spaced.extend(word);
+    }
+    spaced
+}
+
+/// The header of a table, found near the start of a text.
 pub(crate) struct Header {
+    /// Empty strings for a table that has no header.
     pub names: Vec<String>,
-    /// The cells of the line below, if it holds no number.
-    pub units: Vec<String>,
+    /// The lines just above and below the names that say more of each column, such as its unit.
+    pub more: Vec<Vec<String>>,
     delimiter: u8,
 }
 
 impl Header {
-    /// The first line that, split at some delimiter, satisfies `accepts`.
+    /// The line that, split at some delimiter, satisfies `accepts`. Of several it is the one with the
+    /// most lines below it, since a summary above a table has a header of its own.
     pub fn find(text: &Text, accepts: impl Fn(&[String]) -> bool) -> Option<Self> {
-        let mut records = DELIMITERS.map(Record::new);
-        let lines: Vec<&str> = text.head_lines().take(100).collect();
-        lines.iter().enumerate().find_map(|(index, line)| {
-            records.iter_mut().find_map(|record| {
-                // Split at its spaces, a comment could pass for a header.
-                if record.delimiter == b' ' && line.contains([',', ';', '\t']) {
-                    return None;
-                }
-                record.split(line.as_bytes());
-                let names = Some(record.cells()).filter(|names| accepts(names))?;
-                let units = lines.get(index + 1).filter(|line| !has_number(line.as_bytes()));
-                record.split(units.unwrap_or(&"").as_bytes());
-                Some(Self { names, units: record.cells(), delimiter: record.delimiter })
-            })
+        let lines: Vec<&str> = text.head_lines().take(SEARCHED_LINES).collect();
+        let mut found: Vec<_> = splits(&lines).filter(|(_, _, cells)| accepts(cells)).collect();
+        found.dedup_by(|later, earlier| later.0 == earlier.0 || later.2 == earlier.2);
+        let end = |place: usize| found.get(place + 1).map_or(lines.len(), |next| next.0);
+        let best = (0..found.len()).max_by_key(|place| end(*place) - found[*place].0)?;
+        Some(Self::at(&lines, found[best].0, found[best].1))
+    }
+
+    /// The header, if there is one, of the table whose first record satisfies `accepts`.
+    pub fn above(text: &Text, accepts: impl Fn(&[String]) -> bool) -> Option<Self> {
+        let lines: Vec<&str> = text.head_lines().take(SEARCHED_LINES).collect();
+        let (first, delimiter, record) = splits(&lines).find(|(_, _, cells)| accepts(cells))?;
+        let is_header = |index: &usize| describes(&cells(lines[*index], delimiter), record.len());
+        Some(match (0..first).rev().take(2).take_while(is_header).last() {
+            Some(index) => Self::at(&lines, index, delimiter),
+            None => Self { names: vec![String::new(); record.len()], more: Vec::new(), delimiter },
         })
+    }
+
+    fn at(lines: &[&str], index: usize, delimiter: u8) -> Self {
+        let line = |index: usize| lines.get(index).map(|line| cells(line, delimiter));
+        let names = cells(lines[index], delimiter);
+        // Spaces divide a title as well, so there a line must have exactly one cell for each column.
+        let is_aligned = |cells: &Vec<String>| delimiter != b' ' || cells.len() == names.len();
+        let above = index.checked_sub(1).and_then(line).filter(|cells| describes(cells, names.len()));
+        let below = line(index + 1).filter(|cells| !holds_values(cells));
+        let more = below.into_iter().chain(above).filter(is_aligned).collect();
+        Self { names, more, delimiter }
+    }
+
+    /// Whether cells are divided by spaces alone, so that a name of two words shifts all that follow.
+    pub fn is_spaced(&self) -> bool {
+        self.delimiter == b' '
     }
 
     /// Hands each record below the header to `take`. Gives a warning if the last line was cut short.
@@ -110,7 +143,10 @@ impl Header {
         let mut record = Record::new(self.delimiter);
         let (mut line, mut more) = (Vec::new(), Vec::new());
         let named = self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let (mut below_header, mut width) = (false, None);
+        let (mut below_header, mut width) = (named == 0, None);
+        let is_line = |record: &Record, cells: &[String]| {
+            named > 0 && cells.iter().take(named).enumerate().all(|(column, it)| record.cell(column) == *it)
+        };
         while text.read_line(&mut line)? {
             let mut lines = 1;
             while !record.split(&line) && below_header {
@@ -122,8 +158,11 @@ impl Header {
                 line.append(&mut more);
             }
             // Files that were joined repeat their header.
-            if (0..named).all(|column| record.cell(column) == self.names[column]) {
+            if is_line(&record, &self.names) {
                 below_header = true;
+                continue;
+            }
+            if self.more.iter().any(|cells| record.len() == cells.len() && is_line(&record, cells)) {
                 continue;
             }
             if !below_header || !has_number(&line) || record.cell(0).starts_with('#') {
@@ -150,16 +189,30 @@ fn has_number(line: &[u8]) -> bool {
     line.iter().any(u8::is_ascii_digit)
 }
 
-/// The words of a column's name, in lower case: `AltGPS (ft)` has `alt`, `gps` and `ft`.
-pub(crate) fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for letter in name.chars() {
-        if after_lower && letter.is_uppercase() {
-            spaced.push(' ');
-        }
-        after_lower = letter.is_lowercase();
-        spaced.extend(letter.to_lowercase());
-    }
-    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(Into::into).collect()
+fn cells(line: &str, delimiter: u8) -> Vec<String> {
+    let mut record = Record::new(delimiter);
+    record.split(line.as_bytes());
+    record.cells()
+}
+
+/// Every line's place, with its cells at each delimiter that it has.
+fn splits<'a>(lines: &'a [&str]) -> impl Iterator<Item = (usize, u8, Vec<String>)> + 'a {
+    lines.iter().enumerate().flat_map(|(index, line)| {
+        // Split at its spaces, a comment could pass for a header.
+        let divides = |it: &u8| {
+            if *it == b' ' { !line.contains([',', ';', '\t']) } else { line.contains(char::from(*it)) }
+        };
+        DELIMITERS.into_iter().filter(divides).map(move |it| (index, it, cells(line, it)))
+    })
+}
+
+/// Whether a cell starts as a number, a date or a time does. A scale such as `1e-7` is no value.
+fn holds_values(cells: &[String]) -> bool {
+    let is_value = |cell: &str| cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.starts_with("1e");
+    cells.iter().any(|cell| is_value(cell.trim_start_matches(['+', '-'])))
+}
+
+/// Whether a line has words for most of `width` columns, as a title has not.
+fn describes(cells: &[String], width: usize) -> bool {
+    !holds_values(cells) && 2 * cells.iter().filter(|cell| !cell.is_empty()).count() > width
 }

@@ -39,6 +39,8 @@ pub(crate) struct Text {
     pub name: String,
     /// The start of the text, which `reader` also yields.
     pub head: String,
+    /// The same before it was made valid UTF-8, for the formats that are binary.
+    pub head_bytes: Vec<u8>,
     pub reader: Box<dyn BufRead>,
     /// The number of the line that was read last.
     pub line: u64,
@@ -72,6 +74,7 @@ impl Text {
         Ok(Self {
             name: name.into(),
             head: String::from_utf8_lossy(&head).into_owned(),
+            head_bytes: head.clone(),
             reader: Box::new(BufReader::with_capacity(1 << 16, Cursor::new(head).chain(decoded))),
             line: 0,
             after_return: false,
@@ -80,6 +83,15 @@ impl Text {
 
     pub fn head_lines(&self) -> impl Iterator<Item = &str> {
         self.head.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty())
+    }
+
+    /// The next `count` bytes as a text of their own. This one still yields them, so a pipe serves too.
+    pub fn look_ahead(&mut self, count: u64) -> Result<Self> {
+        let mut bytes = Vec::new();
+        (&mut self.reader).take(count).read_to_end(&mut bytes).map_err(|it| unreadable(&self.name, it))?;
+        let rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
+        self.reader = Box::new(Cursor::new(bytes.clone()).chain(rest));
+        Self::new(&self.name, Cursor::new(bytes))
     }
 
     /// Reads the next line, without its ending, into `line`. False at the end of the text.
@@ -138,6 +150,18 @@ pub(crate) fn number(text: &str) -> Option<f64> {
     let text = text.trim();
     let value: f64 = text.parse().or_else(|_| text.replace(',', ".").replace('−', "-").parse()).ok()?;
     value.is_finite().then_some(value)
+}
+
+/// A whole number with its thousands set apart, as in `1,200` or `20.000.000`.
+pub(crate) fn grouped(text: &str) -> Option<f64> {
+    let groups = || text.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}']);
+    let is_grouped = groups().next()?.len() <= 3 && groups().skip(1).all(|group| group.len() == 3);
+    is_grouped.then(|| groups().collect::<String>().parse::<u64>().ok())?.map(|count| count as f64)
+}
+
+/// A number of time's units, which may be large enough to have several such groups.
+pub(crate) fn count(text: &str) -> Option<f64> {
+    number(text).or_else(|| grouped(text))
 }
 
 /// The whole of a small file of settings.

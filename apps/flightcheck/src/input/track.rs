@@ -1,19 +1,27 @@
-//! GNSS tracks: five formats read into one list of fixes, in UTC and in order.
+//! GNSS tracks: every format read into one list of fixes, in UTC and in order.
 //!
 //! A format is told by a file's content, never by its name. What a file leaves open, such as the
 //! datum of a GPX height, is assumed, and the track says what it assumed.
 
+mod binary;
 mod csv;
+mod dataflash;
 pub(crate) mod fix;
+mod foreign;
+mod gpsd;
 mod gpx;
-pub(crate) mod log;
+mod kml;
+mod log;
 mod nmea;
+pub(crate) mod options;
 mod rtklib;
+mod ulog;
+mod xml;
 
 use std::path::Path;
 
 use self::fix::{Fix, TrackFormat};
-use self::log::TrackOptions;
+use self::options::{TrackColumns, TrackLayout, TrackOptions};
 use super::text::{Text, refusal};
 use crate::{Error, Result};
 
@@ -33,28 +41,59 @@ impl Track {
         format_of(&Text::open(path).ok()?)
     }
 
+    /// Whether a file is a track or may be meant as one: it is text, or a log that must be converted first.
+    pub fn may_be_in(path: &Path) -> bool {
+        Text::open(path).is_ok_and(|text| format_of(&text).is_some() || foreign::may_be_meant_as_track(&text))
+    }
+
     /// Reads a track file of any format.
     pub fn load(path: &Path, options: &TrackOptions) -> Result<Self> {
+        Self::load_with(path, options, &TrackLayout::default())
+    }
+
+    /// Reads a track file whose columns or time zone the file itself may not tell.
+    pub fn load_with(path: &Path, options: &TrackOptions, layout: &TrackLayout) -> Result<Self> {
+        let (options, zone) = (&options.completed()?, layout.time_zone.as_ref());
         let mut text = Text::open(path)?;
-        let format = format_of(&text).ok_or_else(|| {
-            let formats = "NMEA, GPX, RTKLIB .pos, a G1000 log, or CSV with columns time, lat, lon and alt";
-            refusal(&text.name, format_args!("it holds no track; expected {formats}"))
-        })?;
+        let names_columns = layout.columns != TrackColumns::default();
+        let format = match format_of(&text) {
+            Some(
+                table @ (TrackFormat::Csv | TrackFormat::G1000 | TrackFormat::G3x | TrackFormat::ForeFlight),
+            ) => table,
+            None | Some(TrackFormat::Rtklib) if names_columns && !rtklib::is_in(&text) => TrackFormat::Csv,
+            Some(other) if names_columns => {
+                return Err(refusal(
+                    &text.name,
+                    format_args!("it is {other}, not a table; leave out --track-columns"),
+                ));
+            }
+            format => format.ok_or_else(|| refusal(&text.name, foreign::why_it_is_not_read(&text)))?,
+        };
         let mut log = match format {
             TrackFormat::Nmea => nmea::read(&mut text),
-            TrackFormat::Gpx => gpx::read(&mut text),
+            TrackFormat::Gpx => gpx::read(&mut text, zone),
+            TrackFormat::Kml => kml::read(&mut text, options, zone),
             TrackFormat::Rtklib => rtklib::read(&mut text),
-            TrackFormat::G1000 | TrackFormat::Csv => csv::read(&mut text, options.date_order),
+            TrackFormat::Gpsd => gpsd::read(&mut text),
+            TrackFormat::DataFlash => dataflash::read(&mut text),
+            TrackFormat::Ulog => ulog::read(&mut text),
+            TrackFormat::Csv | TrackFormat::G1000 | TrackFormat::G3x | TrackFormat::ForeFlight => {
+                csv::read(&mut text, options, layout)
+            }
         }?;
-        let mut assumptions = log.settle(options);
-        if log.skipped > 0 {
-            assumptions.push(format!("entries left out for want of a time or a valid fix: {}", log.skipped));
-        }
+        log.settle(options);
+        let named = |it: String| {
+            if it.starts_with(&format!("{}: ", text.name)) { it } else { format!("{}: {it}", text.name) }
+        };
         if log.fixes.is_empty() && !log.warnings.is_empty() {
-            return Err(Error::Setting(log.warnings.swap_remove(0)));
+            return Err(Error::Setting(named(log.warnings.swap_remove(0)) + ", and no fix remains"));
         }
+        if zone.is_some() && !log.is_local {
+            log.warnings.push("its times are not local ones, so --track-timezone is passed over".into());
+        }
+        let warnings = log.warnings.into_iter().map(named).collect();
         let track = Self::from_fixes(&text.name, log.fixes)?;
-        Ok(Self { format: Some(format), assumptions, warnings: log.warnings, ..track })
+        Ok(Self { format: Some(format), assumptions: log.notes, warnings, ..track })
     }
 
     /// A track of `fixes`, in any order. Of two at one instant the first is kept. Errors call it `name`.
@@ -93,7 +132,7 @@ impl Track {
         &self.fixes[self.fixes.len() - 1]
     }
 
-    /// The clock, datum and accuracy that were taken, and where each came from; a line each.
+    /// The columns, clock, unit, datum and accuracy that were taken, and where each came from; a line each.
     pub fn assumptions(&self) -> &[String] {
         &self.assumptions
     }
@@ -104,12 +143,19 @@ impl Track {
     }
 }
 
+/// Formats with a signature come first, and those that only look right come last.
 fn format_of(text: &Text) -> Option<TrackFormat> {
-    if gpx::is_in(text) {
-        Some(TrackFormat::Gpx)
-    } else if rtklib::is_in(text) {
-        Some(TrackFormat::Rtklib)
-    } else {
-        nmea::is_in(text).then_some(TrackFormat::Nmea).or_else(|| csv::format_of(text))
+    match () {
+        _ if ulog::is_in(text) => Some(TrackFormat::Ulog),
+        _ if dataflash::is_in(text) => Some(TrackFormat::DataFlash),
+        _ if kml::is_in(text) => Some(TrackFormat::Kml),
+        _ if gpx::is_in(text) => Some(TrackFormat::Gpx),
+        _ if rtklib::is_in(text) => Some(TrackFormat::Rtklib),
+        _ if nmea::is_in(text) => Some(TrackFormat::Nmea),
+        _ if gpsd::is_in(text) => Some(TrackFormat::Gpsd),
+        _ if foreign::is_in(text) => None,
+        _ => {
+            csv::format_of(text).or_else(|| rtklib::is_in_without_header(text).then_some(TrackFormat::Rtklib))
+        }
     }
 }

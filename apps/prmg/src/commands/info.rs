@@ -60,12 +60,10 @@ pub fn run(args: InfoArgs) -> Result<Outcome> {
     Ok(Outcome::Success)
 }
 
-/// A file with a track's extension counts even if it holds none, so that its error is a track's.
+/// Whether a file that is no recording should get a track's error. SigMF's metadata is text too.
 fn may_be_track(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default();
-    let is_named_so =
-        ["nmea", "gpx", "pos", "csv", "log"].iter().any(|usual| extension.eq_ignore_ascii_case(usual));
-    path.is_file() && (is_named_so || Track::format_of(path).is_some())
+    let is_metadata = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("sigmf-meta"));
+    path.is_file() && !is_metadata && Track::may_be_in(path)
 }
 
 /// What the fact is about, its value, and a remark.
@@ -116,7 +114,7 @@ fn recording_table(description: &Description) -> Vec<Line> {
             lines.push(plain("samples", samples.to_string()));
             lines.push(plain("duration", format!("{duration_s:.3} s")));
         }
-        None => lines.push(plain("samples", "unknown until the pipe ends".into())),
+        None => lines.push(plain("samples", "unknown until it has been read to its end".into())),
     }
     if description.captures > 1 {
         lines.push(plain("captures", description.captures.to_string()));

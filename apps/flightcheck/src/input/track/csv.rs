@@ -1,226 +1,181 @@
-//! Tracks in tables: any CSV whose header names a time, a latitude and a longitude, and Garmin's
-//! G1000 log, which is one such table.
+//! Tracks in tables, whatever logger or spreadsheet wrote them.
+//!
+//! Each column is chosen on the evidence of its name and of a sample of its values. Where two fit
+//! equally the table is refused, and what was taken is always noted.
 
-use jiff::Timestamp;
+mod column;
+mod dialect;
+mod finer;
+mod height;
+mod place;
+mod quality;
+mod source;
+mod time;
+mod words;
 
-use super::fix::{Accuracy, Clock, Fix, HeightDatum, TrackFormat};
+use self::column::{Column, place_of};
+use self::dialect::Dialect;
+use self::height::{Height, Notation};
+use self::place::{Axis, EASTWARD, NORTHWARD, Place};
+use self::quality::Quality;
+use self::time::Time;
+use super::fix::{Fix, TrackFormat};
 use super::log::Log;
+use super::options::{TrackColumns, TrackLayout, TrackOptions};
 use crate::Result;
-use crate::input::clock::{self, DateOrder};
-use crate::input::table::{Header, Record, words};
-use crate::input::text::{Parsed, Text, number, quoted, refusal};
+use crate::input::table::{Header, Record};
+use crate::input::text::{Parsed, Text, refusal};
 
-const FOOT_M: f64 = 0.3048;
+/// The sample is drawn from this much of a table, which is two hours of a cockpit log without a fix.
+const SAMPLED_BYTES: u64 = 4 << 20;
+/// It has this many rows in a run, and after them every hundredth, since a flight begins on the ground.
+const RUN_ROWS: usize = 500;
 
-const TIME: &[&str] = &["time", "timestamp", "datetime", "utc", "gpst", "epoch", "unix", "unixtime"];
-const HEIGHT: &[&str] = &["alt", "altitude", "height", "ele", "elev", "elevation", "hae", "hmsl", "msl"];
-const FEET: &[&str] = &["ft", "feet"];
-const ELLIPSOID: &[&str] = &["ellipsoid", "ellipsoidal", "ellip", "ell", "hae", "wgs", "wgs84"];
-const SEA_LEVEL: &[&str] = &["msl", "amsl", "hmsl", "asl", "sea", "orthometric"];
-/// Words that make a column something else than the antenna's own time or place.
-const OTHER: &[&str] = &[
-    "acc", "accuracy", "err", "error", "sd", "std", "sigma", "home", "baro", "pressure", "agl", "rel",
-    "relative", "takeoff", "ground", "geoid", "ind", "ac", "offset", "ofst", "zone", "elapsed", "boot",
-    "speed",
-];
+pub(super) fn format_of(text: &Text) -> Option<TrackFormat> {
+    header(text, &TrackColumns::default()).map(|header| Dialect::of(&Column::all(&header, &[])).format)
+}
 
-/// The names in a header, each split into its words.
-struct ColumnNames(Vec<Vec<String>>);
+pub(super) fn read(text: &mut Text, options: &TrackOptions, layout: &TrackLayout) -> Result<Log> {
+    let header = header(text, &layout.columns).ok_or_else(|| {
+        refusal(&text.name, "no line names a latitude and a longitude; give lat and lon in --track-columns, by name or number")
+    })?;
+    let sample = sample(text, &header, &layout.columns)?;
+    let mut log = Log::default();
+    let table = Table::new(&header, &sample, options, layout, &mut log)
+        .map_err(|cause| refusal(&text.name, cause))?;
+    let mut finer_s = Vec::new();
+    let cut_short = header.read(text, |record| {
+        log.push_from(&table.quality.receiver(record), table.fix(record)?)?;
+        finer_s.extend(
+            table.time.finer.filter(|_| log.fixes.len() > finer_s.len()).map(|it| it.seconds(record)),
+        );
+        Ok(())
+    })?;
+    table.time.finer.inspect(|finer| finer.refine(&mut log.fixes, &finer_s));
+    log.warnings.extend(cut_short);
+    Ok(log)
+}
 
-impl ColumnNames {
-    /// Whether the name of `column` has one of these words.
-    fn has(&self, column: usize, any: &[&str]) -> bool {
-        self.0[column].iter().any(|word| any.contains(&word.as_str()))
+/// The places of the columns that may hold one coordinate.
+fn places(axis: Axis, wanted: &Option<String>, names: &[String]) -> Vec<usize> {
+    match wanted {
+        Some(wanted) => place_of(wanted, names).into_iter().collect(),
+        None => (0..names.len()).filter(|place| axis.is_named_by(&words::words(&names[*place]))).collect(),
     }
+}
 
-    /// The first column that passes `test` and has no word of [`OTHER`].
-    fn first(&self, test: impl Fn(usize) -> bool) -> Option<usize> {
-        (0..self.0.len()).find(|it| !self.has(*it, OTHER) && test(*it))
-    }
+fn header(text: &Text, wanted: &TrackColumns) -> Option<Header> {
+    let axes = [(NORTHWARD, &wanted.latitude), (EASTWARD, &wanted.longitude)];
+    // A number or a letter fits any line, so it does not show which is the header.
+    let is_name = |wanted: &str, name: &str| {
+        name.to_lowercase().starts_with(&wanted.to_lowercase()) && name.contains(char::is_alphabetic)
+    };
+    let names_both = |names: &[String], axes: [(Axis, &Option<String>); 2]| {
+        let [north, east] = axes.map(|(axis, wanted)| {
+            let mut places = places(axis, wanted, names);
+            places.retain(|place| wanted.as_ref().is_none_or(|wanted| is_name(wanted, &names[*place])));
+            places
+        });
+        north.iter().any(|north| east.iter().any(|east| north != east))
+    };
+    let has_position = |cells: &[String]| {
+        let blank = vec![String::new(); cells.len()];
+        axes.iter().all(|(axis, wanted)| {
+            places(*axis, wanted, &blank).first().is_some_and(|place| axis.angle(&cells[*place]).is_some())
+        })
+    };
+    Header::find(text, |names| names_both(names, axes))
+        .or_else(|| Header::find(text, |names| names_both(names, [(NORTHWARD, &None), (EASTWARD, &None)])))
+        .or_else(|| Header::above(text, has_position))
+}
 
-    /// The first column whose words, joined, are one of these names.
-    fn exactly(&self, any: &[&str]) -> Option<usize> {
-        self.0.iter().position(|words| any.contains(&words.concat().as_str()))
-    }
-
-    /// One letter names a column only by itself or with a unit: `E1 OilT` is no time.
-    fn letter(&self, letter: &str) -> Option<usize> {
-        self.first(|it| self.0[it].len() <= 2 && self.0[it].first().is_some_and(|word| word == letter))
+/// Some of the rows that have a position.
+fn sample(text: &mut Text, header: &Header, wanted: &TrackColumns) -> Result<Vec<Record>> {
+    let mut latitudes = places(NORTHWARD, &wanted.latitude, &header.names);
+    latitudes.extend(places(NORTHWARD, &None, &header.names));
+    let (mut sample, mut rows) = (Vec::new(), 0);
+    let read = header.read(&mut text.look_ahead(SAMPLED_BYTES)?, |record| {
+        let is_set = |column: &usize| {
+            record.value(Some(*column)).is_some_and(|cell| NORTHWARD.angle(&cell) != Some(0.0))
+        };
+        if latitudes.iter().any(is_set) {
+            rows += 1;
+            sample.extend((rows <= RUN_ROWS || rows % 100 == 0).then(|| record.clone()));
+        }
+        Ok(())
+    });
+    // A fault further down is reported when the table is read.
+    match read {
+        _ if !sample.is_empty() => Ok(sample),
+        Err(error) => Err(error),
+        Ok(Some(cut_short)) => Err(crate::Error::Setting(cut_short)),
+        Ok(None) => Err(refusal(&text.name, "it holds no fix: no row in its first 4 MB has a position")),
     }
 }
 
 /// Where each part of a fix stands.
-struct Columns {
-    /// Cells that, joined, spell an instant; or a GPS week and its seconds.
-    time: Vec<usize>,
-    is_week: bool,
-    latitude: usize,
-    longitude: usize,
-    height: Option<usize>,
-    height_unit_m: f64,
-    horizontal_sigma: Option<usize>,
-    vertical_sigma: Option<usize>,
-    /// The G1000's `GPSfix`.
-    solution: Option<usize>,
-    clock: Option<Clock>,
-    datum: Option<HeightDatum>,
-    format: TrackFormat,
+struct Table {
+    time: Time,
+    place: Place,
+    height: Option<Height>,
+    quality: Quality,
 }
 
-impl Columns {
-    fn of(names: &[String]) -> Option<Self> {
-        let names = ColumnNames(names.iter().map(|name| words(name)).collect());
-        let latitude = names.first(|it| names.has(it, &["lat", "latitude"]))?;
-        let longitude =
-            names.first(|it| it != latitude && names.has(it, &["lon", "long", "lng", "longitude"]))?;
-        let mut columns = Self {
-            time: Vec::new(),
-            is_week: false,
-            latitude,
-            longitude,
-            height: None,
-            height_unit_m: 1.0,
-            horizontal_sigma: names.exactly(&[
-                "hacc",
-                "haccm",
-                "eph",
-                "horizontalaccuracy",
-                "accuracy",
-                "accuracym",
-            ]),
-            vertical_sigma: names.exactly(&["vacc", "vaccm", "epv", "verticalaccuracy"]),
-            solution: None,
-            clock: None,
-            datum: None,
-            format: TrackFormat::Csv,
+impl Table {
+    /// Also tells `log` what holds for all fixes, and notes what was taken.
+    fn new(
+        header: &Header,
+        sample: &[Record],
+        options: &TrackOptions,
+        layout: &TrackLayout,
+        log: &mut Log,
+    ) -> Parsed<Self> {
+        if header.is_spaced() && sample.iter().all(|record| record.len() < header.names.len()) {
+            return Err(
+                "its header has more words than its rows have cells; join the words of each name with `_`"
+                    .into(),
+            );
+        }
+        let wanted = &layout.columns;
+        let mut columns = Column::all(header, sample);
+        let latitude = NORTHWARD.column(&columns, wanted.latitude.as_deref())?.index;
+        let family = place::family(&columns[latitude]);
+        columns.iter_mut().for_each(|column| column.relate(&family));
+        let latitude = &columns[latitude];
+        let place = Place::new(latitude, EASTWARD.column(&columns, wanted.longitude.as_deref())?, &columns)?;
+        let dialect = Dialect::of(&columns);
+        let notation = Notation {
+            has_decimal_comma: latitude.mostly(|cell| cell.contains(',')),
+            is_raw: place.is_raw(),
+            dialect,
         };
-        columns.find_time(&names)?;
-        columns.find_height(&names);
-        columns.adapt_to_g1000(&names);
-        Some(columns)
+        let time = Time::find(&columns, dialect.date_order, options, layout, log)?;
+        let height = Height::find(&columns, wanted.height.as_deref(), notation, options)?;
+        let quality = Quality::find(&columns, notation);
+        log.notes.push(place.note.clone());
+        log.notes.extend(quality.note.clone());
+        if let Some(height) = &height {
+            log.notes.push(height.note.clone());
+            (log.unit, log.datum) = (Some(height.lengths.unit), height.datum);
+        }
+        Ok(Self { time, place, height, quality })
     }
 
-    /// `None` if no column holds a time.
-    fn find_time(&mut self, names: &ColumnNames) -> Option<()> {
-        let seconds = names.first(|it| names.has(it, &["tow", "sow", "seconds", "sec"]));
-        let week = names.first(|it| names.has(it, &["week"]) && Some(it) != seconds);
-        let date = names.first(|it| names.has(it, &["date"]) && !names.has(it, &["time"]));
-        let time = names
-            .first(|it| Some(it) != date && names.has(it, &["utc", "gpst", "datetime"]))
-            .or_else(|| names.first(|it| Some(it) != date && names.has(it, TIME)))
-            .or_else(|| names.letter("t"));
-        if let (Some(week), Some(seconds)) = (week, seconds) {
-            (self.time, self.is_week, self.clock) = (vec![week, seconds], true, Some(Clock::Gps));
-        } else {
-            self.time = date.into_iter().chain(time).collect();
-            let named = *self.time.last()?;
-            let offset = names.exactly(&["utcofst", "utcoffset"]);
-            self.time.extend(offset);
-            self.clock = match () {
-                _ if offset.is_some() => Some(Clock::Utc),
-                _ if names.has(named, &["utc", "unix", "unixtime"]) => Some(Clock::Utc),
-                _ if names.has(named, &["gpst"]) || names.has(named, &["gps"]) => Some(Clock::Gps),
-                _ => None,
-            };
-        }
-        Some(())
-    }
-
-    fn find_height(&mut self, names: &ColumnNames) {
-        self.height = names
-            .first(|it| names.has(it, HEIGHT) && (names.has(it, SEA_LEVEL) || names.has(it, ELLIPSOID)))
-            .or_else(|| names.first(|it| names.has(it, HEIGHT) && !names.has(it, &["km"])))
-            .or_else(|| names.letter("h").filter(|it| !names.has(*it, &["km"])));
-        if let Some(height) = self.height {
-            self.height_unit_m = if names.has(height, FEET) { FOOT_M } else { 1.0 };
-            self.datum = (names.has(height, SEA_LEVEL).then_some(HeightDatum::SeaLevel))
-                .or(names.has(height, ELLIPSOID).then_some(HeightDatum::Ellipsoid));
-        }
-    }
-
-    fn adapt_to_g1000(&mut self, names: &ColumnNames) {
-        if names.exactly(&["lcldate", "lcltime", "utcofst"]).is_some() {
-            self.format = TrackFormat::G1000;
-            self.solution = names.exactly(&["gpsfix"]);
-            // The log's `AltMSL` comes from the same fix, through a geoid model that it does not give.
-            self.height = names.exactly(&["altgps"]);
-            (self.height_unit_m, self.datum) = (FOOT_M, Some(HeightDatum::Ellipsoid));
-        }
-    }
-
-    fn instant(&self, record: &Record, order: Option<DateOrder>) -> Parsed<Option<Timestamp>> {
-        let cells: Option<Vec<_>> = self.time.iter().map(|column| record.value(Some(*column))).collect();
-        let Some(cells) = cells else { return Ok(None) };
-        if self.is_week {
-            let part = |index: usize| record.number(Some(self.time[index])).map(Option::unwrap_or_default);
-            return clock::gps_week(part(0)?, part(1)?).map(Some);
-        }
-        // Beside a column of dates, the time may still have a date of its own.
-        let time = clock::instant(&cells.join(" "), order)
-            .or_else(|cause| clock::instant(&cells[cells.len() - 1], order).map_err(|_| cause))?;
-        match number(&cells[0]).filter(|_| self.clock == Some(Clock::Gps)) {
-            Some(since_1980_s) => clock::gps_week(0.0, since_1980_s).map(Some),
-            None => Ok(Some(time)),
-        }
-    }
-
-    /// `None` for a row without a time or a position.
-    fn fix(&self, record: &Record, order: Option<DateOrder>) -> Parsed<Option<Fix>> {
-        let angle = |column, sides| record.value(Some(column)).map(|cell| degrees(&cell, sides)).transpose();
-        let place = angle(self.latitude, ['N', 'S'])?.zip(angle(self.longitude, ['E', 'W'])?);
-        let solution = record.value(self.solution).unwrap_or_default();
-        let Some((latitude_deg, longitude_deg)) = place.filter(|_| solution != "NoSoln") else {
+    /// `None` for a row without a time, a position or a fix.
+    fn fix(&self, record: &Record) -> Parsed<Option<Fix>> {
+        let Some(typical) = self.quality.of(record) else { return Ok(None) };
+        let Some((latitude_deg, longitude_deg)) = self.place.degrees(record)?.filter(|it| *it != (0.0, 0.0))
+        else {
             return Ok(None);
         };
-        let Some(utc) = self.instant(record, order)? else { return Ok(None) };
-        let height_m = record.number(self.height)?.filter(|_| !solution.starts_with("2D"));
-        let horizontal_m = record.number(self.horizontal_sigma)?;
-        let accuracy = match solution.as_ref() {
-            "3DDiff" => Some(Accuracy::DIFFERENTIAL),
-            _ => Accuracy::stated(horizontal_m, horizontal_m, record.number(self.vertical_sigma)?),
+        let Some(utc) = self.time.instant(record)? else { return Ok(None) };
+        let (height_m, ellipsoid_m) = match &self.height {
+            Some(height) => {
+                (height.lengths.metres(record)?, height.ellipsoid.and_then(|it| it.metres(record).ok()?))
+            }
+            None => (None, None),
         };
-        let fix = Fix::new(utc, latitude_deg, longitude_deg, height_m.map(|it| it * self.height_unit_m));
-        Ok(Some(Fix { accuracy, ..fix }))
+        let fix = Fix::new(utc, latitude_deg, longitude_deg, height_m).with_ellipsoid_height(ellipsoid_m);
+        Ok(Some(Fix { accuracy: self.quality.stated(record)?.or(typical), ..fix }))
     }
-}
-
-/// `-8.5`, `8.5°W` or `W 8°30'00"`.
-fn degrees(cell: &str, [positive, negative]: [char; 2]) -> Parsed<f64> {
-    let spelled_out = || {
-        let bare = cell.trim_matches([positive, negative]);
-        let parts = bare.split(['°', '\'', '′', '"', '″', ' ']).filter(|part| !part.is_empty()).map(number);
-        let parts: Vec<f64> = parts.collect::<Option<_>>()?;
-        let (whole, sixtieths) = parts.split_first()?;
-        let is_sound = sixtieths.len() <= 2 && sixtieths.iter().all(|part| (0.0..60.0).contains(part));
-        let size = whole.abs() + sixtieths.iter().rev().fold(0.0, |sum, part| (sum + part) / 60.0);
-        is_sound.then_some(if cell.contains(negative) { -size } else { size.copysign(*whole) })
-    };
-    number(cell).or_else(spelled_out).ok_or_else(|| format!("{} is no angle in degrees", quoted(cell)))
-}
-
-fn header(text: &Text) -> Option<(Header, Columns)> {
-    let header = Header::find(text, |names| Columns::of(names).is_some())?;
-    let mut columns = Columns::of(&header.names)?;
-    if let Some(unit) = columns.height.and_then(|height| header.units.get(height))
-        && words(unit).iter().any(|word| FEET.contains(&word.as_str()))
-    {
-        columns.height_unit_m = FOOT_M;
-    }
-    Some((header, columns))
-}
-
-pub(super) fn format_of(text: &Text) -> Option<TrackFormat> {
-    header(text).map(|(_, columns)| columns.format)
-}
-
-pub(super) fn read(text: &mut Text, order: Option<DateOrder>) -> Result<Log> {
-    let (header, columns) = header(text).ok_or_else(|| refusal(&text.name, "it has no header"))?;
-    let mut log = Log { clock: columns.clock, datum: columns.datum, ..Log::default() };
-    let cut_short = header.read(text, |record| {
-        let fix = columns.fix(record, order)?;
-        log.skipped += usize::from(fix.is_none());
-        fix.map_or(Ok(()), |fix| log.push(fix))
-    })?;
-    log.warnings.extend(cut_short);
-    Ok(log)
 }

@@ -18,6 +18,8 @@ pub enum HeightDatum {
     SeaLevel,
     /// The WGS 84 ellipsoid.
     Ellipsoid,
+    /// The point of take-off, which a check takes to be as high as the runway's threshold.
+    Takeoff,
 }
 
 impl fmt::Display for HeightDatum {
@@ -25,6 +27,7 @@ impl fmt::Display for HeightDatum {
         f.pad(match self {
             Self::SeaLevel => "sea level",
             Self::Ellipsoid => "the ellipsoid",
+            Self::Takeoff => "the take-off point",
         })
     }
 }
@@ -55,6 +58,18 @@ pub enum TrackFormat {
     G1000,
     /// A table with a header.
     Csv,
+    /// A Garmin G3X flight data log.
+    G3x,
+    /// ForeFlight's track log as CSV.
+    ForeFlight,
+    /// KML with a `gx:Track`.
+    Kml,
+    /// The JSON reports of gpsd.
+    Gpsd,
+    /// An ArduPilot DataFlash log, binary or text.
+    DataFlash,
+    /// A PX4 ULog.
+    Ulog,
 }
 
 impl fmt::Display for TrackFormat {
@@ -65,6 +80,12 @@ impl fmt::Display for TrackFormat {
             Self::Rtklib => "RTKLIB",
             Self::G1000 => "Garmin G1000",
             Self::Csv => "CSV",
+            Self::G3x => "Garmin G3X",
+            Self::ForeFlight => "ForeFlight",
+            Self::Kml => "KML",
+            Self::Gpsd => "gpsd JSON",
+            Self::DataFlash => "ArduPilot DataFlash",
+            Self::Ulog => "PX4 ULog",
         })
     }
 }
@@ -90,6 +111,18 @@ impl Accuracy {
     /// An accuracy with these two standard uncertainties.
     pub const fn new(horizontal_m: f32, vertical_m: f32) -> Self {
         Self { horizontal_m, vertical_m }
+    }
+
+    /// What is typical of a fix type of MAVLink, ArduPilot and PX4. `None` below 3, where there is no
+    /// fix in space, and above 6, where a position was typed in or extrapolated.
+    pub(super) fn of_fix_type(fix_type: f64) -> Option<Self> {
+        match fix_type as i64 {
+            3 => Some(Self::PLAIN),
+            4 => Some(Self::DIFFERENTIAL),
+            5 => Some(Self::RTK_FLOAT),
+            6 => Some(Self::RTK_FIXED),
+            _ => None,
+        }
     }
 
     /// What a receiver states. Receivers write zero where they do not know.
@@ -127,6 +160,14 @@ impl Fix {
     pub fn new(utc: Timestamp, latitude_deg: f64, longitude_deg: f64, height_m: Option<f64>) -> Self {
         let height_datum = HeightDatum::SeaLevel;
         Self { utc, latitude_deg, longitude_deg, height_m, height_datum, accuracy: None, separation_m: None }
+    }
+
+    /// Notes the receiver's geoid separation, from the same height above the ellipsoid. Receivers that
+    /// have only one of the two heights write it twice, or write 0.
+    pub(super) fn with_ellipsoid_height(self, ellipsoid_m: Option<f64>) -> Self {
+        let heights_m = ellipsoid_m.filter(|it| *it != 0.0).zip(self.height_m);
+        let separation_m = heights_m.map(|(ellipsoid_m, height_m)| (ellipsoid_m - height_m) as f32);
+        Self { separation_m: separation_m.filter(|it| *it != 0.0 && it.abs() < 120.0), ..self }
     }
 
     pub(super) fn validate(&self) -> Parsed<()> {

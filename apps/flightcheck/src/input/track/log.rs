@@ -1,93 +1,215 @@
 //! What every format's reader yields, and how the user's options complete it.
 
-use jiff::SignedDuration;
+use std::cmp::Reverse;
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
 
 use super::fix::{Accuracy, Clock, Fix, HeightDatum};
-use crate::input::clock::{self, DateOrder};
-use crate::input::text::Parsed;
+use super::options::{HeightUnit, TrackOptions};
+use crate::input::clock::{self, Stamp};
+use crate::input::text::{Parsed, quoted};
 use crate::statistics::median;
 
-const MOST_FIXES: usize = 10_000_000;
+pub(super) const MOST_FIXES: usize = 10_000_000;
+pub(super) const TOO_MANY_FIXES: &str = "the track is longer than the limit of 10 million fixes";
+pub(super) const MOST_RECEIVERS: usize = 16;
+/// Receivers whose uncertainties lie within this ratio are equally good. Kinds of fix differ by 2 or more.
+const ALIKE: f64 = 1.5;
 
-/// What the user knows about a track file. Each overrides what the file says or leaves open.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct TrackOptions {
-    /// What the heights are measured from.
-    pub height_datum: Option<HeightDatum>,
-    /// The time scale.
-    pub clock: Option<Clock>,
-    /// The accuracy of every fix.
-    pub accuracy: Option<Accuracy>,
-    /// How to read dates that do not start with the year.
-    pub date_order: Option<DateOrder>,
+/// A fact about a whole file.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Said<T> {
+    Stated(T),
+    /// What is usual, where the file says nothing.
+    Assumed(T),
+}
+
+impl<T: Default> Default for Said<T> {
+    fn default() -> Self {
+        Self::Assumed(T::default())
+    }
+}
+
+impl<T: Copy> Said<T> {
+    pub fn value(self) -> T {
+        let (Self::Stated(value) | Self::Assumed(value)) = self;
+        value
+    }
+
+    /// What holds once the user has had their say with `flag`, and where that comes from.
+    pub fn or_told(self, told: Option<T>, flag: &str) -> (T, String) {
+        match (told, self) {
+            (Some(value), _) => (value, format!("from {flag}")),
+            (None, Self::Stated(value)) => (value, "from the file".into()),
+            (None, Self::Assumed(value)) => (value, format!("assumed; see {flag}")),
+        }
+    }
 }
 
 /// What a format's reader found. The times are still those of the file's clock.
 #[derive(Default)]
 pub(super) struct Log {
     pub fixes: Vec<Fix>,
-    /// `None` where the file does not say.
-    pub clock: Option<Clock>,
-    /// `None` where the file does not say.
-    pub datum: Option<HeightDatum>,
+    /// The names of the receivers, and for each fix the place of its own among them.
+    pub receivers: (Vec<String>, Vec<u8>),
+    pub clock: Said<Clock>,
+    /// The times were in the zone that the user gave.
+    pub is_local: bool,
+    pub datum: Said<HeightDatum>,
+    /// The unit from which the reader made metres. `None` if it left the numbers as they were.
+    pub unit: Option<Said<HeightUnit>>,
+    /// The format may report one epoch several times, so that is worth no warning.
+    pub repeats_epochs: bool,
     /// Entries without a time, a position or a right checksum.
     pub skipped: usize,
+    /// Which parts of the file were taken.
+    pub notes: Vec<String>,
+    /// Each without the file's name, unless it starts with that.
     pub warnings: Vec<String>,
 }
 
 impl Log {
     pub fn push(&mut self, fix: Fix) -> Parsed<()> {
+        self.push_from("", Some(fix))
+    }
+
+    /// Adds an entry of one of the file's receivers. An entry without a fix is counted.
+    pub fn push_from(&mut self, receiver: &str, fix: Option<Fix>) -> Parsed<()> {
+        // Loggers write 0, 0 until they have a fix.
+        let Some(fix) = fix.filter(|fix| fix.latitude_deg != 0.0 || fix.longitude_deg != 0.0) else {
+            self.skipped += 1;
+            return Ok(());
+        };
         fix.validate()?;
         if self.fixes.len() == MOST_FIXES {
-            return Err("the track is longer than the limit of 10 million fixes".into());
+            return Err(TOO_MANY_FIXES.into());
         }
-        // Loggers write 0, 0 until they have a fix.
-        if fix.latitude_deg == 0.0 && fix.longitude_deg == 0.0 {
-            self.skipped += 1;
-        } else {
-            self.fixes.push(fix);
+        let (names, places) = &mut self.receivers;
+        let place = names.iter().position(|name| name == receiver).unwrap_or(names.len());
+        if place == MOST_RECEIVERS {
+            return Err(format!("the track has more receivers than the limit of {MOST_RECEIVERS}"));
         }
+        names.extend((place == names.len()).then(|| receiver.into()));
+        places.push(place as u8);
+        self.fixes.push(fix);
         Ok(())
     }
 
-    /// Brings the fixes to UTC and gives them their datum and accuracy. Says what it went by.
-    pub fn settle(&mut self, options: &TrackOptions) -> Vec<String> {
-        let origin = |told: bool, stated: bool, flag: &str| match (told, stated) {
-            (true, _) => format!("from {flag}"),
-            (false, true) => "from the file".into(),
-            (false, false) => format!("assumed; see {flag}"),
-        };
-        let is_gps = options.clock.or(self.clock) == Some(Clock::Gps);
-        let datum = options.height_datum.or(self.datum).unwrap_or_default();
-        let lead_s = self.fixes.first().map_or(0, |fix| clock::leap_seconds(fix.utc));
-        let states_accuracy = self.fixes.iter().any(|fix| fix.accuracy.is_some());
-        for fix in &mut self.fixes {
-            if is_gps {
-                fix.utc -= SignedDuration::from_secs(clock::leap_seconds(fix.utc));
-            }
-            fix.height_datum = datum;
-            fix.accuracy = options.accuracy.or(fix.accuracy);
-        }
-
-        let scale = if is_gps { format!("GPS time, {lead_s} s ahead of UTC") } else { "UTC".into() };
-        let clock_origin = origin(options.clock.is_some(), self.clock.is_some(), "--track-clock");
-        let datum_origin = origin(options.height_datum.is_some(), self.datum.is_some(), "--height-datum");
-        let accuracy_origin = origin(options.accuracy.is_some(), states_accuracy, "--track-accuracy");
-        let middle = |part: fn(Accuracy) -> f32| {
-            let sigmas = self.fixes.iter().map(|fix| part(fix.accuracy.unwrap_or(Accuracy::PLAIN)).into());
-            median(sigmas).unwrap_or_default()
-        };
-        let (horizontal_m, vertical_m) = (middle(|it| it.horizontal_m), middle(|it| it.vertical_m));
-        vec![
-            format!("times are {scale} ({clock_origin})"),
-            match self.fixes.iter().any(|fix| fix.height_m.is_some()) {
-                true => format!("heights are above {datum} ({datum_origin})"),
-                false => "there are no heights".into(),
-            },
-            format!(
-                "a typical fix is good to {horizontal_m:.2} m, {vertical_m:.2} m in height ({accuracy_origin})"
-            ),
-        ]
+    /// The instant of a time that is in the user's `zone` if it names none, and else in UTC.
+    pub fn instant(&mut self, time: Stamp, zone: Option<&TimeZone>) -> Parsed<Timestamp> {
+        self.is_local |= zone.is_some() && matches!(time, Stamp::Bare(_));
+        time.in_zone(zone.unwrap_or(&TimeZone::UTC))
     }
+
+    /// Leaves the fixes of one receiver, in order and in UTC, with their datum and accuracy. Says in the
+    /// notes what it went by.
+    pub fn settle(&mut self, options: &TrackOptions) {
+        self.keep_best_receiver();
+        self.settle_times(options);
+        self.settle_heights(options);
+        self.settle_accuracy(options);
+        if self.skipped > 0 {
+            self.notes.push(format!("entries left out for want of a time or a valid fix: {}", self.skipped));
+        }
+    }
+
+    /// Two antennas stand apart and err differently, so a mixture of their fixes would read as bends.
+    /// The best is the most accurate of those that cover half of the flight, and then the fastest.
+    fn keep_best_receiver(&mut self) {
+        let (names, places) = std::mem::take(&mut self.receivers);
+        if names.len() < 2 {
+            return;
+        }
+        let merits = |place: usize| {
+            let own = || {
+                self.fixes.iter().zip(&places).filter(move |it| usize::from(*it.1) == place).map(|it| it.0)
+            };
+            let steps_s = own().zip(own().skip(1)).map(|(a, b)| clock::seconds_between(a.utc, b.utc).abs());
+            // A pause counts as no more than the longest interval that is interpolated.
+            let covered_s: f64 = steps_s.map(|step_s| step_s.min(15.0)).sum();
+            (place, covered_s, typical_m(own(), |it| it.vertical_m), own().count())
+        };
+        let mut receivers: Vec<_> = (0..names.len()).map(merits).collect();
+        let longest_s = receivers.iter().map(|it| it.1).fold(0.0, f64::max);
+        receivers.retain(|(_, covered_s, _, _)| 2.0 * covered_s >= longest_s);
+        let least_m = receivers.iter().map(|it| it.2).fold(f64::MAX, f64::min);
+        receivers.retain(|(_, _, sigma_m, _)| *sigma_m <= ALIKE * least_m);
+        let best = receivers.iter().min_by_key(|(_, _, _, count)| Reverse(*count)).map_or(0, |it| it.0);
+
+        let (all, mut places) = (self.fixes.len(), places.iter());
+        self.fixes.retain(|_| places.next() == Some(&(best as u8)));
+        self.notes.push(format!(
+            "of {} receivers only the best, {}, is used; fixes of the others left out: {}",
+            names.len(),
+            quoted(&names[best]),
+            all - self.fixes.len()
+        ));
+    }
+
+    fn settle_times(&mut self, options: &TrackOptions) {
+        let (scale, origin) = self.clock.or_told(options.clock, "--track-clock");
+        let lead_s = self.fixes.first().map_or(0, |fix| clock::leap_seconds(fix.utc));
+        self.notes.push(match scale {
+            Clock::Gps => format!("times are GPS time, {lead_s} s ahead of UTC ({origin})"),
+            Clock::Utc if self.is_local => "times are local (the zone is from --track-timezone)".into(),
+            Clock::Utc => format!("times are UTC ({origin})"),
+        });
+        for fix in self.fixes.iter_mut().filter(|_| scale == Clock::Gps) {
+            let lead = SignedDuration::from_secs(clock::leap_seconds(fix.utc));
+            fix.utc = fix.utc.checked_sub(lead).unwrap_or(fix.utc);
+        }
+        let all = self.fixes.len();
+        self.fixes.sort_by_key(|fix| fix.utc);
+        self.fixes.dedup_by_key(|fix| fix.utc);
+        if self.fixes.len() < all && !self.repeats_epochs {
+            self.warnings.push(format!(
+                "{} of its {all} fixes repeat the time of another, and are left out; log a finer time",
+                all - self.fixes.len()
+            ));
+        }
+    }
+
+    fn settle_heights(&mut self, options: &TrackOptions) {
+        if self.fixes.iter().all(|fix| fix.height_m.is_none()) {
+            return self.notes.push("there are no heights".into());
+        }
+        let (datum, origin) = self.datum.or_told(options.height_datum, "--height-datum");
+        let (unit, unit_origin) = self.unit.unwrap_or_default().or_told(options.height_unit, "--height-unit");
+        if self.unit.is_some() || options.height_unit.is_some() {
+            self.notes.push(format!("heights are in {unit} ({unit_origin})"));
+        }
+        self.notes.push(format!("heights are above {datum} ({origin})"));
+        if let Some(elevation_m) = options.takeoff_elevation_m {
+            self.notes
+                .push(format!("that point is {elevation_m} m above sea level (from --takeoff-elevation)"));
+        } else if datum == HeightDatum::Takeoff && options.height_datum.is_none() {
+            let remedy = "give --takeoff-elevation, or --height-datum takeoff if that was on the runway";
+            self.warnings.push(format!("its heights are above the take-off point; {remedy}"));
+        }
+        let unapplied = if self.unit.is_some() { HeightUnit::Metre } else { unit };
+        for fix in &mut self.fixes {
+            let datum_m = options.takeoff_elevation_m;
+            fix.height_m = fix.height_m.map(|height| unapplied.to_metres(height) + datum_m.unwrap_or(0.0));
+            fix.height_datum = if datum_m.is_some() { HeightDatum::SeaLevel } else { datum };
+            fix.separation_m = fix.separation_m.filter(|_| datum == HeightDatum::SeaLevel);
+        }
+    }
+
+    fn settle_accuracy(&mut self, options: &TrackOptions) {
+        let is_stated = self.fixes.iter().any(|fix| fix.accuracy.is_some());
+        let said = if is_stated { Said::Stated(()) } else { Said::Assumed(()) };
+        let ((), origin) = said.or_told(options.accuracy.map(drop), "--track-accuracy");
+        self.fixes.iter_mut().for_each(|fix| fix.accuracy = options.accuracy.or(fix.accuracy));
+        self.notes.push(format!(
+            "a typical fix is good to {:.2} m, {:.2} m in height ({origin})",
+            typical_m(self.fixes.iter(), |it| it.horizontal_m),
+            typical_m(self.fixes.iter(), |it| it.vertical_m)
+        ));
+    }
+}
+
+/// The median of one part of the fixes' uncertainty.
+fn typical_m<'a>(fixes: impl Iterator<Item = &'a Fix>, part: fn(Accuracy) -> f32) -> f64 {
+    median(fixes.map(|fix| part(fix.accuracy.unwrap_or(Accuracy::PLAIN)).into())).unwrap_or_default()
 }

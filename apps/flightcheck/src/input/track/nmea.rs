@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use jiff::tz::Offset;
 
 use super::fix::{Accuracy, Clock, Fix, HeightDatum};
-use super::log::Log;
+use super::log::{Log, Said};
 use crate::Result;
 use crate::input::clock::{self, DAY_S};
 use crate::input::text::{Parsed, Text, number, refusal};
@@ -38,9 +38,9 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
         // Some such receivers give ellipsoid heights, so the datum counts as assumed.
         log.fixes.iter_mut().for_each(|fix| fix.separation_m = fix.separation_m.filter(|it| *it != 0.0));
     } else {
-        log.datum = Some(HeightDatum::SeaLevel);
+        log.datum = Said::Stated(HeightDatum::SeaLevel);
     }
-    Ok(Log { clock: Some(Clock::Utc), ..log })
+    Ok(Log { clock: Said::Stated(Clock::Utc), repeats_epochs: true, ..log })
 }
 
 #[derive(Default)]

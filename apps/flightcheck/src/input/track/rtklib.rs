@@ -1,9 +1,10 @@
 //! RTKLIB solutions. The comments above the data name the clock, the datum and the form of the position.
+//! A receiver's stream, such as Emlid's `.LLH`, has none, and is taken to have RTKLIB's defaults.
 
 use jiff::SignedDuration;
 
 use super::fix::{Accuracy, Clock, Fix, HeightDatum};
-use super::log::Log;
+use super::log::{Log, Said};
 use crate::Result;
 use crate::input::clock;
 use crate::input::geodesy::{Geodetic, Plane};
@@ -49,6 +50,24 @@ impl ColumnLine {
             _ => return None,
         };
         Some(Self { clock, zone, form })
+    }
+
+    /// The columns that a line of data must have under RTKLIB's defaults, if it is one.
+    fn implied_by(line: &str) -> Option<Self> {
+        let fields: Vec<&str> = fields(line).collect();
+        let values: Vec<f64> = fields.get(2..10)?.iter().map(|field| number(field)).collect::<Option<_>>()?;
+        // A baseline has the same columns, but its metres have four decimals and degrees have nine.
+        let is_fine = |field: &str| field.split_once('.').is_some_and(|(_, decimals)| decimals.len() > 4);
+        let form = match values[0].hypot(values[1]).hypot(values[2]) {
+            6.3e6..6.5e6 => Form::EarthCentred,
+            _ if is_fine(fields[2]) && is_fine(fields[3]) => Form::Degrees,
+            _ => return None,
+        };
+        let columns = Self { clock: Clock::Gps, zone: SignedDuration::ZERO, form };
+        let is_week = fields[0].len() == 4 && fields[0].parse::<u16>().is_ok();
+        let has_counts = values[3..5].iter().all(|count| count.fract() == 0.0);
+        let has_fix = || columns.fix(line, None).is_ok_and(|fix| fix.is_some_and(|it| it.validate().is_ok()));
+        ((is_week || fields[1].contains(':')) && has_counts && has_fix()).then_some(columns)
     }
 
     /// `None` for an epoch without a solution.
@@ -108,9 +127,26 @@ pub(super) fn is_in(text: &Text) -> bool {
     text.head_lines().any(|line| ColumnLine::of(line).is_some())
 }
 
+pub(super) fn is_in_without_header(text: &Text) -> bool {
+    implied_columns(text).is_some()
+}
+
+fn implied_columns(text: &Text) -> Option<ColumnLine> {
+    // Below a header that is not RTKLIB's, the clock and the datum may be anything.
+    let is_header = |line: &&str| {
+        !line.starts_with(['%', '#'])
+            && fields(line).filter(|it| it.starts_with(char::is_alphabetic)).count() > 6
+    };
+    text.head_lines().take_while(|line| !is_header(line)).take(100).find_map(ColumnLine::implied_by)
+}
+
 pub(super) fn read(text: &mut Text) -> Result<Log> {
-    let mut log = Log::default();
-    let (mut columns, mut base) = (None::<ColumnLine>, None);
+    let mut log = Log {
+        clock: Said::Assumed(Clock::Gps),
+        datum: Said::Assumed(HeightDatum::Ellipsoid),
+        ..Log::default()
+    };
+    let (mut columns, mut base) = (implied_columns(text).filter(|_| !is_in(text)), None);
     let mut bytes = Vec::new();
     while text.read_line(&mut bytes)? {
         let line = String::from_utf8_lossy(&bytes);
@@ -123,31 +159,28 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
                 let origin = geodetic(&fields(values).filter_map(number).collect::<Vec<_>>());
                 base = origin.map(|origin| Plane::new(origin, 0.0));
             }
-            columns = ColumnLine::of(line).or(columns);
+            let stated = ColumnLine::of(line);
+            columns = stated.or(columns);
             let datum = match () {
-                _ if line.contains("/geodetic") => Some(HeightDatum::SeaLevel),
-                _ if line.contains("/ellipsoidal") => Some(HeightDatum::Ellipsoid),
+                _ if line.contains("/geodetic") => Said::Stated(HeightDatum::SeaLevel),
+                _ if line.contains("/ellipsoidal") => Said::Stated(HeightDatum::Ellipsoid),
                 _ => log.datum,
             };
-            let clock = columns.map(|columns| columns.clock);
-            if !log.fixes.is_empty() && (clock, datum.or(log.datum)) != (log.clock, log.datum) {
+            let clock = stated.map_or(log.clock, |columns| Said::Stated(columns.clock));
+            if !log.fixes.is_empty()
+                && (clock.value(), datum.value()) != (log.clock.value(), log.datum.value())
+            {
                 return Err(
                     text.fault("the clock or the height datum changes here; use one for the whole file")
                 );
             }
             (log.clock, log.datum) = (clock, datum);
         } else if let Some(columns) = columns.filter(|_| !line.is_empty() && !line.starts_with('#')) {
-            let taken = columns.fix(line, base.as_ref()).and_then(|fix| {
-                log.skipped += usize::from(fix.is_none());
-                fix.map_or(Ok(()), |fix| log.push(fix))
-            });
-            if let Err(cause) = taken {
+            if let Err(cause) = columns.fix(line, base.as_ref()).and_then(|fix| log.push_from("", fix)) {
                 log.warnings.push(text.forgive_if_last(cause)?);
             }
         }
     }
     columns.ok_or_else(|| refusal(&text.name, "it has no column line"))?;
-    // Without a legend, heights are what RTKLIB writes unless it is told otherwise.
-    log.datum.get_or_insert(HeightDatum::Ellipsoid);
     Ok(log)
 }

@@ -3,16 +3,38 @@
 use std::path::Path;
 
 use anyhow::Result;
-use prmg_flightcheck::{Accuracy, Clock, DateOrder, HeightDatum, Track, TrackOptions};
+use clap::builder::ValueParser;
+use jiff::tz::TimeZone;
+use prmg_flightcheck::{
+    Accuracy, Clock, DateOrder, HeightDatum, HeightUnit, Track, TrackColumns, TrackLayout, TrackOptions,
+};
 
+use crate::input::FileArgs;
 use crate::units;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Track (each fact goes before what the file says of itself)")]
 pub struct TrackArgs {
-    /// What the heights are above: msl (sea level) or ellipsoid
+    /// What the heights are above: msl (sea level), ellipsoid or takeoff
     #[arg(long, value_name = "DATUM", value_parser = height_datum)]
     height_datum: Option<HeightDatum>,
+
+    /// For heights above take-off, how high that point is above sea level [default: as the runway]
+    #[arg(long = "takeoff-elevation", value_name = "LENGTH", value_parser = units::metres)]
+    #[arg(allow_hyphen_values = true)]
+    takeoff_elevation_m: Option<f64>,
+
+    /// The unit of the heights: m, ft, cm or mm
+    #[arg(long, value_name = "UNIT")]
+    height_unit: Option<HeightUnit>,
+
+    /// A table's columns by name, number or letter, such as time=Date+Time,lat=B,lon=C,height=4
+    #[arg(long, value_name = "ROLE=COLUMN,...")]
+    track_columns: Option<TrackColumns>,
+
+    /// Zone of a track in local time: Europe/Prague, +02:00, UTC, or local for this computer's
+    #[arg(long, value_name = "ZONE", value_parser = time_zone(), allow_hyphen_values = true)]
+    track_timezone: Option<TimeZone>,
 
     /// The track's time scale: utc or gps
     #[arg(long, value_name = "SCALE", value_parser = clock)]
@@ -34,15 +56,28 @@ impl TrackArgs {
         options.clock = self.track_clock;
         options.accuracy = self.track_accuracy;
         options.date_order = self.date_order;
-        Ok(Track::load(path, &options)?)
+        options.height_unit = self.height_unit;
+        options.takeoff_elevation_m = self.takeoff_elevation_m;
+        let mut layout = TrackLayout::default();
+        layout.columns = self.track_columns.clone().unwrap_or_default();
+        layout.time_zone = self.track_timezone.clone();
+        Ok(Track::load_with(path, &options, &layout)?)
     }
+}
+
+/// The parser of `--timezone`, so that both flags take the same zones.
+fn time_zone() -> ValueParser {
+    let flags = <FileArgs as clap::Args>::augment_args(clap::Command::new("prmg"));
+    let flag = flags.get_arguments().find(|flag| flag.get_id() == "timezone");
+    flag.expect("a recording has --timezone").get_value_parser().clone()
 }
 
 fn height_datum(text: &str) -> Result<HeightDatum, &'static str> {
     match text.to_lowercase().as_str() {
         "msl" | "sea-level" => Ok(HeightDatum::SeaLevel),
         "ellipsoid" => Ok(HeightDatum::Ellipsoid),
-        _ => Err("expected msl or ellipsoid"),
+        "takeoff" | "take-off" => Ok(HeightDatum::Takeoff),
+        _ => Err("expected msl, ellipsoid or takeoff"),
     }
 }
 

@@ -1,0 +1,52 @@
+//! What is known of particular loggers, whose headers do not say it.
+
+use super::column::Column;
+use crate::input::clock::DateOrder;
+use crate::input::track::fix::{HeightDatum, TrackFormat};
+use crate::input::track::log::Said;
+use crate::input::track::options::HeightUnit;
+
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub format: TrackFormat,
+    /// The keys of the one column that serves as the height, with its unit and its datum.
+    pub height: Option<(&'static [&'static str], HeightUnit, Said<HeightDatum>)>,
+    pub date_order: Option<DateOrder>,
+    /// Where degrees are whole numbers, lengths are whole millimetres.
+    pub has_millimetres: bool,
+}
+
+impl Dialect {
+    pub fn of(columns: &[Column]) -> Self {
+        let keys: Vec<&str> = columns.iter().map(|column| column.key.as_str()).collect();
+        let has = |key: &str| keys.contains(&key);
+        let names = |name: &str| columns.iter().any(|column| column.name.eq_ignore_ascii_case(name));
+        let is_garmin = (has("lcldate") && has("lcltime")) || has("utcofst");
+        let in_feet = |keys, datum| Some((keys, HeightUnit::Foot, datum));
+        let (format, height) = match () {
+            _ if has("utctime") && (is_garmin || has("gpsfixstatus")) => {
+                (TrackFormat::G3x, in_feet(&["altgps", "gpsaltitude"][..], Said::default()))
+            }
+            // The log's `AltMSL` comes from the same fix, through a geoid model that it does not give.
+            _ if is_garmin => {
+                (TrackFormat::G1000, in_feet(&["altgps"], Said::Stated(HeightDatum::Ellipsoid)))
+            }
+            _ if ["timestamp", "altitude", "course", "speed", "bank", "pitch"].into_iter().all(has) => {
+                (TrackFormat::ForeFlight, in_feet(&["altitude"], Said::default()))
+            }
+            _ => (TrackFormat::Csv, None),
+        };
+        // DJI's flight record as Flight Reader exports it, and the table of u-blox's u-center.
+        let is_month_first =
+            has("updatetime") && has("flytime") || ["Index", "UTC", "Alt (HAE)"].into_iter().all(names);
+        Self {
+            format,
+            height,
+            date_order: is_month_first.then_some(DateOrder::MonthFirst),
+            // MAVLink's messages, PX4's topics and UBX's.
+            has_millimetres: ["relativealt", "altellipsoid", "timeusec", "timeutcusec", "hmsl"]
+                .into_iter()
+                .any(has),
+        }
+    }
+}
