@@ -101,6 +101,10 @@ fn a_run_that_lacks_over_a_tenth_of_its_data_is_incomplete() {
                 (Scene { unrecorded_s: span_s.clone(), ..sound.clone() }, "not-recorded"),
                 (Scene { untracked_s: span_s.clone(), ..sound.clone() }, "no-position"),
             ] {
+                // A recording that begins late makes a shorter run, which `verdicts` tries.
+                if scene.unrecorded_s == (0.0..60.0) {
+                    continue;
+                }
                 let outcome = scene.check("").is("incomplete");
                 assert_eq!(outcome.json["results"]["bends_percent"]["verdict"], "incomplete");
                 assert!(outcome.json["runs"][0]["flagged"].to_string().contains(reason), "{}", outcome.json);
@@ -126,7 +130,7 @@ fn silence_at_an_edge_of_the_sector_gives_no_width() {
 #[test]
 fn what_was_not_flown_is_named_and_not_judged() {
     let outcome = Scene::localizer(Flight::arc(-8.0, 8.0), sound_localizer()).check("").is("pass");
-    assert_eq!(outcome.json["not_flown"], json!(["course_offset_m", "clearance_percent", "bends_percent"]));
+    assert_eq!(outcome.json["not_flown"], json!(["clearance_percent", "bends_percent"]));
 }
 
 #[test]

@@ -26,6 +26,11 @@ pub fn elevation_deg(place: Place) -> f64 {
     place[2].atan2(from_mast_m(place)).to_degrees()
 }
 
+/// On the centre line, `before_m` before the threshold, and `elevation_deg` up as the mast sees it.
+pub fn on_slope(before_m: f64, elevation_deg: f64) -> Place {
+    [-before_m, 0.0, from_mast_m([-before_m, 0.0, 0.0]) * elevation_deg.to_radians().tan()]
+}
+
 /// The paper's array of ten equal elements a wavelength apart. It folds back, and reverses at 5.74°.
 pub fn uniform(ratio: f64, offset_m: f64) -> Beam {
     Arc::new(move |place| {
@@ -148,6 +153,36 @@ impl Flight {
         }
         self.0.extend(next.0);
         self
+    }
+
+    /// A drone's or a walker's: straight from each of `places` to the next, with a stay of so many seconds at each.
+    pub fn route(places: &[(Place, f64)], speed_m_per_s: f64) -> Self {
+        let mut flight = Self::default();
+        for (index, &(to, stay_s)) in places.iter().enumerate() {
+            let from = places[index.saturating_sub(1)].0;
+            let way_s = (to[0] - from[0]).hypot(to[1] - from[1]).hypot(to[2] - from[2]) / speed_m_per_s;
+            let way = move |time_s: f64| [0, 1, 2].map(|i| from[i] + (to[i] - from[i]) * time_s / way_s);
+            flight.0.extend([(way_s, Arc::new(way) as Leg), (stay_s, Arc::new(move |_| to))]);
+        }
+        flight.0.retain(|(duration_s, _)| *duration_s > 0.0);
+        flight
+    }
+
+    /// The same, blown about by up to `gust_m` along each axis.
+    pub fn in_wind(self, gust_m: f64) -> Self {
+        Self::leg(self.duration_s(), move |time_s| {
+            let place = self.at(time_s);
+            [0, 1, 2].map(|i| place[i] + gust_m * weave(3.0 * time_s, 1.7 * i as f64))
+        })
+    }
+
+    pub fn reversed(self) -> Self {
+        let duration_s = self.duration_s();
+        Self::leg(duration_s, move |time_s| self.at(duration_s - time_s))
+    }
+
+    pub fn part(self, from_s: f64, to_s: f64) -> Self {
+        Self::leg(to_s - from_s, move |time_s| self.at(from_s + time_s))
     }
 
     pub fn duration_s(&self) -> f64 {

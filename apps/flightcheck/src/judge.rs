@@ -4,10 +4,10 @@ use jiff::Timestamp;
 use prmg_blocks::signal::Beacon;
 
 use crate::diagnose::{Evidence, diagnose};
-use crate::flight::alignment::{self, SEARCH_S};
+use crate::flight::alignment::{self, Alignment, Rival, SEARCH_S, USUAL_S};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Observer;
-use crate::flight::outline::{Point, outline};
+use crate::flight::outline::{Point, grounded, outline};
 use crate::flight::runs::{self, Cut};
 use crate::flight::trajectory::Trajectory;
 use crate::input::clock;
@@ -17,10 +17,12 @@ use crate::input::site::Site;
 use crate::input::text::{refusal, require};
 use crate::input::track::Track;
 use crate::measure::measurement::Context;
-use crate::measure::{Flight, worst_findings};
+use crate::measure::rival_clock::{self, Trust};
+use crate::measure::verdict::worst_findings;
+use crate::measure::{Flight, heights};
 use crate::outcome::plot::GroundTrack;
-use crate::outcome::{Check, Findings, Quantity, Run, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
+use crate::outcome::{Check, Findings, Quantity, Verdict};
+use crate::statistics::{COVERAGE_FACTOR, rounded};
 use crate::{Error, Result};
 
 /// What to add to the recording's clock to get the track's.
@@ -47,6 +49,8 @@ pub struct Settings {
     pub lever_arm_m: [f64; 3],
     /// Whether a drive along the runway counts as an approach to the localizer.
     pub on_runway: bool,
+    /// Whether a time offset of zero is known to be right, and not merely assumed.
+    pub is_clock_known: bool,
 }
 
 impl Settings {
@@ -58,6 +62,7 @@ impl Settings {
             time_offset: TimeOffset::Seconds(0.0),
             lever_arm_m: [0.0; 3],
             on_runway: false,
+            is_clock_known: false,
         }
     }
 }
@@ -98,26 +103,39 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     let outline = outline(&trajectory, &nominal);
     let cuts = runs::cut(&outline, &nominal, settings.on_runway);
     let interval_s = interval_s(&dated);
-    let search = || alignment::find_offset(&observer, &cuts, &dated, interval_s);
-    let offset = ClockOffset::settle(settings.time_offset, search, &mut warnings);
-    dated.iter_mut().for_each(|row| row.time_s += offset.value_s);
-    let cuts = recorded_cuts(cuts, &outline, span_s(&dated), &mut warnings);
+    let offset = ClockOffset::settle(settings, &mut dated, |rows| {
+        alignment::align(&observer, &cuts, rows, interval_s)
+    });
+    warnings.extend((offset.trust == Trust::Unknown).then(|| NO_OFFSET.into()));
+    let cuts = recorded_cuts(&cuts, &outline, &nominal, span_s(&dated), &mut warnings);
 
-    let context = Context { nominal, limits: &settings.limits, clock_sigma_s: offset.sigma_s.unwrap_or(0.0) };
+    let context = Context { nominal, limits: &settings.limits, clock_sigma_s: offset.measuring_sigma_s() };
     let flight = Flight { observer, rows: &dated, interval_s, context };
-    let runs = flight.runs(&cuts);
+    let (mut runs, apexes_m) = flight.runs(&cuts);
+    if let Some(rival) = offset.rival {
+        warnings.extend(rival_clock::revise(
+            &mut runs,
+            (&flight, &cuts),
+            rival,
+            (offset.trust, offset.value_s),
+        ));
+    }
+    if settings.beacon == Beacon::Glide {
+        warnings.extend(heights::revise(&mut runs, (&flight, &cuts), &apexes_m, &outline, &site.runway));
+    }
     let diagnosis = diagnose(&Evidence {
         site,
         observer: &flight.observer,
         rows: &dated,
         carrier_hz: rows.carrier_hz(),
         runs: cuts.iter().zip(&runs).collect(),
-        clock_sigma_s: offset.sigma_s,
+        clock_sigma_s: offset.sigma_s.or(offset.doubt_s()),
     });
     let results = worst_findings(&runs);
-    warnings.extend(result_warnings(&runs, &results, rows, settings.beacon));
+    warnings.extend(runs.is_empty().then(|| no_runs(&outline, &nominal, settings)));
+    warnings.extend(result_warnings(&results, rows, settings.beacon));
     Ok(Check {
-        verdict: runs.iter().map(|run| run.verdict).max().unwrap_or(Verdict::Incomplete),
+        verdict: Verdict::of(&results),
         beacon: settings.beacon,
         site: site.runway.name.clone(),
         limits: settings.limits.name().into(),
@@ -155,45 +173,61 @@ struct ClockOffset {
     value_s: f64,
     /// The standard uncertainty; `None` unless the offset was found from the flight.
     sigma_s: Option<f64>,
+    trust: Trust,
+    /// Counted from `value_s`.
+    rival: Option<Rival>,
 }
 
 impl ClockOffset {
-    /// The offset that was stated, or else the one that `search` finds, or else none and a warning.
-    fn settle(
-        asked: TimeOffset,
-        search: impl FnOnce() -> Option<Measured>,
-        warnings: &mut Vec<String>,
-    ) -> Self {
-        if let TimeOffset::Seconds(value_s) = asked {
-            return Self { value_s, sigma_s: None };
+    /// Adds to `rows` the offset that was stated, or else the one that `align` finds, if it finds one.
+    fn settle(settings: &Settings, rows: &mut [Row], align: impl FnOnce(&[Row]) -> Alignment) -> Self {
+        let shift = |rows: &mut [Row], by_s: f64| rows.iter_mut().for_each(|row| *row = row.shifted(by_s));
+        if let TimeOffset::Seconds(value_s) = settings.time_offset {
+            shift(rows, value_s);
+            let trust =
+                if settings.is_clock_known || value_s != 0.0 { Trust::Stated } else { Trust::Assumed };
+            return Self { value_s, sigma_s: None, trust, rival: align(rows).rival };
         }
-        let Some(found) = search() else {
-            warnings.push(NO_OFFSET.into());
-            return Self { value_s: 0.0, sigma_s: None };
+        let Alignment { offset, rival } = align(rows);
+        let Some(found) = offset else {
+            return Self { value_s: 0.0, sigma_s: None, trust: Trust::Unknown, rival };
         };
-        Self { value_s: rounded(found.value, 3), sigma_s: Some(found.sigma) }
+        let value_s = rounded(found.value, 3);
+        shift(rows, value_s);
+        Self { value_s, sigma_s: Some(found.sigma), trust: Trust::Stated, rival: None }
+    }
+
+    /// The standard uncertainty that enters every result. An unknown error is spread evenly over the usual ones.
+    fn measuring_sigma_s(&self) -> f64 {
+        self.sigma_s.unwrap_or(if self.trust == Trust::Unknown { USUAL_S / 3f64.sqrt() } else { 0.0 })
+    }
+
+    /// How far off the clock may be, if it is unknown or shown to be wrong.
+    fn doubt_s(&self) -> Option<f64> {
+        let refuted_s = self.rival.filter(|rival| rival.refutes).map(|rival| rival.offset_s.abs());
+        refuted_s.or((self.trust == Trust::Unknown).then(|| self.measuring_sigma_s()))
     }
 }
 
-const NO_OFFSET: &str = "the flight cannot show the time offset, so none is applied: that needs irregular weaving on \
-                         an approach, or crossings both ways, and a clock within 60 s";
+const NO_OFFSET: &str = "the flight cannot show the time offset, so none is applied, and what depends on it is left open: \
+                         that needs irregular weaving on an approach, or a sweep both ways, and a clock within 60 s";
 
-/// The runs that overlap the recording. A warning counts the others.
+/// The recorded part of each run. A warning counts the runs that have none.
 fn recorded_cuts(
-    mut cuts: Vec<Cut>,
+    cuts: &[Cut],
     outline: &[Point],
+    nominal: &Nominal,
     recorded_s: (f64, f64),
     warnings: &mut Vec<String>,
 ) -> Vec<Cut> {
-    let flown = cuts.len();
-    cuts.retain(|cut| cut.span_s.1 > recorded_s.0 && cut.span_s.0 < recorded_s.1);
-    cuts.iter_mut().for_each(|cut| cut.include_lost_ends(outline, recorded_s));
-    let left_out = flown - cuts.len();
+    let recorded: Vec<Cut> =
+        cuts.iter().filter_map(|cut| cut.recorded(outline, nominal, recorded_s)).collect();
+    let left_out = cuts.len() - recorded.len();
     if left_out > 0 {
         warnings
             .push(format!("runs of the track that lie outside the recording, and are left out: {left_out}"));
     }
-    cuts
+    recorded
 }
 
 fn input_warnings(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Vec<String> {
@@ -207,19 +241,24 @@ fn input_warnings(site: &Site, track: &Track, rows: &Rows, settings: &Settings) 
     warnings
 }
 
-fn result_warnings(runs: &[Run], results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<String> {
+/// Says that no run was found, and what may be the cause.
+fn no_runs(outline: &[Point], nominal: &Nominal, settings: &Settings) -> String {
+    let wanted = match nominal.beacon {
+        Beacon::Localizer => {
+            "approach, crossing of the sector or hover in it (for a drive along the runway, give --on-runway)"
+        }
+        Beacon::Glide => "approach, level or vertical run through the glide path, or hover in its sector",
+    };
+    let finds = |outline: &[Point]| !runs::cut(outline, nominal, settings.on_runway).is_empty();
+    let remedy = match nominal.beacon == Beacon::Localizer && !finds(outline) && finds(&grounded(outline)) {
+        true => "its heights put it above the localizer's coverage, so see --height-datum and --height-unit",
+        false => "check the site's bearing and position",
+    };
+    format!("the recorded part of the track holds no {wanted}; {remedy}")
+}
+
+fn result_warnings(results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<String> {
     let mut warnings = Vec::new();
-    if runs.is_empty() {
-        let wanted = match beacon {
-            Beacon::Localizer => {
-                "approach and no crossing of the sector (for a drive along the runway, give --on-runway)"
-            }
-            Beacon::Glide => "approach and no level run through the glide path",
-        };
-        warnings.push(format!(
-            "the recorded part of the track holds no {wanted}; check the site's bearing and position"
-        ));
-    }
     if let Some(band) = rows.band().filter(|band| *band != beacon) {
         warnings.push(format!("the carrier lies in the {band} band, but it is judged as --beacon {beacon}"));
     }

@@ -1,21 +1,27 @@
 //! What each kind of run measures, and the verdict on each run.
 
 mod approach;
+mod bends;
+mod course;
 mod finding;
+pub(crate) mod heights;
+mod hover;
 pub(crate) mod measurement;
 mod plots;
 mod response;
+pub(crate) mod rival_clock;
 mod sweep;
 mod uncertainty;
+pub(crate) mod verdict;
 
-use self::measurement::Context;
-use self::response::Response;
+use self::measurement::{Context, Doubt, Measurement};
+use self::response::{Origin, Response};
 use crate::flight::observer::{Hole, Lack, Observer, missing_share};
 use crate::flight::runs::Cut;
 use crate::input::rows::Row;
 use crate::outcome::plot::Plot;
-use crate::outcome::{Finding, Findings, Run, RunKind, Stretch, Verdict};
-use crate::statistics::rounded;
+use crate::outcome::{Run, RunKind, Stretch, Verdict};
+use crate::statistics::{Measured, rounded};
 
 /// A run that lacks more than this share of its data cannot pass.
 const MOST_MISSING: f64 = 0.1;
@@ -28,62 +34,98 @@ pub(crate) struct Flight<'a> {
     pub context: Context<'a>,
 }
 
+/// What the runs measured so far lend to the next, and to the check of the heights.
+#[derive(Default)]
+struct Learned {
+    /// Each with the time of its run.
+    of_sweeps: Vec<(f64, Response)>,
+    responses: Vec<Response>,
+    apexes_m: Vec<Measured>,
+}
+
 impl Flight<'_> {
-    /// Crossings and level runs go first: each approach takes its slope from the nearest of them.
-    pub fn runs(&self, cuts: &[Cut]) -> Vec<Run> {
-        let (approaches, sweeps): (Vec<_>, Vec<_>) =
-            (1..).zip(cuts).partition(|(_, cut)| cut.kind == RunKind::Approach);
-        let mut runs = Vec::new();
-        let mut responses: Vec<(f64, Response)> = Vec::new();
-        for (number, cut) in sweeps {
-            let (run, response) = self.run(number, cut, None);
-            responses.extend(response.map(|response| (cut.span_s.0, response)));
-            runs.push((number, run));
-        }
-        for (number, cut) in approaches {
-            let apart_s = |(time_s, _): &&(f64, Response)| (time_s - cut.span_s.0).abs();
-            let nearest = responses.iter().min_by(|a, b| apart_s(a).total_cmp(&apart_s(b)));
-            runs.push((number, self.run(number, cut, nearest.map(|(_, response)| *response)).0));
+    /// The runs in order, and how high each glide approach puts the apex of the path over the mast's foot.
+    ///
+    /// Sweeps are measured first, then approaches, then hovers, since each may take its slope from those before.
+    pub fn runs(&self, cuts: &[Cut]) -> (Vec<Run>, Vec<Measured>) {
+        let far_hovers = cuts.iter().filter(|cut| cut.kind == RunKind::Hover && !cut.is_near_field);
+        let hovering: Vec<_> = far_hovers
+            .flat_map(|cut| self.observer.sample(self.rows, self.interval_s, cut.span_s).0)
+            .collect();
+        let between_hovers = Response::of_hovers(&hovering, &self.context.nominal);
+
+        let mut numbered: Vec<(usize, &Cut)> = (1..).zip(cuts).collect();
+        numbered.sort_by_key(|(_, cut)| (cut.kind == RunKind::Hover, cut.kind == RunKind::Approach));
+        let (mut learned, mut runs) = (Learned::default(), Vec::new());
+        for (number, cut) in numbered {
+            let (samples, holes) = self.observer.sample(self.rows, self.interval_s, cut.span_s);
+            let missing =
+                missing_share(&holes, cut.span_s).max(cut.zone_s.map_or(0.0, |it| missing_share(&holes, it)));
+            let (context, jitter) = (&self.context, self.observer.jitter(cut.span_s));
+            let mut measurement = match cut.kind {
+                RunKind::Approach => approach::measure(&samples, learned.nearest_sweep(cut), jitter, context),
+                RunKind::Hover => hover::measure(&samples, &learned.responses, between_hovers, context),
+                _ => sweep::measure(&samples, cut, (number, missing <= MOST_MISSING), jitter, context),
+            };
+            if missing > MOST_MISSING {
+                let doubt = if cut.is_incidental { Doubt::Flying } else { Doubt::Readings };
+                measurement.withhold(doubt, "over a tenth of the run lacks valid readings or positions");
+            }
+            measurement.plots.push(Plot::levels(&samples, cut.kind));
+            learned.add(number, cut, &measurement);
+            runs.push((number, self.run(number, cut, measurement, missing, &holes)));
         }
         runs.sort_by_key(|(number, _)| *number);
-        runs.into_iter().map(|(_, run)| run).collect()
+        let mut runs: Vec<Run> = runs.into_iter().map(|(_, run)| run).collect();
+        verdict::rank_courses(&mut runs);
+        (runs, learned.apexes_m)
     }
 
-    fn run(&self, number: usize, cut: &Cut, response: Option<Response>) -> (Run, Option<Response>) {
-        let (samples, holes) = self.observer.sample(self.rows, self.interval_s, cut.span_s);
-        let missing =
-            missing_share(&holes, cut.span_s).max(cut.zone_s.map_or(0.0, |it| missing_share(&holes, it)));
-        let is_whole = missing <= MOST_MISSING;
-        let jitter = self.observer.jitter(cut.span_s);
-        let mut measurement = match cut.kind {
-            RunKind::Approach => approach::measure(&samples, response, jitter, &self.context),
-            _ => sweep::measure(&samples, cut, (number, is_whole), jitter, &self.context),
-        };
-        if !is_whole {
-            measurement.withhold_pass("over a tenth of the run lacks valid readings or positions");
+    fn run(
+        &self,
+        number: usize,
+        cut: &Cut,
+        mut measurement: Measurement,
+        missing: f64,
+        holes: &[Hole],
+    ) -> Run {
+        let [forward_m, right_m, _] = self.observer.lever_arm_m;
+        if matches!(cut.kind, RunKind::Hover | RunKind::Vertical) && (forward_m, right_m) != (0.0, 0.0) {
+            measurement.notes.push(
+                "a hover has no heading, so only the height of the lever arm is applied, and the rest is in the uncertainty"
+                    .into(),
+            );
         }
-        measurement.plots.push(Plot::levels(&samples, cut.kind));
-
-        let at_best = if measurement.is_inconclusive { Verdict::Incomplete } else { Verdict::Pass };
+        if cut.is_near_field {
+            let reach_m = self.context.nominal.near_field_m();
+            let why = format!(
+                "it lies in the antenna's near field, which reaches {reach_m:.0} m, so its values are not those of the approach"
+            );
+            measurement.withhold(Doubt::Flying, &why);
+        }
         for finding in measurement.findings.values_mut() {
             finding.run = number;
-            if finding.verdict == Verdict::Pass {
-                finding.verdict = at_best;
+            let Some(doubt) = measurement.doubt else { continue };
+            if cut.is_near_field || !finding.is_clear_failure() {
+                finding.verdict = finding.verdict.left_open();
+                finding.yields = cut.is_near_field || doubt == Doubt::Flying;
             }
         }
-        let run = Run {
+        let mut run = Run {
             kind: cut.kind,
             start_utc: self.observer.trajectory.instant(cut.span_s.0),
             end_utc: self.observer.trajectory.instant(cut.span_s.1),
             path: cut.path.clone(),
             missing_percent: rounded(100.0 * missing, 2),
-            verdict: measurement.findings.values().map(|finding| finding.verdict).fold(at_best, Verdict::max),
+            verdict: Verdict::Incomplete,
             results: measurement.findings,
             flagged: holes.iter().map(|hole| self.stretch(hole)).collect(),
             notes: measurement.notes,
+            near_field: cut.is_near_field,
             plots: measurement.plots,
         };
-        (run, measurement.response)
+        run.settle();
+        run
     }
 
     fn stretch(&self, hole: &Hole) -> Stretch {
@@ -100,15 +142,23 @@ impl Flight<'_> {
     }
 }
 
-/// For each quantity, the finding of the run that did worst.
-pub(crate) fn worst_findings(runs: &[Run]) -> Findings {
-    let mut worst = Findings::new();
-    for (quantity, finding) in runs.iter().flat_map(|run| &run.results) {
-        // Of two runs with one verdict, the one that has a value says more.
-        let rank = |it: &Finding| (it.verdict, it.value.is_some(), it.severity);
-        if worst.get(quantity).is_none_or(|so_far| rank(finding) > rank(so_far)) {
-            worst.insert(*quantity, finding.clone());
+impl Learned {
+    /// The near field has a slope of its own, which no other run may use.
+    fn add(&mut self, number: usize, cut: &Cut, measurement: &Measurement) {
+        if cut.is_near_field {
+            return;
+        }
+        self.apexes_m.extend(measurement.apex_m);
+        let Some(mut response) = measurement.response else { return };
+        response.origin = Origin::Run(number);
+        self.responses.push(response);
+        if cut.kind != RunKind::Approach {
+            self.of_sweeps.push((cut.span_s.0, response));
         }
     }
-    worst
+
+    fn nearest_sweep(&self, cut: &Cut) -> Option<Response> {
+        let apart_s = |(time_s, _): &&(f64, Response)| (time_s - cut.span_s.0).abs();
+        self.of_sweeps.iter().min_by(|a, b| apart_s(a).total_cmp(&apart_s(b))).map(|(_, response)| *response)
+    }
 }

@@ -26,7 +26,7 @@ pub enum Verdict {
     Reported,
     /// Within limits, on enough data.
     Pass,
-    /// Nothing is out of limits, but data are missing.
+    /// Nothing is shown to be out of limits, but the data do not suffice to pass.
     Incomplete,
     /// Out of limits.
     Fail,
@@ -130,7 +130,7 @@ pub struct Finding {
     pub value: Option<f64>,
     /// The truth lies within this of the value 95 times in 100.
     pub uncertainty: Option<f64>,
-    /// By the value alone, whatever the uncertainty.
+    /// By the value, unless the run or the uncertainty leaves it open.
     pub verdict: Verdict,
     /// Whether the uncertainty reaches across a limit.
     pub marginal: bool,
@@ -145,6 +145,12 @@ pub struct Finding {
     /// Of two findings with one verdict, the greater is the worse.
     #[serde(skip)]
     pub(crate) severity: f64,
+    /// Whether it stands only where no other run gives its quantity.
+    #[serde(skip)]
+    pub(crate) yields: bool,
+    /// Where it holds, in words, if that is less than its definition asks.
+    #[serde(skip)]
+    pub(crate) scope: Option<String>,
 }
 
 pub(crate) type Findings = BTreeMap<Quantity, Finding>;
@@ -154,12 +160,16 @@ pub(crate) type Findings = BTreeMap<Quantity, Finding>;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum RunKind {
-    /// Along the course, or down the glide path.
+    /// Along the course or the glide path, inbound or outbound.
     Approach,
     /// Across the course, straight or on an arc.
     Crossing,
     /// At one height, through the glide path.
     Level,
+    /// Up or down on the spot, through the glide path.
+    Vertical,
+    /// Standing or hovering within the sector.
+    Hover,
 }
 
 impl fmt::Display for RunKind {
@@ -168,6 +178,8 @@ impl fmt::Display for RunKind {
             Self::Approach => "approach",
             Self::Crossing => "crossing",
             Self::Level => "level run",
+            Self::Vertical => "vertical run",
+            Self::Hover => "hover",
         })
     }
 }
@@ -208,6 +220,8 @@ pub struct Run {
     pub flagged: Vec<Stretch>,
     /// What else the reader should know.
     pub notes: Vec<String>,
+    /// Whether it lies so near to the antenna that the beam is not yet formed. It then gives values, but no verdict.
+    pub near_field: bool,
     #[serde(skip)]
     pub(crate) plots: Vec<Plot>,
 }
@@ -216,7 +230,7 @@ pub struct Run {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Check {
-    /// The worst of the runs; incomplete if there is none.
+    /// The worst of the results; incomplete if there is none. It says nothing of `not_flown`.
     pub verdict: Verdict,
     /// The beacon that was checked.
     pub beacon: Beacon,
@@ -228,7 +242,7 @@ pub struct Check {
     pub time_offset_s: f64,
     /// At 95 %. `None` unless the offset was found from the flight.
     pub time_offset_uncertainty_s: Option<f64>,
-    /// For each quantity, the finding of the worst run.
+    /// For each quantity, the finding of the worst run. A run that could not have shown it gives way to one that did.
     pub results: BTreeMap<Quantity, Finding>,
     /// The quantities that no run covers.
     pub not_flown: Vec<Quantity>,

@@ -161,7 +161,11 @@ impl Check {
             Verdict::Incomplete => {
                 format!("The data do not suffice to judge: {}.", named(Verdict::Incomplete))
             }
-            _ => format!("In all that was flown, the {subject} is within the limits of {limits}."),
+            _ => {
+                let covered =
+                    self.coverage().map_or(String::new(), |covered| format!(" This covers its {covered}."));
+                format!("In all that was flown, the {subject} is within the limits of {limits}.{covered}")
+            }
         }
     }
 

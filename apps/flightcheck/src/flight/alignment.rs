@@ -20,10 +20,12 @@ use crate::statistics::{Fit, Measured, independent_count, mean, powers, rms};
 /// The search covers this much each way.
 pub(crate) const SEARCH_S: f64 = 60.0;
 /// Offsets up to this are the likelier ones.
-const USUAL_S: f64 = 33.0;
+pub(crate) const USUAL_S: f64 = 33.0;
 const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
-const PROBE_STEP_S: f64 = 0.5;
+/// The second is for a flight that is only seconds long in the sector, as a drone's climb is.
+const PROBE_STEPS_S: [f64; 2] = [0.5, 0.2];
+const FEWEST_COARSE_PROBES: usize = 60;
 /// At a lag of this many probes, noise is no longer correlated with itself, and weaving still is.
 const SLOW_LAG_PROBES: usize = 4;
 const MOST_PROBES: usize = 3000;
@@ -33,6 +35,9 @@ const LEAST_RESIDUAL_PERCENT: f64 = 0.05;
 const RIVAL_SIGMAS: f64 = 3.0;
 /// The flight shows the offset only if all shifts that fit as well lie this near to the best.
 const LARGEST_ERROR_BOUND_S: f64 = 2.0;
+/// A clock is refuted if it leaves this many times the mean square of another, and this much besides.
+const REFUTING_RATIO: f64 = 1.5;
+const REFUTING_PERCENT: f64 = 0.3;
 /// A GPS receiver counts weeks in ten bits.
 const ROLLOVER_S: f64 = 1024.0 * WEEK_S;
 
@@ -74,33 +79,75 @@ pub(crate) fn require_overlap(
     Err(refusal(track.name(), format_args!("{spans}:\n{hint}")))
 }
 
-/// The seconds to add to the rows' times; `None` if the flight cannot show them.
-pub(crate) fn find_offset(
-    observer: &Observer,
-    cuts: &[Cut],
-    rows: &[Row],
-    interval_s: f64,
-) -> Option<Measured> {
-    let search = Search { probes: probes(observer, cuts, rows), rows, blur_s: interval_s.max(0.16) };
-    let steps = |middle_s: f64, reach_s: f64, step_s: f64| {
-        let count = (reach_s / step_s).round() as i32;
-        (-count..=count)
-            .filter_map(|step| search.trial(middle_s + f64::from(step) * step_s))
-            .collect::<Vec<_>>()
-    };
-    let mut trials = steps(0.0, SEARCH_S, COARSE_STEP_S);
+/// What a flight shows of the clock by which its rows are dated.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Alignment {
+    /// The seconds to add to the rows' times; `None` if the flight cannot show them.
+    pub offset: Option<Measured>,
+    /// An offset at which a verdict must be tried too; `None` if the flight confirms the clock, or favours no other.
+    pub rival: Option<Rival>,
+}
+
+/// An offset that the flight does not rule out.
+#[derive(Clone, Copy)]
+pub(crate) struct Rival {
+    pub offset_s: f64,
+    /// Whether the readings follow the track distinctly better with it, so that the rows' clock is wrong.
+    pub refutes: bool,
+}
+
+pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s: f64) -> Alignment {
+    let [coarse_s, fine_s] = PROBE_STEPS_S;
+    let probes = Some(probes(observer, cuts, rows, coarse_s))
+        .filter(|probes| probes.len() >= FEWEST_COARSE_PROBES)
+        .unwrap_or_else(|| probes(observer, cuts, rows, fine_s));
+    let edge_percent = observer.nominal.edge_percent;
+    let search = Search { probes, rows, blur_s: interval_s.max(0.16), edge_percent };
+    let mut trials = search.around(0.0, SEARCH_S, COARSE_STEP_S);
     // A shift that leaves few readings to fit would fit them well.
-    let fewest = trials.iter().map(|trial| trial.count).max()? / 2;
+    let fewest = trials.iter().map(|trial| trial.count).max().unwrap_or(0) / 2;
     trials.retain(|trial| trial.count > fewest);
+    let found = unique_best(&search, trials.clone());
+    let as_dated = search.trial(0.0);
+    let rival = match found {
+        Some((best, _)) => as_dated
+            .is_none_or(|it| !it.rises || it.is_refuted_by(&best))
+            .then_some(Rival { offset_s: best.offset_s, refutes: true }),
+        None => most_nominal(&search, &trials, as_dated),
+    };
+    Alignment { offset: found.map(|(best, sigma)| Measured { value: best.offset_s, sigma }), rival }
+}
+
+/// Where many shifts fit, the one at which the beacon looks soundest. A single sweep fits at any shift,
+/// and regular weaving at every period.
+fn most_nominal(search: &Search, trials: &[Trial], as_dated: Option<Trial>) -> Option<Rival> {
+    let is_candidate = |trial: &&Trial| {
+        trial.explains_most
+            && as_dated.is_none_or(|it| trial.nominal_misfit < it.nominal_misfit && !trial.is_refuted_by(&it))
+    };
+    let soundest = |trials: &[Trial]| {
+        trials
+            .iter()
+            .filter(is_candidate)
+            .min_by(|a, b| a.nominal_misfit.total_cmp(&b.nominal_misfit))
+            .copied()
+    };
+    let rival = soundest(&search.near(&soundest(trials)?))?;
+    let refutes = as_dated.is_none_or(|it| !it.rises || it.is_refuted_by(&rival));
+    Some(Rival { offset_s: rival.offset_s, refutes })
+}
+
+/// The trial that fits best, and the standard uncertainty of its offset; `None` if distant ones fit as well.
+fn unique_best(search: &Search, mut trials: Vec<Trial>) -> Option<(Trial, f64)> {
     let best =
         |trials: &[Trial]| trials.iter().min_by(|a, b| a.mean_square.total_cmp(&b.mean_square)).copied();
-    trials.extend(steps(best(&trials)?.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+    trials.extend(search.near(&best(&trials)?));
     let overall = best(&trials)?;
     // Regular weaving repeats itself. A large offset must therefore fit distinctly better than a usual one.
     let is_usual = |trial: &Trial| trial.offset_s.abs() <= USUAL_S;
     let usual: Vec<Trial> = trials.iter().copied().filter(is_usual).collect();
     if let Some(rough) = best(&usual).filter(|_| !is_usual(&overall)) {
-        trials.extend(steps(rough.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S));
+        trials.extend(search.near(&rough));
     }
     let is_inside = |trial: &Trial| trial.offset_s.abs() < USUAL_S - LARGEST_ERROR_BOUND_S;
     if trials.iter().any(|trial| is_inside(trial) && trial.fits_as_well_as(&overall)) {
@@ -110,19 +157,18 @@ pub(crate) fn find_offset(
     let plausible = trials.iter().filter(|trial| trial.fits_as_well_as(&best));
     let error_bound_s =
         plausible.map(|trial| (trial.offset_s - best.offset_s).abs()).fold(FINE_STEP_S, f64::max);
-    (error_bound_s <= LARGEST_ERROR_BOUND_S)
-        .then(|| Measured { value: best.offset_s, sigma: error_bound_s / RIVAL_SIGMAS })
+    (error_bound_s <= LARGEST_ERROR_BOUND_S).then(|| (best, error_bound_s / RIVAL_SIGMAS))
 }
 
 /// Instants of the runs, each with its angle in halves of the sector, where RDA follows the angle.
-fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row]) -> Vec<(f64, f64)> {
+fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row], step_s: f64) -> Vec<(f64, f64)> {
     let nominal = &observer.nominal;
     let is_recorded = |time_s: &f64| {
         let next = rows.get(rows.partition_point(|row| row.time_s < time_s - SEARCH_S));
         next.is_some_and(|row| row.time_s <= time_s + SEARCH_S)
     };
     let instants = cuts.iter().flat_map(|cut| {
-        let instants = (0..).map(|step| cut.span_s.0 + PROBE_STEP_S * f64::from(step));
+        let instants = (0..).map(|step| cut.span_s.0 + step_s * f64::from(step));
         instants.take_while(|time_s| *time_s <= cut.span_s.1)
     });
     let probes: Vec<(f64, f64)> = (instants.filter(is_recorded).filter_map(|time_s| observer.at(time_s)))
@@ -144,9 +190,17 @@ struct Trial {
     independent: f64,
     /// Whether the residuals are small against the swing of RDA, and hold nothing slow.
     explains_most: bool,
+    /// Whether RDA rises with the angle. Half a period of regular weaving away, it fits just as well upside down.
+    rises: bool,
+    /// The mean square of the difference from the nominal beacon.
+    nominal_misfit: f64,
 }
 
 impl Trial {
+    fn is_refuted_by(&self, other: &Trial) -> bool {
+        self.mean_square > REFUTING_RATIO * other.mean_square + REFUTING_PERCENT.powi(2)
+    }
+
     /// A likelihood-ratio test. With n independent probes, χ² rises by n times the rise of the mean square
     /// over the variance, and k standard uncertainties are a rise of k².
     fn fits_as_well_as(&self, best: &Trial) -> bool {
@@ -163,9 +217,21 @@ struct Search<'a> {
     probes: Vec<(f64, f64)>,
     rows: &'a [Row],
     blur_s: f64,
+    edge_percent: f64,
 }
 
 impl Search<'_> {
+    /// The trials within `reach_s` of `middle_s` in which RDA rises with the angle.
+    fn around(&self, middle_s: f64, reach_s: f64, step_s: f64) -> Vec<Trial> {
+        let count = (reach_s / step_s).round() as i32;
+        let trials = (-count..=count).filter_map(|step| self.trial(middle_s + f64::from(step) * step_s));
+        trials.filter(|trial| trial.rises).collect()
+    }
+
+    fn near(&self, trial: &Trial) -> Vec<Trial> {
+        self.around(trial.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S)
+    }
+
     /// RDA through a Gaussian smoothing kernel; `None` if the rows under it are few, or lie to one side.
     /// Linear interpolation would pass less noise halfway between two rows, and draw the search there.
     fn rda_percent(&self, time_s: f64) -> Option<f64> {
@@ -191,18 +257,18 @@ impl Search<'_> {
         let terms = |x: f64| powers::<4>((x - mean_x) / spread);
         let fit = Fit::new(pairs.iter().map(|(x, rda)| (terms(*x), rda - mean_rda)))?;
         let residuals: Vec<f64> = pairs.iter().map(|(x, rda)| rda - mean_rda - fit.at(&terms(*x))).collect();
-        // Half a period of regular weaving away, the readings fit just as well upside down.
-        let rises = pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0;
-        // A whole period away they fit fairly, but leave a slow remainder, which noise does not.
+        // A whole period of regular weaving away the readings fit fairly, but leave a slow remainder, which noise does not.
         let slow =
             mean(residuals.iter().zip(&residuals[SLOW_LAG_PROBES..]).map(|(early, late)| early * late))?;
         let swing = rms(pairs.iter().map(|it| it.1 - mean_rda))?;
-        rises.then_some(Trial {
+        Some(Trial {
             offset_s,
             mean_square: fit.scatter.powi(2),
             count: pairs.len(),
             independent: independent_count(&residuals),
             explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
+            rises: pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0,
+            nominal_misfit: mean(pairs.iter().map(|(x, rda)| (rda - x * self.edge_percent).powi(2)))?,
         })
     }
 }

@@ -11,8 +11,13 @@ pub(crate) const A_M: f64 = 7500.0;
 pub(crate) const B_M: f64 = 1050.0;
 /// The least part from A to B that a mean is taken over.
 pub(crate) const SHORTEST_ZONE_M: f64 = 400.0;
+/// The least length of any approach.
+pub(crate) const SHORTEST_APPROACH_M: f64 = 200.0;
 /// A glide beacon's ±16.5 % lie this share of its angle above and below the path.
 pub(crate) const HALF_SECTOR_SHARE: f64 = 0.12;
+
+/// In the middle of the band.
+const GLIDE_WAVELENGTH_M: f64 = 0.3145;
 
 /// A beacon as the site describes it. Its angle is azimuth or elevation, whichever it marks.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +58,26 @@ impl Nominal {
             Beacon::Localizer => 1.1,
             Beacon::Glide => 2.5,
         }
+    }
+
+    /// The range within which the beam is not yet formed: the Fraunhofer distance 2D²/λ of an aperture D.
+    ///
+    /// A localizer's aperture is not in the site, so this allows for one of 15 wavelengths. A glide
+    /// beacon's reaches from the upper horn to its image in the ground, which is λ/sin θ₀.
+    pub fn near_field_m(&self) -> f64 {
+        match self.beacon {
+            Beacon::Localizer => 150.0,
+            Beacon::Glide => 2.0 * GLIDE_WAVELENGTH_M / self.course_deg.to_radians().sin().powi(2),
+        }
+    }
+
+    /// Whether a place lies in front of the antenna, within 20 km, and within 8° and 100 m of the strip
+    /// between the antenna and the centre line.
+    pub fn faces(&self, position: Position) -> bool {
+        let margin_m = 100.0 + 0.14 * (-position.along_m).max(0.0);
+        let strip_m = self.antenna.right_m.min(0.0) - margin_m..self.antenna.right_m.max(0.0) + margin_m;
+        (-20e3..self.antenna.along_m - 10.0).contains(&position.along_m)
+            && strip_m.contains(&position.right_m)
     }
 
     pub fn slope_percent_per_deg(&self) -> f64 {

@@ -11,6 +11,9 @@ use super::trajectory::Trajectory;
 use crate::input::rows::Row;
 use crate::statistics::white_noise_sigma;
 
+/// A walker is faster than this, and the drift of a hovering drone is slower.
+const LEAST_POINTING_M_PER_S: f64 = 0.8;
+
 /// A valid reading and where it was taken.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sample {
@@ -66,6 +69,7 @@ pub(crate) struct Jitter {
 }
 
 /// The radio antenna along its trajectory, as one beacon sees it.
+#[derive(Clone, Copy)]
 pub(crate) struct Observer<'a> {
     pub nominal: Nominal,
     pub trajectory: &'a Trajectory,
@@ -78,17 +82,18 @@ impl Observer<'_> {
     pub fn at(&self, time_s: f64) -> Option<Sample> {
         const MOMENT_S: f64 = 0.01;
         let motion = self.trajectory.motion_at(time_s)?;
-        // A track has no attitude, so the aircraft is taken as level and pointing where it goes.
-        let (sin, cos) = motion.velocity.right_m.atan2(motion.velocity.along_m).sin_cos();
-        let [forward_m, right_m, up_m] = self.lever_arm_m;
-        let arm = Position::new(cos * forward_m - sin * right_m, sin * forward_m + cos * right_m, up_m);
+        let (arm, unplaced_m) = self.lever_arm(time_s, motion.velocity);
         let position = motion.position.plus(arm, 1.0);
 
         let angle_deg = self.nominal.angle_deg(position);
         let range_m = position.seen_from(self.nominal.antenna).ground_range_m.max(1.0);
         let sigma_m = match self.nominal.beacon {
-            Beacon::Localizer => motion.accuracy.horizontal_m,
-            Beacon::Glide => motion.accuracy.vertical_m,
+            Beacon::Localizer => f64::from(motion.accuracy.horizontal_m).hypot(unplaced_m),
+            Beacon::Glide => {
+                let horizontal_m = f64::from(motion.accuracy.horizontal_m).hypot(unplaced_m);
+                f64::from(motion.accuracy.vertical_m)
+                    .hypot(horizontal_m * self.nominal.course_deg.to_radians())
+            }
         };
         Some(Sample {
             time_s,
@@ -99,12 +104,31 @@ impl Observer<'_> {
             burst_phase_deg: None,
             position,
             angle_deg,
-            angle_sigma_deg: (f64::from(sigma_m) / range_m).to_degrees(),
+            angle_sigma_deg: (sigma_m / range_m).to_degrees(),
             rate_deg_per_s: (self.nominal.angle_deg(position.plus(motion.velocity, MOMENT_S)) - angle_deg)
                 / MOMENT_S,
             range_m,
             distance_m: -position.along_m,
         })
+    }
+
+    /// The way from the GNSS antenna to the radio antenna, and its standard uncertainty along each horizontal axis.
+    ///
+    /// A track has no attitude, so the aircraft is taken as level and pointing where it goes. What goes
+    /// nowhere may point anywhere: its antenna lies on a circle, whose radius is √2 times the rms of one axis.
+    fn lever_arm(&self, time_s: f64, velocity: Position) -> (Position, f64) {
+        let [forward_m, right_m, up_m] = self.lever_arm_m;
+        let radius_m = forward_m.hypot(right_m);
+        let over_two_seconds = || {
+            let [before, after] = [-1.0, 1.0].map(|it| self.trajectory.position_at(time_s + it));
+            Some(Position::default().plus(after?.plus(before?, -1.0), 0.5))
+        };
+        let way = (radius_m > 0.0).then(over_two_seconds).flatten().unwrap_or(velocity);
+        if way.along_m.hypot(way.right_m) < LEAST_POINTING_M_PER_S {
+            return (Position::new(0.0, 0.0, up_m), radius_m / std::f64::consts::SQRT_2);
+        }
+        let (sin, cos) = way.right_m.atan2(way.along_m).sin_cos();
+        (Position::new(cos * forward_m - sin * right_m, sin * forward_m + cos * right_m, up_m), 0.0)
     }
 
     /// The samples from `from_s` to `to_s`, and the holes between them. Each row stands for `interval_s`.

@@ -6,15 +6,20 @@
 use super::geometry::{Position, Sight};
 use super::nominal::Nominal;
 use super::trajectory::Trajectory;
+use crate::statistics::median;
 
 /// The outline has no points closer in time than this.
 const STEP_S: f64 = 0.45;
 const MOST_POINTS_IN_A_GAP: f64 = 30.0;
-/// A heading is taken over this much flight, so that the noise of a fix hardly turns it.
-const HEADING_BASE_M: f64 = 60.0;
+/// A heading is taken over this share of the range from the beacon, which is about half its sector, but
+/// over enough flight that the noise of a fix hardly turns it.
+const HEADING_BASE_SHARE: f64 = 0.04;
+const HEADING_BASE_M: (f64, f64) = (8.0, 60.0);
 /// A heading is taken over no more than this time on each side.
 const HEADING_REACH_S: f64 = 10.0;
 const SLOWEST_M_PER_S: f64 = 0.5;
+/// Drones and vans are slower than this, and aeroplanes in flight are faster.
+const AIRCRAFT_M_PER_S: f64 = 28.0;
 
 /// A point of the flight's outline.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +42,19 @@ impl Point {
     pub fn heads_within(&self, most_deg: f64, of_deg: f64) -> bool {
         self.heading_deg.is_some_and(|heading_deg| turn_deg(of_deg, heading_deg).abs() <= most_deg)
     }
+}
+
+/// The speed over the ground from each point to the next.
+pub(crate) fn speeds_m_per_s(points: &[Point]) -> impl Iterator<Item = f64> {
+    points.windows(2).map(|pair| {
+        let step = pair[1].position.plus(pair[0].position, -1.0);
+        step.along_m.hypot(step.right_m) / (pair[1].time_s - pair[0].time_s)
+    })
+}
+
+/// Whether most of a stretch was flown at the speed of an aeroplane.
+pub(crate) fn is_aircraft(points: &[Point]) -> bool {
+    median(speeds_m_per_s(points)).is_some_and(|speed| speed > AIRCRAFT_M_PER_S)
 }
 
 /// The shorter turn from one direction to another.
@@ -75,10 +93,22 @@ pub(crate) fn outline(trajectory: &Trajectory, nominal: &Nominal) -> Vec<Point> 
     points
 }
 
+/// The same outline with every point at the height of the threshold.
+pub(crate) fn grounded(outline: &[Point]) -> Vec<Point> {
+    let grounded = |point: &Point| Point {
+        position: Position { up_m: 0.0, ..point.position },
+        sight: Sight { elevation_deg: 0.0, ..point.sight },
+        ..*point
+    };
+    outline.iter().map(grounded).collect()
+}
+
 fn heading_deg(points: &[Point], index: usize) -> Option<f64> {
     // A bridge may lead anywhere, so it has no say in the heading of a real point.
     let is_usable =
         |other: &usize| points.get(*other).is_some_and(|other| points[index].is_bridge || !other.is_bridge);
+    let base_m =
+        (HEADING_BASE_SHARE * points[index].sight.ground_range_m).clamp(HEADING_BASE_M.0, HEADING_BASE_M.1);
     let (mut before, mut after) = (index, index);
     loop {
         let wider = (
@@ -90,7 +120,7 @@ fn heading_deg(points: &[Point], index: usize) -> Option<f64> {
         let step = points[after].position.plus(points[before].position, -1.0);
         let (length_m, span_s) =
             (step.along_m.hypot(step.right_m), points[after].time_s - points[before].time_s);
-        if is_stuck || length_m >= HEADING_BASE_M || span_s >= 2.0 * HEADING_REACH_S {
+        if is_stuck || length_m >= base_m || span_s >= 2.0 * HEADING_REACH_S {
             return (length_m > SLOWEST_M_PER_S * span_s)
                 .then(|| step.right_m.atan2(step.along_m).to_degrees());
         }

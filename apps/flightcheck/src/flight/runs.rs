@@ -5,6 +5,7 @@
 //! and the gap counts against it.
 
 mod glide;
+mod hover;
 mod localizer;
 mod search;
 
@@ -13,17 +14,17 @@ use std::ops::Range;
 use prmg_blocks::signal::Beacon;
 
 use self::search::Ground;
-use super::nominal::{A_M, B_M, Nominal};
-use super::outline::Point;
+use super::nominal::{A_M, B_M, Nominal, SHORTEST_ZONE_M};
+use super::outline::{Point, is_aircraft};
 use crate::outcome::RunKind;
-use crate::statistics::{extent, rounded};
+use crate::statistics::{extent, median, rounded};
 
 /// A run, before any reading is looked at.
 #[derive(Clone, Debug)]
 pub(crate) struct Cut {
     pub kind: RunKind,
     pub span_s: (f64, f64),
-    /// The part of an approach from A to B.
+    /// The part of an approach from A to B, if it is long enough for a mean.
     pub zone_s: Option<(f64, f64)>,
     /// Its place in the outline.
     pub points: Range<usize>,
@@ -31,75 +32,140 @@ pub(crate) struct Cut {
     pub angles_deg: (f64, f64),
     /// Where it went, in words.
     pub path: String,
+    /// Whether it was flown at the speed of an aeroplane.
+    pub is_fast: bool,
+    /// Whether it may be a mere way to another run, or was given up: an outbound leg, or a run that
+    /// outlasts the recording. What it lacks does not count against a run that has it.
+    pub is_incidental: bool,
+    /// Whether most of it lies in the antenna's near field.
+    pub is_near_field: bool,
 }
 
-/// The runs of a flight, in order. What happens on the airfield counts only if nothing else does,
-/// or if `on_runway` asks for it.
+/// The runs of a flight, in order. An aeroplane taxies, waits and turns about the airfield, so there only
+/// what is slow and in the air counts of its track, unless `on_runway` asks for all.
 pub(crate) fn cut(points: &[Point], nominal: &Nominal, on_runway: bool) -> Vec<Cut> {
     let find = |ground| {
         let mut found = match nominal.beacon {
             Beacon::Localizer => localizer::runs(points, nominal, ground),
             Beacon::Glide => glide::runs(points, nominal, ground),
         };
+        if ground != Ground::Clear {
+            found.extend(hover::runs(points, nominal).into_iter().map(|range| (RunKind::Hover, range)));
+        }
         found.retain(|(_, range)| points[range.clone()].iter().any(|point| !point.is_bridge));
-        found
+        found.into_iter().map(|(kind, range)| Cut::new(kind, points, range, nominal)).collect::<Vec<_>>()
     };
-    let mut found = find(if on_runway { Ground::Runway } else { Ground::Clear });
-    if found.is_empty() {
-        found = find(Ground::Near);
+    let mut cuts = find(if on_runway { Ground::Runway } else { Ground::Near });
+    let clear = if on_runway { Vec::new() } else { find(Ground::Clear) };
+    if clear.iter().any(|cut| cut.is_fast) {
+        cuts.retain(|cut| {
+            let overlaps = |other: &Cut| other.span_s.0 < cut.span_s.1 && cut.span_s.0 < other.span_s.1;
+            !cut.is_fast && is_airborne(&points[cut.points.clone()]) && !clear.iter().any(overlaps)
+        });
+        cuts.extend(clear);
     }
-    found.sort_by_key(|(_, range)| range.start);
-    found.into_iter().map(|(kind, range)| Cut::new(kind, points, range, nominal)).collect()
+    cuts.sort_by_key(|cut| cut.points.start);
+    cuts
+}
+
+/// Whether a stretch lies higher than an aeroplane's antenna could on a runway that rises by 2 %.
+fn is_airborne(points: &[Point]) -> bool {
+    let clearance_m = |point: &Point| point.position.height_m() - 0.02 * point.position.along_m.max(0.0);
+    median(points.iter().map(clearance_m)).is_some_and(|clearance_m| clearance_m > 10.0)
 }
 
 impl Cut {
     fn new(kind: RunKind, outline: &[Point], range: Range<usize>, nominal: &Nominal) -> Self {
         let points = &outline[range.clone()];
         let (first, last) = (points[0], points[points.len() - 1]);
-        let middle = points[points.len() / 2];
-        let in_zone =
-            points.iter().filter(|it| kind == RunKind::Approach && (B_M..=A_M).contains(&it.distance_m()));
-        let [from_km, to_km] = [first, last].map(|point| rounded(point.distance_m() / 1e3, 1));
-        let path = match kind {
-            RunKind::Approach => format!("from {from_km:.1} to {to_km:.1} km"),
-            RunKind::Level => {
-                format!("from {from_km:.1} to {to_km:.1} km at {:.0} m", middle.position.height_m())
-            }
-            RunKind::Crossing => format!(
-                "from {:+.0}° to {:+.0}° at {:.1} km",
-                first.sight.azimuth_deg,
-                last.sight.azimuth_deg,
-                middle.sight.ground_range_m / 1e3
-            ),
-        };
+        let is_approach = kind == RunKind::Approach;
+        let in_zone = || points.iter().filter(|it| is_approach && (B_M..=A_M).contains(&it.distance_m()));
+        let zone_m = extent(in_zone().map(Point::distance_m)).map_or(0.0, |(near_m, far_m)| far_m - near_m);
         Self {
             kind,
             span_s: (first.time_s, last.time_s),
-            zone_s: extent(in_zone.map(|point| point.time_s)),
+            zone_s: extent(in_zone().map(|point| point.time_s)).filter(|_| zone_m >= SHORTEST_ZONE_M),
             points: range,
             angles_deg: extent(points.iter().map(|point| nominal.angle_deg(point.position)))
                 .unwrap_or_default(),
-            path,
+            path: path(kind, points),
+            is_fast: is_aircraft(points),
+            is_incidental: is_approach && last.distance_m() > first.distance_m(),
+            is_near_field: median(points.iter().map(|point| point.sight.ground_range_m))
+                .is_some_and(|range_m| range_m < nominal.near_field_m()),
         }
+    }
+
+    /// The part of this run that a recording is answerable for; `None` if it has none of it.
+    ///
+    /// A track usually begins first, so the run begins no earlier than the recording. Its end is cut off
+    /// only where nothing is lost by that: a recording that stops within a sweep, or between A and B,
+    /// lacks the rest.
+    pub fn recorded(&self, outline: &[Point], nominal: &Nominal, recorded_s: (f64, f64)) -> Option<Self> {
+        let part = |from_s: f64, to_s: f64| {
+            let points = &outline[self.points.clone()];
+            let start = self.points.start + points.partition_point(|point| point.time_s < from_s);
+            let end = self.points.start + points.partition_point(|point| point.time_s <= to_s);
+            (start + 1 < end).then(|| Self::new(self.kind, outline, start..end, nominal))
+        };
+        // The first row is stamped in the middle of a frame, a little after the recording began.
+        let (from_s, to_s) = (recorded_s.0 - 0.2, recorded_s.1 + 0.2);
+        let heard = part(from_s, to_s)?;
+        let needed_until_s = match self.kind {
+            RunKind::Hover if heard.span_s.1 - heard.span_s.0 < hover::SHORTEST_S => return None,
+            RunKind::Hover => to_s,
+            RunKind::Approach => heard.zone_s.and(self.zone_s).map_or(to_s, |zone_s| zone_s.1.max(to_s)),
+            _ => self.span_s.1,
+        };
+        let mut cut = part(from_s, needed_until_s)?;
+        cut.is_incidental |= cut.span_s.1 > to_s;
+        cut.include_lost_ends(outline, recorded_s);
+        Some(cut)
     }
 
     /// Where the track breaks off between A and B and the recording does not, the approach went on
     /// without positions. Lengthens it by that time.
-    pub fn include_lost_ends(&mut self, outline: &[Point], recorded_s: (f64, f64)) {
+    fn include_lost_ends(&mut self, outline: &[Point], recorded_s: (f64, f64)) {
+        let Some(zone_s) = self.zone_s.as_mut() else { return };
         let (first, last) = (outline[self.points.start], outline[self.points.end - 1]);
-        let speed_m_per_s = (first.distance_m() - last.distance_m()) / (last.time_s - first.time_s);
-        let Some(zone_s) = self.zone_s.as_mut().filter(|_| speed_m_per_s > 0.0) else { return };
+        let s_per_m = (last.time_s - first.time_s) / (last.distance_m() - first.distance_m());
+        let (entry_m, exit_m) = if s_per_m < 0.0 { (A_M, B_M) } else { (B_M, A_M) };
         let is_lost =
             |index: Option<usize>| index.and_then(|it| outline.get(it)).is_none_or(|it| it.is_bridge);
-        if is_lost(self.points.start.checked_sub(1)) && first.distance_m() < A_M {
-            let at_a_s = first.time_s - (A_M - first.distance_m()) / speed_m_per_s;
-            self.span_s.0 = at_a_s.max(recorded_s.0).min(first.time_s);
-            zone_s.0 = self.span_s.0;
+        let entry_s = (first.time_s + (entry_m - first.distance_m()) * s_per_m).max(recorded_s.0);
+        if is_lost(self.points.start.checked_sub(1)) && entry_s < first.time_s {
+            (self.span_s.0, zone_s.0) = (entry_s, entry_s);
         }
-        if is_lost(Some(self.points.end)) && last.distance_m() > B_M {
-            let at_b_s = last.time_s + (last.distance_m() - B_M) / speed_m_per_s;
-            self.span_s.1 = at_b_s.min(recorded_s.1).max(last.time_s);
-            zone_s.1 = self.span_s.1;
+        let exit_s = (last.time_s + (exit_m - last.distance_m()) * s_per_m).min(recorded_s.1);
+        if is_lost(Some(self.points.end)) && exit_s > last.time_s {
+            (self.span_s.1, zone_s.1) = (exit_s, exit_s);
         }
+    }
+}
+
+fn path(kind: RunKind, points: &[Point]) -> String {
+    let (first, middle, last) = (points[0], points[points.len() / 2], points[points.len() - 1]);
+    let [from_km, to_km] = [first, last].map(|point| rounded(point.distance_m() / 1e3, 1));
+    let [from_m, height_m, to_m] = [first, middle, last].map(|point| rounded(point.position.height_m(), 0));
+    let place = || {
+        let (along_m, right_m) = (middle.position.along_m, rounded(middle.position.right_m, 0));
+        let along =
+            format!("{:.0} m {} the threshold", along_m.abs(), if along_m > 0.0 { "past" } else { "before" });
+        match right_m {
+            0.0 => along,
+            _ => format!("{along} and {} m {}", right_m.abs(), if right_m > 0.0 { "right" } else { "left" }),
+        }
+    };
+    match kind {
+        RunKind::Approach => format!("from {from_km:.1} to {to_km:.1} km"),
+        RunKind::Level => format!("from {from_km:.1} to {to_km:.1} km at {height_m} m"),
+        RunKind::Crossing => {
+            let range_m = middle.sight.ground_range_m;
+            let range =
+                if range_m < 950.0 { format!("{range_m:.0} m") } else { format!("{:.1} km", range_m / 1e3) };
+            format!("from {:+.0}° to {:+.0}° at {range}", first.sight.azimuth_deg, last.sight.azimuth_deg)
+        }
+        RunKind::Vertical => format!("from {from_m} to {to_m} m, {}", place()),
+        RunKind::Hover => format!("for {:.0} s, {}", last.time_s - first.time_s, place()),
     }
 }

@@ -7,6 +7,9 @@ use crate::input::limits::{Key, Limits};
 use crate::outcome::{Basis, Finding, Quantity, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
 
+/// The scope of a course that was not averaged along an approach.
+pub(crate) const ONE_PLACE: &str = "at one place";
+
 /// The values that a quantity may have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Band {
@@ -22,6 +25,14 @@ impl Band {
             (Some(least), Some(most)) => (2.0 * value - least - most).abs() / (most - least),
             (Some(least), None) => 2.0 - value / least,
             (None, most) => most.map_or(0.0, |most| value / most),
+        }
+    }
+
+    /// From the middle of the band to a limit, or from zero to its only limit.
+    fn tolerance(self) -> f64 {
+        match (self.least, self.most) {
+            (Some(least), Some(most)) => (most - least) / 2.0,
+            (least, most) => least.or(most).unwrap_or(f64::INFINITY),
         }
     }
 
@@ -48,10 +59,17 @@ impl Finding {
             run: 0,
             note: None,
             severity: -measured.value,
+            yields: false,
+            scope: None,
         }
     }
 
     pub(crate) fn judged(quantity: Quantity, measured: Measured, band: Band) -> Self {
+        Self::by_value(quantity, measured, band).unless_vaguer_than(band.tolerance())
+    }
+
+    /// Judged whatever its uncertainty.
+    pub(crate) fn by_value(quantity: Quantity, measured: Measured, band: Band) -> Self {
         let severity = band.share_used(measured.value);
         let is_near = |limit: f64| (limit - measured.value).abs() < COVERAGE_FACTOR * measured.sigma;
         Self {
@@ -75,8 +93,43 @@ impl Finding {
             run: 0,
             note: Some(why.into()),
             severity: f64::INFINITY,
+            yields: verdict == Verdict::Incomplete,
+            scope: None,
         }
     }
+
+    /// An uncertainty beyond the tolerance leaves a verdict only to a value that is further out still.
+    pub(crate) fn unless_vaguer_than(mut self, tolerance: f64) -> Self {
+        if self.uncertainty.is_some_and(|it| it > tolerance) && !self.is_clear_failure() {
+            self.leave_open("the uncertainty exceeds the tolerance");
+            self.yields = true;
+        }
+        self
+    }
+
+    pub(crate) fn is_clear_failure(&self) -> bool {
+        self.verdict == Verdict::Fail && !self.marginal
+    }
+
+    /// Takes back a pass or a fail, and says why.
+    pub(crate) fn leave_open(&mut self, why: &str) {
+        self.verdict = self.verdict.left_open();
+        self.note = Some(self.note.take().map_or(why.into(), |note| format!("{note}; {why}")));
+    }
+}
+
+/// The finding on a course or a glide path that lies at `angle`, in degrees.
+pub(crate) fn course_finding(angle: Measured, nominal: &Nominal, limits: &Limits) -> (Quantity, Finding) {
+    let at_threshold_m = |angle_deg: f64| nominal.antenna.along_m * angle_deg.to_radians().tan();
+    let found = match nominal.beacon {
+        // The tangent would fold an uncertainty of over 90° back.
+        Beacon::Localizer => {
+            Measured { value: at_threshold_m(angle.value), sigma: at_threshold_m(angle.sigma.min(45.0)) }
+        }
+        Beacon::Glide => angle,
+    };
+    let (quantity, band) = course_limit(nominal, limits);
+    (quantity, Finding::judged(quantity, found, band))
 }
 
 /// The quantity that says where the course or the glide path lies, and its limits.

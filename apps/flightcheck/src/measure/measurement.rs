@@ -5,8 +5,10 @@ use crate::flight::nominal::Nominal;
 use crate::input::limits::Limits;
 use crate::outcome::plot::Plot;
 use crate::outcome::{Finding, Findings, Quantity};
+use crate::statistics::Measured;
 
 /// What every measurement needs to know.
+#[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub nominal: Nominal,
     pub limits: &'a Limits,
@@ -20,8 +22,19 @@ pub(crate) struct Measurement {
     pub notes: Vec<String>,
     pub plots: Vec<Plot>,
     pub response: Option<Response>,
-    /// Whether something besides its findings keeps the run from passing.
-    pub is_inconclusive: bool,
+    /// How far above the foot of the mast the path of a glide approach seems to spring from.
+    pub apex_m: Option<Measured>,
+    /// What keeps the run from passing, besides its findings.
+    pub doubt: Option<Doubt>,
+}
+
+/// Why a run proves less than its values say, from the lighter to the graver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Doubt {
+    /// It was flown so that it could not. Another run may make up for it.
+    Flying,
+    /// Its readings are missing or strange, which may be the beacon's doing. No other run makes up for that.
+    Readings,
 }
 
 impl Measurement {
@@ -29,9 +42,9 @@ impl Measurement {
         self.findings.insert(quantity, finding);
     }
 
-    /// Keeps the run from passing, and says why.
-    pub fn withhold_pass(&mut self, why: &str) {
-        self.is_inconclusive = true;
+    /// Keeps the run from passing, and from failing by less than its uncertainty, and says why.
+    pub fn withhold(&mut self, doubt: Doubt, why: &str) {
+        self.doubt = self.doubt.max(Some(doubt));
         self.notes.push(why.into());
     }
 }

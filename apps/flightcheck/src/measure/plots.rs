@@ -60,6 +60,7 @@ impl Plot {
         let is_crossing = kind == RunKind::Crossing;
         let point = |sample: &Sample| match is_crossing {
             true => Some((sample.angle_deg, sample.level_dbfs?)),
+            false if matches!(kind, RunKind::Vertical | RunKind::Hover) => None,
             false => Some(in_km((sample.distance_m, sample.level_dbfs?))),
         };
         let kind = if is_crossing { PlotKind::LevelByAzimuth } else { PlotKind::LevelByDistance };

@@ -1,7 +1,7 @@
 //! A beacon's RDA against the angle from its course, by which an approach's readings become angles.
 //!
 //! No real beacon is linear: a localizer's RDA grows as a tangent, a glide beacon's as a sine. So the
-//! response is a curve, taken from a crossing or a level run, or from the approach's own weaving.
+//! response is a curve, taken from a sweep, or from an approach's own weaving.
 //! Both are polynomials fitted by least squares; the second is regularised by a prior on its curvature.
 //!
 //! The constants and thresholds here are empirical unless they say otherwise. `tests/check/measurements.rs`
@@ -22,6 +22,8 @@ use crate::statistics::{Fit, dot, extent, mean, powers, rms};
 const NOMINAL_SIGMA: f64 = 0.1;
 /// The share by which the slope of a sweep, flown at another distance and height, may differ on an approach.
 const SWEEP_SIGMA: f64 = 0.01;
+/// The same for a slope between a few hovers, which show no curvature and average no echo.
+const HOVERS_SIGMA: f64 = 0.04;
 /// The usual size of a beacon's square and cubic terms at the edge of its sector, as shares of RDA there.
 const USUAL_CURVATURE: [f64; 2] = [0.04, 0.2];
 /// However clean the readings, no beacon follows a polynomial more closely.
@@ -30,9 +32,10 @@ const LEAST_NOISE_PERCENT: f64 = 0.03;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Origin {
     Nominal,
-    /// The crossing or level run with this number.
+    /// The run with this number.
     Run(usize),
     Weaving,
+    Hovers,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -47,10 +50,11 @@ pub(crate) struct Response {
     pub origin: Origin,
 }
 
-/// What an approach shows of the beacon's slope.
+/// What movement within the sector shows of the beacon's slope.
+#[derive(Clone, Copy)]
 pub(crate) enum Weaving {
     Shows(Response),
-    /// RDA falls where it should rise.
+    /// RDA falls where it should rise, or between hovers stands still.
     Reversed,
     Nothing,
 }
@@ -72,7 +76,7 @@ impl Response {
         Self { coefficients, unit_deg, domain: (-5.0, 5.0), sigma: NOMINAL_SIGMA, origin: Origin::Nominal }
     }
 
-    /// From a crossing or a level run that found its course and the mean half of its sector.
+    /// From a sweep that found its course and the mean half of its sector.
     pub fn of_sweep(
         samples: &[Sample],
         course_deg: f64,
@@ -101,6 +105,36 @@ impl Response {
             0.3..3.0 if is_sure && response.rises() => Weaving::Shows(response),
             _ => Weaving::Nothing,
         }
+    }
+
+    /// From the samples of all hovers together: the nominal curve, scaled to fit them.
+    pub fn of_hovers(samples: &[Sample], nominal: &Nominal) -> Weaving {
+        let promised = Self::nominal(nominal, nominal.course_deg);
+        let expected = |sample: &Sample| promised.rda_percent(sample.angle_deg - nominal.course_deg);
+        let fitted = || {
+            let fit = Fit::new(samples.iter().map(|it| ([1.0, expected(it)], it.rda_percent)))?;
+            let spread_percent = (samples.len() as f64 * fit.covariance[1][1]).sqrt().recip();
+            let track_percent =
+                nominal.slope_percent_per_deg() * rms(samples.iter().map(|it| it.angle_sigma_deg))?;
+            // At each place an echo adds an error of its own, of the order of a point.
+            let sigma = HOVERS_SIGMA.hypot(track_percent.hypot(0.5) / spread_percent);
+            (sigma < NOMINAL_SIGMA).then_some((fit.coefficients[1], sigma))
+        };
+        match fitted() {
+            Some((..0.3, _)) => Weaving::Reversed,
+            Some((gain, sigma)) => {
+                let coefficients = promised.coefficients.map(|term| gain * term);
+                Weaving::Shows(Self { coefficients, sigma, origin: Origin::Hovers, ..promised })
+            }
+            None => Weaving::Nothing,
+        }
+    }
+
+    /// With the uncertainty that it has this far from the course, which grows beyond where it was measured.
+    pub fn used_at(self, from_course_deg: f64) -> Self {
+        let x = from_course_deg / self.unit_deg;
+        let beyond = (x - x.clamp(self.domain.0, self.domain.1)).abs();
+        Self { sigma: self.sigma.hypot(USUAL_CURVATURE[1] * beyond), ..self }
     }
 
     pub fn rda_percent(&self, from_course_deg: f64) -> f64 {

@@ -1,6 +1,6 @@
-//! What a crossing or a level run measures: the course, the two edges of the sector, the clearance.
+//! What a crossing, a level run or a vertical run measures: the course, the two edges of the sector, the clearance.
 //!
-//! Both sweep the aircraft through the sector, so they are called sweeps here.
+//! All three sweep the antenna through the sector, so they are called sweeps here.
 
 mod clearance;
 mod roots;
@@ -8,7 +8,7 @@ mod roots;
 use prmg_blocks::signal::Beacon;
 
 use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, Sweep};
-use super::finding::{Band, course_limit, width_limit};
+use super::finding::{Band, ONE_PLACE, course_finding, course_limit, width_limit};
 use super::measurement::{Context, Measurement};
 use super::response::Response;
 use super::uncertainty;
@@ -54,10 +54,13 @@ pub(crate) fn measure(
         true => NotFound::NoRise,
         false => NotFound::CourseInHole,
     });
-    if nominal.beacon == Beacon::Glide {
-        let (quantity, band) = course_limit(nominal, context.limits);
-        result.add_found(quantity, band, found.map(|root| combined(&[(root, 1.0)], context)));
-    }
+    let (quantity, band) = course_limit(nominal, context.limits);
+    let finding = match found {
+        Ok(root) => course_finding(combined(&[(root, 1.0)], context), nominal, context.limits).1,
+        Err(cause) => cause.finding(quantity, band),
+    };
+    let scope = (nominal.beacon == Beacon::Localizer).then(|| ONE_PLACE.into());
+    result.add(quantity, Finding { scope, ..finding });
 
     let (quantity, band) = width_limit(nominal, context.limits);
     let edges = found.and_then(|course| {
@@ -67,12 +70,14 @@ pub(crate) fn measure(
         Ok([low, course, high])
     });
     let width = edges.map(|[low, _, high]| combined(&[(low, -1.0), (high, 1.0)], context));
-    result.add_found(quantity, band, width);
+    let judged = |width| Finding::judged(quantity, width, band);
+    result.add(quantity, width.map_or_else(|cause| cause.finding(quantity, band), judged));
 
     add_asymmetry(edges, context, &mut result);
 
     let course_deg = course.map_or(nominal.course_deg, |root| root.angle.value);
-    let width_deg = width.map_or(2.0 * nominal.half_deg, |width| width.value);
+    // Without a width, only what lies outside the widest sound sector can be held against the beacon.
+    let width_deg = width.map_or(band.most.unwrap_or(2.0 * nominal.half_deg), |width| width.value);
     if width.is_ok() {
         result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach(), number);
     }
@@ -119,31 +124,22 @@ impl NotFound {
         }
     }
 
-    fn verdict(self) -> Verdict {
-        match self {
+    fn finding(self, quantity: Quantity, band: Band) -> Finding {
+        let verdict = match self {
             Self::NoRise | Self::SectorTooWide => Verdict::Fail,
             Self::CourseInHole | Self::EdgeInHole => Verdict::Incomplete,
-        }
+        };
+        Finding::without_value(quantity, band, verdict, self.note())
     }
 
     fn note(self) -> &'static str {
         match self {
             Self::NoRise => "RDA does not rise through zero near the course: it is reversed, flat or far off",
-            Self::CourseInHole => "readings are missing where RDA passes zero",
+            Self::CourseInHole => "readings are missing where RDA passes zero, or the run ends before it",
             Self::SectorTooWide => {
                 "RDA does not reach the edge of the sector within the widest that is allowed"
             }
             Self::EdgeInHole => "readings are missing at an edge of the sector, or the run ends before it",
         }
-    }
-}
-
-impl Measurement {
-    fn add_found(&mut self, quantity: Quantity, band: Band, found: Result<Measured, NotFound>) {
-        let finding = match found {
-            Ok(measured) => Finding::judged(quantity, measured, band),
-            Err(cause) => Finding::without_value(quantity, band, cause.verdict(), cause.note()),
-        };
-        self.add(quantity, finding);
     }
 }

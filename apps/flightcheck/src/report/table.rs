@@ -4,7 +4,7 @@ use std::fmt;
 
 use prmg_blocks::signal::Beacon;
 
-use crate::outcome::{Check, Finding, Quantity, Run};
+use crate::outcome::{Check, Finding, Quantity, Run, Verdict};
 
 impl fmt::Display for Check {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -34,11 +34,28 @@ impl fmt::Display for Check {
         }
         write!(f, "\n{}", self.diagnosis)?;
         let verdict = self.verdict.to_string().to_uppercase();
-        write!(f, "\nVerdict on the {}, by the limits of {}: {verdict}", self.subject(), self.limits)
+        let covered = self.coverage().map_or(String::new(), |covered| format!("'s {covered}"));
+        write!(f, "\nVerdict on the {}{covered}, by the limits of {}: {verdict}", self.subject(), self.limits)
     }
 }
 
 impl Check {
+    /// What the verdict is on, as in "course offset and bends only"; `None` if it is on all results, or on none.
+    pub(super) fn coverage(&self) -> Option<String> {
+        let judged: Vec<_> = self.results.iter().filter(|(_, it)| it.verdict != Verdict::Reported).collect();
+        if self.not_flown.is_empty() && judged.iter().all(|(_, it)| it.scope.is_none()) {
+            return None;
+        }
+        let name = |(quantity, finding): &(&Quantity, &Finding)| {
+            let scope = finding.scope.as_ref().map_or(String::new(), |scope| format!(" ({scope})"));
+            quantity.to_string().to_lowercase() + &scope
+        };
+        let mut names: Vec<String> = judged.iter().map(name).collect();
+        let last = names.pop()?;
+        let all = if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) };
+        Some(if self.not_flown.is_empty() { all } else { all + " only" })
+    }
+
     pub(super) fn subject(&self) -> &'static str {
         match self.beacon {
             Beacon::Localizer => "localizer",

@@ -1,5 +1,6 @@
 //! `prmg check`: judges a beacon by a recording and the track of the flight that made it.
 
+mod inputs;
 mod readings;
 mod track_args;
 
@@ -9,25 +10,21 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use prmg_blocks::signal::Beacon;
-use prmg_flightcheck::{Check, Limits, Report, Settings, Site, TimeOffset, Trajectory, Verdict, judge};
+use prmg_flightcheck::{Check, Limits, Report, Rows, Settings, Site, TimeOffset, Trajectory, Verdict, judge};
 
+use self::inputs::InputArgs;
+use self::readings::Loader;
 pub use self::track_args::TrackArgs;
 use crate::exit::{self, Outcome};
-use crate::input::{BeaconArgs, FileArgs};
 use crate::units;
 
-/// Judge a beacon by a flight-check recording and its GNSS track
+/// Judge a beacon, or both, by a flight-check recording and its GNSS track
 ///
-/// The track is cut into approaches, crossings and level runs. Each sets what the beacon said against
-/// where the antenna was. Missing data never pass.
+/// The track of an aircraft, a drone or a walker is cut into approaches, crossings, level runs, vertical
+/// runs and hovers. Each sets what the beacon said against where the antenna was. Missing data never pass.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A recording, or rows saved from `rx --json` or `rx --csv`; - is standard input, which is taken
-    /// for rows unless --format or --rate is given
-    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
-    path: PathBuf,
-
     /// The runway and its beacons, in TOML
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     site: PathBuf,
@@ -44,7 +41,8 @@ pub struct Args {
     #[arg(long, value_name = "TIME|auto", value_parser = time_offset, allow_hyphen_values = true)]
     time_offset: Option<TimeOffset>,
 
-    /// Metres from the GNSS antenna to the radio antenna, such as 3.2,0,-1.5
+    /// Metres from the GNSS antenna to the radio antenna, such as 3.2,0,-1.5. A hover has no heading, so
+    /// there only UP is applied
     #[arg(long = "lever-arm", value_name = "FORWARD,RIGHT,UP", value_parser = lever_arm)]
     #[arg(allow_hyphen_values = true)]
     lever_arm_m: Option<[f64; 3]>,
@@ -53,7 +51,7 @@ pub struct Args {
     #[arg(long)]
     on_runway: bool,
 
-    /// Print the outcome as one JSON object
+    /// Print the outcome as one JSON object, on a line for each beacon
     #[arg(long)]
     json: bool,
 
@@ -66,13 +64,10 @@ pub struct Args {
     force: bool,
 
     #[command(flatten)]
+    input: InputArgs,
+
+    #[command(flatten)]
     track_args: TrackArgs,
-
-    #[command(flatten)]
-    beacon: BeaconArgs,
-
-    #[command(flatten)]
-    file: FileArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -81,8 +76,10 @@ Examples:
   prmg rx flight.sigmf-meta --json > rows.jsonl
   prmg check rows.jsonl --beacon glide --site site.toml --track flight.pos --report glide.html
   prmg check rows.jsonl --site site.toml --track flight.gpx --limits cat2 --time-offset auto
+  prmg check localizer.sigmf-meta glide.sigmf-meta --site site.toml --track drone.nmea
+  prmg check monitor.jsonl --beacon both --site site.toml --track flight.nmea
 
-Exit codes: 0 if the beacon passed, 1 if it failed or the check is incomplete, 2 on an error.";
+Exit codes: 0 if each beacon passed, 1 if one failed or its check is incomplete, 2 on an error.";
 
 fn time_offset(text: &str) -> Result<TimeOffset, String> {
     if text.eq_ignore_ascii_case("auto") {
@@ -104,55 +101,75 @@ pub fn run(args: Args) -> Result<Outcome> {
     // All that can be refused is refused before a long recording is decoded.
     args.report.as_deref().map(|report| args.require_writable(report)).transpose()?;
     let site = Site::load(&args.site)?;
-    let mut settings = Settings::new(args.beacon.beacon.unwrap_or(match site.localizer {
-        None if site.glide.is_some() => Beacon::Glide,
-        _ => Beacon::Localizer,
-    }));
+    let targets = args.input.targets(&site)?;
+    let mut settings = Settings::new(targets[0].beacon);
     settings.limits = args.limits()?;
     settings.time_offset = args.time_offset.unwrap_or(settings.time_offset);
+    settings.is_clock_known = args.time_offset.is_some();
     settings.lever_arm_m = args.lever_arm_m.unwrap_or_default();
     settings.on_runway = args.on_runway;
     let track = args.track_args.load(&args.track)?;
-    Trajectory::new(&site, &track, settings.beacon)?;
+    for target in &targets {
+        Trajectory::new(&site, &track, target.beacon)?;
+    }
 
-    let beacon = BeaconArgs { beacon: Some(settings.beacon), ..args.beacon.clone() };
-    let wanted = readings::Wanted {
-        asked_hz: beacon.frequency_hz()?,
-        tone_balance_db: beacon.tone_balance_db,
-        site: &site,
-        track: &track,
-        settings: &settings,
+    let rows =
+        Loader { args: &args.input, track: &track, time_offset: settings.time_offset }.load(&targets)?;
+    let mut checks = Vec::new();
+    for ((target, rows), path) in targets.iter().zip(&rows).zip(args.input.paths.iter().cycle()) {
+        args.require_band(path, rows, target.beacon, &site)?;
+        settings.beacon = target.beacon;
+        checks.push(judge(&site, &track, rows, &settings)?);
+    }
+
+    remarks(&checks, |check| &check.assumptions).for_each(|line| exit::note(format_args!("note: {line}")));
+    remarks(&checks, |check| &check.warnings).for_each(exit::warn);
+    let text = match args.json {
+        true => checks.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?.join("\n"),
+        false => checks.iter().map(Check::to_string).collect::<Vec<_>>().join("\n\n"),
     };
-    let rows = readings::load(&args.path, &args.file, &wanted)?;
-    if args.beacon.beacon.is_none() && rows.band().is_some_and(|band| band != settings.beacon) {
-        bail!(
-            "{}: its carrier is not in the {} band; say what it is with --beacon",
-            args.path.display(),
-            settings.beacon
-        );
-    }
-    if args.beacon.beacon.is_none()
-        && rows.band().is_none()
-        && site.localizer.is_some()
-        && site.glide.is_some()
-    {
-        exit::warn(
-            "nothing says which beacon this is, so it is judged as the localizer; else give --beacon glide",
-        );
-    }
-    let check = judge(&site, &track, &rows, &settings)?;
-
-    check.assumptions.iter().for_each(|line| exit::note(format_args!("note: {line}")));
-    check.warnings.iter().for_each(exit::warn);
-    let text = if args.json { serde_json::to_string(&check)? } else { check.to_string() };
     // A reader that has left must not turn a failed check into exit 0, nor cost the report.
     let printed = writeln!(std::io::stdout(), "{text}");
-    args.report.as_deref().map(|path| args.write_report(path, &check)).transpose()?;
+    args.report.as_deref().map(|path| args.write_report(path, &checks)).transpose()?;
     printed.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?;
-    Ok(if check.verdict == Verdict::Pass { Outcome::Success } else { Outcome::Negative })
+    Ok(if checks.iter().all(|check| check.verdict == Verdict::Pass) {
+        Outcome::Success
+    } else {
+        Outcome::Negative
+    })
+}
+
+/// The lines of all checks. One that they share comes once, and any other names its beacon.
+fn remarks(checks: &[Check], lines: fn(&Check) -> &Vec<String>) -> impl Iterator<Item = String> {
+    checks.iter().enumerate().flat_map(move |(index, check)| {
+        lines(check).iter().filter_map(move |line| match checks.iter().all(|it| lines(it).contains(line)) {
+            true => (index == 0).then(|| line.clone()),
+            false => Some(format!("{}: {line}", check.beacon)),
+        })
+    })
 }
 
 impl Args {
+    /// Refuses rows from the other beacon's band, unless `--beacon` insists.
+    fn require_band(&self, path: &Path, rows: &Rows, beacon: Beacon, site: &Site) -> Result<()> {
+        let name = path.display();
+        match rows.band().map(|band| band == beacon) {
+            Some(false) if self.input.paths.len() == 2 => {
+                bail!("{name}: its carrier is not in the {beacon} band; give the localizer's input first")
+            }
+            Some(false) if self.input.is_beacon_assumed() => {
+                bail!("{name}: its carrier is not in the {beacon} band; say what it is with --beacon")
+            }
+            None if self.input.is_beacon_assumed() && site.localizer.is_some() && site.glide.is_some() => {
+                exit::warn(
+                    "nothing says which beacon this is, so it is judged as the localizer; else give --beacon glide",
+                )
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     fn built_in_limits(&self) -> Option<Limits> {
         match self.limits.to_str()?.to_lowercase().as_str() {
             "cat1" => Some(Limits::category_1()),
@@ -178,22 +195,27 @@ impl Args {
         let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
         ensure!(folder.is_none_or(Path::is_dir), "{name}: its folder does not exist");
         let Ok(existing) = report.canonicalize() else { return Ok(()) };
-        let inputs = readings::files_of(&self.path)
-            .into_iter()
-            .chain([&self.site, &self.track, &self.limits].map(Clone::clone));
+        let inputs =
+            (self.recording_files()).chain([&self.site, &self.track, &self.limits].map(Clone::clone));
         let is_input = inputs.filter_map(|input| input.canonicalize().ok()).any(|input| input == existing);
         ensure!(!is_input, "{name}: it is an input of this check; give --report another name");
         ensure!(self.force, "{name}: it exists; give --force to overwrite it");
         Ok(())
     }
 
-    fn write_report(&self, path: &Path, check: &Check) -> Result<()> {
+    fn recording_files(&self) -> impl Iterator<Item = PathBuf> {
+        self.input.paths.iter().flat_map(|path| readings::files_of(path))
+    }
+
+    fn write_report(&self, path: &Path, checks: &[Check]) -> Result<()> {
         let mut report = Report::new(concat!("prmg ", env!("CARGO_PKG_VERSION")));
-        report.add(if check.beacon == Beacon::Glide { "Glide beacon" } else { "Localizer" }, check);
+        for check in checks {
+            report.add(if check.beacon == Beacon::Glide { "Glide beacon" } else { "Localizer" }, check);
+        }
         let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         let words = words.map(|word| if word.contains(' ') { format!("\"{word}\"") } else { word });
         report.command(&format!("prmg {}", words.collect::<Vec<_>>().join(" ")));
-        for file in readings::files_of(&self.path) {
+        for file in self.recording_files() {
             report.input("Recording", &file)?;
         }
         report.input("Track", &self.track)?.input("Site", &self.site)?;

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use crate::flight::nominal::{B_M, SHORTEST_ZONE_M};
+use crate::flight::nominal::{B_M, SHORTEST_APPROACH_M, SHORTEST_ZONE_M};
 use crate::flight::outline::Point;
 use crate::statistics::extent;
 
@@ -13,7 +13,7 @@ use crate::statistics::extent;
 pub(super) enum Ground {
     /// Well clear of it, where nothing taxies.
     Clear,
-    /// Crossings anywhere, and approaches however short, as a van or a drone makes them.
+    /// Every kind of run anywhere, and approaches however short, as a van, a drone or a walker makes them.
     Near,
     /// As `Near`, and a drive along the runway is an approach as well.
     Runway,
@@ -37,6 +37,35 @@ pub(super) fn stretches(points: &[Point], test: impl Fn(usize) -> bool) -> Vec<R
     found
 }
 
+/// Cuts `range` at the turning points of `value`, into legs on which it rises or falls. Going back by
+/// less than `hysteresis` is no turn. A leg leaves out the time spent at either of its ends.
+pub(super) fn legs(range: Range<usize>, hysteresis: f64, value: impl Fn(usize) -> f64) -> Vec<Range<usize>> {
+    let mut turns = Vec::new();
+    let (mut lowest, mut highest, mut rises) = (range.start, range.start, None);
+    for index in range {
+        if value(index) < value(lowest) {
+            lowest = index;
+        }
+        if value(index) > value(highest) {
+            highest = index;
+        }
+        if rises != Some(true) && value(index) - value(lowest) > hysteresis {
+            turns.push(lowest);
+            (highest, rises) = (index, Some(true));
+        } else if rises != Some(false) && value(highest) - value(index) > hysteresis {
+            turns.push(highest);
+            (lowest, rises) = (index, Some(false));
+        }
+    }
+    turns.extend(rises.map(|rises| if rises { highest } else { lowest }));
+    let leg = |ends: &[usize]| {
+        let is_at = |index: usize, end: usize| (value(index) - value(end)).abs() < hysteresis / 50.0;
+        let moving = trimmed(ends[0]..ends[1] + 1, |index| !is_at(index, ends[0]) && !is_at(index, ends[1]));
+        moving.map(|moving| moving.start - 1..moving.end + 1)
+    };
+    turns.windows(2).filter_map(leg).collect()
+}
+
 /// `range` from its first to its last point that passes `test`.
 pub(super) fn trimmed(range: Range<usize>, test: impl Fn(usize) -> bool) -> Option<Range<usize>> {
     Some(range.clone().find(|index| test(*index))?..range.rev().find(|index| test(*index))? + 1)
@@ -46,6 +75,6 @@ pub(super) fn trimmed(range: Range<usize>, test: impl Fn(usize) -> bool) -> Opti
 pub(super) fn is_long_enough(points: &[Point], ground: Ground) -> bool {
     extent(points.iter().map(Point::distance_m)).is_some_and(|(near_m, far_m)| match ground {
         Ground::Clear => far_m >= B_M + SHORTEST_ZONE_M && far_m - near_m >= (0.15 * far_m).max(500.0),
-        Ground::Near | Ground::Runway => far_m - near_m >= (0.15 * far_m).max(200.0),
+        Ground::Near | Ground::Runway => far_m - near_m >= (0.15 * far_m).max(SHORTEST_APPROACH_M),
     })
 }

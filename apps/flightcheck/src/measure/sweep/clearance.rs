@@ -7,6 +7,7 @@
 use prmg_blocks::signal::COVERAGE_DEG;
 
 use super::roots::{Sweep, running_sums};
+use crate::flight::observer::Sample;
 use crate::input::limits::{Key, Limits};
 use crate::measure::finding::Band;
 use crate::measure::measurement::Measurement;
@@ -22,7 +23,9 @@ const NEARBY_ROWS: usize = 64;
 /// A stated noise is believed up to this many times that scatter, so that a true statement is seldom cut.
 /// `a_generous_uncertainty_hides_no_hole_and_moves_no_result` checks it.
 const SCATTER_MARGIN: f64 = 1.5;
-/// A run may stop short of the coverage by this share of the zone.
+/// Readings further apart than this have a hole between them, which no mean reaches across.
+const WIDEST_STEP_DEG: f64 = 0.75;
+/// A run may stop short of the coverage by this share of the zone, and lack readings in as much of it.
 const SHORTFALL: f64 = 0.1;
 
 struct Least {
@@ -41,7 +44,7 @@ pub(super) fn judge(
     let band = Band { least: Some(limit.value), most: None, basis: limit.basis };
     let needed_deg = COVERAGE_DEG - SHORTFALL * (COVERAGE_DEG - width_deg).max(0.0);
     let is_flown = flown_deg.0 <= -needed_deg && flown_deg.1 >= needed_deg;
-    let finding = match least(sweep, course_deg, width_deg) {
+    let mut finding = match least(sweep, course_deg, width_deg) {
         Some(Least { rda, angle_deg }) => Finding {
             note: Some(format!("the clearance is least at {angle_deg:+.1}°")),
             ..Finding::judged(Quantity::Clearance, rda, band)
@@ -53,6 +56,12 @@ pub(super) fn judge(
             "no readings outside the sector",
         ),
     };
+    let sides = [(-needed_deg, course_deg - width_deg), (course_deg + width_deg, needed_deg)];
+    let unseen_deg: f64 = sides.iter().map(|(from, to)| sweep.unseen_deg(*from, *to, WIDEST_STEP_DEG)).sum();
+    if finding.verdict == Verdict::Pass && unseen_deg > SHORTFALL * 2.0 * (COVERAGE_DEG - width_deg) {
+        finding.leave_open("readings are missing in over a tenth of its zone");
+        finding.yields = true;
+    }
     // A hole in the part that was flown is a hole; the lack of one says nothing of the rest.
     if is_flown || finding.verdict == Verdict::Fail {
         result.add(Quantity::Clearance, finding);
@@ -80,6 +89,8 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
         running_sums(samples.iter().map(|it| it.random_percent.max(sweep.noise_percent).powi(2)));
     let systematic_sums = running_sums(samples.iter().map(|sample| sample.systematic_percent));
     let sums = [&sweep.sums, &noise_variances, &stated_variances, &systematic_sums];
+    let is_hole = |pair: &[Sample]| f64::from(pair[1].angle_deg - pair[0].angle_deg > WIDEST_STEP_DEG);
+    let holes = &running_sums(samples.windows(2).map(is_hole));
     let is_in_zone = |index: &usize| {
         let angle_deg = samples[*index].angle_deg;
         (angle_deg - course_deg).abs() >= width_deg && angle_deg.abs() <= COVERAGE_DEG
@@ -89,7 +100,7 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
         let ranges = reaches.map_while(move |reach| Some((middle.checked_sub(reach)?, middle + reach + 1)));
         let ranges = ranges.take_while(|(first, end)| {
             let span_deg = samples.get(end - 1).map(|last| last.angle_deg - samples[*first].angle_deg);
-            span_deg.is_some_and(|span_deg| end - first == 3 || span_deg <= WIDEST_MEAN_DEG)
+            span_deg.is_some_and(|it| it <= WIDEST_MEAN_DEG) && holes[end - 1] == holes[*first]
         });
         let angle_deg = samples[middle].angle_deg;
         ranges.map(move |(first, end)| {

@@ -24,6 +24,10 @@ const WANTED_PRECISION: f64 = 0.001;
 const WIDEST_FIT: f64 = 0.33;
 /// It may reach this far to bridge a hole, or on a glide beacon, whose curve is much gentler.
 const WIDEST_BRIDGE: f64 = 0.7;
+/// About the course a beacon's curve is odd, and so biases no parabola. There a fit may span the whole sector.
+const WIDEST_COURSE_FIT: f64 = 1.05;
+/// A course within its limits lies no further than this from the nominal one.
+const SOUND_COURSE: f64 = 0.63;
 /// Such a wide fit is refused if it moves the root by more than this many standard uncertainties.
 const LARGEST_MOVE: f64 = 2.5;
 
@@ -42,7 +46,7 @@ pub(super) struct Root<'a> {
 pub(super) enum NoCourse {
     /// RDA does not rise through zero.
     NoRise,
-    /// It seems to, but where there are too few readings for a fit.
+    /// It may, where there are too few readings for a fit.
     InHole,
 }
 
@@ -92,15 +96,25 @@ impl Sweep {
         let rises = curve.windows(2).filter(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
         let rough_deg = (rises.map(|pair| between(pair[0], pair[1], 0.0)))
             .filter(|angle_deg| miss_deg(angle_deg) <= 2.0 * nominal.reach() * nominal.half_deg)
-            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
-            .ok_or(NoCourse::NoRise)?;
+            .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)));
         // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
-        let is_in_hole = self.within(rough_deg, SMOOTHING_REACH * nominal.half_deg).len() < 4;
-        self.root(0.0, rough_deg, nominal.half_deg).ok_or(if is_in_hole {
-            NoCourse::InHole
-        } else {
-            NoCourse::NoRise
+        let root = rough_deg.and_then(|rough_deg| self.root(0.0, rough_deg, nominal.half_deg));
+        let has_hole = |about_deg: f64| {
+            let reach_deg = SOUND_COURSE * nominal.half_deg;
+            self.unseen_deg(about_deg - reach_deg, about_deg + reach_deg, WIDEST_FIT * nominal.half_deg) > 0.0
+        };
+        root.ok_or_else(|| match has_hole(nominal.course_deg) || rough_deg.is_some_and(has_hole) {
+            true => NoCourse::InHole,
+            false => NoCourse::NoRise,
         })
+    }
+
+    /// How much of the span between two angles lies in gaps between samples, of more than `widest_deg` each.
+    pub fn unseen_deg(&self, from_deg: f64, to_deg: f64, widest_deg: f64) -> f64 {
+        let angles_deg = || self.samples.iter().map(|sample| sample.angle_deg);
+        let gaps = ([f64::MIN].into_iter().chain(angles_deg())).zip(angles_deg().chain([f64::MAX]));
+        let wide = gaps.filter(|(low_deg, high_deg)| high_deg - low_deg > widest_deg);
+        wide.map(|(low_deg, high_deg)| (high_deg.min(to_deg) - low_deg.max(from_deg)).max(0.0)).sum()
     }
 
     /// Where RDA first reaches `edge_percent`, going out from the course on the side of its sign.
@@ -127,7 +141,12 @@ impl Sweep {
     fn root(&self, rda_percent: f64, rough_deg: f64, half_deg: f64) -> Option<Root<'_>> {
         let (mut found, mut narrow) = (None::<Root>, None::<Root>);
         let reaches = std::iter::successors(Some(NARROWEST_FIT), |reach| Some(reach * WIDENING));
-        for reach in reaches.take_while(|reach| *reach < WIDEST_BRIDGE) {
+        let is_course = rda_percent == 0.0;
+        let widest = if is_course { WIDEST_COURSE_FIT } else { WIDEST_BRIDGE };
+        for reach in reaches.take_while(|reach| *reach < widest) {
+            if reach > WIDEST_BRIDGE && found.is_none() {
+                break;
+            }
             if reach > WIDEST_FIT && narrow.is_none() {
                 narrow = found;
             }
@@ -136,7 +155,9 @@ impl Sweep {
             let agrees = |narrow: Root| {
                 (root.angle.value - narrow.angle.value).abs() <= LARGEST_MOVE * narrow.angle.sigma
             };
-            if narrow.is_some_and(|narrow| self.beacon == Beacon::Localizer || !agrees(narrow)) {
+            if narrow
+                .is_some_and(|narrow| (self.beacon == Beacon::Localizer && !is_course) || !agrees(narrow))
+            {
                 return narrow;
             }
             found = Some(root);

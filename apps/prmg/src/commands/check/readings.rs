@@ -1,100 +1,208 @@
 //! A flight's readings: loaded if they were saved, decoded if they were not.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
-use prmg_blocks::io::SampleFormat;
-use prmg_flightcheck::{RowFilter, Rows, Settings, Site, Track, require_overlap};
-use prmg_flowgraphs::receive::{self, Event};
+use jiff::SignedDuration;
+use prmg_blocks::filter_bank::{Channel, channels_in};
+use prmg_blocks::io::{SampleFormat, StreamInfo};
+use prmg_blocks::signal::FRAME_S;
+use prmg_blocks::tuner::SEARCH_RANGE_HZ;
+use prmg_blocks::{Reading, State};
+use prmg_flightcheck::{RowFilter, Rows, TimeOffset, Track, require_overlap};
+use prmg_flowgraphs::{Running, receive, scan};
 
+use super::inputs::{InputArgs, Target};
 use crate::exit;
-use crate::input::FileArgs;
+use crate::input::Input;
 
 const SIGMF_PARTS: [&str; 2] = ["sigmf-meta", "sigmf-data"];
 
-/// What the readings are for.
-pub struct Wanted<'a> {
-    /// From `--freq` or `--channel`, which go before the site's frequency.
-    pub asked_hz: Option<f64>,
-    pub tone_balance_db: Option<f64>,
-    pub site: &'a Site,
+/// The inputs of a check, and the track that they must overlap.
+pub struct Loader<'a> {
+    pub args: &'a InputArgs,
     pub track: &'a Track,
-    pub settings: &'a Settings,
+    pub time_offset: TimeOffset,
 }
 
-impl Wanted<'_> {
-    fn site_hz(&self) -> Option<f64> {
-        self.site.frequency_hz(self.settings.beacon)
-    }
-}
-
-pub fn load(path: &Path, file: &FileArgs, wanted: &Wanted) -> Result<Rows> {
-    let is_standard_input = path == Path::new("-");
-    // A pipe cannot be looked into and then handed on whole, so there the flags decide.
-    let is_pipe = is_standard_input || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
-    let names_rows =
-        path.extension().is_some_and(|it| ["json", "jsonl", "csv"].iter().any(|known| it == *known));
-    let describes_samples = file.format.is_some() || file.rate_hz.is_some();
-    let is_rows =
-        if is_pipe { !describes_samples } else { Rows::are_in(path) || (names_rows && !describes_samples) };
-    if !is_rows {
-        return decode(path, file, wanted);
-    }
-    ensure!(
-        wanted.tone_balance_db.is_none(),
-        "{}: --tone-balance corrects samples, not saved rows; give it to `prmg rx`",
-        path.display()
-    );
-    let mut filter = RowFilter::default();
-    filter.beacon = Some(wanted.settings.beacon);
-    filter.frequency_hz = wanted.asked_hz.or(wanted.site_hz());
-    filter.from_s = file.from_s;
-    filter.duration_s = file.duration_s;
-    filter.start_utc = file.start_utc()?;
-    Ok(match is_standard_input {
-        true => Rows::read("standard input", std::io::stdin(), &filter)?,
-        false => Rows::load(path, &filter)?,
-    })
-}
-
-fn decode(path: &Path, file: &FileArgs, wanted: &Wanted) -> Result<Rows> {
-    let input = file.open(path)?;
-    let stream = input.source.info();
-    let start = stream.start_utc.with_context(|| {
-        format!("{}: it has no start time in UTC; give --start, or --timezone for a local time", input.name)
-    })?;
-    // A recording of several captures may jump in time, so only its end says where it ends.
-    let is_one_capture =
-        input.is_file && path != Path::new("-") && file.describe(path)?.description().captures <= 1;
-    if let Some(duration_s) = input.duration_s.filter(|_| is_one_capture) {
-        require_overlap(&input.name, start, duration_s, wanted.track, wanted.settings.time_offset)?;
+impl Loader<'_> {
+    /// The rows of each target.
+    pub fn load(&self, targets: &[Target]) -> Result<Vec<Rows>> {
+        let paths = &self.args.paths;
+        // The second recording is refused before the first is decoded.
+        for path in paths.iter().skip(1).filter(|path| !is_pipe(path) && !self.holds_rows(path)) {
+            self.require_overlap(path)?;
+        }
+        if let ([path], &[localizer, glide]) = (&paths[..], targets) {
+            if self.holds_rows(path) {
+                let (name, source): (String, Box<dyn Read>) = match path == Path::new("-") {
+                    true => ("standard input".into(), Box::new(std::io::stdin())),
+                    false => {
+                        let name = path.display().to_string();
+                        (name.clone(), Box::new(File::open(path).context(name)?))
+                    }
+                };
+                let filters = [self.filter(path, &localizer)?, self.filter(path, &glide)?];
+                return Ok(Rows::read_both(&name, source, &filters)?.into());
+            } else if is_pipe(path) || targets.iter().any(|target| target.frequency_hz().is_none()) {
+                return self.scan(path, targets);
+            }
+            let center_hz = self.args.file.describe(path)?.description().center_hz;
+            ensure!(
+                center_hz.is_some(),
+                "{}: two beacons cannot be told apart without --center",
+                path.display()
+            );
+        }
+        let load = |(path, target): (&PathBuf, &Target)| match self.holds_rows(path) {
+            false => self.decode(path, target),
+            true if path == Path::new("-") => {
+                Ok(Rows::read("standard input", std::io::stdin(), &self.filter(path, target)?)?)
+            }
+            true => Ok(Rows::load(path, &self.filter(path, target)?)?),
+        };
+        paths.iter().cycle().zip(targets).map(load).collect()
     }
 
-    let mut settings = receive::Settings::default();
-    settings.tone_balance_db = wanted.tone_balance_db;
-    if stream.format != SampleFormat::Audio {
-        settings.frequency_hz = wanted.asked_hz.or(wanted.site_hz().filter(|_| stream.center_hz.is_some()));
+    /// A pipe cannot be looked into and then handed on whole, so there the flags decide.
+    fn holds_rows(&self, path: &Path) -> bool {
+        let names_rows =
+            path.extension().is_some_and(|it| ["json", "jsonl", "csv"].iter().any(|known| it == *known));
+        let describes_samples = self.args.file.format.is_some() || self.args.file.rate_hz.is_some();
+        if is_pipe(path) {
+            !describes_samples
+        } else {
+            Rows::are_in(path) || (names_rows && !describes_samples)
+        }
     }
-    let running = receive::start(input.source, &settings)?;
-    exit::stop_on_signal(running.control());
-    let progress = input.duration_s.map_or_else(ProgressBar::hidden, |it| ProgressBar::new(it as u64));
-    progress.set_style(ProgressStyle::with_template("decoding {wide_bar} {pos}/{len} s")?);
-    let mut rows = Rows::new(&input.name);
-    for event in running.events() {
-        match event {
-            Event::Reading(reading) => {
+
+    fn filter(&self, path: &Path, target: &Target) -> Result<RowFilter> {
+        ensure!(
+            self.args.tone_balance_db.is_none(),
+            "{}: --tone-balance corrects samples, not saved rows; give it to `prmg rx`",
+            path.display()
+        );
+        let mut filter = RowFilter::default();
+        filter.beacon = Some(target.beacon);
+        filter.frequency_hz = target.frequency_hz();
+        filter.from_s = self.args.file.from_s;
+        filter.duration_s = self.args.file.duration_s;
+        filter.start_utc = self.args.file.start_utc()?;
+        Ok(filter)
+    }
+
+    /// Refuses a file that lies outside the track's time. A recording of several captures may jump in
+    /// time, so only its end says where it ends.
+    fn require_overlap(&self, path: &Path) -> Result<()> {
+        let recording = self.args.file.describe(path)?;
+        let (name, captures) = (recording.description().name.clone(), recording.description().captures);
+        let duration_s = recording.selected_s().filter(|_| captures <= 1);
+        match recording.into_source()?.info().start_utc.zip(duration_s) {
+            Some((start, duration_s)) => {
+                Ok(require_overlap(&name, start, duration_s, self.track, self.time_offset)?)
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn open(&self, path: &Path) -> Result<(Input, StreamInfo)> {
+        let input = self.args.file.open(path)?;
+        let stream = input.source.info();
+        ensure!(
+            stream.start_utc.is_some(),
+            "{}: it has no start time in UTC; give --start, or --timezone for a local time",
+            input.name
+        );
+        if input.is_file && path != Path::new("-") {
+            self.require_overlap(path)?;
+        }
+        Ok((input, stream))
+    }
+
+    fn decode(&self, path: &Path, target: &Target) -> Result<Rows> {
+        let (Input { source, name, duration_s, .. }, stream) = self.open(path)?;
+        let mut settings = receive::Settings::default();
+        settings.tone_balance_db = self.args.tone_balance_db;
+        if stream.format != SampleFormat::Audio {
+            settings.frequency_hz = target.asked_hz.or(target.site_hz.filter(|_| stream.center_hz.is_some()));
+        }
+        let mut rows = Rows::new(&name);
+        follow(receive::start(source, &settings)?, &name, duration_s, |event, progress| match event {
+            receive::Event::Reading(reading) => {
                 progress.set_position((reading.time_s - stream.skipped_s) as u64);
                 rows.push(&reading);
             }
-            Event::Warning(text) => progress.suspend(|| exit::warn(text)),
+            receive::Event::Warning(text) => progress.suspend(|| exit::warn(text)),
             _ => {}
-        }
+        })?;
+        Ok(rows)
     }
+
+    /// Finds both beacons on the channels of one wide recording, in one pass.
+    fn scan(&self, path: &Path, targets: &[Target]) -> Result<Vec<Rows>> {
+        let (Input { source, name, duration_s, .. }, stream) = self.open(path)?;
+        ensure!(
+            self.args.tone_balance_db.is_none(),
+            "{name}: with --beacon both, --tone-balance needs a file, and --channel or both frequencies"
+        );
+        let is_wanted = |target: &Target, channel: &Channel| {
+            let is_near = |hz: f64| (hz - channel.frequency_hz).abs() <= SEARCH_RANGE_HZ;
+            channel.beacon == target.beacon && target.frequency_hz().is_none_or(is_near)
+        };
+        let channels = channels_in(&stream).with_context(|| name.clone())?;
+        for target in targets {
+            ensure!(
+                channels.iter().any(|channel| is_wanted(target, channel)),
+                "{name}: the {} channel lies outside it, so it cannot be --beacon both; give a recording of each",
+                target.beacon
+            );
+        }
+        let mut all = vec![Rows::new(&name); targets.len()];
+        let mut end_s = stream.skipped_s + duration_s.unwrap_or(0.0);
+        follow(scan::start(source)?, &name, duration_s, |event, progress| match event {
+            scan::Event::Reading(channel, reading) => {
+                progress.set_position((reading.time_s - stream.skipped_s) as u64);
+                end_s = end_s.max(reading.time_s + FRAME_S);
+                let wanted = targets.iter().position(|target| is_wanted(target, &channel));
+                wanted.into_iter().for_each(|index| all[index].push_on_channel(&reading, channel.number));
+            }
+            scan::Event::Warning(text) => progress.suspend(|| exit::warn(text)),
+            _ => {}
+        })?;
+        // A scan gives rows only once it has heard a beacon. Silence must not pass for a short recording.
+        for time_s in [stream.skipped_s, end_s] {
+            let mut silence = Reading::default();
+            (silence.time_s, silence.state) = (time_s, State::NoSignal);
+            let since_start = SignedDuration::try_from_secs_f64(time_s - stream.skipped_s)?;
+            silence.utc = stream.start_utc.and_then(|start| start.checked_add(since_start).ok());
+            all.iter_mut().for_each(|rows| rows.push(&silence));
+        }
+        Ok(all)
+    }
+}
+
+fn is_pipe(path: &Path) -> bool {
+    path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
+}
+
+/// Hands every event of a flowgraph to `take`, with the progress bar.
+fn follow<E>(
+    running: Running<E>,
+    name: &str,
+    duration_s: Option<f64>,
+    mut take: impl FnMut(E, &ProgressBar),
+) -> Result<()> {
+    exit::stop_on_signal(running.control());
+    let progress = duration_s.map_or_else(ProgressBar::hidden, |it| ProgressBar::new(it as u64));
+    progress.set_style(ProgressStyle::with_template("decoding {wide_bar} {pos}/{len} s")?);
+    running.events().iter().for_each(|event| take(event, &progress));
     progress.finish_and_clear();
     running.wait()?;
-    ensure!(!exit::interrupted(), "{}: interrupted before its end, so there is no verdict", input.name);
-    Ok(rows)
+    ensure!(!exit::interrupted(), "{name}: interrupted before its end, so there is no verdict");
+    Ok(())
 }
 
 /// The files that make up a recording: both of a SigMF pair, by whichever name it is called.

@@ -1,0 +1,253 @@
+//! Holds a track's heights against the site, before a glide beacon is judged by them.
+//!
+//! A file seldom says for sure what its heights are above, or in which unit, and five metres move a glide
+//! angle by a third of its tolerance. Three things tell: the height of the track on the ground, the height at
+//! which the path seems to spring from the mast, and the heights at which the beacon was heard on its path.
+//!
+//! The thresholds here are empirical, and `tests/check/heights.rs` checks them.
+
+use prmg_blocks::signal::HALF_SECTOR_EDGE_PERCENT;
+
+use super::Flight;
+use super::response::Response;
+use crate::flight::outline::{Point, is_aircraft, speeds_m_per_s};
+use crate::flight::runs::Cut;
+use crate::input::site::Runway;
+use crate::outcome::{Quantity, Run, RunKind, Verdict};
+use crate::statistics::{COVERAGE_FACTOR, Measured, median};
+
+const FOOT_M: f64 = 0.3048;
+/// An error that no misreading explains must be this large, since the ground is not level.
+const LEAST_UNEXPLAINED_M: f64 = 10.0;
+/// One that a misreading explains to within this must be only as large as this.
+const LEAST_EXPLAINED_M: f64 = 3.0;
+/// The ground of an airfield rises or falls by no more than this.
+const STEEPEST_GROUND: f64 = 0.01;
+/// The track is taken in stretches of this many points, which is 5 to 10 s.
+const STRETCH_POINTS: usize = 10;
+
+/// A way to misread heights. The true elevation is `scale` times the one read, and `add_m`.
+#[derive(Clone, Copy)]
+struct Misreading {
+    scale: f64,
+    add_m: f64,
+    cause: &'static str,
+}
+
+/// A height above the threshold as the track has it, and what it should be.
+#[derive(Clone, Copy)]
+struct Height {
+    read_m: f64,
+    expected_m: f64,
+}
+
+impl Height {
+    fn error_m(self) -> f64 {
+        self.read_m - self.expected_m
+    }
+}
+
+struct Inquiry<'a> {
+    runway: &'a Runway,
+    misreadings: Vec<Misreading>,
+    /// Twice the standard uncertainty of the track's heights.
+    track_m: f64,
+    /// Where the beacon was heard on its path, each with the height of the nominal path there.
+    on_path: Vec<(Height, f64)>,
+}
+
+/// Takes back all that `runs` say if the heights cannot be right, and gives a warning that names the likely cause.
+pub(crate) fn revise(
+    runs: &mut [Run],
+    (flight, cuts): (&Flight, &[Cut]),
+    apexes_m: &[Measured],
+    outline: &[Point],
+    runway: &Runway,
+) -> Option<String> {
+    let accuracies = outline.iter().filter_map(|point| flight.observer.trajectory.motion_at(point.time_s));
+    let track_m = COVERAGE_FACTOR * median(accuracies.map(|it| f64::from(it.accuracy.vertical_m)))?;
+    let is_ruled_out = |ground_error_m: f64| {
+        let fits = |apex: &Measured, error_m: f64| {
+            (apex.value - error_m).abs() <= LEAST_EXPLAINED_M + COVERAGE_FACTOR * apex.sigma
+        };
+        apexes_m.iter().any(|apex| fits(apex, 0.0) && !fits(apex, ground_error_m))
+    };
+    let mut misreadings = misreadings(runway);
+    misreadings.retain(|it| !is_ruled_out((runway.elevation_m - it.add_m) / it.scale - runway.elevation_m));
+    let inquiry = Inquiry { runway, misreadings, track_m, on_path: on_path(flight) };
+    let finding = (inquiry.on_the_ground(outline, cuts).filter(|(error_m, _)| !is_ruled_out(*error_m)))
+        .map(|(_, finding)| finding)
+        .or_else(|| apexes_m.iter().find_map(|apex| inquiry.at_the_mast(*apex)))
+        .or_else(|| {
+            let (cause, apart) = (inquiry.cause_of_path(0.25)?, apart(inquiry.path_error_m()));
+            Some(format!("they put the glide path {apart} its nominal place; {cause}"))
+        });
+    let Some(finding) = finding else {
+        let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
+        let cause = inquiry.cause_of_path(0.075).filter(|_| has_failure && apexes_m.is_empty())?;
+        return Some(format!(
+            "no approach confirms the track's heights, and they would explain the fault: {cause}"
+        ));
+    };
+    for run in runs {
+        for (_, result) in
+            run.results.iter_mut().filter(|(quantity, _)| **quantity != Quantity::CrossingHeight)
+        {
+            (result.value, result.uncertainty, result.marginal, result.note) = (None, None, false, None);
+            result.leave_open("the track's heights cannot be right");
+        }
+        run.settle();
+    }
+    Some(format!("the track's heights cannot be right, so the glide beacon is not judged: {finding}"))
+}
+
+fn misreadings(runway: &Runway) -> Vec<Misreading> {
+    let of = |scale, add_m, cause| Misreading { scale, add_m, cause };
+    let mut all = vec![
+        of(1.0, runway.elevation_m, "they seem to be heights above take-off (--height-datum takeoff)"),
+        of(FOOT_M, 0.0, "they seem to be in feet (--height-unit ft)"),
+        of(
+            FOOT_M,
+            runway.elevation_m,
+            "they seem to be feet above take-off (--height-unit ft --height-datum takeoff)",
+        ),
+        of(1.0 / FOOT_M, 0.0, "they seem to be metres that were taken for feet (--height-unit m)"),
+    ];
+    all.extend(runway.geoid_separation_m.into_iter().flat_map(|geoid_m| {
+        [
+            of(1.0, -geoid_m, "they seem to be above the ellipsoid (--height-datum ellipsoid)"),
+            of(1.0, geoid_m, "they seem to be above sea level, and not the ellipsoid (--height-datum msl)"),
+        ]
+    }));
+    all
+}
+
+fn on_path(flight: &Flight) -> Vec<(Height, f64)> {
+    let nominal = &flight.context.nominal;
+    let response = Response::nominal(nominal, nominal.course_deg);
+    let heard = flight.rows.iter().step_by(flight.rows.len() / 20_000 + 1).filter_map(|row| {
+        let rda_percent = f64::from(row.rda_percent?);
+        let place =
+            (rda_percent.abs() <= HALF_SECTOR_EDGE_PERCENT).then(|| flight.observer.at(row.time_s))??;
+        let up_m = |angle_deg: f64| place.range_m * angle_deg.to_radians().tan();
+        let read_m = place.position.height_m();
+        let error_m = up_m(place.angle_deg) - up_m(nominal.course_deg + response.indicated_deg(rda_percent));
+        let height = Height { read_m, expected_m: read_m - error_m };
+        nominal.faces(place.position).then(|| (height, up_m(nominal.course_deg)))
+    });
+    heard.collect()
+}
+
+/// As in "47 m above".
+fn apart(error_m: f64) -> String {
+    format!("{:.0} m {}", error_m.abs(), if error_m > 0.0 { "above" } else { "below" })
+}
+
+impl Inquiry<'_> {
+    /// The error that is left of `height` once `misreading` is put right.
+    fn remainder_m(&self, misreading: &Misreading, height: Height) -> f64 {
+        let elevation_m = self.runway.elevation_m;
+        misreading.scale * (height.read_m + elevation_m) + misreading.add_m - elevation_m - height.expected_m
+    }
+
+    /// The misreading that explains the error of `height` best, and to within `tolerance_m`.
+    fn cause(&self, height: Height, tolerance_m: f64) -> Option<&'static str> {
+        let remainders = self.misreadings.iter().map(|it| (self.remainder_m(it, height).abs(), it.cause));
+        let (remainder_m, cause) = remainders.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (remainder_m <= tolerance_m && remainder_m < height.error_m().abs() / 2.0).then_some(cause)
+    }
+
+    /// The likely cause, if `height` is further off than `uncertainty_m` and uneven ground allow.
+    fn fault(&self, height: Height, uncertainty_m: f64) -> Option<&'static str> {
+        let beyond_m = height.error_m().abs() - uncertainty_m;
+        let unknown = match self.runway.geoid_separation_m {
+            None if height.error_m().abs() < 110.0 => {
+                "they may be above the ellipsoid (--height-datum ellipsoid, with geoid_separation_m in the site), \
+                 or else the site's elevation_m is wrong"
+            }
+            _ => "check their datum and unit (--height-datum, --height-unit), and the site's elevation_m",
+        };
+        // A large error is still explained by what removes nearly all of it.
+        let tolerance_m = (LEAST_EXPLAINED_M + uncertainty_m).max(0.25 * height.error_m().abs());
+        (self.cause(height, tolerance_m).filter(|_| beyond_m > LEAST_EXPLAINED_M))
+            .or((beyond_m > LEAST_UNEXPLAINED_M).then_some(unknown))
+    }
+
+    fn at_the_mast(&self, apex: Measured) -> Option<String> {
+        let cause =
+            self.fault(Height { read_m: apex.value, expected_m: 0.0 }, COVERAGE_FACTOR * apex.sigma)?;
+        Some(format!(
+            "they put the crossing height {} what the mast's place gives; {cause}",
+            apart(apex.value)
+        ))
+    }
+
+    /// The error of the track where it is lowest on the airfield, and what is wrong there.
+    ///
+    /// Nothing goes below the ground, and an aeroplane that is slow is on it. But a drone that is still may
+    /// be hovering, so there the glide path must be off by as much.
+    fn on_the_ground(&self, outline: &[Point], cuts: &[Cut]) -> Option<(f64, String)> {
+        let from_threshold_m = |point: &Point| point.position.along_m.hypot(point.position.right_m);
+        let is_on_airfield = |point: &Point| {
+            let along_m = -1500.0..self.runway.length_m + 1500.0;
+            !point.is_bridge
+                && along_m.contains(&point.position.along_m)
+                && point.position.right_m.abs() < 1500.0
+        };
+        let stretches = outline.chunks_exact(STRETCH_POINTS).filter(|it| it.iter().all(is_on_airfield));
+        let heights =
+            stretches.filter_map(|it| Some((median(it.iter().map(|it| it.position.height_m()))?, it)));
+        let (read_m, lowest) = heights.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let height = Height { read_m, expected_m: 0.0 };
+        let speed_m_per_s = median(speeds_m_per_s(lowest))?;
+        // The ground falls away faster beyond the runway's ends than along it.
+        let is_off_runway = !(-300.0..self.runway.length_m + 300.0).contains(&lowest[0].position.along_m);
+        let slope = if is_off_runway { 2.0 * STEEPEST_GROUND } else { STEEPEST_GROUND };
+        // Uneven ground is no excuse where a misreading explains a resting place to the metre.
+        let is_still = speed_m_per_s < 1.5;
+        let exact_cause = || {
+            let is_large = is_still && read_m.abs() > LEAST_EXPLAINED_M + self.track_m;
+            self.cause(height, 1.0 + self.track_m / 2.0).filter(|_| is_large)
+        };
+        let cause =
+            self.fault(height, self.track_m + slope * from_threshold_m(&lowest[0])).or_else(exact_cause)?;
+
+        let is_in_run = |cut: &Cut| {
+            cut.kind != RunKind::Approach
+                && (cut.span_s.0..cut.span_s.1).contains(&lowest[STRETCH_POINTS / 2].time_s)
+        };
+        let path_m = self.path_error_m();
+        let path_agrees = !self.on_path.is_empty() && (path_m - read_m).abs() < 0.25 * read_m.abs();
+        let is_aeroplanes =
+            outline.chunks_exact(STRETCH_POINTS).any(is_aircraft) && !cuts.iter().any(is_in_run);
+        let is_on_ground =
+            speed_m_per_s < 15.0 && is_aeroplanes || is_still && (path_agrees || cuts.is_empty());
+        (read_m < 0.0 || is_on_ground).then(|| {
+            let place = if is_on_ground { "on the ground" } else { "at its lowest" };
+            (read_m, format!("{place}, the track lies {} the threshold; {cause}", apart(read_m)))
+        })
+    }
+
+    fn path_error_m(&self) -> f64 {
+        median(self.on_path.iter().map(|(height, _)| height.error_m())).unwrap_or(0.0)
+    }
+
+    /// If the path was mostly heard further from its nominal place than this share of its height, the
+    /// misreading that brings it back.
+    fn cause_of_path(&self, share: f64) -> Option<&'static str> {
+        let usual = |error_m: &dyn Fn(Height) -> f64| {
+            median(
+                self.on_path.iter().map(|(height, path_m)| (error_m(*height).abs() - self.track_m) / path_m),
+            )
+        };
+        usual(&Height::error_m).filter(|usual| *usual > share && self.on_path.len() >= 10)?;
+        let remainders = self
+            .misreadings
+            .iter()
+            .filter_map(|it| Some((usual(&|height| self.remainder_m(it, height))?, it.cause)));
+        remainders
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .filter(|(usual, _)| *usual < share / 2.0)
+            .map(|(_, cause)| cause)
+    }
+}

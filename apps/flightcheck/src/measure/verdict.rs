@@ -1,0 +1,75 @@
+//! From the findings to the verdict of a run, and from all runs to the results of the check.
+
+use std::collections::BTreeMap;
+
+use crate::outcome::{Finding, Findings, Quantity, Run, RunKind, Verdict};
+
+/// A hover gives way to a finding that it agrees with, and whose uncertainty is this many times smaller.
+const MUCH_SHARPER: f64 = 3.0;
+
+impl Verdict {
+    /// What remains of a verdict that the data do not support.
+    pub(crate) fn left_open(self) -> Self {
+        if self == Self::Reported { self } else { Self::Incomplete }
+    }
+
+    /// The worst verdict of `findings`; incomplete if none has a limit.
+    pub(crate) fn of(findings: &Findings) -> Self {
+        let judged = findings.values().map(|finding| finding.verdict).filter(|it| *it != Self::Reported);
+        judged.max().unwrap_or(Self::Incomplete)
+    }
+}
+
+impl Run {
+    /// Brings the verdict up to date with the findings.
+    pub(crate) fn settle(&mut self) {
+        self.verdict = Verdict::of(&self.results);
+    }
+}
+
+/// The course is defined along an approach, so a crossing gives it only if no approach has. And a hover
+/// far off the course, which leans on the slope, gives way to a sharper finding.
+pub(super) fn rank_courses(runs: &mut [Run]) {
+    let is_course = |quantity: &Quantity| matches!(quantity, Quantity::CourseOffset | Quantity::GlideAngle);
+    let shown = |finding: &Finding| finding.value.zip(finding.uncertainty).filter(|_| !finding.yields);
+    let courses = runs.iter().flat_map(|run| {
+        let findings = run.results.iter().filter(|(quantity, _)| is_course(quantity));
+        findings.filter_map(|(_, finding)| Some((run.kind, shown(finding)?)))
+    });
+    let courses: Vec<(RunKind, (f64, f64))> = courses.collect();
+    for run in runs {
+        if run.kind == RunKind::Crossing && courses.iter().any(|(kind, _)| *kind == RunKind::Approach) {
+            run.results.remove(&Quantity::CourseOffset);
+        }
+        for finding in run.results.values_mut().filter(|_| run.kind == RunKind::Hover) {
+            let Some((value, uncertainty)) =
+                shown(finding).filter(|_| finding.verdict != Verdict::Incomplete)
+            else {
+                continue;
+            };
+            finding.yields = courses.iter().any(|(_, (other, its_uncertainty))| {
+                MUCH_SHARPER * its_uncertainty < uncertainty && (other - value).abs() <= uncertainty
+            });
+            if finding.yields && finding.verdict == Verdict::Fail {
+                finding.leave_open("another run gives it more exactly");
+            }
+        }
+        run.settle();
+    }
+}
+
+/// For each quantity, the finding of the run that did worst. It has no scope if another run passed in full.
+pub(crate) fn worst_findings(runs: &[Run]) -> Findings {
+    let mut by_quantity: BTreeMap<Quantity, Vec<&Finding>> = BTreeMap::new();
+    for (quantity, finding) in runs.iter().flat_map(|run| &run.results) {
+        by_quantity.entry(*quantity).or_default().push(finding);
+    }
+    let worst = |findings: &[&Finding]| {
+        // Of two runs with one verdict, the one that has a value says more.
+        let rank = |it: &Finding| (!it.yields, it.verdict, it.value.is_some(), it.severity);
+        let worst = findings.iter().copied().reduce(|a, b| if rank(b) > rank(a) { b } else { a })?;
+        let is_whole = findings.iter().any(|it| it.verdict == Verdict::Pass && it.scope.is_none());
+        Some(Finding { scope: worst.scope.clone().filter(|_| !is_whole), ..worst.clone() })
+    };
+    by_quantity.iter().filter_map(|(quantity, findings)| Some((*quantity, worst(findings)?))).collect()
+}
