@@ -1,9 +1,11 @@
 //! Recordings as people save them, and the commands `rx` and `info`.
 
+mod containers;
 mod damage;
 mod faults;
 mod files;
 mod formats;
+mod names;
 mod reasons;
 mod refusals;
 mod rx;

@@ -97,6 +97,24 @@ fn sdriq_header() {
 }
 
 #[test]
+fn gnu_radio_headers() {
+    let header = gnu_radio_header(data().len(), 0.0);
+    let (folder, later) = (Folder::new(), gnu_radio_header(data().len(), 0.003));
+    let inline = [header.clone(), data(), later.clone(), data()].concat();
+    damage(&folder, "a", "a", &inline, inline.len() - data().len());
+    let detached = [header, later].concat();
+    damage(folder.put("b", data().repeat(2)), "b.hdr", "b", &detached, detached.len());
+}
+
+#[test]
+fn packed_files() {
+    let wav = riff(&[fmt("i16", 2, RATE_HZ), chunk("data", &data().repeat(4))]);
+    for packed in [gzip(&wav), zstd(&wav)] {
+        damage(&Folder::new(), "a.wav", "a.wav", &packed, packed.len());
+    }
+}
+
+#[test]
 fn portapack_side_file() {
     let lines = b"sample_rate=500000\ncenter_frequency=912800000\n";
     damage(Folder::new().put("a.C16", data()), "a.TXT", "a.C16", lines, lines.len());

@@ -193,3 +193,38 @@ pub fn xml_auxi() -> Vec<u8> {
     );
     chunk("auxi", &utf16(&xml))
 }
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packer, bytes).unwrap();
+    packer.finish().unwrap()
+}
+
+pub fn zstd(bytes: &[u8]) -> Vec<u8> {
+    ruzstd::encoding::compress_to_vec(bytes, ruzstd::encoding::CompressionLevel::Fastest)
+}
+
+/// A header of GNU Radio's File Meta Sink for `bytes` of complex shorts, taken `time_s` after the start.
+pub fn gnu_radio_header(bytes: usize, time_s: f64) -> Vec<u8> {
+    let dictionary = |entries: &[(&str, Vec<u8>)]| {
+        let entry =
+            |(key, value): &(&str, Vec<u8>)| [&[9, 7, 2, 0, key.len() as u8], key.as_bytes(), value].concat();
+        entries.iter().flat_map(entry).chain([6]).collect::<Vec<u8>>()
+    };
+    let long = |value: i32| [&[3][..], &value.to_be_bytes()].concat();
+    let double = |value: f64| [&[4][..], &value.to_be_bytes()].concat();
+    let count = |value: u64| [&[11][..], &value.to_be_bytes()].concat();
+    let time = [vec![12, 0, 0, 0, 2], count(START_UNIX_S + time_s as u64), double(time_s.fract())].concat();
+    let extra = dictionary(&[("taps", vec![10, 0, 0, 0, 0, 2, 1, 0, 7, 7]), ("rx_freq", double(CENTER_HZ))]);
+    let fixed = dictionary(&[
+        ("strt", count(149 + extra.len() as u64)),
+        ("bytes", count(bytes as u64)),
+        ("rx_rate", double(RATE_HZ)),
+        ("rx_time", time),
+        ("cplx", vec![0]),
+        ("type", long(1)),
+        ("size", long(4)),
+        ("version", long(0)),
+    ]);
+    [fixed, extra].concat()
+}

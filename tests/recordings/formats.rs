@@ -229,7 +229,9 @@ fn detected_audio_in_one_channel_or_two() {
     folder.put("same.wav", stereo(&|index, value| [value, 0.99 * value + hiss(index)]));
     folder.put("left.wav", stereo(&|_, value| [value, 0.0]));
     folder.put("right.wav", stereo(&|index, value| [hiss(index), value]));
-    for name in ["real", "mono.wav", "same.wav", "left.wav", "right.wav"] {
+    folder.put("unequal.wav", stereo(&|index, value| [0.4 * value + hiss(index), value]));
+    folder.put("inverted.wav", stereo(&|_, value| [-value, 0.7 * value]));
+    for name in ["real", "mono.wav", "same.wav", "left.wav", "right.wav", "unequal.wav", "inverted.wav"] {
         assert_eq!(folder.info(name)["content"], "audio", "{name}");
         assert_reads_the_beacon(folder.run("rx --json", name));
     }

@@ -28,9 +28,12 @@
 mod convert;
 mod description;
 mod fact;
+mod gnuradio;
 mod layout;
+mod magic;
 mod medium;
 mod name;
+mod packed;
 mod paths;
 mod portapack;
 mod reader;
@@ -51,7 +54,7 @@ pub use description::{Description, ReadOptions};
 pub use fact::{Fact, Origin};
 use layout::Layout;
 use medium::Medium;
-use paths::extension;
+use paths::{extension, unpacked};
 use reader::Reader;
 pub use sample_type::SampleType;
 use timeline::Timeline;
@@ -71,15 +74,8 @@ impl Recording {
     /// Opens a file or a named pipe, or standard input if `path` is `-`.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let named = name::parse(path);
-        let (mut medium, mut layout) = match sigmf::find_metadata(path) {
-            Some(metadata) => sigmf::open_pair(path, &metadata)?,
-            None => {
-                let mut medium = Medium::open(path)?;
-                let has_type = options.sample_type.is_some() || named.claims.sample_type.is_some();
-                let layout = read_header(path, &mut medium, has_type)?;
-                (medium, layout)
-            }
-        };
+        let has_type = options.sample_type.is_some() || named.claims.sample_type.is_some();
+        let (mut medium, mut layout) = open_with_headers(path, options.sample_type, has_type)?;
         if options.sample_type.is_none() && !named.says_iq {
             wav::tell_audio_from_iq(&mut medium, &mut layout)?;
         }
@@ -103,7 +99,7 @@ impl Recording {
 
     /// Whether this is a file, which can be opened and read again, and not a pipe.
     pub fn is_file(&self) -> bool {
-        self.medium.length().is_some()
+        !self.medium.is_pipe()
     }
 
     /// The samples of the selected part.
@@ -114,19 +110,54 @@ impl Recording {
     }
 }
 
-/// Finds the format by the first bytes, or else by the extension.
-fn read_header(path: &Path, medium: &mut Medium, has_type: bool) -> Result<Layout> {
-    let extension = extension(path);
-    match medium.length() {
-        Some(0) => return Err(refusal(medium.name(), "the file is empty")),
-        // Looking at a pipe means waiting for it.
-        None if has_type && !matches!(extension.as_str(), "wav" | "sdriq") => return Ok(Layout::raw(medium)),
-        _ => {}
+/// Opens the file that has the samples, and reads what it or the file beside it says of them.
+fn open_with_headers(path: &Path, told: Option<SampleType>, has_type: bool) -> Result<(Medium, Layout)> {
+    let pair = sigmf::find_metadata(path).map(|metadata| sigmf::open_pair(path, &metadata)).transpose()?;
+    let detached = gnuradio::find_detached(path).filter(|_| pair.is_none());
+    let (mut medium, described) = match pair {
+        Some((medium, layout)) => (medium, Some(layout)),
+        None => (Medium::open(detached.as_ref().map_or(path, |(_, data)| data))?, None),
+    };
+    let is_cut_short = medium.is_cut_short();
+    let mut layout = match (described, detached) {
+        (Some(layout), _) => layout,
+        (_, Some((headers, _))) => {
+            gnuradio::read_headers(&mut medium, Some(&mut Medium::open(&headers)?), told)?
+        }
+        _ => read_header(&unpacked(path), &mut medium, told, has_type)?,
+    };
+    if layout.data_start == 0 && layout.captures[0].header_bytes == 0 && !medium.is_pipe() {
+        let objection = magic::objection(&medium.bytes_at(0, magic::BYTES)?);
+        objection.map_or(Ok(()), |cause| Err(refusal(medium.name(), cause)))?;
     }
-    let magic = medium.bytes_at(0, 12)?;
+    layout.warnings.extend(is_cut_short.then(|| medium::CUT_SHORT.into()));
+    Ok((medium, layout))
+}
+
+/// Finds the format by the first bytes, or else by the extension.
+fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_type: bool) -> Result<Layout> {
+    let extension = extension(path);
+    if medium.length() == Some(0) {
+        let cause = if medium.is_cut_short() {
+            "its packed data is cut short before the first sample"
+        } else {
+            "the file is empty"
+        };
+        return Err(refusal(medium.name(), cause));
+    }
+    // Looking at a pipe means waiting for it.
+    if medium.is_pipe() && has_type && !matches!(extension.as_str(), "wav" | "sdriq") {
+        return Ok(Layout::raw(medium));
+    }
+    let start = medium.bytes_at(0, if medium.is_pipe() { 12 } else { magic::BYTES })?;
     match extension.as_str() {
-        _ if magic.is_empty() => Err(refusal(medium.name(), medium::NO_SAMPLES)),
-        _ if wav::has_magic(&magic) => wav::read_header(medium),
+        _ if start.is_empty() => Err(refusal(medium.name(), medium::NO_SAMPLES)),
+        _ if wav::has_magic(&start) => wav::read_header(medium),
+        _ if magic::is_gnu_radio_header(&start) && medium.length().is_some() => {
+            gnuradio::read_headers(medium, None, told)
+        }
+        "sigmf" if magic::is_tar(&start) => sigmf::open_archive(medium),
+        _ if let Some(cause) = magic::objection(&start) => Err(refusal(medium.name(), cause)),
         "sdriq" => sdriq::read_header(medium),
         "sigmf" => sigmf::open_archive(medium),
         "c16" | "c8" => portapack::read_side_file(path, medium),
@@ -139,9 +170,10 @@ fn read_header(path: &Path, medium: &mut Medium, has_type: bool) -> Result<Layou
             medium.name(),
             "its .sigmf-meta file is missing; put that beside it, or give --format and --rate",
         )),
-        "gz" | "xz" | "zst" | "bz2" | "zip" | "7z" | "tgz" => {
-            Err(refusal(medium.name(), "it is compressed; unpack it first"))
+        _ if magic::is_text(&start) => {
+            Err(refusal(medium.name(), "it holds text, not samples; if it is a packed track, unpack it"))
         }
+        "xz" | "bz2" | "zip" | "7z" => Err(refusal(medium.name(), "it is compressed; unpack it first")),
         "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {
             Err(refusal(medium.name(), "this audio format is not read; convert it to WAV"))
         }

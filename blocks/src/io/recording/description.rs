@@ -14,6 +14,8 @@ use crate::Result;
 use crate::error::refusal;
 use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ};
 
+const LEAST_CREDIBLE_RATE_HZ: f64 = 1e3;
+
 /// What the user says of a recording. Each fact goes before what the recording says of itself.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -54,7 +56,7 @@ pub struct Description {
     pub start_utc: Option<Fact<Timestamp>>,
     /// The same by the recorder's clock, if that showed local time.
     pub start_local: Option<Fact<civil::DateTime>>,
-    /// The whole samples that are stored; `None` for a pipe.
+    /// The whole samples that are stored; `None` for a pipe, and for a packed file that holds over 128 MB.
     pub samples: Option<u64>,
     /// The samples that the recorder marked as lost.
     pub lost_samples: u64,
@@ -65,7 +67,7 @@ pub struct Description {
 }
 
 impl Description {
-    /// From the first sample to the last, lost samples included; `None` for a pipe.
+    /// From the first sample to the last, lost samples included; `None` if `samples` is.
     pub fn duration_s(&self) -> Option<f64> {
         Some((self.samples? as f64 + self.lost_samples as f64) / self.sample_rate_hz.value)
     }
@@ -189,9 +191,15 @@ fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std
     } else {
         format!("{value:e}")
     };
+    // A rate that a receiver may well have is believed, and then no flag can help.
+    let remedy = if (LEAST_CREDIBLE_RATE_HZ..*rates_hz.start()).contains(&value) {
+        "the recording is too narrow for the beacon's pulses, so record again at a higher rate"
+    } else {
+        "give the true rate with --rate"
+    };
     Err(format!(
         "the sample rate of {shown} S/s, from {origin}, is outside the {} kS/s to {} MS/s that {kind} may \
-         have; give the true rate with --rate",
+         have; {remedy}",
         rates_hz.start() / 1e3,
         rates_hz.end() / 1e6,
     ))

@@ -21,6 +21,8 @@ pub enum Origin {
     SideFile,
     /// The name of the file, with its extension.
     Name,
+    /// The headers of GNU Radio's File Meta Sink.
+    GnuRadioHeader,
 }
 
 impl fmt::Display for Origin {
@@ -32,6 +34,7 @@ impl fmt::Display for Origin {
             Self::SdriqHeader => "the sdriq header",
             Self::SideFile => "the .TXT side file",
             Self::Name => "the file name",
+            Self::GnuRadioHeader => "the GNU Radio header",
         })
     }
 }

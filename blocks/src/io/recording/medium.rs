@@ -1,4 +1,4 @@
-//! The bytes of a file or a pipe.
+//! The bytes of a file or a pipe. Those of a gzip or zstd file are what it unpacks to.
 //!
 //! A pipe's header is kept in memory, so that the formats can look at any of it as they do in a
 //! file. Its samples are not: they go from the operating system straight to the caller.
@@ -7,10 +7,17 @@ use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::path::Path;
 
+use super::magic;
+use super::packed::{Packing, Unpacker};
 use crate::Result;
 use crate::error::{io_error, refusal};
 
 pub(super) const NO_SAMPLES: &str = "it ended before the first sample";
+pub(super) const CUT_SHORT: &str = "its packed data is cut short; it is read up to the cut";
+/// A packed file is unpacked once to find its length, up to this much, so that opening it stays quick.
+const MAX_MEASURED_BYTES: u64 = 128 << 20;
+/// How much is unpacked in one go on the way to a later place.
+const STRIDE_BYTES: u64 = 1 << 20;
 /// How much of a pipe is kept for the formats to look at.
 const MAX_HEAD_BYTES: u64 = 16 << 20;
 
@@ -18,7 +25,8 @@ const MAX_HEAD_BYTES: u64 = 16 << 20;
 pub(super) struct Medium {
     name: String,
     file: File,
-    /// `None` for a pipe.
+    unpacker: Option<Unpacker>,
+    /// `None` for a pipe, and for a packed file that is too long to be measured.
     length: Option<u64>,
     /// The first bytes of a pipe.
     head: Vec<u8>,
@@ -54,29 +62,46 @@ impl Medium {
         if !is_file {
             system::enlarge_pipe(&file);
         }
-        Ok(Self { name, file, length: is_file.then_some(metadata.len()), head: Vec::new(), position: 0 })
+        let length = is_file.then_some(metadata.len());
+        let mut medium = Self { name, file, unpacker: None, length, head: Vec::new(), position: 0 };
+        if is_file && let Some(packing) = Packing::of(&medium.bytes_at(0, 4)?) {
+            medium.measure(packing).map_err(io_error(&medium.name))?;
+        }
+        Ok(medium)
+    }
+
+    fn measure(&mut self, packing: Packing) -> io::Result<()> {
+        let mut unpacker = Unpacker::new(packing, &self.file)?;
+        let budget = if self.length > Some(MAX_MEASURED_BYTES) { 0 } else { MAX_MEASURED_BYTES };
+        self.position = io::copy(&mut (&mut unpacker).take(budget), &mut io::sink())?;
+        (self.length, self.unpacker) =
+            (Some(self.position).filter(|length| *length < budget), Some(unpacker));
+        Ok(())
+    }
+
+    /// Whether the bytes come only once, and at another program's pace.
+    pub fn is_pipe(&self) -> bool {
+        self.length.is_none() && self.unpacker.is_none()
+    }
+
+    /// Whether the unpacking has just met the end of the file too soon.
+    pub fn is_cut_short(&self) -> bool {
+        self.unpacker.as_ref().is_some_and(|unpacker| unpacker.is_cut_short)
     }
 
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// `None` for a pipe.
+    /// `None` for a pipe, and for a packed file that is too long to be measured.
     pub fn length(&self) -> Option<u64> {
         self.length
-    }
-
-    /// The file itself, at its start, for a library that reads it in its own way.
-    pub fn rewound(&mut self) -> io::Result<&File> {
-        self.position = u64::MAX;
-        self.file.rewind()?;
-        Ok(&self.file)
     }
 
     /// `count` bytes of a header, or fewer at the end. It waits for a pipe as long as that takes.
     pub fn bytes_at(&mut self, offset: u64, count: usize) -> Result<Vec<u8>> {
         let end = offset.saturating_add(count as u64);
-        if self.length.is_some() {
+        if !self.is_pipe() {
             return self.gather(offset, count);
         }
         if end > MAX_HEAD_BYTES {
@@ -119,8 +144,21 @@ impl Medium {
         if offset < self.head.len() as u64 {
             return (&self.head[offset as usize..]).read(buffer).map(ReadOutcome::Bytes);
         }
+        if self.length.is_some_and(|length| offset >= length) {
+            return Ok(ReadOutcome::End);
+        }
+        if let Some(unpacker) = &mut self.unpacker {
+            if offset < self.position {
+                (*unpacker, self.position) = (Unpacker::new(unpacker.packing, &self.file)?, 0);
+            }
+            let unwanted = (offset - self.position).min(STRIDE_BYTES);
+            let count = match unwanted {
+                0 => unpacker.read(buffer)?,
+                _ => io::copy(&mut unpacker.take(unwanted), &mut io::sink())? as usize,
+            };
+            return Ok(self.advance(count, unwanted > 0));
+        }
         match self.length {
-            Some(length) if offset >= length => return Ok(ReadOutcome::End),
             Some(_) if offset != self.position => self.position = self.file.seek(SeekFrom::Start(offset))?,
             None if !system::wait_for_bytes(&self.file)? => return Ok(ReadOutcome::Nothing),
             _ => {}
@@ -128,12 +166,23 @@ impl Medium {
         let unwanted = offset - self.position;
         let room = if unwanted > 0 { unwanted.min(buffer.len() as u64) as usize } else { buffer.len() };
         let count = self.file.read(&mut buffer[..room])?;
+        // A pipe of a stated type is not looked at when it is opened, since that would mean waiting for it.
+        if self.position == 0
+            && self.is_pipe()
+            && let Some(objection) = magic::objection(&buffer[..count])
+        {
+            return Err(io::Error::other(objection));
+        }
+        Ok(self.advance(count, unwanted > 0))
+    }
+
+    fn advance(&mut self, count: usize, is_unwanted: bool) -> ReadOutcome {
         self.position += count as u64;
-        Ok(match count {
+        match count {
             0 => ReadOutcome::End,
-            _ if unwanted > 0 => ReadOutcome::Nothing,
+            _ if is_unwanted => ReadOutcome::Nothing,
             _ => ReadOutcome::Bytes(count),
-        })
+        }
     }
 }
 

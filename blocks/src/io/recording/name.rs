@@ -6,9 +6,10 @@ use jiff::civil::DateTime;
 use regex_lite::{Captures, Regex};
 
 use super::layout::{Claims, Clock};
-use super::paths::extension;
+use super::paths::{extension, unpacked};
 use super::sample_type::{SampleType, Scalar};
 use crate::io::IQ_RATES_HZ;
+use crate::signal::Beacon;
 
 /// A smaller frequency in a name is a tone, an offset or a bandwidth.
 const LEAST_CENTER_HZ: f64 = 1e6;
@@ -17,12 +18,29 @@ const MONTHS: [&str; 12] =
 
 const SDRANGEL_CLOCK: &str =
     r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)";
+const SATDUMP: &str =
+    r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)_(?<H>\d\d)-(?<M>\d\d)-(?<S>\d\d)(?:-(?<ms>\d{3}))?_\d+sps_\d+hz";
+/// Names that give the centre and the rate by their place, without a unit.
+const POSITIONAL: [&str; 5] = [
+    r"gqrx_\d{8}_\d{6}_(?<center>\d+)_(?<rate>\d+)_(?<floats>fc)",
+    // The audio recorders of gqrx and of SigDigger.
+    r"gqrx_\d{8}_\d{6}_(?<center>\d+)(?:[^0-9a-z.,]|$)",
+    r"^audio-[a-z]+-(?<center>\d+)-\d+-\d{4}",
+    r"sigdigger_(?:\d{8}_\d{6}z_)?(?<rate>\d+)_(?<center>\d+)_(?<floats>float32_iq)",
+    // osmocom_fft.
+    r"-f(?<center>\d(?:\.\d+)?e\+?\d+)-s(?<rate>\d(?:\.\d+)?e\+?\d+)",
+];
+/// A quantity after one of these words is neither the centre nor the rate.
+const OTHER_QUANTITIES: [&str; 7] = ["offset", "shift", "bw", "bandwidth", "span", "filter", "if"];
 /// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
-const CLOCKS: [(&str, bool); 7] = [
+const CLOCKS: [(&str, bool); 9] = [
+    (SATDUMP, true),
+    // osmocom_fft.
+    (r"\d-t(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)(?:\D|$)", false),
     // hackrf_transfer writes a Z after the local time.
     (r"hackrf_(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z_\d+khz_iq", false),
     (r"gqrx_(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)_(?<H>\d\d)(?<M>\d\d)(?<S>\d\d)_", true),
-    // SDR#, HDSDR and SDRuno, and the compact form of ISO 8601.
+    // SDR#, HDSDR, SDRuno and SigDigger, and the compact form of ISO 8601.
     (r"(?:^|\D)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[_t](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)z(?:[^a-z]|$)", true),
     (SDRANGEL_CLOCK, true),
     // URH, and other names of this form that lack the Z.
@@ -43,27 +61,36 @@ pub(super) struct Named {
 }
 
 pub(super) fn parse(path: &Path) -> Named {
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+    let cased = stem(path);
+    let stem = cased.to_lowercase();
     let mut claims = Claims { sample_type: sample_type(path), start: start(&stem), ..Claims::default() };
-    if let Some(gqrx) = pattern(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc").captures(&stem) {
-        claims.center_hz = gqrx[1].parse().ok().filter(|center_hz| *center_hz > 0.0);
-        claims.sample_rate_hz = gqrx[2].parse().ok();
-        claims.sample_type = claims.sample_type.or(Some(SampleType::iq(Scalar::F32)));
+    if let Some(fields) = POSITIONAL.iter().find_map(|form| pattern(form).captures(&stem)) {
+        let number = |name: &str| fields.name(name)?.as_str().parse().ok();
+        claims.center_hz = number("center").filter(|center_hz| *center_hz > 0.0);
+        claims.sample_rate_hz = number("rate");
+        claims.sample_type =
+            claims.sample_type.or(fields.name("floats").map(|_| SampleType::iq(Scalar::F32)));
     } else if let Some(urh) =
         pattern(r"(?:^|-)(\d+(?:_\d+)?[kmg]?hz)-(\d+(?:_\d+)?[kmg]?sps)").captures(&stem)
     {
         // URH writes `_` for the point, and the bandwidth after these two.
         (claims.center_hz, claims.sample_rate_hz) = quantities(&urh[0].replace('_', "."));
     } else {
-        (claims.center_hz, claims.sample_rate_hz) = quantities(&stem);
+        (claims.center_hz, claims.sample_rate_hz) = quantities(&cased);
     }
-    let says_iq = pattern(r"^baseband_|hz_(iq|rf)$").is_match(&stem);
+    let says_iq = pattern(r"^baseband_|hz_(iq|rf)$|sps_\d+hz$").is_match(&stem);
     Named { claims, says_iq, says_header_is_local: pattern(SDRANGEL_CLOCK).is_match(&stem) }
 }
 
 /// The sample type that the extension stands for.
 pub(super) fn sample_type(path: &Path) -> Option<SampleType> {
-    let scalar = match extension(path).as_str() {
+    let scalar = match extension(&unpacked(path)).as_str() {
+        // To other programs these mean real samples.
+        bare @ ("u8" | "s8" | "s16" | "s32" | "f32")
+            if pattern(SATDUMP).is_match(&stem(path).to_lowercase()) =>
+        {
+            return format!("c{bare}").parse().ok();
+        }
         "complex16u" => Scalar::U8,
         "complex16s" | "c8" => Scalar::I8,
         "complex32u" => Scalar::U16,
@@ -74,30 +101,50 @@ pub(super) fn sample_type(path: &Path) -> Option<SampleType> {
     Some(SampleType::iq(scalar))
 }
 
+fn stem(path: &Path) -> String {
+    unpacked(path).file_stem().unwrap_or_default().to_string_lossy().into()
+}
+
 fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("the patterns are constant and tested")
 }
 
-/// The centre and the rate among the words of `stem`, as rtl_433 reads them: `M` or `Hz` marks the
-/// centre, `k` or `sps` the rate. Two words that disagree say nothing.
+/// The centre and the rate among the words of `stem`. `Hz` marks the centre and `sps` the rate; failing
+/// those, a bare `M` and a bare `k` do, as rtl_433 reads them. Two words that disagree say nothing.
 fn quantities(stem: &str) -> (Option<f64>, Option<f64>) {
-    let quantity = pattern(r"(?:^|[^a-z0-9])(\d+(?:[.,]\d+)?)([kmg]?)([a-z0-9]*)");
-    let (mut centers_hz, mut rates_hz) = (Vec::new(), Vec::new());
+    let quantity = pattern(r"(?i)(?:^|[^a-z0-9])(\d+(?:[.,]\d+)?)([kmg]?)([a-z0-9]*)");
+    let is_from_rtl_433 = pattern(r"^[gG]\d{3}_").is_match(stem);
+    let [mut centers_hz, mut bare_centers_hz, mut rates_hz, mut bare_rates_hz] = [const { Vec::new() }; 4];
     for word in quantity.captures_iter(stem) {
-        let power = ["", "k", "m", "g"].iter().position(|prefix| *prefix == &word[2]).unwrap_or(0) * 3;
+        let before = stem[..word.get(0).map_or(0, |whole| whole.start())].to_lowercase();
+        let (prefix, unit) = (word[2].to_lowercase(), word[3].to_lowercase());
+        let power = ["", "k", "m", "g"].iter().position(|known| *known == prefix).unwrap_or(0) * 3;
         // Shifting the point, unlike a multiplication, makes 912.8M exactly 912 800 000.
-        let value = format!("{}e{power}", word[1].replace(',', ".")).parse::<f64>().ok();
-        match (&word[2], &word[3]) {
-            ("m", "") | (_, "hz") => centers_hz.extend(value.filter(|hz| *hz >= LEAST_CENTER_HZ)),
-            ("k", "") | (_, "sps") => rates_hz.extend(value),
+        let Ok(value) = format!("{}e{power}", word[1].replace(',', ".")).parse::<f64>() else { continue };
+        // Unless a capital sets it apart, `m` is metres, except in a number of the band that is not round.
+        let is_mega = is_from_rtl_433
+            || &word[2] == "M" && stem.contains(char::is_lowercase)
+            || Beacon::of_band(value).is_some() && value % 10e6 != 0.0;
+        match (prefix.as_str(), unit.as_str()) {
+            (_, "sps") => rates_hz.push(value),
+            _ if before
+                .rsplit(|c: char| !c.is_alphanumeric())
+                .next()
+                .is_some_and(|it| OTHER_QUANTITIES.contains(&it)) => {}
+            ("k", "") => bare_rates_hz.push(value),
+            (_, "hz") if value >= LEAST_CENTER_HZ => centers_hz.push(value),
+            ("m", "") if value >= LEAST_CENTER_HZ && is_mega => bare_centers_hz.push(value),
             _ => {}
         }
     }
-    if sole(&centers_hz).is_none() {
-        // Of `912.8M_2M` only the first cannot be a rate or a bandwidth.
+    // Of `912.8M_2MHz` only the first cannot be a rate or a bandwidth.
+    if centers_hz.iter().chain(&bare_centers_hz).any(|hz| hz > IQ_RATES_HZ.end()) {
         centers_hz.retain(|hz| hz > IQ_RATES_HZ.end());
+        bare_centers_hz.retain(|hz| hz > IQ_RATES_HZ.end());
     }
-    (sole(&centers_hz), sole(&rates_hz))
+    let first =
+        |explicit: Vec<f64>, bare: Vec<f64>| sole(if explicit.is_empty() { &bare } else { &explicit });
+    (first(centers_hz, bare_centers_hz), first(rates_hz, bare_rates_hz))
 }
 
 fn sole(values: &[f64]) -> Option<f64> {
@@ -136,6 +183,14 @@ mod tests {
             ("a_912.8M_2M.cs8", Some(912.8e6), None),
             ("a_912.8M_953.6M_50k_250k.cs8", None, None),
             ("tone_1300Hz_5km_10min_x250k.cs8", None, None),
+            ("rwy24_300m.wav", None, None),
+            ("RWY24_300M.WAV", None, None),
+            ("a_950m_48k.cu8", None, Some(48e3)),
+            ("a_912.8m_48k.cu8", Some(912.8e6), Some(48e3)),
+            ("g001_868m_250k.cu8", Some(868e6), Some(250e3)),
+            ("loc_912.8MHz_48ksps_20k_300M.cu8", Some(912.8e6), Some(48e3)),
+            ("loc_offset_20k.cu8", None, None),
+            ("a_912.8M_2MHz_250k.cs8.gz", Some(912.8e6), Some(250e3)),
             ("SDRSharp_20150804_204139Z_0Hz_IQ.wav", None, None),
         ] {
             let claims = parse(Path::new(name)).claims;

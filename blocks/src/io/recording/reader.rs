@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use super::convert::Converter;
 use super::description::Description;
 use super::layout::Layout;
-use super::medium::{Medium, NO_SAMPLES, ReadOutcome};
+use super::medium::{CUT_SHORT, Medium, NO_SAMPLES, ReadOutcome};
 use super::timeline::{CenterAndTime, ENDLESS, Step, Timeline};
 use crate::Result;
 use crate::error::refusal;
@@ -97,6 +97,8 @@ impl Reader {
         if !self.any_delivered {
             let cause = if self.info.skipped_s > 0.0 { "--from is past its end" } else { NO_SAMPLES };
             Err(refusal(name, cause))
+        } else if self.medium.is_cut_short() {
+            Ok(Delivery::Warning(format!("{name}: {CUT_SHORT}")))
         } else if self.has_length {
             Ok(Delivery::Warning(format!("{name}: it ended sooner than it said it would")))
         } else if !self.partial.is_empty() {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::fact::{MAX_CENTER_HZ, Origin};
 use super::layout::{Capture, Channels, Claims, Clock, Layout};
 use super::medium::Medium;
-use super::paths::{DATA, META, extension, sibling};
+use super::paths::{DATA, META, extension, or_packed, sibling, unpacked};
 use super::sample_type::{SampleType, Scalar};
 use super::text;
 use super::timeline::shifted;
@@ -21,9 +21,11 @@ const MAX_CHANNELS: u64 = 256;
 
 /// The metadata of the pair that `path` stands for: either of its files, or their bare name.
 pub(super) fn find_metadata(path: &Path) -> Option<PathBuf> {
-    match extension(path).as_str() {
+    let plain = unpacked(path);
+    match extension(&plain).as_str() {
         META => Some(path.into()),
-        DATA => sibling(path, META),
+        DATA => sibling(&plain, META)
+            .or_else(|| Some(or_packed(plain.with_extension(META))).filter(|it| it.exists())),
         _ if path.exists() || path == Path::new("-") => None,
         // A shell completes the name of a pair as far as the hyphen.
         "sigmf" | "sigmf-" => sibling(path, META),
@@ -36,9 +38,11 @@ pub(super) fn open_pair(given: &Path, meta_path: &Path) -> Result<(Medium, Layou
     let metadata =
         metadata::parse(&text::read_file(meta_path)?).map_err(|cause| refusal(&meta_name, cause))?;
     let data_path = match metadata.dataset().map_err(|cause| refusal(&meta_name, cause))? {
-        Some(dataset) => meta_path.with_file_name(dataset),
-        None if extension(given) == DATA => given.into(),
-        None => sibling(meta_path, DATA).unwrap_or_else(|| meta_path.with_extension(DATA)),
+        Some(dataset) => or_packed(meta_path.with_file_name(dataset)),
+        None if extension(&unpacked(given)) == DATA => given.into(),
+        None => {
+            sibling(meta_path, DATA).unwrap_or_else(|| or_packed(unpacked(meta_path).with_extension(DATA)))
+        }
     };
     if !data_path.exists() {
         let data_name = data_path.file_name().unwrap_or_default().to_string_lossy();

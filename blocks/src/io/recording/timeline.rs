@@ -184,8 +184,8 @@ impl Timeline {
             return Ok(());
         }
         let cause = format!(
-            "core:global_index says that {lost_s:.0} s of samples were lost, and the limit is {MAX_LOST_S} s; \
-             correct it, or read a part with --from and --duration"
+            "core:global_index or rx_time says that {lost_s:.0} s of samples were lost, and the limit is \
+             {MAX_LOST_S} s; correct it, or read a part with --from and --duration"
         );
         Err(refusal(&description.name, cause))
     }

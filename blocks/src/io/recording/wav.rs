@@ -64,6 +64,10 @@ impl Chunk {
 
 pub(super) fn read_header(medium: &mut Medium) -> Result<Layout> {
     let (mut chunks, mut data) = chunks_before_data(medium)?;
+    if chunks.iter().any(|chunk| chunk.id == *b"kiwi") {
+        let cause = "it is a KiwiSDR's WAV, with time stamps between its samples; record without --kiwi-wav";
+        return Err(refusal(medium.name(), cause));
+    }
     let mut layout = Layout::headed("WAV", Origin::WavHeader, data.start, medium);
     if data.size == u64::from(UNKNOWN_SIZE)
         && let Some(sizes) = body(medium, &chunks, b"ds64")?
@@ -109,7 +113,7 @@ fn chunks_before_data(medium: &mut Medium) -> Result<(Vec<Chunk>, Chunk)> {
 }
 
 /// Settles where the samples end, and gives the chunks after them. A stated size is believed only if
-/// a known chunk stands there, or whole chunks lead from there to the end of the file.
+/// a known chunk stands there, or whole chunks lead from there to the end of the file or to padding.
 fn find_end(medium: &mut Medium, length: u64, data: Chunk, layout: &mut Layout) -> Result<Vec<Chunk>> {
     let held = length - data.start;
     let stated = data.size;
@@ -128,7 +132,11 @@ fn find_end(medium: &mut Medium, length: u64, data: Chunk, layout: &mut Layout) 
     layout.warnings.extend(fault.map(|fault| {
         format!("{fault}: it states {stated} bytes of samples and holds {size}; it is read to its end")
     }));
-    Ok(tail.unwrap_or_default())
+    let tail = tail.unwrap_or_default();
+    if tail.iter().any(|chunk| chunk.id == data.id) {
+        layout.warnings.push("it has several data chunks, of which the first is read".into());
+    }
+    Ok(tail)
 }
 
 fn chunks_to_end(medium: &mut Medium, length: u64, mut last: Chunk) -> Result<Option<Vec<Chunk>>> {
@@ -137,11 +145,29 @@ fn chunks_to_end(medium: &mut Medium, length: u64, mut last: Chunk) -> Result<Op
         if length - last.end() <= last.size % 2 {
             return Ok(Some(chunks));
         }
-        let Some(next) = last.next(medium)? else { break };
+        let Some(next) = last.next(medium)? else {
+            if last.size > 0 && is_padding(medium, last.end(), length)? {
+                return Ok(Some(chunks));
+            }
+            break;
+        };
         chunks.push(next);
         last = next;
     }
     Ok(chunks.first().is_some_and(Chunk::is_known).then_some(chunks))
+}
+
+/// Whether there are only zeros from `start` to `end`, as a recorder leaves them that makes room ahead.
+/// A long stretch is judged by a few places, the last of which is its end.
+fn is_padding(medium: &mut Medium, start: u64, end: u64) -> Result<bool> {
+    const PLACES: u64 = 16;
+    let spacing = (end - start).saturating_sub(MAX_BODY_BYTES).div_ceil(PLACES);
+    for place in 0..=if spacing == 0 { 0 } else { PLACES } {
+        if medium.bytes_at(start + place * spacing, MAX_BODY_BYTES as usize)?.iter().any(|byte| *byte != 0) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn read_format(format: &[u8], layout: &mut Layout) -> std::result::Result<(), String> {

@@ -11,7 +11,7 @@ mod wav;
 use std::path::Path;
 
 use super::name;
-use super::paths::{DATA, META, extension};
+use super::paths::{DATA, META, PACKED, extension};
 use super::sample_type::SampleType;
 use crate::Result;
 use crate::error::refusal;
@@ -27,24 +27,54 @@ use wav::WavWriter;
 /// `.sigmf-data` and `.sigmf-meta` give a SigMF pair, `.wav` a WAV file, and any other raw samples.
 /// `-` is standard output, which takes IQ raw and audio as WAV. Audio in WAV has 16 bits. Samples are
 /// rounded to the nearest step; those past an integer's full scale are clipped, with a warning.
+/// A name from which a reader would take another type, rate or centre is refused.
 pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Box<dyn Sink>> {
     let is_piped_audio = path == Path::new("-") && stream.format == SampleFormat::Audio;
     Ok(match extension(path).as_str() {
         DATA | META => Box::new(SigmfWriter::create(path, stream, options)?),
-        "sigmf" | "sdriq" => {
+        other if ["sigmf", "sdriq"].contains(&other) || PACKED.contains(&other) => {
             return Err(refusal(
                 path.display(),
                 "such files are read, but not written; end the name in .sigmf-data",
             ));
         }
-        other if other == "wav" || is_piped_audio => Box::new(WavWriter::create(path, stream, options)?),
-        _ => Box::new(create_raw(path, stream.format.into(), options)?),
+        other if other == "wav" || is_piped_audio => {
+            require_true_name(path, None, stream.center_hz.filter(|_| stream.format != SampleFormat::Audio))?;
+            Box::new(WavWriter::create(path, stream, options)?)
+        }
+        _ => {
+            require_true_name(path, Some(stream.sample_rate_hz), stream.center_hz)?;
+            Box::new(create_raw(path, stream.format.into(), options)?)
+        }
     })
 }
 
 /// The sample type that a raw file of this name must have, such as [`SampleFormat::Cs8`] for `a.cs8`.
 pub fn format_of(path: &Path) -> Option<SampleFormat> {
     name::sample_type(path).map(SampleType::delivered)
+}
+
+/// What a file does not keep is later read from its name, which must therefore not state anything else.
+fn require_true_name(path: &Path, rate_hz: Option<f64>, center_hz: Option<f64>) -> Result<()> {
+    let claims = name::parse(path).claims;
+    let differs =
+        |named: Option<f64>, written: Option<f64>| named.zip(written).filter(|(a, b)| (a - b).abs() >= 1.0);
+    let cause = match (differs(claims.sample_rate_hz, rate_hz), differs(claims.center_hz, center_hz)) {
+        (Some((named, written)), _) => {
+            format!(
+                "this name states a rate of {} kS/s, but the samples have {} kS/s; change it or --rate",
+                named / 1e3,
+                written / 1e3
+            )
+        }
+        (_, Some((named, written))) => format!(
+            "this name states a centre of {} MHz, but the samples have {} MHz (the carrier less its offset); change it or the frequency",
+            named / 1e6,
+            written / 1e6
+        ),
+        _ => return Ok(()),
+    };
+    Err(refusal(path.display(), cause))
 }
 
 fn create_raw(path: &Path, sample_type: SampleType, options: &WriteOptions) -> Result<Samples> {

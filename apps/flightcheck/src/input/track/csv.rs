@@ -15,7 +15,7 @@ mod words;
 
 use self::column::{Column, place_of};
 use self::dialect::Dialect;
-use self::height::{Height, Notation};
+use self::height::{HeightColumn, Notation};
 use self::place::{Axis, EASTWARD, NORTHWARD, Place};
 use self::quality::Quality;
 use self::time::Time;
@@ -117,7 +117,7 @@ fn sample(text: &mut Text, header: &Header, wanted: &TrackColumns) -> Result<Vec
 struct Table {
     time: Time,
     place: Place,
-    height: Option<Height>,
+    height: Option<HeightColumn>,
     quality: Quality,
 }
 
@@ -150,7 +150,7 @@ impl Table {
             dialect,
         };
         let time = Time::find(&columns, dialect.date_order, options, layout, log)?;
-        let height = Height::find(&columns, wanted.height.as_deref(), notation, options)?;
+        let height = HeightColumn::find(&columns, wanted.height.as_deref(), notation, options)?;
         let quality = Quality::find(&columns, notation);
         log.notes.push(place.note.clone());
         log.notes.extend(quality.note.clone());

@@ -1,6 +1,5 @@
 //! Finds the members of a `.sigmf` archive, a plain tar, so that the samples are read where they lie.
 
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::PathBuf;
@@ -11,7 +10,7 @@ use crate::io::recording::medium::Medium;
 use crate::io::recording::paths::{DATA, META, extension};
 
 /// The tar library reads a long name into memory, whatever size a header states for it.
-const MAX_HEADER_BYTES: u64 = 4 << 20;
+const MAX_HEADER_BYTES: usize = 4 << 20;
 
 pub(super) struct Member {
     pub path: PathBuf,
@@ -23,10 +22,12 @@ pub(super) struct Member {
 pub(super) fn list(medium: &mut Medium) -> Result<Vec<Member>> {
     let name = medium.name().to_owned();
     if medium.length().is_none() {
-        return Err(refusal(name, "an archive cannot be read from a pipe; save it as a file"));
+        return Err(refusal(
+            name,
+            "an archive cannot be read from a pipe, nor packed if it holds over 128 MB; save it as a plain file",
+        ));
     }
-    let file = medium.rewound().map_err(io_error(&name))?;
-    let mut archive = tar::Archive::new(Rationed(file.take(MAX_HEADER_BYTES)));
+    let mut archive = tar::Archive::new(Rationed { medium, place: 0, bytes_left: MAX_HEADER_BYTES });
     let mut members = Vec::new();
     for entry in archive.entries_with_seek().map_err(io_error(&name))? {
         let entry = match entry {
@@ -62,16 +63,30 @@ pub(super) fn data_of<'a>(meta: &Member, dataset: Option<&str>, members: &'a [Me
 }
 
 /// A file that may be sought in freely but gives only so many bytes.
-struct Rationed<'a>(io::Take<&'a File>);
+struct Rationed<'a> {
+    medium: &'a mut Medium,
+    place: u64,
+    bytes_left: usize,
+}
 
 impl Read for Rationed<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer)
+        let bytes =
+            self.medium.bytes_at(self.place, buffer.len().min(self.bytes_left)).map_err(io::Error::other)?;
+        self.place += bytes.len() as u64;
+        self.bytes_left -= bytes.len();
+        bytes.as_slice().read(buffer)
     }
 }
 
 impl Seek for Rationed<'_> {
     fn seek(&mut self, place: SeekFrom) -> io::Result<u64> {
-        self.0.get_mut().seek(place)
+        let place = match place {
+            SeekFrom::Start(place) => Some(place),
+            SeekFrom::Current(step) => self.place.checked_add_signed(step),
+            SeekFrom::End(step) => self.medium.length().and_then(|length| length.checked_add_signed(step)),
+        };
+        self.place = place.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.place)
     }
 }

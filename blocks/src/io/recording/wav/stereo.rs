@@ -1,5 +1,5 @@
-//! Tells a stereo file of detected audio from one of IQ: in audio the two channels are the same, or
-//! one is silent.
+//! Tells a stereo file of detected audio from one of IQ: in audio both channels carry one signal, at any
+//! two gains, so that their covariance matrix has only one eigenvalue. A carrier that turns has two alike.
 
 use crate::Result;
 use crate::io::recording::convert::{Converter, Pick};
@@ -12,10 +12,10 @@ use crate::io::recording::sample_type::SampleType;
 const PLACES: u64 = 16;
 /// Each look is longer than the 45 ms for which a beacon may be silent, up to 600 kS/s.
 const FRAMES_PER_PLACE: u64 = 1 << 15;
-/// A pipe is judged by its start.
+/// A pipe or a long packed file is judged by its start.
 const PIPE_S: f64 = 0.25;
-/// A power 30 dB below the signal's counts as none. That allows for a sound card's noise and its
-/// unequal gains. No radio holds a carrier's phase still enough for IQ to pass this test.
+/// A power 30 dB below the signal's counts as none. That allows for a sound card's noise.
+/// No radio holds a carrier's phase still enough for IQ to pass this test.
 /// The figure is an engineering estimate; `detected_audio_in_one_channel_or_two` checks it.
 const NEGLIGIBLE: f64 = 1e-3;
 
@@ -41,14 +41,15 @@ pub(in crate::io::recording) fn tell_audio_from_iq(medium: &mut Medium, layout: 
         }
     }
     let [left, right, difference] = powers;
-    layout.pick = if right < NEGLIGIBLE * left {
-        Pick::Channel(0)
-    } else if left < NEGLIGIBLE * right {
-        Pick::Channel(1)
-    } else if difference < NEGLIGIBLE * (left + right) {
+    let covariance = (left + right - difference) / 2.0;
+    let (mean, spread) = ((left + right) / 2.0, ((left - right) / 2.0).hypot(covariance));
+    if mean - spread >= NEGLIGIBLE * (mean + spread) {
+        return Ok(());
+    }
+    layout.pick = if difference < NEGLIGIBLE * (left + right) {
         Pick::Mean
     } else {
-        return Ok(());
+        Pick::Channel(usize::from(right > left))
     };
     layout.claims.sample_type = Some(audio);
     Ok(())

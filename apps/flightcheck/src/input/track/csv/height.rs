@@ -77,7 +77,7 @@ fn split_unit(cell: &str) -> (&str, String) {
 }
 
 /// Where a row has its height.
-pub(super) struct Height {
+pub(super) struct HeightColumn {
     pub lengths: Lengths,
     /// The same above the ellipsoid, which gives the receiver's geoid separation.
     pub ellipsoid: Option<Lengths>,
@@ -85,7 +85,7 @@ pub(super) struct Height {
     pub note: String,
 }
 
-impl Height {
+impl HeightColumn {
     /// `None` if the table has no heights.
     pub fn find(
         columns: &[Column],

@@ -12,7 +12,7 @@ use crate::input::track::fix::Clock;
 
 /// What a table's cells or its header say of a clock.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Zone {
+pub(super) enum ClockZone {
     /// The cells have a `Z` or an offset or are Unix time, or the header names UTC or an offset from it.
     Stated(Offset),
     /// This column has the offset.
@@ -38,7 +38,7 @@ pub(super) enum Spelling {
 pub(super) struct Source {
     pub columns: Vec<usize>,
     pub spelling: Spelling,
-    pub zone: Zone,
+    pub zone: ClockZone,
 }
 
 impl Source {
@@ -69,15 +69,15 @@ impl Source {
             _ => clock::stamp(&cells[0], order)?,
         };
         let time = match self.zone {
-            Zone::Stated(offset) => stamp.in_zone(&TimeZone::fixed(offset)),
-            Zone::InColumn(column) => {
+            ClockZone::Stated(offset) => stamp.in_zone(&TimeZone::fixed(offset)),
+            ClockZone::InColumn(column) => {
                 let Some(cell) = record.value(Some(column)) else { return Ok(None) };
                 let offset = clock::utc_offset(&cell)
                     .ok_or_else(|| format!("{} is no offset from UTC", quoted(&cell)))?;
                 stamp.in_zone(&TimeZone::fixed(offset))
             }
-            Zone::Gps => stamp.in_zone(&TimeZone::UTC),
-            Zone::Unnamed | Zone::Local => stamp.in_zone(local),
+            ClockZone::Gps => stamp.in_zone(&TimeZone::UTC),
+            ClockZone::Unnamed | ClockZone::Local => stamp.in_zone(local),
         }?;
         // Until a receiver knows the date, loggers count from 1970 or from GPS week 0.
         Ok(Some(time).filter(|time| clock::seconds_between(GPS_EPOCH, *time) >= WEEK_S))
@@ -115,8 +115,8 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
     });
     let offsets = zones.filter(|it| it.mostly(|cell| clock::utc_offset(cell).is_some()));
     let zone = |parts: &[&Column]| match (zone_of(parts), offsets) {
-        (Zone::Local | Zone::Unnamed, Some(offsets)) => Zone::InColumn(offsets.index),
-        (Zone::Unnamed, None) if zones.is_some() => Zone::Local,
+        (ClockZone::Local | ClockZone::Unnamed, Some(offsets)) => ClockZone::InColumn(offsets.index),
+        (ClockZone::Unnamed, None) if zones.is_some() => ClockZone::Local,
         (zone, _) => zone,
     };
     let source = |spelling, parts: &[&Column]| Source {
@@ -145,7 +145,11 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
         sources.extend(time_for(date, &times, named, offsets.is_some()).map(|(time, is_local)| {
             let source = source(Spelling::Written, &[date, time]);
             Source {
-                zone: if is_local && source.zone == Zone::Unnamed { Zone::Local } else { source.zone },
+                zone: if is_local && source.zone == ClockZone::Unnamed {
+                    ClockZone::Local
+                } else {
+                    source.zone
+                },
                 ..source
             }
         }));
@@ -167,19 +171,24 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
 }
 
 /// The cells' own zone goes before the header's, and the time's header before the date's.
-fn zone_of(parts: &[&Column]) -> Zone {
+fn zone_of(parts: &[&Column]) -> ClockZone {
     let is_zoned = |cell: &str| {
         let is_instant = cell.contains(':')
             && matches!(clock::stamp(cell, Some(DateOrder::DayFirst)), Ok(Stamp::Zoned(_)));
         is_instant || matches!(clock::time_of_day(cell), Some((_, Some(_))))
     };
     if parts.iter().any(|it| it.mostly(is_zoned)) {
-        return Zone::Stated(Offset::UTC);
+        return ClockZone::Stated(Offset::UTC);
     }
-    parts.iter().rev().map(|it| zone_in_name(it)).find(|zone| *zone != Zone::Unnamed).unwrap_or(Zone::Unnamed)
+    parts
+        .iter()
+        .rev()
+        .map(|it| zone_in_name(it))
+        .find(|zone| *zone != ClockZone::Unnamed)
+        .unwrap_or(ClockZone::Unnamed)
 }
 
-fn zone_in_name(column: &Column) -> Zone {
+fn zone_in_name(column: &Column) -> ClockZone {
     let name = column.title.to_lowercase().replace(' ', "").replace('−', "-");
     let has_sign = |at: &usize| name[at + 1..].starts_with(char::is_numeric);
     let signed = name.match_indices(['+', '-']).map(|(at, _)| at).find(has_sign).filter(|at| {
@@ -189,11 +198,11 @@ fn zone_in_name(column: &Column) -> Zone {
     match signed
         .map(|at| clock::utc_offset(name[at..].split([')', ']', '(', 'h']).next().unwrap_or_default()))
     {
-        Some(offset) => offset.map_or(Zone::Local, Zone::Stated),
-        None if column.has(LOCAL) => Zone::Local,
-        None if column.has(UTC) => Zone::Stated(Offset::UTC),
-        None if column.has(&["gps", "gpst"]) => Zone::Gps,
-        None => Zone::Unnamed,
+        Some(offset) => offset.map_or(ClockZone::Local, ClockZone::Stated),
+        None if column.has(LOCAL) => ClockZone::Local,
+        None if column.has(UTC) => ClockZone::Stated(Offset::UTC),
+        None if column.has(&["gps", "gpst"]) => ClockZone::Gps,
+        None => ClockZone::Unnamed,
     }
 }
 
@@ -205,8 +214,8 @@ fn time_for<'a, 'b>(
     named: &[usize],
     has_offsets: bool,
 ) -> Option<(&'b Column<'a>, bool)> {
-    let is_utc = |it: &Column| matches!(zone_in_name(it), Zone::Stated(_) | Zone::Gps);
-    let is_local = |it: &Column| zone_in_name(it) == Zone::Local;
+    let is_utc = |it: &Column| matches!(zone_in_name(it), ClockZone::Stated(_) | ClockZone::Gps);
+    let is_local = |it: &Column| zone_in_name(it) == ClockZone::Local;
     let mut fitting = times.to_vec();
     fitting.retain(|time| !(is_local(date) && is_utc(time) || is_utc(date) && is_local(time)));
     prefer(&mut fitting, |time| named.contains(&time.index));
@@ -238,9 +247,9 @@ fn count(column: &Column, is_named: bool, told: Option<Clock>) -> Option<Source>
     // The two epochs lie ten years apart, and no flight was made in the future.
     let is_past = middle / per_s < clock::seconds_between(GPS_EPOCH, Timestamp::now()) + WEEK_S;
     let (epoch, zone) = match zone_in_name(column) {
-        Zone::Gps if is_past && told != Some(Clock::Utc) => (GPS_EPOCH, Zone::Gps),
-        Zone::Local => return None,
-        _ => (Timestamp::UNIX_EPOCH, Zone::Stated(Offset::UTC)),
+        ClockZone::Gps if is_past && told != Some(Clock::Utc) => (GPS_EPOCH, ClockZone::Gps),
+        ClockZone::Local => return None,
+        _ => (Timestamp::UNIX_EPOCH, ClockZone::Stated(Offset::UTC)),
     };
     Some(Source { columns: vec![column.index], spelling: Spelling::Count(epoch, per_s), zone })
 }
@@ -279,7 +288,7 @@ fn week(columns: &[&Column], named: &[usize]) -> Option<Source> {
         || within.has(WEEK)
         || within.has(GNSS)
         || within.index.abs_diff(week.index) == 1;
-    let zone = if within.has(&["utc"]) { Zone::Stated(Offset::UTC) } else { Zone::Gps };
+    let zone = if within.has(&["utc"]) { ClockZone::Stated(Offset::UTC) } else { ClockZone::Gps };
     is_of_week.then(|| Source {
         columns: vec![week.index, within.index],
         spelling: Spelling::Week(per_s(within)),

@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::column::{self, Column, best, prefer};
 use super::finer::Finer;
-use super::source::{self, Source, Spelling, Zone};
+use super::source::{self, ClockZone, Source, Spelling};
 use super::words::{GNSS, TIME};
 use crate::input::clock::{self, DateOrder};
 use crate::input::table::Record;
@@ -39,11 +39,11 @@ impl TriedClock {
         let instant =
             |record| source.instant(record, order.or(Some(DateOrder::DayFirst)), local).ok().flatten();
         let mut instants: Vec<_> = columns[0].sample.iter().map(instant).collect();
-        for time in instants.iter_mut().flatten().filter(|_| source.zone == Zone::Gps) {
+        for time in instants.iter_mut().flatten().filter(|_| source.zone == ClockZone::Gps) {
             *time -= SignedDuration::from_secs(clock::leap_seconds(*time));
         }
         let mut parts = source.columns.clone();
-        parts.extend(if let Zone::InColumn(column) = source.zone { Some(column) } else { None });
+        parts.extend(if let ClockZone::InColumn(column) = source.zone { Some(column) } else { None });
         let label = parts.iter().map(|it| columns[*it].label()).collect::<Vec<_>>().join(" + ");
         Self { time: Time { source, order, local: local.clone(), finer: None }, label, instants }
     }
@@ -66,10 +66,10 @@ impl TriedClock {
     /// How little is left to assume of the clock.
     fn certainty(&self) -> u8 {
         match (self.time.source.zone, self.time.source.spelling) {
-            (Zone::Stated(_) | Zone::InColumn(_), _) | (_, Spelling::Week(_)) => 3,
-            (Zone::Gps, _) => 2,
-            (Zone::Unnamed, _) => 1,
-            (Zone::Local, _) => 0,
+            (ClockZone::Stated(_) | ClockZone::InColumn(_), _) | (_, Spelling::Week(_)) => 3,
+            (ClockZone::Gps, _) => 2,
+            (ClockZone::Unnamed, _) => 1,
+            (ClockZone::Local, _) => 0,
         }
     }
 
@@ -117,8 +117,8 @@ impl Time {
         let is_finer = |it: &&TriedClock| it.agrees_with(chosen) && it.ticks() > chosen.ticks();
         let chosen = trials.iter().filter(is_finer).max_by_key(|it| it.ticks()).unwrap_or(chosen);
         let Time { source, order, .. } = &chosen.time;
-        let is_zoneless = matches!(source.zone, Zone::Local | Zone::Unnamed);
-        if is_zoneless && (source.zone == Zone::Local || has_local_twin) && layout.time_zone.is_none() {
+        let is_zoneless = matches!(source.zone, ClockZone::Local | ClockZone::Unnamed);
+        if is_zoneless && (source.zone == ClockZone::Local || has_local_twin) && layout.time_zone.is_none() {
             return Err(format!(
                 "{} is local time, and no zone is stated; give --track-timezone, such as +02:00 or Europe/Prague",
                 chosen.label
@@ -126,9 +126,9 @@ impl Time {
         }
         log.is_local = is_zoneless && layout.time_zone.is_some();
         log.clock = match source.zone {
-            Zone::Gps if matches!(source.spelling, Spelling::Count(..)) => Said::Assumed(Clock::Gps),
-            Zone::Gps => Said::Stated(Clock::Gps),
-            Zone::Unnamed => Said::Assumed(Clock::Utc),
+            ClockZone::Gps if matches!(source.spelling, Spelling::Count(..)) => Said::Assumed(Clock::Gps),
+            ClockZone::Gps => Said::Stated(Clock::Gps),
+            ClockZone::Unnamed => Said::Assumed(Clock::Utc),
             _ => Said::Stated(Clock::Utc),
         };
         let finer = Finer::find(columns, &source.columns, &chosen.instants);
