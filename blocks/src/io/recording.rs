@@ -149,10 +149,13 @@ fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_t
     if medium.is_pipe() && has_type && !matches!(extension.as_str(), "wav" | "sdriq") {
         return Ok(Layout::raw(medium));
     }
-    let start = medium.bytes_at(0, if medium.is_pipe() { 12 } else { magic::BYTES })?;
+    if wav::has_magic(&medium.bytes_at(0, 12)?) {
+    return wav::read_header(medium);
+}
+let start = medium.bytes_at(0, magic::BYTES)?;
     match extension.as_str() {
         _ if start.is_empty() => Err(refusal(medium.name(), medium::NO_SAMPLES)),
-        _ if wav::has_magic(&start) => wav::read_header(medium),
+        
         _ if magic::is_gnu_radio_header(&start) && medium.length().is_some() => {
             gnuradio::read_headers(medium, None, told)
         }
@@ -171,7 +174,7 @@ fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_t
             "its .sigmf-meta file is missing; put that beside it, or give --format and --rate",
         )),
         _ if magic::is_text(&start) => {
-            Err(refusal(medium.name(), "it holds text, not samples; if it is a packed track, unpack it"))
+            Err(refusal(medium.name(), "it holds text, not samples; a track must be a file that is not packed"))
         }
         "xz" | "bz2" | "zip" | "7z" => Err(refusal(medium.name(), "it is compressed; unpack it first")),
         "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {

@@ -82,7 +82,7 @@ pub(super) fn objection(start: &[u8]) -> Option<String> {
     Some(format!("it is {kind}, not plain samples; {remedy}"))
 }
 
-/// Lines of printable ASCII, which samples never are for long.
+/// Lines without control codes, which samples never are for long.
 pub(super) fn is_text(start: &[u8]) -> bool {
-    start.contains(&b'\n') && start.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+    start.contains(&b'\n') && start.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
 }

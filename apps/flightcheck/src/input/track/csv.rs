@@ -28,7 +28,7 @@ use crate::input::text::{Parsed, Text, refusal};
 
 /// The sample is drawn from this much of a table, which is two hours of a cockpit log without a fix.
 const SAMPLED_BYTES: u64 = 4 << 20;
-/// It has this many rows in a run, and after them every hundredth, since a flight begins on the ground.
+/// It has this many rows in a run, and as many again that lie 100 apart, since a flight begins on the ground.
 const RUN_ROWS: usize = 500;
 
 pub(super) fn format_of(text: &Text) -> Option<TrackFormat> {
@@ -100,7 +100,7 @@ fn sample(text: &mut Text, header: &Header, wanted: &TrackColumns) -> Result<Vec
         };
         if latitudes.iter().any(is_set) {
             rows += 1;
-            sample.extend((rows <= RUN_ROWS || rows % 100 == 0).then(|| record.clone()));
+            sample.extend((rows <= RUN_ROWS || rows % 100 == 0 && sample.len() < 2 * RUN_ROWS).then(|| record.clone()));
         }
         Ok(())
     });

@@ -10,10 +10,10 @@ pub(super) fn is_in(text: &Text) -> bool {
 }
 
 pub(super) fn may_be_meant_as_track(text: &Text) -> bool {
-    // A legacy code page has a few letters that are not UTF-8. Samples have many, or no line breaks.
-    let is_odd = |c: &char| (c.is_control() && !c.is_whitespace()) || *c == char::REPLACEMENT_CHARACTER;
-    let has_lines = text.head.len() < 1000 || text.head.contains(['\n', '\r', ' ', ',']);
-    is_in(text) || (has_lines && 20 * text.head.chars().filter(is_odd).count() < text.head.len())
+    // Samples that reach the values of a line break or a space reach those of other control codes too.
+    let controls = text.head.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
+    let has_words = text.head.contains(['\n', '\r', ' ', ',']) || text.head.len() < 100 && text.head.is_ascii();
+    is_in(text) || has_words && 50 * controls < text.head.len()
 }
 
 pub(super) fn why_it_is_not_read(text: &Text) -> String {
