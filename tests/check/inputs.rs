@@ -123,12 +123,16 @@ fn a_site_as_notepad_saves_it_reads_as_a_clean_one() {
 #[test]
 fn the_examples_fly_and_pass() {
     let folder = scene().folder();
-    for name in ["site.toml", "approach.gpx", "flight.nmea"] {
+    for name in ["site.toml", "approach.gpx", "flight.nmea", "drone.nmea"] {
         std::fs::copy(project("examples").join(name), folder.0.path().join(name)).unwrap();
     }
-    for (beacon, track, runs) in
-        [("localizer", "flight.nmea", 3), ("glide", "flight.nmea", 2), ("glide", "approach.gpx", 1)]
-    {
+    for (beacon, track, runs) in [
+        ("localizer", "flight.nmea", 3),
+        ("glide", "flight.nmea", 2),
+        ("glide", "approach.gpx", 1),
+        ("localizer", "drone.nmea", 3),
+        ("glide", "drone.nmea", 4),
+    ] {
         let flight = format!("--beacon {beacon} --site site.toml --track {track}");
         prmg(folder.0.path(), &format!("tx {flight} --rate 32k --force -o flown.sigmf-data")).exits(0);
         let outcome = prmg(folder.0.path(), &format!("check flown.sigmf-meta {flight} --json"))

@@ -141,7 +141,7 @@ fn random_flight(random: &mut Xoshiro256PlusPlus, is_glide: bool) -> (Flight, bo
     let before_m = random.random_range(100.0..900.0);
     let across = [([-before_m, -300.0, 20.0], 0.0), ([-before_m, 300.0, 20.0], 0.0)];
     let climb = [(on_slope(before_m, 1.2), 0.0), (on_slope(before_m, 4.4), 0.0)];
-    let (flight, shows_clock) = match (random.random_range(0..6), is_glide) {
+    let (flight, shows_clock) = match (random.random_range(0..8), is_glide) {
         (0 | 1, _) => (
             Flight::approach(random.random_range(-10.0..10.0), GLIDE_DEG, random.random_range(0.0..1.0)),
             true,
@@ -152,6 +152,15 @@ fn random_flight(random: &mut Xoshiro256PlusPlus, is_glide: bool) -> (Flight, bo
         (3, true) => (Flight::level().then(Flight::usual_approach()), false),
         (4, false) => (Flight::route(&across, 6.0), false),
         (4, true) => (Flight::route(&climb, 1.0), false),
+        (5, _) => {
+            let intercept = Flight::line([-11e3, 1200.0, 330.0], [-9.4e3, 150.0, 330.0], SPEED_M_PER_S);
+            (intercept.then(along_the_path(8e3, 0.0, SPEED_M_PER_S)), true)
+        }
+        (6, _) => {
+            let [x, _, z] = on_slope(before_m, GLIDE_DEG);
+            let visit = [([x, 200.0, 3.0], 0.0), ([x, 0.0, z], 25.0), ([x, 200.0, 3.0], 0.0)];
+            (Flight::route(&visit, 4.0).in_wind(0.3), true)
+        }
         _ => (along_the_path(before_m + 400.0, 0.0, 8.0).in_wind(0.5), true),
     };
     let flight = if random.random() { flight } else { flight.reversed() };

@@ -120,6 +120,9 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
             (offset.trust, offset.value_s),
         ));
     }
+    if offset.trust == Trust::Unknown {
+        rival_clock::doubt_displaced_sweeps(&mut runs);
+    }
     if settings.beacon == Beacon::Glide {
         warnings.extend(heights::revise(&mut runs, (&flight, &cuts), &apexes_m, &outline, &site.runway));
     }

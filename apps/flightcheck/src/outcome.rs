@@ -82,6 +82,11 @@ impl Quantity {
         }
     }
 
+    /// Whether it says where the course or the glide path lies.
+    pub(crate) fn is_course(self) -> bool {
+        matches!(self, Self::CourseOffset | Self::GlideAngle)
+    }
+
     /// The label, the unit, and the decimals that are worth showing.
     pub(crate) fn style(self) -> (&'static str, &'static str, usize) {
         match self {

@@ -6,9 +6,11 @@
 //!
 //! The thresholds in this module are empirical, and have no derivation. `tests/check/clocks.rs` checks them.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 
-use super::observer::Observer;
+use super::observer::{Observer, Sample};
 use super::runs::Cut;
 use crate::Result;
 use crate::input::clock::{self, DAY_S, WEEK_S};
@@ -25,6 +27,8 @@ const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
 /// The second is for a flight that is only seconds long in the sector, as a drone's climb is.
 const PROBE_STEPS_S: [f64; 2] = [0.5, 0.2];
+/// The turn onto a straight run shows the clock, though the run itself does not.
+const MARGIN_S: f64 = 30.0;
 const FEWEST_COARSE_PROBES: usize = 60;
 /// At a lag of this many probes, noise is no longer correlated with itself, and weaving still is.
 const SLOW_LAG_PROBES: usize = 4;
@@ -97,30 +101,38 @@ pub(crate) struct Rival {
 }
 
 pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s: f64) -> Alignment {
+    let search = |step_s| Search {
+        probes: probes(observer, cuts, rows, step_s),
+        rows,
+        blur_s: interval_s.max(0.16),
+        edge_percent: observer.nominal.edge_percent,
+    };
     let [coarse_s, fine_s] = PROBE_STEPS_S;
-    let probes = Some(probes(observer, cuts, rows, coarse_s))
-        .filter(|probes| probes.len() >= FEWEST_COARSE_PROBES)
-        .unwrap_or_else(|| probes(observer, cuts, rows, fine_s));
-    let edge_percent = observer.nominal.edge_percent;
-    let search = Search { probes, rows, blur_s: interval_s.max(0.16), edge_percent };
-    let mut trials = search.around(0.0, SEARCH_S, COARSE_STEP_S);
+    let is_rich =
+        |search: &Search| search.trial(0.0).is_some_and(|trial| trial.count >= FEWEST_COARSE_PROBES);
+    let search = Some(search(coarse_s)).filter(is_rich).unwrap_or_else(|| search(fine_s));
+    let trials = search.around(0.0, SEARCH_S, COARSE_STEP_S);
     // A shift that leaves few readings to fit would fit them well.
     let fewest = trials.iter().map(|trial| trial.count).max().unwrap_or(0) / 2;
-    trials.retain(|trial| trial.count > fewest);
-    let found = unique_best(&search, trials.clone());
+    let found = unique_best(&search, trials.iter().copied().filter(|trial| trial.count > fewest).collect())
+        .filter(|(best, _)| search.is_telling(best, observer));
     let as_dated = search.trial(0.0);
-    let rival = match found {
-        Some((best, _)) => as_dated
-            .is_none_or(|it| !it.rises || it.is_refuted_by(&best))
-            .then_some(Rival { offset_s: best.offset_s, refutes: true }),
-        None => most_nominal(&search, &trials, as_dated),
+    let rival = |trial: Trial| {
+        let refutes = trial.count > fewest && as_dated.is_none_or(|it| !it.rises || it.is_refuted_by(&trial));
+        Rival { offset_s: trial.offset_s, refutes }
     };
-    Alignment { offset: found.map(|(best, sigma)| Measured { value: best.offset_s, sigma }), rival }
+    Alignment {
+        offset: found.map(|(best, sigma)| Measured { value: best.offset_s, sigma }),
+        rival: match found {
+            Some((best, _)) => Some(rival(best)).filter(|rival| rival.refutes),
+            None => most_nominal(&search, &trials, as_dated).map(rival),
+        },
+    }
 }
 
 /// Where many shifts fit, the one at which the beacon looks soundest. A single sweep fits at any shift,
 /// and regular weaving at every period.
-fn most_nominal(search: &Search, trials: &[Trial], as_dated: Option<Trial>) -> Option<Rival> {
+fn most_nominal(search: &Search, trials: &[Trial], as_dated: Option<Trial>) -> Option<Trial> {
     let is_candidate = |trial: &&Trial| {
         trial.explains_most
             && as_dated.is_none_or(|it| trial.nominal_misfit < it.nominal_misfit && !trial.is_refuted_by(&it))
@@ -132,9 +144,7 @@ fn most_nominal(search: &Search, trials: &[Trial], as_dated: Option<Trial>) -> O
             .min_by(|a, b| a.nominal_misfit.total_cmp(&b.nominal_misfit))
             .copied()
     };
-    let rival = soundest(&search.near(&soundest(trials)?))?;
-    let refutes = as_dated.is_none_or(|it| !it.rises || it.is_refuted_by(&rival));
-    Some(Rival { offset_s: rival.offset_s, refutes })
+    soundest(&search.near(&soundest(trials)?))
 }
 
 /// The trial that fits best, and the standard uncertainty of its offset; `None` if distant ones fit as well.
@@ -160,18 +170,23 @@ fn unique_best(search: &Search, mut trials: Vec<Trial>) -> Option<(Trial, f64)> 
     (error_bound_s <= LARGEST_ERROR_BOUND_S).then(|| (best, error_bound_s / RIVAL_SIGMAS))
 }
 
-/// Instants of the runs, each with its angle in halves of the sector, where RDA follows the angle.
+/// Instants of the runs and of the ways into and out of them, each with its angle in halves of the sector, where RDA follows the angle.
 fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row], step_s: f64) -> Vec<(f64, f64)> {
     let nominal = &observer.nominal;
     let is_recorded = |time_s: &f64| {
         let next = rows.get(rows.partition_point(|row| row.time_s < time_s - SEARCH_S));
         next.is_some_and(|row| row.time_s <= time_s + SEARCH_S)
     };
-    let instants = cuts.iter().flat_map(|cut| {
-        let instants = (0..).map(|step| cut.span_s.0 + step_s * f64::from(step));
-        instants.take_while(|time_s| *time_s <= cut.span_s.1)
+    let steps = cuts.iter().flat_map(|cut| {
+        ((cut.span_s.0 - MARGIN_S) / step_s).ceil() as i64..=((cut.span_s.1 + MARGIN_S) / step_s) as i64
     });
+    let instants = steps.collect::<BTreeSet<i64>>().into_iter().map(|step| step as f64 * step_s);
+    let is_served = |place: &Sample| {
+        let is_in_run = cuts.iter().any(|cut| (cut.span_s.0..=cut.span_s.1).contains(&place.time_s));
+        is_in_run || (place.distance_m >= 0.0 && nominal.faces(place.position))
+    };
     let probes: Vec<(f64, f64)> = (instants.filter(is_recorded).filter_map(|time_s| observer.at(time_s)))
+        .filter(is_served)
         .map(|place| (place.time_s, (place.angle_deg - nominal.course_deg) / nominal.half_deg))
         .filter(|(_, x)| x.abs() <= 0.8 * nominal.reach())
         .collect();
@@ -230,6 +245,26 @@ impl Search<'_> {
 
     fn near(&self, trial: &Trial) -> Vec<Trial> {
         self.around(trial.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S)
+    }
+
+    /// Whether a shift of time is something else than a change of the curve, at the probes of `trial`.
+    ///
+    /// A shift moves each angle by its rate. Where the rate is itself a function of the angle, as on a single
+    /// sweep, the cubic takes that up. What it cannot take up in a second must stand out from the residuals.
+    fn is_telling(&self, trial: &Trial, observer: &Observer) -> bool {
+        let rate = |(time_s, x): &(f64, f64)| {
+            self.rda_percent(time_s - trial.offset_s)?;
+            let [before, after] = [-0.5, 0.5].map(|it| observer.at(time_s + it));
+            Some((*x, (after?.angle_deg - before?.angle_deg) * observer.nominal.slope_percent_per_deg()))
+        };
+        let rates: Vec<(f64, f64)> = self.probes.iter().filter_map(rate).collect();
+        let middle = mean(rates.iter().map(|it| it.0)).unwrap_or(0.0);
+        let fit = Fit::new(rates.iter().map(|(x, rate)| (powers::<3>(x - middle), *rate)));
+        let residual_percent = trial.mean_square.sqrt().hypot(LEAST_RESIDUAL_PERCENT);
+        fit.is_some_and(|fit| {
+            fit.scatter * trial.independent.sqrt() * LARGEST_ERROR_BOUND_S
+                > 2.0 * RIVAL_SIGMAS * residual_percent
+        })
     }
 
     /// RDA through a Gaussian smoothing kernel; `None` if the rows under it are few, or lie to one side.

@@ -4,8 +4,13 @@ use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
 use super::finding::{ONE_PLACE, course_finding, course_limit};
 use super::measurement::{Context, Doubt, Measurement};
 use super::response::{Response, Weaving};
+use super::uncertainty::blocks;
 use crate::flight::observer::Sample;
 use crate::outcome::{Finding, Verdict};
+use crate::statistics::{mean, rms};
+
+/// The rms error that a course may have about its mean, in points: about the tolerance of the course itself.
+const STEADY_PERCENT: f64 = 3.0;
 
 /// `known` are the responses that other runs measured, and `between` is what all hovers show together.
 pub(crate) fn measure(
@@ -35,8 +40,22 @@ pub(crate) fn measure(
     let responses = responses.into_iter().map(|response| response.used_at(aside_deg));
     let response = responses.chain([promised]).min_by(|a, b| a.sigma.total_cmp(&b.sigma)).unwrap_or(promised);
     result.notes.push(slope_note(&response, nominal));
-    let angle = Course::new(samples, response, nominal).angle(context);
-    let (quantity, finding) = course_finding(angle, nominal, context.limits);
+    let course = Course::new(samples, response, nominal);
+    let (quantity, mut finding) = course_finding(course.angle(context), nominal, context.limits);
+    if is_unsteady(&course) == Some(true) {
+        finding.leave_open(
+            "RDA moves while the antenna stands still; check the time offset, and what else moved",
+        );
+    }
     result.add(quantity, Finding { scope: Some(ONE_PLACE.into()), ..finding });
     result
+}
+
+/// Whether the course moves during the hover, by more than the track's error explains.
+fn is_unsteady(course: &Course) -> Option<bool> {
+    let samples = &course.samples;
+    let means = blocks(samples).filter_map(|it| mean(samples[it].iter().map(|it| course.error_percent(it))));
+    let track_percent =
+        course.response.slope_percent_per_deg(0.0) * rms(samples.iter().map(|it| it.angle_sigma_deg))?;
+    Some(rms(means)? > STEADY_PERCENT.hypot(2.0 * track_percent))
 }

@@ -10,6 +10,8 @@ use crate::input::rows::Row;
 use crate::outcome::{Finding, Run, RunKind, Verdict};
 use crate::statistics::rounded;
 
+const DEPENDS: &str = "the verdict depends on the recording's clock";
+
 /// What is known of the recording's clock, apart from the flight.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Trust {
@@ -52,7 +54,7 @@ pub(crate) fn revise(
                 || finding.value.is_none()
                 || (cut.kind == RunKind::Crossing && cut.is_fast);
             if differs && rests_on_clock && finding.verdict != Verdict::Incomplete {
-                finding.leave_open("the verdict depends on the recording's clock");
+                finding.leave_open(DEPENDS);
                 finding.yields = false;
             }
         }
@@ -72,6 +74,20 @@ pub(crate) fn revise(
             rival.offset_s.abs()
         )
     })
+}
+
+/// With an unknown clock, a sweep's rows may be of another part of the flight. So its values fail the beacon
+/// only if it found the course about where it should be.
+pub(crate) fn doubt_displaced_sweeps(runs: &mut [Run]) {
+    for run in runs.iter_mut().filter(|run| !matches!(run.kind, RunKind::Approach | RunKind::Hover)) {
+        let course = run.results.iter().find(|(quantity, _)| quantity.is_course());
+        if course.is_none_or(|(_, course)| course.severity > 2.0) {
+            let failures =
+                run.results.values_mut().filter(|it| it.verdict == Verdict::Fail && it.value.is_some());
+            failures.for_each(|finding| finding.leave_open(DEPENDS));
+            run.settle();
+        }
+    }
 }
 
 /// Widens the uncertainty of `finding` to reach past the `other` value, which is the likelier.

@@ -30,10 +30,9 @@ impl Run {
 /// The course is defined along an approach, so a crossing gives it only if no approach has. And a hover
 /// far off the course, which leans on the slope, gives way to a sharper finding.
 pub(super) fn rank_courses(runs: &mut [Run]) {
-    let is_course = |quantity: &Quantity| matches!(quantity, Quantity::CourseOffset | Quantity::GlideAngle);
     let shown = |finding: &Finding| finding.value.zip(finding.uncertainty).filter(|_| !finding.yields);
     let courses = runs.iter().flat_map(|run| {
-        let findings = run.results.iter().filter(|(quantity, _)| is_course(quantity));
+        let findings = run.results.iter().filter(|(quantity, _)| quantity.is_course());
         findings.filter_map(|(_, finding)| Some((run.kind, shown(finding)?)))
     });
     let courses: Vec<(RunKind, (f64, f64))> = courses.collect();
