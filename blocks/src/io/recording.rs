@@ -150,12 +150,12 @@ fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_t
         return Ok(Layout::raw(medium));
     }
     if wav::has_magic(&medium.bytes_at(0, 12)?) {
-    return wav::read_header(medium);
-}
-let start = medium.bytes_at(0, magic::BYTES)?;
+        return wav::read_header(medium);
+    }
+    let start = medium.bytes_at(0, magic::BYTES)?;
     match extension.as_str() {
         _ if start.is_empty() => Err(refusal(medium.name(), medium::NO_SAMPLES)),
-        
+
         _ if magic::is_gnu_radio_header(&start) && medium.length().is_some() => {
             gnuradio::read_headers(medium, None, told)
         }
@@ -173,9 +173,10 @@ let start = medium.bytes_at(0, magic::BYTES)?;
             medium.name(),
             "its .sigmf-meta file is missing; put that beside it, or give --format and --rate",
         )),
-        _ if magic::is_text(&start) => {
-            Err(refusal(medium.name(), "it holds text, not samples; a track must be a file that is not packed"))
-        }
+        _ if magic::is_text(&start) => Err(refusal(
+            medium.name(),
+            "it holds text, not samples; a track must be a file that is not packed",
+        )),
         "xz" | "bz2" | "zip" | "7z" => Err(refusal(medium.name(), "it is compressed; unpack it first")),
         "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {
             Err(refusal(medium.name(), "this audio format is not read; convert it to WAV"))

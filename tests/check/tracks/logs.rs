@@ -111,8 +111,7 @@ fn a_log_that_is_not_read_is_named_with_a_way_to_convert_it() {
 #[test]
 fn text_is_never_asked_for_a_sample_rate() {
     let in_a_code_page = b"\xC2\xF0\xE5\xEC\xFF;\xD8\xE8\xF0\xEE\xF2\xE0\n1;2\n";
-for text in [&b"Dear diary,\nwe flew.\n"[..], in_a_code_page, b"{\"type\": \"FeatureCollection\"}"]
-    {
+    for text in [&b"Dear diary,\nwe flew.\n"[..], in_a_code_page, b"{\"type\": \"FeatureCollection\"}"] {
         let run = info(text).exits(2);
         assert!(run.stderr.contains("holds no track") && !run.stderr.contains("--rate"), "{run:?}");
     }

@@ -91,6 +91,7 @@ fn the_height_is_the_antennas_own_in_its_own_unit() {
         ("height [mm]", "{alt 1000}"),
         ("alt", "{ft} ft"),
         ("alt", "{alt}m"),
+        ("alt,unit", "{ft},ft"),
     ] {
         assert_is_the_flight(
             &table(&format!("time,lat,lon,{names}"), &format!("{{iso}},{{lat}},{{lon}},{cells}")),
@@ -148,6 +149,7 @@ fn a_position_is_read_in_any_notation_and_under_any_header() {
             "Date,Latitude,Longitude\n2026-05-04 09:00:00,1.5,2.5\n\nTime,Lat,Lon,Alt",
             "{iso},{lat},{lon},{alt}",
         ),
+        ("# Altitudes in feet\n# Time zone: UTC\ntime,lat,lon,alt", "{utc %F %T%.f},{lat},{lon},{ft}"),
         ("# time lat lon alt (ft)", "{unix} {lat} {lon} {ft}"),
         (
             "  Week GPSTime Latitude Longitude H-Ell Q\n(weeks) (sec) (deg) (deg) (m)",
@@ -193,6 +195,7 @@ fn what_cannot_be_known_is_refused_and_the_flag_that_is_named_cures_it() {
         ("", plain, "--track-columns time=1,lat=2,lon=3,height=4"),
         ("w,x,lat,lon,alt", "2417,{tow},{lat},{lon},{alt}", "--track-columns time=w+x"),
         ("localTime,lat,lon,alt", local, "--track-timezone -10:00"),
+        ("Time zone: Hawaii\ntime,lat,lon,alt", local, "--track-timezone -10:00"),
         ("Time (CEST),lat,lon,alt", local, "--track-timezone -10"),
         (
             "time,lat,lon,alt,timezone",
@@ -263,10 +266,21 @@ fn rows_without_a_fix_are_dropped_and_counted() {
 }
 
 #[test]
+fn a_status_that_reads_two_ways_is_warned_of() {
+    let table = table("time,lat,lon,alt,fix", "{iso},{lat},{lon},{alt},4") + "2026-05-04T09:30:04Z,1,2,3,1\n";
+    assert!(info_with(&table, "").exits(0).stderr.contains("fix_type"));
+    assert_is_the_flight(&table.replace("fix", "fix_type"), "");
+}
+
+#[test]
 fn of_two_receivers_the_better_is_used_and_named() {
-    for (names, worse, better) in
-        [("I,Status,NSats", "0,3,9", "1,6,9"), ("device,hAcc", "phone,4.5", "rover,0.02")]
-    {
+    for (names, worse, better) in [
+        ("I,Status,NSats", "0,3,9", "1,6,9"),
+        ("device,hAcc", "phone,4.5", "rover,0.02"),
+        ("instance,fix_type", "0,3", "1,5"),
+        ("receiver,fix", "A,3D", "B,RTK"),
+        ("gps,sats", "1,7", "2,17"),
+    ] {
         let rows =
             format!("{{iso}},{{south}},{{west}},{{hae}},{worse}\n{{iso}},{{lat}},{{lon}},{{alt}},{better}");
         let notes =

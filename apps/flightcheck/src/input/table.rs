@@ -92,6 +92,8 @@ pub(crate) struct Header {
     pub names: Vec<String>,
     /// The lines just above and below the names that say more of each column, such as its unit.
     pub more: Vec<Vec<String>>,
+    /// All lines above the names.
+    pub remarks: Vec<String>,
     delimiter: u8,
 }
 
@@ -114,7 +116,12 @@ impl Header {
         let is_header = |index: &usize| describes(&cells(lines[*index], delimiter), record.len());
         Some(match (0..first).rev().take(2).take_while(is_header).last() {
             Some(index) => Self::at(&lines, index, delimiter),
-            None => Self { names: vec![String::new(); record.len()], more: Vec::new(), delimiter },
+            None => Self {
+                names: vec![String::new(); record.len()],
+                more: Vec::new(),
+                remarks: Vec::new(),
+                delimiter,
+            },
         })
     }
 
@@ -126,7 +133,7 @@ impl Header {
         let above = index.checked_sub(1).and_then(line).filter(|cells| describes(cells, names.len()));
         let below = line(index + 1).filter(|cells| !holds_values(cells));
         let more = below.into_iter().chain(above).filter(is_aligned).collect();
-        Self { names, more, delimiter }
+        Self { names, more, remarks: lines[..index].iter().map(|line| (*line).into()).collect(), delimiter }
     }
 
     /// Whether cells are divided by spaces alone, so that a name of two words shifts all that follow.

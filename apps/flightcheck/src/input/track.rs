@@ -14,6 +14,7 @@ mod kml;
 mod log;
 mod nmea;
 pub(crate) mod options;
+mod receivers;
 mod rtklib;
 mod ulog;
 mod xml;

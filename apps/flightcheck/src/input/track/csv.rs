@@ -45,10 +45,12 @@ pub(super) fn read(text: &mut Text, options: &TrackOptions, layout: &TrackLayout
         .map_err(|cause| refusal(&text.name, cause))?;
     let mut finer_s = Vec::new();
     let cut_short = header.read(text, |record| {
+        let before = log.fixes.len();
         log.push_from(&table.quality.receiver(record), table.fix(record)?)?;
-        finer_s.extend(
-            table.time.finer.filter(|_| log.fixes.len() > finer_s.len()).map(|it| it.seconds(record)),
-        );
+        if log.fixes.len() > before {
+            log.receivers.grade_last(table.quality.grade(record));
+            finer_s.extend(table.time.finer.map(|finer| finer.seconds(record)));
+        }
         Ok(())
     })?;
     table.time.finer.inspect(|finer| finer.refine(&mut log.fixes, &finer_s));
@@ -100,7 +102,9 @@ fn sample(text: &mut Text, header: &Header, wanted: &TrackColumns) -> Result<Vec
         };
         if latitudes.iter().any(is_set) {
             rows += 1;
-            sample.extend((rows <= RUN_ROWS || rows % 100 == 0 && sample.len() < 2 * RUN_ROWS).then(|| record.clone()));
+            sample.extend(
+                (rows <= RUN_ROWS || rows % 100 == 0 && sample.len() < 2 * RUN_ROWS).then(|| record.clone()),
+            );
         }
         Ok(())
     });
@@ -154,6 +158,7 @@ impl Table {
         let quality = Quality::find(&columns, notation);
         log.notes.push(place.note.clone());
         log.notes.extend(quality.note.clone());
+        log.warnings.extend(quality.warning.clone());
         if let Some(height) = &height {
             log.notes.push(height.note.clone());
             (log.unit, log.datum) = (Some(height.lengths.unit), height.datum);

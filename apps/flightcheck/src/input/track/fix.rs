@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use crate::input::text::{Parsed, require};
+use crate::statistics::median;
 
 /// What a height is measured from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -123,6 +124,15 @@ impl Accuracy {
             6 => Some(Self::RTK_FIXED),
             _ => None,
         }
+    }
+
+    /// The median of each part over `fixes`.
+    pub(super) fn typical_of<'a>(fixes: impl Iterator<Item = &'a Fix> + Clone) -> Self {
+        let middle = |part: fn(Self) -> f32| {
+            median(fixes.clone().map(|fix| part(fix.accuracy.unwrap_or(Self::PLAIN)).into()))
+                .unwrap_or_default() as f32
+        };
+        Self::new(middle(|it| it.horizontal_m), middle(|it| it.vertical_m))
     }
 
     /// What a receiver states. Receivers write zero where they do not know.

@@ -12,7 +12,8 @@ pub(super) fn is_in(text: &Text) -> bool {
 pub(super) fn may_be_meant_as_track(text: &Text) -> bool {
     // Samples that reach the values of a line break or a space reach those of other control codes too.
     let controls = text.head.chars().filter(|c| c.is_control() && !c.is_whitespace()).count();
-    let has_words = text.head.contains(['\n', '\r', ' ', ',']) || text.head.len() < 100 && text.head.is_ascii();
+    let has_words =
+        text.head.contains(['\n', '\r', ' ', ',']) || text.head.len() < 100 && text.head.is_ascii();
     is_in(text) || has_words && 50 * controls < text.head.len()
 }
 

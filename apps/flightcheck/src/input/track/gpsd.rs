@@ -93,6 +93,6 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
     }
     // An epoch is reported again as more of it arrives, and of two at one instant the first is kept.
     log.fixes.reverse();
-    log.receivers.1.reverse();
+    log.receivers.places.reverse();
     Ok(Log { datum: datum.unwrap_or_default(), ..log })
 }

@@ -1,21 +1,16 @@
 //! What every format's reader yields, and how the user's options complete it.
 
-use std::cmp::Reverse;
-
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::fix::{Accuracy, Clock, Fix, HeightDatum};
 use super::options::{HeightUnit, TrackOptions};
+use super::receivers::Receivers;
 use crate::input::clock::{self, Stamp};
-use crate::input::text::{Parsed, quoted};
-use crate::statistics::median;
+use crate::input::text::Parsed;
 
 pub(super) const MOST_FIXES: usize = 10_000_000;
 pub(super) const TOO_MANY_FIXES: &str = "the track is longer than the limit of 10 million fixes";
-pub(super) const MOST_RECEIVERS: usize = 16;
-/// Receivers whose uncertainties lie within this ratio are equally good. Kinds of fix differ by 2 or more.
-const ALIKE: f64 = 1.5;
 
 /// A fact about a whole file.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,8 +46,7 @@ impl<T: Copy> Said<T> {
 #[derive(Default)]
 pub(super) struct Log {
     pub fixes: Vec<Fix>,
-    /// The names of the receivers, and for each fix the place of its own among them.
-    pub receivers: (Vec<String>, Vec<u8>),
+    pub receivers: Receivers,
     pub clock: Said<Clock>,
     /// The times were in the zone that the user gave.
     pub is_local: bool,
@@ -85,13 +79,7 @@ impl Log {
         if self.fixes.len() == MOST_FIXES {
             return Err(TOO_MANY_FIXES.into());
         }
-        let (names, places) = &mut self.receivers;
-        let place = names.iter().position(|name| name == receiver).unwrap_or(names.len());
-        if place == MOST_RECEIVERS {
-            return Err(format!("the track has more receivers than the limit of {MOST_RECEIVERS}"));
-        }
-        names.extend((place == names.len()).then(|| receiver.into()));
-        places.push(place as u8);
+        self.receivers.push(receiver)?;
         self.fixes.push(fix);
         Ok(())
     }
@@ -105,46 +93,13 @@ impl Log {
     /// Leaves the fixes of one receiver, in order and in UTC, with their datum and accuracy. Says in the
     /// notes what it went by.
     pub fn settle(&mut self, options: &TrackOptions) {
-        self.keep_best_receiver();
+        self.notes.extend(std::mem::take(&mut self.receivers).keep_best(&mut self.fixes));
         self.settle_times(options);
         self.settle_heights(options);
         self.settle_accuracy(options);
         if self.skipped > 0 {
             self.notes.push(format!("entries left out for want of a time or a valid fix: {}", self.skipped));
         }
-    }
-
-    /// Two antennas stand apart and err differently, so a mixture of their fixes would read as bends.
-    /// The best is the most accurate of those that cover half of the flight, and then the fastest.
-    fn keep_best_receiver(&mut self) {
-        let (names, places) = std::mem::take(&mut self.receivers);
-        if names.len() < 2 {
-            return;
-        }
-        let merits = |place: usize| {
-            let own = || {
-                self.fixes.iter().zip(&places).filter(move |it| usize::from(*it.1) == place).map(|it| it.0)
-            };
-            let steps_s = own().zip(own().skip(1)).map(|(a, b)| clock::seconds_between(a.utc, b.utc).abs());
-            // A pause counts as no more than the longest interval that is interpolated.
-            let covered_s: f64 = steps_s.map(|step_s| step_s.min(15.0)).sum();
-            (place, covered_s, typical_m(own(), |it| it.vertical_m), own().count())
-        };
-        let mut receivers: Vec<_> = (0..names.len()).map(merits).collect();
-        let longest_s = receivers.iter().map(|it| it.1).fold(0.0, f64::max);
-        receivers.retain(|(_, covered_s, _, _)| 2.0 * covered_s >= longest_s);
-        let least_m = receivers.iter().map(|it| it.2).fold(f64::MAX, f64::min);
-        receivers.retain(|(_, _, sigma_m, _)| *sigma_m <= ALIKE * least_m);
-        let best = receivers.iter().min_by_key(|(_, _, _, count)| Reverse(*count)).map_or(0, |it| it.0);
-
-        let (all, mut places) = (self.fixes.len(), places.iter());
-        self.fixes.retain(|_| places.next() == Some(&(best as u8)));
-        self.notes.push(format!(
-            "of {} receivers only the best, {}, is used; fixes of the others left out: {}",
-            names.len(),
-            quoted(&names[best]),
-            all - self.fixes.len()
-        ));
     }
 
     fn settle_times(&mut self, options: &TrackOptions) {
@@ -201,15 +156,9 @@ impl Log {
         let said = if is_stated { Said::Stated(()) } else { Said::Assumed(()) };
         let ((), origin) = said.or_told(options.accuracy.map(drop), "--track-accuracy");
         self.fixes.iter_mut().for_each(|fix| fix.accuracy = options.accuracy.or(fix.accuracy));
+        let Accuracy { horizontal_m, vertical_m } = Accuracy::typical_of(self.fixes.iter());
         self.notes.push(format!(
-            "a typical fix is good to {:.2} m, {:.2} m in height ({origin})",
-            typical_m(self.fixes.iter(), |it| it.horizontal_m),
-            typical_m(self.fixes.iter(), |it| it.vertical_m)
+            "a typical fix is good to {horizontal_m:.2} m, {vertical_m:.2} m in height ({origin})"
         ));
     }
-}
-
-/// The median of one part of the fixes' uncertainty.
-fn typical_m<'a>(fixes: impl Iterator<Item = &'a Fix>, part: fn(Accuracy) -> f32) -> f64 {
-    median(fixes.map(|fix| part(fix.accuracy.unwrap_or(Accuracy::PLAIN)).into())).unwrap_or_default()
 }

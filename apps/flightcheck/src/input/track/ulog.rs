@@ -9,7 +9,8 @@ use jiff::Timestamp;
 
 use super::binary::{Bytes, Definition, Stored};
 use super::fix::{Accuracy, Clock, Fix, HeightDatum};
-use super::log::{Log, MOST_RECEIVERS, Said};
+use super::log::{Log, Said};
+use super::receivers::MOST_RECEIVERS;
 use crate::Result;
 use crate::input::clock;
 use crate::input::text::{Parsed, Text, refusal};
@@ -150,7 +151,7 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
             "this ULog has no GNSS topic: neither sensor_gps nor vehicle_gps_position",
         ));
     }
-    if let [receiver] = &log.receivers.0[..] {
+    if let [receiver] = &log.receivers.names[..] {
         log.notes.push(format!("fixes are the topic `{receiver}`"));
     }
     Ok(Log { clock: Said::Stated(Clock::Utc), datum: Said::Stated(HeightDatum::SeaLevel), ..log })

@@ -6,6 +6,9 @@ use super::words::{self, GNSS, OTHER, words};
 use crate::input::table::{Header, Record};
 use crate::input::text::{Parsed, count, quoted};
 
+/// A longer line above a header is a summary or a second header, and no remark on the columns.
+const REMARK_WORDS: usize = 10;
+
 pub(super) struct Column<'a> {
     pub index: usize,
     pub name: &'a str,
@@ -44,7 +47,43 @@ impl<'a> Column<'a> {
             column.relate(&[]);
             column
         };
-        header.names.iter().enumerate().map(column).collect()
+        let mut columns: Vec<Self> = header.names.iter().enumerate().map(column).collect();
+        for remark in
+            header.remarks.iter().map(|remark| words(remark)).filter(|words| words.len() <= REMARK_WORDS)
+        {
+            columns.iter_mut().for_each(|column| column.heed(&remark));
+        }
+        for index in 1..columns.len() {
+            // GGA and its copies have the unit in a column of its own.
+            let next = columns[index].values().next().filter(|_| !columns[index - 1].has(words::LENGTH_UNIT));
+            let unit = next.map(|cell| cell.to_lowercase());
+            columns[index - 1].words.extend(unit.filter(|unit| words::LENGTH_UNIT.contains(&unit.as_str())));
+        }
+        columns
+    }
+
+    /// Takes what the name leaves open from a line such as `Altitudes in feet` or `Time zone: CEST`.
+    fn heed(&mut self, remark: &[String]) {
+        let says = |any: &[&str]| remark.iter().any(|word| any.contains(&word.as_str()));
+        let has_number = remark.iter().any(|word| word.parse::<u32>().is_ok_and(|it| it > 0));
+        let is_of_heights =
+            says(&["alt", "altitude", "altitudes", "height", "heights", "unit", "units"]) && !says(OTHER);
+        if is_of_heights
+            && says(&["ft", "feet"])
+            && !has_number
+            && (self.has(words::ALTITUDE) || self.has(words::HEIGHT))
+            && !self.has(words::LENGTH_UNIT)
+        {
+            self.words.push("ft".into());
+        }
+        let is_of_zone =
+            says(&["zone", "tz"]) && says(&["time", "tz"]) || says(&["local"]) && says(&["time", "times"]);
+        let is_bare = !self.has(words::UTC)
+            && !self.has(GNSS)
+            && self.values().next().is_some_and(|cell| cell.contains(':'));
+        if is_of_zone && (has_number || !says(words::UTC)) && is_bare {
+            self.words.push("local".into());
+        }
     }
 
     /// Judges the name beside the words that mark the latitude's source, such as `gps` and `2`.

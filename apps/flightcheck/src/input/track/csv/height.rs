@@ -34,7 +34,7 @@ impl Lengths {
     pub fn new(column: &Column, notation: Notation, told: Option<HeightUnit>) -> Option<Self> {
         let in_cells = column.values().find_map(|cell| HeightUnit::named(&split_unit(&cell).1));
         let in_name = column.words.iter().rev().find_map(|word| HeightUnit::named(word));
-        let is_scaled = column.has(&["km", "dm", "yd", "fl", "x", "100", "1000"]);
+        let is_scaled = column.has(&["km", "dm", "yd", "fl", "x", "10", "100", "1000"]);
         let is_whole = notation.is_raw && column.numbers().all(|value| value.fract() == 0.0);
         let unit = match in_cells.or(in_name).or(told) {
             _ if is_scaled && told.is_none() => return None,

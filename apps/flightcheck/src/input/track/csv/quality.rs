@@ -10,6 +10,9 @@ use crate::input::table::Record;
 use crate::input::text::{Parsed, number};
 use crate::input::track::fix::Accuracy;
 
+/// Three coordinates and the clock are four unknowns.
+const FEWEST_SATELLITES: f64 = 4.0;
+
 /// What the numbers in a column of status mean. Loggers disagree: 1 is no fix to one, and a fix to the next.
 #[derive(Clone, Copy, PartialEq)]
 enum Scale {
@@ -50,9 +53,9 @@ impl Scale {
             // ROS's NavSatFix.
             "status" if has_sibling(&["service"]) => Self::AtLeast(0.0),
             "numsv" | "nsats" | "sats" | "numsats" | "satellites" | "satellitesused" | "num"
-                if reaches(4.0) && (key != "num" || column.has(GNSS)) =>
+                if reaches(FEWEST_SATELLITES) && (key != "num" || column.has(GNSS)) =>
             {
-                Self::AtLeast(4.0)
+                Self::AtLeast(FEWEST_SATELLITES)
             }
             _ if !is_small => return None,
             "fixquality" | "quality" | "qual" if key == "fixquality" || column.has(GNSS) => Self::Gga,
@@ -112,6 +115,7 @@ pub(super) struct Quality {
     /// The column that tells receivers apart, and its name.
     receiver: Option<(usize, String)>,
     pub note: Option<String>,
+    pub warning: Option<String>,
 }
 
 impl Quality {
@@ -138,8 +142,19 @@ impl Quality {
             )
         };
         let horizontal = sigma(&["hacc", "eph", "horizontalaccuracy", "horizontalerror", "accuracy"]);
+        let reads_two_ways = |(index, scale): &&(usize, Scale)| {
+            let has = |values: [f64; 2]| columns[*index].numbers().any(|it| values.contains(&it));
+            *scale == Scale::AtLeast(1.0)
+                && columns[*index].has(&["fix", "status"])
+                && has([1.0, 2.0])
+                && has([4.0, 5.0])
+        };
         Self {
-            note: (!labels.is_empty())
+warning: statuses.iter().find(reads_two_ways).map(|(index, _)| format!(
+    "rows where {} is 1 or 2 are kept, as fixes of NMEA; if they are none, as in an autopilot's log, call that column fix_type",
+    columns[*index].label()
+)),
+note: (!labels.is_empty())
                 .then(|| format!("rows without a fix are told by {}", labels.join(" and "))),
             statuses,
             sigmas: [
@@ -157,6 +172,17 @@ impl Quality {
             let cell = record.cell(*column);
             Some(typical.or(if cell.is_empty() { None } else { scale.judge(&cell)? }))
         })
+    }
+
+    /// Higher for a better kind of fix, and within one kind for more satellites.
+    pub fn grade(&self, record: &Record) -> f64 {
+        let grade = |(column, scale): &(usize, Scale)| match (scale, number(&record.cell(*column))) {
+            (Scale::Dimensions, Some(kind)) => 100.0 * kind,
+            (Scale::AtLeast(FEWEST_SATELLITES), Some(satellites)) => satellites,
+            _ if record.cell(*column).to_lowercase().contains("rtk") => 100.0,
+            _ => 0.0,
+        };
+        self.statuses.iter().filter(|_| self.receiver.is_some()).map(grade).sum()
     }
 
     pub fn stated(&self, record: &Record) -> Parsed<Option<Accuracy>> {

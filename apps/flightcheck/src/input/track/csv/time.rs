@@ -126,8 +126,13 @@ impl Time {
         }
         log.is_local = is_zoneless && layout.time_zone.is_some();
         log.clock = match source.zone {
-            ClockZone::Gps if matches!(source.spelling, Spelling::Count(..)) => Said::Assumed(Clock::Gps),
-            ClockZone::Gps => Said::Stated(Clock::Gps),
+            ClockZone::Gps
+                if chosen.certainty() == 3 || source.columns.iter().any(|it| columns[*it].has(&["gpst"])) =>
+            {
+                Said::Stated(Clock::Gps)
+            }
+            // To many loggers "GPS time" is the UTC that they got from the receiver.
+            ClockZone::Gps => Said::Assumed(Clock::Gps),
             ClockZone::Unnamed => Said::Assumed(Clock::Utc),
             _ => Said::Stated(Clock::Utc),
         };
