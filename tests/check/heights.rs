@@ -70,7 +70,10 @@ fn a_faulty_beacon_is_not_excused_by_heights_that_are_right() {
     let hover_at_the_geoids_height = Flight::route(&[([-700.0, 0.0, NORTH.geoid_m], 40.0)], 1.0);
     let sloping_runway =
         Flight::line([2400.0, 0.0, 45.0], [2000.0, 0.0, 38.0], 8.0).then(Flight::usual_approach());
-    for flight in [hover_at_the_geoids_height, sloping_runway, Flight::level(), climb_from_the_ground()] {
+    let from_a_valley = Flight::route(&[([-600.0, 0.0, -36.0], 30.0), ([-600.0, 0.0, 80.0], 0.0)], 2.0);
+    for flight in
+        [from_a_valley, hover_at_the_geoids_height, sloping_runway, Flight::level(), climb_from_the_ground()]
+    {
         check(&Scene::glide(flight, glide(3.0, 0.44)), |fix, _| fix.elevation_m).fails(&["glide_angle_deg"]);
     }
 }

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use prmg_blocks::signal::Beacon;
 
 use crate::diagnose::{Evidence, diagnose};
-use crate::flight::alignment::{self, Alignment, Rival, SEARCH_S, USUAL_S};
+use crate::flight::alignment::{self, Alignment, SEARCH_S};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Observer;
 use crate::flight::outline::{Point, grounded, outline};
@@ -16,13 +16,12 @@ use crate::input::rows::{Row, Rows, interval_s};
 use crate::input::site::Site;
 use crate::input::text::{refusal, require};
 use crate::input::track::Track;
+use crate::measure::clock::{ClockOffset, Source};
 use crate::measure::measurement::Context;
-use crate::measure::rival_clock::{self, Trust};
 use crate::measure::verdict::worst_findings;
 use crate::measure::{Flight, heights};
 use crate::outcome::plot::GroundTrack;
 use crate::outcome::{Check, Findings, Quantity, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, rounded};
 use crate::{Error, Result};
 
 /// What to add to the recording's clock to get the track's.
@@ -103,28 +102,16 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     let outline = outline(&trajectory, &nominal);
     let cuts = runs::cut(&outline, &nominal, settings.on_runway);
     let interval_s = interval_s(&dated);
-    let offset = ClockOffset::settle(settings, &mut dated, |rows| {
-        alignment::align(&observer, &cuts, rows, interval_s)
-    });
-    warnings.extend((offset.trust == Trust::Unknown).then(|| NO_OFFSET.into()));
+    let offset = set_clock(&mut dated, settings, |rows| alignment::align(&observer, &cuts, rows, interval_s));
     let cuts = recorded_cuts(&cuts, &outline, &nominal, span_s(&dated), &mut warnings);
 
-    let context = Context { nominal, limits: &settings.limits, clock_sigma_s: offset.measuring_sigma_s() };
+    let context =
+        Context { nominal, limits: &settings.limits, clock_sigma_s: offset.sigma_s().unwrap_or(0.0) };
     let flight = Flight { observer, rows: &dated, interval_s, context };
     let (mut runs, apexes_m) = flight.runs(&cuts);
-    if let Some(rival) = offset.rival {
-        warnings.extend(rival_clock::revise(
-            &mut runs,
-            (&flight, &cuts),
-            rival,
-            (offset.trust, offset.value_s),
-        ));
-    }
-    if offset.trust == Trust::Unknown {
-        rival_clock::doubt_displaced_sweeps(&mut runs);
-    }
+    warnings.extend(offset.revise(&mut runs, &flight, &cuts));
     if settings.beacon == Beacon::Glide {
-        warnings.extend(heights::revise(&mut runs, (&flight, &cuts), &apexes_m, &outline, &site.runway));
+        warnings.extend(heights::revise(&mut runs, &flight, &cuts, &apexes_m, &outline, &site.runway));
     }
     let diagnosis = diagnose(&Evidence {
         site,
@@ -132,7 +119,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
         rows: &dated,
         carrier_hz: rows.carrier_hz(),
         runs: cuts.iter().zip(&runs).collect(),
-        clock_sigma_s: offset.sigma_s.or(offset.doubt_s()),
+        clock_sigma_s: offset.shown_error_s().or(offset.sigma_s()),
     });
     let results = worst_findings(&runs);
     warnings.extend(runs.is_empty().then(|| no_runs(&outline, &nominal, settings)));
@@ -143,7 +130,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
         site: site.runway.name.clone(),
         limits: settings.limits.name().into(),
         time_offset_s: offset.value_s,
-        time_offset_uncertainty_s: offset.sigma_s.map(|sigma_s| rounded(COVERAGE_FACTOR * sigma_s, 3)),
+        time_offset_uncertainty_s: offset.uncertainty_s(),
         not_flown: Quantity::all_of(settings.beacon)
             .into_iter()
             .filter(|it| !results.contains_key(it))
@@ -170,50 +157,18 @@ fn span_s(rows: &[Row]) -> (f64, f64) {
     (rows[0].time_s, rows[rows.len() - 1].time_s)
 }
 
-/// What is added to the recording's clock.
-#[derive(Clone, Copy)]
-struct ClockOffset {
-    value_s: f64,
-    /// The standard uncertainty; `None` unless the offset was found from the flight.
-    sigma_s: Option<f64>,
-    trust: Trust,
-    /// Counted from `value_s`.
-    rival: Option<Rival>,
+/// Adds to `rows` the offset that was stated, or else the one that `align` finds, if it finds one.
+fn set_clock(rows: &mut [Row], settings: &Settings, align: impl Fn(&[Row]) -> Alignment) -> ClockOffset {
+    let shift = |rows: &mut [Row], by_s: f64| rows.iter_mut().for_each(|row| *row = row.shifted(by_s));
+    let TimeOffset::Seconds(value_s) = settings.time_offset else {
+        let offset = ClockOffset::sought(align(rows));
+        shift(rows, offset.value_s);
+        return offset;
+    };
+    shift(rows, value_s);
+    let source = if settings.is_clock_known || value_s != 0.0 { Source::Stated } else { Source::Assumed };
+    ClockOffset { value_s, source, rival: align(rows).rival }
 }
-
-impl ClockOffset {
-    /// Adds to `rows` the offset that was stated, or else the one that `align` finds, if it finds one.
-    fn settle(settings: &Settings, rows: &mut [Row], align: impl FnOnce(&[Row]) -> Alignment) -> Self {
-        let shift = |rows: &mut [Row], by_s: f64| rows.iter_mut().for_each(|row| *row = row.shifted(by_s));
-        if let TimeOffset::Seconds(value_s) = settings.time_offset {
-            shift(rows, value_s);
-            let trust =
-                if settings.is_clock_known || value_s != 0.0 { Trust::Stated } else { Trust::Assumed };
-            return Self { value_s, sigma_s: None, trust, rival: align(rows).rival };
-        }
-        let Alignment { offset, rival } = align(rows);
-        let Some(found) = offset else {
-            return Self { value_s: 0.0, sigma_s: None, trust: Trust::Unknown, rival };
-        };
-        let value_s = rounded(found.value, 3);
-        shift(rows, value_s);
-        Self { value_s, sigma_s: Some(found.sigma), trust: Trust::Stated, rival: None }
-    }
-
-    /// The standard uncertainty that enters every result. An unknown error is spread evenly over the usual ones.
-    fn measuring_sigma_s(&self) -> f64 {
-        self.sigma_s.unwrap_or(if self.trust == Trust::Unknown { USUAL_S / 3f64.sqrt() } else { 0.0 })
-    }
-
-    /// How far off the clock may be, if it is unknown or shown to be wrong.
-    fn doubt_s(&self) -> Option<f64> {
-        let refuted_s = self.rival.filter(|rival| rival.refutes).map(|rival| rival.offset_s.abs());
-        refuted_s.or((self.trust == Trust::Unknown).then(|| self.measuring_sigma_s()))
-    }
-}
-
-const NO_OFFSET: &str = "the flight cannot show the time offset, so none is applied, and what depends on it is left open: \
-                         that needs irregular weaving on an approach, or a sweep both ways, and a clock within 60 s";
 
 /// The recorded part of each run. A warning counts the runs that have none.
 fn recorded_cuts(
@@ -277,15 +232,7 @@ fn result_warnings(results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<Strin
 
 /// The settings in words, a line each.
 fn settings_used(settings: &Settings, nominal: &Nominal, offset: ClockOffset) -> Vec<String> {
-    let offset_s = offset.value_s;
-    let mut lines = vec![match offset.sigma_s {
-        Some(sigma_s) => format!(
-            "{offset_s:+.2} ± {:.2} s are added to the recording's clock (found from the flight)",
-            COVERAGE_FACTOR * sigma_s
-        ),
-        None if offset_s == 0.0 => "the recording's clock is true (assumed; see --time-offset)".into(),
-        None => format!("{offset_s:+} s are added to the recording's clock (from --time-offset)"),
-    }];
+    let mut lines = vec![offset.assumption()];
     if settings.lever_arm_m != [0.0; 3] {
         let [forward_m, right_m, up_m] = settings.lever_arm_m;
         lines.push(format!("the radio antenna is {forward_m} m forward, {right_m} m right and {up_m} m up of the GNSS antenna"));

@@ -2,6 +2,7 @@
 
 mod approach;
 mod bends;
+pub(crate) mod clock;
 mod course;
 mod finding;
 pub(crate) mod heights;
@@ -9,7 +10,6 @@ mod hover;
 pub(crate) mod measurement;
 mod plots;
 mod response;
-pub(crate) mod rival_clock;
 mod sweep;
 mod uncertainty;
 pub(crate) mod verdict;

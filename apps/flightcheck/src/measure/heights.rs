@@ -59,7 +59,8 @@ struct Inquiry<'a> {
 /// Takes back all that `runs` say if the heights cannot be right, and gives a warning that names the likely cause.
 pub(crate) fn revise(
     runs: &mut [Run],
-    (flight, cuts): (&Flight, &[Cut]),
+    flight: &Flight,
+    cuts: &[Cut],
     apexes_m: &[Measured],
     outline: &[Point],
     runway: &Runway,
@@ -184,8 +185,8 @@ impl Inquiry<'_> {
 
     /// The error of the track where it is lowest on the airfield, and what is wrong there.
     ///
-    /// Nothing goes below the ground, and an aeroplane that is slow is on it. But a drone that is still may
-    /// be hovering, so there the glide path must be off by as much.
+    /// An aeroplane that is slow is on the runway. But a drone that is still may be hovering, or have started
+    /// in a valley, so there the glide path must be off by as much.
     fn on_the_ground(&self, outline: &[Point], cuts: &[Cut]) -> Option<(f64, String)> {
         let from_threshold_m = |point: &Point| point.position.along_m.hypot(point.position.right_m);
         let is_on_airfield = |point: &Point| {
@@ -205,24 +206,23 @@ impl Inquiry<'_> {
         let slope = if is_off_runway { 2.0 * STEEPEST_GROUND } else { STEEPEST_GROUND };
         // Uneven ground is no excuse where a misreading explains a resting place to the metre.
         let is_still = speed_m_per_s < 1.5;
-        let exact_cause = || {
-            let is_large = is_still && read_m.abs() > LEAST_EXPLAINED_M + self.track_m;
-            self.cause(height, 1.0 + self.track_m / 2.0).filter(|_| is_large)
-        };
-        let cause =
-            self.fault(height, self.track_m + slope * from_threshold_m(&lowest[0])).or_else(exact_cause)?;
+        let is_large = is_still && read_m.abs() > LEAST_EXPLAINED_M + self.track_m;
+        let exact_cause = self.cause(height, 1.0 + self.track_m / 2.0).filter(|_| is_large);
+        let cause = exact_cause.or(self.fault(height, self.track_m + slope * from_threshold_m(&lowest[0])))?;
 
-        let is_in_run = |cut: &Cut| {
-            cut.kind != RunKind::Approach
-                && (cut.span_s.0..cut.span_s.1).contains(&lowest[STRETCH_POINTS / 2].time_s)
-        };
-        let path_m = self.path_error_m();
-        let path_agrees = !self.on_path.is_empty() && (path_m - read_m).abs() < 0.25 * read_m.abs();
-        let is_aeroplanes =
-            outline.chunks_exact(STRETCH_POINTS).any(is_aircraft) && !cuts.iter().any(is_in_run);
-        let is_on_ground =
-            speed_m_per_s < 15.0 && is_aeroplanes || is_still && (path_agrees || cuts.is_empty());
-        (read_m < 0.0 || is_on_ground).then(|| {
+        let time_s = lowest[STRETCH_POINTS / 2].time_s;
+        let is_in_run =
+            |cut: &Cut| cut.kind != RunKind::Approach && (cut.span_s.0..cut.span_s.1).contains(&time_s);
+        let is_flown_fast =
+            |points: &[Point]| is_aircraft(points) && !points.iter().any(|point| point.is_bridge);
+        let is_taxiing = speed_m_per_s < 15.0
+            && outline.chunks_exact(STRETCH_POINTS).any(is_flown_fast)
+            && !cuts.iter().any(is_in_run);
+        let path_agrees = cuts.is_empty() || (self.path_error_m() - read_m).abs() < 0.25 * read_m.abs();
+        let is_on_ground = is_taxiing || (is_still && path_agrees);
+        let is_underground =
+            read_m < 0.0 && (path_agrees || self.on_path.is_empty() || exact_cause.is_some());
+        (is_on_ground || is_underground).then(|| {
             let place = if is_on_ground { "on the ground" } else { "at its lowest" };
             (read_m, format!("{place}, the track lies {} the threshold; {cause}", apart(read_m)))
         })

@@ -1,0 +1,164 @@
+//! The recording's clock: what is added to it, and which verdicts must be taken back for doubt of it.
+//!
+//! A wrong clock turns weaving into bends, and a sweep's speed into a displaced course. So the runs are
+//! measured again with a rival offset that the flight does not rule out, and a verdict must hold with both.
+
+use super::Flight;
+use crate::flight::alignment::{Alignment, Rival, USUAL_S};
+use crate::flight::runs::Cut;
+use crate::input::rows::Row;
+use crate::outcome::{Finding, Run, RunKind, Verdict};
+use crate::statistics::{COVERAGE_FACTOR, rounded};
+
+const DEPENDS: &str = "the verdict depends on the recording's clock";
+const NOT_FOUND: &str = "the flight cannot show the time offset, so none is applied, and what depends on it is left open: \
+                         that needs irregular weaving on an approach, or a sweep both ways, and a clock within 60 s";
+
+/// Where an offset comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Source {
+    /// The user.
+    Stated,
+    /// Nobody has said anything, so it is zero.
+    Assumed,
+    /// The flight, with this standard uncertainty.
+    Found(f64),
+    /// It was sought in vain, so it is zero.
+    Unknown,
+}
+
+/// What is added to the recording's clock.
+#[derive(Clone, Copy)]
+pub(crate) struct ClockOffset {
+    pub value_s: f64,
+    pub source: Source,
+    /// Counted from `value_s`.
+    pub rival: Option<Rival>,
+}
+
+impl ClockOffset {
+    pub fn sought(alignment: Alignment) -> Self {
+        match alignment.offset {
+            Some(it) => Self { value_s: rounded(it.value, 3), source: Source::Found(it.sigma), rival: None },
+            None => Self { value_s: 0.0, source: Source::Unknown, rival: alignment.rival },
+        }
+    }
+
+    /// At 95 %; `None` unless the offset was found from the flight.
+    pub fn uncertainty_s(&self) -> Option<f64> {
+        let Source::Found(sigma_s) = self.source else { return None };
+        Some(rounded(COVERAGE_FACTOR * sigma_s, 3))
+    }
+
+    /// The standard uncertainty that enters every result. An unknown error is spread evenly over the usual ones.
+    pub fn sigma_s(&self) -> Option<f64> {
+        match self.source {
+            Source::Found(sigma_s) => Some(sigma_s),
+            Source::Unknown => Some(USUAL_S / 3f64.sqrt()),
+            Source::Stated | Source::Assumed => None,
+        }
+    }
+
+    /// How far off the flight shows the clock to be; `None` unless it refutes the offset.
+    pub fn shown_error_s(&self) -> Option<f64> {
+        self.rival.filter(|rival| rival.refutes).map(|rival| rival.offset_s.abs())
+    }
+
+    /// The offset in words.
+    pub fn assumption(&self) -> String {
+        let value_s = self.value_s;
+        match (self.source, self.uncertainty_s()) {
+            (_, Some(uncertainty_s)) => {
+                format!(
+                    "{value_s:+.2} ± {uncertainty_s:.2} s are added to the recording's clock (found from the flight)"
+                )
+            }
+            (Source::Stated, _) => {
+                format!("{value_s:+} s are added to the recording's clock (from --time-offset)")
+            }
+            _ => "the recording's clock is true (assumed; see --time-offset)".into(),
+        }
+    }
+
+    /// Takes back the verdicts of `runs` that rest on a doubtful clock, and gives the warnings.
+    pub fn revise(&self, runs: &mut [Run], flight: &Flight, cuts: &[Cut]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
+        if let Some(rival) =
+            self.rival.filter(|it| it.refutes || (has_failure && self.source != Source::Stated))
+        {
+            let shifted: Vec<Row> = flight.rows.iter().map(|row| row.shifted(rival.offset_s)).collect();
+            let (others, _) = Flight { rows: &shifted, ..*flight }.runs(cuts);
+            let pairs = runs.iter_mut().zip(&others).zip(cuts);
+            let at_stake =
+                pairs.map(|((run, other), cut)| self.compare(run, other, cut, rival)).sum::<usize>();
+            warnings.extend((rival.refutes || at_stake > 0).then(|| self.warning(rival)));
+        }
+        if self.source == Source::Unknown {
+            runs.iter_mut().for_each(doubt_if_displaced);
+            warnings.insert(0, NOT_FOUND.into());
+        }
+        runs.iter_mut().for_each(Run::settle);
+        warnings
+    }
+
+    /// Holds `run` against the `other` that the rival clock makes of it, and counts the verdicts at stake.
+    fn compare(&self, run: &mut Run, other: &Run, cut: &Cut, rival: Rival) -> usize {
+        let mut at_stake = 0;
+        // A value inside its narrow limits bears the clock out, so only a refuted clock puts a pass in doubt.
+        for (quantity, finding) in
+            run.results.iter_mut().filter(|(_, it)| rival.refutes || it.verdict == Verdict::Fail)
+        {
+            let other = other.results.get(quantity);
+            if rival.refutes {
+                cover(finding, other);
+            }
+            if finding.verdict == Verdict::Incomplete || other.is_some_and(|it| it.verdict == finding.verdict)
+            {
+                continue;
+            }
+            at_stake += 1;
+            // A second of error moves a slow sweep little. On an aeroplane's crossing it is twice the tolerance.
+            let is_touchy = finding.value.is_none() || (cut.kind == RunKind::Crossing && cut.is_fast);
+            if rival.refutes || self.source == Source::Unknown || is_touchy {
+                finding.leave_open(DEPENDS);
+                finding.yields = false;
+            }
+        }
+        at_stake
+    }
+
+    fn warning(&self, rival: Rival) -> String {
+        match rival.refutes {
+            true => format!(
+                "the recording's clock is wrong: the readings follow the track distinctly better with --time-offset {}; \
+                 give that, or auto",
+                rounded(self.value_s + rival.offset_s, 1)
+            ),
+            false => format!(
+                "this flight cannot tell the fault from a clock that is {:.1} s off; fly the run both ways, or state the \
+                 clock's error with --time-offset, even if it is 0",
+                rival.offset_s.abs()
+            ),
+        }
+    }
+}
+
+/// With an unknown clock, a sweep's rows may be of another part of the flight. So its values fail the beacon
+/// only if it found the course within twice the tolerance.
+fn doubt_if_displaced(run: &mut Run) {
+    let is_in_place = run.results.iter().any(|(quantity, it)| quantity.is_course() && it.severity <= 2.0);
+    if !is_in_place && !matches!(run.kind, RunKind::Approach | RunKind::Hover) {
+        let failures =
+            run.results.values_mut().filter(|it| it.verdict == Verdict::Fail && it.value.is_some());
+        failures.for_each(|finding| finding.leave_open(DEPENDS));
+    }
+}
+
+/// Widens the uncertainty of `finding` to reach past the `other` value, which is the likelier.
+fn cover(finding: &mut Finding, other: Option<&Finding>) {
+    let Some((other, its_uncertainty)) = other.and_then(|it| it.value.zip(it.uncertainty)) else { return };
+    if let (Some(value), Some(uncertainty)) = (finding.value, &mut finding.uncertainty) {
+        *uncertainty = uncertainty.max(rounded((other - value).abs() + its_uncertainty, 5));
+    }
+}
