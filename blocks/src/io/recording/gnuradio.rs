@@ -131,12 +131,12 @@ impl SegmentChain {
 /// `detached` has the headers, unless they stand in `data`. Segments are counted in the type that the user `told`.
 pub(super) fn read_headers(
     data: &mut Medium,
-    mut detached: Option<&mut Medium>,
+    detached: Option<&mut Medium>,
     told: Option<SampleType>,
 ) -> Result<Layout> {
     let (name, length, is_inline) = (data.name().to_owned(), data.length(), detached.is_none());
     let mut layout = Layout::headed("GNU Radio File Meta Sink", Origin::GnuRadioHeader, 0, data);
-    let headers = detached.as_deref_mut().unwrap_or(data);
+    let headers = detached.unwrap_or(data);
     let first = SegmentHeader::at(headers, 0)?
         .ok_or_else(|| refusal(headers.name(), "its GNU Radio header is damaged or cut short"))?;
     let sample_type = told.or(first.sample_type).ok_or_else(|| {

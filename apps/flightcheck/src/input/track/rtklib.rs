@@ -175,10 +175,10 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
                 );
             }
             (log.clock, log.datum) = (clock, datum);
-        } else if let Some(columns) = columns.filter(|_| !line.is_empty() && !line.starts_with('#')) {
-            if let Err(cause) = columns.fix(line, base.as_ref()).and_then(|fix| log.push_from("", fix)) {
-                log.warnings.push(text.forgive_if_last(cause)?);
-            }
+        } else if let Some(columns) = columns.filter(|_| !line.is_empty() && !line.starts_with('#'))
+            && let Err(cause) = columns.fix(line, base.as_ref()).and_then(|fix| log.push_from("", fix))
+        {
+            log.warnings.push(text.forgive_if_last(cause)?);
         }
     }
     columns.ok_or_else(|| refusal(&text.name, "it has no column line"))?;

@@ -248,7 +248,8 @@ fn count(column: &Column, is_named: bool, told: Option<Clock>) -> Option<Source>
     let is_past = middle / per_s < clock::seconds_between(GPS_EPOCH, Timestamp::now()) + WEEK_S;
     let (epoch, zone) = match zone_in_name(column) {
         ClockZone::Gps if is_past && told != Some(Clock::Utc) => (GPS_EPOCH, ClockZone::Gps),
-        ClockZone::Local => return None,
+        // Some loggers count their local time as if it were UTC.
+        ClockZone::Local if !is_named => return None,
         _ => (Timestamp::UNIX_EPOCH, ClockZone::Stated(Offset::UTC)),
     };
     Some(Source { columns: vec![column.index], spelling: Spelling::Count(epoch, per_s), zone })
