@@ -42,6 +42,16 @@ fn a_climb_or_a_descent_gives_the_glide_angle_and_its_half_sector() {
 }
 
 #[test]
+fn a_plain_fix_gives_no_verdict_on_a_climb() {
+    let climb = Flight::route(&[(on_slope(100.0, 0.0), 0.0), (on_slope(100.0, 6.0), 0.0)], 1.5);
+    for seed in 0..30 {
+        let scene = Scene::glide(climb.clone(), glide(GLIDE_DEG, 0.44));
+        let scene = Scene { seed, wander_m: 3.0, jitter_m: 1.4, fix_rate_hz: 1.0, ..scene };
+        scene.check("--track-accuracy plain").is("incomplete");
+    }
+}
+
+#[test]
 fn up_and_down_again_shows_the_clock() {
     let [low, high] = [1.0, 5.0].map(|elevation_deg| (on_slope(400.0, elevation_deg), 3.0));
     let scene = Scene::glide(Flight::route(&[low, high, low], 1.0), glide(GLIDE_DEG, 0.44));
@@ -76,6 +86,18 @@ fn an_approach_goes_before_a_crossing_for_the_course() {
     let outcome = Scene::localizer(flight, sound_localizer()).check("");
     assert!(outcome.json["runs"][0]["results"]["course_offset_m"].is_null());
     assert_eq!(outcome.json["results"]["course_offset_m"]["run"], 2);
+}
+
+#[test]
+fn a_bend_at_the_place_of_a_hover_does_not_fail_the_course_of_an_approach() {
+    let flight = Flight::route(
+        &[([-900.0, 0.0, 50.0], 0.0), ([-100.0, 0.0, 20.0], 0.0), ([-20.0, 60.0, 20.0], 15.0)],
+        4.0,
+    );
+    let beam = plus(sound_localizer(), |[x, ..]| if x > -30.0 { 5.0 } else { 0.0 });
+    let outcome = on_rtk(Scene::localizer(flight, beam), "").is("pass");
+    assert_eq!(outcome.kinds(), ["approach", "hover"]);
+    assert!(outcome.json["runs"][1]["results"]["course_offset_m"]["value"].as_f64().unwrap() < -10.5);
 }
 
 #[test]

@@ -101,11 +101,18 @@ pub(crate) struct Rival {
 }
 
 pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s: f64) -> Alignment {
-    let search = |step_s| Search {
-        probes: probes(observer, cuts, rows, step_s),
-        rows,
-        blur_s: interval_s.max(0.16),
-        edge_percent: observer.nominal.edge_percent,
+    let search = |step_s| {
+        let probes = probes(observer, cuts, rows, step_s);
+        let track_deg =
+            rms(probes.iter().filter_map(|(time_s, _)| Some(observer.at(*time_s)?.angle_sigma_deg)));
+        let track_percent = track_deg.unwrap_or(0.0) * observer.nominal.slope_percent_per_deg();
+        Search {
+            probes,
+            rows,
+            blur_s: interval_s.max(0.16),
+            edge_percent: observer.nominal.edge_percent,
+            track_percent,
+        }
     };
     let [coarse_s, fine_s] = PROBE_STEPS_S;
     let is_rich =
@@ -209,11 +216,13 @@ struct Trial {
     rises: bool,
     /// The mean square of the difference from the nominal beacon.
     nominal_misfit: f64,
+    /// The residual that the track and the beacon's own curve may leave with a true clock.
+    excused_percent: f64,
 }
 
 impl Trial {
     fn is_refuted_by(&self, other: &Trial) -> bool {
-        self.mean_square > REFUTING_RATIO * other.mean_square + REFUTING_PERCENT.powi(2)
+        self.mean_square > REFUTING_RATIO * other.mean_square + self.excused_percent.powi(2)
     }
 
     /// A likelihood-ratio test. With n independent probes, χ² rises by n times the rise of the mean square
@@ -233,6 +242,8 @@ struct Search<'a> {
     rows: &'a [Row],
     blur_s: f64,
     edge_percent: f64,
+    /// The rms error of the track at the probes, as RDA.
+    track_percent: f64,
 }
 
 impl Search<'_> {
@@ -302,6 +313,7 @@ impl Search<'_> {
             count: pairs.len(),
             independent: independent_count(&residuals),
             explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
+            excused_percent: REFUTING_PERCENT.hypot(self.track_percent / 2.0),
             rises: pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0,
             nominal_misfit: mean(pairs.iter().map(|(x, rda)| (rda - x * self.edge_percent).powi(2)))?,
         })

@@ -7,7 +7,7 @@ mod roots;
 
 use prmg_blocks::signal::Beacon;
 
-use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, Sweep};
+use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, SOUND_COURSE, Sweep};
 use super::finding::{Band, ONE_PLACE, course_finding, course_limit, width_limit};
 use super::measurement::{Context, Measurement};
 use super::response::Response;
@@ -17,7 +17,7 @@ use crate::flight::runs::Cut;
 use crate::input::limits::Key;
 use crate::outcome::plot::Plot;
 use crate::outcome::{Finding, Quantity, Verdict};
-use crate::statistics::Measured;
+use crate::statistics::{COVERAGE_FACTOR, Measured, rms};
 
 /// A weighted sum of roots, which come in order of angle.
 fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
@@ -50,7 +50,12 @@ pub(crate) fn measure(
     result.plots.push(Plot::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
 
     let course = sweep.course(&curve, nominal);
+    // What is not found has no uncertainty that would tell of the track's.
+    let track_deg =
+        rms(samples.iter().map(|it| it.angle_sigma_deg.hypot((jitter.sigma_m / it.range_m).to_degrees())));
+    let is_coarse = track_deg.is_some_and(|it| COVERAGE_FACTOR * it > SOUND_COURSE * nominal.half_deg);
     let found = course.map_err(|cause| match is_whole && cause == NoCourse::NoRise {
+        _ if is_coarse => NotFound::CoarseTrack,
         true => NotFound::NoRise,
         false => NotFound::CourseInHole,
     });
@@ -66,7 +71,9 @@ pub(crate) fn measure(
     let edges = found.and_then(|course| {
         let edges =
             [-1.0, 1.0].map(|side| sweep.edge(&curve, course.angle.value, side * nominal.edge_percent));
-        let [Ok(low), Ok(high)] = edges else { return Err(NotFound::of_edges(edges, band)) };
+        let [Ok(low), Ok(high)] = edges else {
+            return Err(if is_coarse { NotFound::CoarseTrack } else { NotFound::of_edges(edges, band) });
+        };
         Ok([low, course, high])
     });
     let width = edges.map(|[low, _, high]| combined(&[(low, -1.0), (high, 1.0)], context));
@@ -111,6 +118,7 @@ enum NotFound {
     CourseInHole,
     SectorTooWide,
     EdgeInHole,
+    CoarseTrack,
 }
 
 impl NotFound {
@@ -127,7 +135,7 @@ impl NotFound {
     fn finding(self, quantity: Quantity, band: Band) -> Finding {
         let verdict = match self {
             Self::NoRise | Self::SectorTooWide => Verdict::Fail,
-            Self::CourseInHole | Self::EdgeInHole => Verdict::Incomplete,
+            Self::CourseInHole | Self::EdgeInHole | Self::CoarseTrack => Verdict::Incomplete,
         };
         Finding::without_value(quantity, band, verdict, self.note())
     }
@@ -136,6 +144,7 @@ impl NotFound {
         match self {
             Self::NoRise => "RDA does not rise through zero near the course: it is reversed, flat or far off",
             Self::CourseInHole => "readings are missing where RDA passes zero, or the run ends before it",
+            Self::CoarseTrack => "the track is too coarse for a sweep at this range; use RTK",
             Self::SectorTooWide => {
                 "RDA does not reach the edge of the sector within the widest that is allowed"
             }

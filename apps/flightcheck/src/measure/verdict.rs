@@ -27,8 +27,8 @@ impl Run {
     }
 }
 
-/// The course is defined along an approach, so a crossing gives it only if no approach has. And a hover
-/// far off the course, which leans on the slope, gives way to a sharper finding.
+/// The course is defined along an approach, so a crossing or a hover gives it only if no approach has.
+/// And a hover far off the course, which leans on the slope, gives way to a sharper finding.
 pub(super) fn rank_courses(runs: &mut [Run]) {
     let shown = |finding: &Finding| finding.value.zip(finding.uncertainty).filter(|_| !finding.yields);
     let courses = runs.iter().flat_map(|run| {
@@ -36,8 +36,9 @@ pub(super) fn rank_courses(runs: &mut [Run]) {
         findings.filter_map(|(_, finding)| Some((run.kind, shown(finding)?)))
     });
     let courses: Vec<(RunKind, (f64, f64))> = courses.collect();
+    let has_approach = courses.iter().any(|(kind, _)| *kind == RunKind::Approach);
     for run in runs {
-        if run.kind == RunKind::Crossing && courses.iter().any(|(kind, _)| *kind == RunKind::Approach) {
+        if run.kind == RunKind::Crossing && has_approach {
             run.results.remove(&Quantity::CourseOffset);
         }
         for finding in run.results.values_mut().filter(|_| run.kind == RunKind::Hover) {
@@ -46,11 +47,12 @@ pub(super) fn rank_courses(runs: &mut [Run]) {
             else {
                 continue;
             };
-            finding.yields = courses.iter().any(|(_, (other, its_uncertainty))| {
-                MUCH_SHARPER * its_uncertainty < uncertainty && (other - value).abs() <= uncertainty
-            });
+            finding.yields = has_approach
+                || courses.iter().any(|(_, (other, its_uncertainty))| {
+                    MUCH_SHARPER * its_uncertainty < uncertainty && (other - value).abs() <= uncertainty
+                });
             if finding.yields && finding.verdict == Verdict::Fail {
-                finding.leave_open("another run gives it more exactly");
+                finding.leave_open("another run gives it better");
             }
         }
         run.settle();

@@ -27,7 +27,7 @@ const WIDEST_BRIDGE: f64 = 0.7;
 /// About the course a beacon's curve is odd, and so biases no parabola. There a fit may span the whole sector.
 const WIDEST_COURSE_FIT: f64 = 1.05;
 /// A course within its limits lies no further than this from the nominal one.
-const SOUND_COURSE: f64 = 0.63;
+pub(super) const SOUND_COURSE: f64 = 0.63;
 /// Such a wide fit is refused if it moves the root by more than this many standard uncertainties.
 const LARGEST_MOVE: f64 = 2.5;
 
