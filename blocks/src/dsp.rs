@@ -1,6 +1,7 @@
 //! Filters, oscillators, spectra and statistics. They know numbers, and nothing of beacons or files.
 
 mod band_pass;
+mod demodulator;
 mod design;
 mod downconverter;
 mod fast_math;
@@ -12,12 +13,13 @@ mod statistics;
 mod tape;
 
 pub(crate) use band_pass::{BandPass, to_complex};
+pub(crate) use demodulator::Demodulator;
 pub(crate) use design::{hann, kaiser_low_pass};
 pub(crate) use downconverter::{Downconverter, LARGEST_SAMPLE, silence_damage};
 pub(crate) use fast_math::{ROUNDER, cos_turns};
 pub(crate) use fir::{Fir, Windows};
-pub(crate) use oscillator::{Oscillator, phasor};
-pub(crate) use phase_line::PhaseLine;
+pub(crate) use oscillator::{Oscillator, phasor, widen};
+pub(crate) use phase_line::{PhaseLine, unwrapped};
 pub(crate) use spectrum::{Spectrum, fft_length_near, find_line, peak_offset};
 pub(crate) use statistics::{History, median, noise_floor, sum_by};
 pub(crate) use tape::Tape;

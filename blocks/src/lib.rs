@@ -12,8 +12,8 @@
 //!
 //! The transmitter is [`pulse_audio`], [`modulator`], [`antenna`] and [`combiner`]. The receiver is
 //! [`tuner`], [`envelope`], [`estimator`] and [`rda`], with a [`filter_bank`] in front for many channels
-//! at once. [`io`] has the recordings and radios, and [`signal`] the facts of the waveform. Each block
-//! is a plain struct over slices, and has a FutureSDR block around it.
+//! at once. The [`analyser`] measures the modulation. [`io`] has the recordings and radios, and [`signal`]
+//! the facts of the waveform. Each block is a plain struct over slices, and has a FutureSDR block around it.
 //!
 //! # What travels in tags
 //!
@@ -47,5 +47,5 @@ pub use {bytemuck, crossbeam_channel, futuresdr, jiff, num_complex};
 
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};
-pub use receive::{envelope, estimator, filter_bank, rda, spurious, summary, tuner};
+pub use receive::{analyser, envelope, estimator, filter_bank, rda, spurious, summary, tuner};
 pub use transmit::{antenna, combiner, modulator, pulse_audio};

@@ -1,5 +1,6 @@
 //! The receiver's blocks: from samples at any rate to one row for every frame.
 
+pub mod analyser;
 mod band_plan;
 mod burst_phase;
 pub mod envelope;

@@ -5,7 +5,9 @@ mod examples;
 
 use clap::{Parser, Subcommand};
 
-use crate::commands::{check, completions, demo, devices, info, man, monitor, pattern, rx, scan, tx};
+use crate::commands::{
+    analyse, check, completions, demo, devices, info, man, monitor, pattern, rx, scan, tx,
+};
 use crate::exit::Outcome;
 
 /// Generate, receive and flight-check the signal of the PRMG instrument landing system
@@ -29,6 +31,8 @@ enum Command {
     Demo(Box<demo::DemoArgs>),
     Tx(Box<tx::TxArgs>),
     Rx(Box<rx::RxArgs>),
+    #[command(visible_alias = "analyze")]
+    Analyse(Box<analyse::AnalyseArgs>),
     Scan(Box<scan::ScanArgs>),
     Pattern(Box<pattern::PatternArgs>),
     Check(Box<check::Args>),
@@ -45,6 +49,7 @@ impl Cli {
             Command::Demo(args) => demo::run(*args),
             Command::Tx(args) => tx::run(*args),
             Command::Rx(args) => rx::run(*args),
+            Command::Analyse(args) => analyse::run(*args),
             Command::Scan(args) => scan::run(*args),
             Command::Pattern(args) => pattern::run(*args),
             Command::Check(args) => check::run(*args),

@@ -1,5 +1,6 @@
 //! One module for each command: its flags, and the call into the libraries.
 
+pub mod analyse;
 pub mod check;
 pub mod completions;
 pub mod demo;

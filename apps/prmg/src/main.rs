@@ -6,6 +6,8 @@ mod commands;
 mod exit;
 mod input;
 mod needle;
+mod plot;
+mod progress;
 mod radio;
 mod rows;
 mod save;

@@ -33,7 +33,7 @@ impl Style {
 
 /// A reading as the JSON object that `rx --json` prints.
 pub fn to_json(reading: &Reading) -> Value {
-    serde_json::json!(rounded(reading))
+    serde_json::json!(rounded_row(reading))
 }
 
 /// The fields of `reading`, with `more` that a command adds to each of its rows.
@@ -44,14 +44,14 @@ pub fn fields(reading: &Reading, more: impl IntoIterator<Item = (&'static str, V
     row
 }
 
-fn rounded(reading: &Reading) -> Reading {
-    let round = |value: f64, decimals: i32| {
-        let scale = 10f64.powi(decimals);
-        // Adding zero turns a negative zero into a plain one.
-        (value * scale).round() / scale + 0.0
-    };
+/// Adding zero turns a negative zero into a plain one.
+pub fn rounded(value: f64, decimals: i32) -> f64 {
+    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
+}
+
+fn rounded_row(reading: &Reading) -> Reading {
     let mut row = *reading;
-    row.time_s = round(row.time_s, 6);
+    row.time_s = rounded(row.time_s, 6);
     row.utc = row.utc.map(|utc| utc.round(Unit::Microsecond).unwrap_or(utc));
     for (field, decimals) in [
         (&mut row.rda_percent, 4),
@@ -67,7 +67,7 @@ fn rounded(reading: &Reading) -> Reading {
         (&mut row.frame_hz, 5),
         (&mut row.burst_phase_deg, 3),
     ] {
-        *field = field.map(|value| round(value, decimals));
+        *field = field.map(|value| rounded(value, decimals));
     }
     // A sigma of zero would make a script that weights rows by it divide by zero.
     row.rda_sigma_percent = row.rda_sigma_percent.map(|sigma| sigma.max(1e-4));

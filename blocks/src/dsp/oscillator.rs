@@ -13,6 +13,10 @@ pub(crate) fn phasor(turns: f64) -> Complex64 {
     Complex64::cis(TAU * turns.fract())
 }
 
+pub(crate) fn widen(value: Complex32) -> Complex64 {
+    Complex64::new(value.re.into(), value.im.into())
+}
+
 fn narrow(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }

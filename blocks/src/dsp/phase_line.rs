@@ -28,26 +28,24 @@ pub(crate) struct PhaseLine {
 }
 
 impl PhaseLine {
-    /// Fits the angles of `values`, which must turn by less than half a turn from one to the next. The wave
-    /// is sought at the frequencies `waves`, in cycles per value.
-    pub fn through(values: &[Complex64], waves: Range<f64>) -> Self {
-        let mut phases = unwrapped(values);
+    /// Fits unwrapped `phases`. The wave is sought at the frequencies `waves`, in cycles per value.
+    pub fn through(mut phases: Vec<f64>, waves: Range<f64>) -> Self {
         let plain = Self::take_from(&mut phases);
         let with_wave = |frequency: f64| plain.with_wave(&phases, frequency);
         let left = |frequency: f64| with_wave(frequency).residual_rad2;
 
-        let mut step = STEP_CYCLES / values.len() as f64;
+        let mut step = STEP_CYCLES / phases.len() as f64;
         let tried = (0..=((waves.end.min(0.45) - waves.start) / step) as u32)
             .map(|at| waves.start + f64::from(at) * step);
         let least = tried.map(|frequency| (frequency, left(frequency))).min_by(|a, b| a.1.total_cmp(&b.1));
         let mut best = least.map_or(waves.start, |(frequency, _)| frequency);
-        for _ in 0..2 {
+        for _ in 0..4 {
             best += step * peak_offset(-left(best - step), -left(best), -left(best + step));
             step /= 4.0;
         }
         Some(with_wave(best))
             .filter(|fit| {
-                values.len() >= LEAST_VALUES && fit.residual_rad2 < MOST_LEFT_SHARE * plain.residual_rad2
+                phases.len() >= LEAST_VALUES && fit.residual_rad2 < MOST_LEFT_SHARE * plain.residual_rad2
             })
             .unwrap_or(plain)
     }
@@ -93,12 +91,12 @@ impl PhaseLine {
 }
 
 /// The angles of `values`, each within half a turn of the one before.
-pub(crate) fn unwrapped(values: &[Complex64]) -> Vec<f64> {
-    let follow = |last_rad: &mut f64, value: &Complex64| {
+pub(crate) fn unwrapped(values: impl IntoIterator<Item = Complex64>) -> Vec<f64> {
+    let follow = |last_rad: &mut f64, value: Complex64| {
         *last_rad = value.arg() + TAU * ((*last_rad - value.arg()) / TAU).round();
         Some(*last_rad)
     };
-    values.iter().scan(0.0, follow).collect()
+    values.into_iter().scan(0.0, follow).collect()
 }
 
 #[cfg(test)]
@@ -110,7 +108,7 @@ mod tests {
         for (depth_rad, frequency) in [(0.0, 0.1), (6.0, 0.04), (3.0, 0.083), (0.3, 0.31)] {
             let phase = |place: f64| 1.0 + 0.2 * place + depth_rad * (TAU * frequency * place + 0.7).sin();
             let values: Vec<_> = (-20..=20).map(|place| Complex64::cis(phase(f64::from(place)))).collect();
-            let line = PhaseLine::through(&values, 0.03..0.35);
+            let line = PhaseLine::through(unwrapped(values), 0.03..0.35);
             assert!((Complex64::cis(line.middle_rad) - Complex64::cis(1.0)).norm() < 1e-3, "{line:?}");
             assert!((line.step_rad - 0.2).abs() < 1e-3 && line.residual_rad2 < 1e-4, "{line:?}");
         }

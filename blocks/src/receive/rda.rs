@@ -92,6 +92,11 @@ impl RdaComputer {
         Self { warnings: Warnings::to(warn), ..self }
     }
 
+    /// The factor on the 2100 Hz tone, if the chain is calibrated.
+    pub(crate) fn tone_balance(&self) -> Option<f64> {
+        self.tone_balance
+    }
+
     fn drain(&mut self, ended: bool, readings: &mut Vec<Reading>) {
         while let Some(row) = self.series.next_row(ended) {
             if let Some(frame) = row.readable_frame() {

@@ -19,5 +19,6 @@ mod tally;
 
 pub use alarm::{AlarmChange, AlarmLimits, AlarmRules, Alarms};
 pub use average::{Averager, Mean};
+pub(crate) use statistics::MeanAngle;
 pub use statistics::{RowStatistics, Statistics};
 pub use tally::{Cause, RecentRows, Tally};

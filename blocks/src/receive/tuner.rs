@@ -26,6 +26,7 @@ use crate::sample::{Sample, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Error, Result};
 use acquisition::Acquisition;
+pub(crate) use rates::Purpose;
 pub use search::SEARCH_RANGE_HZ;
 use search::Target;
 
@@ -71,6 +72,10 @@ pub struct Tuner<T> {
 impl<T: Sample> Tuner<T> {
     /// A tuner for the stream that `info` describes.
     pub fn new(info: &StreamInfo, seek: Seek) -> Result<Self> {
+        Self::serving(Purpose::Rows, info, seek)
+    }
+
+    pub(crate) fn serving(purpose: Purpose, info: &StreamInfo, seek: Seek) -> Result<Self> {
         Intake::check(info, T::FORMAT)?;
         if info.format == SampleFormat::Audio {
             return Err(Error::Setting("detected audio has no carrier to tune to".into()));
@@ -86,13 +91,13 @@ impl<T: Sample> Tuner<T> {
             }
             Seek::NearestChannel => Target::NearestChannel { range_hz: SEARCH_RANGE_HZ },
         };
-        Ok(Self { acquisition: Acquisition::new(info, 0.0, target), input: PhantomData })
+        Ok(Self { acquisition: Acquisition::new(info, 0.0, target, purpose), input: PhantomData })
     }
 
     /// A tuner for a channel that lies `shift_hz` from the centre that `info` gives.
     pub(crate) fn behind_bank(info: &StreamInfo, shift_hz: f64) -> Self {
         let target = Target::NearestChannel { range_hz: CHANNEL_RANGE_HZ };
-        Self { acquisition: Acquisition::new(info, shift_hz, target), input: PhantomData }
+        Self { acquisition: Acquisition::new(info, shift_hz, target, Purpose::Rows), input: PhantomData }
     }
 
     /// The input's rate over a whole number: from 24 to 48 kS/s.

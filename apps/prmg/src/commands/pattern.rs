@@ -14,8 +14,9 @@ use prmg_blocks::signal::Beacon;
 use serde_json::json;
 
 use crate::exit::Outcome;
+use crate::rows::rounded;
 use crate::units;
-use curves::{angle_name, angles, magnitudes, rounded};
+use curves::{angle_name, angles, magnitudes};
 use installation::{InstallationArgs, ends, usual_frequency_hz};
 
 const CSV_STEP_DEG: f64 = 0.05;

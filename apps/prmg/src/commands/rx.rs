@@ -22,7 +22,7 @@ use crate::rows::Style;
 use crate::units;
 use output::Output;
 use screen::Screen;
-use summary::Summary;
+pub use summary::Summary;
 
 /// How much of a file is searched for a beacon at the mirror frequency.
 const MIRROR_SEARCH_S: f64 = 5.0;
@@ -34,10 +34,6 @@ const MIRROR_SEARCH_S: f64 = 5.0;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct RxArgs {
-    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
-    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
-    path: Option<PathBuf>,
-
     /// Print each row as a JSON object on a line of its own
     #[arg(long, conflicts_with = "csv")]
     json: bool,
@@ -54,13 +50,49 @@ pub struct RxArgs {
     bound: BoundArgs,
 
     #[command(flatten)]
-    beacon: BeaconArgs,
+    reception: ReceptionArgs,
+}
+
+// The flags that name an input and one beacon in it. As a doc comment this would replace a command's help.
+#[derive(clap::Args)]
+pub struct ReceptionArgs {
+    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
+    #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    path: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub beacon: BeaconArgs,
 
     #[command(flatten)]
     file: FileArgs,
 
     #[command(flatten)]
-    radio: ReceiverArgs,
+    pub radio: ReceiverArgs,
+}
+
+impl ReceptionArgs {
+    /// The input, and the frequency near which its beacon is sought.
+    pub fn open(&self) -> Result<(Input, Option<f64>)> {
+        let mut wanted_hz = self.beacon.frequency_hz()?;
+        let input = self.radio.open_or_file(self.path.as_deref(), &self.file, wanted_hz)?;
+        if input.source.info().format == SampleFormat::Audio && wanted_hz.take().is_some() {
+            exit::warn(format_args!(
+                "{}: detected audio has no carrier, so the frequency is passed over",
+                input.name
+            ));
+        }
+        Ok((input, wanted_hz))
+    }
+
+    /// Says why no row of `stream` is valid. A file without a beacon is searched at the mirror frequency too.
+    pub fn explain(&self, summary: &Summary, stream: &StreamInfo, is_file: bool, wanted_hz: Option<f64>) {
+        exit::note(summary.why_none_is_valid(wanted_hz));
+        if let (Some(path), Some(wanted_hz), true) =
+            (&self.path, wanted_hz, is_file && !summary.has_heard_a_beacon())
+        {
+            mirror_hint(path, &self.file, stream, wanted_hz).into_iter().for_each(exit::note);
+        }
+    }
 }
 
 const EXAMPLES: &str = "\
@@ -78,21 +110,13 @@ pub fn run(args: RxArgs) -> Result<Outcome> {
         args.average_s.is_none_or(|length_s| length_s >= FRAME_S),
         "--average must be one frame of 80ms or more"
     );
-    let mut wanted_hz = args.beacon.frequency_hz()?;
-    let input = args.radio.open_or_file(args.path.as_deref(), &args.file, wanted_hz)?;
-    let stream = input.source.info();
-    if stream.format == SampleFormat::Audio && wanted_hz.take().is_some() {
-        exit::warn(format_args!(
-            "{}: detected audio has no carrier, so the frequency is passed over",
-            input.name
-        ));
-    }
-
-    let screen = Screen::new(Style::from_flags(args.json, args.csv), &input, args.beacon.beacon, wanted_hz);
+    let (input, wanted_hz) = args.reception.open()?;
+    let (stream, beacon) = (input.source.info(), &args.reception.beacon);
+    let screen = Screen::new(Style::from_flags(args.json, args.csv), &input, beacon.beacon, wanted_hz);
     let summary = Summary::new(&input);
     let averager = args.average_s.map(|length_s| Averager::new(stream.skipped_s, length_s)).transpose()?;
     let Input { source, is_file, .. } = input;
-    let running = start(source, wanted_hz, args.beacon.tone_balance_db)?;
+    let running = start(source, wanted_hz, beacon.tone_balance_db)?;
     let output = Output { averager, bound: args.bound, screen, summary };
     let summary = output.drain(&running).context("standard output")?;
     let ended = running.wait();
@@ -104,12 +128,7 @@ pub fn run(args: RxArgs) -> Result<Outcome> {
         return Ok(Outcome::Success);
     }
 
-    exit::note(summary.why_none_is_valid(wanted_hz));
-    if let (Some(path), Some(wanted_hz), true) =
-        (&args.path, wanted_hz, is_file && !summary.has_heard_a_beacon())
-    {
-        mirror_hint(path, &args.file, &stream, wanted_hz).into_iter().for_each(exit::note);
-    }
+    args.reception.explain(&summary, &stream, is_file, wanted_hz);
     Ok(Outcome::Negative)
 }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::dsp::{Oscillator, PhaseLine, find_line, phasor, sum_by, vectorized};
+use crate::dsp::{Oscillator, PhaseLine, find_line, phasor, sum_by, unwrapped, vectorized, widen};
 use crate::receive::burst_phase::SWINGS_HZ;
 use crate::stream::{CarrierPhase, Recovery};
 
@@ -62,10 +62,7 @@ impl Carrier {
     ) -> Recovered {
         let block = inside.len() / BLOCKS;
         let first = inside.start + inside.len() % BLOCKS / 2;
-        let mean = |block: &[Complex32]| {
-            let sum = block.iter().sum::<Complex32>();
-            Complex64::new(sum.re.into(), sum.im.into()) / block.len() as f64
-        };
+        let mean = |block: &[Complex32]| widen(block.iter().sum()) / block.len() as f64;
         let mut blocks: Vec<_> = samples[first..].chunks(block.max(1)).take(BLOCKS).map(mean).collect();
         let block_noise = f64::from(noise_power) / block as f64;
         let block_rate_hz = self.rate_hz / block as f64;
@@ -131,11 +128,10 @@ fn followed_line(reference: &[Complex32], step: usize, rate_hz: f64) -> PhaseLin
     let values = (0..=2 * each_side).map(|index| {
         let [early, late] =
             [last / 2, last.div_ceil(2)].map(|middle| middle + index * step - each_side * step);
-        let sum = reference[early] + reference[late];
-        Complex64::new(sum.re.into(), sum.im.into())
+        widen(reference[early] + reference[late])
     });
     let step_s = step as f64 / rate_hz;
-    PhaseLine::through(&values.collect::<Vec<_>>(), SWINGS_HZ.start * step_s..SWINGS_HZ.end * step_s)
+    PhaseLine::through(unwrapped(values), SWINGS_HZ.start * step_s..SWINGS_HZ.end * step_s)
 }
 
 /// Turns each sample by the phase of its neighbours under a triangular window. Gives their sums.

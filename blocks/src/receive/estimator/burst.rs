@@ -63,7 +63,7 @@ pub(crate) enum Shape {
     /// The tone is too weak to tell.
     #[default]
     Unknown,
-    /// Of IQ: half the difference of the two sidebands, over their mean.
+    /// Of IQ: half the excess of the lower sideband over the upper, over their mean.
     SidebandImbalance(f64),
     /// Of detected audio: the third harmonic over that of square pulses with the same fundamental and duty.
     ThirdHarmonic(Complex64),

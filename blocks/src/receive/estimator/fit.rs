@@ -7,7 +7,7 @@
 use num_complex::{Complex32, Complex64};
 
 use super::burst::PROFILE_POINTS;
-use crate::dsp::{Oscillator, find_line, sum_by, vectorized};
+use crate::dsp::{Oscillator, find_line, sum_by, vectorized, widen};
 
 /// A tone is sought this far from its nominal frequency: far enough to see that it is out of tolerance.
 const SEARCH_SHARE: f64 = 0.09;
@@ -106,10 +106,6 @@ fn window(count: usize, tone_hz: f64, rate_hz: f64) -> Vec<f32> {
     let total = sum_by(&weights, &weights, |weight, _| weight);
     weights.iter_mut().for_each(|weight| *weight *= 2.0 / total);
     weights
-}
-
-fn widen(value: Complex32) -> Complex64 {
-    Complex64::new(value.re.into(), value.im.into())
 }
 
 #[inline(always)]

@@ -109,9 +109,9 @@ impl Chain {
         self.tones.each_ref().map(|pulses| of(pulses).value())
     }
 
-    /// The lasting imbalance of the sidebands of 1300 Hz.
+    /// Half the lasting excess of the upper sideband of 1300 Hz over the lower, as a share of their mean.
     pub fn imbalance_1300(&self) -> f64 {
-        self.tones[Tone::Hz1300.index()].imbalance.value()
+        -self.tones[Tone::Hz1300.index()].imbalance.value()
     }
 
     /// What leaves so little of the true ratio that no uncertainty can be given.

@@ -4,7 +4,7 @@
 use std::array;
 
 use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot};
-use crate::receive::burst_phase::lead_deg;
+use crate::receive::burst_phase::{Keying, lead_deg};
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::signal::{TONE_TOLERANCE, Tone};
 use crate::{Reading, Reason};
@@ -221,7 +221,8 @@ impl Frame {
                 Self::hears(burst) && burst.amplitude > LEAST_PHASED_SHARE * self.stronger_amplitude();
             burst.carrier_phase.filter(|_| sounds)
         });
-        lead_deg([first?, second?], middle?, imbalance_1300)
+        let keying = Tone::BOTH.map(|tone| Keying::per_radian(tone.hz(), 0.5));
+        lead_deg([first?, second?], middle?, Keying::lead_deg(keying, imbalance_1300))
     }
 
     /// A row with the levels and the frequencies, but no state, time or RDA.

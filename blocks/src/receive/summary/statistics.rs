@@ -57,7 +57,7 @@ impl Statistics {
         self.squares / self.count.saturating_sub(1).max(1) as f64
     }
 
-    fn add_known(&mut self, value: Option<f64>) {
+    pub(crate) fn add_known(&mut self, value: Option<f64>) {
         value.into_iter().for_each(|value| self.add(value));
     }
 }
@@ -78,6 +78,15 @@ impl MeanAngle {
     /// `None` of no angles, and of angles that scatter so widely that the sum has under half its length.
     pub fn mean_deg(&self) -> Option<f64> {
         (2.0 * self.sum.norm() > self.count as f64).then(|| self.sum.arg().to_degrees())
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// A normal scatter of σ radians shortens the sum by the factor exp(-σ²/2).
+    pub fn scatter_deg(&self) -> f64 {
+        (-2.0 * (self.sum.norm() / self.count as f64).min(1.0).ln()).sqrt().to_degrees()
     }
 }
 

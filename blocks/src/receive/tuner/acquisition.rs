@@ -5,7 +5,7 @@
 use num_complex::Complex32;
 
 use super::follower::Follower;
-use super::rates::{RatePlan, TICK_OUTPUTS, output_at};
+use super::rates::{Purpose, RatePlan};
 use super::search::{Search, Target};
 use super::trials::{Proof, Trials};
 use crate::receive::intake::Intake;
@@ -29,9 +29,9 @@ pub(super) struct Acquisition {
 
 impl Acquisition {
     /// For an input whose middle lies `shift_hz` from the centre that `info` gives.
-    pub fn new(info: &StreamInfo, shift_hz: f64, target: Target) -> Self {
-        let plan = RatePlan::new(info, -shift_hz);
-        let mut intake = Intake::new(info, plan.decimation, TICK_OUTPUTS);
+    pub fn new(info: &StreamInfo, shift_hz: f64, target: Target, purpose: Purpose) -> Self {
+        let plan = RatePlan::new(info, -shift_hz, purpose);
+        let mut intake = Intake::new(info, plan.decimation, plan.tick_outputs());
         intake.refer(Reference { shift_hz, ..intake.reference() });
         let mut acquisition = Self {
             plan,
@@ -127,7 +127,7 @@ impl Acquisition {
     /// Passes on all that was heard at the old centre, and starts afresh.
     fn change_center(&mut self, output: &mut Piece<Complex32>) {
         self.follow_best(false, output);
-        self.emit_last(self.followed.as_ref().map_or(output_at(self.tick), Follower::end), output);
+        self.emit_last(self.followed.as_ref().map_or(self.plan.output_at(self.tick), Follower::end), output);
         (self.followed, self.trials) = (None, Trials::default());
         self.reference = self.intake.reference();
         self.plan.spike_hz = -self.reference.shift_hz;
@@ -145,7 +145,7 @@ impl Acquisition {
 
     /// The output before this position stays as it is, whatever the search finds.
     fn settled(&self) -> u64 {
-        let kept = output_at(self.search.as_ref().map_or(self.tick, Search::kept_from_tick));
+        let kept = self.plan.output_at(self.search.as_ref().map_or(self.tick, Search::kept_from_tick));
         self.trials.start().map_or(kept, |start| start.min(kept))
     }
 

@@ -8,6 +8,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::rates::Purpose;
 use crate::dsp::{noise_floor, peak_offset, vectorized};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
@@ -25,6 +26,10 @@ const MOST_LINE_OVER_CARRIER: f32 = 1.3;
 /// A second harmonic has at most this share of the first one's power, plus this many times the floor.
 const MOST_SECOND_SHARE: f32 = 0.7;
 const SECOND_OVER_FLOOR: f32 = 8.0;
+/// That share is cos² πd for the duty d. This one passes pulses down to a tenth of their period.
+const MOST_ANALYSED_SECOND_SHARE: f32 = 0.92;
+/// A sample rate that is given as 2.048 for 2.4 MS/s, or the other way round, moves the tones by nearly this.
+const ANALYSED_TONE_TOLERANCE: f64 = 0.18;
 /// With the logarithm of the number of bins added, noise reaches this in one spectrum of a hundred. A bin of
 /// noise exceeds x times its mean with the chance exp(-x), so n bins need a threshold that is ln(n) higher.
 const SCORE_OVER_FLOOR: f32 = 10.8;
@@ -70,6 +75,7 @@ pub(super) struct Comb<'a> {
     pub bin_hz: f64,
     /// Where the radio's DC spike is.
     pub spike_hz: f64,
+    pub purpose: Purpose,
 }
 
 impl Comb<'_> {
@@ -103,6 +109,14 @@ impl Comb<'_> {
         found
     }
 
+    fn most_second_share(&self) -> f32 {
+        if self.purpose == Purpose::Rows { MOST_SECOND_SHARE } else { MOST_ANALYSED_SECOND_SHARE }
+    }
+
+    fn tone_tolerance(&self) -> f64 {
+        if self.purpose == Purpose::Rows { TONE_TOLERANCE } else { ANALYSED_TONE_TOLERANCE }
+    }
+
     /// Sidebands wrap around the ends of the spectrum, as they do in a sampled signal.
     fn at(&self, bin: i64) -> f32 {
         let length = self.power.len() as i64;
@@ -115,7 +129,8 @@ impl Comb<'_> {
 
     /// The strongest bin that a line `apart_hz` from `carrier` could fall in.
     fn line(&self, carrier: i64, apart_hz: f64) -> i64 {
-        let (middle, spread) = (apart_hz / self.bin_hz, TONE_TOLERANCE * apart_hz.abs() / self.bin_hz + 0.5);
+        let (middle, spread) =
+            (apart_hz / self.bin_hz, self.tone_tolerance() * apart_hz.abs() / self.bin_hz + 0.5);
         let bins = (middle - spread).round() as i64..=(middle + spread).round() as i64;
         bins.map(|bin| carrier + bin).max_by(|a, b| self.at(*a).total_cmp(&self.at(*b))).unwrap_or(carrier)
     }
@@ -168,7 +183,7 @@ impl Comb<'_> {
             }
             // Far up in a beacon's harmonics the lines are a tone apart too, but do not fall off.
             let second = [-2.0, 2.0].map(|side| self.line(bin, side * tone.hz()));
-            let most_power = MOST_SECOND_SHARE * sideband_power + SECOND_OVER_FLOOR * floor;
+            let most_power = self.most_second_share() * sideband_power + SECOND_OVER_FLOOR * floor;
             if second.iter().any(|bin| self.at(*bin) > most_power && !is_spike(*bin)) {
                 return None;
             }

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use super::comb::Comb;
 use super::image::{ImageTest, Spoiled, heard_rows};
-use super::rates::{RatePlan, output_at};
+use super::rates::RatePlan;
 use crate::State;
 use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near};
 use crate::stream::Tuning;
@@ -53,7 +53,7 @@ impl Follower {
         first_tick: u64,
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Self {
-        let start = output_at(first_tick);
+        let start = plan.output_at(first_tick);
         let (mut converter, mut narrow) = (plan.converter(offset_hz), Tape::starting_at(start));
         kept.for_each(|bytes| converter.push(bytes, &mut narrow.items));
         Self {
@@ -110,6 +110,7 @@ impl Follower {
             power: self.spectrum.power(&mut samples),
             bin_hz,
             spike_hz: self.plan.spike_hz - self.tuned_hz,
+            purpose: self.plan.purpose,
         };
         if let Some(found) = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).first() {
             // A carrier that comes back after a loss may have moved, and is taken as it is measured.
@@ -131,7 +132,8 @@ impl Follower {
 
     /// Begins to compare this channel with its mirror. `kept` is the input from `first_tick` up to the present.
     pub fn begin_image_test<'a>(&mut self, first_tick: u64, kept: impl Iterator<Item = &'a [u8]>) {
-        self.image_test = ImageTest::new(self.plan, self.tuned_hz, self.start, output_at(first_tick), kept);
+        self.image_test =
+            ImageTest::new(self.plan, self.tuned_hz, self.start, self.plan.output_at(first_tick), kept);
     }
 
     /// Takes the image test on by one tick, or begins it again if the signal is back after a break.
@@ -140,7 +142,7 @@ impl Follower {
         if in_gap || self.is_lost() {
             self.needs_image_test = true;
         } else if self.image_test.is_none() && std::mem::take(&mut self.needs_image_test) {
-            let now = output_at(tick);
+            let now = self.plan.output_at(tick);
             self.image_test = ImageTest::new(self.plan, self.tuned_hz, now, now, std::iter::empty());
         }
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::rates::{RatePlan, TICK_OUTPUTS};
+use super::rates::{Purpose, RatePlan, TICK_OUTPUTS};
 use crate::dsp::{Downconverter, Tape};
 use crate::receive::envelope::EnvelopeDetector;
 use crate::receive::estimator::DualToneEstimator;
@@ -56,7 +56,7 @@ pub(super) struct ImageTest {
 impl ImageTest {
     /// For a channel at `offset_hz`, which is to be judged from the position `held_from` on. `kept` is the
     /// input from the position `start` up to the present. Gives `None` behind a filter bank, where the
-    /// input does not hold the mirror frequency.
+    /// input does not hold the mirror frequency, and for an analysis, which learns of an image from its rows.
     pub fn new<'a>(
         plan: RatePlan,
         offset_hz: f64,
@@ -64,7 +64,7 @@ impl ImageTest {
         start: u64,
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Option<Self> {
-        let mut test = (plan.spike_hz == 0.0).then(|| Self {
+        let mut test = (plan.spike_hz == 0.0 && plan.purpose == Purpose::Rows).then(|| Self {
             converter: plan.converter(-offset_hz),
             mirror: Vec::new(),
             start,

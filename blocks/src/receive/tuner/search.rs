@@ -190,6 +190,7 @@ impl Search {
             power: self.spectrum.power(&mut self.samples),
             bin_hz,
             spike_hz: self.plan.spike_hz - shift_hz,
+            purpose: self.plan.purpose,
         };
         let reach_hz = range_hz + RANGE_MARGIN_HZ;
         let mut found = comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz);

@@ -5,15 +5,12 @@ use std::ops::RangeInclusive;
 use prmg_blocks::antenna::Pattern;
 use prmg_blocks::signal::Beacon;
 
+use crate::rows::rounded;
+
 pub fn angles(span_deg: &RangeInclusive<f64>, step_deg: f64) -> impl Iterator<Item = f64> + use<> {
     let from_deg = *span_deg.start();
     let steps = ((span_deg.end() - from_deg) / step_deg + 1e-6) as u32;
     (0..=steps).map(move |step| rounded(from_deg + f64::from(step) * step_deg, 9))
-}
-
-/// Adding zero turns a negative zero into a plain one.
-pub fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
 }
 
 /// The magnitudes of Σ and Δ at an angle, each from a feed of unit power.

@@ -3,18 +3,15 @@
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use prmg_blocks::signal::Beacon;
 use prmg_blocks::{Reading, State};
 use serde_json::Value;
 
-use crate::exit;
 use crate::input::Input;
 use crate::needle::Instrument;
+use crate::progress::Progress;
 use crate::rows::{self, RowWriter, Style};
 
-/// A run that ends sooner than this shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(500);
 /// After this long without a frame, a needle gives way to its flag.
 const STALE: Duration = Duration::from_millis(1500);
 
@@ -45,14 +42,8 @@ impl Screen {
             }
             None => View::Lines(out()),
         };
-        let progress = Progress {
-            name: input.name.clone(),
-            start_s: stream.skipped_s,
-            duration_s: input.duration_s,
-            // A bar would be torn by the rows on the same screen.
-            bar_due: (!to_terminal).then(|| Instant::now() + PATIENCE),
-            bar: ProgressBar::hidden(),
-        };
+        // A bar would be torn by the rows on the same screen.
+        let progress = Progress::new(input, !to_terminal);
         Self { view, progress, last_frame_at: Instant::now() }
     }
 
@@ -97,7 +88,7 @@ impl Screen {
         if let View::Needle(dial) = &mut self.view {
             dial.instrument.clear()?;
         }
-        self.progress.bar.suspend(|| exit::warn(text));
+        self.progress.warn(text);
         Ok(())
     }
 
@@ -153,44 +144,5 @@ impl Dial {
         }
         self.instrument.update(self.beacon, reading);
         Ok(())
-    }
-}
-
-struct Progress {
-    name: String,
-    start_s: f64,
-    duration_s: Option<f64>,
-    /// When to put up the bar, if that is still to be done.
-    bar_due: Option<Instant>,
-    /// It draws on standard error, and only if that is a terminal.
-    bar: ProgressBar,
-}
-
-impl Progress {
-    fn share(&self, time_s: f64) -> Option<f64> {
-        Some(((time_s - self.start_s) / self.duration_s?).clamp(0.0, 1.0))
-    }
-
-    fn caption(&self, time_s: f64) -> String {
-        match self.duration_s {
-            Some(duration_s) => format!("{time_s:.1} s of {:.1} s  {}", self.start_s + duration_s, self.name),
-            None => format!("{time_s:.1} s  {}", self.name),
-        }
-    }
-
-    fn move_bar(&mut self, time_s: f64) {
-        const STEPS: u64 = 10_000;
-        let Some(share) = self.share(time_s) else { return };
-        if self.bar_due.take_if(|due| Instant::now() >= *due).is_some() {
-            let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left");
-            self.bar = ProgressBar::new(STEPS).with_style(style.expect("the template is constant"));
-        }
-        self.bar.set_position((share * STEPS as f64) as u64);
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
     }
 }

@@ -91,6 +91,12 @@ impl Summary {
         if cause.reason == Reason::Clipping { self.overload_advice().into() } else { cause.to_string() }
     }
 
+    /// The count of the rows with the commonest reason for a flag, and no advice.
+    pub fn flags_line(&self) -> String {
+        let reason = self.cause().map(|cause| format!("; commonest reason: {}", cause.reason));
+        format!("{}{}", self.frames, reason.unwrap_or_default())
+    }
+
     pub fn lines(&self) -> Vec<String> {
         let mut lines = vec![self.frames.to_string()];
         let mean = self.valid.mean();

@@ -1,0 +1,126 @@
+//! What the frames add up to: RDA and the burst phase, each with its uncertainty budget.
+//!
+//! The shares of the budgets are fitted. The tests in `flowgraphs/tests/receiver/analyser.rs` hold them.
+
+use std::f64::consts::PI;
+
+use super::analysis::Figure;
+use super::keyed::KeyedBurst;
+use super::swing::Swings;
+use super::tone_totals::MeanPulse;
+use crate::receive::burst_phase::{Keying, lead_deg, wrapped};
+use crate::receive::summary::{MeanAngle, Statistics};
+use crate::signal::rda_percent;
+
+/// This share of a correction to RDA, or of a harmless imbalance, counts as its error.
+const DOUBTED_SHARE: f64 = 0.3;
+/// Neighbouring frames share a burst, which makes their mean this much less certain.
+const SHARED_BURST_FACTOR: f64 = 1.25;
+/// The error in the ratio of the tones that the windows leave.
+const LEAST_RATIO_ERROR: f64 = 2e-4;
+/// The same for audio whose pulses do not show what filter they have passed.
+const UNKNOWN_FILTER_ERROR: f64 = 0.1;
+/// What keying adds to the burst phase where it cannot be seen. It is that of a keying phase of 0.3 rad.
+const UNKNOWN_KEYING_DEG: f64 = 1.6;
+/// An error of RDA is explained to the user from this many points.
+const NOTABLE_POINTS: f64 = 0.3;
+
+/// The mean pulse of each tone, in the order of the frame.
+pub(super) type MeanPulses = [Option<MeanPulse>; 2];
+
+#[derive(Default)]
+pub(super) struct FrameTotals {
+    /// The factor on the 2100 Hz tone, if the user has calibrated the chain.
+    pub tone_balance: Option<f64>,
+    rda_percent: Statistics,
+    /// What the swings that were taken out would have done to RDA.
+    swing_percent: Statistics,
+    burst_phase: MeanAngle,
+}
+
+impl FrameTotals {
+    /// Takes a burst of 1300 Hz between its two neighbours.
+    pub fn add(&mut self, frame: &[KeyedBurst; 3], swings: Option<&Swings>) {
+        if let [Some(first), Some(middle), Some(second)] = frame.each_ref().map(|burst| burst.carrier) {
+            lead_deg([first, second], middle, 0.0).into_iter().for_each(|it| self.burst_phase.add(it));
+        }
+        let Some(swings) = swings.filter(|_| frame.iter().all(|burst| !burst.is_clipped)) else { return };
+        let [first_s, middle_s, second_s] = frame.each_ref().map(KeyedBurst::middle_s);
+        let rda_of = |[first, middle, second]: [f64; 3]| {
+            let side = first + (second - first) * (middle_s - first_s) / (second_s - first_s);
+            rda_percent(middle.exp(), self.tone_balance.unwrap_or(1.0) * side.exp())
+        };
+        let log = |burst: &KeyedBurst| {
+            burst.amplitudes.iter().map(|amplitude| amplitude.ln()).sum::<f64>()
+                / burst.amplitudes.len() as f64
+        };
+        let steady = rda_of(frame.each_ref().map(|burst| log(burst) - swings.in_burst(burst)));
+        self.rda_percent.add(steady);
+        self.swing_percent.add(rda_of(frame.each_ref().map(log)) - steady);
+    }
+
+    /// How many frames have given an RDA.
+    pub fn count(&self) -> u64 {
+        self.rda_percent.count()
+    }
+
+    /// Adds to `notes` what makes the figure uncertain.
+    pub fn rda_percent(&self, pulses: &MeanPulses, is_iq: bool, notes: &mut Vec<String>) -> Option<Figure> {
+        let mean = Figure::mean_of(&self.rda_percent)?;
+        // A relative error in either tone moves RDA by 50·(1 - r²) times as much.
+        let points_per_ratio = 50.0 - (mean.value.powi(2) + self.rda_percent.scatter()?.powi(2)) / 200.0;
+        let both = pulses[0].as_ref().zip(pulses[1].as_ref());
+        let of_keying =
+            both.map_or(0.0, |(high, low)| (low.shape.envelope_gain / high.shape.envelope_gain).ln());
+        let of_chain = match (is_iq, self.tone_balance) {
+            (true, _) => both.map_or(0.0, |(high, low)| sideband_error(high, low)),
+            (false, Some(_)) => 0.0,
+            (false, None) => {
+                both.and_then(|(high, low)| filter_error(high, low)).unwrap_or(UNKNOWN_FILTER_ERROR)
+            }
+        };
+        // Noise turns the recovered carrier, which takes half its variance from each tone.
+        let of_noise =
+            both.filter(|_| is_iq).map_or(0.0, |(high, low)| (high.noise_rad2 - low.noise_rad2) / 2.0);
+        let of_ratio =
+            [DOUBTED_SHARE * of_keying, of_chain, of_noise].into_iter().fold(LEAST_RATIO_ERROR, f64::hypot);
+        let swing_points = DOUBTED_SHARE * self.swing_percent.mean()?.abs();
+
+        if points_per_ratio * of_chain > NOTABLE_POINTS {
+            notes.push("RDA is uncertain, as a filter or the rate may treat the two tones unequally".into());
+        }
+        if swing_points > NOTABLE_POINTS {
+            notes
+                .push("RDA is uncertain, as the level swings in step with the frames; is the AGC on?".into());
+        }
+        let rda = Figure {
+            value: mean.value + points_per_ratio * of_keying,
+            sigma: SHARED_BURST_FACTOR * mean.sigma,
+        };
+        Some(rda.allowing(points_per_ratio * of_ratio).allowing(swing_points))
+    }
+
+    pub fn burst_phase_deg(&self, [high, low]: &MeanPulses) -> Option<Figure> {
+        let mean = Figure::mean_angle_of(&self.burst_phase)?;
+        let keying = high.as_ref().zip(low.as_ref()).and_then(|(high, low)| {
+            let (scale, imbalance) = (Keying::lead_deg([high.keying(), low.keying()], 1.0), low.imbalance()?);
+            Some(Figure { value: scale * imbalance.value, sigma: (scale * imbalance.sigma).abs() })
+        });
+        let keying = keying.unwrap_or(Figure { value: 0.0, sigma: UNKNOWN_KEYING_DEG });
+        let value = 360.0 * wrapped((mean.value - keying.value) / 360.0);
+        // The amplifier's lag is not known, which makes the correction 15 % uncertain.
+        Some(Figure { value, ..mean }.allowing(keying.sigma).allowing(0.15 * keying.value).allowing(0.1))
+    }
+}
+
+/// Keying unbalances the sidebands of both tones, and harmlessly. What one has lost alone is an error.
+fn sideband_error(high: &MeanPulse, low: &MeanPulse) -> f64 {
+    let keyed = low.shape.imbalance * high.keying().imbalance / low.keying().imbalance;
+    ((high.shape.imbalance - keyed).abs() - DOUBTED_SHARE * keyed.abs()).max(0.0)
+}
+
+/// A Gaussian blur takes 2(π·blur)² from a fundamental. It may be the beacon's or a filter's, so half of the
+/// difference counts. Pulses of one shape in both tones were sent so.
+fn filter_error(high: &MeanPulse, low: &MeanPulse) -> Option<f64> {
+    Some(PI * PI * (high.shape.rectangle?.blur.powi(2) - low.shape.rectangle?.blur.powi(2)).abs())
+}

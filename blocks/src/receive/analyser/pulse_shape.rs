@@ -1,0 +1,133 @@
+//! The figures of a mean pulse. Its duty and its two levels come from a least-squares fit to its first
+//! harmonics, so that they need no edge to be resolved. The times of its edges come from the waveform.
+
+use std::f64::consts::PI;
+
+use num_complex::Complex64;
+
+use super::fold::{Harmonics, LEAST_HARMONICS};
+use crate::dsp::phasor;
+
+const POINTS: usize = 512;
+/// Higher harmonics tell more of the form of the edges than of where they are.
+const MOST_FITTED_HARMONICS: usize = 7;
+/// Beyond the second, some harmonic must have this share of the fundamental. Without one, what a filter has
+/// taken from the second cannot be told from the duty.
+const LEAST_HARMONIC_SHARE: f64 = 0.04;
+/// Above this share of the peak the envelope is the magnitude. Below, that would rectify ringing and noise.
+const MAGNITUDE_FROM_SHARE: f64 = 0.3;
+/// A band that ends at B gives even a sharp edge the time 0.45/B. From twice that, it adds under 10 %.
+const LEAST_EDGE_CYCLES: f64 = 0.9;
+
+/// Rectangular pulses with Gaussian edges. Harmonic k is (2·height/πk)·sin(πk·duty)·exp(-2(πk·blur)²).
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rectangle {
+    pub duty: f64,
+    /// The standard deviation of the Gaussian, in periods.
+    pub blur: f64,
+    /// From the level between the pulses to their top.
+    pub height: f64,
+    /// The root of the summed squares of what the fit leaves, over the fundamental.
+    pub misfit: f64,
+}
+
+impl Rectangle {
+    fn with(duty: f64, blur: f64, harmonics: &[f64]) -> Self {
+        let unit = |angle: f64| 2.0 / angle * (angle * duty).sin() * (-2.0 * (angle * blur).powi(2)).exp();
+        let pairs = || harmonics.iter().zip(1..).map(|(found, number)| (found, unit(PI * f64::from(number))));
+        let height = pairs().map(|(found, unit)| found * unit).sum::<f64>()
+            / pairs().map(|(_, it)| it * it).sum::<f64>();
+        let left: f64 = pairs().map(|(found, unit)| (found - height * unit).powi(2)).sum();
+        Self { duty, blur, height, misfit: left.sqrt() / harmonics[0].abs() }
+    }
+
+    /// Searches a grid of all duties and blurs, and then finer ones around the best.
+    fn fitting(harmonics: &[f64]) -> Self {
+        let mut best = Self::with(0.5, 0.08, harmonics);
+        for (steps, step) in [(24, 0.02), (8, 4e-3), (8, 8e-4), (8, 1.6e-4), (8, 3e-5)] {
+            let around =
+                |middle: f64, step: f64| (-steps..=steps).map(move |at| middle + f64::from(at) * step);
+            let tried = around(best.duty, step).flat_map(|duty| {
+                around(best.blur, step)
+                    .map(move |blur| Self::with(duty.clamp(0.01, 0.99), blur.abs().min(0.2), harmonics))
+            });
+            best = tried.min_by(|a, b| a.misfit.total_cmp(&b.misfit)).unwrap_or(best);
+        }
+        best
+    }
+}
+
+pub(super) struct PulseShape {
+    /// One period, with the pulse in its middle.
+    pub envelope: Vec<f64>,
+    harmonics: usize,
+    mean: f64,
+    /// The part of the pulse that is odd about its middle, over the fundamental. A filter's phase makes one.
+    pub skew: f64,
+    /// `None` if the band holds too few harmonics, or a filter has taken them.
+    pub rectangle: Option<Rectangle>,
+    /// The envelope's fundamental over that of the part in phase with the carrier, which keying phase shrinks.
+    pub envelope_gain: f64,
+    /// Half the excess of the fundamental's upper sideband over its lower, as a share of their mean.
+    pub imbalance: f64,
+}
+
+impl PulseShape {
+    /// Audio has no `magnitude`: its zero is arbitrary.
+    pub fn of(series: &Harmonics, has_magnitude: bool) -> Self {
+        let turns = || (0..POINTS).map(|point| point as f64 / POINTS as f64 - 0.5);
+        let waveform: Vec<_> = turns().map(|turns| series.at(turns)).collect();
+        let least = MAGNITUDE_FROM_SHARE * waveform.iter().map(|it| it.re).fold(0.0, f64::max);
+        let envelope: Vec<_> = waveform
+            .iter()
+            .map(|it| if has_magnitude && it.re > least { it.norm() } else { it.re })
+            .collect();
+        let line = |number: usize| {
+            let products =
+                envelope.iter().zip(turns()).map(|(it, turns)| it * phasor(-(number as f64) * turns));
+            2.0 * products.sum::<Complex64>() / POINTS as f64
+        };
+        let harmonics = series.sidebands.len();
+        let (cosines, sines): (Vec<_>, Vec<_>) =
+            (1..=harmonics.min(MOST_FITTED_HARMONICS)).map(line).map(|it| (it.re, it.im)).unzip();
+        let has_edges =
+            cosines.iter().skip(LEAST_HARMONICS - 1).any(|it| it.abs() > LEAST_HARMONIC_SHARE * cosines[0]);
+        let [upper, lower] = series.sidebands[0];
+        let in_phase = upper + lower.conj();
+        Self {
+            harmonics,
+            mean: line(0).re / 2.0,
+            skew: sines.iter().copied().fold(0.0, f64::hypot) / cosines[0],
+            rectangle: has_edges.then(|| Rectangle::fitting(&cosines)).filter(|fit| fit.height > 0.0),
+            envelope_gain: cosines[0] / in_phase.re,
+            imbalance: ((upper - lower.conj()) / in_phase).re,
+            envelope,
+        }
+    }
+
+    /// The level between the pulses and that of their top.
+    pub fn levels(&self) -> Option<[f64; 2]> {
+        let Rectangle { duty, height, .. } = self.rectangle?;
+        Some([self.mean - duty * height, self.mean + (1.0 - duty) * height])
+    }
+
+    /// The fastest edge that the band shows, in periods.
+    pub fn fastest_edge(&self) -> f64 {
+        LEAST_EDGE_CYCLES / self.harmonics as f64
+    }
+
+    /// The periods that the rising or the falling edge takes between 10 and 90 % of the height.
+    pub fn edge(&self, is_rising: bool) -> Option<f64> {
+        let [low, high] = self.levels()?;
+        // From the middle of the pause to the middle of the pulse.
+        let point = |place: usize| self.envelope[if is_rising { place } else { (POINTS - place) % POINTS }];
+        let share = |place: usize| (point(place) - low) / (high - low);
+        let half = (1..=POINTS / 2).find(|place| share(*place) > 0.5)?;
+        let crossing = |before: usize, level: f64| {
+            before as f64 + (level - share(before)) / (share(before + 1) - share(before))
+        };
+        let foot = crossing((0..half).rfind(|place| share(*place) < 0.1)?, 0.1);
+        let shoulder = crossing((half..POINTS * 3 / 4).find(|place| share(*place) > 0.9)? - 1, 0.9);
+        Some((shoulder - foot) / POINTS as f64)
+    }
+}

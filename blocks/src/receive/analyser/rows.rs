@@ -1,0 +1,120 @@
+//! Completes an analysis from the receiver's rows, which reach further into the noise, read a lone tone, and
+//! tell what the receiving chain has done to the ratio of the tones.
+
+use super::analysis::{Analysis, Figure, Quantity};
+use super::excerpt::SAME_LINE_HZ;
+use super::totals::Totals;
+use crate::receive::summary::{MeanAngle, RowStatistics, Statistics, Tally};
+use crate::signal::{BURST_FRACTION, CARRIER_TOLERANCE_HZ, Tone};
+use crate::{Reading, Reason, State};
+
+/// The receiver expects bursts of the nominal length. Further off than this, it mistakes their edges for ripple.
+const ODD_BURST_SHARE: f64 = 0.03;
+/// A reason that flags fewer than one row in this many is no lasting one.
+const RARE_IN: u64 = 5;
+
+#[derive(Default)]
+pub(super) struct RowTotals {
+    /// The carrier of the first row that had one. Those of other beacons are left out.
+    carrier_hz: Option<f64>,
+    /// The rows in which a beacon was heard.
+    heard: Tally,
+    frequency_hz: Statistics,
+    valid: RowStatistics,
+    tones_hz: [Statistics; 2],
+    frame_hz: Statistics,
+    burst_phase: MeanAngle,
+}
+
+fn are_apart(a_hz: Option<f64>, b_hz: Option<f64>, by_hz: f64) -> bool {
+    a_hz.zip(b_hz).is_some_and(|(a_hz, b_hz)| (a_hz - b_hz).abs() > by_hz)
+}
+
+impl RowTotals {
+    pub fn add(&mut self, row: &Reading) {
+        let carrier_hz = row.frequency_hz.or(row.carrier_offset_hz);
+        if row.level_dbfs().is_none() || are_apart(self.carrier_hz, carrier_hz, CARRIER_TOLERANCE_HZ) {
+            return;
+        }
+        self.carrier_hz = self.carrier_hz.or(carrier_hz);
+        self.heard.add(row);
+        self.frequency_hz.add_known(row.frequency_hz);
+        if row.state == State::Ok {
+            self.valid.add(row);
+            self.tones_hz[0].add_known(row.tone_2100_hz);
+            self.tones_hz[1].add_known(row.tone_1300_hz);
+            self.frame_hz.add_known(row.frame_hz);
+            row.burst_phase_deg.into_iter().for_each(|angle_deg| self.burst_phase.add(angle_deg));
+        }
+    }
+
+    pub fn complete(&self, totals: &Totals) -> Analysis {
+        let causes = self.heard.causes();
+        let common = |reasons: &[Reason]| {
+            causes
+                .iter()
+                .find(|cause| reasons.contains(&cause.reason) && cause.rows * RARE_IN > self.heard.total())
+        };
+        if self.heard.total() == 0
+            || common(&[Reason::Image]).is_some()
+            || (totals.was_off_carrier && totals.subject.is_none())
+        {
+            return Analysis::default();
+        }
+        let mut analysis = totals.analysis();
+        let own_hz = totals.subject.as_ref().and_then(|subject| subject.carrier_hz);
+        if are_apart(self.carrier_hz, own_hz, SAME_LINE_HZ) {
+            return analysis;
+        }
+        analysis.frequency_hz = self.frequency_hz.mean();
+        if let Some(cause) = common(&[Reason::AutomaticGain, Reason::FilterEdge]) {
+            analysis.set(Quantity::RdaPercent, None);
+            analysis.notes.push(format!("there is no RDA, as {cause}"));
+        } else if 2 * self.heard.count(State::Ok) > self.heard.total() && !has_odd_bursts(&analysis) {
+            self.fill_in(&mut analysis, totals.frames.count());
+        }
+        analysis
+    }
+
+    /// The analyser itself has measured the RDA of `frames`.
+    fn fill_in(&self, analysis: &mut Analysis, frames: u64) {
+        let is_common = |count: u64| 2 * count > self.valid.time_s.count();
+        let mean = self.valid.mean();
+        // Filters, automatic gain and steady lines move both readings alike.
+        let least_sigma = mean.rda_systematic_percent.unwrap_or(0.0);
+        let own = analysis.figure(Quantity::RdaPercent).filter(|_| is_common(frames));
+        let of_rows =
+            mean.rda_percent.zip(mean.rda_sigma_percent).map(|(value, sigma)| Figure { value, sigma });
+        analysis.set(
+            Quantity::RdaPercent,
+            own.map(|own| Figure { sigma: own.sigma.max(least_sigma), ..own }).or(of_rows),
+        );
+
+        // What most rows lack, the rest have by chance.
+        let tone_hz = |tone: Tone| {
+            Some(&self.tones_hz[tone.index()]).filter(|it| is_common(it.count())).and_then(Figure::mean_of)
+        };
+        // The receiver smooths the frame rate, so its errors do not average out.
+        let frame_hz = Figure::mean_of(&self.frame_hz)
+            .zip(self.frame_hz.scatter())
+            .map(|(mean, scatter)| mean.allowing(scatter));
+        let burst_phase =
+            Figure::mean_angle_of(&self.burst_phase).filter(|_| is_common(self.burst_phase.count()));
+        for (quantity, figure) in [
+            (Quantity::ToneHz(Tone::Hz2100), tone_hz(Tone::Hz2100)),
+            (Quantity::ToneHz(Tone::Hz1300), tone_hz(Tone::Hz1300)),
+            (Quantity::FrameHz, frame_hz.map(|it| it.allowing(0.002))),
+            (Quantity::BurstPhaseDeg, burst_phase.map(|it| it.allowing(0.5))),
+        ] {
+            analysis.set(quantity, analysis.figure(quantity).or(figure));
+        }
+    }
+}
+
+fn has_odd_bursts(analysis: &Analysis) -> bool {
+    let Some(frame_hz) = analysis.figure(Quantity::FrameHz) else { return false };
+    let is_odd = |burst_ms: Figure| {
+        (1e-3 * burst_ms.value * frame_hz.value / BURST_FRACTION - 1.0).abs() > ODD_BURST_SHARE
+    };
+    Tone::BOTH.iter().filter_map(|tone| analysis.figure(Quantity::BurstMs(*tone))).any(is_odd)
+}

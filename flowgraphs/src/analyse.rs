@@ -1,0 +1,68 @@
+//! The analyse flowgraph: source, analyser.
+
+use num_complex::{Complex, Complex32};
+use prmg_blocks::analyser::{Analyser, AnalyserBlock, Analysis};
+use prmg_blocks::io::{Sample, SampleFormat, Source};
+use prmg_blocks::tuner::Seek;
+use prmg_blocks::{Reading, Result};
+
+use crate::Running;
+use crate::chain::{Chain, unknown_format};
+use crate::outlet::{Outlet, ReadingSink};
+
+/// What to analyse.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The beacon is sought within 150 kHz of this. With `None`, the strongest anywhere is taken.
+    /// Detected audio has no frequency, and ignores it.
+    pub frequency_hz: Option<f64>,
+    /// How much better a calibrated chain passes 1300 Hz than 2100 Hz. The 2100 Hz tone is raised as much.
+    pub tone_balance_db: Option<f64>,
+}
+
+/// What a running analyser reports.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The row of one frame, as [`receive`](crate::receive) gives it.
+    Reading(Reading),
+    /// The result. It comes once, when the input has ended or the run is stopped.
+    Analysis(Box<Analysis>),
+    /// A warning from the source.
+    Warning(String),
+}
+
+/// Starts to measure the modulation of one beacon from `source`.
+pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Event>> {
+    match source.info().format {
+        SampleFormat::Cu8 => start_as::<Complex<u8>>(source, settings),
+        SampleFormat::Cs8 => start_as::<Complex<i8>>(source, settings),
+        SampleFormat::Cs16 => start_as::<Complex<i16>>(source, settings),
+        SampleFormat::Cf32 => start_as::<Complex32>(source, settings),
+        SampleFormat::Audio => start_as::<f32>(source, settings),
+        other => Err(unknown_format(other)),
+    }
+}
+
+fn start_as<T: Sample>(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Event>> {
+    let info = source.info();
+    let (outlet, events) = Outlet::new(info.live, Event::Warning);
+    let (rows, results) = (outlet.clone(), outlet.clone());
+    let mut chain = Chain::new(&info, outlet)?;
+    let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
+    let take = move |analysis| results.send(Event::Analysis(Box::new(analysis)));
+    let analyser = Analyser::<T>::new(&info, seek, take)?;
+    let analyser = AnalyserBlock::new(match settings.tone_balance_db {
+        Some(decibels) => analyser.with_tone_balance(decibels)?,
+        None => analyser,
+    });
+
+    let source = chain.source::<T>(source)?;
+    let analyser = chain.flowgraph.add(analyser);
+    let sink = chain.flowgraph.add(ReadingSink::new(move |reading| rows.send(Event::Reading(reading))));
+    let sink = chain.placed(sink);
+    chain.flowgraph.stream(&source, |block| block.output(), &analyser, |block| block.input())?;
+    chain.flowgraph.stream(&analyser, |block| block.output(), &sink, |block| block.input())?;
+    Ok(chain.start(events))
+}
