@@ -41,6 +41,26 @@ fn each_recorders_name_gives_its_facts() {
 }
 
 #[test]
+fn a_name_with_the_wrong_type_gets_the_right_one_suggested_and_not_a_lower_gain() {
+    let (folder, samples) = (Folder::new(), beacon().iq(0.75));
+    let types = [("cu8", "u8"), ("cs8", "i8"), ("cs16", "i16"), ("cf32", "f32")];
+    for ((named, _), (truth, kind)) in types.iter().flat_map(|named| types.map(|truth| (named, truth))) {
+        if *named != truth {
+            let name = format!("a_96k.{named}");
+            let run = folder.put(&name, encode_iq(&samples, kind)).run("rx", &name).exits(1);
+            let is_advised = run.stderr.trim_end().ends_with(&format!("--format {truth}"));
+            assert!(is_advised && !run.stderr.contains("gain"), "{truth} as {named}: {}", run.stderr);
+        }
+    }
+    for (named, kind) in &types[..3] {
+        let name = format!("a_96k.{named}");
+        let clipped: Vec<_> = samples.iter().map(|sample| sample * 4.0).collect();
+        let said = folder.put(&name, encode_iq(&clipped, kind)).run("rx", &name).exits(1).stderr;
+        assert!(said.contains("gain") && !said.contains("--format"), "{said}");
+    }
+}
+
+#[test]
 fn tx_refuses_a_name_that_states_another_rate_or_centre() {
     let folder = Folder::new();
     for (flags, name, words) in [
@@ -75,4 +95,5 @@ fn the_recordings_that_were_once_misread_give_their_stated_facts() {
         assert_near(run("rx --json", name).mean("rda_percent"), 16.5, 0.1);
     }
     run("rx --format cf32 --rate 48k", "urh.coco").refuses(&["bzip2"]);
+    assert!(run("rx", "is_really_cs8_48k.cu8").exits(1).stderr.contains("--format cs8"));
 }

@@ -1,6 +1,7 @@
 //! `prmg rx`: decodes one beacon from a file, a pipe or a radio.
 
 mod output;
+mod retype;
 mod screen;
 mod summary;
 
@@ -86,6 +87,10 @@ impl ReceptionArgs {
 
     /// Says why no row of `stream` is valid. A file without a beacon is searched at the mirror frequency too.
     pub fn explain(&self, summary: &Summary, stream: &StreamInfo, is_file: bool, wanted_hz: Option<f64>) {
+        let file = self.path.as_deref().filter(|path| is_file && *path != "-" && !summary.has_valid_frames());
+        if let Some(advice) = file.and_then(|path| retype::advice(path, &self.file, wanted_hz)) {
+            return exit::note(advice);
+        }
         exit::note(summary.why_none_is_valid(wanted_hz));
         if let (Some(path), Some(wanted_hz), true) =
             (&self.path, wanted_hz, is_file && !summary.has_heard_a_beacon())

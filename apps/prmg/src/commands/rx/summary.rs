@@ -60,6 +60,11 @@ impl Summary {
         self.deciding_rows().count(State::Ok) > 0
     }
 
+    /// Whether a frame was valid, even if no mean of them is.
+    pub fn has_valid_frames(&self) -> bool {
+        self.frames.count(State::Ok) > 0
+    }
+
     pub fn has_heard_a_beacon(&self) -> bool {
         self.frames.has_heard_a_beacon()
     }
@@ -123,10 +128,15 @@ impl Summary {
                 self.advice(cause)
             ));
         }
-        if self.frames.count(State::Overload) > 0 && cause.is_none_or(|it| it.reason != Reason::Clipping) {
-            lines.push(format!("warning: {}", self.overload_advice()));
-        }
+        lines.extend(self.overload_warning().filter(|_| self.has_valid_rows()));
         lines
+    }
+
+    /// For an overload that is not the commonest reason.
+    fn overload_warning(&self) -> Option<String> {
+        let is_other = self.cause().is_none_or(|it| it.reason != Reason::Clipping);
+        (self.frames.count(State::Overload) > 0 && is_other)
+            .then(|| format!("warning: {}", self.overload_advice()))
     }
 
     pub fn why_none_is_valid(&self, wanted_hz: Option<f64>) -> String {
@@ -150,7 +160,8 @@ impl Summary {
             _ => !is_heard,
         };
         let format = if may_be_misread { format!("\n{}", self.how_it_was_read()) } else { String::new() };
-        format!("{}: no valid reading{finding}.{format}", self.name)
+        let overload = self.overload_warning().map(|warning| format!("\n{warning}")).unwrap_or_default();
+        format!("{}: no valid reading{finding}.{format}{overload}", self.name)
     }
 
     /// A wrong rate or sample type looks like no beacon at all, or like wrong tones.
