@@ -22,7 +22,7 @@ pub const HALF_SECTOR_EDGE_PERCENT: f64 = 16.5;
 /// A localizer covers this azimuth on each side of the course.
 pub const COVERAGE_DEG: f64 = 15.0;
 /// In vacuum; air differs by 0.03 %.
-pub(crate) const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
+pub const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 /// The channel numbers of each band.
 pub const CHANNELS: RangeInclusive<u8> = 1..=40;
 /// From one channel to the next.

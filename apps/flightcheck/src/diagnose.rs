@@ -1,12 +1,43 @@
 //! The diagnosis: from the readings of all runs to the beacon's settings, its dead elements and its reflectors.
-#![expect(dead_code, reason = "the fits that read the evidence come next")]
+//!
+//! ```text
+//! runs -> legs -> the clock's error -> reflectors, taken out -> dead elements -> settings -> advice
+//! ```
 
-use crate::flight::observer::Observer;
+mod advice;
+mod elements;
+mod fit;
+mod leg;
+mod model;
+mod reflectors;
+mod sector;
+
+use prmg_blocks::antenna::{Antenna, Pattern};
+use prmg_blocks::signal::{Beacon, CHANNELS, FRAME_S, SPEED_OF_LIGHT_M_PER_S};
+
+use self::advice::Findings;
+use self::elements::Array;
+use self::fit::Bin;
+use self::leg::Leg;
+use self::model::Model;
+use self::reflectors::Source;
+use self::sector::Setting;
+use crate::flight::observer::{Observer, Sample};
 use crate::flight::runs::Cut;
 use crate::input::rows::Row;
 use crate::input::site::Site;
-use crate::outcome::Run;
 use crate::outcome::diagnosis::Diagnosis;
+use crate::outcome::{Quantity, Run};
+use crate::statistics::extent;
+
+/// The fits take this many of the runs that span the widest angles, and as many of those that span the most range.
+const FITTED_RUNS: usize = 8;
+/// The searches for reflectors and dead elements take this many of each.
+const SEARCHED_RUNS: usize = 2;
+/// The standard uncertainty of a clock that nothing has checked. On one crossing, its error looks like a turn.
+const UNCHECKED_CLOCK_S: f64 = 0.5;
+/// A smaller error of the clock is left to the fits, which take it as a straight line.
+const LEAST_SHIFT_S: f64 = 0.03;
 
 /// All that a diagnosis goes by.
 pub(crate) struct Evidence<'a> {
@@ -22,13 +53,111 @@ pub(crate) struct Evidence<'a> {
 }
 
 pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
-    let mut diagnosis = Diagnosis::default();
-    let has_phase = |(cut, _): &(&Cut, &Run)| {
-        let (samples, _) = evidence.observer.sample(evidence.rows, 0.08, cut.span_s);
-        samples.iter().any(|it| it.burst_phase_deg.is_some() && it.position.up_m.is_finite())
+    let (site, nominal) = (evidence.site, evidence.observer.nominal);
+    let carrier_hz = evidence.carrier_hz.or(site.frequency_hz(nominal.beacon)).filter(|hz| *hz >= 1e6);
+    let usual_hz = nominal.beacon.channel_hz(CHANNELS.end() / 2).unwrap_or(f64::NAN);
+    let wavelength_m = SPEED_OF_LIGHT_M_PER_S / carrier_hz.unwrap_or(usual_hz);
+    let bins = |legs: &[Leg], all: bool| -> Vec<Vec<Bin>> {
+        legs.iter()
+            .filter(|leg| all || leg.is_searched)
+            .map(|leg| Bin::all_of(leg, &nominal, wavelength_m))
+            .collect()
     };
-    if !evidence.runs.iter().any(has_phase) {
-        diagnosis.needs.insert("phase_deg", "IQ, or rows with burst_phase_deg".into());
+    // An offset that `auto` found came from the same readings, which must not count twice.
+    let clock_sigma_s = evidence.clock_sigma_s.map_or(UNCHECKED_CLOCK_S, |sigma_s| 3.0 * sigma_s);
+    let any_array = Model { nominal, array: None };
+    let rough = |legs: &[Leg]| sector::setting(&any_array, &bins(legs, true), clock_sigma_s, false);
+
+    let runs = evidence.best_runs();
+    let (mut shift_s, mut legs) = (0.0, evidence.legs(&runs, 0.0));
+    let mut setting = rough(&legs);
+    for _ in 0..3 {
+        let is_off = |it: &Setting| it.clock_s.value.abs() > LEAST_SHIFT_S.max(3.0 * it.clock_s.sigma);
+        let Some(off) = setting.filter(is_off) else { break };
+        shift_s += off.clock_s.value;
+        legs = evidence.legs(&runs, shift_s);
+        setting = rough(&legs);
     }
-    diagnosis
+
+    let clock_s = setting.map_or(clock_sigma_s, |it| it.clock_s.value.hypot(it.clock_s.sigma));
+    let end_m = nominal.antenna.along_m.max(site.runway.length_m);
+    let echoes =
+        reflectors::find(&mut legs, Source { antenna: nominal.antenna, wavelength_m }, end_m, clock_s);
+    if echoes.as_ref().is_some_and(|echoes| !echoes.found.is_empty()) {
+        setting = rough(&legs);
+    }
+
+    let sound = evidence.sound_array().map(|array| Model { nominal, array: Some(array) });
+    let array = sound
+        .zip(setting)
+        .map(|(sound, it)| elements::examine(&sound, &bins(&legs, false), &it, clock_sigma_s));
+    if let (Some(Array::Sound), Some(sound)) = (&array, sound) {
+        setting = sector::setting(&sound, &bins(&legs, true), clock_sigma_s, true);
+    }
+    let findings = Findings {
+        site,
+        nominal,
+        has_readings: !legs.is_empty(),
+        has_phase: legs.iter().any(Leg::has_phase),
+        has_carrier: carrier_hz.is_some(),
+        shift_s,
+        setting,
+        array,
+        echoes,
+    };
+    findings.diagnosis()
+}
+
+impl Evidence<'_> {
+    /// The samples of a run that lie in the antenna's far field, with `shift_s` added to the rows' times.
+    fn samples(&self, cut: &Cut, shift_s: f64) -> Vec<Sample> {
+        // 2D²/λ is 55 m for ten dipoles and 290 m for the upper horn with its image. The first is doubled for wider arrays.
+        let nearest_m = if self.observer.nominal.beacon == Beacon::Glide { 290.0 } else { 110.0 };
+        let [first, end] = [cut.span_s.0, cut.span_s.1]
+            .map(|time_s| self.rows.partition_point(|row| row.time_s + shift_s < time_s));
+        let mut rows = self.rows[first..end.max(first)].to_vec();
+        rows.iter_mut().for_each(|row| row.time_s += shift_s);
+        let (mut samples, _) = self.observer.sample(&rows, FRAME_S, cut.span_s);
+        samples.retain(|sample| sample.range_m >= nearest_m);
+        samples
+    }
+
+    /// The runs that say most, in the order flown, each with whether it is searched.
+    fn best_runs(&self) -> Vec<(&Cut, bool)> {
+        let is_glide = self.observer.nominal.beacon == Beacon::Glide;
+        let has_angle =
+            |run: &Run| run.results.get(&Quantity::GlideAngle).is_some_and(|it| it.value.is_some());
+        let spans = |cut: &Cut| {
+            let samples = self.samples(cut, 0.0);
+            let (least_deg, most_deg) = extent(samples.iter().map(|sample| sample.angle_deg))?;
+            let (near_m, far_m) = extent(samples.iter().map(|sample| sample.range_m))?;
+            Some([most_deg - least_deg, far_m / near_m])
+        };
+        let runs: Vec<(&Cut, [f64; 2])> = (self.runs.iter().filter(|(_, run)| !is_glide || has_angle(run)))
+            .filter_map(|(cut, _)| Some((*cut, spans(cut)?)))
+            .collect();
+        let rank = |index: usize, by: usize| {
+            (0..runs.len()).filter(|other| (runs[*other].1[by], *other) > (runs[index].1[by], index)).count()
+        };
+        (0..runs.len())
+            .map(|index| (runs[index].0, rank(index, 0).min(rank(index, 1))))
+            .filter_map(|(cut, rank)| (rank < FITTED_RUNS).then_some((cut, rank < SEARCHED_RUNS)))
+            .collect()
+    }
+
+    fn legs(&self, runs: &[(&Cut, bool)], shift_s: f64) -> Vec<Leg> {
+        let beacon = self.observer.nominal.beacon;
+        runs.iter()
+            .flat_map(|(cut, is_searched)| leg::legs(&self.samples(cut, shift_s), beacon, *is_searched))
+            .collect()
+    }
+
+    /// The localizer as the site describes it, and the ratio for its nominal sector.
+    fn sound_array(&self) -> Option<(Antenna, f64)> {
+        let nominal = &self.observer.nominal;
+        let array =
+            self.site.localizer.as_ref().filter(|_| nominal.beacon == Beacon::Localizer)?.array().ok()??;
+        let antenna = Antenna::Localizer(array);
+        Some((antenna, Pattern::ratio_for_sector(antenna, 2.0 * nominal.half_deg).ok()?))
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use prmg_blocks::antenna::{self, Weights};
 use prmg_blocks::signal::Beacon;
 use serde::Deserialize;
 
@@ -58,6 +59,32 @@ pub struct Localizer {
     pub channel: Option<u8>,
     /// The carrier, unless `channel` is given.
     pub frequency_hz: Option<f64>,
+    /// The dipoles' amplitudes: ten from the pilot's left to right, or five from the middle outwards.
+    /// With them, the diagnosis can name a dead one.
+    pub weights: Option<Vec<f64>>,
+    /// Other amplitudes for Δ, without the opposite phase of its halves. `None` is those of `weights`.
+    pub delta_weights: Option<Vec<f64>>,
+    /// From one dipole to the next, in wavelengths. `None` is one.
+    pub spacing: Option<f64>,
+}
+
+impl Localizer {
+    /// The array that the table describes; `None` if it gives no weights.
+    pub(crate) fn array(&self) -> Parsed<Option<antenna::Localizer>> {
+        let Some(sum) = &self.weights else {
+            return match (&self.delta_weights, self.spacing) {
+                (None, None) => Ok(None),
+                (Some(_), _) => Err("`localizer.delta_weights` needs `localizer.weights` beside it".into()),
+                (None, _) => Err("`localizer.spacing` needs `localizer.weights` beside it".into()),
+            };
+        };
+        let of_key = |key: &'static str| move |error: Error| format!("`localizer.{key}`: {error}");
+        let array = antenna::Localizer::new(
+            Weights::new(sum).map_err(of_key("weights"))?,
+            Weights::new(self.delta_weights.as_ref().unwrap_or(sum)).map_err(of_key("delta_weights"))?,
+        );
+        array.with_spacing(self.spacing.unwrap_or(1.0)).map(Some).map_err(of_key("spacing"))
+    }
 }
 
 /// The table `[glide]`.
@@ -128,6 +155,7 @@ impl Site {
         if let Some(localizer) = &self.localizer {
             require("localizer.beyond_end_m", localizer.beyond_end_m, 0.0, 5000.0)?;
             optional("localizer.sector_width_deg", localizer.sector_width_deg, 1.0, 14.0)?;
+            localizer.array()?;
         }
         if let Some(glide) = &self.glide {
             require("glide.past_threshold_m", glide.past_threshold_m, 0.0, runway.length_m)?;

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use prmg_blocks::signal::Beacon;
 use serde::Serialize;
+
+use crate::statistics::rounded;
 
 /// A measured value.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -30,6 +33,9 @@ pub struct Reflector {
     pub latitude_deg: f64,
     /// In WGS 84.
     pub longitude_deg: f64,
+    /// The offset, and the latitude and longitude, that it has if it lies on the other side.
+    #[serde(skip)]
+    pub(crate) mirror: Option<(f64, (f64, f64))>,
 }
 
 /// What is wrong with a beacon. A field is `None` if the flight cannot show it, and `needs` then says
@@ -55,4 +61,117 @@ pub struct Diagnosis {
     pub needs: BTreeMap<&'static str, String>,
     /// What else the reader should know.
     pub notes: Vec<String>,
+    #[serde(skip)]
+    pub(crate) beacon: Option<Beacon>,
+    /// `None` unless a reflector was found.
+    #[serde(skip)]
+    pub(crate) airfield: Option<Airfield>,
+}
+
+/// One of the things that can be adjusted, each a [`Figure`] of the diagnosis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Dial {
+    Turn,
+    Phase,
+    Ratio,
+    Height,
+}
+
+impl Dial {
+    /// In the order in which to adjust them.
+    pub fn all_of(beacon: Beacon) -> [Self; 3] {
+        [Self::Phase, Self::Ratio, if beacon == Beacon::Glide { Self::Height } else { Self::Turn }]
+    }
+
+    /// The field's name, the label, the unit, and the decimals that are worth showing.
+    fn style(self) -> (&'static str, &'static str, &'static str, usize) {
+        match self {
+            Self::Turn => ("turn_deg", "Turn", "°", 3),
+            Self::Phase => ("phase_deg", "Phase", "°", 1),
+            Self::Ratio => ("ratio_db", "Ratio", " dB", 2),
+            Self::Height => ("height_percent", "Height", " %", 2),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        self.style().0
+    }
+
+    pub fn label(self) -> &'static str {
+        self.style().1
+    }
+
+    pub fn decimals(self) -> usize {
+        self.style().3
+    }
+
+    /// A value with its unit.
+    pub fn shown(self, value: f64) -> String {
+        let (.., unit, decimals) = self.style();
+        format!("{:.decimals$}{unit}", rounded(value, decimals))
+    }
+}
+
+impl Diagnosis {
+    pub(crate) fn get(&self, dial: Dial) -> Option<Figure> {
+        match dial {
+            Dial::Turn => self.turn_deg,
+            Dial::Phase => self.phase_deg,
+            Dial::Ratio => self.ratio_db,
+            Dial::Height => self.height_percent,
+        }
+    }
+
+    pub(crate) fn set(&mut self, dial: Dial, figure: Figure) {
+        *match dial {
+            Dial::Turn => &mut self.turn_deg,
+            Dial::Phase => &mut self.phase_deg,
+            Dial::Ratio => &mut self.ratio_db,
+            Dial::Height => &mut self.height_percent,
+        } = Some(figure);
+    }
+}
+
+/// What the map of the reflectors shows. Places are metres past the threshold and to the right.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Airfield {
+    pub map: HeatMap,
+    pub runway_m: f64,
+    pub beacon_m: [f64; 2],
+}
+
+/// How well an echo from each place on a grid fits.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct HeatMap {
+    /// The place of the first cell, and the steps from there.
+    pub corner_m: [f64; 2],
+    pub steps_m: [f64; 2],
+    /// In columns, each of which goes across the runway.
+    pub cells: Vec<Vec<f32>>,
+}
+
+impl HeatMap {
+    pub fn place_m(&self, column: usize, row: usize) -> [f64; 2] {
+        [self.corner_m[0] + column as f64 * self.steps_m[0], self.corner_m[1] + row as f64 * self.steps_m[1]]
+    }
+
+    /// Each cell with its place.
+    pub fn iter(&self) -> impl Iterator<Item = ([f64; 2], f32)> {
+        (self.cells.iter().enumerate()).flat_map(move |(column, cells)| {
+            cells.iter().enumerate().map(move |(row, heat)| (self.place_m(column, row), *heat))
+        })
+    }
+
+    /// With its peak at one.
+    pub fn scaled(mut self) -> Self {
+        let peak = self.iter().map(|(_, heat)| heat).fold(f32::MIN_POSITIVE, f32::max);
+        self.cells.iter_mut().flatten().for_each(|heat| *heat /= peak);
+        self
+    }
+
+    /// The greater of two maps of one grid, cell by cell.
+    pub fn merged(mut self, other: Self) -> Self {
+        self.cells.iter_mut().flatten().zip(other.cells.iter().flatten()).for_each(|(a, b)| *a = a.max(*b));
+        self
+    }
 }

@@ -6,6 +6,7 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use prmg_blocks::signal::Beacon;
 
+use crate::outcome::diagnosis::{Airfield, Reflector};
 use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};
 use crate::statistics::{extent, rounded};
 
@@ -153,6 +154,62 @@ impl GroundTrack {
                 EmptyElement::at(run[0]) + Circle::new((0, 0), 7, MEASURED.filled()) + text
             };
             chart.draw_series((1..).zip(&self.runs).map(label)).map(drop)
+        })
+    }
+}
+
+impl Airfield {
+    /// The heat map, to scale, with the landing going to the right as in the ground track.
+    pub(super) fn svg(&self, reflectors: &[Reflector]) -> String {
+        /// So many rows of the map make one of the picture, which is then about 6 pixels high.
+        const ROWS: usize = 4;
+        /// Cooler places are left white, which keeps the page small.
+        const LEAST_HEAT: f32 = 0.12;
+        let map = &self.map;
+        let [length_m, width_m] = [map.steps_m[0], ROWS as f64 * map.steps_m[1]];
+        let [first_m, left_m] = map.place_m(0, 0);
+        let last_m = map.place_m(map.cells.len(), 0)[0];
+        let pixels_per_m = f64::from(MAP_SIZE.0 - AXES.0 - 2 * MARGIN) / (last_m - first_m);
+        let axes = Axes {
+            size: (MAP_SIZE.0, (-2.0 * left_m * pixels_per_m) as u32 + AXES.1 + 2 * MARGIN),
+            ranges: [first_m..last_m, left_m..-left_m],
+            labels: ["Past the threshold, m", "To the right, m"],
+            negated: [false, true],
+        };
+        let cell = |column: usize, row: usize, heats: &[f32]| {
+            let heat = heats.iter().copied().reduce(f32::max).filter(|heat| *heat >= LEAST_HEAT)?;
+            let [x, y] = map.place_m(column, ROWS * row);
+            let corners = [(x - length_m / 2.0, -y), (x + length_m / 2.0, -y - width_m)];
+            let shade = |cool: f32, hot: f32| (cool + heat * (hot - cool)) as u8;
+            Some(Rectangle::new(
+                corners,
+                RGBColor(shade(255.0, 170.0), shade(250.0, 40.0), shade(200.0, 0.0)).filled(),
+            ))
+        };
+        axes.draw(|chart| {
+            for (column, heats) in map.cells.iter().enumerate() {
+                chart.draw_series(
+                    heats.chunks(ROWS).enumerate().filter_map(|(row, heats)| cell(column, row, heats)),
+                )?;
+            }
+            lines(chart, &[vec![(0.0, 0.0), (self.runway_m, 0.0)]], INK, 10)?;
+            chart.draw_series([TriangleMarker::new(
+                (self.beacon_m[0], -self.beacon_m[1]),
+                12,
+                LIMIT.filled(),
+            )])?;
+            for (number, reflector) in (1..).zip(reflectors) {
+                let label = if reflector.side_known { number.to_string() } else { format!("{number}?") };
+                let ring = |right_m: f64| {
+                    EmptyElement::at((reflector.past_threshold_m.value, -right_m))
+                        + Circle::new((0, 0), 20, MEASURED.stroke_width(4))
+                        + Text::new(label.clone(), (20, -44), FONT.into_font().color(&MEASURED))
+                };
+                chart.draw_series(
+                    [reflector.offset_m.value].into_iter().chain(reflector.mirror.map(|it| it.0)).map(ring),
+                )?;
+            }
+            Ok(())
         })
     }
 }

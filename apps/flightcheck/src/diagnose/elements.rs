@@ -1,0 +1,124 @@
+//! Dead dipoles, by model selection: the sound array, and each with one or two dipoles dead, is fitted to
+//! the crossings with its own turn, ratio and phase. One is named only if it fits well and no rival does.
+//!
+//! The thresholds are empirical, and `tests/check/diagnosis` checks them.
+
+use prmg_blocks::antenna::Antenna;
+use prmg_blocks::signal::COVERAGE_DEG;
+
+use super::fit::{Bin, Prior, fit};
+use super::model::Unknown::{CourseDeg, Gain, PhaseRad};
+use super::model::{Model, Values};
+use super::sector::Setting;
+use crate::statistics::{extent, mean, rms};
+
+pub(super) const DIPOLES: usize = 10;
+/// Misfits are in units of a Stokes parameter, of which 0.02 is a point of RDA on the course.
+const LEAST_MISFIT: f64 = 0.002;
+const MOST_MISFIT: f64 = 0.03;
+/// An array is ruled out if its misfit is this many times another's,
+const WORSE: f64 = 1.4;
+/// but the sound one, whose loss sends someone to the antenna, only at this many.
+const FAR_WORSE: f64 = 2.0;
+
+/// What the crossings say of the array.
+pub(super) enum Array {
+    Sound,
+    /// These dipoles are dead, and with them dead the beacon is set so.
+    Broken(Vec<usize>, Setting),
+    /// It is not sound, but each of these lists of dead dipoles fits.
+    Ambiguous(Vec<Vec<usize>>),
+    /// The crossings are too narrow or too disturbed.
+    Unseen,
+    /// Nothing fits: the weights are not the array's, or more is broken.
+    Unlike,
+}
+
+struct Hypothesis {
+    dead: Vec<usize>,
+    misfit: f64,
+    setting: Setting,
+}
+
+/// `sound` has an array. `rough` is what the sector showed, from which each fit starts.
+pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_sigma_s: f64) -> Array {
+    let (course_deg, half_deg) = (rough.course_deg.value, sound.nominal.half_deg);
+    let is_covered = |bin: &&Bin| bin.spot.angle_deg.abs() <= COVERAGE_DEG;
+    let legs: Vec<Vec<Bin>> =
+        legs.iter().map(|bins| bins.iter().filter(is_covered).copied().collect()).collect();
+    let (left_deg, right_deg) = angles_deg(legs.iter().flatten());
+    if left_deg > course_deg - half_deg || right_deg < course_deg + half_deg {
+        return Array::Unseen;
+    }
+    let prior = Prior::new(&sound.nominal, clock_sigma_s);
+    // RDA alone is even in the phase, so a fit that started from zero would stay there.
+    let phase_rad = rough.phase_deg.map_or(0.2, |it| it.value.to_radians());
+    let start = prior.means.with(&[(CourseDeg, course_deg), (Gain, rough.gain.value), (PhaseRad, phase_rad)]);
+    let tried = |dead: Vec<usize>| {
+        let model = with_dead(sound, &dead)?;
+        let solution = fit(&model, &legs, &prior, start)?;
+        let misfit = misfit(&model, &legs, &solution.values);
+        misfit.is_finite().then(|| Hypothesis { dead, misfit, setting: Setting::new(&solution, &legs) })
+    };
+    let singles = (1..=DIPOLES).map(|dipole| vec![dipole]);
+    let pairs = (1..=DIPOLES).flat_map(|left| (left + 1..=DIPOLES).map(move |right| vec![left, right]));
+    let all: Vec<Hypothesis> = [vec![]].into_iter().chain(singles).chain(pairs).filter_map(tried).collect();
+    choose(&all, rough.phase_deg.is_some())
+}
+
+fn choose(all: &[Hypothesis], has_phase: bool) -> Array {
+    let least = all.iter().map(|it| it.misfit).fold(f64::MAX, f64::min);
+    let fitting: Vec<&Hypothesis> = all.iter().filter(|it| it.misfit < WORSE * least).collect();
+    let simplest = |a: &&&Hypothesis, b: &&&Hypothesis| {
+        a.dead.len().cmp(&b.dead.len()).then(a.misfit.total_cmp(&b.misfit))
+    };
+    let Some(best) = fitting.iter().min_by(simplest).filter(|best| best.misfit < MOST_MISFIT) else {
+        return Array::Unlike;
+    };
+    if best.dead.is_empty() {
+        return if fitting.iter().all(|it| it.dead.len() != 1) { Array::Sound } else { Array::Unseen };
+    }
+    if all.iter().any(|it| it.dead.is_empty() && it.misfit < FAR_WORSE * best.misfit) {
+        return Array::Unseen;
+    }
+    let is_rival = |it: &&&Hypothesis| !best.dead.iter().all(|dipole| it.dead.contains(dipole));
+    let mut lists = vec![best.dead.clone()];
+    if has_phase {
+        lists.extend(fitting.iter().filter(is_rival).map(|it| it.dead.clone()));
+    } else {
+        lists.push(best.dead.iter().rev().map(|dipole| DIPOLES + 1 - dipole).collect());
+    }
+    lists.sort();
+    lists.dedup();
+    if lists.len() == 1 { Array::Broken(best.dead.clone(), best.setting) } else { Array::Ambiguous(lists) }
+}
+
+/// `None` if one of the dipoles has no weight in either feed, so that it cannot be missed.
+fn with_dead(sound: &Model, dead: &[usize]) -> Option<Model> {
+    let (antenna, ratio) = sound.array?;
+    let silence = |before: Antenna, dipole: &usize| {
+        before.with_dead_element(*dipole).ok().filter(|it| it.fields(0.0, 0.0) != before.fields(0.0, 0.0))
+    };
+    Some(Model { array: Some((dead.iter().try_fold(antenna, silence)?, ratio)), ..*sound })
+}
+
+fn angles_deg<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> (f64, f64) {
+    extent(bins.into_iter().map(|bin| bin.spot.angle_deg)).unwrap_or_default()
+}
+
+/// The geometric mean, over the angles flown, of the residuals' running means. A dead dipole shows at
+/// nearly all angles, and an echo is slow at only a few, which such a mean hardly feels.
+fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
+    let (mut sum, mut weights) = (0.0, 0.0);
+    for bins in legs.iter().filter(|bins| !bins.is_empty()) {
+        let (from_deg, to_deg) = angles_deg(bins);
+        let residuals: Vec<[f64; 2]> = bins.iter().map(|bin| bin.residuals(model, values)).collect();
+        for channel in 0..=usize::from(bins[0].phase_rad.is_some()) {
+            let means =
+                residuals.windows(bins.len().min(5)).filter_map(|it| mean(it.iter().map(|it| it[channel])));
+            sum += (to_deg - from_deg) * rms(means).unwrap_or(0.0).hypot(LEAST_MISFIT).ln();
+            weights += to_deg - from_deg;
+        }
+    }
+    (sum / weights).exp()
+}

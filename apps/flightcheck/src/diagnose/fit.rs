@@ -1,0 +1,210 @@
+//! Fits a [`Model`] to the readings: Gauss-Newton iteration on generalised least squares, with priors.
+//!
+//! A track's error wanders over minutes, and so does not average out. A Kalman filter with that one state
+//! whitens the residuals and their derivatives alike, which gives the exact solution in one pass. All
+//! other errors are measured from each leg's own residuals, as their long-run variance. So a leg that an
+//! echo bends counts for less, and the uncertainties grow where the model does not fit.
+
+use std::f64::consts::{PI, TAU};
+
+use prmg_blocks::signal::Beacon;
+
+use super::leg::{Leg, balance};
+use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};
+use crate::flight::nominal::Nominal;
+use crate::flight::observer::Sample;
+use crate::statistics::{Fit, Measured, mean};
+
+/// The correlation time of a GNSS error, as the check itself assumes it.
+pub(super) const TRACK_WANDER_S: f64 = 300.0;
+/// A bin ends after this time, or after this share of half the sector, over which a pattern is straight.
+const BIN_S: f64 = 1.0;
+const BIN_HALVES: f64 = 0.1;
+/// The long-run variance is the greatest that batches of these many bins show.
+const BATCHES: [usize; 3] = [1, 4, 16];
+/// The scatter of one bin is never taken as less than this, and at first as this, in units of a Stokes parameter.
+const LEAST_SCATTER: f64 = 3e-4;
+const FIRST_SCATTER: f64 = 0.02;
+const ITERATIONS: usize = 10;
+
+/// The mean of a few neighbouring samples.
+#[derive(Clone, Copy)]
+pub(super) struct Bin {
+    pub spot: Spot,
+    time_s: f64,
+    /// From the accuracy that the track states.
+    pub angle_sigma_deg: f64,
+    /// As a fraction.
+    pub rda: f64,
+    pub phase_rad: Option<f64>,
+}
+
+impl Bin {
+    /// The bins of a leg, without its echoes.
+    pub fn all_of(leg: &Leg, nominal: &Nominal, wavelength_m: f64) -> Vec<Self> {
+        let samples: Vec<Sample> = leg.direct().collect();
+        // Horns at h and 2h are 3h²/2r further apart in path at the range r than far away, and h = λ/4·sin θ₀.
+        let proximity_rad_m = match nominal.beacon {
+            Beacon::Localizer => 0.0,
+            Beacon::Glide => 3.0 * PI * wavelength_m / (4.0 * nominal.course_deg.to_radians().sin()).powi(2),
+        };
+        let (mut bins, mut rest) = (Vec::new(), &samples[..]);
+        while let Some(first) = rest.first() {
+            let is_near = |it: &&Sample| {
+                it.time_s - first.time_s < BIN_S
+                    && (it.angle_deg - first.angle_deg).abs() < BIN_HALVES * nominal.half_deg
+            };
+            let (bin, later) = rest.split_at(rest.iter().take_while(is_near).count().max(1));
+            bins.push(Self::new(bin, proximity_rad_m));
+            rest = later;
+        }
+        bins
+    }
+
+    /// RDA is averaged as the logarithm of the bursts' ratio, whose mean an echo does not change.
+    fn new(samples: &[Sample], proximity_rad_m: f64) -> Self {
+        let of = |value: &dyn Fn(&Sample) -> f64| mean(samples.iter().map(value)).unwrap_or(0.0);
+        let phase_rad = |sample: &Sample| sample.burst_phase_deg.unwrap_or(0.0).to_radians();
+        Self {
+            spot: Spot {
+                angle_deg: of(&|it| it.angle_deg),
+                rate_deg_per_s: of(&|it| it.rate_deg_per_s),
+                systematic: of(&|it| it.systematic_percent / 100.0),
+                proximity_rad: of(&|it| proximity_rad_m / it.range_m),
+            },
+            time_s: of(&|it| it.time_s),
+            angle_sigma_deg: of(&|it| it.angle_sigma_deg),
+            rda: of(&|it| (it.rda_percent / 100.0).clamp(-0.995, 0.995).atanh()).tanh(),
+            phase_rad: (samples[0].burst_phase_deg)
+                .map(|_| of(&|it| phase_rad(it).sin()).atan2(of(&|it| phase_rad(it).cos()))),
+        }
+    }
+
+    /// How far one reading lies from another on the sphere, across its equator and along it.
+    fn apart(&self, [rda, phase_rad]: [f64; 2], from: [f64; 2]) -> [f64; 2] {
+        let turn_rad = (phase_rad - from[1] + PI).rem_euclid(TAU) - PI;
+        let radius = self.phase_rad.map_or(0.0, |_| (1.0 - self.rda.powi(2)) / (1.0 + self.rda.powi(2)));
+        [balance(rda) - balance(from[0]), radius * turn_rad]
+    }
+
+    /// What `model` leaves unexplained: in RDA, and in the burst phase if there is one.
+    pub fn residuals(&self, model: &Model, values: &Values) -> [f64; 2] {
+        self.apart([self.rda, self.phase_rad.unwrap_or(0.0)], model.reading(&self.spot, values))
+    }
+}
+
+/// What is believed of each unknown before the flight. One with a width of zero stays at its mean.
+#[derive(Clone, Copy)]
+pub(super) struct Prior {
+    pub means: Values,
+    pub widths: Values,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Solution {
+    pub values: Values,
+    sigmas: Values,
+}
+
+impl Solution {
+    pub fn get(&self, unknown: Unknown) -> Measured {
+        Measured { value: self.values[unknown], sigma: self.sigmas[unknown] }
+    }
+}
+
+/// The derivatives by each unknown, in units of its prior's width, and last the residual.
+type Equation = [f64; UNKNOWNS + 1];
+
+/// Fits `model` to the bins of `legs`, which are in order of time. `None` if the arithmetic breaks down.
+pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values) -> Option<Solution> {
+    let mut solution = Solution { values: start, sigmas: prior.widths };
+    let mut variances = vec![[FIRST_SCATTER.powi(2); 2]; legs.len()];
+    for iteration in 0..ITERATIONS {
+        let (mut wander, mut equations) = (Wander::default(), Vec::new());
+        for (bins, variances) in legs.iter().zip(&mut variances) {
+            let mut innovations = [Vec::new(), Vec::new()];
+            for bin in bins {
+                wander.advance_to(bin.time_s);
+                let linear = linearised(model, bin, &solution.values, &prior.widths);
+                for (channel, (equation, of_track)) in
+                    linear.into_iter().enumerate().take(1 + usize::from(bin.phase_rad.is_some()))
+                {
+                    let white = wander.whiten(equation, of_track, variances[channel]);
+                    innovations[channel].push(white[UNKNOWNS] * variances[channel].sqrt());
+                    equations.push((std::array::from_fn(|it| white[it]), white[UNKNOWNS]));
+                }
+            }
+            // The first residuals are those of the starting point, and say nothing of the noise.
+            if iteration > 1 {
+                *variances = innovations.map(|it| long_run_variance(&it));
+            }
+        }
+        let priors = (0..UNKNOWNS).map(|index| {
+            let pull = (prior.means.0[index] - solution.values.0[index]) / prior.widths.0[index];
+            (std::array::from_fn(|it| f64::from(it == index)), if pull.is_finite() { pull } else { 0.0 })
+        });
+        let step = Fit::<UNKNOWNS>::new(equations.into_iter().chain(priors))?;
+        for (index, width) in prior.widths.0.into_iter().enumerate() {
+            solution.values.0[index] += width * step.coefficients[index].clamp(-1.0, 1.0);
+            solution.sigmas.0[index] = width * step.covariance[index][index].sqrt();
+        }
+    }
+    solution.values.0.iter().chain(&solution.sigmas.0).all(|it| it.is_finite()).then_some(solution)
+}
+
+/// For each of a bin's two channels: its equation, and what one standard error of the track does to it.
+fn linearised(model: &Model, bin: &Bin, values: &Values, widths: &Values) -> [(Equation, f64); 2] {
+    const STEP: f64 = 1e-6;
+    let here = model.reading(&bin.spot, values);
+    let slopes =
+        |spot: &Spot, values: &Values| bin.apart(model.reading(spot, values), here).map(|it| it / STEP);
+    let mut equations = bin.residuals(model, values).map(|residual| {
+        std::array::from_fn::<_, { UNKNOWNS + 1 }, _>(|it| if it == UNKNOWNS { residual } else { 0.0 })
+    });
+    for index in (0..UNKNOWNS).filter(|index| widths.0[*index] > 0.0) {
+        let mut moved = *values;
+        moved.0[index] += STEP * widths.0[index];
+        [equations[0][index], equations[1][index]] = slopes(&bin.spot, &moved);
+    }
+    let by_angle = slopes(&Spot { angle_deg: bin.spot.angle_deg + STEP, ..bin.spot }, values);
+    [0, 1].map(|channel| (equations[channel], by_angle[channel] * bin.angle_sigma_deg))
+}
+
+/// The variance of the white noise whose sums scatter as those of `residuals` do, by batch means.
+fn long_run_variance(residuals: &[f64]) -> f64 {
+    let of_batches = |length: usize| {
+        let length = length.min(residuals.len()).max(1);
+        mean(residuals.windows(length).map(|batch| batch.iter().sum::<f64>().powi(2) / length as f64))
+    };
+    BATCHES.into_iter().filter_map(of_batches).fold(LEAST_SCATTER.powi(2), f64::max)
+}
+
+/// A Kalman filter for a first-order Gauss-Markov process of variance one, run on every term of an equation.
+#[derive(Default)]
+struct Wander {
+    time_s: f64,
+    estimates: Equation,
+    /// The share of the variance that the estimates have taken up.
+    known: f64,
+}
+
+impl Wander {
+    fn advance_to(&mut self, time_s: f64) {
+        let kept = (-(time_s - self.time_s).abs() / TRACK_WANDER_S).exp();
+        *self =
+            Self { time_s, estimates: self.estimates.map(|it| kept * it), known: kept * kept * self.known };
+    }
+
+    /// The innovation of an equation that holds the process times `factor`, scaled to a variance of one.
+    fn whiten(&mut self, equation: Equation, factor: f64, white_variance: f64) -> Equation {
+        let unknown = 1.0 - self.known;
+        let variance = white_variance + factor * factor * unknown;
+        let gain = factor * unknown / variance;
+        self.known += gain * factor * unknown;
+        std::array::from_fn(|index| {
+            let innovation = equation[index] - factor * self.estimates[index];
+            self.estimates[index] += gain * innovation;
+            innovation / variance.sqrt()
+        })
+    }
+}

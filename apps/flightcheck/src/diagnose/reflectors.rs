@@ -1,0 +1,239 @@
+//! Finds reflectors one after another, and takes each one's echo out of the readings (CLEAN). Each is then
+//! fitted again with all others out (RELAX), and only then judged.
+//!
+//! The thresholds are empirical unless they say otherwise, and `tests/check/diagnosis` checks them.
+
+mod focus;
+mod grid;
+mod wave;
+
+use self::focus::{Focus, focus, waves};
+pub(super) use self::wave::Source;
+use self::wave::{Vector, Wave, centre, track_sigma_m};
+use super::leg::{CHANNELS, Leg};
+use crate::outcome::diagnosis::HeatMap;
+use crate::statistics::{Measured, extent, mean};
+
+const MOST_CANDIDATES: usize = 5;
+/// The peaks of the grid that are followed up for each candidate.
+const STARTS: usize = 5;
+/// Weaker echoes are not sought. They bend the course by a point at the very most.
+const LEAST_STRENGTH: f64 = 0.015;
+/// Nor are those under this share of the strongest, which its own remains could be.
+const LEAST_SHARE: f64 = 0.15;
+/// A leg with less slow ripple than this holds no echo of `LEAST_STRENGTH` for half its length.
+const LEAST_RIPPLE: f64 = 0.007;
+/// A ripple as strong as this that fits no place may be an echo that could not be placed.
+const UNEXPLAINED_STRENGTH: f64 = 0.025;
+/// In noise, K parts reach the coherence γ with the probability (1 - γ)^(K - 1). An echo needs e to the minus
+/// this, which leaves 10⁻⁴ after the grid's 10⁵ tries, and it needs the least coherence below.
+const LEAST_SURPRISE: f64 = 21.0;
+const LEAST_COHERENCE: f64 = 0.6;
+/// A rival place is ruled out if its χ² is worse by this, which is five standard deviations, and by a share
+/// of the whole score: the first figure, and the second for each metre of the track's uncertainty.
+const RIVAL_SCORE: f64 = 25.0;
+const RIVAL_SHARES: [f64; 2] = [0.02, 0.1];
+/// Two places within this of each other, along and across, are one reflector.
+const SAME_M: [f64; 2] = [400.0, 25.0];
+/// A real reflector is no point, and its echo is not as strong all along the approach.
+const LEAST_SIGMAS_M: [f64; 2] = [10.0, 1.5];
+const STRENGTH_SIGMA_SHARE: f64 = 0.1;
+/// An approach's range changes by at least this factor; its echoes then change their beat by half or more.
+const LEAST_RANGE_RATIO: f64 = 1.25;
+
+/// A reflector that the flight shows.
+pub(super) struct Echo {
+    pub along_m: Measured,
+    /// Its uncertainty is that of one side, even if the side is not known.
+    pub right_m: Measured,
+    /// Where it lies if it is on the other side; `None` if the flight rules that out.
+    pub mirror_right_m: Option<f64>,
+    pub strength: Measured,
+}
+
+#[derive(Default)]
+pub(super) struct Echoes {
+    /// The strongest first.
+    pub found: Vec<Echo>,
+    /// Whether a ripple is left that an echo might have caused.
+    pub has_unexplained: bool,
+    /// The grids in which they were found, each scaled to its peak, and merged.
+    pub map: Option<HeatMap>,
+    /// The worst standard uncertainty that the track states on an approach.
+    pub track_sigma_m: f64,
+}
+
+struct Candidate {
+    starts: Vec<Vector>,
+    best: Focus,
+    /// Other places that fit about as well.
+    rivals: Vec<Focus>,
+    strength: f64,
+    is_coherent: bool,
+    map: HeatMap,
+    /// What has been taken out of each leg for it.
+    removed: Vec<(usize, [Vec<f64>; CHANNELS])>,
+}
+
+struct Finder<'a> {
+    legs: &'a mut [Leg],
+    source: Source,
+    clock_sigma_s: f64,
+    track_sigma_m: f64,
+    /// The mean line of the approaches, in which a reflector has a mirror image.
+    line_m: f64,
+}
+
+fn is_approach(leg: &Leg) -> bool {
+    let ranges_m = extent(leg.samples.iter().map(|sample| sample.range_m));
+    leg.is_searched && ranges_m.is_some_and(|(near_m, far_m)| far_m >= LEAST_RANGE_RATIO * near_m)
+}
+
+/// Searches out to `end_m` past the threshold, and leaves `legs` without the echoes that it finds.
+/// `None` if no leg leads towards the beacon or away from it.
+pub(super) fn find(legs: &mut [Leg], source: Source, end_m: f64, clock_sigma_s: f64) -> Option<Echoes> {
+    let approaches = || legs.iter().filter(|leg| is_approach(leg));
+    let line_m = mean(approaches().flat_map(|leg| &leg.samples).map(|sample| sample.position.right_m))?;
+    let track_sigma_m = approaches().map(|leg| track_sigma_m(centre(leg))).fold(0.0, f64::max);
+    let mut finder = Finder { legs, source, clock_sigma_s, track_sigma_m, line_m };
+
+    let mut candidates: Vec<Candidate> = Vec::new();
+    while candidates.len() < MOST_CANDIDATES {
+        let least = candidates.iter().map(|it| LEAST_SHARE * it.strength).fold(LEAST_STRENGTH, f64::max);
+        let Some(mut next) = finder.next(end_m).filter(|next| next.strength >= least) else { break };
+        finder.remove(&mut next);
+        candidates.push(next);
+        candidates.iter_mut().rev().skip(1).for_each(|candidate| finder.refit(candidate, false));
+    }
+    candidates.iter_mut().for_each(|candidate| finder.refit(candidate, true));
+
+    // The doubtful go one at a time, since each may have taken a part of a true one.
+    let mut has_unexplained = false;
+    candidates.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+    while let Some(index) =
+        (0..candidates.len()).rfind(|it| !candidates[*it].stands_beside(&candidates[..*it]))
+    {
+        let mut dropped = candidates.remove(index);
+        has_unexplained |= !dropped.is_coherent && dropped.strength >= UNEXPLAINED_STRENGTH;
+        finder.restore(&mut dropped);
+        finder.legs.iter_mut().for_each(Leg::measure_noise);
+        candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
+    }
+    Some(Echoes {
+        found: candidates.iter().map(|candidate| candidate.echo(line_m)).collect(),
+        has_unexplained,
+        map: candidates.into_iter().map(|candidate| candidate.map.scaled()).reduce(HeatMap::merged),
+        track_sigma_m,
+    })
+}
+
+impl Finder<'_> {
+    /// The place that explains most of what ripple is left.
+    fn next(&self, end_m: f64) -> Option<Candidate> {
+        self.legs
+            .iter()
+            .find(|leg| is_approach(leg) && grid::slow_ripple(leg, &self.source) >= LEAST_RIPPLE)?;
+        let map = grid::search(self.legs, &self.source, end_m);
+        let starts = grid::peaks(&map, STARTS);
+        let best = *self.focused(&starts, None).first()?;
+        let (strength, is_coherent) = self.appraise(best.place);
+        Some(Candidate { starts, best, rivals: Vec::new(), strength, is_coherent, map, removed: Vec::new() })
+    }
+
+    /// Where `starts`, a place that is `known` already, and the mirror image of the best of them lead; the best first.
+    fn focused(&self, starts: &[Vector], known: Option<Vector>) -> Vec<Focus> {
+        let from =
+            |start, tolerance_m| focus(self.legs, &self.source, start, tolerance_m, self.clock_sigma_s);
+        let mut all: Vec<Focus> = starts.iter().filter_map(|start| from(*start, grid::TOLERANCE_M)).collect();
+        all.extend(known.and_then(|place| from(place, [0.0; 2])));
+        all.sort_by(|a, b| b.score.total_cmp(&a.score));
+        if let Some([along_m, right_m, up_m]) =
+            all.first().map(|best| best.place).filter(|_| !starts.is_empty())
+        {
+            all.extend(from([along_m, 2.0 * self.line_m - right_m, up_m], grid::TOLERANCE_M));
+            all.sort_by(|a, b| b.score.total_cmp(&a.score));
+        }
+        all
+    }
+
+    /// The strength of the echo from `place`, and whether an approach shows it beyond doubt.
+    fn appraise(&self, place: Vector) -> (f64, bool) {
+        let mut waves = waves(self.legs, &self.source, place, [0.0; 2]);
+        waves.retain(|wave| is_approach(wave.leg));
+        let is_sure = |(coherence, parts): (f64, usize)| {
+            coherence >= LEAST_COHERENCE
+                && -(parts as f64 - 1.0) * (1.0 - coherence).max(1e-3).ln() >= LEAST_SURPRISE
+        };
+        let is_coherent = |wave: &Wave| (0..2).filter_map(|channel| wave.coherence(channel)).any(is_sure);
+        let clearest = waves.iter().max_by(|a, b| a.clarity().total_cmp(&b.clarity()));
+        (clearest.map_or(0.0, Wave::strength), waves.iter().any(is_coherent))
+    }
+
+    /// Fits a candidate again with the others out; `afresh` also from its first starts, which gives its rivals.
+    fn refit(&mut self, candidate: &mut Candidate, afresh: bool) {
+        self.restore(candidate);
+        let all = self.focused(if afresh { &candidate.starts } else { &[] }, Some(candidate.best.place));
+        if let Some((best, others)) = all.split_first() {
+            let margin = RIVAL_SCORE + (RIVAL_SHARES[0] + RIVAL_SHARES[1] * self.track_sigma_m) * best.score;
+            candidate.best = *best;
+            if afresh {
+                candidate.rivals =
+                    others.iter().filter(|it| it.score > best.score - margin).copied().collect();
+            }
+        }
+        (candidate.strength, candidate.is_coherent) = self.appraise(candidate.best.place);
+        self.remove(candidate);
+    }
+
+    fn remove(&mut self, candidate: &mut Candidate) {
+        for (index, leg) in self.legs.iter_mut().enumerate() {
+            if let Some(echo) =
+                Wave::new(leg, &self.source, candidate.best.place, [0.0; 2]).map(|it| it.echo())
+            {
+                leg.remove(&echo, 1.0);
+                leg.measure_noise();
+                candidate.removed.push((index, echo));
+            }
+        }
+    }
+
+    fn restore(&mut self, candidate: &mut Candidate) {
+        candidate.removed.drain(..).for_each(|(index, echo)| self.legs[index].remove(&echo, -1.0));
+    }
+}
+
+impl Candidate {
+    /// Whether it is an echo of its own, beside the `stronger` ones.
+    fn stands_beside(&self, stronger: &[Candidate]) -> bool {
+        let is_apart = |other: &Candidate| {
+            let is_far =
+                |focus: &Focus| (0..2).any(|it| (focus.place[it] - self.best.place[it]).abs() > SAME_M[it]);
+            self.strength >= LEAST_SHARE * other.strength
+                && other.rivals.iter().chain([&other.best]).all(is_far)
+        };
+        self.is_coherent && self.strength >= LEAST_STRENGTH && stronger.iter().all(is_apart)
+    }
+
+    /// The uncertainties take in the rivals, each folded onto this side of the line.
+    fn echo(&self, line_m: f64) -> Echo {
+        let place = self.best.place;
+        let is_across = |rival: &&Focus| (rival.place[1] - line_m) * (place[1] - line_m) < 0.0;
+        let folded = |place: Vector| [place[0], (place[1] - line_m).abs()];
+        let [along_m, right_m] = [0, 1].map(|axis| {
+            let apart_m =
+                self.rivals.iter().map(|rival| (folded(rival.place)[axis] - folded(place)[axis]).abs());
+            let sigmas_m =
+                [self.best.sigmas_m[axis], LEAST_SIGMAS_M[axis], apart_m.fold(0.0, f64::max) / 2.0];
+            Measured::new(place[axis], sigmas_m)
+        });
+        Echo {
+            along_m,
+            right_m,
+            mirror_right_m: self.rivals.iter().find(is_across).map(|rival| rival.place[1]),
+            strength: Measured::new(
+                self.strength,
+                [STRENGTH_SIGMA_SHARE, self.best.score.recip().sqrt()].map(|it| it * self.strength),
+            ),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The beacon's settings, from the readings in and near its sector. No weights are needed for that.
+//!
+//! The widths of the priors are our estimates of what real beacons and clocks do. The other thresholds are
+//! empirical, and `tests/check/diagnosis` checks them.
+
+use prmg_blocks::num_complex::Complex64;
+use prmg_blocks::signal::Beacon;
+
+use super::fit::{Bin, Prior, Solution, fit};
+use super::model::Unknown::*;
+use super::model::{Model, Values};
+use crate::flight::nominal::Nominal;
+use crate::statistics::{Fit, Measured, mean, rms};
+
+/// A burst phase of more than this on the course is the array's doing, and not the amplifier's.
+const LOPSIDED_DEG: f64 = 3.0;
+/// A burst phase is good to this, at worst.
+const BURST_PHASE_DEG: f64 = 0.5;
+/// A dead dipole changes the slope by up to four times the imaginary part that it gives z on the course.
+const GAIN_PER_LOPSIDED: f64 = 2.0;
+/// Residuals of this size in a Stokes parameter, which is 7.5 points of RDA, are beyond any echo that can be told from the course.
+const MOST_MISFIT: f64 = 0.15;
+/// What the models and the receiver leave, however good the flight.
+const LEAST_COURSE_SIGMA_DEG: f64 = 5e-4;
+const LEAST_GAIN_SIGMA: f64 = 2e-3;
+const LEAST_PHASE_SIGMA_DEG: f64 = 0.15;
+
+/// How a beacon is set.
+#[derive(Clone, Copy)]
+pub(super) struct Setting {
+    pub course_deg: Measured,
+    /// The ratio over the nominal one. Without burst phases, it is that times about the cosine of the phase.
+    pub gain: Measured,
+    /// `None` without burst phases.
+    pub phase_deg: Option<Measured>,
+    pub clock_s: Measured,
+    /// Whether the two halves of the array differ, so that the gain is not the power divider's alone.
+    pub is_lopsided: bool,
+}
+
+impl Prior {
+    /// For a pattern that is known exactly.
+    pub fn new(nominal: &Nominal, clock_sigma_s: f64) -> Self {
+        let widths = [
+            (CourseDeg, nominal.half_deg),
+            (Gain, 0.5),
+            (PhaseRad, 0.7),
+            (ClockS, clock_sigma_s),
+            (BurstOffsetRad, 0.2),
+            (RowOffset, 1.0),
+            (RowScale, 1.0),
+            (Proximity, 1.0),
+        ];
+        Self {
+            means: Values::default().with(&[(CourseDeg, nominal.course_deg), (Gain, 1.0)]),
+            widths: Values::default().with(&widths),
+        }
+    }
+}
+
+impl Setting {
+    /// What `solution` says, which was fitted to `legs`.
+    pub fn new(solution: &Solution, legs: &[Vec<Bin>]) -> Self {
+        let [course_deg, gain, phase_rad] = [CourseDeg, Gain, PhaseRad].map(|it| solution.get(it));
+        let bins = || legs.iter().flatten();
+        // Errors in the angles flatten a fitted slope by their share of the angles' variance (regression dilution).
+        let middle_deg = mean(bins().map(|bin| bin.spot.angle_deg)).unwrap_or(0.0);
+        let spread = rms(bins().map(|bin| bin.spot.angle_deg - middle_deg));
+        let dilution = (rms(bins().map(|bin| bin.angle_sigma_deg)).zip(spread))
+            .map_or(1.0, |(error, spread)| (error / spread).powi(2).min(1.0));
+        let has_phase = bins().any(|bin| bin.phase_rad.is_some());
+        let phase = Complex64::from_polar(gain.value, phase_rad.value);
+        Self {
+            course_deg: Measured::new(course_deg.value, [course_deg.sigma, LEAST_COURSE_SIGMA_DEG]),
+            gain: Measured::new(
+                gain.value.abs(),
+                [gain.sigma, LEAST_GAIN_SIGMA * gain.value, dilution * gain.value / 2.0],
+            ),
+            phase_deg: has_phase.then(|| {
+                Measured::new(phase.arg().to_degrees(), [phase_rad.sigma.to_degrees(), LEAST_PHASE_SIGMA_DEG])
+            }),
+            clock_s: solution.get(ClockS),
+            is_lopsided: false,
+        }
+    }
+}
+
+/// The setting that the bins of `legs` show; `None` if RDA does not follow the angle. `is_sound` says that
+/// the array is known to have no dead element.
+pub(super) fn setting(
+    model: &Model,
+    legs: &[Vec<Bin>],
+    clock_sigma_s: f64,
+    is_sound: bool,
+) -> Option<Setting> {
+    let nominal = &model.nominal;
+    let mut prior = Prior::new(nominal, clock_sigma_s);
+    let mut start = prior.means;
+    for _ in 0..3 {
+        start = straight_line(model, &in_sector(legs, nominal, start[CourseDeg]), start).unwrap_or(start);
+    }
+    let legs = in_sector(legs, nominal, start[CourseDeg]);
+    let has_phase = legs.iter().flatten().any(|bin| bin.phase_rad.is_some());
+    let shape = match (nominal.beacon, model.array) {
+        (Beacon::Localizer, None) => [0.02, 0.25, 0.1],
+        (Beacon::Localizer, Some(_)) => [0.005, 0.03, 0.01],
+        (Beacon::Glide, _) => [0.01, 0.003, 0.0],
+    };
+    let phase_width = if has_phase { prior.widths[PhaseRad] } else { 0.0 };
+    prior.widths = prior.widths.with(&[
+        (Square, shape[0]),
+        (Cube, shape[1]),
+        (Fifth, shape[2]),
+        (PhaseRad, phase_width),
+    ]);
+    let mut solution = fit(model, &legs, &prior, start)?;
+
+    let offset_rad = solution.get(BurstOffsetRad);
+    let may_be_lopsided = has_phase && nominal.beacon == Beacon::Localizer && !is_sound;
+    let is_lopsided =
+        may_be_lopsided && offset_rad.value.abs() > LOPSIDED_DEG.to_radians() + offset_rad.sigma;
+    if is_lopsided {
+        let widths =
+            [(Lopsided, 0.5), (LopsidedSquare, 0.3), (BurstOffsetRad, 2.0 * BURST_PHASE_DEG.to_radians())];
+        prior.widths = prior.widths.with(&widths);
+        solution = fit(model, &legs, &prior, start)?;
+    }
+    let misfit = rms(legs.iter().flatten().map(|bin| bin.residuals(model, &solution.values)[0]))?;
+    let mut setting = Setting { is_lopsided, ..Setting::new(&solution, &legs) };
+    if may_be_lopsided && !is_lopsided {
+        // A smaller burst phase may be a weak dipole's, which moves the course if the phase is off too.
+        let imaginary = (offset_rad.value.abs() - BURST_PHASE_DEG.to_radians()).max(0.0) / 2.0;
+        let slope_per_deg = setting.gain.value * nominal.slope_percent_per_deg() / 100.0;
+        let shift_deg = imaginary * solution.values[PhaseRad].tan() / slope_per_deg;
+        setting.course_deg.sigma = setting.course_deg.sigma.hypot(shift_deg);
+        setting.gain.sigma = setting.gain.sigma.hypot(GAIN_PER_LOPSIDED * imaginary);
+    }
+    (misfit < MOST_MISFIT && setting.gain.value > 0.05).then_some(setting)
+}
+
+/// The bins over which a few terms follow any beacon's pattern.
+fn in_sector(legs: &[Vec<Bin>], nominal: &Nominal, course_deg: f64) -> Vec<Vec<Bin>> {
+    let halves = if nominal.beacon == Beacon::Glide { 2.5 } else { 1.3 };
+    let is_inside = |bin: &&Bin| (bin.spot.angle_deg - course_deg).abs() <= halves * nominal.half_deg;
+    legs.iter().map(|bins| bins.iter().filter(is_inside).copied().collect()).collect()
+}
+
+/// A better start than `start`, from a straight line through z in the complex plane; `None` if the angles hardly vary.
+fn straight_line(model: &Model, legs: &[Vec<Bin>], start: Values) -> Option<Values> {
+    let nominal = &model.nominal;
+    let part = |of: fn(Complex64) -> f64| {
+        Fit::new(legs.iter().flatten().map(|bin| {
+            let ratio = Complex64::from_polar(1.0 + bin.rda, bin.phase_rad.unwrap_or(0.0)) / (1.0 - bin.rda);
+            let halves = (bin.spot.angle_deg - start[CourseDeg]) / nominal.half_deg;
+            ([1.0, halves], of((ratio - 1.0) / (ratio + 1.0)) / (nominal.edge_percent / 100.0))
+        }))
+    };
+    let (real, imaginary) = (part(|z| z.re)?, part(|z| z.im)?);
+    let [middle, slope] = [0, 1].map(|it| Complex64::new(real.coefficients[it], imaginary.coefficients[it]));
+    let sigma = real.scatter.hypot(imaginary.scatter) * real.covariance[1][1].sqrt();
+    let course_deg = start[CourseDeg] - (middle / slope).re.clamp(-1.0, 1.0) * nominal.half_deg;
+    (sigma < 0.1 * slope.norm().min(1.0))
+        .then(|| start.with(&[(CourseDeg, course_deg), (Gain, slope.norm()), (PhaseRad, -slope.arg())]))
+}
