@@ -20,7 +20,7 @@ use self::elements::Array;
 use self::fit::Bin;
 use self::leg::Leg;
 use self::model::Model;
-use self::reflectors::Source;
+use self::reflectors::Emitter;
 use self::sector::Setting;
 use crate::flight::observer::{Observer, Sample};
 use crate::flight::runs::Cut;
@@ -79,10 +79,12 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
         setting = rough(&legs);
     }
 
-    let clock_s = setting.map_or(clock_sigma_s, |it| it.clock_s.value.hypot(it.clock_s.sigma));
-    let end_m = nominal.antenna.along_m.max(site.runway.length_m);
-    let echoes =
-        reflectors::find(&mut legs, Source { antenna: nominal.antenna, wavelength_m }, end_m, clock_s);
+    // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
+    let echoes = setting.and_then(|Setting { clock_s, .. }| {
+        let end_m = nominal.antenna.along_m.max(site.runway.length_m);
+        let emitter = Emitter { antenna: nominal.antenna, wavelength_m };
+        reflectors::find(&mut legs, emitter, end_m, clock_s.value.hypot(clock_s.sigma))
+    });
     if echoes.as_ref().is_some_and(|echoes| !echoes.found.is_empty()) {
         setting = rough(&legs);
     }
@@ -148,7 +150,9 @@ impl Evidence<'_> {
     fn legs(&self, runs: &[(&Cut, bool)], shift_s: f64) -> Vec<Leg> {
         let beacon = self.observer.nominal.beacon;
         runs.iter()
-            .flat_map(|(cut, is_searched)| leg::legs(&self.samples(cut, shift_s), beacon, *is_searched))
+            .flat_map(|(cut, is_searched)| {
+                leg::legs(&self.samples(cut, shift_s), self.observer.jitter(cut.span_s), beacon, *is_searched)
+            })
             .collect()
     }
 

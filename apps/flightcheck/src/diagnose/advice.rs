@@ -121,6 +121,7 @@ impl Findings<'_> {
         }
         match self.echoes.take() {
             Some(echoes) => self.add_reflectors(echoes, &mut diagnosis),
+            None if self.setting.is_none() => diagnosis.need("reflectors", self.lack()),
             None => diagnosis.need("reflectors", "an approach, with weaving or a crossing"),
         }
         diagnosis

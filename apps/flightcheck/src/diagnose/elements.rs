@@ -6,20 +6,23 @@
 use prmg_blocks::antenna::Antenna;
 use prmg_blocks::signal::COVERAGE_DEG;
 
-use super::fit::{Bin, Prior, fit};
+use super::fit::{Bin, Prior, angles_deg, fit};
 use super::model::Unknown::{CourseDeg, Gain, PhaseRad};
 use super::model::{Model, Values};
 use super::sector::Setting;
-use crate::statistics::{extent, mean, rms};
+use crate::flight::nominal::Nominal;
+use crate::statistics::{mean, rms};
 
-pub(super) const DIPOLES: usize = 10;
+const DIPOLES: usize = 10;
 /// Misfits are in units of a Stokes parameter, of which 0.02 is a point of RDA on the course.
 const LEAST_MISFIT: f64 = 0.002;
-const MOST_MISFIT: f64 = 0.03;
-/// An array is ruled out if its misfit is this many times another's,
-const WORSE: f64 = 1.4;
-/// but the sound one, whose loss sends someone to the antenna, only at this many.
-const FAR_WORSE: f64 = 2.0;
+/// An array fits if its misfit is under this, plus the share below of the ripple that noise and echoes cause.
+const MOST_MISFIT: f64 = 0.02;
+const RIPPLE_SHARE: f64 = 0.3;
+/// An array is ruled out if its misfit is this many times another's.
+const WORSE: f64 = 1.2;
+/// Each dipole that is named sends someone to the antenna, and so must divide the misfit by this.
+const GAIN_PER_DIPOLE: f64 = 2.0;
 
 /// What the crossings say of the array.
 pub(super) enum Array {
@@ -63,34 +66,35 @@ pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_s
     let singles = (1..=DIPOLES).map(|dipole| vec![dipole]);
     let pairs = (1..=DIPOLES).flat_map(|left| (left + 1..=DIPOLES).map(move |right| vec![left, right]));
     let all: Vec<Hypothesis> = [vec![]].into_iter().chain(singles).chain(pairs).filter_map(tried).collect();
-    choose(&all, rough.phase_deg.is_some())
+    let ripple = geometric_mean(&legs, |bins| vec![bins[0].disturbance]);
+    choose(&all, RIPPLE_SHARE * ripple, rough.phase_deg.is_some(), &sound.nominal)
 }
 
-fn choose(all: &[Hypothesis], has_phase: bool) -> Array {
-    let least = all.iter().map(|it| it.misfit).fold(f64::MAX, f64::min);
-    let fitting: Vec<&Hypothesis> = all.iter().filter(|it| it.misfit < WORSE * least).collect();
-    let simplest = |a: &&&Hypothesis, b: &&&Hypothesis| {
-        a.dead.len().cmp(&b.dead.len()).then(a.misfit.total_cmp(&b.misfit))
-    };
-    let Some(best) = fitting.iter().min_by(simplest).filter(|best| best.misfit < MOST_MISFIT) else {
-        return Array::Unlike;
-    };
+/// `expected` is the misfit that noise and echoes account for.
+fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal) -> Array {
+    let cost = |it: &Hypothesis| it.misfit * GAIN_PER_DIPOLE.powi(it.dead.len() as i32);
+    let best = all.iter().min_by(|a, b| cost(a).total_cmp(&cost(b)));
+    let Some(best) = best.filter(|best| best.misfit < expected + MOST_MISFIT) else { return Array::Unlike };
+    let fitting = || all.iter().filter(|it| it.misfit < WORSE * best.misfit);
     if best.dead.is_empty() {
-        return if fitting.iter().all(|it| it.dead.len() != 1) { Array::Sound } else { Array::Unseen };
+        return if fitting().any(|it| it.dead.len() == 1) { Array::Unseen } else { Array::Sound };
     }
-    if all.iter().any(|it| it.dead.is_empty() && it.misfit < FAR_WORSE * best.misfit) {
-        return Array::Unseen;
-    }
-    let is_rival = |it: &&&Hypothesis| !best.dead.iter().all(|dipole| it.dead.contains(dipole));
+    let is_rival = |it: &&Hypothesis| !best.dead.iter().all(|dipole| it.dead.contains(dipole));
     let mut lists = vec![best.dead.clone()];
     if has_phase {
-        lists.extend(fitting.iter().filter(is_rival).map(|it| it.dead.clone()));
+        lists.extend(fitting().filter(is_rival).map(|it| it.dead.clone()));
     } else {
         lists.push(best.dead.iter().rev().map(|dipole| DIPOLES + 1 - dipole).collect());
     }
     lists.sort();
     lists.dedup();
-    if lists.len() == 1 { Array::Broken(best.dead.clone(), best.setting) } else { Array::Ambiguous(lists) }
+    if lists.len() > 1 {
+        return Array::Ambiguous(lists);
+    }
+    // What is left over is how far the real array is from its weights, and this setting rests on them.
+    let unlike = (best.misfit - expected - 2.0 * LEAST_MISFIT).max(0.0);
+    let slope_per_deg = 2.0 * nominal.slope_percent_per_deg() / 100.0;
+    Array::Broken(best.dead.clone(), best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))
 }
 
 /// `None` if one of the dipoles has no weight in either feed, so that it cannot be missed.
@@ -102,21 +106,27 @@ fn with_dead(sound: &Model, dead: &[usize]) -> Option<Model> {
     Some(Model { array: Some((dead.iter().try_fold(antenna, silence)?, ratio)), ..*sound })
 }
 
-fn angles_deg<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> (f64, f64) {
-    extent(bins.into_iter().map(|bin| bin.spot.angle_deg)).unwrap_or_default()
+/// The size of the residuals' running means. A dead dipole shows at nearly all angles, and an echo is slow
+/// at only a few, which a geometric mean hardly feels.
+fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
+    geometric_mean(legs, |bins| {
+        let residuals: Vec<[f64; 2]> = bins.iter().map(|bin| bin.residuals(model, values)).collect();
+        let size = |channel: usize| {
+            let means =
+                residuals.windows(bins.len().min(5)).filter_map(|it| mean(it.iter().map(|it| it[channel])));
+            rms(means).unwrap_or(0.0).hypot(LEAST_MISFIT)
+        };
+        (0..=usize::from(bins[0].phase_rad.is_some())).map(size).collect()
+    })
 }
 
-/// The geometric mean, over the angles flown, of the residuals' running means. A dead dipole shows at
-/// nearly all angles, and an echo is slow at only a few, which such a mean hardly feels.
-fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
+/// Of the `sizes` of each leg, weighted by the angle that it spans.
+fn geometric_mean(legs: &[Vec<Bin>], sizes: impl Fn(&[Bin]) -> Vec<f64>) -> f64 {
     let (mut sum, mut weights) = (0.0, 0.0);
     for bins in legs.iter().filter(|bins| !bins.is_empty()) {
         let (from_deg, to_deg) = angles_deg(bins);
-        let residuals: Vec<[f64; 2]> = bins.iter().map(|bin| bin.residuals(model, values)).collect();
-        for channel in 0..=usize::from(bins[0].phase_rad.is_some()) {
-            let means =
-                residuals.windows(bins.len().min(5)).filter_map(|it| mean(it.iter().map(|it| it[channel])));
-            sum += (to_deg - from_deg) * rms(means).unwrap_or(0.0).hypot(LEAST_MISFIT).ln();
+        for size in sizes(bins) {
+            sum += (to_deg - from_deg) * size.ln();
             weights += to_deg - from_deg;
         }
     }

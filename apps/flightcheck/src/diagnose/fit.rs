@@ -13,13 +13,16 @@ use super::leg::{Leg, balance};
 use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Sample;
-use crate::statistics::{Fit, Measured, mean};
+use crate::statistics::{Fit, Measured, extent, mean};
 
 /// The correlation time of a GNSS error, as the check itself assumes it.
 pub(super) const TRACK_WANDER_S: f64 = 300.0;
 /// A bin ends after this time, or after this share of half the sector, over which a pattern is straight.
 const BIN_S: f64 = 1.0;
 const BIN_HALVES: f64 = 0.1;
+/// A bin is left out if its angle is uncertain by more than this share of half the sector, as it is near the
+/// beacon on a plain track. Its error is then no longer small enough for a straight line.
+const VAGUEST_HALVES: f64 = 0.2;
 /// The long-run variance is the greatest that batches of these many bins show.
 const BATCHES: [usize; 3] = [1, 4, 16];
 /// The scatter of one bin is never taken as less than this, and at first as this, in units of a Stokes parameter.
@@ -34,6 +37,12 @@ pub(super) struct Bin {
     time_s: f64,
     /// From the accuracy that the track states.
     pub angle_sigma_deg: f64,
+    /// From the track's white noise.
+    jitter_deg: f64,
+    /// What the leg's ripple gives each of the two residuals, if it is white.
+    variances: [f64; 2],
+    /// See [`Leg::disturbance`].
+    pub disturbance: f64,
     /// As a fraction.
     pub rda: f64,
     pub phase_rad: Option<f64>,
@@ -48,23 +57,26 @@ impl Bin {
             Beacon::Localizer => 0.0,
             Beacon::Glide => 3.0 * PI * wavelength_m / (4.0 * nominal.course_deg.to_radians().sin()).powi(2),
         };
-        let (mut bins, mut rest) = (Vec::new(), &samples[..]);
+        let (mut bins, mut rest, disturbance) = (Vec::new(), &samples[..], leg.disturbance());
         while let Some(first) = rest.first() {
             let is_near = |it: &&Sample| {
                 it.time_s - first.time_s < BIN_S
                     && (it.angle_deg - first.angle_deg).abs() < BIN_HALVES * nominal.half_deg
             };
             let (bin, later) = rest.split_at(rest.iter().take_while(is_near).count().max(1));
-            bins.push(Self::new(bin, proximity_rad_m));
+            bins.push(Self::new(bin, leg, disturbance, proximity_rad_m));
             rest = later;
         }
+        bins.retain(|bin| bin.angle_sigma_deg.hypot(bin.jitter_deg) < VAGUEST_HALVES * nominal.half_deg);
         bins
     }
 
     /// RDA is averaged as the logarithm of the bursts' ratio, whose mean an echo does not change.
-    fn new(samples: &[Sample], proximity_rad_m: f64) -> Self {
+    fn new(samples: &[Sample], leg: &Leg, disturbance: f64, proximity_rad_m: f64) -> Self {
         let of = |value: &dyn Fn(&Sample) -> f64| mean(samples.iter().map(value)).unwrap_or(0.0);
         let phase_rad = |sample: &Sample| sample.burst_phase_deg.unwrap_or(0.0).to_radians();
+        let ([_, balance, sin, cos], count) = (leg.noise(), samples.len() as f64);
+        let fixes = (samples[samples.len() - 1].time_s - samples[0].time_s) / leg.jitter.fix_interval_s;
         Self {
             spot: Spot {
                 angle_deg: of(&|it| it.angle_deg),
@@ -74,6 +86,9 @@ impl Bin {
             },
             time_s: of(&|it| it.time_s),
             angle_sigma_deg: of(&|it| it.angle_sigma_deg),
+            jitter_deg: of(&|it| (leg.jitter.sigma_m / it.range_m).to_degrees()) / fixes.max(1.0).sqrt(),
+            variances: [balance, sin.hypot(cos)].map(|noise| noise * noise / count),
+            disturbance,
             rda: of(&|it| (it.rda_percent / 100.0).clamp(-0.995, 0.995).atanh()).tanh(),
             phase_rad: (samples[0].burst_phase_deg)
                 .map(|_| of(&|it| phase_rad(it).sin()).atan2(of(&|it| phase_rad(it).cos()))),
@@ -93,6 +108,11 @@ impl Bin {
     }
 }
 
+/// The least and the greatest angle of some bins.
+pub(super) fn angles_deg<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> (f64, f64) {
+    extent(bins.into_iter().map(|bin| bin.spot.angle_deg)).unwrap_or_default()
+}
+
 /// What is believed of each unknown before the flight. One with a width of zero stays at its mean.
 #[derive(Clone, Copy)]
 pub(super) struct Prior {
@@ -104,6 +124,8 @@ pub(super) struct Prior {
 pub(super) struct Solution {
     pub values: Values,
     sigmas: Values,
+    /// The root mean square of what is slow in the residuals of RDA, as a Stokes parameter.
+    pub bends: f64,
 }
 
 impl Solution {
@@ -117,7 +139,7 @@ type Equation = [f64; UNKNOWNS + 1];
 
 /// Fits `model` to the bins of `legs`, which are in order of time. `None` if the arithmetic breaks down.
 pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values) -> Option<Solution> {
-    let mut solution = Solution { values: start, sigmas: prior.widths };
+    let mut solution = Solution { values: start, sigmas: prior.widths, bends: 0.0 };
     let mut variances = vec![[FIRST_SCATTER.powi(2); 2]; legs.len()];
     for iteration in 0..ITERATIONS {
         let (mut wander, mut equations) = (Wander::default(), Vec::new());
@@ -126,11 +148,13 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
             for bin in bins {
                 wander.advance_to(bin.time_s);
                 let linear = linearised(model, bin, &solution.values, &prior.widths);
-                for (channel, (equation, of_track)) in
+                for (channel, (equation, per_deg)) in
                     linear.into_iter().enumerate().take(1 + usize::from(bin.phase_rad.is_some()))
                 {
-                    let white = wander.whiten(equation, of_track, variances[channel]);
-                    innovations[channel].push(white[UNKNOWNS] * variances[channel].sqrt());
+                    let variance =
+                        variances[channel].max(bin.variances[channel]) + (per_deg * bin.jitter_deg).powi(2);
+                    let white = wander.whiten(equation, per_deg * bin.angle_sigma_deg, variance);
+                    innovations[channel].push(white[UNKNOWNS] * variance.sqrt());
                     equations.push((std::array::from_fn(|it| white[it]), white[UNKNOWNS]));
                 }
             }
@@ -149,10 +173,12 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
             solution.sigmas.0[index] = width * step.covariance[index][index].sqrt();
         }
     }
+    let of_bins = legs.iter().zip(&variances).flat_map(|(bins, variances)| bins.iter().map(|_| variances[0]));
+    solution.bends = (mean(of_bins)? / BATCHES[2] as f64).sqrt();
     solution.values.0.iter().chain(&solution.sigmas.0).all(|it| it.is_finite()).then_some(solution)
 }
 
-/// For each of a bin's two channels: its equation, and what one standard error of the track does to it.
+/// For each of a bin's two channels: its equation, and what a degree of error in the angle does to it.
 fn linearised(model: &Model, bin: &Bin, values: &Values, widths: &Values) -> [(Equation, f64); 2] {
     const STEP: f64 = 1e-6;
     let here = model.reading(&bin.spot, values);
@@ -167,7 +193,7 @@ fn linearised(model: &Model, bin: &Bin, values: &Values, widths: &Values) -> [(E
         [equations[0][index], equations[1][index]] = slopes(&bin.spot, &moved);
     }
     let by_angle = slopes(&Spot { angle_deg: bin.spot.angle_deg + STEP, ..bin.spot }, values);
-    [0, 1].map(|channel| (equations[channel], by_angle[channel] * bin.angle_sigma_deg))
+    [0, 1].map(|channel| (equations[channel], by_angle[channel]))
 }
 
 /// The variance of the white noise whose sums scatter as those of `residuals` do, by batch means.

@@ -6,7 +6,7 @@
 
 use prmg_blocks::signal::Beacon;
 
-use crate::flight::observer::Sample;
+use crate::flight::observer::{Jitter, Sample};
 use crate::statistics::{mean, rms};
 
 /// The logarithm of the two bursts' root mean square, and the three Stokes parameters.
@@ -21,10 +21,13 @@ const FEWEST_SAMPLES: usize = 30;
 const LEAST_NEW_SHARE: f64 = 0.01;
 /// However clean the readings, no trend follows them more closely.
 const LEAST_NOISE: f64 = 1e-3;
+/// Nearer than this to the sphere's poles, where one tone vanishes, the derivatives of ln q are held.
+const LEAST_RADIUS: f64 = 0.4;
 
 /// A part of a run that spans a small angle: a whole approach, or a few seconds of a crossing.
 pub(super) struct Leg {
     pub samples: Vec<Sample>,
+    pub jitter: Jitter,
     /// Whether it belongs to the few runs that the costly searches go through.
     pub is_searched: bool,
     /// An orthonormal basis of what the direct signal can do along the leg.
@@ -52,18 +55,18 @@ fn channels(sample: &Sample) -> Channels {
 }
 
 /// The legs of one run.
-pub(super) fn legs(samples: &[Sample], beacon: Beacon, is_searched: bool) -> Vec<Leg> {
+pub(super) fn legs(samples: &[Sample], jitter: Jitter, beacon: Beacon, is_searched: bool) -> Vec<Leg> {
     let (mut legs, mut start) = (Vec::new(), 0);
     let (mut least_deg, mut most_deg) = (f64::MAX, f64::MIN);
     for (index, sample) in samples.iter().enumerate() {
         (least_deg, most_deg) = (least_deg.min(sample.angle_deg), most_deg.max(sample.angle_deg));
         if most_deg - least_deg > WIDEST_DEG && (index - start).min(samples.len() - index) >= FEWEST_SAMPLES {
-            legs.push(Leg::new(samples[start..index].to_vec(), beacon, is_searched));
+            legs.push(Leg::new(samples[start..index].to_vec(), jitter, beacon, is_searched));
             (start, least_deg, most_deg) = (index, sample.angle_deg, sample.angle_deg);
         }
     }
     if samples.len() - start >= FEWEST_SAMPLES {
-        legs.push(Leg::new(samples[start..].to_vec(), beacon, is_searched));
+        legs.push(Leg::new(samples[start..].to_vec(), jitter, beacon, is_searched));
     }
     legs
 }
@@ -78,7 +81,7 @@ fn make_uniform(samples: &mut Vec<Sample>, field: fn(&mut Sample) -> &mut Option
 }
 
 impl Leg {
-    fn new(mut samples: Vec<Sample>, beacon: Beacon, is_searched: bool) -> Self {
+    fn new(mut samples: Vec<Sample>, jitter: Jitter, beacon: Beacon, is_searched: bool) -> Self {
         make_uniform(&mut samples, |sample| &mut sample.burst_phase_deg);
         make_uniform(&mut samples, |sample| &mut sample.level_dbfs);
         let middle = samples[samples.len() / 2];
@@ -94,6 +97,7 @@ impl Leg {
         let echoes = std::array::from_fn(|_| vec![0.0; samples.len()]);
         let mut leg = Self {
             samples,
+            jitter,
             is_searched,
             trend: Vec::new(),
             ripple: Default::default(),
@@ -134,6 +138,11 @@ impl Leg {
         self.noise
     }
 
+    /// The root mean square of the first Stokes parameter's ripple, echoes included.
+    pub fn disturbance(&self) -> f64 {
+        rms(self.echoes[1].iter().copied()).unwrap_or(0.0).hypot(self.noise[1])
+    }
+
     /// Takes the ripple as it now is for noise. An echo that is put back later does not count as such.
     pub fn measure_noise(&mut self) {
         self.noise =
@@ -150,14 +159,20 @@ impl Leg {
     }
 
     /// The samples as they would be without the echoes that have been removed.
+    ///
+    /// An echo leaves the mean of ln q alone, but not that of a Stokes parameter. So its ripple is turned
+    /// into one of ln q, by the derivatives at the direct signal, and is taken out there.
     pub fn direct(&self) -> impl Iterator<Item = Sample> {
         self.samples.iter().enumerate().map(|(index, sample)| {
-            let read = channels(sample);
-            let [_, balance, sin, cos] = std::array::from_fn(|it| read[it] - self.echoes[it][index]);
-            let balance = balance.clamp(-1.0, 1.0);
+            let (read, echo) = (channels(sample), self.echoes.each_ref().map(|echoes| echoes[index]));
+            let [_, balance, sin, cos] = std::array::from_fn(|it| read[it] - echo[it]);
+            let radius_squared = (1.0 - balance * balance).max(LEAST_RADIUS.powi(2));
+            let half_log =
+                (sample.rda_percent / 100.0).clamp(-1.0, 1.0).atanh() - echo[1] / radius_squared / 2.0;
+            let turn_rad = (cos * echo[2] - sin * echo[3]) / radius_squared;
             Sample {
-                rda_percent: 100.0 * balance / (1.0 + (1.0 - balance * balance).sqrt()),
-                burst_phase_deg: sample.burst_phase_deg.map(|_| sin.atan2(cos).to_degrees()),
+                rda_percent: 100.0 * half_log.tanh(),
+                burst_phase_deg: sample.burst_phase_deg.map(|deg| deg - turn_rad.to_degrees()),
                 ..*sample
             }
         })

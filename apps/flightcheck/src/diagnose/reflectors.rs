@@ -5,11 +5,13 @@
 
 mod focus;
 mod grid;
+mod path;
 mod wave;
 
 use self::focus::{Focus, focus, waves};
-pub(super) use self::wave::Source;
-use self::wave::{Vector, Wave, centre, track_sigma_m};
+pub(super) use self::path::Emitter;
+use self::path::{Vector, centre, track_sigma_m};
+use self::wave::Wave;
 use super::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
 use crate::statistics::{Measured, extent, mean};
@@ -33,11 +35,13 @@ const LEAST_COHERENCE: f64 = 0.6;
 /// of the whole score: the first figure, and the second for each metre of the track's uncertainty.
 const RIVAL_SCORE: f64 = 25.0;
 const RIVAL_SHARES: [f64; 2] = [0.02, 0.1];
-/// Two places within this of each other, along and across, are one reflector.
-const SAME_M: [f64; 2] = [400.0, 25.0];
+/// Two places within this of each other, along and across, are one reflector. Each metre of the track's
+/// uncertainty adds twice as much again.
+const SAME_M: [f64; 2] = [150.0, 15.0];
 /// A real reflector is no point, and its echo is not as strong all along the approach.
 const LEAST_SIGMAS_M: [f64; 2] = [10.0, 1.5];
-const STRENGTH_SIGMA_SHARE: f64 = 0.1;
+/// The second is for each metre of the track's uncertainty, which blurs the wave and so weakens it.
+const STRENGTH_SIGMA_SHARES: [f64; 2] = [0.1, 0.15];
 /// An approach's range changes by at least this factor; its echoes then change their beat by half or more.
 const LEAST_RANGE_RATIO: f64 = 1.25;
 
@@ -72,12 +76,12 @@ struct Candidate {
     is_coherent: bool,
     map: HeatMap,
     /// What has been taken out of each leg for it.
-    removed: Vec<(usize, [Vec<f64>; CHANNELS])>,
+    removed: Vec<[Vec<f64>; CHANNELS]>,
 }
 
 struct Finder<'a> {
     legs: &'a mut [Leg],
-    source: Source,
+    emitter: Emitter,
     clock_sigma_s: f64,
     track_sigma_m: f64,
     /// The mean line of the approaches, in which a reflector has a mirror image.
@@ -91,11 +95,11 @@ fn is_approach(leg: &Leg) -> bool {
 
 /// Searches out to `end_m` past the threshold, and leaves `legs` without the echoes that it finds.
 /// `None` if no leg leads towards the beacon or away from it.
-pub(super) fn find(legs: &mut [Leg], source: Source, end_m: f64, clock_sigma_s: f64) -> Option<Echoes> {
+pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s: f64) -> Option<Echoes> {
     let approaches = || legs.iter().filter(|leg| is_approach(leg));
     let line_m = mean(approaches().flat_map(|leg| &leg.samples).map(|sample| sample.position.right_m))?;
     let track_sigma_m = approaches().map(|leg| track_sigma_m(centre(leg))).fold(0.0, f64::max);
-    let mut finder = Finder { legs, source, clock_sigma_s, track_sigma_m, line_m };
+    let mut finder = Finder { legs, emitter, clock_sigma_s, track_sigma_m, line_m };
 
     let mut candidates: Vec<Candidate> = Vec::new();
     while candidates.len() < MOST_CANDIDATES {
@@ -108,10 +112,10 @@ pub(super) fn find(legs: &mut [Leg], source: Source, end_m: f64, clock_sigma_s: 
     candidates.iter_mut().for_each(|candidate| finder.refit(candidate, true));
 
     // The doubtful go one at a time, since each may have taken a part of a true one.
-    let mut has_unexplained = false;
+    let (mut has_unexplained, same_m) = (false, SAME_M.map(|it| it * (1.0 + 2.0 * track_sigma_m)));
     candidates.sort_by(|a, b| b.strength.total_cmp(&a.strength));
     while let Some(index) =
-        (0..candidates.len()).rfind(|it| !candidates[*it].stands_beside(&candidates[..*it]))
+        (0..candidates.len()).rfind(|it| !candidates[*it].stands_beside(&candidates[..*it], same_m))
     {
         let mut dropped = candidates.remove(index);
         has_unexplained |= !dropped.is_coherent && dropped.strength >= UNEXPLAINED_STRENGTH;
@@ -120,7 +124,7 @@ pub(super) fn find(legs: &mut [Leg], source: Source, end_m: f64, clock_sigma_s: 
         candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
     }
     Some(Echoes {
-        found: candidates.iter().map(|candidate| candidate.echo(line_m)).collect(),
+        found: candidates.iter().map(|candidate| candidate.echo(line_m, track_sigma_m)).collect(),
         has_unexplained,
         map: candidates.into_iter().map(|candidate| candidate.map.scaled()).reduce(HeatMap::merged),
         track_sigma_m,
@@ -132,8 +136,8 @@ impl Finder<'_> {
     fn next(&self, end_m: f64) -> Option<Candidate> {
         self.legs
             .iter()
-            .find(|leg| is_approach(leg) && grid::slow_ripple(leg, &self.source) >= LEAST_RIPPLE)?;
-        let map = grid::search(self.legs, &self.source, end_m);
+            .find(|leg| is_approach(leg) && grid::slow_ripple(leg, &self.emitter) >= LEAST_RIPPLE)?;
+        let map = grid::search(self.legs, &self.emitter, end_m);
         let starts = grid::peaks(&map, STARTS);
         let best = *self.focused(&starts, None).first()?;
         let (strength, is_coherent) = self.appraise(best.place);
@@ -143,7 +147,7 @@ impl Finder<'_> {
     /// Where `starts`, a place that is `known` already, and the mirror image of the best of them lead; the best first.
     fn focused(&self, starts: &[Vector], known: Option<Vector>) -> Vec<Focus> {
         let from =
-            |start, tolerance_m| focus(self.legs, &self.source, start, tolerance_m, self.clock_sigma_s);
+            |start, tolerance_m| focus(self.legs, &self.emitter, start, tolerance_m, self.clock_sigma_s);
         let mut all: Vec<Focus> = starts.iter().filter_map(|start| from(*start, grid::TOLERANCE_M)).collect();
         all.extend(known.and_then(|place| from(place, [0.0; 2])));
         all.sort_by(|a, b| b.score.total_cmp(&a.score));
@@ -158,7 +162,7 @@ impl Finder<'_> {
 
     /// The strength of the echo from `place`, and whether an approach shows it beyond doubt.
     fn appraise(&self, place: Vector) -> (f64, bool) {
-        let mut waves = waves(self.legs, &self.source, place, [0.0; 2]);
+        let mut waves = waves(self.legs, &self.emitter, place, [0.0; 2]);
         waves.retain(|wave| is_approach(wave.leg));
         let is_sure = |(coherence, parts): (f64, usize)| {
             coherence >= LEAST_COHERENCE
@@ -186,28 +190,25 @@ impl Finder<'_> {
     }
 
     fn remove(&mut self, candidate: &mut Candidate) {
-        for (index, leg) in self.legs.iter_mut().enumerate() {
-            if let Some(echo) =
-                Wave::new(leg, &self.source, candidate.best.place, [0.0; 2]).map(|it| it.echo())
-            {
-                leg.remove(&echo, 1.0);
-                leg.measure_noise();
-                candidate.removed.push((index, echo));
-            }
+        for leg in self.legs.iter_mut() {
+            let ripple = path::ripple(leg, &self.emitter, candidate.best.place);
+            leg.remove(&ripple, 1.0);
+            leg.measure_noise();
+            candidate.removed.push(ripple);
         }
     }
 
     fn restore(&mut self, candidate: &mut Candidate) {
-        candidate.removed.drain(..).for_each(|(index, echo)| self.legs[index].remove(&echo, -1.0));
+        self.legs.iter_mut().zip(candidate.removed.drain(..)).for_each(|(leg, it)| leg.remove(&it, -1.0));
     }
 }
 
 impl Candidate {
     /// Whether it is an echo of its own, beside the `stronger` ones.
-    fn stands_beside(&self, stronger: &[Candidate]) -> bool {
+    fn stands_beside(&self, stronger: &[Candidate], same_m: [f64; 2]) -> bool {
         let is_apart = |other: &Candidate| {
             let is_far =
-                |focus: &Focus| (0..2).any(|it| (focus.place[it] - self.best.place[it]).abs() > SAME_M[it]);
+                |focus: &Focus| (0..2).any(|it| (focus.place[it] - self.best.place[it]).abs() > same_m[it]);
             self.strength >= LEAST_SHARE * other.strength
                 && other.rivals.iter().chain([&other.best]).all(is_far)
         };
@@ -215,7 +216,7 @@ impl Candidate {
     }
 
     /// The uncertainties take in the rivals, each folded onto this side of the line.
-    fn echo(&self, line_m: f64) -> Echo {
+    fn echo(&self, line_m: f64, track_sigma_m: f64) -> Echo {
         let place = self.best.place;
         let is_across = |rival: &&Focus| (rival.place[1] - line_m) * (place[1] - line_m) < 0.0;
         let folded = |place: Vector| [place[0], (place[1] - line_m).abs()];
@@ -232,7 +233,11 @@ impl Candidate {
             mirror_right_m: self.rivals.iter().find(is_across).map(|rival| rival.place[1]),
             strength: Measured::new(
                 self.strength,
-                [STRENGTH_SIGMA_SHARE, self.best.score.recip().sqrt()].map(|it| it * self.strength),
+                [
+                    STRENGTH_SIGMA_SHARES[0] + STRENGTH_SIGMA_SHARES[1] * track_sigma_m,
+                    self.best.score.recip().sqrt(),
+                ]
+                .map(|it| it * self.strength),
             ),
         }
     }

@@ -6,7 +6,7 @@
 use prmg_blocks::num_complex::Complex64;
 use prmg_blocks::signal::Beacon;
 
-use super::fit::{Bin, Prior, Solution, fit};
+use super::fit::{Bin, Prior, Solution, angles_deg, fit};
 use super::model::Unknown::*;
 use super::model::{Model, Values};
 use crate::flight::nominal::Nominal;
@@ -20,6 +20,13 @@ const BURST_PHASE_DEG: f64 = 0.5;
 const GAIN_PER_LOPSIDED: f64 = 2.0;
 /// Residuals of this size in a Stokes parameter, which is 7.5 points of RDA, are beyond any echo that can be told from the course.
 const MOST_MISFIT: f64 = 0.15;
+/// With less gain than this, RDA stands still.
+const LEAST_GAIN: f64 = 0.05;
+/// This share of the echoes' ripple may stay in the gain and the phase, and not show in the residuals.
+const ECHO_SHARE: f64 = 0.05;
+/// A crossing is too short to show its own slow bends, which the fit takes for slope. The gain is uncertain by
+/// this share of those that the whole flight shows.
+const BENDS_SHARE: f64 = 0.8;
 /// What the models and the receiver leave, however good the flight.
 const LEAST_COURSE_SIGMA_DEG: f64 = 5e-4;
 const LEAST_GAIN_SIGMA: f64 = 2e-3;
@@ -68,19 +75,29 @@ impl Setting {
         let spread = rms(bins().map(|bin| bin.spot.angle_deg - middle_deg));
         let dilution = (rms(bins().map(|bin| bin.angle_sigma_deg)).zip(spread))
             .map_or(1.0, |(error, spread)| (error / spread).powi(2).min(1.0));
-        let has_phase = bins().any(|bin| bin.phase_rad.is_some());
-        let phase = Complex64::from_polar(gain.value, phase_rad.value);
-        Self {
-            course_deg: Measured::new(course_deg.value, [course_deg.sigma, LEAST_COURSE_SIGMA_DEG]),
-            gain: Measured::new(
-                gain.value.abs(),
-                [gain.sigma, LEAST_GAIN_SIGMA * gain.value, dilution * gain.value / 2.0],
-            ),
-            phase_deg: has_phase.then(|| {
-                Measured::new(phase.arg().to_degrees(), [phase_rad.sigma.to_degrees(), LEAST_PHASE_SIGMA_DEG])
-            }),
+        let of_echoes = ECHO_SHARE * rms(bins().map(|bin| bin.disturbance)).unwrap_or(0.0);
+        let phase_deg = Complex64::from_polar(gain.value, phase_rad.value).arg().to_degrees();
+        let fitted = Self {
+            course_deg,
+            gain: Measured { value: gain.value.abs(), ..gain },
+            phase_deg: (bins().any(|bin| bin.phase_rad.is_some()))
+                .then_some(Measured { value: phase_deg, sigma: phase_rad.sigma.to_degrees() }),
             clock_s: solution.get(ClockS),
             is_lopsided: false,
+        };
+        (fitted.widened(LEAST_COURSE_SIGMA_DEG, LEAST_GAIN_SIGMA, LEAST_PHASE_SIGMA_DEG.to_radians()))
+            .widened(0.0, of_echoes, of_echoes)
+            .widened(0.0, (dilution / 2.0).hypot(BENDS_SHARE * solution.bends), 0.0)
+    }
+
+    /// With one more standard uncertainty of the course, of the gain as a share of it, and of the phase.
+    pub fn widened(self, course_deg: f64, gain: f64, phase_rad: f64) -> Self {
+        let wider = |it: Measured, sigma: f64| Measured::new(it.value, [it.sigma, sigma]);
+        Self {
+            course_deg: wider(self.course_deg, course_deg),
+            gain: wider(self.gain, gain * self.gain.value),
+            phase_deg: self.phase_deg.map(|it| wider(it, phase_rad.to_degrees())),
+            ..self
         }
     }
 }
@@ -132,10 +149,13 @@ pub(super) fn setting(
         let imaginary = (offset_rad.value.abs() - BURST_PHASE_DEG.to_radians()).max(0.0) / 2.0;
         let slope_per_deg = setting.gain.value * nominal.slope_percent_per_deg() / 100.0;
         let shift_deg = imaginary * solution.values[PhaseRad].tan() / slope_per_deg;
-        setting.course_deg.sigma = setting.course_deg.sigma.hypot(shift_deg);
-        setting.gain.sigma = setting.gain.sigma.hypot(GAIN_PER_LOPSIDED * imaginary);
+        setting = setting.widened(shift_deg, GAIN_PER_LOPSIDED * imaginary, 0.0);
     }
-    (misfit < MOST_MISFIT && setting.gain.value > 0.05).then_some(setting)
+    // Weaving that is half a period late looks like a reversed beacon, so only a sweep can show one.
+    let is_reversed = solution.values[Gain] * solution.values[PhaseRad].cos() < 0.0;
+    let (from_deg, to_deg) = angles_deg(legs.iter().flatten());
+    let is_believed = !is_reversed || to_deg - from_deg > 2.0 * nominal.half_deg;
+    (misfit < MOST_MISFIT && setting.gain.value > LEAST_GAIN && is_believed).then_some(setting)
 }
 
 /// The bins over which a few terms follow any beacon's pattern.

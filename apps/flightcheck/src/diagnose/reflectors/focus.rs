@@ -7,7 +7,8 @@ use std::f64::consts::TAU;
 
 use prmg_blocks::num_complex::Complex64;
 
-use super::wave::{Source, Vector, Wave, detrended_parts, track_sigma_m, vector, way};
+use super::path::{Emitter, Vector, detrended_parts, track_sigma_m, vector, way};
+use super::wave::Wave;
 use crate::diagnose::fit::TRACK_WANDER_S;
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::statistics::{Fit, dot};
@@ -35,15 +36,15 @@ pub(super) struct Focus {
 /// Focuses on the searched ones of `legs`, from a place that is good to `tolerance_m`.
 pub(super) fn focus(
     legs: &[Leg],
-    source: &Source,
+    emitter: &Emitter,
     start: Vector,
     tolerance_m: [f64; 2],
     clock_sigma_s: f64,
 ) -> Option<Focus> {
     let (mut place, mut last) = (start, None);
     for share in TOLERANCES.into_iter().skip_while(|share| *share > 0.0 && tolerance_m == [0.0; 2]) {
-        let waves = waves(legs, source, place, tolerance_m.map(|it| share * it));
-        let linear = Linearised::new(&waves, source, place[2])?;
+        let waves = waves(legs, emitter, place, tolerance_m.map(|it| share * it));
+        let linear = Linearised::new(&waves, emitter, place[2])?;
         last = Some((place, waves, linear.clone()));
         let step = linear.step();
         place = [place[0] + step[0], place[1] + step[1], (place[2] + step[2]).clamp(0.0, 5.0 * HEIGHT_M)];
@@ -51,20 +52,20 @@ pub(super) fn focus(
     let (place, waves, linear) = last?;
     Some(Focus {
         place,
-        sigmas_m: linear.sigmas_m(&waves, source, clock_sigma_s),
+        sigmas_m: linear.sigmas_m(&waves, emitter, clock_sigma_s),
         score: waves.iter().map(Wave::clarity).sum::<f64>() / SAMPLES_PER_INDEPENDENT,
     })
 }
 
 pub(super) fn waves<'a>(
     legs: &'a [Leg],
-    source: &Source,
+    emitter: &Emitter,
     place: Vector,
     tolerance_m: [f64; 2],
 ) -> Vec<Wave<'a>> {
     legs.iter()
         .filter(|leg| leg.is_searched)
-        .filter_map(|leg| Wave::new(leg, source, place, tolerance_m))
+        .filter_map(|leg| Wave::new(leg, emitter, place, tolerance_m))
         .collect()
 }
 
@@ -82,10 +83,10 @@ struct Linearised {
 }
 
 impl Linearised {
-    fn new(waves: &[Wave], source: &Source, height_m: f64) -> Option<Self> {
+    fn new(waves: &[Wave], emitter: &Emitter, height_m: f64) -> Option<Self> {
         let (mut equations, mut pulls, mut power) = (Vec::new(), Vec::new(), 0.0);
         for wave in waves {
-            let slopes = slopes(wave, source);
+            let slopes = slopes(wave, emitter);
             let weights = wave.leg.noise().map(|noise| 1.0 / noise / SAMPLES_PER_INDEPENDENT.sqrt());
             for (index, phasor) in wave.phasors.iter().enumerate() {
                 let mut pull = [0.0; 3];
@@ -119,22 +120,22 @@ impl Linearised {
     }
 
     /// The track's error is taken as a first-order Gauss-Markov process across the course.
-    fn sigmas_m(&self, waves: &[Wave], source: &Source, clock_sigma_s: f64) -> Vector {
+    fn sigmas_m(&self, waves: &[Wave], emitter: &Emitter, clock_sigma_s: f64) -> Vector {
         std::array::from_fn(|axis| {
             let (mut of_track, mut remembered, mut of_clock, mut last_s) = (0.0, 0.0, 0.0, 0.0);
             let samples =
                 waves.iter().flat_map(|wave| (0..wave.phasors.len()).map(move |index| (wave, index)));
             for ((wave, index), pull) in samples.zip(&self.pulls) {
                 let (sample, metres_per_rad) = (&wave.leg.samples[index], dot(&self.covariance[axis], pull));
-                let direct = way(vector(source.antenna), vector(sample.position)).1;
-                let rad_per_m = TAU * (wave.directions[index][1] - direct[1]) / source.wavelength_m;
+                let direct = way(vector(emitter.antenna), vector(sample.position)).1;
+                let rad_per_m = TAU * (wave.rays[index].direction[1] - direct[1]) / emitter.wavelength_m;
                 let term = metres_per_rad * rad_per_m * track_sigma_m(sample);
                 remembered *= (-(sample.time_s - std::mem::replace(&mut last_s, sample.time_s)).abs()
                     / TRACK_WANDER_S)
                     .exp();
                 of_track += term * (term + 2.0 * remembered);
                 remembered += term;
-                of_clock += metres_per_rad * TAU * wave.beats_hz[index] * clock_sigma_s;
+                of_clock += metres_per_rad * TAU * wave.rays[index].beat_hz * clock_sigma_s;
             }
             (self.covariance[axis][axis] + of_track + of_clock * of_clock).sqrt()
         })
@@ -143,14 +144,14 @@ impl Linearised {
 
 /// For each axis, the wave times the radians by which a metre of move turns it, less its trend. The mean
 /// turn is left out, since the wave's free amplitude takes it up.
-fn slopes(wave: &Wave, source: &Source) -> [[Vec<f64>; 2]; 3] {
-    let pairs = || wave.phasors.iter().zip(&wave.directions);
+fn slopes(wave: &Wave, emitter: &Emitter) -> [[Vec<f64>; 2]; 3] {
+    let pairs = || wave.phasors.iter().zip(wave.rays.iter().map(|ray| ray.direction));
     let whole: f64 = wave.phasors.iter().map(Complex64::norm_sqr).sum();
     std::array::from_fn(|axis| {
         let middle =
             pairs().map(|(phasor, direction)| phasor.norm_sqr() * direction[axis]).sum::<f64>() / whole;
         let turned = pairs()
-            .map(|(phasor, direction)| phasor * (TAU * (middle - direction[axis]) / source.wavelength_m));
+            .map(|(phasor, direction)| phasor * (TAU * (middle - direction[axis]) / emitter.wavelength_m));
         detrended_parts(wave.leg, turned)
     })
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::focus::HEIGHT_M;
-use super::wave::{Source, Vector, centre, vector, way};
+use super::path::{Emitter, Vector, centre, vector, way};
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
 use crate::statistics::{mean, rms};
@@ -31,7 +31,7 @@ struct Block {
     ripple: [f64; CHANNELS],
 }
 
-fn blocks(leg: &Leg, source: &Source) -> Vec<Block> {
+fn blocks(leg: &Leg, emitter: &Emitter) -> Vec<Block> {
     let (mut blocks, mut start, noise) = (Vec::new(), 0, leg.noise());
     let position = |index: usize| vector(leg.samples[index].position);
     while start < leg.samples.len() {
@@ -41,22 +41,22 @@ fn blocks(leg: &Leg, source: &Source) -> Vec<Block> {
         let position = std::array::from_fn(|axis| over(&|index| position(index)[axis]));
         let ripple =
             std::array::from_fn(|channel| over(&|index| leg.ripple[channel][index]) / noise[channel]);
-        blocks.push(Block { position, direct_m: way(vector(source.antenna), position).0, ripple });
+        blocks.push(Block { position, direct_m: way(vector(emitter.antenna), position).0, ripple });
         start = block.end;
     }
     blocks
 }
 
 /// The root mean square of a leg's slow ripple, as a share of each tone.
-pub(super) fn slow_ripple(leg: &Leg, source: &Source) -> f64 {
+pub(super) fn slow_ripple(leg: &Leg, emitter: &Emitter) -> f64 {
     let [level, balance, ..] = leg.noise();
-    let blocks = blocks(leg, source);
+    let blocks = blocks(leg, emitter);
     rms(blocks.iter().map(|block| (level * block.ripple[0]).hypot(balance * block.ripple[1] / 2.0)))
         .unwrap_or(0.0)
 }
 
 /// How much of the ripple each place explains, out to `end_m` past the threshold.
-pub(super) fn search(legs: &[Leg], source: &Source, end_m: f64) -> HeatMap {
+pub(super) fn search(legs: &[Leg], emitter: &Emitter, end_m: f64) -> HeatMap {
     let counts =
         [(BEFORE_M + end_m) / STEPS_M[0], 2.0 * ASIDE_M / STEPS_M[1]].map(|steps| steps as usize + 1);
     let cells = vec![vec![0.0; counts[1]]; counts[0]];
@@ -64,14 +64,14 @@ pub(super) fn search(legs: &[Leg], source: &Source, end_m: f64) -> HeatMap {
     let table: [(f64, f64); TURN] =
         std::array::from_fn(|it| (std::f64::consts::TAU * it as f64 / TURN as f64).sin_cos());
     for leg in legs.iter().filter(|leg| leg.is_searched) {
-        let (blocks, middle) = (blocks(leg, source), vector(centre(leg).position));
+        let (blocks, middle) = (blocks(leg, emitter), vector(centre(leg).position));
         let distance_m = |index: &usize| way(blocks[*index].position, middle).0;
         let middle = (0..blocks.len()).min_by(|a, b| distance_m(a).total_cmp(&distance_m(b))).unwrap_or(0);
         for (column, row) in (0..counts[0]).flat_map(|column| (0..counts[1]).map(move |row| (column, row))) {
             let [along_m, right_m] = map.place_m(column, row);
             let place = [along_m, right_m, HEIGHT_M];
-            let aperture = aperture(&blocks, middle, place, source.wavelength_m);
-            map.cells[column][row] += power(&blocks[aperture], place, source.wavelength_m, &table) as f32;
+            let aperture = aperture(&blocks, middle, place, emitter.wavelength_m);
+            map.cells[column][row] += power(&blocks[aperture], place, emitter.wavelength_m, &table) as f32;
         }
     }
     map
