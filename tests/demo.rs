@@ -51,7 +51,20 @@ fn the_report_passes_the_sound_beacons_and_fails_the_faulty_ones() {
     assert_near(values("Glide angle")[0], 2.67, 0.005);
     assert_near(values("Glide angle")[1], 2.95, 0.005);
 
+    let [turn_deg, height_percent] = [(14.0f64 / 2900.0).atan().to_degrees(), 100.0 * (2.67 / 2.95 - 1.0)];
+    for (name, truths, tolerance) in [
+        ("  Turn", &[0.0, turn_deg][..], 0.005),
+        ("  Height", &[0.0, height_percent], 0.3),
+        ("  Phase", &[0.0, 0.0, 0.0, 20.0], 1.5),
+        ("    1: ", &[900.0], 100.0),
+    ] {
+        assert_eq!(values(name).len(), truths.len(), "{text}");
+        values(name).iter().zip(truths).for_each(|(value, truth)| assert_near(*value, *truth, tolerance));
+    }
+    assert_eq!(lines("  -> the flight shows nothing to adjust").count(), 2, "{text}");
+
     let page = std::fs::read_to_string(folder.path().join("check.html")).unwrap();
     assert!(page.contains("Simulated localizer, sound") && page.contains("set for 2.95"));
+    assert!(page.contains("Raise Δ against Σ by") && page.contains("Where the echoes come from"));
     prmg(folder.path(), "demo --report check.html").refuses(&["check.html", "--force"]);
 }

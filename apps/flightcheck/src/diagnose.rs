@@ -48,7 +48,7 @@ pub(crate) struct Evidence<'a> {
     pub carrier_hz: Option<f64>,
     /// In the order flown. A glide beacon's run that gave no glide angle is not used, since its heights may be wrong.
     pub runs: Vec<(&'a Cut, &'a Run)>,
-    /// The standard uncertainty of the clocks' alignment; `None` unless it was found from the flight.
+    /// The standard uncertainty of the clocks' alignment; `None` if nothing has checked it.
     pub clock_sigma_s: Option<f64>,
 }
 
@@ -113,14 +113,12 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
 impl Evidence<'_> {
     /// The samples of a run that lie in the antenna's far field, with `shift_s` added to the rows' times.
     fn samples(&self, cut: &Cut, shift_s: f64) -> Vec<Sample> {
-        // 2D²/λ is 55 m for ten dipoles and 290 m for the upper horn with its image. The first is doubled for wider arrays.
-        let nearest_m = if self.observer.nominal.beacon == Beacon::Glide { 290.0 } else { 110.0 };
         let [first, end] = [cut.span_s.0, cut.span_s.1]
             .map(|time_s| self.rows.partition_point(|row| row.time_s + shift_s < time_s));
-        let mut rows = self.rows[first..end.max(first)].to_vec();
-        rows.iter_mut().for_each(|row| row.time_s += shift_s);
+        let rows: Vec<Row> =
+            self.rows[first..end.max(first)].iter().map(|row| row.shifted(shift_s)).collect();
         let (mut samples, _) = self.observer.sample(&rows, FRAME_S, cut.span_s);
-        samples.retain(|sample| sample.range_m >= nearest_m);
+        samples.retain(|sample| sample.range_m >= self.observer.nominal.near_field_m());
         samples
     }
 

@@ -20,7 +20,6 @@ const UNKNOWN_CARRIER_SHARE: f64 = 0.009;
 /// A smaller error of the clock is not worth a remark.
 const LEAST_SHIFT_S: f64 = 0.2;
 
-const NO_READINGS: &str = "a run with valid readings";
 const NOT_FOLLOWED: &str =
     "readings that follow the angle: try --time-offset auto, and see that both feeds radiate";
 const PHASE: &str = "the burst phase: record IQ, and not audio or rows without it";
@@ -45,6 +44,7 @@ impl Dial {
             (Self::Turn, _) => "an approach, or a crossing each way",
             (Self::Height, _) => "an approach, on an RTK track",
             (_, Beacon::Localizer) => "a crossing of the whole sector",
+            (Self::Phase, Beacon::Glide) => "a level run, or a climb further out than 1.5 km from the mast",
             (_, Beacon::Glide) => "a level run or a climb through the glide path",
         }
     }
@@ -129,7 +129,11 @@ impl Findings<'_> {
 
     /// Why there is no setting.
     fn lack(&self) -> &'static str {
-        if self.has_readings { NOT_FOLLOWED } else { NO_READINGS }
+        match (self.has_readings, self.nominal.beacon) {
+            (true, _) => NOT_FOLLOWED,
+            (false, Beacon::Localizer) => "a run with valid readings, outside the near field",
+            (false, Beacon::Glide) => "a run that gives a glide angle, outside the near field",
+        }
     }
 
     fn add_elements(&self, diagnosis: &mut Diagnosis) {

@@ -61,13 +61,21 @@ pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_s
         let model = with_dead(sound, &dead)?;
         let solution = fit(&model, &legs, &prior, start)?;
         let misfit = misfit(&model, &legs, &solution.values);
-        misfit.is_finite().then(|| Hypothesis { dead, misfit, setting: Setting::new(&solution, &legs) })
+        misfit.is_finite().then(|| Hypothesis {
+            dead,
+            misfit,
+            setting: Setting::new(&solution, &legs, &sound.nominal),
+        })
     };
     let singles = (1..=DIPOLES).map(|dipole| vec![dipole]);
     let pairs = (1..=DIPOLES).flat_map(|left| (left + 1..=DIPOLES).map(move |right| vec![left, right]));
-    let all: Vec<Hypothesis> = [vec![]].into_iter().chain(singles).chain(pairs).filter_map(tried).collect();
-    let ripple = geometric_mean(&legs, |bins| vec![bins[0].disturbance]);
-    choose(&all, RIPPLE_SHARE * ripple, rough.phase_deg.is_some(), &sound.nominal)
+    let expected = RIPPLE_SHARE * geometric_mean(&legs, |bins| vec![bins[0].disturbance]);
+    let mut all: Vec<Hypothesis> = [vec![]].into_iter().chain(singles).filter_map(&tried).collect();
+    // The pairs take most of the time, and none can win against a sound array that fits as well as this.
+    if !all.iter().any(|it| it.dead.is_empty() && it.misfit < GAIN_PER_DIPOLE.powi(2) * LEAST_MISFIT) {
+        all.extend(pairs.filter_map(&tried));
+    }
+    choose(&all, expected, rough.phase_deg.is_some(), &sound.nominal)
 }
 
 /// `expected` is the misfit that noise and echoes account for.

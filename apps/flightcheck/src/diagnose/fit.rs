@@ -43,6 +43,7 @@ pub(super) struct Bin {
     variances: [f64; 2],
     /// See [`Leg::disturbance`].
     pub disturbance: f64,
+    pub systematic_percent: f64,
     /// As a fraction.
     pub rda: f64,
     pub phase_rad: Option<f64>,
@@ -81,7 +82,6 @@ impl Bin {
             spot: Spot {
                 angle_deg: of(&|it| it.angle_deg),
                 rate_deg_per_s: of(&|it| it.rate_deg_per_s),
-                systematic: of(&|it| it.systematic_percent / 100.0),
                 proximity_rad: of(&|it| proximity_rad_m / it.range_m),
             },
             time_s: of(&|it| it.time_s),
@@ -89,6 +89,7 @@ impl Bin {
             jitter_deg: of(&|it| (leg.jitter.sigma_m / it.range_m).to_degrees()) / fixes.max(1.0).sqrt(),
             variances: [balance, sin.hypot(cos)].map(|noise| noise * noise / count),
             disturbance,
+            systematic_percent: of(&|it| it.systematic_percent),
             rda: of(&|it| (it.rda_percent / 100.0).clamp(-0.995, 0.995).atanh()).tanh(),
             phase_rad: (samples[0].burst_phase_deg)
                 .map(|_| of(&|it| phase_rad(it).sin()).atan2(of(&|it| phase_rad(it).cos()))),

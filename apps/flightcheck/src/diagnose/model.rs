@@ -33,9 +33,6 @@ pub(super) enum Unknown {
     /// The imaginary part of z that a lopsided array has, as a constant and a square.
     Lopsided,
     LopsidedSquare,
-    /// In units of the rows' systematic uncertainty: an error of one sign, and one with the sign of RDA.
-    RowOffset,
-    RowScale,
     /// In units of [`Spot::proximity_rad`].
     Proximity,
 }
@@ -66,8 +63,6 @@ impl Values {
 pub(super) struct Spot {
     pub angle_deg: f64,
     pub rate_deg_per_s: f64,
-    /// The rows' systematic uncertainty, as a fraction.
-    pub systematic: f64,
     /// How far Δ lags at this range because the upper horn is further away, unless the mast makes up for it.
     pub proximity_rad: f64,
 }
@@ -112,7 +107,6 @@ impl Model {
         let difference = feeder * (difference + sum * departure * self.nominal.edge_percent / 100.0);
         let (at_1300, at_2100) = (sum + difference, sum - difference);
         let rda = rda_percent(at_1300.norm_sqr().sqrt(), at_2100.norm_sqr().sqrt()) / 100.0;
-        let error = values[RowOffset] + values[RowScale] * (3.0 * rda).clamp(-1.0, 1.0);
-        [rda + spot.systematic * error, (at_1300 * at_2100.conj()).arg() + values[BurstOffsetRad]]
+        [rda, (at_1300 * at_2100.conj()).arg() + values[BurstOffsetRad]]
     }
 }

@@ -10,7 +10,7 @@ use super::fit::{Bin, Prior, Solution, angles_deg, fit};
 use super::model::Unknown::*;
 use super::model::{Model, Values};
 use crate::flight::nominal::Nominal;
-use crate::statistics::{Fit, Measured, mean, rms};
+use crate::statistics::{Fit, Measured, mean, median, rms};
 
 /// A burst phase of more than this on the course is the array's doing, and not the amplifier's.
 const LOPSIDED_DEG: f64 = 3.0;
@@ -54,8 +54,6 @@ impl Prior {
             (PhaseRad, 0.7),
             (ClockS, clock_sigma_s),
             (BurstOffsetRad, 0.2),
-            (RowOffset, 1.0),
-            (RowScale, 1.0),
             (Proximity, 1.0),
         ];
         Self {
@@ -67,7 +65,7 @@ impl Prior {
 
 impl Setting {
     /// What `solution` says, which was fitted to `legs`.
-    pub fn new(solution: &Solution, legs: &[Vec<Bin>]) -> Self {
+    pub fn new(solution: &Solution, legs: &[Vec<Bin>], nominal: &Nominal) -> Self {
         let [course_deg, gain, phase_rad] = [CourseDeg, Gain, PhaseRad].map(|it| solution.get(it));
         let bins = || legs.iter().flatten();
         // Errors in the angles flatten a fitted slope by their share of the angles' variance (regression dilution).
@@ -76,6 +74,8 @@ impl Setting {
         let dilution = (rms(bins().map(|bin| bin.angle_sigma_deg)).zip(spread))
             .map_or(1.0, |(error, spread)| (error / spread).powi(2).min(1.0));
         let of_echoes = ECHO_SHARE * rms(bins().map(|bin| bin.disturbance)).unwrap_or(0.0);
+        // What the rows share may move the course or the slope. Where it comes and goes, it shows in the residuals.
+        let systematic = median(bins().map(|bin| bin.systematic_percent)).unwrap_or(0.0) / gain.value.abs();
         let phase_deg = Complex64::from_polar(gain.value, phase_rad.value).arg().to_degrees();
         let fitted = Self {
             course_deg,
@@ -87,6 +87,7 @@ impl Setting {
         };
         (fitted.widened(LEAST_COURSE_SIGMA_DEG, LEAST_GAIN_SIGMA, LEAST_PHASE_SIGMA_DEG.to_radians()))
             .widened(0.0, of_echoes, of_echoes)
+            .widened(systematic / nominal.slope_percent_per_deg(), systematic / nominal.edge_percent, 0.0)
             .widened(0.0, (dilution / 2.0).hypot(BENDS_SHARE * solution.bends), 0.0)
     }
 
@@ -143,7 +144,7 @@ pub(super) fn setting(
         solution = fit(model, &legs, &prior, start)?;
     }
     let misfit = rms(legs.iter().flatten().map(|bin| bin.residuals(model, &solution.values)[0]))?;
-    let mut setting = Setting { is_lopsided, ..Setting::new(&solution, &legs) };
+    let mut setting = Setting { is_lopsided, ..Setting::new(&solution, &legs, nominal) };
     if may_be_lopsided && !is_lopsided {
         // A smaller burst phase may be a weak dipole's, which moves the course if the phase is off too.
         let imaginary = (offset_rad.value.abs() - BURST_PHASE_DEG.to_radians()).max(0.0) / 2.0;

@@ -163,7 +163,13 @@ pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<
         };
         let line = text.lines().nth(index).unwrap_or_default().trim();
         let has_comma = line.split('#').next().is_some_and(|code| code.contains(',') && !code.contains('"'));
-        let cause = if has_comma { "write the number with a decimal point and no comma" } else { &cause };
+        let cause = match has_comma {
+            true if line.split('=').next().is_some_and(|key| key.contains("weights")) => {
+                "write the list in square brackets and with decimal points, as in [1, 0.8, 0.6, 0.4, 0.2]"
+            }
+            true => "write the number with a decimal point and no comma",
+            false => &cause,
+        };
         refusal(name, format_args!("line {}, {}: {cause}", index + 1, quoted(line)))
     })
 }

@@ -71,13 +71,19 @@ impl Diagnosis {
         self.reflectors.as_deref().unwrap_or_default()
     }
 
-    /// The adjustments, or that there are none.
+    /// What to do, or that there is nothing.
     pub(super) fn steps(&self) -> Vec<&str> {
-        match (self.adjustments.is_empty(), self.needs.is_empty()) {
-            (true, true) => vec!["the flight shows nothing to adjust"],
-            (true, false) => vec!["in what the flight could show, there is nothing to adjust"],
-            _ => self.adjustments.iter().map(String::as_str).collect(),
+        let mut steps: Vec<&str> = self.adjustments.iter().map(String::as_str).collect();
+        if !self.listed_reflectors().is_empty() {
+            steps.push("move or screen what stands at each reflector's place; no setting cures its bends");
         }
+        if steps.is_empty() {
+            steps.push(match self.needs.is_empty() {
+                true => "the flight shows nothing to adjust",
+                false => "in what the flight could show, there is nothing to adjust",
+            });
+        }
+        steps
     }
 }
 

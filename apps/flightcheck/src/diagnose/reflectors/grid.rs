@@ -16,8 +16,8 @@ pub(super) const TOLERANCE_M: [f64; 2] = [STEPS_M[0] / 2.0, STEPS_M[1] / 2.0];
 /// The grid reaches this far before the threshold, and to each side.
 pub(super) const BEFORE_M: f64 = 2000.0;
 pub(super) const ASIDE_M: f64 = 1000.0;
-/// Samples are averaged over this much flight. That keeps the ripple of echoes from up to 8° off the nose.
-const BLOCK_M: f64 = 14.0;
+/// Samples are averaged over this much flight. That keeps the ripple of echoes from up to 12° off the nose.
+const BLOCK_M: f64 = 10.0;
 /// A peak hides lower ones within this of it, along and across.
 const PEAK_REACH_M: [f64; 2] = [300.0, 20.0];
 /// The entries of the table of sines.
@@ -78,13 +78,13 @@ pub(super) fn search(legs: &[Leg], emitter: &Emitter, end_m: f64) -> HeatMap {
 }
 
 /// The blocks about `middle` over which an error of half a step turns the wave by under a quarter, and
-/// the wave itself moves by under half a turn from block to block.
+/// the wave itself moves by under three quarters of a turn from block to block.
 fn aperture(blocks: &[Block], middle: usize, place: Vector, wavelength_m: f64) -> Range<usize> {
     let ahead = way(place, blocks[middle].position).1;
     let is_inside = |pair: &[Block]| {
         let [(first_m, direction), (second_m, _)] = [0, 1].map(|it| way(place, pair[it].position));
         let moved_m = second_m - first_m - (pair[1].direct_m - pair[0].direct_m);
-        moved_m.abs() < wavelength_m / 2.0
+        moved_m.abs() < 0.75 * wavelength_m
             && (0..2).all(|it| (direction[it] - ahead[it]).abs() * TOLERANCE_M[it] < wavelength_m / 4.0)
     };
     // Both grow steadily along a leg but for the weaving, so every eighth block is enough to ask.

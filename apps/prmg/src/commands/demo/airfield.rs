@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use prmg_blocks::Reading;
 use prmg_blocks::antenna::{Antenna, Glide, Localizer, Pattern};
-use prmg_blocks::combiner::Radiation;
+use prmg_blocks::combiner::{Radiation, Reflector};
 use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Position, Site};
@@ -30,11 +30,15 @@ pub fn site() -> prmg_blocks::Result<Site> {
     let text = format!(
         r#"
         runway = {{ name = "Demo 27", latitude_deg = 47.3, longitude_deg = 8.5, elevation_m = 410, bearing_deg = 274, length_m = 2500 }}
-        localizer = {{ beyond_end_m = 400, frequency_hz = {} }}
         glide = {{ past_threshold_m = {past_m}, offset_m = {offset_m}, angle_deg = {GLIDE_ANGLE_DEG}, frequency_hz = {} }}
+        [localizer]
+        beyond_end_m = 400
+        frequency_hz = {}
+        weights = [1, 0.05, 0.45, 0.05, 0.2]
+        delta_weights = [0.55, 1, 0.5, 0.12, 0.45]
         "#,
-        usual_frequency_hz(Beacon::Localizer),
         usual_frequency_hz(Beacon::Glide),
+        usual_frequency_hz(Beacon::Localizer),
     );
     Site::parse("the demo's site", &text)
 }
@@ -50,6 +54,7 @@ pub fn on_approach(out_m: f64, right_m: f64, above_deg: f64) -> Position {
 pub struct Installation {
     pub pattern: Pattern,
     pub position: Position,
+    pub hangar: Option<Reflector>,
 }
 
 impl Installation {
@@ -63,14 +68,18 @@ impl Installation {
             Beacon::Localizer => Pattern::ratio_for_sector(antenna, site.sector_width_deg()?)?,
             Beacon::Glide => antenna.usual_ratio(),
         };
-        Ok(Self { pattern: Pattern::new(antenna, ratio, 0.0)?, position: site.antenna(beacon)? })
+        Ok(Self {
+            pattern: Pattern::new(antenna, ratio, 0.0)?,
+            position: site.antenna(beacon)?,
+            hangar: None,
+        })
     }
 
     pub fn beacon(&self) -> Beacon {
         self.pattern.antenna().beacon()
     }
 
-    /// The RDA at a place by the antenna's formula, with no signal made.
+    /// The RDA of the direct signal at a place by the antenna's formula, with no signal made.
     pub fn true_rda_percent(&self, at: Position) -> f64 {
         let sight = at.seen_from(self.position);
         self.pattern.rda_percent(if self.beacon() == Beacon::Glide {
@@ -89,7 +98,8 @@ impl Installation {
     ) -> prmg_blocks::Result<Link> {
         let (antenna, frequency_hz) = (self.position, usual_frequency_hz(self.beacon()));
         let observer = move |time_s| Some(place(flight(time_s)?, antenna));
-        let radiation = Radiation::new(*self.pattern.antenna(), frequency_hz, observer);
+        let direct = Radiation::new(*self.pattern.antenna(), frequency_hz, observer);
+        let radiation = self.hangar.into_iter().fold(direct, Radiation::with_reflector);
 
         let mut settings = transmit::Settings::new(Timing::new(RATE_HZ)?, *self.pattern.feeder(), duration_s);
         settings.output.offset_hz = OFFSET_HZ;

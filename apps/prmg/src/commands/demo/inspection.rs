@@ -6,10 +6,12 @@ use std::path::Path;
 use anyhow::ensure;
 use jiff::{SignedDuration, Timestamp};
 use prmg_blocks::antenna::{Antenna, Glide, Localizer, Pattern};
+use prmg_blocks::combiner::Reflector;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Accuracy, Check, Fix, Position, Report, Rows, Settings, Site, Track, judge};
 
 use super::airfield::{self, Installation, SPEED_M_PER_S, on_approach};
+use crate::commands::tx::flight::place;
 use crate::{exit, save};
 
 /// 2026-05-04T09:30:00Z. A fixed time makes every report the same.
@@ -19,6 +21,9 @@ const FLIGHT_S: f64 = 310.0;
 const COURSE_OFFSET_M: f64 = 14.0;
 const WRONG_SECTOR_DEG: f64 = 5.4;
 const WRONG_GLIDE_ANGLE_DEG: f64 = 2.95;
+const GLIDE_PHASE_ERROR_DEG: f64 = 20.0;
+/// Past the threshold, to the right and up, and the share of what reaches it that it sends on.
+const HANGAR: ([f64; 3], f64) = ([900.0, 300.0, 10.0], 0.06);
 
 /// Two runs: across the course or level through the glide path, and then an approach. The turn
 /// between them is left out, so the track has a gap and the recording is silent there.
@@ -58,18 +63,23 @@ fn installations(site: &Site) -> prmg_blocks::Result<[(String, Installation); 4]
     let turned = Antenna::Localizer(Localizer::tapered().with_course(course_deg)?);
     let turned = Pattern::new(turned, Pattern::ratio_for_sector(turned, WRONG_SECTOR_DEG)?, 0.0)?;
     let steep = Antenna::Glide(Glide::new(WRONG_GLIDE_ANGLE_DEG)?);
-    let steep = Pattern::new(steep, steep.usual_ratio(), 0.0)?;
+    let steep = Pattern::new(steep, steep.usual_ratio(), GLIDE_PHASE_ERROR_DEG)?;
+    let ([along_m, right_m, up_m], strength) = HANGAR;
+    let hangar = Reflector::new(place(Position::new(along_m, right_m, up_m), localizer.position), strength)?;
     Ok([
         ("Simulated localizer, sound".into(), localizer),
         (
             format!(
-                "Simulated localizer, turned {COURSE_OFFSET_M} m to the right, with a sector of {WRONG_SECTOR_DEG}°"
+                "Simulated localizer, turned {COURSE_OFFSET_M} m to the right, with a sector of {WRONG_SECTOR_DEG}°, \
+                 and a hangar {along_m} m past the threshold and {right_m} m to the right"
             ),
-            Installation { pattern: turned, ..localizer },
+            Installation { pattern: turned, hangar: Some(hangar), ..localizer },
         ),
         ("Simulated glide beacon, sound".into(), glide),
         (
-            format!("Simulated glide beacon, set for {WRONG_GLIDE_ANGLE_DEG}°"),
+            format!(
+                "Simulated glide beacon, set for {WRONG_GLIDE_ANGLE_DEG}°, with a phase error of {GLIDE_PHASE_ERROR_DEG}°"
+            ),
             Installation { pattern: steep, ..glide },
         ),
     ])

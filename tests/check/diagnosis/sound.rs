@@ -1,0 +1,66 @@
+//! No fault is invented.
+
+use std::f64::consts::TAU;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::json;
+
+use super::field::{COMPACT, Station, TAPERED, UNIFORM};
+use super::sortie::{Found, Sortie, crossing};
+use crate::check::flight::{Flight, GLIDE_DEG, plus, sound_localizer};
+use crate::check::scene::Scene;
+
+#[track_caller]
+fn assert_names_nothing(found: &Found) {
+    for list in ["adjustments", "reflectors", "dead_elements"] {
+        assert!(found.0[list].as_array().is_none_or(Vec::is_empty), "{}", found.0);
+    }
+}
+
+#[test]
+fn a_hundred_flights_past_sound_beacons_name_no_fault() {
+    for seed in 0..100 {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let array = [Some(TAPERED), Some(UNIFORM), Some(COMPACT), None, None][seed as usize % 5];
+        let sweep = if array.is_some() { crossing(16.0) } else { Flight::level() };
+        // Every fourth propeller turns near a multiple of the frame rate, where its swing is as slow as an echo's.
+        let propeller_hz = match seed % 4 {
+            0 => 12.5 * f64::from(random.random_range(2..9)) + random.random_range(-0.5..0.5),
+            _ => random.random_range(20.0..130.0),
+        };
+        let sortie = Sortie {
+            flight: sweep.then(Flight::approach(0.0, GLIDE_DEG, random.random_range(0.0..1.3))),
+            propeller: (random.random_range(0.02..0.12), propeller_hz),
+            cn0_dbhz: random.random_range(55.0..75.0),
+            crystal_deg: random.random_range(0.0..4.0),
+            has_weights: random.random_bool(0.5),
+            is_rtk: random.random_bool(0.5),
+            seed,
+            ..Sortie::past(Station { array, ..Station::glide() })
+        };
+        let found = sortie.diagnose("");
+        assert_names_nothing(&found);
+        assert!(
+            Found::truths(&sortie.station).iter().all(|it| found.0[it.0].is_object()),
+            "{seed}: {}",
+            found.0
+        );
+        assert_eq!(found.0["reflectors"], json!([]), "{seed}: {}", found.0);
+        assert_eq!(
+            found.0["dead_elements"] == json!([]),
+            array.is_some() && sortie.has_weights,
+            "{seed}: {}",
+            found.0
+        );
+    }
+}
+
+#[test]
+fn bends_that_no_one_place_causes_name_no_reflector() {
+    for period_m in [150.0, 600.0, 2500.0] {
+        let beam = plus(sound_localizer(), move |[along_m, ..]| 5.0 * (TAU * along_m / period_m).sin());
+        let found = Found::of(&Scene::localizer(Flight::usual_approach(), beam).check("").json);
+        assert_names_nothing(&found);
+    }
+}
