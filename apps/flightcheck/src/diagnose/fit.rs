@@ -24,7 +24,7 @@ const BIN_HALVES: f64 = 0.1;
 /// beacon on a plain track. Its error is then no longer small enough for a straight line.
 const VAGUEST_HALVES: f64 = 0.2;
 /// The long-run variance is the greatest that batches of these many bins show.
-const BATCHES: [usize; 3] = [1, 4, 16];
+const BATCHES: [usize; 4] = [1, 4, 16, 40];
 /// The scatter of one bin is never taken as less than this, and at first as this, in units of a Stokes parameter.
 const LEAST_SCATTER: f64 = 3e-4;
 const FIRST_SCATTER: f64 = 0.02;

@@ -137,7 +137,8 @@ impl Finder<'_> {
         self.legs
             .iter()
             .find(|leg| is_approach(leg) && grid::slow_ripple(leg, &self.emitter) >= LEAST_RIPPLE)?;
-        let map = grid::search(self.legs, &self.emitter, end_m);
+        // On a crossing an echo's beat is nearly steady, and a rotor's swing would fit many places.
+        let map = grid::search(self.legs.iter().filter(|leg| is_approach(leg)), &self.emitter, end_m);
         let starts = grid::peaks(&map, STARTS);
         let best = *self.focused(&starts, None).first()?;
         let (strength, is_coherent) = self.appraise(best.place);

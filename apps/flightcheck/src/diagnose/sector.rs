@@ -26,7 +26,7 @@ const LEAST_GAIN: f64 = 0.05;
 const ECHO_SHARE: f64 = 0.05;
 /// A crossing is too short to show its own slow bends, which the fit takes for slope. The gain is uncertain by
 /// this share of those that the whole flight shows.
-const BENDS_SHARE: f64 = 0.8;
+const BENDS_SHARE: f64 = 0.7;
 /// What the models and the receiver leave, however good the flight.
 const LEAST_COURSE_SIGMA_DEG: f64 = 5e-4;
 const LEAST_GAIN_SIGMA: f64 = 2e-3;

@@ -44,9 +44,10 @@ pub(super) fn focus(
     let (mut place, mut last) = (start, None);
     for share in TOLERANCES.into_iter().skip_while(|share| *share > 0.0 && tolerance_m == [0.0; 2]) {
         let waves = waves(legs, emitter, place, tolerance_m.map(|it| share * it));
-        let linear = Linearised::new(&waves, emitter, place[2])?;
-        last = Some((place, waves, linear.clone()));
+        // Near the centre line the first apertures hold too few turns, and the place waits for a wider one.
+        let Some(linear) = Linearised::new(&waves, emitter, place[2]) else { continue };
         let step = linear.step();
+        last = Some((place, waves, linear));
         place = [place[0] + step[0], place[1] + step[1], (place[2] + step[2]).clamp(0.0, 5.0 * HEIGHT_M)];
     }
     let (place, waves, linear) = last?;
@@ -70,7 +71,6 @@ pub(super) fn waves<'a>(
 }
 
 /// The least-squares problem for a small move of the place.
-#[derive(Clone)]
 struct Linearised {
     step_m: Vector,
     covariance: [Vector; 3],

@@ -56,14 +56,14 @@ pub(super) fn slow_ripple(leg: &Leg, emitter: &Emitter) -> f64 {
 }
 
 /// How much of the ripple each place explains, out to `end_m` past the threshold.
-pub(super) fn search(legs: &[Leg], emitter: &Emitter, end_m: f64) -> HeatMap {
+pub(super) fn search<'a>(legs: impl Iterator<Item = &'a Leg>, emitter: &Emitter, end_m: f64) -> HeatMap {
     let counts =
         [(BEFORE_M + end_m) / STEPS_M[0], 2.0 * ASIDE_M / STEPS_M[1]].map(|steps| steps as usize + 1);
     let cells = vec![vec![0.0; counts[1]]; counts[0]];
     let mut map = HeatMap { corner_m: [-BEFORE_M, -ASIDE_M], steps_m: STEPS_M, cells };
     let table: [(f64, f64); TURN] =
         std::array::from_fn(|it| (std::f64::consts::TAU * it as f64 / TURN as f64).sin_cos());
-    for leg in legs.iter().filter(|leg| leg.is_searched) {
+    for leg in legs {
         let (blocks, middle) = (blocks(leg, emitter), vector(centre(leg).position));
         let distance_m = |index: &usize| way(blocks[*index].position, middle).0;
         let middle = (0..blocks.len()).min_by(|a, b| distance_m(a).total_cmp(&distance_m(b))).unwrap_or(0);

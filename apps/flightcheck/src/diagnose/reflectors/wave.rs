@@ -13,7 +13,7 @@ const FASTEST_HZ: f64 = 5.0;
 /// A first-order fit to what that interpolation and the mean over a burst leave of a slower ripple.
 const CORNER_HZ: f64 = 6.5;
 /// A wave of which the trend takes up more than this share cannot be told from it.
-const MOST_IN_TREND: f64 = 0.6;
+const MOST_IN_TREND: f64 = 0.9;
 /// The most parts that a wave is cut into, to see whether they agree.
 const MOST_PARTS: usize = 24;
 
