@@ -1,0 +1,142 @@
+//! Dead dipoles, by model selection: the sound array, and each with one or two dipoles dead, is fitted to
+//! the crossings with its own turn, ratio and phase. One is named only if it fits well and no rival does.
+//!
+//! The thresholds are empirical, and `tests/check/diagnosis` checks them.
+
+use prmg_blocks::antenna::Antenna;
+use prmg_blocks::signal::COVERAGE_DEG;
+
+use super::fit::{Bin, Prior, angles_deg, fit};
+use super::model::Unknown::{CourseDeg, Gain, PhaseRad};
+use super::model::{Model, Values};
+use super::sector::Setting;
+use crate::flight::nominal::Nominal;
+use crate::statistics::{mean, rms};
+
+const DIPOLES: usize = 10;
+/// Misfits are in units of a Stokes parameter, of which 0.02 is a point of RDA on the course.
+const LEAST_MISFIT: f64 = 0.002;
+/// An array fits if its misfit is under this, plus the share below of the ripple that noise and echoes cause.
+const MOST_MISFIT: f64 = 0.02;
+const RIPPLE_SHARE: f64 = 0.3;
+/// An array is ruled out if its misfit is this many times another's.
+const WORSE: f64 = 1.2;
+/// Each dipole that is named sends someone to the antenna, and so must divide the misfit by this.
+const GAIN_PER_DIPOLE: f64 = 2.0;
+
+/// What the crossings say of the array.
+pub(super) enum Array {
+    Sound,
+    /// These dipoles are dead, and with them dead the beacon is set so.
+    Broken(Vec<usize>, Setting),
+    /// It is not sound, but each of these lists of dead dipoles fits.
+    Ambiguous(Vec<Vec<usize>>),
+    /// The crossings are too narrow or too disturbed.
+    Unseen,
+    /// Nothing fits: the weights are not the array's, or more is broken.
+    Unlike,
+}
+
+struct Hypothesis {
+    dead: Vec<usize>,
+    misfit: f64,
+    setting: Setting,
+}
+
+/// `sound` has an array. `rough` is what the sector showed, from which each fit starts.
+pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_sigma_s: f64) -> Array {
+    let (course_deg, half_deg) = (rough.course_deg.value, sound.nominal.half_deg);
+    let is_covered = |bin: &&Bin| bin.spot.angle_deg.abs() <= COVERAGE_DEG;
+    let legs: Vec<Vec<Bin>> =
+        legs.iter().map(|bins| bins.iter().filter(is_covered).copied().collect()).collect();
+    let (left_deg, right_deg) = angles_deg(legs.iter().flatten());
+    if left_deg > course_deg - half_deg || right_deg < course_deg + half_deg {
+        return Array::Unseen;
+    }
+    let prior = Prior::new(&sound.nominal, clock_sigma_s);
+    // RDA alone is even in the phase, so a fit that started from zero would stay there.
+    let phase_rad = rough.phase_deg.map_or(0.2, |it| it.value.to_radians());
+    let start = prior.means.with(&[(CourseDeg, course_deg), (Gain, rough.gain.value), (PhaseRad, phase_rad)]);
+    let tried = |dead: Vec<usize>| {
+        let model = with_dead(sound, &dead)?;
+        let solution = fit(&model, &legs, &prior, start)?;
+        let misfit = misfit(&model, &legs, &solution.values);
+        misfit.is_finite().then(|| Hypothesis {
+            dead,
+            misfit,
+            setting: Setting::new(&solution, &legs, &sound.nominal),
+        })
+    };
+    let singles = (1..=DIPOLES).map(|dipole| vec![dipole]);
+    let pairs = (1..=DIPOLES).flat_map(|left| (left + 1..=DIPOLES).map(move |right| vec![left, right]));
+    let expected = RIPPLE_SHARE * geometric_mean(&legs, |bins| vec![bins[0].disturbance]);
+    let mut all: Vec<Hypothesis> = [vec![]].into_iter().chain(singles).filter_map(&tried).collect();
+    // The pairs take most of the time, and none can win against a sound array that fits as well as this.
+    if !all.iter().any(|it| it.dead.is_empty() && it.misfit < GAIN_PER_DIPOLE.powi(2) * LEAST_MISFIT) {
+        all.extend(pairs.filter_map(&tried));
+    }
+    choose(&all, expected, rough.phase_deg.is_some(), &sound.nominal)
+}
+
+/// `expected` is the misfit that noise and echoes account for.
+fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal) -> Array {
+    let cost = |it: &Hypothesis| it.misfit * GAIN_PER_DIPOLE.powi(it.dead.len() as i32);
+    let best = all.iter().min_by(|a, b| cost(a).total_cmp(&cost(b)));
+    let Some(best) = best.filter(|best| best.misfit < expected + MOST_MISFIT) else { return Array::Unlike };
+    let fitting = || all.iter().filter(|it| it.misfit < WORSE * best.misfit);
+    if best.dead.is_empty() {
+        return if fitting().any(|it| it.dead.len() == 1) { Array::Unseen } else { Array::Sound };
+    }
+    let is_rival = |it: &&Hypothesis| !best.dead.iter().all(|dipole| it.dead.contains(dipole));
+    let mut lists = vec![best.dead.clone()];
+    if has_phase {
+        lists.extend(fitting().filter(is_rival).map(|it| it.dead.clone()));
+    } else {
+        lists.push(best.dead.iter().rev().map(|dipole| DIPOLES + 1 - dipole).collect());
+    }
+    lists.sort();
+    lists.dedup();
+    if lists.len() > 1 {
+        return Array::Ambiguous(lists);
+    }
+    // What is left over is how far the real array is from its weights, and this setting rests on them.
+    let unlike = (best.misfit - expected - 2.0 * LEAST_MISFIT).max(0.0);
+    let slope_per_deg = 2.0 * nominal.slope_percent_per_deg() / 100.0;
+    Array::Broken(best.dead.clone(), best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))
+}
+
+/// `None` if one of the dipoles has no weight in either feed, so that it cannot be missed.
+fn with_dead(sound: &Model, dead: &[usize]) -> Option<Model> {
+    let (antenna, ratio) = sound.array?;
+    let silence = |before: Antenna, dipole: &usize| {
+        before.with_dead_element(*dipole).ok().filter(|it| it.fields(0.0, 0.0) != before.fields(0.0, 0.0))
+    };
+    Some(Model { array: Some((dead.iter().try_fold(antenna, silence)?, ratio)), ..*sound })
+}
+
+/// The size of the residuals' running means. A dead dipole shows at nearly all angles, and an echo is slow
+/// at only a few, which a geometric mean hardly feels.
+fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
+    geometric_mean(legs, |bins| {
+        let residuals: Vec<[f64; 2]> = bins.iter().map(|bin| bin.residuals(model, values)).collect();
+        let size = |channel: usize| {
+            let means =
+                residuals.windows(bins.len().min(5)).filter_map(|it| mean(it.iter().map(|it| it[channel])));
+            rms(means).unwrap_or(0.0).hypot(LEAST_MISFIT)
+        };
+        (0..=usize::from(bins[0].phase_rad.is_some())).map(size).collect()
+    })
+}
+
+/// Of the `sizes` of each leg, weighted by the angle that it spans.
+fn geometric_mean(legs: &[Vec<Bin>], sizes: impl Fn(&[Bin]) -> Vec<f64>) -> f64 {
+    let (mut sum, mut weights) = (0.0, 0.0);
+    for bins in legs.iter().filter(|bins| !bins.is_empty()) {
+        let (from_deg, to_deg) = angles_deg(bins);
+        for size in sizes(bins) {
+            sum += (to_deg - from_deg) * size.ln();
+            weights += to_deg - from_deg;
+        }
+    }
+    (sum / weights).exp()
+}
