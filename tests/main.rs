@@ -1,5 +1,6 @@
 //! End-to-end tests of the `prmg` binary.
 
+mod analyse;
 mod architecture;
 mod check;
 mod demo;

@@ -1,6 +1,7 @@
 //! The receive flowgraph on signals from the closed form.
 
 mod accuracy;
+mod analyser;
 mod audio;
 mod budget;
 mod burst_phase;

@@ -55,16 +55,15 @@ impl Plot {
         }
     }
 
-    /// On a crossing the distance hardly changes, so the level is shown against the azimuth.
+    /// The level against whatever changes most in a run of `kind`.
     pub fn levels(samples: &[Sample], kind: RunKind) -> Self {
-        let is_crossing = kind == RunKind::Crossing;
-        let point = |sample: &Sample| match is_crossing {
-            true => Some((sample.angle_deg, sample.level_dbfs?)),
-            false if matches!(kind, RunKind::Vertical | RunKind::Hover) => None,
-            false => Some(in_km((sample.distance_m, sample.level_dbfs?))),
+        let (kind, place): (_, &dyn Fn(&Sample) -> f64) = match kind {
+            RunKind::Crossing => (PlotKind::LevelByAzimuth, &|it| it.angle_deg),
+            RunKind::Vertical => (PlotKind::LevelByElevation, &|it| it.angle_deg),
+            RunKind::Hover => (PlotKind::LevelByTime, &|it| it.time_s - samples[0].time_s),
+            _ => (PlotKind::LevelByDistance, &|it| -it.distance_m / 1e3),
         };
-        let kind = if is_crossing { PlotKind::LevelByAzimuth } else { PlotKind::LevelByDistance };
-        Self::new(kind, samples.iter().filter_map(point).collect())
+        Self::new(kind, samples.iter().filter_map(|it| Some((place(it), it.level_dbfs?))).collect())
     }
 }
 

@@ -13,7 +13,9 @@ pub(crate) enum PlotKind {
     /// RDA against this beacon's angle, in degrees.
     Response(Beacon),
     LevelByAzimuth,
+    LevelByElevation,
     LevelByDistance,
+    LevelByTime,
 }
 
 /// A measured curve among its limits.

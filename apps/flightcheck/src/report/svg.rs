@@ -25,6 +25,7 @@ const AXES: (u32, u32) = (96, 76);
 const FONT: (&str, u32) = ("sans-serif", 30);
 const DISTANCE_AXIS: &str = "Distance before the threshold, km";
 const AZIMUTH_AXIS: &str = "Azimuth, degrees to the right";
+const ELEVATION_AXIS: &str = "Elevation, degrees";
 
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
@@ -94,9 +95,11 @@ impl Plot {
                 ["RDA against angle, with the sector and the clearance", AZIMUTH_AXIS, "RDA, %"]
             }
             PlotKind::Response(Beacon::Glide) => {
-                ["RDA against angle, with the nominal half sector", "Elevation, degrees", "RDA, %"]
+                ["RDA against angle, with the nominal half sector", ELEVATION_AXIS, "RDA, %"]
             }
             PlotKind::LevelByAzimuth => ["Level against angle", AZIMUTH_AXIS, "Level, dBFS"],
+            PlotKind::LevelByElevation => ["Level against angle", ELEVATION_AXIS, "Level, dBFS"],
+            PlotKind::LevelByTime => ["Level against time", "Seconds of the run", "Level, dBFS"],
             PlotKind::LevelByDistance => ["Level against distance", DISTANCE_AXIS, "Level, dBFS"],
         }
     }

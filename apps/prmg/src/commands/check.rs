@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     site: PathBuf,
 
-    /// Where the antenna was: NMEA, GPX, RTKLIB .pos, a G1000 log or CSV
+    /// Where the antenna was: NMEA, GPX, KML, RTKLIB, gpsd, an ArduPilot or PX4 log, or a table such as a cockpit's
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     track: PathBuf,
 

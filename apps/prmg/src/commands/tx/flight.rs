@@ -23,7 +23,7 @@ pub struct FlightArgs {
     #[arg(long, value_name = "FILE", requires = "track", conflicts_with_all = NOT_FLOWN)]
     site: Option<PathBuf>,
 
-    /// The observer's GNSS track: NMEA, GPX, RTKLIB, G1000 or CSV
+    /// The observer's GNSS track, in any format that `check` reads
     #[arg(long, value_name = "FILE", requires = "site", conflicts_with_all = NOT_FLOWN)]
     track: Option<PathBuf>,
 
