@@ -100,7 +100,10 @@ fn gnu_radios_segments_join_up_and_a_step_of_their_clock_is_lost_samples() {
 fn a_container_that_is_not_read_is_named_whatever_its_name_and_the_flags_say() {
     let kiwi = riff(&[fmt("i16", 2, RATE_HZ), chunk("kiwi", &[0; 10]), chunk("data", &[1; 2048])]);
     let iq_tar = tar(&[("a.xml", b"<RS_IQ_TAR_FileFormat/>"), ("a.complex.1ch.float32", &[0; 800])]);
-    let starts: [(&[u8], &str); 10] = [
+    let starts: [(&[u8], &str); 13] = [
+        (b"\x5D\0\0\x80\0\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF\0", "LZMA"),
+        (b"TDSm", "TDMS"),
+        (b"\x1A\x45\xDF\xA3", "Matroska"),
         (b"ZIQ_\x01\x10", "ZIQ"),
         (b"BZh91AY&SY", "bzip2"),
         (b"\xFD7zXZ\0", "xz"),

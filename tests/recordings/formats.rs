@@ -231,7 +231,10 @@ fn detected_audio_in_one_channel_or_two() {
     folder.put("right.wav", stereo(&|index, value| [hiss(index), value]));
     folder.put("unequal.wav", stereo(&|index, value| [0.4 * value + hiss(index), value]));
     folder.put("inverted.wav", stereo(&|_, value| [-value, 0.7 * value]));
-    for name in ["real", "mono.wav", "same.wav", "left.wav", "right.wav", "unequal.wav", "inverted.wav"] {
+    folder.put("hum.wav", stereo(&|index, value| [value, 0.03 * (index as f32 * 0.006_545).sin()]));
+    for name in
+        ["real", "mono.wav", "hum.wav", "same.wav", "left.wav", "right.wav", "unequal.wav", "inverted.wav"]
+    {
         assert_eq!(folder.info(name)["content"], "audio", "{name}");
         assert_reads_the_beacon(folder.run("rx --json", name));
     }

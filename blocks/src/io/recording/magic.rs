@@ -7,10 +7,11 @@ pub(super) const BYTES: usize = 512;
 
 const UNPACK: &str = "unpack it first";
 const TO_WAV: &str = "convert it to WAV, with `sox` or `ffmpeg`";
+const AS_TRACK: &str = "give it to `check` as --track";
 const TO_RAW: &str = "export its samples as a raw file or as SigMF";
 
 /// Each signature, in which `?` is any byte, with what it marks and the remedy.
-const CONTAINERS: [(&[u8], &str, &str); 26] = [
+const CONTAINERS: &[(&[u8], &str, &str)] = &[
     (b"ZIQ_", "SatDump's ZIQ", "convert it with SatDump, or record as cs16"),
     (b"ZIQ2", "SatDump's ZIQ2", "convert it with SatDump, or record as cs16"),
     (
@@ -20,6 +21,9 @@ const CONTAINERS: [(&[u8], &str, &str); 26] = [
     ),
     (b"\xFD7zXZ\0", "compressed with xz", UNPACK),
     (b"\x04\x22\x4D\x18", "compressed with LZ4", UNPACK),
+    (b"\x02\x21\x4C\x18", "compressed with LZ4", UNPACK),
+    (b"\x5D\0\0??\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF\0", "compressed with LZMA", UNPACK),
+    (b"\x89LZO\0\r\n", "compressed with lzop", UNPACK),
     (b"LZIP\x01", "compressed with lzip", UNPACK),
     (b"PK\x03\x04", "a zip archive", UNPACK),
     (b"7z\xBC\xAF\x27\x1C", "a 7z archive", UNPACK),
@@ -31,16 +35,22 @@ const CONTAINERS: [(&[u8], &str, &str); 26] = [
     (b"OggS\0", "Ogg audio", TO_WAV),
     (b"ID3?\0\0", "MP3 audio", TO_WAV),
     (b"????ftyp", "MP4 audio", TO_WAV),
+    (b"\x1A\x45\xDF\xA3", "Matroska or WebM audio", TO_WAV),
+    (b"RIFF????WAVEfmt ????????????????????kiwi", "a KiwiSDR's WAV", "record without --kiwi-wav"),
     (b"caff\0\x01", "Core Audio (CAF)", TO_WAV),
     (b".snd\0", "Sun audio (.au)", TO_WAV),
     (b"riff\x2E\x91\xCF\x11", "Wave64 audio", TO_WAV),
     (b"RIFX????WAVE", "big-endian WAV (RIFX)", TO_WAV),
     (b"\x89HDF\r\n", "HDF5", TO_RAW),
+    (b"TDSm", "National Instruments' TDMS", TO_RAW),
     (b"MATLAB ?.? MAT", "a MATLAB file", TO_RAW),
     (b"\x93NUMPY", "a NumPy array", "save it with `tofile`"),
     (b"BLUE?EE?", "a MIDAS BLUE file", TO_RAW),
     (b"\xD4\xC3\xB2\xA1\x02\0", "a packet capture (pcap)", TO_RAW),
+    (b"\x4D\x3C\xB2\xA1\x02\0", "a packet capture (pcap)", TO_RAW),
     (b"\x0A\x0D\x0D\x0A????\x4D\x3C\x2B\x1A", "a packet capture (pcapng)", TO_RAW),
+    (b"ULog\x01\x12\x35", "a PX4 log", AS_TRACK),
+    (b"\xA3\x95\x80??FMT", "an ArduPilot log", AS_TRACK),
 ];
 
 /// A header of GNU Radio's File Meta Sink: a dictionary, a pair, and one of the keys that it starts with.

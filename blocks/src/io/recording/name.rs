@@ -30,7 +30,7 @@ const POSITIONAL: [&str; 5] = [
     // osmocom_fft.
     r"-f(?<center>\d(?:\.\d+)?e\+?\d+)-s(?<rate>\d(?:\.\d+)?e\+?\d+)",
 ];
-/// A quantity after one of these words is neither the centre nor the rate.
+/// A quantity with a sign, or beside one of these words, is neither the centre nor the rate.
 const OTHER_QUANTITIES: [&str; 7] = ["offset", "shift", "bw", "bandwidth", "span", "filter", "if"];
 /// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
 const CLOCKS: [(&str, bool); 9] = [
@@ -116,21 +116,35 @@ fn quantities(stem: &str) -> (Option<f64>, Option<f64>) {
     let is_from_rtl_433 = pattern(r"^[gG]\d{3}_").is_match(stem);
     let [mut centers_hz, mut bare_centers_hz, mut rates_hz, mut bare_rates_hz] = [const { Vec::new() }; 4];
     for word in quantity.captures_iter(stem) {
-        let before = stem[..word.get(0).map_or(0, |whole| whole.start())].to_lowercase();
+        let Some(whole) = word.get(0) else { continue };
+        let [before, after] = [&stem[..whole.start()], &stem[whole.end()..]].map(|text| {
+            text.split(|c: char| !c.is_alphanumeric())
+                .filter(|it| !it.is_empty())
+                .map(str::to_lowercase)
+                .collect()
+        });
+        let (before, after): (Vec<String>, Vec<String>) = (before, after);
+        let is_other = |word: Option<&String>| word.is_some_and(|it| OTHER_QUANTITIES.contains(&it.as_str()));
+        // In `48k_offset_20k` the word belongs to the number after it.
+        let has_next_number = after.get(1).is_some_and(|it| it.starts_with(|c: char| c.is_ascii_digit()));
+        let is_other = is_other(before.last())
+            || is_other(after.first()) && !has_next_number
+            || whole.as_str().starts_with('+');
         let (prefix, unit) = (word[2].to_lowercase(), word[3].to_lowercase());
         let power = ["", "k", "m", "g"].iter().position(|known| *known == prefix).unwrap_or(0) * 3;
         // Shifting the point, unlike a multiplication, makes 912.8M exactly 912 800 000.
-        let Ok(value) = format!("{}e{power}", word[1].replace(',', ".")).parse::<f64>() else { continue };
-        // Unless a capital sets it apart, `m` is metres, except in a number of the band that is not round.
+        let shifted = |digits: &str| format!("{}e{power}", digits.replace(',', ".")).parse::<f64>().ok();
+        // Some write `_` for the point.
+        let joined = before.last().and_then(|units| shifted(&format!("{units}.{}", &word[1])));
+        let joined = joined.filter(|hz| Beacon::of_band(*hz).is_some() && word[1].len() < 3);
+        let Some(value) = joined.or_else(|| shifted(&word[1])) else { continue };
+        // Unless a capital sets it apart, `m` is metres, except in a number of the band that has a fraction.
         let is_mega = is_from_rtl_433
             || &word[2] == "M" && stem.contains(char::is_lowercase)
-            || Beacon::of_band(value).is_some() && value % 10e6 != 0.0;
+            || Beacon::of_band(value).is_some() && value % 1e6 != 0.0;
         match (prefix.as_str(), unit.as_str()) {
             (_, "sps") => rates_hz.push(value),
-            _ if before
-                .rsplit(|c: char| !c.is_alphanumeric())
-                .next()
-                .is_some_and(|it| OTHER_QUANTITIES.contains(&it)) => {}
+            _ if is_other => {}
             ("k", "") => bare_rates_hz.push(value),
             (_, "hz") if value >= LEAST_CENTER_HZ => centers_hz.push(value),
             ("m", "") if value >= LEAST_CENTER_HZ && is_mega => bare_centers_hz.push(value),
@@ -189,6 +203,12 @@ mod tests {
             ("a_912.8m_48k.cu8", Some(912.8e6), Some(48e3)),
             ("g001_868m_250k.cu8", Some(868e6), Some(250e3)),
             ("loc_912.8MHz_48ksps_20k_300M.cu8", Some(912.8e6), Some(48e3)),
+            ("a_925m_48k.cu8", None, Some(48e3)),
+            ("a_912.8M_48k_at_955m.cu8", Some(912.8e6), Some(48e3)),
+            ("a_912_8MHz_48ksps.cu8", Some(912.8e6), Some(48e3)),
+            ("a_912.8MHz_200k_bw.cu8", Some(912.8e6), None),
+            ("a_912.8MHz_+50k.cu8", Some(912.8e6), None),
+            ("a_912.8M_48k_offset_20k.cu8", Some(912.8e6), Some(48e3)),
             ("loc_offset_20k.cu8", None, None),
             ("a_912.8M_2MHz_250k.cs8.gz", Some(912.8e6), Some(250e3)),
             ("SDRSharp_20150804_204139Z_0Hz_IQ.wav", None, None),

@@ -25,7 +25,7 @@ impl Packing {
         match start {
             [0x1F, 0x8B, 8, 0..=0x1F, ..] => Some(Self::Gzip),
             // `pzstd` starts with a frame that is to be skipped.
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
+            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
             _ => None,
         }
     }

@@ -24,32 +24,45 @@ pub fn advice(path: &Path, file: &FileArgs, wanted_hz: Option<f64>) -> Option<St
         return None;
     }
     let types = if taken.value.delivered() == SampleFormat::Audio { &AUDIO_TYPES[..] } else { &IQ_TYPES };
-    let others = types.iter().filter_map(|name| name.parse().ok()).filter(|other| *other != taken.value);
     // A strong beacon can survive a wrong type, as floats do that are read as integers, but not cleanly.
-    let tried = others.filter_map(|other| Some((other, least_sigma_percent(path, file, other, wanted_hz)?)));
-    let (better, _) = tried.min_by(|a, b| a.1.total_cmp(&b.1))?;
+    let trial = |sample_type| Trial::of(path, file, sample_type, wanted_hz).unwrap_or_default();
+    let others = types.iter().filter_map(|name| name.parse().ok()).filter(|other| *other != taken.value);
+    let readable = others.map(|other| (other, trial(other))).filter(|(_, it)| it.has_valid_row);
+    let (better, best) = readable.max_by(|a, b| a.1.cn0_dbhz.total_cmp(&b.1.cn0_dbhz))?;
+    if best.cn0_dbhz <= trial(taken.value).cn0_dbhz {
+        return None;
+    }
     Some(format!(
         "{name}: no valid reading as {}, a type from {}, but it holds a beacon as {better}: give --format {better}",
         taken.value, taken.origin
     ))
 }
 
-/// The least uncertainty of a valid row. The run itself went well, so a failure only means that there is none.
-fn least_sigma_percent(
-    path: &Path,
-    file: &FileArgs,
-    other: SampleType,
-    wanted_hz: Option<f64>,
-) -> Option<f64> {
-    let duration_s =
-        Some(file.duration_s.unwrap_or(TRIED_S).min(TRIED_S)).filter(|_| !exit::interrupted())?;
-    let start = FileArgs { format: Some(other), duration_s: Some(duration_s), ..file.clone() };
-    let mut settings = Settings::default();
-    settings.frequency_hz = wanted_hz;
-    let running = receive::start(start.describe(path).ok()?.into_source().ok()?, &settings).ok()?;
-    let sigmas_percent = running.events().iter().filter_map(|event| match event {
-        Event::Reading(reading) if reading.state == State::Ok => reading.rda_sigma_percent,
-        _ => None,
-    });
-    sigmas_percent.reduce(f64::min)
+/// How well a recording's start reads as one type.
+#[derive(Default)]
+struct Trial {
+    has_valid_row: bool,
+    /// The median of the rows that heard a beacon, flagged or not.
+    cn0_dbhz: f64,
+}
+
+impl Trial {
+    /// The run itself went well, so a failure only means that the type is wrong.
+    fn of(path: &Path, file: &FileArgs, sample_type: SampleType, wanted_hz: Option<f64>) -> Option<Self> {
+        let duration_s =
+            Some(file.duration_s.unwrap_or(TRIED_S).min(TRIED_S)).filter(|_| !exit::interrupted())?;
+        let start = FileArgs { format: Some(sample_type), duration_s: Some(duration_s), ..file.clone() };
+        let mut settings = Settings::default();
+        settings.frequency_hz = wanted_hz;
+        let running = receive::start(start.describe(path).ok()?.into_source().ok()?, &settings).ok()?;
+        let (mut has_valid_row, mut all_dbhz) = (false, Vec::new());
+        for event in running.events() {
+            if let Event::Reading(reading) = event {
+                has_valid_row |= reading.state == State::Ok;
+                all_dbhz.extend(reading.cn0_dbhz);
+            }
+        }
+        all_dbhz.sort_by(f64::total_cmp);
+        Some(Self { has_valid_row, cn0_dbhz: *all_dbhz.get(all_dbhz.len() / 2)? })
+    }
 }

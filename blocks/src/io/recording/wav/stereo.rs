@@ -25,7 +25,8 @@ pub(in crate::io::recording) fn tell_audio_from_iq(medium: &mut Medium, layout: 
     };
     let audio = SampleType { complex: false, ..sample_type };
     let frame_bytes = layout.frame_bytes(sample_type);
-    let mut powers = [0.0; 3];
+    // Of the samples, and of their steps, in which mains hum on an open input hardly counts.
+    let mut powers = [[0.0; 3]; 2];
     for (first, count) in places(medium, layout, frame_bytes as u64) {
         let bytes =
             medium.bytes_at(layout.data_start + first * frame_bytes as u64, count as usize * frame_bytes)?;
@@ -36,16 +37,18 @@ pub(in crate::io::recording) fn tell_audio_from_iq(medium: &mut Medium, layout: 
             values
         });
         let difference: Vec<f32> = left.iter().zip(&right).map(|(left, right)| left - right).collect();
-        for (power, values) in powers.iter_mut().zip([left, right, difference]) {
-            *power += varying_energy(&values);
+        for (index, values) in [left, right, difference].iter().enumerate() {
+            let steps: Vec<f32> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+            powers[0][index] += varying_energy(values);
+            powers[1][index] += varying_energy(&steps);
         }
     }
-    let [left, right, difference] = powers;
-    let covariance = (left + right - difference) / 2.0;
-    let (mean, spread) = ((left + right) / 2.0, ((left - right) / 2.0).hypot(covariance));
-    if mean - spread >= NEGLIGIBLE * (mean + spread) {
-        return Ok(());
-    }
+    let is_one_signal = |[left, right, difference]: &[f64; 3]| {
+        let covariance = (left + right - difference) / 2.0;
+        let (mean, spread) = ((left + right) / 2.0, ((left - right) / 2.0).hypot(covariance));
+        mean - spread < NEGLIGIBLE * (mean + spread)
+    };
+    let Some([left, right, difference]) = powers.into_iter().find(is_one_signal) else { return Ok(()) };
     layout.pick = if difference < NEGLIGIBLE * (left + right) {
         Pick::Mean
     } else {
