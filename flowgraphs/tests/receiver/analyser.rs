@@ -214,7 +214,7 @@ fn audio_of_either_polarity_gives_all_but_the_phases() {
 }
 
 #[test]
-fn a_lone_tone_and_a_gap_are_measured_and_an_automatic_gain_gives_no_rda() {
+fn a_lone_tone_and_a_gap_are_measured_and_an_automatic_gain_gives_no_false_rda() {
     let lone = analyse(&beacon(48e3, 100.0), "cf32");
     assert_reads(&lone, ToneHz(Hz1300), 1300.0, 0.2);
     assert_eq!([ToneHz(Hz2100), BurstPhaseDeg].map(|it| lone.figure(it)), [None; 2]);
@@ -224,9 +224,14 @@ fn a_lone_tone_and_a_gap_are_measured_and_an_automatic_gain_gives_no_rda() {
     assert_reads(&broken, FrameHz, 12.5, 0.002);
     assert_reads(&broken, RdaPercent, 30.0, 0.05);
 
-    let mut levelled = beacon(48e3, 30.0).iq(DURATION_S);
-    level_automatically(&mut levelled, 0.02, 48e3);
-    assert_eq!(analyse_playback(Playback::new(&levelled, 48e3, "cf32")).figure(RdaPercent), None);
+    for lag_s in [0.005, 0.02, 0.1, 0.5] {
+        let mut levelled = beacon(48e3, 30.0).iq(DURATION_S);
+        level_automatically(&mut levelled, lag_s, 48e3);
+        let analysis = analyse_playback(Playback::new(&levelled, 48e3, "cf32"));
+        assert_reads(&analysis, ToneHz(Hz2100), 2100.0, 0.2);
+        let rda = analysis.figure(RdaPercent);
+        assert!(rda.is_none_or(|it| (it.value - 30.0).abs() < 3.0 * it.sigma), "{lag_s} s: {rda:?}");
+    }
 }
 
 #[test]

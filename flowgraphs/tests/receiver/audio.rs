@@ -94,6 +94,17 @@ fn filtered_audio_is_told_and_its_error_covered() {
 }
 
 #[test]
+fn a_tilt_that_passes_is_not_called_an_automatic_gain() {
+    let signal = beacon(33.3);
+    let plain = signal.audio(4.0);
+    let warnings = |middle: &[f32]| read(&[&plain, middle, &plain].concat(), None).1;
+    // Whole frames, so that the parts join without a break.
+    let tilted = &levelled(&signal, 0.05)[..30 * 3840];
+    assert_eq!(warnings(tilted), [""; 0]);
+    assert!(warnings(&tilted.repeat(5)).iter().any(|text| text.contains("AGC")));
+}
+
+#[test]
 fn a_calibrated_chain_is_corrected() {
     // The lag y += k·(x - y) has the response k / (1 - (1 - k)·e^(-jω)).
     let kept = (-TAU * 3e3 / RATE_HZ).exp();

@@ -128,7 +128,10 @@ fn followed_line(reference: &[Complex32], step: usize, rate_hz: f64) -> PhaseLin
     let values = (0..=2 * each_side).map(|index| {
         let [early, late] =
             [last / 2, last.div_ceil(2)].map(|middle| middle + index * step - each_side * step);
-        widen(reference[early] + reference[late])
+        // The mean over a step keeps what the window passes of the pulses from folding down to a slow wave.
+        let around =
+            |middle: usize| reference[middle - step / 2..=middle + step / 2].iter().sum::<Complex32>();
+        widen(around(early) + around(late))
     });
     let step_s = step as f64 / rate_hz;
     PhaseLine::through(unwrapped(values), SWINGS_HZ.start * step_s..SWINGS_HZ.end * step_s)

@@ -12,6 +12,8 @@ use crate::signal::Tone;
 const USUAL_TONE_SHARE: f64 = 0.0205;
 /// A finding is told when this many rows have had it.
 const ROWS: usize = 9;
+/// An echo or a propeller can tilt the bursts as an automatic gain does, but seldom for these 8 s on end.
+const AUTOMATIC_GAIN_ROWS: usize = 100;
 
 type Warn = Box<dyn FnMut(String) + Send>;
 
@@ -25,6 +27,7 @@ pub(super) struct Warnings {
     frequency_hz: Option<f64>,
     /// The fault of the latest rows, and how many in a row have had it.
     run: (Option<ChainFault>, usize),
+    rows: usize,
     told: Vec<ChainFault>,
 }
 
@@ -46,21 +49,22 @@ impl Warnings {
         }
         self.frequency_hz = reading.frequency_hz.or(self.frequency_hz);
         self.run = (fault, if fault == self.run.0 { self.run.1 + 1 } else { 1 });
-        self.tell(ROWS);
+        self.rows += 1;
+        self.tell(ROWS, AUTOMATIC_GAIN_ROWS);
     }
 
     /// An input that is too short to be sure of still gets its warnings.
     pub fn finish(&mut self) {
-        if self.tones_hz.iter().all(|history| history.len() < ROWS) {
-            self.tell(1);
-        }
+        let is_short = self.tones_hz.iter().all(|history| history.len() < ROWS);
+        self.tell(if is_short { 1 } else { ROWS }, self.rows / 2);
     }
 
-    fn tell(&mut self, least_rows: usize) {
+    fn tell(&mut self, least_rows: usize, automatic_gain_rows: usize) {
         let Some(Ok(warn)) = self.warn.as_mut().map(Mutex::get_mut) else { return };
         let carrier = |hz: f64| format!("{:.3} MHz: ", hz / 1e6);
         let mut warn = |text: &str| warn(self.frequency_hz.map(carrier).unwrap_or_default() + text);
-        if let (Some(fault), true) = (self.run.0, self.run.1 >= least_rows)
+        if let (Some(fault), run) = self.run
+            && run >= if fault == ChainFault::AutomaticGain { automatic_gain_rows } else { least_rows }
             && !self.told.contains(&fault)
         {
             self.told.push(fault);
@@ -95,7 +99,7 @@ fn advice(fault: ChainFault) -> &'static str {
         }
         ChainFault::AutomaticGain => {
             "the gain moves with the bursts, as with an automatic gain control (AGC), which shrinks RDA. The \
-             uncertainty allows for that. Switch the AGC off, and record IQ"
+             uncertainty allows for that. Switch the AGC off, and record IQ; if it is off, suspect an echo"
         }
     }
 }
