@@ -41,7 +41,12 @@ fn each_misreading_is_named_and_gives_no_verdict() {
         assert!(!check(&scene, |fix, _| fix.elevation_m).is("pass").stderr.contains("warning"));
         for (misread, flag) in MISREADINGS {
             let outcome = check(&scene, misread);
-            assert!(outcome.stderr.contains(flag), "{flag}: {} {}", outcome.stderr, outcome.json);
+            assert!(
+                outcome.stderr.contains(&format!("({flag})")),
+                "{flag}: {} {}",
+                outcome.stderr,
+                outcome.json
+            );
             assert!(outcome.is("incomplete").json["results"]["glide_angle_deg"]["value"].is_null());
         }
     }
@@ -56,6 +61,17 @@ fn a_few_metres_above_take_off_do_not_pass_a_steep_path() {
         let outcome = check(&scene, MISREADINGS[2].0);
         assert_ne!(outcome.json["verdict"], "pass", "{}", outcome.json);
     }
+}
+
+#[test]
+fn heights_that_start_at_zero_beside_the_sea_fail_no_sound_beacon() {
+    let close = Flight::route(&[([-200.0, 0.0, 0.0], 30.0), ([-200.0, 0.0, 45.0], 0.0)], 1.0);
+    let scene = Scene {
+        airfield: Airfield { elevation_m: 2.0, ..NORTH },
+        ..Scene::glide(close, glide(GLIDE_DEG, 0.44))
+    };
+    check(&scene, |fix, _| fix.elevation_m).is("pass");
+    assert!(check(&scene, MISREADINGS[2].0).is("incomplete").stderr.contains("--height-datum takeoff"));
 }
 
 #[test]

@@ -134,3 +134,12 @@ fn a_van_and_a_drone_are_followed_close_to_the_airfield() {
     assert!(along.check("").is("incomplete").stderr.contains("--on-runway"));
     assert_near(along.check("--on-runway").is("pass").value("course_offset_m"), 5.0, 0.2);
 }
+
+#[test]
+fn an_aeroplanes_crossing_inside_b_counts_beside_its_approach() {
+    let across = Flight::line([-500.0, -950.0, 140.0], [-500.0, 950.0, 140.0], SPEED_M_PER_S);
+    let outcome =
+        Scene::localizer(across.then(Flight::usual_approach()), sound_localizer()).check("").is("pass");
+    assert_eq!(outcome.json["runs"][0]["kind"], "crossing");
+    assert_eq!(outcome.json["results"]["sector_width_deg"]["verdict"], "pass");
+}

@@ -138,3 +138,17 @@ fn an_impossible_systematic_uncertainty_is_refused() {
     let scene = Scene::localizer(Flight::usual_approach(), sound_localizer());
     stating(&scene, 0.38, -1.0).run("").refuses(&["rda_systematic_percent", "line"]);
 }
+
+#[test]
+fn a_row_that_is_uncertain_by_more_than_the_whole_scale_is_read() {
+    let scene = Scene::localizer(Flight::usual_approach(), sound_localizer());
+    let mut once = Some(193.0);
+    let vague = |row: &mut Value| {
+        if row["state"] == "ok"
+            && let Some(sigma_percent) = once.take()
+        {
+            row["rda_sigma_percent"] = sigma_percent.into();
+        }
+    };
+    edited(&scene, vague).check("").is("pass");
+}

@@ -36,6 +36,10 @@ const FITTED_RUNS: usize = 8;
 const SEARCHED_RUNS: usize = 2;
 /// The standard uncertainty of a clock that nothing has checked. On one crossing, its error looks like a turn.
 const UNCHECKED_CLOCK_S: f64 = 0.5;
+/// That of a clock that the user has stated.
+const STATED_CLOCK_S: f64 = 0.01;
+/// What an echo that was not taken out may do to the gain, and to the phase in radians. It is empirical.
+const UNPLACED_ECHO_SHARE: f64 = 0.01;
 /// A smaller error of the clock is left to the fits, which take it as a straight line.
 const LEAST_SHIFT_S: f64 = 0.03;
 
@@ -50,6 +54,7 @@ pub(crate) struct Evidence<'a> {
     pub runs: Vec<(&'a Cut, &'a Run)>,
     /// The standard uncertainty of the clocks' alignment; `None` if nothing has checked it.
     pub clock_sigma_s: Option<f64>,
+    pub is_clock_stated: bool,
 }
 
 pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
@@ -72,14 +77,15 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
     let (mut shift_s, mut legs) = (0.0, evidence.legs(&runs, 0.0));
     let mut setting = rough(&legs);
     for _ in 0..3 {
-        let is_off = |it: &Setting| it.clock_s.value.abs() > LEAST_SHIFT_S.max(3.0 * it.clock_s.sigma);
+        let is_off = |it: &Setting| {
+            it.is_followed && it.clock_s.value.abs() > LEAST_SHIFT_S.max(3.0 * it.clock_s.sigma)
+        };
         let Some(off) = setting.filter(is_off) else { break };
         shift_s += off.clock_s.value;
         legs = evidence.legs(&runs, shift_s);
         setting = rough(&legs);
     }
 
-    // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
     let echoes = setting.and_then(|Setting { clock_s, .. }| {
         let end_m = nominal.antenna.along_m.max(site.runway.length_m);
         let emitter = Emitter { antenna: nominal.antenna, wavelength_m };
@@ -89,12 +95,32 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
         setting = rough(&legs);
     }
 
+    // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
+    setting = setting.filter(|it| it.is_followed);
+    let echoes = setting.and(echoes);
+    // A flight that cannot show the clock is fitted with the clock as it is, and its doubt is added afterwards.
+    let unshown = setting.filter(|it| it.clock_s.sigma > UNCHECKED_CLOCK_S / 4.0 && shift_s == 0.0);
+    let clock_sigma_s = if unshown.is_some() { STATED_CLOCK_S } else { clock_sigma_s };
+    let fitted =
+        |model: &Model, is_sound| sector::setting(model, &bins(&legs, true), clock_sigma_s, is_sound);
+    if unshown.is_some() {
+        setting = fitted(&any_array, false);
+    }
+
     let sound = evidence.sound_array().map(|array| Model { nominal, array: Some(array) });
     let array = sound
         .zip(setting)
         .map(|(sound, it)| elements::examine(&sound, &bins(&legs, false), &it, clock_sigma_s));
-    if let (Some(Array::Sound), Some(sound)) = (&array, sound) {
-        setting = sector::setting(&sound, &bins(&legs, true), clock_sigma_s, true);
+    match (&array, sound) {
+        (Some(Array::Sound), Some(sound)) => setting = fitted(&sound, true),
+        (Some(Array::Broken(_, broken)), _) => setting = Some(*broken),
+        _ => {}
+    }
+    if let Some(loose) = unshown.filter(|_| !evidence.is_clock_stated) {
+        setting = setting.map(|it| it.at_least_as_uncertain_as(&loose));
+    }
+    if echoes.as_ref().is_some_and(|it| it.has_unexplained && !it.found.is_empty()) {
+        setting = setting.map(|it| it.widened(0.0, UNPLACED_ECHO_SHARE, UNPLACED_ECHO_SHARE));
     }
     let findings = Findings {
         site,

@@ -16,7 +16,7 @@ use crate::input::rows::{Row, Rows, interval_s};
 use crate::input::site::Site;
 use crate::input::text::{refusal, require};
 use crate::input::track::Track;
-use crate::measure::clock::{ClockOffset, Source};
+use crate::measure::clock::{ClockOffset, OffsetSource};
 use crate::measure::measurement::Context;
 use crate::measure::verdict::worst_findings;
 use crate::measure::{Flight, heights};
@@ -111,13 +111,22 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     let (mut runs, apexes_m) = flight.runs(&cuts);
     warnings.extend(offset.revise(&mut runs, &flight, &cuts));
     if settings.beacon == Beacon::Glide {
-        warnings.extend(heights::revise(&mut runs, &flight, &cuts, &apexes_m, &outline, &site.runway));
+        warnings.extend(heights::revise(
+            &mut runs,
+            &flight,
+            &cuts,
+            &apexes_m,
+            &outline,
+            &site.runway,
+            track.starts_at_zero,
+        ));
     }
     let diagnosis = diagnose(&Evidence {
         site,
         observer: &flight.observer,
         rows: &dated,
         carrier_hz: rows.carrier_hz(),
+        is_clock_stated: offset.source == OffsetSource::Stated,
         runs: cuts.iter().zip(&runs).collect(),
         clock_sigma_s: offset.shown_error_s().or(offset.sigma_s()),
     });
@@ -166,7 +175,8 @@ fn set_clock(rows: &mut [Row], settings: &Settings, align: impl Fn(&[Row]) -> Al
         return offset;
     };
     shift(rows, value_s);
-    let source = if settings.is_clock_known || value_s != 0.0 { Source::Stated } else { Source::Assumed };
+    let source =
+        if settings.is_clock_known || value_s != 0.0 { OffsetSource::Stated } else { OffsetSource::Assumed };
     ClockOffset { value_s, source, rival: align(rows).rival }
 }
 

@@ -31,6 +31,27 @@ fn up_to_three_echoes_of_four_percent_are_placed_for_either_beacon() {
 }
 
 #[test]
+fn a_faint_echo_and_two_that_swamp_the_course_are_placed() {
+    let sound = || Station::localizer(TAPERED);
+    let swamping = [([1177.0, 163.0, 10.0], 0.12), ([1562.0, 190.0, 10.0], 0.1)];
+    for sortie in [with(&[([900.0, -300.0, 10.0], 0.01)], sound()), with(&swamping, sound())] {
+        let found = sortie.diagnose("");
+        assert!(found.has_hangars_of(&sortie.station).adjustments().is_empty(), "{}", found.0);
+    }
+}
+
+#[test]
+fn an_echo_in_clean_readings_of_a_straight_approach_is_not_lost() {
+    for right_m in [-136.0, 200.0, 420.0] {
+        let sortie = with(&[([910.0, right_m, 15.0], 0.05)], Station::localizer(TAPERED));
+        let flight = Flight::approach(0.0, GLIDE_DEG, 0.0);
+        let found =
+            Sortie { flight, cn0_dbhz: 95.0, crystal_deg: 0.0, propeller: (0.0, 1.0), ..sortie }.diagnose("");
+        assert_figure(&found.notes("left cannot").0["reflectors"][0]["past_threshold_m"], 910.0, 100.0);
+    }
+}
+
+#[test]
 fn echoes_a_dead_dipole_and_wrong_settings_are_told_apart_on_a_clock_that_is_found() {
     let faulty = Station {
         dead: vec![7],

@@ -82,6 +82,19 @@ fn kml_heights_that_follow_the_terrain_are_not_taken_for_altitudes() {
 }
 
 #[test]
+fn tracks_that_follow_each_other_are_joined_and_of_two_at_one_time_one_is_used() {
+    let fixes = few_fixes();
+    let joined = |a: &[_], b: &[_]| {
+        let [a, b] = [a, b].map(|part| writers::kml(part, "absolute"));
+        facts(a.replace("</kml>", "") + b.split_once("<kml>").unwrap().1, "")
+    };
+    assert_eq!(joined(&fixes[5..], &fixes[..5])["fixes"], fixes.len());
+    let [even, odd] = [0, 1].map(|first| fixes[first..].iter().step_by(2).copied().collect::<Vec<_>>());
+    let one = joined(&even, &odd[1..]);
+    assert!(one["fixes"] == even.len() && one["assumptions"].to_string().contains("of 2 receivers"), "{one}");
+}
+
+#[test]
 fn the_flags_of_zone_and_unit_serve_other_formats_or_say_that_they_do_not() {
     let gpx = r#"<gpx><trkpt lat="47" lon="8"><ele>1000</ele><time>2026-05-04T11:30:00</time></trkpt></gpx>"#;
     let first = facts(gpx, "--track-timezone +02:00 --height-unit ft")["first"].take();

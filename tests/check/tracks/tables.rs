@@ -35,6 +35,8 @@ pub fn table(header: &str, row: &str) -> String {
                     "west" => west,
                     "ddmm" => 3300.0 + (south - 33.0) * 60.0,
                     "dddmm" => 7000.0 + (west - 70.0) * 60.0,
+                    "minutes" => (south - 33.0) * 60.0,
+                    "west_minutes" => (west - 70.0) * 60.0,
                     "alt" => alt,
                     "ft" => alt / 0.3048,
                     "hae" => alt + 47.3,
@@ -92,6 +94,11 @@ fn the_height_is_the_antennas_own_in_its_own_unit() {
         ("alt", "{ft} ft"),
         ("alt", "{alt}m"),
         ("alt,unit", "{ft},ft"),
+        ("alt,speed,alt_unit", "{ft},3,ft"),
+        ("Elevation (ftUS)", "{ft}"),
+        ("field_elevation_msl,altitude", "410,{alt}"),
+        ("altitude,field.status.status,field.status.service", "{hae},0,1"),
+        ("iTOW,height,hMSL", "{tow 1000},{hae 1000},{alt 1000}"),
     ] {
         assert_is_the_flight(
             &table(&format!("time,lat,lon,{names}"), &format!("{{iso}},{{lat}},{{lon}},{cells}")),
@@ -122,6 +129,13 @@ fn the_time_is_the_true_date_on_its_own_clock() {
         ("Date,Time,UTC Time,UTC Offset", "{local %F,%T%.f},{utc %T%.f},-10:00"),
         ("Local Date,Local Time,UTC Date,UTC Time", "{local %F,%T%.f},{utc %F,%T%.f}"),
         ("year,month,day,hour,min,sec", "{utc %Y,%-m,%-d,%-H,%-M,%-S%.f}"),
+        ("time,date,elapsed", "{utc %T%.f,%F},{utc 00:01:%S}"),
+        ("date,flight time,time", "{utc %F,00:01:%S,%T%.f}"),
+        ("timestamp,date_time", "{uptime 1.25e6},{utc %F %T%.f}"),
+        ("GPS Date & Time,System Time", "{utc %F %T%.f,%T}"),
+        ("time,zone", "{local %F %T%.f},-10:00"),
+        ("gnss_time", "{since1980}"),
+        ("time", "{utc %Y%m%dT%H%M%S%.f}Z"),
         // Whole seconds, with a finer column beside them.
         ("time(millisecond),datetime(utc)", "{uptime 1000},{utc %F %T}"),
         ("datetime,elapsed", "{utc %F %T},{uptime 1e6}"),
@@ -150,6 +164,20 @@ fn a_position_is_read_in_any_notation_and_under_any_header() {
             "{iso},{lat},{lon},{alt}",
         ),
         ("# Altitudes in feet\n# Time zone: UTC\ntime,lat,lon,alt", "{utc %F %T%.f},{lat},{lon},{ft}"),
+        ("time,lat (deg S),Longitude (W),alt", "{iso},{south},{west},{alt}"),
+        ("time,lat,lon,alt,North/South,East/West", "{iso},{south},{west},{alt},S,W"),
+        (
+            "time,lat_deg,lat_min,N/S,lon_deg,lon_min,E/W,alt",
+            "{iso},33,{minutes},S,70,{west_minutes},W,{alt}",
+        ),
+        ("time,Nav Latitude,Nav Longitude,alt,Lat (g),Long (g)", "{iso},{lat},{lon},{alt},{n},{n}"),
+        ("time,lat (deg x 10^6),lon (deg x 10^6),alt (m)", "{iso},{lat 1e6},{lon 1e6},{alt}"),
+        (",GPS,,,Terrain\ntime,lat,lon,height,alt", "{iso},{lat},{lon},{alt},{n}"),
+        (
+            "Heights above the ellipsoid\nTime system: GPST\ntime,lat,lon,alt",
+            "{gps %F %T%.f},{lat},{lon},{hae}",
+        ),
+        ("time lat lon alt", "{utc %F %T%.f} {lat} {lon} {alt}"),
         ("# time lat lon alt (ft)", "{unix} {lat} {lon} {ft}"),
         (
             "  Week GPSTime Latitude Longitude H-Ell Q\n(weeks) (sec) (deg) (deg) (m)",
@@ -196,6 +224,10 @@ fn what_cannot_be_known_is_refused_and_the_flag_that_is_named_cures_it() {
         ("w,x,lat,lon,alt", "2417,{tow},{lat},{lon},{alt}", "--track-columns time=w+x"),
         ("localTime,lat,lon,alt", local, "--track-timezone -10:00"),
         ("Time zone: Hawaii\ntime,lat,lon,alt", local, "--track-timezone -10:00"),
+        ("UTC offset: -10:00\ntime,lat,lon,alt", local, "--track-timezone -10:00"),
+        ("Time (Pacific/Honolulu),lat,lon,alt", local, "--track-timezone -10:00"),
+        ("time,lat,lon,alt [0.01m]", "{iso},{lat},{lon},{alt 100}", "--height-unit cm"),
+        ("time,lat,lon,elevation_msl,height", "{iso},{lat},{lon},{n},{alt}", "--track-columns height=height"),
         ("Time (CEST),lat,lon,alt", local, "--track-timezone -10"),
         (
             "time,lat,lon,alt,timezone",
@@ -235,7 +267,8 @@ fn a_datum_that_the_user_names_picks_the_column_that_has_it() {
 
 #[test]
 fn a_height_that_is_named_as_above_take_off_is_never_taken_as_above_sea_level() {
-    for name in ["relative_alt", "height_above_takeoff(m)", "OSD.height [m]"] {
+    let of_litchi = "altitude(m),ultrasonicHeight(m),isflying";
+    for name in ["relative_alt", "height_above_takeoff(m)", "OSD.height [m]", of_litchi] {
         let run = info_with(table(&format!("time,lat,lon,{name}"), "{iso},{lat},{lon},{rel}"), "").exits(0);
         assert!(
             run.rows()[0]["first"]["height_datum"] == "takeoff" && run.stderr.contains("--takeoff-elevation"),
@@ -254,6 +287,11 @@ fn rows_without_a_fix_are_dropped_and_counted() {
         ("GPS fix", "3D", "No Fix"),
         ("valid", "A", "V"),
         ("satellites", "9", "2"),
+        ("Number of Satellites", "9", "0"),
+        ("numSat", "9", "3"),
+        ("gps_lock", "1", "0"),
+        ("has_fix", "true", "false"),
+        ("GPS Status", "3D", "Searching"),
     ] {
         let mut table =
             table(&format!("time,lat,lon,alt,{name}"), &format!("{{iso}},{{lat}},{{lon}},{{alt}},{good}"));
@@ -280,6 +318,8 @@ fn of_two_receivers_the_better_is_used_and_named() {
         ("instance,fix_type", "0,3", "1,5"),
         ("receiver,fix", "A,3D", "B,RTK"),
         ("gps,sats", "1,7", "2,17"),
+        ("port,sats", "COM3,7", "COM4,17"),
+        ("id,sats", "0,7", "1,17"),
     ] {
         let rows =
             format!("{{iso}},{{south}},{{west}},{{hae}},{worse}\n{{iso}},{{lat}},{{lon}},{{alt}},{better}");
@@ -298,6 +338,9 @@ fn times_that_repeat_or_disagree_are_warned_of() {
     let run =
         info_with(table("time,utc,lat,lon,alt", "{gps %FT%T%.f}Z,{iso},{lat},{lon},{alt}"), "").exits(0);
     assert!(run.stderr.contains("`time` is up to 18.0 s from `utc`"), "{run:?}");
+    let run =
+        info_with(table("pc_time,gps_time,lat,lon,alt", "{unix},{utc %F %H:31:%S%.f},{lat},{lon},{alt}"), "");
+    assert!(run.exits(0).stderr.contains("`gps_time` is up to 42.0 s from `pc_time`"));
 }
 
 #[test]

@@ -21,7 +21,7 @@ const UNKNOWN_CARRIER_SHARE: f64 = 0.009;
 const LEAST_SHIFT_S: f64 = 0.2;
 
 const NOT_FOLLOWED: &str =
-    "readings that follow the angle: try --time-offset auto, and see that both feeds radiate";
+    "readings that follow the angle: see that both feeds radiate, and try --time-offset auto";
 const PHASE: &str = "the burst phase: record IQ, and not audio or rows without it";
 const WEIGHTS: &str = "`weights` in the site's [localizer]";
 const WIDE_CROSSING: &str = "an undisturbed crossing out to ±15°";
@@ -122,7 +122,7 @@ impl Findings<'_> {
         match self.echoes.take() {
             Some(echoes) => self.add_reflectors(echoes, &mut diagnosis),
             None if self.setting.is_none() => diagnosis.need("reflectors", self.lack()),
-            None => diagnosis.need("reflectors", "an approach, with weaving or a crossing"),
+            None => diagnosis.need("reflectors", "an approach from beyond A, with weaving or a crossing"),
         }
         diagnosis
     }
@@ -154,6 +154,11 @@ impl Findings<'_> {
                 if self.has_phase { WIDE_CROSSING } else { PHASE }
             }
             Some(Array::Unseen) => WIDE_CROSSING,
+            Some(Array::Unlike)
+                if self.echoes.as_ref().is_some_and(|it| it.has_unexplained || !it.found.is_empty()) =>
+            {
+                "a crossing without the echoes, or one further out"
+            }
             Some(Array::Unlike) => {
                 "a pattern that fits the site's weights with two dipoles dead at most: check the weights and the spacing"
             }
@@ -171,10 +176,8 @@ impl Findings<'_> {
 
     /// A dial's reading, or what it needs.
     fn measure(&self, dial: Dial) -> Result<Measured, &'static str> {
-        let (setting, is_doubtful) = match &self.array {
-            Some(Array::Broken(_, setting)) => (*setting, false),
-            array => (self.setting.ok_or(self.lack())?, matches!(array, Some(Array::Ambiguous(_)))),
-        };
+        let setting = self.setting.ok_or(self.lack())?;
+        let is_doubtful = matches!(self.array, Some(Array::Ambiguous(_)));
         let course_deg = setting.course_deg;
         match (dial, setting.phase_deg) {
             (Dial::Phase | Dial::Ratio, None) => Err(PHASE),
@@ -196,12 +199,13 @@ impl Findings<'_> {
     }
 
     fn add_dial(&self, dial: Dial, diagnosis: &mut Diagnosis) {
-        let ([_, firm, loosest], run) = (dial.bounds(), dial.run(self.nominal.beacon));
+        let ([least, firm, loosest], run) = (dial.bounds(), dial.run(self.nominal.beacon));
         let figure = self.measure(dial).map(|measured| Figure::new(measured, dial.decimals() + 1));
         match figure.and_then(|it| Some(it).filter(|it| it.uncertainty <= loosest).ok_or(run)) {
             Err(need) => diagnosis.need(dial.name(), need),
             Ok(figure) => {
-                if figure.uncertainty > firm {
+                let is_likely = figure.value.abs() > least.max(figure.uncertainty) && !is_clear(dial, figure);
+                if figure.uncertainty > firm || is_likely {
                     diagnosis.notes.push(format!(
                         "the {} is too uncertain to act on; it needs {run}",
                         dial.label().to_lowercase()

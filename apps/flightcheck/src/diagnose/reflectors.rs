@@ -8,6 +8,8 @@ mod grid;
 mod path;
 mod wave;
 
+use std::f64::consts::SQRT_2;
+
 use self::focus::{Focus, focus, waves};
 pub(super) use self::path::Emitter;
 use self::path::{Vector, centre, track_sigma_m};
@@ -19,12 +21,12 @@ use crate::statistics::{Measured, extent, mean};
 const MOST_CANDIDATES: usize = 5;
 /// The peaks of the grid that are followed up for each candidate.
 const STARTS: usize = 5;
-/// Weaker echoes are not sought. They bend the course by a point at the very most.
-const LEAST_STRENGTH: f64 = 0.015;
+/// Weaker echoes are not sought. They bend the course by half a point at the very most.
+const LEAST_STRENGTH: f64 = 0.005;
 /// Nor are those under this share of the strongest, which its own remains could be.
 const LEAST_SHARE: f64 = 0.15;
 /// A leg with less slow ripple than this holds no echo of `LEAST_STRENGTH` for half its length.
-const LEAST_RIPPLE: f64 = 0.007;
+const LEAST_RIPPLE: f64 = 0.0025;
 /// A ripple as strong as this that fits no place may be an echo that could not be placed.
 const UNEXPLAINED_STRENGTH: f64 = 0.025;
 /// In noise, K parts reach the coherence γ with the probability (1 - γ)^(K - 1). An echo needs e to the minus
@@ -37,9 +39,11 @@ const RIVAL_SCORE: f64 = 25.0;
 const RIVAL_SHARES: [f64; 2] = [0.02, 0.1];
 /// Two places within this of each other, along and across, are one reflector. Each metre of the track's
 /// uncertainty adds twice as much again.
-const SAME_M: [f64; 2] = [150.0, 15.0];
+const SAME_M: [f64; 2] = [100.0, 15.0];
 /// A real reflector is no point, and its echo is not as strong all along the approach.
 const LEAST_SIGMAS_M: [f64; 2] = [10.0, 1.5];
+/// A track's error can move the best fit to a side lobe. These are for each metre of its uncertainty.
+const SIGMAS_PER_TRACK: [f64; 2] = [50.0, 1.5];
 /// The second is for each metre of the track's uncertainty, which blurs the wave and so weakens it.
 const STRENGTH_SIGMA_SHARES: [f64; 2] = [0.1, 0.15];
 /// An approach's range changes by at least this factor; its echoes then change their beat by half or more.
@@ -123,6 +127,10 @@ pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s
         finder.legs.iter_mut().for_each(Leg::measure_noise);
         candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
     }
+    // Where there are reflectors, what is left is more likely another than a propeller.
+    let is_rippled =
+        |leg: &Leg| is_approach(leg) && grid::slow_ripple(leg, &emitter) * SQRT_2 >= UNEXPLAINED_STRENGTH;
+    has_unexplained |= !candidates.is_empty() && finder.legs.iter().any(is_rippled);
     Some(Echoes {
         found: candidates.iter().map(|candidate| candidate.echo(line_m, track_sigma_m)).collect(),
         has_unexplained,
@@ -155,7 +163,8 @@ impl Finder<'_> {
         if let Some([along_m, right_m, up_m]) =
             all.first().map(|best| best.place).filter(|_| !starts.is_empty())
         {
-            all.extend(from([along_m, 2.0 * self.line_m - right_m, up_m], grid::TOLERANCE_M));
+            let mirror = [along_m, 2.0 * self.line_m - right_m, up_m];
+            all.extend([grid::TOLERANCE_M, [0.0; 2]].into_iter().filter_map(|it| from(mirror, it)));
             all.sort_by(|a, b| b.score.total_cmp(&a.score));
         }
         all
@@ -224,8 +233,12 @@ impl Candidate {
         let [along_m, right_m] = [0, 1].map(|axis| {
             let apart_m =
                 self.rivals.iter().map(|rival| (folded(rival.place)[axis] - folded(place)[axis]).abs());
-            let sigmas_m =
-                [self.best.sigmas_m[axis], LEAST_SIGMAS_M[axis], apart_m.fold(0.0, f64::max) / 2.0];
+            let sigmas_m = [
+                self.best.sigmas_m[axis],
+                LEAST_SIGMAS_M[axis],
+                SIGMAS_PER_TRACK[axis] * track_sigma_m,
+                apart_m.fold(0.0, f64::max) / 2.0,
+            ];
             Measured::new(place[axis], sigmas_m)
         });
         Echo {

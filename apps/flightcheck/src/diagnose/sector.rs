@@ -43,6 +43,8 @@ pub(super) struct Setting {
     pub clock_s: Measured,
     /// Whether the two halves of the array differ, so that the gain is not the power divider's alone.
     pub is_lopsided: bool,
+    /// Whether the readings keep near the fit. Strong echoes spoil that until they are taken out.
+    pub is_followed: bool,
 }
 
 impl Prior {
@@ -84,11 +86,21 @@ impl Setting {
                 .then_some(Measured { value: phase_deg, sigma: phase_rad.sigma.to_degrees() }),
             clock_s: solution.get(ClockS),
             is_lopsided: false,
+            is_followed: true,
         };
         (fitted.widened(LEAST_COURSE_SIGMA_DEG, LEAST_GAIN_SIGMA, LEAST_PHASE_SIGMA_DEG.to_radians()))
             .widened(0.0, of_echoes, of_echoes)
             .widened(systematic / nominal.slope_percent_per_deg(), systematic / nominal.edge_percent, 0.0)
             .widened(0.0, (dilution / 2.0).hypot(BENDS_SHARE * solution.bends), 0.0)
+    }
+
+    pub fn at_least_as_uncertain_as(self, other: &Self) -> Self {
+        let wider = |it: Measured, other: Measured| Measured { sigma: it.sigma.max(other.sigma), ..it };
+        Self {
+            course_deg: wider(self.course_deg, other.course_deg),
+            gain: wider(self.gain, other.gain),
+            ..self
+        }
     }
 
     /// With one more standard uncertainty of the course, of the gain as a share of it, and of the phase.
@@ -103,7 +115,7 @@ impl Setting {
     }
 }
 
-/// The setting that the bins of `legs` show; `None` if RDA does not follow the angle. `is_sound` says that
+/// The setting that the bins of `legs` show; `None` if RDA does not rise with the angle. `is_sound` says that
 /// the array is known to have no dead element.
 pub(super) fn setting(
     model: &Model,
@@ -144,7 +156,8 @@ pub(super) fn setting(
         solution = fit(model, &legs, &prior, start)?;
     }
     let misfit = rms(legs.iter().flatten().map(|bin| bin.residuals(model, &solution.values)[0]))?;
-    let mut setting = Setting { is_lopsided, ..Setting::new(&solution, &legs, nominal) };
+    let mut setting =
+        Setting { is_lopsided, is_followed: misfit < MOST_MISFIT, ..Setting::new(&solution, &legs, nominal) };
     if may_be_lopsided && !is_lopsided {
         // A smaller burst phase may be a weak dipole's, which moves the course if the phase is off too.
         let imaginary = (offset_rad.value.abs() - BURST_PHASE_DEG.to_radians()).max(0.0) / 2.0;
@@ -156,7 +169,7 @@ pub(super) fn setting(
     let is_reversed = solution.values[Gain] * solution.values[PhaseRad].cos() < 0.0;
     let (from_deg, to_deg) = angles_deg(legs.iter().flatten());
     let is_believed = !is_reversed || to_deg - from_deg > 2.0 * nominal.half_deg;
-    (misfit < MOST_MISFIT && setting.gain.value > LEAST_GAIN && is_believed).then_some(setting)
+    (setting.gain.value > LEAST_GAIN && is_believed).then_some(setting)
 }
 
 /// The bins over which a few terms follow any beacon's pattern.

@@ -72,7 +72,7 @@ pub(crate) fn require_overlap(
             nearest(ROLLOVER_S)
         ),
         Some(shift_s) => format!(
-            "they lie {0} hours apart, as if one were in a local time zone; see --timezone, or give --time-offset {1}h",
+            "they lie {0} hours apart, as if one were in a local time zone; see --timezone and --track-timezone, or give --time-offset {1}h",
             shift_s.abs() / 3600.0,
             shift_s / 3600.0
         ),

@@ -34,15 +34,15 @@ pub(crate) struct Cut {
     pub path: String,
     /// Whether it was flown at the speed of an aeroplane.
     pub is_fast: bool,
-    /// Whether it may be a mere way to another run, or was given up: an outbound leg, or a run that
-    /// outlasts the recording. What it lacks does not count against a run that has it.
+    /// Whether it may be a mere way to another run, or was given up: an outbound leg, an aeroplane's pass
+    /// across the airfield, or a run that outlasts the recording. What it lacks does not count against a run that has it.
     pub is_incidental: bool,
     /// Whether most of it lies in the antenna's near field.
     pub is_near_field: bool,
 }
 
 /// The runs of a flight, in order. An aeroplane taxies, waits and turns about the airfield, so there only
-/// what is slow and in the air counts of its track, unless `on_runway` asks for all.
+/// what is in the air counts of its track, if it is slow or a crossing, unless `on_runway` asks for all.
 pub(crate) fn cut(points: &[Point], nominal: &Nominal, on_runway: bool) -> Vec<Cut> {
     let find = |ground| {
         let mut found = match nominal.beacon {
@@ -60,8 +60,11 @@ pub(crate) fn cut(points: &[Point], nominal: &Nominal, on_runway: bool) -> Vec<C
     if clear.iter().any(|cut| cut.is_fast) {
         cuts.retain(|cut| {
             let overlaps = |other: &Cut| other.span_s.0 < cut.span_s.1 && cut.span_s.0 < other.span_s.1;
-            !cut.is_fast && is_airborne(&points[cut.points.clone()]) && !clear.iter().any(overlaps)
+            (!cut.is_fast || cut.kind == RunKind::Crossing)
+                && is_airborne(&points[cut.points.clone()])
+                && !clear.iter().any(overlaps)
         });
+        cuts.iter_mut().for_each(|cut| cut.is_incidental |= cut.is_fast);
         cuts.extend(clear);
     }
     cuts.sort_by_key(|cut| cut.points.start);

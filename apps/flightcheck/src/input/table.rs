@@ -86,6 +86,16 @@ fn with_single_spaces(line: &[u8]) -> Vec<u8> {
     spaced
 }
 
+/// Makes one cell of a date and the time of day after it.
+fn with_joined_time(line: &[u8]) -> Vec<u8> {
+    let mut line = with_single_spaces(line);
+    let is_joint = |it: &[u8]| matches!(it, [b'0'..=b'9', b' ', b'0'..=b'9', b'0'..=b'9', b':']);
+    if let Some(at) = line.windows(5).position(is_joint) {
+        line[at + 1] = b'T';
+    }
+    line
+}
+
 /// The header of a table, found near the start of a text.
 pub(crate) struct Header {
     /// Empty strings for a table that has no header.
@@ -130,7 +140,11 @@ impl Header {
         let names = cells(lines[index], delimiter);
         // Spaces divide a title as well, so there a line must have exactly one cell for each column.
         let is_aligned = |cells: &Vec<String>| delimiter != b' ' || cells.len() == names.len();
-        let above = index.checked_sub(1).and_then(line).filter(|cells| describes(cells, names.len()));
+        // A line of groups, such as `,GPS,,,Terrain`, has few words, but unlike a title none in its first cell.
+        let has_groups =
+            |cells: &[String]| cells.len() == names.len() && cells[0].is_empty() && !holds_values(cells);
+        let above =
+            index.checked_sub(1).and_then(line).filter(|it| describes(it, names.len()) || has_groups(it));
         let below = line(index + 1).filter(|cells| !holds_values(cells));
         let more = below.into_iter().chain(above).filter(is_aligned).collect();
         Self { names, more, remarks: lines[..index].iter().map(|line| (*line).into()).collect(), delimiter }
@@ -175,8 +189,14 @@ impl Header {
             if !below_header || !has_number(&line) || record.cell(0).starts_with('#') {
                 continue;
             }
+            if self.is_spaced() && record.len() > self.names.len() {
+                record.split(&with_joined_time(&line));
+            }
             let surplus = (self.names.len()..record.len()).any(|column| !record.cell(column).is_empty());
-            let taken = if surplus {
+            let taken = if surplus && self.is_spaced() {
+                Err("it has more cells than the header; where a cell holds spaces, divide cells by commas"
+                    .into())
+            } else if surplus {
                 Err("it has more cells than the header; with decimal commas, divide cells by `;`".into())
             } else if record.len() < named.min(*width.get_or_insert(record.len())) && text.is_spent()? {
                 Err("it is cut short".into())

@@ -34,6 +34,8 @@ pub struct Track {
     fixes: Vec<Fix>,
     assumptions: Vec<String>,
     warnings: Vec<String>,
+    /// Nothing states the datum, and the first height is zero, as one above take-off is.
+    pub(crate) starts_at_zero: bool,
 }
 
 impl Track {
@@ -94,7 +96,13 @@ impl Track {
         }
         let warnings = log.warnings.into_iter().map(named).collect();
         let track = Self::from_fixes(&text.name, log.fixes)?;
-        Ok(Self { format: Some(format), assumptions: log.notes, warnings, ..track })
+        Ok(Self {
+            format: Some(format),
+            assumptions: log.notes,
+            warnings,
+            starts_at_zero: log.starts_at_zero,
+            ..track
+        })
     }
 
     /// A track of `fixes`, in any order. Of two at one instant the first is kept. Errors call it `name`.
@@ -105,7 +113,14 @@ impl Track {
         if fixes.is_empty() {
             return Err(refusal(name, "it holds no fix with both a time and a position"));
         }
-        Ok(Self { name: name.into(), format: None, fixes, assumptions: Vec::new(), warnings: Vec::new() })
+        Ok(Self {
+            name: name.into(),
+            format: None,
+            fixes,
+            assumptions: Vec::new(),
+            warnings: Vec::new(),
+            starts_at_zero: false,
+        })
     }
 
     /// The file's name.

@@ -16,7 +16,7 @@ const NOT_FOUND: &str = "the flight cannot show the time offset, so none is appl
 
 /// Where an offset comes from.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Source {
+pub(crate) enum OffsetSource {
     /// The user.
     Stated,
     /// Nobody has said anything, so it is zero.
@@ -31,7 +31,7 @@ pub(crate) enum Source {
 #[derive(Clone, Copy)]
 pub(crate) struct ClockOffset {
     pub value_s: f64,
-    pub source: Source,
+    pub source: OffsetSource,
     /// Counted from `value_s`.
     pub rival: Option<Rival>,
 }
@@ -39,23 +39,25 @@ pub(crate) struct ClockOffset {
 impl ClockOffset {
     pub fn sought(alignment: Alignment) -> Self {
         match alignment.offset {
-            Some(it) => Self { value_s: rounded(it.value, 3), source: Source::Found(it.sigma), rival: None },
-            None => Self { value_s: 0.0, source: Source::Unknown, rival: alignment.rival },
+            Some(it) => {
+                Self { value_s: rounded(it.value, 3), source: OffsetSource::Found(it.sigma), rival: None }
+            }
+            None => Self { value_s: 0.0, source: OffsetSource::Unknown, rival: alignment.rival },
         }
     }
 
     /// At 95 %; `None` unless the offset was found from the flight.
     pub fn uncertainty_s(&self) -> Option<f64> {
-        let Source::Found(sigma_s) = self.source else { return None };
+        let OffsetSource::Found(sigma_s) = self.source else { return None };
         Some(rounded(COVERAGE_FACTOR * sigma_s, 3))
     }
 
     /// The standard uncertainty that enters every result. An unknown error is spread evenly over the usual ones.
     pub fn sigma_s(&self) -> Option<f64> {
         match self.source {
-            Source::Found(sigma_s) => Some(sigma_s),
-            Source::Unknown => Some(USUAL_S / 3f64.sqrt()),
-            Source::Stated | Source::Assumed => None,
+            OffsetSource::Found(sigma_s) => Some(sigma_s),
+            OffsetSource::Unknown => Some(USUAL_S / 3f64.sqrt()),
+            OffsetSource::Stated | OffsetSource::Assumed => None,
         }
     }
 
@@ -73,7 +75,7 @@ impl ClockOffset {
                     "{value_s:+.2} ± {uncertainty_s:.2} s are added to the recording's clock (found from the flight)"
                 )
             }
-            (Source::Stated, _) => {
+            (OffsetSource::Stated, _) => {
                 format!("{value_s:+} s are added to the recording's clock (from --time-offset)")
             }
             _ => "the recording's clock is true (assumed; see --time-offset)".into(),
@@ -85,7 +87,7 @@ impl ClockOffset {
         let mut warnings = Vec::new();
         let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
         if let Some(rival) =
-            self.rival.filter(|it| it.refutes || (has_failure && self.source != Source::Stated))
+            self.rival.filter(|it| it.refutes || (has_failure && self.source != OffsetSource::Stated))
         {
             let shifted: Vec<Row> = flight.rows.iter().map(|row| row.shifted(rival.offset_s)).collect();
             let (others, _) = Flight { rows: &shifted, ..*flight }.runs(cuts);
@@ -94,7 +96,7 @@ impl ClockOffset {
                 pairs.map(|((run, other), cut)| self.compare(run, other, cut, rival)).sum::<usize>();
             warnings.extend((rival.refutes || at_stake > 0).then(|| self.warning(rival)));
         }
-        if self.source == Source::Unknown {
+        if self.source == OffsetSource::Unknown {
             runs.iter_mut().for_each(doubt_if_displaced);
             warnings.insert(0, NOT_FOUND.into());
         }
@@ -120,7 +122,7 @@ impl ClockOffset {
             at_stake += 1;
             // A second of error moves a slow sweep little. On an aeroplane's crossing it is twice the tolerance.
             let is_touchy = finding.value.is_none() || (cut.kind == RunKind::Crossing && cut.is_fast);
-            if rival.refutes || self.source == Source::Unknown || is_touchy {
+            if rival.refutes || self.source == OffsetSource::Unknown || is_touchy {
                 finding.leave_open(DEPENDS);
                 finding.yields = false;
             }

@@ -21,6 +21,8 @@ const FOOT_M: f64 = 0.3048;
 const LEAST_UNEXPLAINED_M: f64 = 10.0;
 /// One that a misreading explains to within this must be only as large as this.
 const LEAST_EXPLAINED_M: f64 = 3.0;
+/// On a runway nearer to sea level than this, heights above take-off are as good as true ones.
+const LEAST_ELEVATION_M: f64 = 0.3;
 /// The ground of an airfield rises or falls by no more than this.
 const STEEPEST_GROUND: f64 = 0.01;
 /// The track is taken in stretches of this many points, which is 5 to 10 s.
@@ -64,6 +66,7 @@ pub(crate) fn revise(
     apexes_m: &[Measured],
     outline: &[Point],
     runway: &Runway,
+    starts_at_zero: bool,
 ) -> Option<String> {
     let accuracies = outline.iter().filter_map(|point| flight.observer.trajectory.motion_at(point.time_s));
     let track_m = COVERAGE_FACTOR * median(accuracies.map(|it| f64::from(it.accuracy.vertical_m)))?;
@@ -82,6 +85,12 @@ pub(crate) fn revise(
         .or_else(|| {
             let (cause, apart) = (inquiry.cause_of_path(0.25)?, apart(inquiry.path_error_m()));
             Some(format!("they put the glide path {apart} its nominal place; {cause}"))
+        })
+        .or_else(|| {
+            // Near the sea, no height shows so small an error.
+            let is_low = (LEAST_ELEVATION_M..2.0 * LEAST_UNEXPLAINED_M).contains(&runway.elevation_m.abs());
+            (starts_at_zero && is_low)
+                .then(|| "they start at 0 m, as heights above take-off do (--height-datum takeoff, or msl if they are true)".into())
         });
     let Some(finding) = finding else {
         let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
@@ -151,11 +160,16 @@ impl Inquiry<'_> {
         misreading.scale * (height.read_m + elevation_m) + misreading.add_m - elevation_m - height.expected_m
     }
 
-    /// The misreading that explains the error of `height` best, and to within `tolerance_m`.
+    /// The misreading that explains the error of `height` to within `tolerance_m`, and the path best.
+    /// On the ground, metres and feet above take-off are both zero, and only the path tells them apart.
     fn cause(&self, height: Height, tolerance_m: f64) -> Option<&'static str> {
-        let remainders = self.misreadings.iter().map(|it| (self.remainder_m(it, height).abs(), it.cause));
-        let (remainder_m, cause) = remainders.min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (remainder_m <= tolerance_m && remainder_m < height.error_m().abs() / 2.0).then_some(cause)
+        let left_m = |misreading: &Misreading, height| self.remainder_m(misreading, height).abs();
+        let explains = |it: &&Misreading| left_m(it, height) <= tolerance_m.min(height.error_m().abs() / 2.0);
+        let whole_metres = |it: &&Misreading| {
+            let on_path_m = median(self.on_path.iter().map(|(height, _)| left_m(it, *height)));
+            (left_m(it, height) + on_path_m.unwrap_or(0.0)) as u64
+        };
+        self.misreadings.iter().filter(explains).min_by_key(whole_metres).map(|it| it.cause)
     }
 
     /// The likely cause, if `height` is further off than `uncertainty_m` and uneven ground allow.

@@ -58,12 +58,11 @@ impl Diagnosis {
                 self.dead_elements.as_ref().map(|dead| or_none(numbers(dead), "from the pilot's left"));
             lines.push(line("Dead elements", "dead_elements", shown));
         }
-        let count = |all: &Vec<Reflector>| if all.is_empty() { String::new() } else { all.len().to_string() };
-        lines.push(line(
-            "Reflectors",
-            "reflectors",
-            self.reflectors.as_ref().map(|all| or_none(count(all), "")),
-        ));
+        let count = |all: &Vec<Reflector>| {
+            let count = if all.is_empty() { "none".into() } else { all.len().to_string() };
+            [count, String::new(), "within 1 km of the centre line".into()]
+        };
+        lines.push(line("Reflectors", "reflectors", self.reflectors.as_ref().map(count)));
         lines
     }
 
@@ -78,9 +77,13 @@ impl Diagnosis {
             steps.push("move or screen what stands at each reflector's place; no setting cures its bends");
         }
         if steps.is_empty() {
-            steps.push(match self.needs.is_empty() {
+            let mut dials = self.beacon.into_iter().flat_map(Dial::all_of);
+            steps.push(match self.needs.is_empty() && self.notes.is_empty() {
                 true => "the flight shows nothing to adjust",
-                false => "in what the flight could show, there is nothing to adjust",
+                false if dials.all(|dial| self.get(dial).is_none()) => {
+                    "the flight cannot show what to adjust"
+                }
+                false => "in what the flight clearly shows, there is nothing to adjust",
             });
         }
         steps

@@ -20,6 +20,9 @@ const HEIGHT_SIGMA_M: f64 = 8.0;
 const TOLERANCES: [f64; 14] = [1.0, 1.0, 0.7, 0.5, 0.5, 0.35, 0.25, 0.17, 0.12, 0.06, 0.0, 0.0, 0.0, 0.0];
 /// The ridge on which a place lies is curved, so no step goes further along it than this.
 const LONGEST_STEP_M: f64 = 120.0;
+/// No wave fits its echo better than to this share. Without it, clean readings would outweigh what is assumed of
+/// the height, and on a straight approach the place would run away along its ridge.
+const MISFIT_SHARE: f64 = 0.15;
 /// What other echoes and the trend leave behind is slow, so about 2 s of samples count as one.
 pub(super) const SAMPLES_PER_INDEPENDENT: f64 = 25.0;
 
@@ -41,21 +44,22 @@ pub(super) fn focus(
     tolerance_m: [f64; 2],
     clock_sigma_s: f64,
 ) -> Option<Focus> {
-    let (mut place, mut last) = (start, None);
+    let (mut place, mut last, mut best_score) = (start, None, 0.0);
     for share in TOLERANCES.into_iter().skip_while(|share| *share > 0.0 && tolerance_m == [0.0; 2]) {
         let waves = waves(legs, emitter, place, tolerance_m.map(|it| share * it));
         // Near the centre line the first apertures hold too few turns, and the place waits for a wider one.
         let Some(linear) = Linearised::new(&waves, emitter, place[2]) else { continue };
         let step = linear.step();
-        last = Some((place, waves, linear));
+        // With the whole aperture, a step that fits worse is not kept.
+        let score = waves.iter().map(Wave::clarity).sum::<f64>() / SAMPLES_PER_INDEPENDENT;
+        if share > 0.0 || score >= best_score {
+            best_score = if share > 0.0 { 0.0 } else { score };
+            last = Some((place, waves, linear, score));
+        }
         place = [place[0] + step[0], place[1] + step[1], (place[2] + step[2]).clamp(0.0, 5.0 * HEIGHT_M)];
     }
-    let (place, waves, linear) = last?;
-    Some(Focus {
-        place,
-        sigmas_m: linear.sigmas_m(&waves, emitter, clock_sigma_s),
-        score: waves.iter().map(Wave::clarity).sum::<f64>() / SAMPLES_PER_INDEPENDENT,
-    })
+    let (place, waves, linear, score) = last?;
+    Some(Focus { place, sigmas_m: linear.sigmas_m(&waves, emitter, clock_sigma_s), score })
 }
 
 pub(super) fn waves<'a>(
@@ -87,7 +91,9 @@ impl Linearised {
         let (mut equations, mut pulls, mut power) = (Vec::new(), Vec::new(), 0.0);
         for wave in waves {
             let slopes = slopes(wave, emitter);
-            let weights = wave.leg.noise().map(|noise| 1.0 / noise / SAMPLES_PER_INDEPENDENT.sqrt());
+            let misfit = MISFIT_SHARE * wave.strength();
+            let weights =
+                wave.leg.noise().map(|noise| 1.0 / noise.hypot(misfit) / SAMPLES_PER_INDEPENDENT.sqrt());
             for (index, phasor) in wave.phasors.iter().enumerate() {
                 let mut pull = [0.0; 3];
                 for channel in (0..CHANNELS).filter(|it| wave.amplitudes[*it] != Complex64::ZERO) {

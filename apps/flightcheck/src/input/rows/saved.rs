@@ -106,8 +106,9 @@ impl Saved {
         require("time_s", self.time_s, -1e9, 1e10)?;
         // Noise carries a reading at ±100 % a little beyond.
         require("rda_percent", self.rda_percent.unwrap_or(0.0), -150.0, 150.0)?;
-        require("rda_sigma_percent", self.rda_sigma_percent.unwrap_or(0.0), 0.0, 100.0)?;
-        require("rda_systematic_percent", self.rda_systematic_percent.unwrap_or(0.0), 0.0, 100.0)?;
+        // In a null of the pattern, an echo leaves a valid row uncertain by more than the whole scale.
+        require("rda_sigma_percent", self.rda_sigma_percent.unwrap_or(0.0), 0.0, 1e6)?;
+        require("rda_systematic_percent", self.rda_systematic_percent.unwrap_or(0.0), 0.0, 1e6)?;
         let mut reading = Reading::default();
         reading.time_s = self.time_s;
         reading.utc = self.utc;

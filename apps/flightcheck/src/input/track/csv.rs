@@ -150,7 +150,7 @@ impl Table {
         let dialect = Dialect::of(&columns);
         let notation = Notation {
             has_decimal_comma: latitude.mostly(|cell| cell.contains(',')),
-            is_raw: place.is_raw(),
+            is_raw: place.is_raw() || dialect.is_ubx,
             dialect,
         };
         let time = Time::find(&columns, dialect.date_order, options, layout, log)?;
@@ -162,6 +162,13 @@ impl Table {
         if let Some(height) = &height {
             log.notes.push(height.note.clone());
             (log.unit, log.datum) = (Some(height.lengths.unit), height.datum);
+        } else if let Some(other) =
+            columns.iter().find(|it| it.names_height() && it.numbers().next().is_some())
+        {
+            log.notes.push(format!(
+                "{} is not taken for the antenna's height; if it is that, name it in --track-columns",
+                other.label()
+            ));
         }
         Ok(Self { time, place, height, quality })
     }

@@ -66,6 +66,7 @@ pub(super) fn read(text: &mut Text, zone: Option<&TimeZone>) -> Result<Log> {
                 log.push_from("", utc.transpose()?.map(|utc| Fix { utc, ..whole.fix }))?;
                 point = None;
             }
+            (Tag::End(b"trk", _), None) => log.receivers.end_track(&log.fixes)?,
             _ => {}
         }
         Ok(())

@@ -45,7 +45,10 @@ impl Tracks {
             Tag::End(b"Track", _) if self.times.len() != self.places.len() => {
                 return Err("a gx:Track has unequal numbers of `when` and `gx:coord`; export it again".into());
             }
-            Tag::End(b"Track", _) => self.depth = None,
+            Tag::End(b"Track", _) => {
+                self.depth = None;
+                self.log.receivers.end_track(&self.log.fixes)?;
+            }
             _ => {}
         }
         if self.times.len().max(self.places.len()) > MOST_FIXES {
@@ -115,7 +118,7 @@ pub(super) fn read(text: &mut Text, options: &TrackOptions, zone: Option<&TimeZo
     if is_whole && number == 1 {
         return Err(refusal(
             &text.name,
-            "this KML has no gx:Track, and so no times; export a timed track, or GPX",
+            "this KML has no gx:Track, and lines and single points are not read; export a timed track, or GPX",
         ));
     }
     log.warnings.extend((!is_whole).then(|| xml::CUT_SHORT.into()));

@@ -10,6 +10,8 @@ use crate::input::clock::{self, Stamp};
 use crate::input::text::Parsed;
 
 pub(super) const MOST_FIXES: usize = 10_000_000;
+/// A barometer drifts by this much between its zeroing and the first fix.
+const ZERO_M: f64 = 0.5;
 pub(super) const TOO_MANY_FIXES: &str = "the track is longer than the limit of 10 million fixes";
 
 /// A fact about a whole file.
@@ -51,6 +53,8 @@ pub(super) struct Log {
     /// The times were in the zone that the user gave.
     pub is_local: bool,
     pub datum: Said<HeightDatum>,
+    /// Nothing states the datum, and the first height is zero, as one above take-off is.
+    pub starts_at_zero: bool,
     /// The unit from which the reader made metres. `None` if it left the numbers as they were.
     pub unit: Option<Said<HeightUnit>>,
     /// The format may report one epoch several times, so that is worth no warning.
@@ -142,6 +146,10 @@ impl Log {
             let remedy = "give --takeoff-elevation, or --height-datum takeoff if that was on the runway";
             self.warnings.push(format!("its heights are above the take-off point; {remedy}"));
         }
+        let first_m = self.fixes.iter().find_map(|fix| fix.height_m);
+        self.starts_at_zero = self.datum == Said::default()
+            && options.height_datum.is_none()
+            && first_m.is_some_and(|it| it.abs() <= ZERO_M);
         let unapplied = if self.unit.is_some() { HeightUnit::Metre } else { unit };
         for fix in &mut self.fixes {
             let datum_m = options.takeoff_elevation_m;

@@ -1,6 +1,8 @@
 //! The receivers of one log, of which one is used. Two antennas stand apart and err differently, so
 //! a mixture of their fixes would read as bends.
 
+use jiff::Timestamp;
+
 use super::fix::{Accuracy, Fix};
 use crate::input::clock;
 use crate::input::text::{Parsed, quoted};
@@ -18,6 +20,8 @@ pub(super) struct Receivers {
     pub places: Vec<u8>,
     /// For each receiver, the sum of [`Self::grade_last`].
     grades: [f64; MOST_RECEIVERS],
+    /// The count of fixes at the last [`Self::end_track`], and the span of the longest track up to there.
+    ended: (usize, Option<[Timestamp; 2]>),
 }
 
 /// How well one receiver served.
@@ -38,6 +42,24 @@ impl Receivers {
         }
         self.names.extend((place == self.names.len()).then(|| name.into()));
         self.places.push(place as u8);
+        Ok(())
+    }
+
+    /// Ends one of the tracks of a file that names no receivers. A track that runs mostly at the same time
+    /// as an earlier one is another receiver's.
+    pub fn end_track(&mut self, fixes: &[Fix]) -> Parsed<()> {
+        let (first, longest) = self.ended;
+        let times = || fixes[first..].iter().map(|fix| fix.utc);
+        let Some(own) = times().min().zip(times().max()).map(<[_; 2]>::from) else { return Ok(()) };
+        let length_s = |[from, to]: [Timestamp; 2]| clock::seconds_between(from, to);
+        let other = longest.unwrap_or([own[0]; 2]);
+        let shared_s = length_s([own[0].max(other[0]), own[1].min(other[1])]);
+        self.ended = (fixes.len(), Some(if length_s(own) > length_s(other) { own } else { other }));
+        if shared_s > length_s(own).min(length_s(other)) / 2.0 {
+            let name = format!("the track from point {}", first + 1);
+            self.places.truncate(first);
+            (first..fixes.len()).try_for_each(|_| self.push(&name))?;
+        }
         Ok(())
     }
 
@@ -64,7 +86,9 @@ impl Receivers {
         Some(format!(
             "of {} receivers only the best, {}, is used; fixes of the others left out: {left_out}",
             self.names.len(),
-            quoted(&self.names[best.place])
+            Some(&self.names[best.place])
+                .filter(|it| !it.is_empty())
+                .map_or("the first".into(), |it| quoted(it))
         ))
     }
 

@@ -53,11 +53,18 @@ impl<'a> Column<'a> {
         {
             columns.iter_mut().for_each(|column| column.heed(&remark));
         }
-        for index in 1..columns.len() {
-            // GGA and its copies have the unit in a column of its own.
-            let next = columns[index].values().next().filter(|_| !columns[index - 1].has(words::LENGTH_UNIT));
-            let unit = next.map(|cell| cell.to_lowercase());
-            columns[index - 1].words.extend(unit.filter(|unit| words::LENGTH_UNIT.contains(&unit.as_str())));
+        // GGA and its copies have the unit in the next column, and others in one such as `alt_unit`.
+        let unit_in = |column: &Column| {
+            let unit = column.values().next()?.to_lowercase();
+            words::LENGTH_UNIT.contains(&unit.as_str()).then_some(unit)
+        };
+        let of_heights = columns.iter().filter(|it| it.names_height()).find_map(unit_in);
+        for index in 0..columns.len() {
+            let unit = (columns.get(index + 1).and_then(unit_in))
+                .or(of_heights.clone().filter(|_| columns[index].names_height()));
+            if !columns[index].has(words::LENGTH_UNIT) {
+                columns[index].words.extend(unit);
+            }
         }
         columns
     }
@@ -71,18 +78,32 @@ impl<'a> Column<'a> {
         if is_of_heights
             && says(&["ft", "feet"])
             && !has_number
-            && (self.has(words::ALTITUDE) || self.has(words::HEIGHT))
+            && self.names_height()
             && !self.has(words::LENGTH_UNIT)
         {
             self.words.push("ft".into());
         }
-        let is_of_zone =
-            says(&["zone", "tz"]) && says(&["time", "tz"]) || says(&["local"]) && says(&["time", "times"]);
+        // `Ellipsoid: WGS84` alone names the datum of the positions.
+        let is_of_datum = (is_of_heights || says(&["datum"]) && remark.len() == 2) && !says(words::SEA_LEVEL);
+        let has_datum =
+            [words::SEA_LEVEL, words::ELLIPSOID, words::ABOVE, words::RELATIVE].iter().any(|it| self.has(it));
+        if is_of_datum && self.names_height() && !has_datum {
+            if says(&["ellipsoid", "ellipsoidal", "hae"]) {
+                self.words.push("ellipsoid".into());
+            } else if says(words::ABOVE) && says(words::TAKEOFF) {
+                self.words.push("relative".into());
+            }
+        }
+        let is_of_zone = says(&["zone", "tz"]) && says(&["time", "tz"])
+            || says(&["local"]) && says(&["time", "times"])
+            || says(&["offset"]) && says(words::UTC) && !says(GNSS);
         let is_bare = !self.has(words::UTC)
             && !self.has(GNSS)
             && self.values().next().is_some_and(|cell| cell.contains(':'));
         if is_of_zone && (has_number || !says(words::UTC)) && is_bare {
             self.words.push("local".into());
+        } else if is_bare && !says(words::UTC) && (says(&["gpst"]) || remark == ["time", "system", "gps"]) {
+            self.words.push("gpst".into());
         }
     }
 
@@ -100,6 +121,15 @@ impl<'a> Column<'a> {
 
     pub fn has(&self, any: &[&str]) -> bool {
         self.words.iter().any(|word| any.contains(&word.as_str()))
+    }
+
+    pub fn names_height(&self) -> bool {
+        self.has(words::ALTITUDE) || self.has(words::HEIGHT) || self.has(words::ELEVATION)
+    }
+
+    /// The key without a prefix such as `gps`.
+    pub fn bare_key(&self) -> &str {
+        GNSS.iter().find_map(|prefix| self.key.strip_prefix(prefix)).unwrap_or(&self.key)
     }
 
     pub fn is_other(&self) -> bool {

@@ -11,9 +11,13 @@ pub(super) struct Dialect {
     pub format: TrackFormat,
     /// The keys of the one column that serves as the height, with its unit and its datum.
     pub height: Option<(&'static [&'static str], HeightUnit, Said<HeightDatum>)>,
+    /// The datum of a height whose name gives none.
+    pub usual_datum: HeightDatum,
     pub date_order: Option<DateOrder>,
     /// Where degrees are whole numbers, lengths are whole millimetres.
     pub has_millimetres: bool,
+    /// They are so beside any degrees.
+    pub is_ubx: bool,
 }
 
 impl Dialect {
@@ -31,7 +35,9 @@ impl Dialect {
             _ if is_garmin => {
                 (TrackFormat::G1000, in_feet(&["altgps"], Said::Stated(HeightDatum::Ellipsoid)))
             }
-            _ if ["timestamp", "altitude", "course", "speed", "bank", "pitch"].into_iter().all(has) => {
+            _ if ["timestamp", "altitude", "course", "speed"].into_iter().all(has)
+                && (has("bank") && has("pitch") || has("horizontalerror") && has("verticalerror")) =>
+            {
                 (TrackFormat::ForeFlight, in_feet(&["altitude"], Said::default()))
             }
             _ => (TrackFormat::Csv, None),
@@ -39,9 +45,21 @@ impl Dialect {
         // DJI's flight record as Flight Reader exports it, and the table of u-blox's u-center.
         let is_month_first =
             has("updatetime") && has("flytime") || ["Index", "UTC", "Alt (HAE)"].into_iter().all(names);
+        let usual_datum = match () {
+            // Litchi, a flight app for DJI's drones.
+            _ if has("isflying") && has("ultrasonicheight") => HeightDatum::Takeoff,
+            // ROS's NavSatFix, and Android's own location as GnssLogger and Sensor Logger write it.
+            _ if has("status") && has("service") => HeightDatum::Ellipsoid,
+            _ if has("elapsedrealtimenanos") || has("secondselapsed") && has("bearingaccuracy") => {
+                HeightDatum::Ellipsoid
+            }
+            _ => HeightDatum::default(),
+        };
         Self {
             format,
             height,
+            usual_datum,
+            is_ubx: has("itow") && has("hmsl"),
             date_order: is_month_first.then_some(DateOrder::MonthFirst),
             // MAVLink's messages, PX4's topics and UBX's.
             has_millimetres: ["relativealt", "altellipsoid", "timeusec", "timeutcusec", "hmsl"]

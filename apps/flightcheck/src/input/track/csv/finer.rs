@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::column::Column;
 use super::source::stated_per_s;
-use super::words::{OF_WEEK, TIME, TIME_UNITS};
+use super::words::{COUNTER, OF_WEEK, TIME, TIME_UNITS};
 use crate::input::clock;
 use crate::input::table::Record;
 use crate::input::text::{count, grouped};
@@ -30,9 +30,10 @@ impl Finer {
             return None;
         }
         let may_count = |it: &&Column| {
-            let is_timely =
-                it.has(TIME) || it.has(OF_WEEK) || it.has(&["elapsed", "uptime", "tick", "ticks"]);
-            !taken.contains(&it.index) && (is_timely || it.is_plain && stated_per_s(it).is_some())
+            let is_timely = it.has(TIME) || it.has(OF_WEEK) || it.has(COUNTER);
+            !taken.contains(&it.index)
+                && !it.names_height()
+                && (is_timely || it.is_plain && stated_per_s(it).is_some())
         };
         columns.iter().filter(may_count).find_map(|column| Self::try_column(column, stamps))
     }

@@ -2,7 +2,9 @@
 
 use super::column::{self, Column, best, prefer};
 use super::dialect::Dialect;
-use super::words::{ABOVE, ALTITUDE, ELEVATION, ELLIPSOID, GEOID, HEIGHT, RELATIVE, SEA_LEVEL, TAKEOFF};
+use super::words::{
+    ABOVE, ALTITUDE, ELEVATION, ELLIPSOID, GEOID, HEIGHT, RELATIVE, SCALE, SEA_LEVEL, TAKEOFF,
+};
 use crate::input::table::Record;
 use crate::input::text::{Parsed, number, quoted};
 use crate::input::track::fix::HeightDatum;
@@ -34,7 +36,7 @@ impl Lengths {
     pub fn new(column: &Column, notation: Notation, told: Option<HeightUnit>) -> Option<Self> {
         let in_cells = column.values().find_map(|cell| HeightUnit::named(&split_unit(&cell).1));
         let in_name = column.words.iter().rev().find_map(|word| HeightUnit::named(word));
-        let is_scaled = column.has(&["km", "dm", "yd", "fl", "x", "10", "100", "1000"]);
+        let is_scaled = column.has(SCALE) || column.title.contains("0.");
         let is_whole = notation.is_raw && column.numbers().all(|value| value.fract() == 0.0);
         let unit = match in_cells.or(in_name).or(told) {
             _ if is_scaled && told.is_none() => return None,
@@ -103,7 +105,7 @@ impl HeightColumn {
         let mut lengths = Lengths::new(column, notation, options.height_unit).ok_or_else(|| {
             format!("the unit of {} cannot be told; give --height-unit m, ft, cm or mm", column.label())
         })?;
-        let mut datum = datum_of(column).map_or(Said::default(), Said::Stated);
+        let mut datum = datum_of(column).map_or(Said::Assumed(notation.dialect.usual_datum), Said::Stated);
         if let Some((keys, unit, usual)) = known {
             lengths.unit = if lengths.unit == Said::default() { Said::Stated(unit) } else { lengths.unit };
             datum = if column.is(keys) && datum == Said::default() { usual } else { datum };
@@ -137,6 +139,11 @@ fn choose<'a, 'b>(
     prefer(&mut ranked, |(column, _)| told.is_some() && datum_of(column).is_none());
     prefer(&mut ranked, |(column, _)| told == Some(HeightDatum::Takeoff) && column.has(HEIGHT));
     prefer(&mut ranked, |(column, _)| datum_of(column) != Some(HeightDatum::Takeoff));
+    // An elevation is often the terrain's, so its datum does not put it before a height or an altitude.
+    let is_bare = |column: &Column| !column.has(ELEVATION) && datum_of(column).is_none();
+    if let Some(bare) = ranked.iter().filter(|it| is_bare(it.0) && it.1 > 1).map(|it| it.1).max() {
+        ranked.iter_mut().filter(|it| it.0.has(ELEVATION)).for_each(|it| it.1 = it.1.min(bare));
+    }
     // One height may be given in metres and in whole feet, and then differs by half a foot at most.
     let agree = |a: &(&Column, u8), b: &(&Column, u8)| {
         let [a_m, b_m] = [a.0, b.0].map(|column| {
@@ -151,7 +158,7 @@ fn choose<'a, 'b>(
 }
 
 /// How well a name fits; `None` if it is not that of the antenna's height. A stated datum goes before
-/// none, and an altitude before a height. An elevation is often the terrain's, so it goes before neither.
+/// none, and an altitude before a height.
 fn rank(column: &Column) -> Option<u8> {
     let is_level = (column.has(TAKEOFF) || column.has(GEOID)) && datum_of(column).is_none();
     let is_letter = column.is_plain

@@ -17,6 +17,9 @@ pub(super) struct Axis {
 pub(super) const NORTHWARD: Axis = Axis { role: "lat", words: LATITUDE, sides: ["NORTH", "SOUTH"] };
 pub(super) const EASTWARD: Axis = Axis { role: "lon", words: LONGITUDE, sides: ["EAST", "WEST"] };
 
+/// The words for the minutes and the seconds of an angle that has a column for each.
+const SIXTIETHS: [Words; 2] = [&["min", "minute", "minutes"], &["sec", "second", "seconds"]];
+
 impl Axis {
     pub fn is_named_by(self, words: &[String]) -> bool {
         words.iter().any(|word| self.words.contains(&word.as_str()))
@@ -26,7 +29,14 @@ impl Axis {
         if let Some(wanted) = wanted {
             return column::named(wanted, columns);
         }
-        let fits = |it: &&Column| it.has(self.words) && !it.is_other() && !it.has(TAKEOFF);
+        // `Lat (g)` is a lateral acceleration.
+        let fits = |it: &&Column| {
+            it.has(self.words)
+                && !it.is_other()
+                && !it.has(TAKEOFF)
+                && !it.has(SIXTIETHS[1])
+                && !it.title.to_lowercase().ends_with("(g)")
+        };
         let mut fitting: Vec<_> = columns.iter().filter(fits).collect();
         prefer(&mut fitting, |column| column.mostly(|cell| self.angle(cell).is_some_and(|it| it != 0.0)));
         best(self.role, &fitting, |it| it.merits(0), |a, b| a.has_values_of(b), |it| it.label())?
@@ -67,7 +77,16 @@ impl Axis {
         let is_named = |it: &Column| {
             it.has(self.words)
                 || it.has(&["hemisphere"])
-                || it.is(&["ns", "ew", "nsindicator", "ewindicator"])
+                || it.is(&[
+                    "ns",
+                    "ew",
+                    "nsindicator",
+                    "ewindicator",
+                    "nors",
+                    "eorw",
+                    "northsouth",
+                    "eastwest",
+                ])
         };
         let fits = |it: &&Column| {
             (it.index.abs_diff(angles.index) == 1 || is_named(it))
@@ -77,10 +96,61 @@ impl Axis {
     }
 }
 
+/// Where a row has one coordinate.
+#[derive(Clone, Copy)]
+struct Coordinate {
+    axis: Axis,
+    column: usize,
+    sixtieths: [Option<usize>; 2],
+    side: Option<usize>,
+    /// The name says south or west, as `Longitude (W)` does.
+    is_negative: bool,
+}
+
+impl Coordinate {
+    fn new(axis: Axis, angles: &Column, columns: &[Column]) -> Self {
+        let is_whole = angles.numbers().all(|it| it.fract() == 0.0 && it.abs() <= 180.0);
+        let part = |words| {
+            columns.iter().find(|it| is_whole && it.has(axis.words) && it.has(words)).map(|it| it.index)
+        };
+        let names = |is_negative| angles.words.iter().any(|word| axis.is_negative(word) == Some(is_negative));
+        let sixtieths = SIXTIETHS.map(part);
+        let last = sixtieths.iter().flatten().last().map_or(angles, |it| &columns[*it]);
+        Self {
+            axis,
+            column: angles.index,
+            sixtieths,
+            side: axis.side_column(last, columns),
+            is_negative: names(true) && !names(false),
+        }
+    }
+
+    fn degrees(self, record: &Record, unit: AngleUnit) -> Parsed<Option<f64>> {
+        let cell = record.cell(self.column);
+        let value =
+            self.axis.angle(&cell).ok_or_else(|| format!("{} is no angle in degrees", quoted(&cell)))?;
+        let [minutes, seconds] =
+            self.sixtieths.map(|column| record.number(column).map(|it| it.unwrap_or(0.0).abs()));
+        let degrees = match unit {
+            AngleUnit::Scaled(per_degree, _) => value / per_degree,
+            AngleUnit::DegreesAndMinutes => (value / 100.0).trunc() + value % 100.0 / 60.0,
+        } + ((minutes? + seconds? / 60.0) / 60.0).copysign(value);
+        let is_negative = match self.side.map(|side| record.value(Some(side))) {
+            None => self.is_negative,
+            Some(None) => return Ok(None),
+            Some(Some(side)) => {
+                self.axis.is_negative(&side).ok_or_else(|| format!("{} is no hemisphere", quoted(&side)))?
+            }
+        };
+        Ok(Some(if is_negative { -degrees.abs() } else { degrees }))
+    }
+}
+
 /// The words of the latitude's name that mark its source, which other columns from that source share.
 pub(super) fn family(latitude: &Column) -> Vec<String> {
-    let is_mark =
-        |word: &&String| ![LATITUDE, ANGLE_UNIT, &["wgs", "84", "7", "10"]].concat().contains(&word.as_str());
+    let is_mark = |word: &&String| {
+        ![LATITUDE, ANGLE_UNIT, &["wgs", "84", "5", "6", "7", "10"]].concat().contains(&word.as_str())
+    };
     let bare = super::words::words(latitude.name.split('(').next().unwrap_or_default());
     bare.iter().filter(is_mark).cloned().collect()
 }
@@ -97,8 +167,7 @@ const DEGREES: AngleUnit = AngleUnit::Scaled(1.0, "degrees");
 
 /// Where a row has its position.
 pub(super) struct Place {
-    /// Each axis with its column, and that of its hemisphere.
-    axes: [(Axis, usize, Option<usize>); 2],
+    axes: [Coordinate; 2],
     unit: AngleUnit,
     pub note: String,
 }
@@ -112,28 +181,35 @@ impl Place {
             ));
         }
         let axes = [(NORTHWARD, latitude), (EASTWARD, longitude)]
-            .map(|(axis, column)| (axis, column.index, axis.side_column(column, columns)));
+            .map(|(axis, column)| Coordinate::new(axis, column, columns));
         let is_beyond = |axis: Axis, column: &Column, least: f64| {
             column.mostly(|cell| axis.angle(cell).is_some_and(|it| it.abs() > least))
         };
         let beyond = [is_beyond(NORTHWARD, latitude, 90.0), is_beyond(EASTWARD, longitude, 360.0)];
-        let has_sides = axes[0].2.is_some() || latitude.mostly(|cell| cell.contains(['N', 'S']));
+        let has_sides = axes[0].side.is_some() || latitude.mostly(|cell| cell.contains(['N', 'S']));
         let has_minutes = [(NORTHWARD, latitude), (EASTWARD, longitude)].iter().all(|(axis, column)| {
             column
                 .values()
                 .all(|cell| axis.angle(&cell).is_none_or(|it| it.abs() % 100.0 < 60.0 && it.abs() < 18e3))
         });
         let is_whole = [latitude, longitude].iter().all(|it| it.numbers().all(|value| value.fract() == 0.0));
-        let is_millionths =
-            latitude.has(&["microdegrees", "udeg"]) || latitude.words.windows(2).any(|it| it == ["e", "6"]);
+        let has_power = |power: &str| {
+            latitude.words.windows(2).any(|it| ["e", "10"].contains(&&*it[0]) && it[1] == power)
+        };
         let (unit, origin) = match () {
             _ if latitude.has(&["rad", "radians"]) => (AngleUnit::Scaled(1f64.to_radians(), "radians"), ""),
             _ if beyond == [false; 2] => (DEGREES, ""),
-            _ if latitude.has(&["semicircles"]) => {
+            // Garmin's FIT has these two names.
+            _ if latitude.has(&["semicircles"])
+                || is_whole && [latitude.name, longitude.name] == ["position_lat", "position_long"] =>
+            {
                 (AngleUnit::Scaled(2f64.powi(31) / 180.0, "semicircles"), "")
             }
-            _ if is_millionths => (AngleUnit::Scaled(1e6, "degrees × 10⁶"), ""),
-            _ if has_minutes && (has_sides || beyond == [true; 2]) => {
+            _ if has_power("5") => (AngleUnit::Scaled(1e5, "degrees × 10⁵"), ""),
+            _ if has_power("6") || latitude.has(&["microdegrees", "udeg"]) => {
+                (AngleUnit::Scaled(1e6, "degrees × 10⁶"), "")
+            }
+            _ if has_minutes && (has_sides || beyond == [true; 2] || !is_whole && beyond[0]) => {
                 (AngleUnit::DegreesAndMinutes, ", by their values")
             }
             _ if is_whole && !has_minutes => (AngleUnit::Scaled(1e7, "degrees × 10⁷"), ", by their values"),
@@ -142,7 +218,7 @@ impl Place {
         let unit_name = if let AngleUnit::Scaled(_, name) = unit { name } else { "degrees and minutes" };
         let sides = axes
             .iter()
-            .filter_map(|axis| axis.2)
+            .flat_map(|axis| axis.sixtieths.into_iter().chain([axis.side]).flatten())
             .map(|side| columns[side].label())
             .collect::<Vec<_>>()
             .join(" and ");
@@ -162,20 +238,10 @@ impl Place {
 
     /// Latitude and longitude; `None` if either is empty.
     pub fn degrees(&self, record: &Record) -> Parsed<Option<(f64, f64)>> {
-        let [latitude, longitude] = self.axes.map(|(axis, column, side)| {
-            let Some(cell) = record.value(Some(column)) else { return Ok(None) };
-            let value =
-                axis.angle(&cell).ok_or_else(|| format!("{} is no angle in degrees", quoted(&cell)))?;
-            let degrees = match self.unit {
-                AngleUnit::Scaled(per_degree, _) => value / per_degree,
-                AngleUnit::DegreesAndMinutes => (value / 100.0).trunc() + value % 100.0 / 60.0,
-            };
-            let Some(side) = side else { return Ok(Some(degrees)) };
-            let Some(side) = record.value(Some(side)) else { return Ok(None) };
-            let is_negative =
-                axis.is_negative(&side).ok_or_else(|| format!("{} is no hemisphere", quoted(&side)))?;
-            Parsed::Ok(Some(if is_negative { -degrees.abs() } else { degrees }))
-        });
+        if self.axes.iter().any(|axis| record.value(Some(axis.column)).is_none()) {
+            return Ok(None);
+        }
+        let [latitude, longitude] = self.axes.map(|axis| axis.degrees(record, self.unit));
         Ok(latitude?.zip(longitude?))
     }
 }

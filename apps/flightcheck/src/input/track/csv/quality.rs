@@ -29,7 +29,7 @@ enum Scale {
 impl Scale {
     /// `None` if this is no column of status.
     fn of(column: &Column, has_sibling: impl Fn(&[&str]) -> bool) -> Option<Self> {
-        let key = bare_key(column);
+        let key = column.bare_key();
         let reaches = |least: f64| column.numbers().any(|value| value >= least);
         let has_three = column.numbers().any(|value| value == 3.0);
         let is_small = column.numbers().all(|value| (-1.0..=9.0).contains(&value));
@@ -52,14 +52,16 @@ impl Scale {
             }
             // ROS's NavSatFix.
             "status" if has_sibling(&["service"]) => Self::AtLeast(0.0),
-            "numsv" | "nsats" | "sats" | "numsats" | "satellites" | "satellitesused" | "num"
-                if reaches(FEWEST_SATELLITES) && (key != "num" || column.has(GNSS)) =>
-            {
+            // GPSLogger writes 0 for a count that Android has not told it.
+            _ if counts_satellites(column) && reaches(FEWEST_SATELLITES) && !has_sibling(&["provider"]) => {
                 Self::AtLeast(FEWEST_SATELLITES)
             }
             _ if !is_small => return None,
             "fixquality" | "quality" | "qual" if key == "fixquality" || column.has(GNSS) => Self::Gga,
-            "q" | "quality" | "valid" | "fixvalid" | "fixok" if reaches(1.0) || !reaches(0.0) => {
+            "q" | "quality" | "valid" | "isvalid" | "fixvalid" | "fixok" | "hasfix" | "3dfix" | "fix3d"
+            | "lock" | "locked"
+                if reaches(1.0) || !reaches(0.0) =>
+            {
                 Self::AtLeast(1.0)
             }
             "fix" | "fixtype" | "fixstatus" | "fixmode" | "status" | "solution" | "solutionstatus" => {
@@ -95,12 +97,28 @@ impl Scale {
     }
 }
 
+fn counts_satellites(column: &Column) -> bool {
+    let whole = column.bare_key();
+    let key =
+        ["numberof", "num", "nr", "n"].iter().find_map(|prefix| whole.strip_prefix(prefix)).unwrap_or(whole);
+    let key = ["used", "inuse", "count"].iter().find_map(|suffix| key.strip_suffix(suffix)).unwrap_or(key);
+    // In a cockpit's log `SAT` is the static air temperature.
+    ["sats", "satellites", "svs"].contains(&key)
+        || ["sat", "satellite", "sv"].contains(&key) && (key != whole || column.has(GNSS))
+        || whole == "num" && column.has(GNSS)
+}
+
 fn judge_words(cell: &str) -> Option<Option<Accuracy>> {
     let word: String = cell.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
     let has = |any: &[&str]| any.iter().any(|part| word.contains(part));
     match () {
-        _ if ["no", "none", "v", "void", "false", "dr"].contains(&word.as_str()) => None,
+        _ if ["no", "none", "v", "void", "false", "dr", "nf", "time", "timeonly"]
+            .contains(&word.as_str()) =>
+        {
+            None
+        }
         _ if has(&["nofix", "nosol", "nogps", "invalid", "2d", "reckon", "estimated"]) => None,
+        _ if has(&["nolock", "unlock", "search", "acquir", "waiting", "lost"]) => None,
         _ if has(&["float"]) => Some(Some(Accuracy::RTK_FLOAT)),
         _ if has(&["rtkfix"]) => Some(Some(Accuracy::RTK_FIXED)),
         _ if has(&["diff", "dgps", "sbas"]) => Some(Some(Accuracy::DIFFERENTIAL)),
@@ -136,7 +154,7 @@ impl Quality {
             // MAVLink's `eph` and `epv` are dilutions of precision in hundredths, and PX4's are metres.
             let is_dilution = |it: &Column| it.is(&["eph", "epv"]) && has_sibling(&["satellitesvisible"]);
             Lengths::new(
-                related().find(|it| keys.contains(&bare_key(it)) && !is_dilution(it))?,
+                related().find(|it| keys.contains(&it.bare_key()) && !is_dilution(it))?,
                 notation,
                 None,
             )
@@ -197,21 +215,22 @@ note: (!labels.is_empty())
     }
 }
 
-fn bare_key<'a>(column: &'a Column) -> &'a str {
-    GNSS.iter().find_map(|prefix| column.key.strip_prefix(prefix)).unwrap_or(&column.key)
-}
-
-/// The name fits, and a few values each come again, as those of a row's own number do not.
+/// The name fits, and a few values each come again, as those of a row's own number do not. Under a vaguer
+/// name they must also take turns.
 fn names_receivers(column: &Column) -> bool {
-    const KEYS: [&str; 10] =
-        ["i", "instance", "multi", "receiver", "rx", "device", "sensor", "antenna", "provider", "source"];
-    let key = bare_key(column);
-    let key = ["id", "index", "name", "no"].iter().find_map(|suffix| key.strip_suffix(suffix)).unwrap_or(key);
-    let has_few_values = || {
-        let distinct = column.values().collect::<BTreeSet<_>>().len();
-        (1..=4).contains(&distinct) && distinct < column.values().count()
-    };
-    (KEYS.contains(&key) || key.is_empty() && column.has(GNSS))
+    const KEYS: [&str; 11] = [
+        "i", "inst", "instance", "multi", "receiver", "rx", "device", "sensor", "antenna", "provider",
+        "source",
+    ];
+    const VAGUE_KEYS: [&str; 6] = ["", "sys", "serial", "unit", "port", "module"];
+    let key = column.bare_key();
+    let suffixes = ["id", "index", "name", "number", "num", "no"];
+    let key = suffixes.iter().find_map(|suffix| key.strip_suffix(suffix)).unwrap_or(key);
+    let (count, distinct) = (column.values().count(), column.values().collect::<BTreeSet<_>>().len());
+    let turns = column.values().zip(column.values().skip(1)).filter(|(a, b)| a != b).count();
+    let is_vague = VAGUE_KEYS.contains(&key) && !column.name.is_empty() && turns > distinct.max(count / 12);
+    (KEYS.contains(&key) || key.is_empty() && column.has(GNSS) || is_vague)
         && column.numbers().all(|it| it.fract() == 0.0)
-        && has_few_values()
+        && (1..=4).contains(&distinct)
+        && distinct < count
 }

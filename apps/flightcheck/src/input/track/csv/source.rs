@@ -1,10 +1,12 @@
 //! The ways in which a row can tell its time, and the search for all that a table has.
 
+use std::borrow::Cow;
+
 use jiff::Timestamp;
 use jiff::tz::{Offset, TimeZone};
 
 use super::column::{Column, prefer};
-use super::words::{GNSS, LOCAL, OF_WEEK, TIME, TIME_UNITS, UTC, WEEK, ZONE};
+use super::words::{COUNTER, GNSS, LOCAL, OF_WEEK, TIME, TIME_UNITS, UTC, WEEK, ZONE};
 use crate::input::clock::{self, DateOrder, GPS_EPOCH, Stamp, WEEK_S};
 use crate::input::table::Record;
 use crate::input::text::{self, Parsed, number, quoted};
@@ -50,7 +52,10 @@ impl Source {
         local: &TimeZone,
     ) -> Parsed<Option<Timestamp>> {
         let cells: Option<Vec<_>> = self.columns.iter().map(|column| record.value(Some(*column))).collect();
-        let Some(cells) = cells else { return Ok(None) };
+        // Until they have a fix, some loggers write words such as `UNKNOWN_DATE_TIME`.
+        let is_time =
+            |cells: &Vec<Cow<str>>| cells.iter().any(|it| it.contains(|c: char| c.is_ascii_digit()));
+        let Some(cells) = cells.filter(is_time) else { return Ok(None) };
         let count = |cell: &str| text::count(cell).ok_or_else(|| format!("{} is no number", quoted(cell)));
         let stamp = match (self.spelling, &cells[..]) {
             (Spelling::Count(epoch, per_s), [cell]) => {
@@ -110,7 +115,9 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
     let usable: Vec<&Column> =
         columns.iter().filter(|it| is_named(it) || !it.is_other() && !it.has(&["home"])).collect();
     let zones = columns.iter().find(|it| {
-        let is_of_clock = it.has(&["utc", "gmt", "tz"]) || it.has(&["time"]) && it.has(&["zone"]);
+        let is_signed = |cell: &str| cell.starts_with(['+', '-']) && cell.find(':') == Some(3);
+        let is_of_clock =
+            it.has(&["utc", "gmt", "tz"]) || it.has(&["time"]) && it.has(&["zone"]) || it.mostly(is_signed);
         is_of_clock && it.has(ZONE) && !it.has(GNSS) && it.values().next().is_some()
     });
     let offsets = zones.filter(|it| it.mostly(|cell| clock::utc_offset(cell).is_some()));
@@ -155,7 +162,7 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
         }));
     }
     for column in &usable {
-        if column.mostly(|cell| cell.contains(':') && clock::stamp(cell, order).is_ok()) {
+        if column.mostly(|cell| cell.contains([':', 'T']) && clock::stamp(cell, order).is_ok()) {
             sources.push(source(Spelling::Written, &[column]));
         } else if is_named(column) || column.has(TIME) || column.is(&["t"]) {
             sources.extend(count(column, is_named(column), told));
@@ -173,7 +180,7 @@ pub(super) fn all(columns: &[Column], named: &[usize], told: Option<Clock>) -> V
 /// The cells' own zone goes before the header's, and the time's header before the date's.
 fn zone_of(parts: &[&Column]) -> ClockZone {
     let is_zoned = |cell: &str| {
-        let is_instant = cell.contains(':')
+        let is_instant = cell.contains([':', 'T'])
             && matches!(clock::stamp(cell, Some(DateOrder::DayFirst)), Ok(Stamp::Zoned(_)));
         is_instant || matches!(clock::time_of_day(cell), Some((_, Some(_))))
     };
@@ -206,6 +213,19 @@ fn zone_in_name(column: &Column) -> ClockZone {
     }
 }
 
+/// Whether another column, which is not the receiver's, shows the same time of day as `source`.
+pub(super) fn has_twin(source: &Source, columns: &[Column]) -> bool {
+    let seconds = |column: &Column| {
+        let cell = column.sample.last()?.value(Some(column.index))?;
+        let (time, _) = cell.split([' ', 'T']).find_map(clock::time_of_day)?;
+        Some(time.duration_since(jiff::civil::Time::midnight()).as_secs_f64())
+    };
+    let Some(own_s) = source.columns.iter().find_map(|it| seconds(&columns[*it])) else { return false };
+    let others =
+        columns.iter().filter(|it| !source.columns.contains(&it.index) && zone_in_name(it) != ClockZone::Gps);
+    others.filter_map(seconds).any(|other_s| (other_s - own_s).abs() < 2.0)
+}
+
 /// The time of day that goes with a date, and whether another that is UTC shows it to be local.
 /// A local date and a time in UTC would be a day off around midnight, so they are never joined.
 fn time_for<'a, 'b>(
@@ -220,6 +240,8 @@ fn time_for<'a, 'b>(
     fitting.retain(|time| !(is_local(date) && is_utc(time) || is_utc(date) && is_local(time)));
     prefer(&mut fitting, |time| named.contains(&time.index));
     prefer(&mut fitting, |time| time.varies());
+    prefer(&mut fitting, |time| !time.has(COUNTER));
+    prefer(&mut fitting, |time| time.has(TIME));
     prefer(&mut fitting, |time| {
         is_utc(date) && is_utc(time) || has_offsets && !is_utc(date) && !is_utc(time)
     });
@@ -246,12 +268,14 @@ fn count(column: &Column, is_named: bool, told: Option<Clock>) -> Option<Source>
     }
     // The two epochs lie ten years apart, and no flight was made in the future.
     let is_past = middle / per_s < clock::seconds_between(GPS_EPOCH, Timestamp::now()) + WEEK_S;
-    let (epoch, zone) = match zone_in_name(column) {
-        ClockZone::Gps if is_past && told != Some(Clock::Utc) => (GPS_EPOCH, ClockZone::Gps),
-        // Some loggers count their local time as if it were UTC.
-        ClockZone::Local if !is_named => return None,
-        _ => (Timestamp::UNIX_EPOCH, ClockZone::Stated(Offset::UTC)),
-    };
+    let named = zone_in_name(column);
+    let (epoch, zone) =
+        match if named == ClockZone::Unnamed && column.has(GNSS) { ClockZone::Gps } else { named } {
+            ClockZone::Gps if is_past && told != Some(Clock::Utc) => (GPS_EPOCH, ClockZone::Gps),
+            // Some loggers count their local time as if it were UTC.
+            ClockZone::Local if !is_named => return None,
+            _ => (Timestamp::UNIX_EPOCH, ClockZone::Stated(Offset::UTC)),
+        };
     Some(Source { columns: vec![column.index], spelling: Spelling::Count(epoch, per_s), zone })
 }
 

@@ -63,6 +63,17 @@ impl TriedClock {
         self.greatest_difference_s(other) < AGREEMENT_S
     }
 
+    /// Whether a time that was taken for GPS time agrees with `other` as it is written.
+    fn is_utc_of(&self, other: &Self) -> bool {
+        let lead_s = self.instants.iter().flatten().next().map_or(0, |it| clock::leap_seconds(*it));
+        (self.greatest_difference_s(other) - lead_s as f64).abs() < 2.0 * AGREEMENT_S
+    }
+
+    fn span_s(&self) -> Option<f64> {
+        let known = || self.instants.iter().flatten().copied();
+        Some(clock::seconds_between(known().min()?, known().max()?))
+    }
+
     /// How little is left to assume of the clock.
     fn certainty(&self) -> u8 {
         match (self.time.source.zone, self.time.source.spelling) {
@@ -104,12 +115,23 @@ impl Time {
             sources.map(|source| TriedClock::new(source, columns, order, &local)).collect();
         prefer(&mut trials, |trial| trial.instants.iter().any(Option::is_some));
         prefer(&mut trials, |trial| trial.ticks() > 0);
+        // A count that runs at another pace than a written time is a logger's counter.
+        let written = trials
+            .iter()
+            .find(|it| it.time.source.spelling == Spelling::Written)
+            .and_then(TriedClock::span_s);
+        trials.retain(|trial| {
+            let is_count = matches!(trial.time.source.spelling, Spelling::Count(..));
+            let is_off = |(own_s, written_s): (f64, f64)| own_s > 10.0 * (written_s + 1.0);
+            !(is_count && trial.span_s().zip(written).is_some_and(is_off))
+        });
         // A clock without a name that shows the same as a local one is local.
         let is_local =
             |trial: &TriedClock| trials.iter().any(|it| it.certainty() == 0 && it.agrees_with(trial));
         let has_local_twin = trials.iter().any(|trial| trial.certainty() == 1 && is_local(trial));
         let certainty = trials.iter().map(TriedClock::certainty).max();
-        trials.retain(|trial| Some(trial.certainty()) == certainty);
+        let (trials, vaguer): (Vec<_>, Vec<_>) =
+            trials.into_iter().partition(|it| Some(it.certainty()) == certainty);
 
         let chosen =
             best("time", &trials, |it| it.merits(columns), TriedClock::agrees_with, |it| it.label.clone())?;
@@ -132,6 +154,7 @@ impl Time {
                 Said::Stated(Clock::Gps)
             }
             // To many loggers "GPS time" is the UTC that they got from the receiver.
+            ClockZone::Gps if source::has_twin(source, columns) => Said::Assumed(Clock::Utc),
             ClockZone::Gps => Said::Assumed(Clock::Gps),
             ClockZone::Unnamed => Said::Assumed(Clock::Utc),
             _ => Said::Stated(Clock::Utc),
@@ -140,7 +163,10 @@ impl Time {
         let refined =
             finer.map(|it| format!(", refined by {}", columns[it.column].label())).unwrap_or_default();
         log.notes.push(format!("the time is {}{refined}", chosen.label));
-        for other in trials.iter().filter(|it| it.merits(columns)[1] == 1) {
+        // A receiver's time counts too, though it may be on either scale.
+        let receivers =
+            vaguer.iter().filter(|it| it.time.source.zone == ClockZone::Gps && !it.is_utc_of(chosen));
+        for other in trials.iter().chain(receivers).filter(|it| it.merits(columns)[1] == 1) {
             let apart_s = other.greatest_difference_s(chosen);
             if (2.0 * AGREEMENT_S..f64::MAX).contains(&apart_s) {
                 log.warnings.push(format!(

@@ -33,6 +33,11 @@ pub(super) const TAKEOFF: Words = &["takeoff", "take", "home", "launch"];
 pub(super) const GEOID: Words = &["geoid"];
 pub(super) const ABOVE: Words = &["above", "over", "from", "rel", "relative"];
 pub(super) const LENGTH_UNIT: Words = &["m", "meter", "meters", "metre", "metres", "ft", "feet", "cm", "mm"];
+/// Units and factors of length that are not read.
+#[rustfmt::skip]
+pub(super) const SCALE: Words = &[
+    "km", "kilometers", "kilometres", "dm", "decimeters", "decimetres", "kft", "yd", "yards", "fl", "x", "10", "100", "1000",
+];
 
 pub(super) const TIME: Words =
     &["time", "timestamp", "datetime", "date", "stamp", "utc", "gpst", "epoch", "unix", "posix"];
@@ -40,8 +45,12 @@ pub(super) const UTC: Words = &["utc", "gmt", "zulu", "z", "unix", "posix"];
 #[rustfmt::skip]
 pub(super) const LOCAL: Words = &[
     "local", "lcl", "lt", "cet", "cest", "mez", "mesz", "eet", "eest", "bst", "msk", "ist", "jst", "est", "edt",
-    "cst", "cdt", "mst", "mdt", "pst", "pdt", "aest", "aedt", "nzst", "nzdt",
+    "cst", "cdt", "mst", "mdt", "pst", "pdt", "aest", "aedt", "nzst", "nzdt", "sast", "wet", "hkt", "sgt", "kst",
+    "europe", "america", "asia", "africa", "australia", "pacific", "atlantic",
 ];
+/// Words of a time that runs from some start, and is no time of day.
+pub(super) const COUNTER: Words =
+    &["elapsed", "uptime", "tick", "ticks", "duration", "flight", "fly", "session", "runtime", "boot"];
 pub(super) const ZONE: Words = &["offset", "ofst", "zone", "tz"];
 pub(super) const WEEK: Words = &["week", "weeks", "wk", "gwk", "wn", "wnc"];
 pub(super) const OF_WEEK: Words = &["tow", "itow", "sow", "gms"];
@@ -85,7 +94,7 @@ pub(super) fn is_meaningful(word: &str) -> bool {
 
 /// The words of a name, in lower case: `GPSAltitude_ft` and `GPSALTITUDEFT` have `gps`, `altitude` and `ft`.
 pub(super) fn words(name: &str) -> Vec<String> {
-    let letters: Vec<char> = name.replace('⁷', "7").chars().collect();
+    let letters: Vec<char> = name.replace('⁶', " 6").replace('⁷', "7").chars().collect();
     let mut spaced = String::new();
     for (index, letter) in letters.iter().enumerate() {
         let before = letters[index.saturating_sub(1)];
