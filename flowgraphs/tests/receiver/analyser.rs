@@ -132,6 +132,31 @@ fn in_noise_a_figure_is_within_its_uncertainty_or_is_left_out() {
 }
 
 #[test]
+fn pieces_of_weak_bursts_are_not_taken_for_short_ones() {
+    for (seed, tone) in [(7, Hz1300), (34, Hz2100), (79, Hz1300), (356, Hz2100)] {
+        let burst = analyse(&random_beacon(seed, 50.0).0, "cf32").figure(BurstMs(tone));
+        assert!(burst.is_none_or(|it| (it.value - 35.0).abs() < 2.0), "{burst:?}");
+    }
+}
+
+#[test]
+fn a_weak_ripple_is_not_given_the_frequency_of_its_alias() {
+    let ripple = analyse(&random_beacon(166, 50.0).0, "cf32").figure(RippleHz);
+    assert!(ripple.is_none_or(|it| (it.value - 259.76).abs() < 0.5), "{ripple:?}");
+}
+
+#[test]
+fn hum_is_found_at_multiples_of_the_frame_rate_and_between_them() {
+    for hum_hz in [6.25, 18.75, 25.0, 50.0, 60.0, 100.0, 400.0] {
+        for (rda_percent, depth) in [(0.0, 0.01), (-60.0, 0.1), (100.0, 0.03)] {
+            let analysis = analyse(&beacon(48e3, rda_percent).swinging(depth, hum_hz, 0.7), "cf32");
+            assert_reads(&analysis, RippleHz, hum_hz, 0.5);
+            assert_reads(&analysis, RipplePercent, 100.0 * depth, 0.3);
+        }
+    }
+}
+
+#[test]
 fn a_sound_beacon_has_nothing_unusual_in_any_sample_type() {
     for (rate_hz, format) in [(24e3, "cf32"), (48e3, "cs16"), (250e3, "cs8"), (1.024e6, "cu8")] {
         let analysis = analyse(&beacon(rate_hz, -16.5), format);

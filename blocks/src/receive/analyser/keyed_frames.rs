@@ -25,18 +25,21 @@ impl KeyedFrames {
     pub fn find(excerpt: &Excerpt, survey: &Survey) -> Option<Self> {
         let mut bursts: Vec<_> =
             survey.spans.iter().filter_map(|span| KeyedBurst::measure(excerpt, survey, span)).collect();
-        let mut steps_s = Vec::new();
-        for tone in Tone::BOTH {
+        let steps_s = Tone::BOTH.map(|tone| {
             keep_alike(&mut bursts, tone);
             let times_s: Vec<_> =
                 bursts.iter().filter(|it| it.tone == tone).map(KeyedBurst::middle_s).collect();
-            steps_s.extend(times_s.windows(2).map(|pair| pair[1] - pair[0]));
-        }
+            times_s.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>()
+        });
         // Longer steps have passed over a burst.
-        steps_s.retain(|step_s| *step_s < 1.4 * FRAME_S);
-        let period_s = median_of(steps_s.iter().copied());
-        let in_step = steps_s.iter().filter(|step_s| (*step_s - period_s).abs() < LIKE_LENGTH_S).count();
-        (in_step > 1 && 2 * in_step > steps_s.len()).then_some(Self { bursts, period_s })
+        let period_s = median_of(steps_s.iter().flatten().copied().filter(|step_s| *step_s < 1.4 * FRAME_S));
+        // Noise breaks weak bursts into pieces. A few may be alike by chance, but they do not keep step.
+        let keeps_step = steps_s.map(|steps_s| {
+            let in_step = steps_s.iter().filter(|step_s| (*step_s - period_s).abs() < LIKE_LENGTH_S).count();
+            in_step > 1 && 2 * in_step > steps_s.len()
+        });
+        bursts.retain(|burst| keeps_step[burst.tone.index()]);
+        (!bursts.is_empty()).then_some(Self { bursts, period_s })
     }
 
     /// Each burst of 1300 Hz between its two neighbours.

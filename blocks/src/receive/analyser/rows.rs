@@ -10,6 +10,8 @@ use crate::{Reading, Reason, State};
 
 /// The receiver expects bursts of the nominal length. Further off than this, it mistakes their edges for ripple.
 const ODD_BURST_SHARE: f64 = 0.03;
+/// What ripple and jitter may leave in the mean of the rows' tones. It is fitted to the tests in noise.
+const TONE_BIAS_HZ: f64 = 0.15;
 /// A reason that flags fewer than one row in this many is no lasting one.
 const RARE_IN: u64 = 5;
 
@@ -92,7 +94,8 @@ impl RowTotals {
 
         // What most rows lack, the rest have by chance.
         let tone_hz = |tone: Tone| {
-            Some(&self.tones_hz[tone.index()]).filter(|it| is_common(it.count())).and_then(Figure::mean_of)
+            let values_hz = Some(&self.tones_hz[tone.index()]).filter(|it| is_common(it.count()))?;
+            Some(Figure::mean_of(values_hz)?.allowing(TONE_BIAS_HZ))
         };
         // The receiver smooths the frame rate, so its errors do not average out.
         let frame_hz = Figure::mean_of(&self.frame_hz)

@@ -24,6 +24,10 @@ const FLOOR_HZ: f64 = 40.0;
 const LEAST_DEPTH: f64 = 5e-4;
 /// A peak may be the alias of a swing that lies up to this many times the frame rate away.
 const ALIASES: i32 = 3;
+/// An alias that explains less than this share of the best one's is no rival.
+const RIVAL_SHARE: f64 = 0.7;
+/// A frequency is sure if its likelihood beats every alias's by this natural logarithm.
+const SURE_LOG_LIKELIHOOD: f64 = 6.0;
 /// A frequency is refined in at most this many steps.
 const CLIMBS: usize = 8;
 /// The resolution of the spectrum that is kept. Swings within `SAME_BINS` of each other count as one.
@@ -37,6 +41,8 @@ struct Swing {
     amplitude: Complex64,
     /// The weighted sum of squares that it explains.
     explained: f64,
+    /// No alias of `hz` fits nearly as well.
+    is_sure: bool,
 }
 
 /// The points of one tone.
@@ -124,7 +130,7 @@ fn fit(tracks: &[LevelTrack], hz: f64) -> Swing {
     let determinant = cos2 * sin2 - both * both;
     let (cos, sin) =
         ((sin2 * in_cos - both * in_sin) / determinant, (cos2 * in_sin - both * in_cos) / determinant);
-    Swing { hz, amplitude: Complex64::new(cos, -sin), explained: cos * in_cos + sin * in_sin }
+    Swing { hz, amplitude: Complex64::new(cos, -sin), explained: cos * in_cos + sin * in_sin, is_sure: false }
 }
 
 /// What the level does in one excerpt.
@@ -171,7 +177,7 @@ impl Swings {
         for index in 0..self.found.len() {
             let old = self.found[index];
             tracks.iter_mut().for_each(|track| track.subtract(Swing { amplitude: -old.amplitude, ..old }));
-            self.found[index] = fit(self, tracks, old.hz).unwrap_or(old);
+            self.found[index] = Swing { is_sure: old.is_sure, ..fit(self, tracks, old.hz).unwrap_or(old) };
             tracks.iter_mut().for_each(|track| track.subtract(self.found[index]));
         }
     }
@@ -215,9 +221,22 @@ impl Swings {
     /// The swing that best explains a peak. It lies at the peak or at one of its aliases.
     fn behind(&self, peak_hz: f64, tracks: &[LevelTrack], period_s: f64) -> Option<Swing> {
         let aliases_hz = (-ALIASES..=ALIASES).map(|turn| (peak_hz + f64::from(turn) / period_s).abs());
-        let fits =
-            aliases_hz.filter(|hz| (self.lowest_hz()..HIGHEST_HZ).contains(hz)).map(|hz| fit(tracks, hz));
-        self.refined(fits.max_by(|a, b| a.explained.total_cmp(&b.explained))?.hz, tracks)
+        let fits: Vec<_> = aliases_hz
+            .filter(|hz| (self.lowest_hz()..HIGHEST_HZ).contains(hz))
+            .map(|hz| fit(tracks, hz))
+            .collect();
+        // A mirror image pulls a peak aside, so close rivals are compared each at its own best frequency.
+        let most = fits.iter().map(|it| it.explained).fold(0.0, f64::max);
+        let close = fits.iter().filter(|it| it.explained > RIVAL_SHARE * most);
+        let fits: Vec<_> = close.filter_map(|it| self.refined(it.hz, tracks)).collect();
+        let best = fits.iter().max_by(|a, b| a.explained.total_cmp(&b.explained))?;
+        // Against no swing at all, the logarithm of the likelihood is the power over that of the noise.
+        let over_noise =
+            (best.amplitude.norm() * self.gain(best.hz)).powi(2) / f64::from(self.floor(best.hz));
+        let mut rivals = fits.iter().filter(|it| (it.hz - best.hz).abs() > BIN_HZ);
+        let is_sure =
+            rivals.all(|it| (1.0 - it.explained / best.explained) * over_noise > SURE_LOG_LIKELIHOOD);
+        Some(Swing { is_sure, ..*best })
     }
 
     /// Climbs from `hz` to the frequency that explains most.
@@ -260,6 +279,8 @@ struct RippleBin {
     /// Of the square of what was left, and of the noise in that.
     rest: f64,
     noise: f64,
+    /// In some excerpt, a swing here was told from its aliases.
+    is_sure: bool,
 }
 
 /// The mean spectrum of the ripple over all excerpts.
@@ -290,6 +311,7 @@ impl RippleSpectrum {
                 *moment += swings.length_s * depth * depth * swing.hz.powi(power);
             }
             bin.noise += swings.length_s * f64::from(swings.floor(swing.hz)) / (gain * gain);
+            bin.is_sure |= swing.is_sure;
         }
     }
 
@@ -311,8 +333,9 @@ impl RippleSpectrum {
         let spread_hz = (moment(bins, 2) / moment(bins, 0) - hz * hz).max(0.0).sqrt();
         // The Cramér-Rao bound of a sine wave's frequency is √3/π of its relative noise, over its length.
         let noise_hz = 0.55 * noise / depth * self.excerpts / self.length_s;
+        let is_sure = bins.iter().any(|bin| bin.is_sure);
         (
-            Some(Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.allowing(0.02)),
+            is_sure.then(|| Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.allowing(0.02)),
             Some(Figure { value: 100.0 * depth, sigma: 100.0 * noise }.allowing(depth).allowing(0.02)),
         )
     }

@@ -57,9 +57,11 @@ impl ToneTotals {
 
     pub fn jitter_percent(&self) -> Option<Figure> {
         let variance = Figure::mean_of(&self.jitter_variance)?;
-        let [value, above] =
-            [0.0, variance.sigma].map(|more| 100.0 * (variance.value.max(0.0) + more).sqrt());
-        Some(Figure { value, sigma: above - value }.allowing(0.03 * value).allowing(0.02))
+        let [value, above, far_below] = [0.0, 1.0, -4.0]
+            .map(|sigmas| 100.0 * (variance.value.max(0.0) + sigmas * variance.sigma).max(0.0).sqrt());
+        // A root falls faster than it rises, so the uncertainty is also read four sigma down.
+        let sigma = (above - value).max((value - far_below) / 4.0);
+        Some(Figure { value, sigma }.allowing(0.03 * value).allowing(0.02))
     }
 
     /// The mean pulse, as far as `band_hz` holds it; `None` if no burst was folded.
