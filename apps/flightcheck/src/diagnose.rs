@@ -38,7 +38,7 @@ const SEARCHED_RUNS: usize = 2;
 const UNCHECKED_CLOCK_S: f64 = 0.5;
 /// That of a clock that the user has stated.
 const STATED_CLOCK_S: f64 = 0.01;
-/// What an echo that was not taken out may do to the gain, and to the phase in radians. It is empirical.
+/// What an echo that was not taken out may do to RDA as a fraction, to the gain, and to the phase in radians. It is empirical.
 const UNPLACED_ECHO_SHARE: f64 = 0.01;
 /// A smaller error of the clock is left to the fits, which take it as a straight line.
 const LEAST_SHIFT_S: f64 = 0.03;
@@ -119,8 +119,9 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
     if let Some(loose) = unshown.filter(|_| !evidence.is_clock_stated) {
         setting = setting.map(|it| it.at_least_as_uncertain_as(&loose));
     }
-    if echoes.as_ref().is_some_and(|it| it.has_unexplained && !it.found.is_empty()) {
-        setting = setting.map(|it| it.widened(0.0, UNPLACED_ECHO_SHARE, UNPLACED_ECHO_SHARE));
+    if echoes.as_ref().is_some_and(|it| it.has_unexplained) {
+        let course_deg = 100.0 * UNPLACED_ECHO_SHARE / nominal.slope_percent_per_deg();
+        setting = setting.map(|it| it.widened(course_deg, UNPLACED_ECHO_SHARE, UNPLACED_ECHO_SHARE));
     }
     let findings = Findings {
         site,

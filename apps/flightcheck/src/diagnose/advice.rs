@@ -3,7 +3,7 @@
 use prmg_blocks::signal::Beacon;
 
 use super::elements::Array;
-use super::reflectors::{Echo, Echoes};
+use super::reflectors::{COARSE_TRACK_M, Echo, Echoes};
 use super::sector::Setting;
 use crate::flight::geometry::Position;
 use crate::flight::nominal::Nominal;
@@ -13,8 +13,6 @@ use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
 
 /// An adjustment is named only from this many times its uncertainty, which is five standard deviations.
 const CLEAR_UNCERTAINTIES: f64 = 2.5;
-/// A track that states more than this is too coarse to follow an echo near the runway. It is about a wavelength.
-const COARSE_TRACK_M: f64 = 0.25;
 /// Each band's carriers lie within 1.5 % of its middle. Spread evenly, that is this standard uncertainty.
 const UNKNOWN_CARRIER_SHARE: f64 = 0.009;
 /// A smaller error of the clock is not worth a remark.

@@ -18,6 +18,8 @@ use super::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
 use crate::statistics::{Measured, extent, mean};
 
+/// A track that states more than this is too coarse to follow an echo near the runway. It is about a wavelength.
+pub(super) const COARSE_TRACK_M: f64 = 0.25;
 const MOST_CANDIDATES: usize = 5;
 /// The peaks of the grid that are followed up for each candidate.
 const STARTS: usize = 5;
@@ -127,10 +129,11 @@ pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s
         finder.legs.iter_mut().for_each(Leg::measure_noise);
         candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
     }
-    // Where there are reflectors, what is left is more likely another than a propeller.
+    // Where there are reflectors, what is left is more likely another than a propeller. A coarse track always leaves some.
     let is_rippled =
         |leg: &Leg| is_approach(leg) && grid::slow_ripple(leg, &emitter) * SQRT_2 >= UNEXPLAINED_STRENGTH;
-    has_unexplained |= !candidates.is_empty() && finder.legs.iter().any(is_rippled);
+    has_unexplained |=
+        !candidates.is_empty() && track_sigma_m <= COARSE_TRACK_M && finder.legs.iter().any(is_rippled);
     Some(Echoes {
         found: candidates.iter().map(|candidate| candidate.echo(line_m, track_sigma_m)).collect(),
         has_unexplained,
