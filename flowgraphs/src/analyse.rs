@@ -24,6 +24,7 @@ pub struct Settings {
 /// What a running analyser reports.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "nearly every event is a row, so a box would only cost time")]
 pub enum Event {
     /// The row of one frame, as [`receive`](crate::receive) gives it.
     Reading(Reading),

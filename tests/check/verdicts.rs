@@ -108,6 +108,13 @@ fn the_verdict_line_names_what_it_covers() {
         line(along_the_path(4000.0, 0.0, 70.0)),
         "Verdict on the localizer's course offset (from 4.0 to 1.1 km) and bends (from 4.0 to 1.1 km) only"
     );
+
+    // A fail in a short run does not hide that a whole one fails too.
+    let circuit = Flight::line([-9e3, 4e3, 500.0], [-12e3, 4e3, 500.0], 70.0);
+    let flight = along_the_path(4000.0, 0.0, 70.0).then(circuit).then(Flight::usual_approach());
+    let table = Scene::localizer(flight, bent(sound_localizer(), 12.0)).folder().run("").exits(1).stdout;
+    let line = table.lines().last().unwrap();
+    assert!(line.starts_with("Verdict on the localizer's course offset and bends only"), "{line}");
 }
 
 #[test]

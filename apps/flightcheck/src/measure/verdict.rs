@@ -59,7 +59,7 @@ pub(super) fn rank_courses(runs: &mut [Run]) {
     }
 }
 
-/// For each quantity, the finding of the run that did worst. It has no scope if another run passed in full.
+/// For each quantity, the finding of the run that did worst. It has no scope if a whole run passed, or did as badly.
 pub(crate) fn worst_findings(runs: &[Run]) -> Findings {
     let mut by_quantity: BTreeMap<Quantity, Vec<&Finding>> = BTreeMap::new();
     for (quantity, finding) in runs.iter().flat_map(|run| &run.results) {
@@ -69,7 +69,9 @@ pub(crate) fn worst_findings(runs: &[Run]) -> Findings {
         // Of two runs with one verdict, the one that has a value says more.
         let rank = |it: &Finding| (!it.yields, it.verdict, it.value.is_some(), it.severity);
         let worst = findings.iter().copied().reduce(|a, b| if rank(b) > rank(a) { b } else { a })?;
-        let is_whole = findings.iter().any(|it| it.verdict == Verdict::Pass && it.scope.is_none());
+        let is_whole = findings
+            .iter()
+            .any(|it| it.scope.is_none() && [Verdict::Pass, worst.verdict].contains(&it.verdict));
         Some(Finding { scope: worst.scope.clone().filter(|_| !is_whole), ..worst.clone() })
     };
     by_quantity.iter().filter_map(|(quantity, findings)| Some((*quantity, worst(findings)?))).collect()
