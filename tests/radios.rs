@@ -5,9 +5,13 @@
 #[cfg(feature = "soapy")]
 mod bench;
 #[cfg(feature = "soapy")]
+mod levels;
+#[cfg(feature = "soapy")]
 mod receiving;
 mod recording;
 mod rtl_tcp;
+#[cfg(feature = "soapy")]
+mod timekeeping;
 #[cfg(feature = "soapy")]
 mod transmitting;
 
@@ -66,6 +70,10 @@ impl Drop for Live {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+fn unix_s(row: &Value) -> f64 {
+    row["utc"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_duration().as_secs_f64()
 }
 
 fn count(run: &Run, state: &str) -> usize {

@@ -3,43 +3,19 @@
 use std::io::{Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::sync::Arc;
 
 use prmg_truth::Signal;
 use serde_json::Value;
 
-use super::bench::Bench;
-use super::{CHANNEL_HZ, Live, count};
+use super::bench::{Bench, device};
+use super::{CHANNEL_HZ, Live, count, unix_s};
 use crate::support::{self, Run, assert_near, number, wait_until};
 
-const RX: &str = "rx --channel 12 --json";
-const RAMP_S: f64 = 3.2;
+pub const RX: &str = "rx --channel 12 --json";
 
 /// A beacon that reads 12.
-fn steady() -> Bench {
+pub fn steady() -> Bench {
     Bench::hearing(&Signal::new(128e3, 12.0), CHANNEL_HZ, 0.16)
-}
-
-/// A beacon whose RDA tells the time: it rises by 10 points a second.
-fn ramp() -> Bench {
-    let signal = Signal { rda_percent: Arc::new(|time_s| 10.0 * time_s), ..Signal::new(128e3, 0.0) };
-    Bench::hearing(&signal, CHANNEL_HZ, RAMP_S)
-}
-
-/// Asserts one gap, valid rows after it, a row for every frame, and the right time in every valid row.
-#[track_caller]
-fn assert_time_is_kept(run: &Run, duration_s: f64, tolerance_s: f64) {
-    let rows = run.rows();
-    assert_near(rows.len() as f64, duration_s / 0.08, 1.5);
-    let last_gap = rows.iter().rposition(|row| row["state"] == "gap").expect("a gap");
-    assert!(rows[last_gap..].iter().filter(|row| row["state"] == "ok").count() >= 3, "{}", run.stdout);
-    for row in run.ok_rows() {
-        assert_near(number(&row, "rda_percent") / 10.0, number(&row, "time_s"), tolerance_s);
-    }
-}
-
-fn unix_s(row: &Value) -> f64 {
-    row["utc"].as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_duration().as_secs_f64()
 }
 
 #[test]
@@ -50,6 +26,10 @@ fn a_channel_is_enough() {
         ("hackrf", 8e6),
         ("uhd", 61.44e6 / 31.0),
         ("rtlsdr", 1.024e6),
+        ("airspy", 2.5e6),
+        ("sdrplay", 2e6),
+        ("pluto", 2e6),
+        ("lime", 2e6),
         ("hackrf,incognito=1", 2e6),
         ("rtlsdr,incognito=1", 2e6),
     ] {
@@ -64,28 +44,11 @@ fn a_channel_is_enough() {
         assert!((number(&state, "center_hz") - CHANNEL_HZ).abs() > 150e3, "{radio}: DC is searched");
         assert!(number(&state, "bandwidth_hz") >= 0.75 * rate_hz, "{radio}");
         assert!(bench.events("other-setting").is_empty() && bench.events("close").len() == 1);
+        assert!(bench.events("pll-not-locked").is_empty(), "{radio}");
+        assert!(radio != "uhd" || number(&state, "automatic_dc") == 0.0);
         let row = &run.ok_rows()[0];
         assert_near(unix_s(row) - number(row, "time_s"), number(&state, "unix_s"), 0.05);
     }
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
-fn gain_antenna_and_crystal_are_set_as_asked() {
-    let bench = steady();
-    let run = bench.run("uhd,ppm=-40", &format!("{RX} --duration 400ms --gain 24 --antenna rx2 --ppm -40"));
-    assert_near(run.exits(0).mean("frequency_hz"), CHANNEL_HZ, 2.0);
-    let state = bench.event("activate");
-    assert_eq!([number(&state, "PGA"), number(&state, "second_antenna")], [24.0, 1.0]);
-
-    for (gain, gains_db) in [("60", [16.0, 44.0, 0.0]), ("LNA=8,VGA=10 --gain AMP=14", [8.0, 10.0, 14.0])] {
-        bench.run("hackrf", &format!("{RX} --rate 2M --duration 10ms --gain {gain}"));
-        let state = bench.event("activate");
-        assert_eq!(["LNA", "VGA", "AMP"].map(|name| number(&state, name)), gains_db);
-    }
-    // This driver takes no gain until its mode is manual.
-    bench.run("rtlsdr", &format!("{RX} --duration 10ms --gain 20"));
-    assert_eq!(number(&bench.event("activate"), "TUNER"), 20.0);
 }
 
 #[test]
@@ -95,6 +58,8 @@ fn what_the_radio_cannot_do_is_refused_with_what_it_can() {
     for (radio, flags, words) in [
         ("rtlsdr", "--channel 12 --rate 500k", "0.900001 to 3.2 MS/s"),
         ("rtlsdr,incognito=1", "--channel 12 --rate 500k", "--rate"),
+        ("airspy", "--channel 12 --rate 4M", "only 2.5 and 10 MS/s"),
+        ("sdrplay", "--channel 12 --gain RFGR=7", "RFGR 0 to 5"),
         ("rtlsdr", "--freq 2G", "24 to 1764 MHz"),
         ("uhd", "--channel 12 --antenna RX9", "TX/RX, RX2"),
         ("uhd", "--channel 12 --gain LNA=3", "PGA 0 to 76 dB"),
@@ -109,58 +74,6 @@ fn what_the_radio_cannot_do_is_refused_with_what_it_can() {
 
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
-fn overload_gives_no_reading_and_says_to_lower_the_gain() {
-    let bench = steady();
-    for radio in ["rtlsdr", "uhd"] {
-        let run = bench.run(radio, &format!("{RX} --duration 640ms --gain 45"));
-        assert!(count(&run, "overload") >= 5 && count(&run, "ok") == 0, "{}", run.stdout);
-        assert!(run.stderr.contains("lower --gain"), "{}", run.stderr);
-    }
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
-fn an_overflow_becomes_gap_rows_in_the_output_and_in_the_recording() {
-    let bench = ramp();
-    for (radio, rate, tolerance_s) in [("hackrf", "2M", 0.03), ("uhd", "1M", 0.01), ("rtlsdr", "1024k", 0.03)]
-    {
-        let line = format!("{RX} --rate {rate} --duration 2s --record kept.sigmf-data --force");
-        let live = bench.run(&format!("{radio},overflow_at=0.6,lose=0.5"), &line).exits(0);
-        let replayed = support::prmg(bench.folder(), "rx kept.sigmf-meta --channel 12 --json").exits(0);
-        for run in [&live, &replayed] {
-            assert_time_is_kept(run, 2.0, tolerance_s);
-            assert!((5..=10).contains(&count(run, "gap")), "{radio}: {}", run.stdout);
-        }
-        let [live, replayed] = [live, replayed].map(|run| unix_s(run.ok_rows().last().unwrap()));
-        assert_near(replayed, live, 0.001);
-        if radio == "uhd" {
-            let resumed =
-                number(&super::recording::metadata(bench.folder())["captures"][1], "core:global_index");
-            let resumed_s = resumed / number(&bench.event("activate"), "rate_hz");
-            assert_near(resumed_s, number(&bench.event("overflow"), "resumes_s"), 1e-7);
-        }
-    }
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
-fn a_recording_of_the_channel_alone_keeps_the_gap_too() {
-    let bench = ramp();
-    let line = format!("{RX} --duration 2s --record kept --record-rate 64k");
-    bench.run("uhd,overflow_at=0.6,lose=0.5", &line).exits(0);
-    assert_time_is_kept(&support::prmg(bench.folder(), "rx kept.sigmf-meta --json").exits(0), 2.0, 0.01);
-    assert_near(number(&super::recording::metadata(bench.folder())["global"], "core:sample_rate"), 64e3, 4e3);
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
-fn time_is_kept_when_the_whole_program_is_held_up() {
-    let radio = "hackrf,incognito=1,punctual=1,hold_up_at=0.4,hold_up_for=1.1";
-    assert_time_is_kept(&ramp().run(radio, &format!("{RX} --rate 3M --duration 3s")).exits(0), 3.0, 0.03);
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
 fn an_unplugged_radio_is_an_error_and_its_recording_opens() {
     for radio in ["hackrf,unplug_at=0.8", "uhd,unplug_at=0.8,unplug_is_error=1"] {
         let bench = steady();
@@ -170,13 +83,6 @@ fn an_unplugged_radio_is_an_error_and_its_recording_opens() {
         let replayed = support::prmg(bench.folder(), "rx kept.sigmf-meta --json").exits(0);
         assert!(replayed.ok_rows().len() >= 7, "{}", replayed.stdout);
     }
-}
-
-#[test]
-#[ignore = "needs SoapySDR and a C++ compiler"]
-fn blocks_that_take_half_a_second_are_no_fault() {
-    let run = steady().run("rtlsdr,incognito=1", &format!("{RX} --rate 250k --duration 2s")).exits(0);
-    assert!(count(&run, "ok") >= 22 && count(&run, "gap") == 0, "{}", run.stdout);
 }
 
 #[test]
@@ -234,7 +140,36 @@ fn devices_lists_each_radio_as_the_device_flag_takes_it() {
     let radios = prmg("devices --json").rows();
     let radio = radios.iter().find(|radio| radio["label"] == "Virtual rtlsdr").unwrap();
     let device = radio["device"].as_str().unwrap();
-    assert!(prmg("devices").stdout.contains(&format!("{device}  Virtual rtlsdr")));
+    let is_its_line = |line: &str| line.split_whitespace().eq([device, "Virtual", "rtlsdr"]);
+    assert!(prmg("devices").stdout.lines().any(is_its_line));
     prmg(&format!("{RX} --duration 400ms --device {device}"));
     assert_eq!(number(&bench.event("activate"), "rate_hz"), 1.024e6);
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn what_a_driver_only_seems_to_lack_works_and_what_it_only_seems_to_do_gets_a_warning() {
+    let bench = steady();
+    for (radio, flags, code, words) in [
+        ("uhd", "--rate 20M", 0, "runs at 20.48 MS/s"),
+        ("sdrplay", "--rate 1.5M", 0, "runs at 10 MS/s"),
+        ("lime,failing=calibration", "", 0, "warning: Tx Calibration"),
+        ("airspy,incognito=1", "--rate 4M", 1, "does not list 4 MS/s"),
+        ("rtlsdr,tuner=R828D,failing=crystal", "", 1, "Blog V4 needs librtlsdr 2.0"),
+    ] {
+        let run = bench.run(radio, &format!("{RX} --duration 400ms {flags}")).exits(code);
+        assert!(run.stderr.contains(words), "{radio}: {}", run.stderr);
+    }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn one_radios_errors_do_not_fail_the_start_of_another() {
+    let bench = steady();
+    let line =
+        format!("monitor --listen 127.0.0.1:0 --channel 12 --device {}", device("hackrf,failing=read"));
+    let mut live = Live::start(&mut bench.command("uhd", &line));
+    wait_until(|| bench.events("activate").len() == 2 || live.child.try_wait().unwrap().is_some());
+    live.signal("INT");
+    live.finish().exits(0);
 }

@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::sync::Arc;
 use std::thread::{JoinHandle, sleep};
 use std::time::{Duration, Instant};
 
 use prmg_truth::Signal;
 use tempfile::tempdir;
 
-use super::{CHANNEL_HZ, Live, count};
-use crate::support::{assert_near, command, prmg, wait_until};
+use super::{CHANNEL_HZ, Live, count, unix_s};
+use crate::support::{assert_near, command, number, prmg, wait_until};
 
 const TRUE_RDA: f64 = -21.0;
 
@@ -32,11 +33,10 @@ fn frames(rda_percent: f64, settings: &HashMap<u8, u32>, crystal_ppm: f64) -> Ve
     prmg_truth::encode(&signal.iq(0.16), "cu8")
 }
 
-/// Behaves as rtl_tcp does. Until its commands act it sends a beacon with another RDA, then
-/// `duration_s` of the true one, in pieces that end between I and Q. `pace` is 1 for real time.
-fn radio(socket: &mut TcpStream, crystal_ppm: f64, duration_s: f64, pace: f64) -> Commands {
+/// Greets as rtl_tcp does with the tuner of this number, and takes the commands.
+fn greet(socket: &mut TcpStream, tuner: u32) -> Commands {
     socket.set_nodelay(true).unwrap();
-    socket.write_all(&[*b"RTL0", 5u32.to_be_bytes(), 29u32.to_be_bytes()].concat()).unwrap();
+    socket.write_all(&[*b"RTL0", tuner.to_be_bytes(), 29u32.to_be_bytes()].concat()).unwrap();
     let mut commands = Commands::new();
     let mut bytes = [0; 5];
     socket.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
@@ -44,6 +44,13 @@ fn radio(socket: &mut TcpStream, crystal_ppm: f64, duration_s: f64, pace: f64) -
         commands.push((bytes[0], u32::from_be_bytes(bytes[1..].try_into().unwrap())));
         socket.set_read_timeout(Some(Duration::from_millis(100))).unwrap();
     }
+    commands
+}
+
+/// Behaves as rtl_tcp does. Until its commands act it sends a beacon with another RDA, then
+/// `duration_s` of the true one, in pieces that end between I and Q. `pace` is 1 for real time.
+fn radio(socket: &mut TcpStream, crystal_ppm: f64, duration_s: f64, pace: f64) -> Commands {
+    let commands = greet(socket, 5);
     let settings: HashMap<_, _> = commands.iter().copied().collect();
     let bytes_per_s = 2.0 * f64::from(settings[&2]);
     let stale = frames(40.0, &settings, crystal_ppm).repeat(3);
@@ -123,10 +130,51 @@ fn a_recording_opens_after_a_kill() {
         let replayed = replay().exits(0);
         assert!(count(&replayed, "ok") >= 8, "{}", replayed.stdout);
         assert_near(replayed.mean("rda_percent"), TRUE_RDA, 0.05);
-        let start = |rows: Vec<serde_json::Value>| {
-            let utc: jiff::Timestamp = rows[0]["utc"].as_str().unwrap().parse().unwrap();
-            utc.as_duration().as_secs_f64() - rows[0]["time_s"].as_f64().unwrap()
-        };
+        let start = |rows: Vec<serde_json::Value>| unix_s(&rows[0]) - number(&rows[0], "time_s");
         assert_near(start(replayed.rows()), start(live.rows()), 0.001);
+    }
+}
+
+#[test]
+fn an_e4000_is_sent_only_gains_that_it_has() {
+    for (gain, tenths_db) in [("0", -10), ("20", 190), ("23", 215), ("50", 420), ("TUNER=30", 290)] {
+        let (device, served) = server(|mut socket| greet(&mut socket, 1));
+        prmg(tempdir().unwrap().path(), &format!("rx {device} --channel 12 --gain {gain}"))
+            .refuses(&["closed"]);
+        assert!(served.join().unwrap().contains(&(4, i32::cast_unsigned(tenths_db))), "{gain}");
+    }
+}
+
+#[test]
+fn samples_that_the_server_drops_are_a_gap_and_those_that_it_delays_are_none() {
+    const RATE_HZ: f64 = 250e3;
+    const BLOCK_S: f64 = 0.02;
+    for drops in [true, false] {
+        // The RDA tells the time: it rises by 10 points a second from -40.
+        let signal =
+            Signal { rda_percent: Arc::new(|time_s| 10.0 * time_s - 40.0), ..Signal::new(RATE_HZ, 0.0) };
+        let samples = prmg_truth::encode(&signal.at(60e3).in_noise(90.0).iq(8.0), "cu8");
+        let (device, _) = server(move |mut socket| {
+            greet(&mut socket, 5);
+            let began = Instant::now();
+            for (index, block) in samples.chunks((2.0 * RATE_HZ * BLOCK_S) as usize).enumerate() {
+                sleep(Duration::from_secs_f64(BLOCK_S * (index + 1) as f64).saturating_sub(began.elapsed()));
+                match index {
+                    100..130 if drops => continue,
+                    100 => sleep(Duration::from_secs_f64(30.0 * BLOCK_S)),
+                    _ => {}
+                }
+                if socket.write_all(block).is_err() {
+                    break;
+                }
+            }
+        });
+        let line = format!("rx {device} --rate 250k --center 912.74M --duration 3s --json");
+        let run = prmg(tempdir().unwrap().path(), &line).exits(0);
+        assert_eq!(count(&run, "gap") > 0, drops, "{}", run.stdout);
+        let rows = run.ok_rows();
+        assert!(number(&rows[rows.len() - 1], "time_s") > 2.5, "{}", run.stdout);
+        let clock_error_s = |row| unix_s(row) - number(row, "rda_percent") / 10.0;
+        rows.iter().for_each(|row| assert_near(clock_error_s(row), clock_error_s(&rows[0]), 0.05));
     }
 }

@@ -21,6 +21,7 @@
 mod address;
 mod gain;
 mod quirks;
+mod rails;
 mod range;
 mod receiver;
 mod rtl_tcp;

@@ -1,14 +1,14 @@
 // A virtual radio, as a SoapySDR module that is loaded through SOAPY_SDR_PLUGIN_PATH.
 //
-//     driver=virtual,as=hackrf|uhd|rtlsdr,air=FILE,diary=FILE
+//     driver=virtual,as=hackrf|uhd|rtlsdr|airspy|sdrplay|pluto|lime,air=FILE,diary=FILE
 //
 // It has the awkward habits of the driver that it imitates. With `incognito=1` it does not give that
-// driver's name. `Faults` lists the other arguments. Only a UHD is also known by its module's name.
+// driver's name. An RTL-SDR takes `tuner=E4000` or `R828D`, and `new_stamps=1` for the timestamps of the driver
+// since its release 0.3.3. `Faults` lists the other arguments. Only a UHD is also known by its module's name.
 
 #include "streams.hpp"
 
 #include <SoapySDR/Device.hpp>
-#include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 
 #include <memory>
@@ -28,17 +28,19 @@ constexpr double UHD_TUNING_STEP_HZ = 1375;
 class VirtualRadio : public SoapySDR::Device {
 public:
     explicit VirtualRadio(const Kwargs &args)
-        : character(character_named(text_of(args, "as", "hackrf"))),
+        : device_args(args),
+          character(characters(args).at(text_of(args, "as", "hackrf"))),
           faults(args),
           diary(text_of(args, "diary", "diary.jsonl")),
           air_path(text_of(args, "air", "air")),
           incognito(args.count("incognito") != 0),
-          automatic_gain(!is(Kind::HackRf)),
+          automatic_gain(has_gain_mode()),
           digital_agc(is(Kind::RtlSdr)) {
         diary.note("open");
     }
 
     std::string getDriverKey() const override { return incognito ? "virtual" : character.driver_key; }
+    std::string getHardwareKey() const override { return incognito ? "virtual" : character.hardware_key; }
     size_t getNumChannels(int direction) const override { return elements(direction).empty() ? 0 : 1; }
 
     std::vector<std::string> listAntennas(int, size_t) const override {
@@ -46,8 +48,11 @@ public:
     }
     void setAntenna(int, size_t, const std::string &name) override { second_antenna = name == "RX2"; }
 
-    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && !is(Kind::HackRf); }
-    void setGainMode(int, size_t, bool automatic) override { automatic_gain = automatic && !is(Kind::HackRf); }
+    bool hasDCOffsetMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && is(Kind::Uhd); }
+    void setDCOffsetMode(int, size_t, bool automatic) override { automatic_dc = automatic; }
+
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && has_gain_mode(); }
+    void setGainMode(int, size_t, bool automatic) override { automatic_gain = automatic && has_gain_mode(); }
     bool getGainMode(int, size_t) const override { return false; }
 
     void writeSetting(const std::string &key, const std::string &value) override {
@@ -66,29 +71,30 @@ public:
     }
 
     Range getGainRange(int direction, size_t, const std::string &name) const override {
-        const auto found = std::find_if(elements(direction).begin(), elements(direction).end(),
-                                        [&](const GainElement &element) { return element.name == name; });
-        return found == elements(direction).end() ? Range() : found->range_db;
+        return element(direction, name).range;
     }
 
     void setGain(int direction, size_t channel, double db) override {
         const bool amplified = is(Kind::HackRf) && db >= (direction == SOAPY_SDR_TX ? 24 : 52);
         SoapySDR::Device::setGain(direction, channel, amplified ? db - 14 : db);
         if (amplified) {
-            gains_db["AMP"] = 14;
+            kept_gains["AMP"] = true_gains_db["AMP"] = 14;
         }
     }
 
-    void setGain(int, size_t, const std::string &name, double db) override {
+    void setGain(int direction, size_t, const std::string &name, double request) override {
         if (faults.failing == "gain") {
-            SoapySDR::log(SOAPY_SDR_ERROR, "set_gain() returned Pipe error");
-        } else if (!(is(Kind::RtlSdr) && automatic_gain)) {
-            gains_db[name] = db;
+            return SoapySDR::log(SOAPY_SDR_ERROR, "set_gain() returned Pipe error");
+        }
+        const double kept = kept_gains[name] = element(direction, name).kept(request);
+        const double db = element(direction, name).true_db(kept);
+        if (!std::isnan(db) && !(direction == SOAPY_SDR_RX && automatic_gain)) {
+            true_gains_db[name] = db;
         }
     }
 
     double getGain(int, size_t, const std::string &name) const override {
-        return gains_db.count(name) != 0 ? gains_db.at(name) : 0;
+        return kept_gains.count(name) != 0 ? kept_gains.at(name) : 0;
     }
 
     RangeList getFrequencyRange(int, size_t) const override { return {{24e6, is(Kind::RtlSdr) ? 1764e6 : 6e9}}; }
@@ -96,25 +102,21 @@ public:
 
     void setFrequency(int, size_t, double hz, const Kwargs &) override {
         nominal.center_hz = is(Kind::Uhd) ? std::round(hz / UHD_TUNING_STEP_HZ) * UHD_TUNING_STEP_HZ : hz;
+        is_tuned = true;
         if (faults.failing == "tune") {
             SoapySDR::log(SOAPY_SDR_ERROR, "set_freq() returned Pipe error");
         }
     }
 
-    RangeList getSampleRateRange(int, size_t) const override {
-        if (!is(Kind::HackRf)) {
-            return is(Kind::Uhd) ? RangeList{{62.5e3, UHD_CLOCK_HZ}} : RangeList{{225001, 300e3}, {900001, 3.2e6}};
-        }
-        RangeList rates;
-        for (int mega = 1; mega <= 20; ++mega) {
-            rates.emplace_back(1e6 * mega, 1e6 * mega);
-        }
-        return rates;
-    }
+    RangeList getSampleRateRange(int, size_t) const override { return character.rates_hz; }
 
     void setSampleRate(int, size_t, double hz) override {
         if (is(Kind::RtlSdr) && (hz <= 225e3 || (hz > 300e3 && hz <= 900e3) || hz > 3.2e6)) {
             throw std::runtime_error("unsupported sample rate");
+        }
+        retune();
+        if (is(Kind::SdrPlay) && !is_listed(hz)) {
+            return SoapySDR::log(SOAPY_SDR_WARNING, "invalid sample rate. Sample rate unchanged.");
         }
         nominal.rate_hz = is(Kind::Uhd) ? UHD_CLOCK_HZ / std::round(UHD_CLOCK_HZ / hz) : hz;
         bandwidth_hz = 0;
@@ -125,14 +127,17 @@ public:
     RangeList getBandwidthRange(int, size_t) const override {
         return is(Kind::HackRf) ? RangeList{{1.75e6, 1.75e6}, {6e6, 6e6}, {15e6, 15e6}} : RangeList{{200e3, 56e6}};
     }
-    void setBandwidth(int, size_t, double hz) override { bandwidth_hz = hz; }
+    void setBandwidth(int, size_t, double hz) override {
+        retune();
+        bandwidth_hz = hz;
+    }
 
     std::vector<std::string> getStreamFormats(int, size_t) const override {
         return {character.native_format, SOAPY_SDR_CF32};
     }
 
-    std::string getNativeStreamFormat(int, size_t, double &full_scale) const override {
-        full_scale = character.full_scale;
+    std::string getNativeStreamFormat(int direction, size_t, double &full_scale) const override {
+        full_scale = stated_full_scale(direction);
         return character.native_format;
     }
 
@@ -141,21 +146,14 @@ public:
         if (format != character.native_format && format != SOAPY_SDR_CF32) {
             throw std::runtime_error("invalid format " + format);
         }
-        const double crystal = 1 + 1e-6 * faults.ppm;
-        Bench bench{character, faults, diary, air_path, format, {nominal.rate_hz * crystal, nominal.center_hz * crystal}};
-        if (is(Kind::RtlSdr)) {
-            bench.character.block = static_cast<size_t>(number_of(args, "bufflen", 262144)) / 2;
-        }
-        if (!is(Kind::Uhd)) {
-            bench.character.queue_blocks = static_cast<size_t>(number_of(args, "buffers", 15));
-        }
+        Bench bench{character, faults, diary, air_path, format, true_band()};
+        bench.character.full_scale = std::exp2(std::round(std::log2(stated_full_scale(direction))));
+        size_queues(bench.character, direction, args);
         if (direction == SOAPY_SDR_TX) {
             transmitter = std::make_unique<Transmitter>(bench);
             return reinterpret_cast<Stream *>(transmitter.get());
         }
-        const Facts gains = true_gains_db(direction);
-        const auto add = [](double sum, const auto &gain) { return sum + gain.second; };
-        receiver = std::make_unique<Receiver>(bench, std::accumulate(gains.begin(), gains.end(), 0.0, add));
+        receiver = std::make_unique<Receiver>(bench, true_gain_db(direction), device_args.count("new_stamps") != 0);
         return reinterpret_cast<Stream *>(receiver.get());
     }
 
@@ -171,13 +169,18 @@ public:
     }
 
     int activateStream(Stream *stream, int, long long, size_t) override {
-        Facts state = true_gains_db(transmits(stream) ? SOAPY_SDR_TX : SOAPY_SDR_RX);
-        state.insert({{"rate_hz", nominal.rate_hz},
+        Facts state = kept_gains;
+        state.insert({{"gain_db", true_gain_db(transmits(stream) ? SOAPY_SDR_TX : SOAPY_SDR_RX)},
+                      {"rate_hz", nominal.rate_hz},
                       {"center_hz", nominal.center_hz},
                       {"bandwidth_hz", bandwidth_hz},
                       {"automatic_gain", automatic_gain || digital_agc},
+                      {"automatic_dc", automatic_dc},
                       {"second_antenna", second_antenna}});
         diary.note("activate", state);
+        if (faults.failing == "calibration") {
+            SoapySDR::log(SOAPY_SDR_ERROR, "Tx Calibration: MCU error 5 (Loopback signal weak)");
+        }
         transmits(stream) ? transmitter->activate() : receiver->activate();
         return 0;
     }
@@ -211,15 +214,64 @@ private:
         return direction == SOAPY_SDR_TX ? character.transmit_gains : character.receive_gains;
     }
 
-    // An element that was never written is at full gain, although it reads 0.
-    Facts true_gains_db(int direction) const {
-        Facts gains = gains_db;
-        for (const GainElement &element : elements(direction)) {
-            gains.emplace(element.name, element.range_db.maximum());
-        }
-        return gains;
+    const GainElement &element(int direction, const std::string &name) const {
+        const auto found = std::find_if(elements(direction).begin(), elements(direction).end(),
+                                        [&](const GainElement &candidate) { return candidate.name == name; });
+        return found == elements(direction).end() ? throw std::runtime_error("no gain " + name) : *found;
     }
 
+    // An element that was never set is at full gain, although it reads 0.
+    double true_gain_db(int direction) const {
+        return std::accumulate(elements(direction).begin(), elements(direction).end(), 0.0, [&](double sum, const auto &one) {
+            return sum + (true_gains_db.count(one.name) != 0 ? true_gains_db.at(one.name) : one.true_db(one.range.maximum()));
+        });
+    }
+
+    bool has_gain_mode() const { return !is(Kind::HackRf) && !is(Kind::Lime); }
+
+    bool is_listed(double hz) const {
+        return std::any_of(character.rates_hz.begin(), character.rates_hz.end(),
+                           [=](const Range &range) { return range.minimum() <= hz && hz <= range.maximum(); });
+    }
+
+    // A Pluto's 12 bits lie at the bottom of the samples that it delivers, and at the top of those that it takes.
+    double stated_full_scale(int direction) const {
+        return is(Kind::Pluto) && direction == SOAPY_SDR_TX ? 32768 : character.full_scale;
+    }
+
+    // librtlsdr tunes again whenever the filter changes, at first to 0 Hz.
+    void retune() {
+        if (is(Kind::RtlSdr) && !is_tuned) {
+            diary.note("pll-not-locked");
+        }
+    }
+
+    // An Airspy that is asked for a rate that it lacks stays at its first, and does not say so.
+    Band true_band() const {
+        const double crystal = 1 + 1e-6 * faults.ppm;
+        const bool is_ignored = is(Kind::Airspy) && !is_listed(nominal.rate_hz);
+        return {crystal * (is_ignored ? character.rates_hz[0].minimum() : nominal.rate_hz),
+                crystal * nominal.center_hz * (faults.failing == "crystal" ? 28.8 / 16 : 1)};
+    }
+
+    void size_queues(Character &sized, int direction, const Kwargs &stream_args) const {
+        const auto take = [](const Kwargs &args, const std::string &key, size_t &count) {
+            count = static_cast<size_t>(number_of(args, key, static_cast<double>(count)));
+        };
+        if (is(Kind::Uhd)) {
+            take(device_args, direction == SOAPY_SDR_TX ? "num_send_frames" : "num_recv_frames", sized.queue_blocks);
+        } else if (is(Kind::HackRf) || is(Kind::RtlSdr)) {
+            take(stream_args, "buffers", sized.queue_blocks);
+        }
+        if (is(Kind::RtlSdr)) {
+            sized.block = static_cast<size_t>(number_of(stream_args, "bufflen", 262144)) / 2;
+            take(stream_args, "asyncBuffs", sized.usb_blocks);
+        } else if (is(Kind::Pluto) && direction == SOAPY_SDR_TX) {
+            sized.block = 4096;
+        }
+    }
+
+    Kwargs device_args;
     Character character;
     Faults faults;
     Diary diary;
@@ -228,7 +280,10 @@ private:
     bool automatic_gain;
     bool digital_agc;
     bool second_antenna = false;
-    Facts gains_db{};
+    bool automatic_dc = true;
+    bool is_tuned = false;
+    Facts kept_gains{};
+    Facts true_gains_db{};
     Band nominal{10e6, 100e6};
     double bandwidth_hz = 0;
     std::unique_ptr<Receiver> receiver{};
@@ -237,7 +292,8 @@ private:
 
 SoapySDR::KwargsList find(const Kwargs &args) {
     SoapySDR::KwargsList radios;
-    for (const std::string name : {"hackrf", "uhd", "rtlsdr"}) {
+    for (const auto &entry : characters(args)) {
+        const std::string &name = entry.first;
         if (text_of(args, "as", name) == name) {
             radios.push_back({{"as", name}, {"label", "Virtual " + name}});
         }

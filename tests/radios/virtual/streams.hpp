@@ -7,6 +7,7 @@
 
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
+#include <SoapySDR/Logger.hpp>
 
 #include <cstdint>
 #include <deque>
@@ -21,6 +22,7 @@ struct Bench {
     std::string format;
     Band band;
 
+    bool is(Kind kind) const { return character.kind == kind; }
     size_t samples(double seconds) const { return static_cast<size_t>(std::max(0.0, seconds) * band.rate_hz); }
     double seconds(size_t count) const { return static_cast<double>(count) / band.rate_hz; }
 };
@@ -37,18 +39,25 @@ inline int unplugged(const Faults &faults, long timeout_us) {
 class Receiver {
 public:
     // All is converted beforehand, so that reading costs next to nothing even at 20 MS/s.
-    Receiver(const Bench &setup, double gain_db) : bench(setup) {
+    Receiver(const Bench &setup, double gain_db, bool has_new_stamps) : bench(setup), new_stamps(has_new_stamps) {
         const double gain = std::pow(10, (gain_db - bench.character.unity_gain_db) / 20);
         const double scale = bench.character.full_scale;
         std::minstd_rand random;
         std::uniform_real_distribution<double> noise(-1.0 / 128, 1.0 / 128);
+        // A USRP and a LimeSDR filter what their converters have clipped, so no two samples share a rail.
+        std::uniform_real_distribution<double> ripple(bench.is(Kind::Uhd) || bench.is(Kind::Lime) ? 0.985 : 1, 1);
+        const double spike = bench.is(Kind::Airspy) ? 0 : DC_SPIKE;
         const auto convert = [&](float part) {
-            const double level = std::round(scale * (gain * part + DC_SPIKE + noise(random)));
-            return static_cast<int16_t>(std::clamp(level, -scale, scale - 1));
+            const double level = std::round(scale * (gain * part + spike + noise(random)));
+            const double rail = scale * ripple(random);
+            return static_cast<int16_t>(std::clamp(level, -rail, rail - 1));
         };
         for (const Sample &sample : heard(read_air(bench.air_path), bench.band)) {
             parts.push_back(convert(sample.real()));
             parts.push_back(convert(sample.imag()));
+        }
+        if (bench.is(Kind::Airspy)) {
+            pass_through_airspy();
         }
     }
 
@@ -60,11 +69,19 @@ public:
         if (next >= bench.samples(bench.faults.unplug_s)) {
             return unplugged(bench.faults, timeout_us);
         }
-        if (next >= bench.samples(bench.faults.hold_up_s)) {
-            bench.faults.hold_up_s = NEVER_S;
-            sleep_s(bench.faults.held_s);
+        if (bench.faults.failing == "read") {
+            SoapySDR::log(SOAPY_SDR_ERROR, "a transfer failed");
         }
-        if (next % block() == 0 && overflows()) {
+        if (next >= bench.samples(bench.faults.hold_up_s)) {
+            hold_up();
+        }
+        if (next % block() == 0 && next >= bench.samples(bench.faults.silent_loss_s)) {
+            bench.faults.silent_loss_s = NEVER_S;
+            uncounted = bench.is(Kind::RtlSdr) ? lost_samples() : 0;
+            next += lost_samples();
+        }
+        // A Pluto reports no overflow.
+        if (next % block() == 0 && overflows() && !bench.is(Kind::Pluto)) {
             bench.diary.note("overflow", {{"resumes_s", bench.seconds(next)}});
             return SOAPY_SDR_OVERFLOW;
         }
@@ -78,18 +95,18 @@ public:
         if (count == 0) {
             return SOAPY_SDR_TIMEOUT;
         }
-        if (bench.character.kind != Kind::HackRf) {
+        if (bench.is(Kind::Uhd) || bench.is(Kind::Lime) || bench.is(Kind::RtlSdr)) {
             // SoapyRTLSDR 0.3.3 counts bytes for samples from one block to the next.
-            const size_t extra = bench.character.kind == Kind::RtlSdr ? block_end - block() : 0;
+            const size_t extra = bench.is(Kind::RtlSdr) && !new_stamps ? block_end - block() : 0;
             flags = SOAPY_SDR_HAS_TIME;
-            time_ns = std::llround(1e9 * bench.seconds(next + extra));
+            time_ns = std::llround(1e9 * bench.seconds(next + extra - uncounted));
         }
         if (bench.format == SOAPY_SDR_CS8) {
             copy(static_cast<int8_t *>(buffer), count, [](int16_t part) { return static_cast<int8_t>(part); });
         } else if (bench.format == SOAPY_SDR_CS16) {
             copy(static_cast<int16_t *>(buffer), count, [](int16_t part) { return part; });
         } else {
-            const float zero = bench.character.kind == Kind::RtlSdr ? -0.6F : 0;
+            const float zero = bench.is(Kind::RtlSdr) ? -0.6F : 0;
             const auto scale = static_cast<float>(bench.character.full_scale);
             copy(static_cast<float *>(buffer), count, [=](int16_t part) { return (part - zero) / scale; });
         }
@@ -110,11 +127,39 @@ private:
         }
     }
 
+    // An Airspy has one converter, which takes I, Q, -I and -Q in turn. Its library takes the mean off with a
+    // filter whose gain is a little over one, in 16 bits that wrap, and delivers half of what comes out.
+    void pass_through_airspy() {
+        const bool wraps = bench.format == SOAPY_SDR_CS16;
+        double last_input = 0;
+        double output = 0;
+        for (size_t index = 0; index < parts.size(); ++index) {
+            const double sign = index % 4 < 2 ? 1 : -1;
+            const double input = sign * parts[index];
+            const double filtered = input - last_input + 0.98 * output;
+            output = wraps ? std::remainder(filtered, 65536) : filtered;
+            last_input = input;
+            parts[index] = static_cast<int16_t>(std::round(sign * output / 2));
+        }
+    }
+
+    size_t lost_samples() const { return std::max<size_t>(1, bench.samples(bench.faults.lost_s) / block()) * block(); }
+
+    void hold_up() {
+        const double queue_s = bench.seconds(bench.character.usb_blocks * block());
+        if (bench.faults.suspended && bench.faults.held_s > queue_s) {
+            bench.faults.silent_loss_s = bench.faults.hold_up_s + queue_s;
+            bench.faults.lost_s = bench.faults.held_s - queue_s;
+        }
+        bench.faults.hold_up_s = NEVER_S;
+        sleep_s(bench.faults.held_s);
+    }
+
     // Skips the blocks that are lost, if any are.
     bool overflows() {
         if (next >= bench.samples(bench.faults.overflow_s)) {
             bench.faults.overflow_s = NEVER_S;
-            next += std::max<size_t>(1, bench.samples(bench.faults.lost_s) / block()) * block();
+            next += lost_samples();
             return true;
         }
         const size_t filled = bench.samples(now_s() - start_s) / block() * block();
@@ -123,11 +168,14 @@ private:
             return false;
         }
         // A HackRF keeps the newest blocks, less one here so that one stall is one overflow.
-        next = bench.character.kind == Kind::HackRf ? filled - queue + block() : filled;
+        next = bench.is(Kind::HackRf) ? filled - queue + block() : filled;
         return true;
     }
 
     Bench bench;
+    bool new_stamps;
+    // Lost samples that the timestamps do not show.
+    size_t uncounted = 0;
     Whims whims{};
     std::vector<int16_t> parts{};
     double start_s = 0;
@@ -144,14 +192,14 @@ public:
 
     // A USRP heeds neither this nor `deactivate`.
     void activate() {
-        if (is_hackrf()) {
+        if (!bench.is(Kind::Uhd)) {
             switch_on();
         }
     }
 
     void deactivate() {
         advance();
-        if (is_hackrf()) {
+        if (!bench.is(Kind::Uhd)) {
             switch_off();
         }
     }
@@ -182,6 +230,9 @@ public:
 
     int status(int &flags) {
         advance();
+        if (bench.is(Kind::Pluto)) {
+            return SOAPY_SDR_NOT_SUPPORTED;
+        }
         if (underflowed) {
             underflowed = false;
             return SOAPY_SDR_UNDERFLOW;
@@ -205,7 +256,7 @@ public:
 private:
     static constexpr float OSCILLATOR_LEAK = 0.02F;
 
-    bool is_hackrf() const { return bench.character.kind == Kind::HackRf; }
+    bool is_hackrf() const { return bench.is(Kind::HackRf); }
 
     float part(const void *buffer, size_t index) const {
         const auto scale = static_cast<float>(bench.character.full_scale);
@@ -213,7 +264,9 @@ private:
             return static_cast<const int8_t *>(buffer)[index] / scale;
         }
         if (bench.format == SOAPY_SDR_CS16) {
-            return static_cast<const int16_t *>(buffer)[index] / scale;
+            // A Pluto and a LimeSDR drop the lowest four bits.
+            const int kept_bits = bench.is(Kind::Uhd) ? ~0 : ~15;
+            return static_cast<float>(static_cast<const int16_t *>(buffer)[index] & kept_bits) / scale;
         }
         // Cut toward zero, and wrapped rather than clamped.
         return std::remainder(std::trunc(static_cast<const float *>(buffer)[index] * (scale - 1)), 2 * scale) / scale;
@@ -225,7 +278,7 @@ private:
             due_s = now_s();
             // A HackRF asks for samples before any can have been written.
             underflowed = is_hackrf();
-            bench.diary.note("carrier-on");
+            bench.diary.note("carrier-on", {{"queue_s", bench.seconds(bench.character.queue_blocks * block())}});
         }
     }
 

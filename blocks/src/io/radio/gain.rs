@@ -2,10 +2,10 @@
 //!
 //! The drivers' overall setters are never used: a HackRF's switches its RF amplifier on unasked.
 
-use super::range::{SettingRange, rounded};
+mod element;
 
-/// An element that an overall gain leaves at its least. It is too easily burnt, and too loud.
-const AMPLIFIER: &str = "AMP";
+use super::range::rounded;
+pub(super) use element::{Element, Hardware};
 
 /// A radio's gain.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,79 +13,71 @@ const AMPLIFIER: &str = "AMP";
 pub enum Gain {
     /// Decibels above the least, shared among all elements but the RF amplifier `AMP`.
     Overall(f64),
-    /// Decibels for elements by name. The others are set as if no gain were given.
+    /// Settings for elements by name, in decibels unless the driver means otherwise. The others are set as if no gain were given.
     Elements(Vec<(String, f64)>),
 }
 
-/// One stage of gain.
-#[derive(Clone, Debug)]
-pub(super) struct Element {
-    pub name: String,
-    pub range_db: SettingRange,
-}
-
-impl Element {
-    fn shared_db(&self) -> f64 {
-        if self.name.eq_ignore_ascii_case(AMPLIFIER) { 0.0 } else { self.range_db.most - self.range_db.least }
-    }
-}
-
-/// A setting for each of `elements`, rounded down to its steps. `default_share` is the share of the
-/// whole gain that is used when none is asked for. The error is worded for the user.
-pub(super) fn plan(
-    elements: &[Element],
+/// The elements to set, each with a setting that it has. `default_share` is the share of the whole gain that
+/// is used when none is asked for. The error is worded for the user.
+pub(super) fn plan<'a>(
+    elements: &'a [Element],
     gain: Option<&Gain>,
     default_share: f64,
-) -> Result<Vec<(String, f64)>, String> {
-    let most_db: f64 = elements.iter().map(Element::shared_db).sum();
+) -> Result<Vec<(&'a Element, f64)>, String> {
+    let span_db: f64 = elements.iter().map(Element::span_db).sum();
+    // A driver may list more than there is. A gain within its list is then the most.
+    let listed = elements.iter().filter(|element| element.ladder.len() != 1);
+    let most_db = span_db.max(listed.map(|element| element.range.most - element.range.least).sum());
     let overall_db = match gain {
-        Some(Gain::Overall(db)) if (0.0..=most_db + 1e-6).contains(db) => *db,
+        Some(Gain::Overall(db)) if (0.0..=most_db + 1e-6).contains(db) => db.min(span_db),
         Some(Gain::Overall(db)) => {
             let most_db = rounded(most_db, 1);
             return Err(format!("--gain {db} is not within 0 to {most_db} dB{}", listing(elements)));
         }
-        _ => (default_share * most_db).floor(),
+        _ => (default_share * span_db).floor(),
     };
-    let mut gains_db = share(elements, overall_db, most_db);
+    let mut settings = share(elements, overall_db, span_db);
     if let Some(Gain::Elements(named)) = gain {
-        for (name, db) in named {
+        for (name, setting) in named {
             let index = (elements.iter().position(|element| element.name.eq_ignore_ascii_case(name)))
                 .ok_or_else(|| format!("--gain: there is no element {name}{}", listing(elements)))?;
-            let range_db = elements[index].range_db;
-            if !range_db.contains(*db) {
-                return Err(format!("--gain {name}={db} is out of range{}", listing(elements)));
+            if !elements[index].range.contains(*setting) {
+                return Err(format!("--gain {name}={setting} is out of range{}", listing(elements)));
             }
-            gains_db[index] = range_db.step_below(*db);
+            settings[index] = Some(elements[index].setting_below(*setting));
         }
     }
-    Ok(elements.iter().map(|element| element.name.clone()).zip(gains_db).collect())
+    Ok(elements.iter().zip(settings).filter_map(|(element, setting)| Some((element, setting?))).collect())
 }
 
-/// Shares in proportion to range. Coarse elements go first, so that finer ones take up the remainder.
-fn share(elements: &[Element], mut left_db: f64, mut room_db: f64) -> Vec<f64> {
-    let mut order: Vec<_> = (0..elements.len()).filter(|index| elements[*index].shared_db() > 0.0).collect();
-    order.sort_by(|a, b| elements[*b].range_db.step.total_cmp(&elements[*a].range_db.step));
-    let mut gains_db: Vec<_> = elements.iter().map(|element| element.range_db.least).collect();
+/// Shares in proportion to span. Coarse elements go first, so that finer ones take up the remainder.
+fn share(elements: &[Element], mut left_db: f64, mut room_db: f64) -> Vec<Option<f64>> {
+    let widest_step_db = |index: &usize| {
+        elements[*index].ladder.windows(2).map(|pair| pair[1].db - pair[0].db).fold(0.0, f64::max)
+    };
+    let mut order: Vec<_> = (0..elements.len()).filter(|index| elements[*index].span_db() > 0.0).collect();
+    order.sort_by(|a, b| widest_step_db(b).total_cmp(&widest_step_db(a)));
+    let mut settings: Vec<_> = elements.iter().map(|element| Some(element.ladder.first()?.setting)).collect();
     for index in order {
-        let (range_db, own_db) = (elements[index].range_db, elements[index].shared_db());
-        let wanted_db = (left_db * (own_db / room_db)).min(own_db);
+        let (ladder, own_db) = (&elements[index].ladder, elements[index].span_db());
+        let above_least_db = |rung: usize| ladder[rung].db - ladder[0].db;
+        let highest_within = |db: f64| (0..ladder.len()).rfind(|rung| above_least_db(*rung) <= db + 1e-6);
+        let mut rung = highest_within(left_db * (own_db / room_db)).unwrap_or(0);
         room_db -= own_db;
-        let mut db = range_db.step_below(range_db.least + wanted_db);
         // One step more, where the others could not take up the remainder and it does not overshoot.
-        let remainder_db = left_db - (db - range_db.least);
-        if remainder_db > room_db && remainder_db >= range_db.step {
-            db = (db + range_db.step).min(range_db.most);
+        if left_db - above_least_db(rung) > room_db && highest_within(left_db) > Some(rung) {
+            rung += 1;
         }
-        left_db -= db - range_db.least;
-        gains_db[index] = db;
+        left_db -= above_least_db(rung);
+        settings[index] = Some(ladder[rung].setting);
     }
-    gains_db
+    settings
 }
 
 fn listing(elements: &[Element]) -> String {
     let named: Vec<_> = (elements.iter().filter(|element| !element.name.is_empty()))
-        .map(|Element { name, range_db }| {
-            format!("{name} {} to {} dB", rounded(range_db.least, 1), rounded(range_db.most, 1))
+        .map(|element @ Element { name, range, .. }| {
+            format!("{name} {} to {}{}", rounded(range.least, 1), rounded(range.most, 1), element.unit())
         })
         .collect();
     if named.is_empty() { String::new() } else { format!("; as NAME=DB it takes {}", named.join(", ")) }
@@ -94,15 +86,52 @@ fn listing(elements: &[Element]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::io::radio::range::SettingRange;
+
+    /// Elements from their names, and the least, the most and the step that the driver lists.
+    fn elements(driver: &str, listed: &[(&str, f64, f64, f64)]) -> Vec<Element> {
+        let hardware = Hardware { driver, ..Hardware::default() };
+        let element =
+            |&(name, least, most, step)| Element::new(hardware, name, SettingRange { least, most, step });
+        listed.iter().map(element).collect()
+    }
+
+    fn settings(elements: &[Element], gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>, String> {
+        Ok(plan(elements, gain.as_ref(), default_share)?.into_iter().map(|(_, setting)| setting).collect())
+    }
 
     /// The gains of a receiving HackRF: LNA, AMP, VGA.
     fn hackrf(gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>, String> {
-        let elements =
-            [("LNA", 40.0, 8.0), ("AMP", 14.0, 14.0), ("VGA", 62.0, 2.0)].map(|(name, most, step)| Element {
-                name: name.into(),
-                range_db: SettingRange { least: 0.0, most, step },
-            });
-        Ok(plan(&elements, gain.as_ref(), default_share)?.into_iter().map(|(_, db)| db).collect())
+        let listed = [("LNA", 0.0, 40.0, 8.0), ("AMP", 0.0, 14.0, 14.0), ("VGA", 0.0, 62.0, 2.0)];
+        settings(&elements("hackrf", &listed), gain, default_share)
+    }
+
+    #[test]
+    fn every_decibel_more_takes_one_off_the_reductions_of_every_sdrplay() {
+        let rsp_dx = [0, 7, 10, 13, 16, 19, 22, 25, 31, 34, 37, 40, 43, 46, 49, 52, 55, 58, 61, 64, 67];
+        for (last_state, reductions_db) in [
+            (3.0, &[0, 7, 19, 26][..]),
+            (8.0, &[0, 7, 10, 17, 22, 41]),
+            (9.0, &[0, 7, 13, 19, 20, 27, 33, 39, 45, 64]),
+            (27.0, &rsp_dx),
+        ] {
+            let elements = elements("", &[("IFGR", 20.0, 59.0, 0.0), ("RFGR", 0.0, last_state, 0.0)]);
+            let most_reduction_db = 59 + reductions_db[reductions_db.len() - 1];
+            for asked_db in 0..=most_reduction_db - 20 {
+                let set = settings(&elements, Some(Gain::Overall(asked_db.into())), 0.0).unwrap();
+                assert_eq!(set[0] as i32 + reductions_db[set[1] as usize], most_reduction_db - asked_db);
+            }
+        }
+    }
+
+    #[test]
+    fn every_decibel_more_is_one_more_on_a_limesdr() {
+        let listed = [("TIA", 0.0, 12.0, 0.0), ("LNA", 0.0, 30.0, 0.0), ("PGA", -12.0, 19.0, 0.0)];
+        for asked_db in (0..=73).map(f64::from) {
+            let set = settings(&elements("lime", &listed), Some(Gain::Overall(asked_db)), 0.0).unwrap();
+            assert!([0.0, 9.0, 12.0].contains(&set[0]) && (set[1] % 3.0 == 0.0 || set[1] > 24.0), "{set:?}");
+            assert_eq!(set.iter().sum::<f64>(), asked_db - 12.0);
+        }
     }
 
     #[test]

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
+use super::rails::HeadroomWatch;
 use super::sample_clock::{SampleClock, Segment};
 use super::settings::{PATIENCE, Settings, Setup};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
@@ -42,8 +43,8 @@ pub(super) enum Arrival {
 pub(super) trait Inlet: Send {
     fn format(&self) -> SampleFormat;
 
-    /// The samples in one of the driver's blocks. `None` for a stream that is only ever delayed.
-    fn block(&self) -> Option<u64>;
+    /// The samples in one of the driver's blocks.
+    fn block(&self) -> u64;
 
     /// Waits no longer than [`READ_TIMEOUT`]. An error is the cause, worded for the user.
     fn read(&mut self) -> std::result::Result<Arrival, String>;
@@ -78,10 +79,16 @@ struct Pump {
     bytes_per_s: f64,
     began: Instant,
     bytes_read: u64,
+    /// Room in the queue for what the sample clock had held back, until the decoder has caught up with it.
+    burst_bytes: usize,
 }
 
 impl Pump {
-    fn run(&mut self, mut sample_clock: SampleClock) -> std::result::Result<(), String> {
+    fn run(
+        &mut self,
+        mut sample_clock: SampleClock,
+        mut headroom: HeadroomWatch,
+    ) -> std::result::Result<(), String> {
         let mut began_utc = Some(Timestamp::now() - self.began.elapsed());
         let (mut silence, mut warned_of_lateness) = (Duration::ZERO, false);
         while !self.shared.stop.load(Ordering::Relaxed) {
@@ -91,7 +98,9 @@ impl Pump {
                 Ok(Arrival::Samples { bytes, stamp_ns }) => {
                     silence = Duration::ZERO;
                     self.bytes_read += bytes.len() as u64;
-                    sample_clock.arrive(self.began.elapsed().as_secs_f64(), bytes, stamp_ns);
+                    let now_s = self.began.elapsed().as_secs_f64();
+                    headroom.watch(&bytes).into_iter().for_each(|text| self.send(Message::Warning(text)));
+                    sample_clock.arrive(now_s, bytes, stamp_ns);
                 }
                 other => {
                     match other {
@@ -110,28 +119,44 @@ impl Pump {
                     silence += asked.elapsed().min(PATIENCE / 10);
                 }
             }
+            if silence > PATIENCE {
+                failure = Some(silent());
+            }
+            if failure.is_some() {
+                sample_clock.finish();
+            }
             if let Some(start_s) = sample_clock.start_s()
                 && let Some(began_utc) = began_utc.take()
             {
                 self.send(Message::Start(began_utc + Duration::from_secs_f64(start_s.max(0.0))));
             }
-            sample_clock.take().into_iter().for_each(|segment| self.queue(segment));
+            self.queue_all(sample_clock.take());
             if sample_clock.lateness_s() > LATE_S && !std::mem::replace(&mut warned_of_lateness, true) {
                 self.send(Message::Warning(format!(
                     "the radio's samples are over {LATE_S} s late; if it is losing some, times are wrong: lower --rate"
                 )));
-            }
-            if silence > PATIENCE {
-                failure = Some(silent());
             }
             failure.map_or(Ok(()), Err)?;
         }
         Ok(())
     }
 
+    fn queue_all(&mut self, segments: Vec<Segment>) {
+        let size = |segment: &Segment| if let Segment::Samples(bytes) = segment { bytes.len() } else { 0 };
+        if !self.is_full(0) {
+            self.burst_bytes = segments.iter().skip(1).map(size).sum();
+        }
+        segments.into_iter().for_each(|segment| self.queue(segment));
+    }
+
+    fn is_full(&self, extra_bytes: usize) -> bool {
+        self.shared.queued_bytes.load(Ordering::Relaxed).saturating_sub(extra_bytes) as f64
+            > QUEUE_S * self.bytes_per_s
+    }
+
     fn queue(&self, segment: Segment) {
         let Segment::Samples(bytes) = &segment else { return self.send(Message::Segment(segment)) };
-        while self.shared.queued_bytes.load(Ordering::Relaxed) as f64 > QUEUE_S * self.bytes_per_s {
+        while self.is_full(self.burst_bytes) {
             // A server that replays a file can run ahead of the clock, and then waiting loses nothing.
             let ahead_s = self.bytes_read as f64 / self.bytes_per_s - self.began.elapsed().as_secs_f64();
             if ahead_s < QUEUE_S / 2.0 || self.shared.stop.load(Ordering::Relaxed) {
@@ -181,6 +206,7 @@ impl Receiver {
             remaining: settings.duration_s.map_or(u64::MAX, |s| (s * setup.rate_hz).round() as u64),
         };
         let sample_clock = SampleClock::new(setup.rate_hz, format.bytes(), inlet.block());
+        let headroom = HeadroomWatch::new(format, setup.rate_hz);
         let mut pump = Pump {
             inlet,
             messages: sender,
@@ -189,9 +215,10 @@ impl Receiver {
             bytes_per_s: setup.rate_hz * format.bytes() as f64,
             began: Instant::now(),
             bytes_read: 0,
+            burst_bytes: 0,
         };
         let thread = std::thread::Builder::new().name(THREAD_NAME.into()).spawn(move || {
-            if let Err(cause) = pump.run(sample_clock) {
+            if let Err(cause) = pump.run(sample_clock, headroom) {
                 pump.send(Message::Failure(pump.settings.fault(cause)));
             }
         });
@@ -281,8 +308,8 @@ mod tests {
             SampleFormat::Cs8
         }
 
-        fn block(&self) -> Option<u64> {
-            None
+        fn block(&self) -> u64 {
+            1
         }
 
         fn read(&mut self) -> std::result::Result<Arrival, String> {
@@ -290,10 +317,10 @@ mod tests {
         }
     }
 
-    #[test]
-    fn what_the_decoder_does_not_take_in_time_is_dropped_and_counted() {
+    /// The samples lost of each block of 0.8 s, when the decoder takes none and they come in these batches.
+    fn lost_of(batches: &[usize]) -> Vec<u64> {
         let (sender, messages) = crossbeam_channel::unbounded();
-        let pump = Pump {
+        let mut pump = Pump {
             inlet: Box::new(Quiet),
             messages: sender,
             shared: Arc::default(),
@@ -301,9 +328,22 @@ mod tests {
             bytes_per_s: 1000.0,
             began: Instant::now(),
             bytes_read: 0,
+            burst_bytes: 0,
         };
-        (0..5).for_each(|_| pump.queue(Segment::Samples(vec![0; 800])));
+        for blocks in batches {
+            pump.queue_all((0..*blocks).map(|_| Segment::Samples(vec![0; 800])).collect());
+        }
         let lost = |message| if let Message::Segment(Segment::Gap(lost)) = message { lost } else { 0 };
-        assert_eq!(messages.try_iter().map(lost).collect::<Vec<_>>(), [0, 0, 0, 400, 400]);
+        messages.try_iter().map(lost).collect()
+    }
+
+    #[test]
+    fn what_the_decoder_does_not_take_in_time_is_dropped_and_counted() {
+        assert_eq!(lost_of(&[1; 5]), [0, 0, 0, 400, 400]);
+    }
+
+    #[test]
+    fn what_was_held_back_gets_room_of_its_own() {
+        assert_eq!(lost_of(&[5, 1, 1, 1]), [0, 0, 0, 0, 0, 0, 0, 400]);
     }
 }

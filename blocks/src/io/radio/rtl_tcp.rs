@@ -1,14 +1,14 @@
 //! An RTL-SDR behind an rtl_tcp server.
 //!
-//! The server greets with `RTL0` and two numbers, and then sends unframed pairs of bytes. It never
+//! The server greets with `RTL0`, its tuner and a count of gains, and then sends unframed pairs of bytes. It never
 //! answers a command, so nothing can be read back.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Instant;
 
-use super::gain::{self, Element};
-use super::quirks::RTL_SDR;
+use super::gain::{self, Element, Hardware};
+use super::quirks::{RTL_SDR, tuner_warning};
 use super::range::{SettingRange, mega};
 use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use super::settings::{PATIENCE, Settings, Setup};
@@ -23,7 +23,9 @@ const SET_GAIN_TENTHS_DB: u8 = 4;
 const SET_PPM: u8 = 5;
 const SET_DIGITAL_AGC: u8 = 8;
 
-/// The usual tuners; the server takes the nearest gain that its own has.
+/// By the number in the greeting.
+const TUNERS: [&str; 7] = ["", "E4000", "FC0012", "FC0013", "FC2580", "R820T", "R828D"];
+/// The most that any of them has.
 const GAIN_DB: SettingRange = SettingRange { least: 0.0, most: 50.0, step: 0.0 };
 /// What the server reads from the radio at a time.
 const BLOCK_BYTES: usize = 262_144;
@@ -40,7 +42,8 @@ struct Connection {
 }
 
 pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
-    let (commands, setup) = plan(settings)?;
+    // What no RTL-SDR can do is refused before a server is disturbed.
+    plan(settings, "")?;
     let mut socket = (connect(host, port)).map_err(|cause| {
         settings.fault(format_args!("cannot connect: {cause}; is rtl_tcp running there?"))
     })?;
@@ -50,6 +53,8 @@ pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dy
             settings.fault("no greeting from rtl_tcp: is that another server, or busy with a client?")
         );
     }
+    let tuner = TUNERS.get(u32::from_be_bytes(greeting.as_chunks().0[1]) as usize).unwrap_or(&"");
+    let (commands, setup) = plan(settings, tuner)?;
     (socket.write_all(&commands).and_then(|()| socket.set_read_timeout(Some(READ_TIMEOUT))))
         .map_err(|cause| settings.fault(lost(&cause)))?;
     let mut connection = Connection { socket, buffer: vec![0; BLOCK_BYTES], carried: 0 };
@@ -58,11 +63,11 @@ pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dy
 }
 
 /// The commands that set the radio up, and what they achieve.
-fn plan(settings: &Settings) -> Result<(Vec<u8>, Setup)> {
+fn plan(settings: &Settings, tuner: &str) -> Result<(Vec<u8>, Setup)> {
     if settings.antenna.is_some() {
         return Err(settings.fault("rtl_tcp has no choice of antenna: leave out --antenna"));
     }
-    let mut warnings = Vec::new();
+    let mut warnings = Vec::from_iter(tuner_warning(tuner));
     let rate_hz = tuning::rate_hz(settings, &RTL_SDR, &[], &mut warnings)?.round();
     // The server corrects by whole parts per million. The fraction is corrected here.
     let ppm = settings.ppm.unwrap_or(0.0);
@@ -71,8 +76,8 @@ fn plan(settings: &Settings) -> Result<(Vec<u8>, Setup)> {
     if !(1.0..=f64::from(u32::MAX)).contains(&center_hz) {
         return Err(settings.fault(format_args!("it cannot tune to {} MHz", mega(center_hz))));
     }
-    let tuner = [Element { name: "TUNER".into(), range_db: GAIN_DB }];
-    let gains_db = gain::plan(&tuner, settings.gain.as_ref(), RTL_SDR.gain_share)
+    let elements = [Element::new(Hardware { tuner, is_sole: true, ..Hardware::default() }, "TUNER", GAIN_DB)];
+    let gains = gain::plan(&elements, settings.gain.as_ref(), RTL_SDR.gain_share)
         .map_err(|cause| settings.fault(cause))?;
 
     // Without --ppm, a correction that the server was started with stays.
@@ -81,21 +86,14 @@ fn plan(settings: &Settings) -> Result<(Vec<u8>, Setup)> {
         (SET_RATE, rate_hz as u32),
         (SET_FREQUENCY, center_hz as u32),
         (SET_MANUAL_GAIN, 1),
-        (SET_GAIN_TENTHS_DB, (10.0 * gains_db[0].1).round() as u32),
+        (SET_GAIN_TENTHS_DB, ((10.0 * gains[0].1).round() as i32).cast_unsigned()),
         (SET_DIGITAL_AGC, 0),
     ]);
     let bytes =
         commands.flat_map(|(command, value)| [command].into_iter().chain(value.to_be_bytes())).collect();
-    Ok((
-        bytes,
-        Setup {
-            format: SampleFormat::Cu8,
-            rate_hz: rate_hz * crystal,
-            center_hz: center_hz * crystal,
-            gains_db,
-            warnings,
-        },
-    ))
+    let mut setup = Setup::new(SampleFormat::Cu8, rate_hz * crystal, center_hz * crystal, &gains);
+    setup.gain_words += " (as asked: rtl_tcp reads nothing back)";
+    Ok((bytes, Setup { warnings, ..setup }))
 }
 
 fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
@@ -137,8 +135,8 @@ impl Inlet for Connection {
         SampleFormat::Cu8
     }
 
-    fn block(&self) -> Option<u64> {
-        None
+    fn block(&self) -> u64 {
+        (BLOCK_BYTES / self.format().bytes()) as u64
     }
 
     fn read(&mut self) -> std::result::Result<Arrival, String> {

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::gain::Gain;
-use super::range::{mega, rounded};
+use super::gain::{Element, Gain};
+use super::range::mega;
 use crate::Error;
 use crate::sample::SampleFormat;
 
@@ -68,19 +68,39 @@ pub struct Setup {
     pub rate_hz: f64,
     /// The radio frequency at the middle of the samples, corrected for the crystal.
     pub center_hz: f64,
-    /// Each gain element's name and setting. The name is empty if the radio names none.
+    /// Each gain element's name and setting, as the driver gives it back. That is decibels of gain, but for
+    /// an Airspy's steps and an SDRplay's reductions. The name is empty if the radio names none.
     pub gains_db: Vec<(String, f64)>,
     /// What the user should hear of.
     pub warnings: Vec<String>,
+    /// How many bits of each part of a sample a transmitter sends, where that is fewer than `format` has.
+    pub bits: Option<u32>,
+    /// `gains_db` with their units.
+    pub(super) gain_words: String,
+}
+
+impl Setup {
+    /// `gains` are the elements with the settings that the driver reports.
+    pub(super) fn new(format: SampleFormat, rate_hz: f64, center_hz: f64, gains: &[(&Element, f64)]) -> Self {
+        let gains = gains.iter().map(|(element, reported)| (element, element.setting_behind(*reported)));
+        let words: Vec<_> = gains.clone().map(|(element, setting)| element.describe(setting)).collect();
+        let gains_db = gains.map(|(element, setting)| (element.name.clone(), setting)).collect();
+        Self {
+            format,
+            rate_hz,
+            center_hz,
+            gains_db,
+            warnings: Vec::new(),
+            bits: None,
+            gain_words: words.join(", "),
+        }
+    }
 }
 
 impl fmt::Display for Setup {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let gains: Vec<_> = (self.gains_db.iter())
-            .map(|(name, db)| format!("{name} {} dB", rounded(*db, 1)).trim_start().to_owned())
-            .collect();
         let (center, rate) = (mega(self.center_hz), mega(self.rate_hz));
-        write!(f, "centre {center} MHz, {rate} MS/s, gain {}", gains.join(", "))
+        write!(f, "centre {center} MHz, {rate} MS/s, gain {}", self.gain_words)
     }
 }
 

@@ -6,11 +6,12 @@ mod outlet;
 mod transmitter;
 
 use std::fmt::Display;
+use std::ops::RangeInclusive;
 
 use soapysdr::{Args, Device, Direction, Format, Range};
 
-use super::gain::{self, Element, Gain};
-use super::quirks::Quirks;
+use super::gain::{self, Element, Gain, Hardware};
+use super::quirks::{Quirks, RTL_SDR, Rates, tuner_warning};
 use super::range::{SettingRange, at_least, hull, mega};
 use super::settings::{Attached, Settings, Setup};
 use super::tuning;
@@ -22,6 +23,12 @@ pub(super) use transmitter::{open_sink, switch_off_transmitters};
 const CHANNEL: usize = 0;
 /// A radio that tunes further than this share of its rate from where it was sent has failed to tune.
 const TUNING_TOLERANCE: f64 = 0.05;
+/// The samples in one frame of a USRP's queues.
+const FRAME_SAMPLES: f64 = 2040.0;
+/// From UHD's own number of frames to a quarter of the memory that Linux allows for USB transfers.
+const QUEUE_FRAMES: RangeInclusive<f64> = 16.0..=512.0;
+/// What a transmitter's queue holds goes out before its carrier can go off.
+const SEND_QUEUE_S: f64 = 0.25;
 
 pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
     log::install();
@@ -50,11 +57,28 @@ fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<Settin
     ranges.unwrap_or_default().iter().map(span).filter(|span| span.most > 0.0).collect()
 }
 
+/// `arguments`, with the length of the queue if the driver needs it there and the user has not given it.
+fn with_queue(arguments: &str, quirks: &Quirks, direction: Direction, settings: &Settings) -> String {
+    let (key, frames) = match direction {
+        Direction::Rx => ("num_recv_frames", *QUEUE_FRAMES.end()),
+        Direction::Tx => {
+            ("num_send_frames", SEND_QUEUE_S * settings.rate_hz.unwrap_or(quirks.rate_hz) / FRAME_SAMPLES)
+        }
+    };
+    if quirks.sizes_queues_in_frames && Args::from(arguments).get(key).is_none() {
+        format!("{arguments},{key}={:.0}", frames.clamp(*QUEUE_FRAMES.start(), *QUEUE_FRAMES.end()))
+    } else {
+        arguments.into()
+    }
+}
+
 /// One direction of an open radio.
 struct Radio<'a> {
     device: Device,
     direction: Direction,
     quirks: &'static Quirks,
+    /// The tuner of an RTL-SDR, and the model of another radio.
+    hardware_key: String,
     settings: &'a Settings,
     warnings: Vec<String>,
 }
@@ -62,7 +86,9 @@ struct Radio<'a> {
 impl<'a> Radio<'a> {
     fn open(arguments: &str, direction: Direction, settings: &'a Settings) -> Result<Self> {
         log::install();
-        let device = Device::new(arguments).map_err(|error| {
+        let driver = Args::from(arguments).get("driver").unwrap_or_default().to_owned();
+        let arguments = with_queue(arguments, Quirks::of(&[&driver]), direction, settings);
+        let device = Device::new(arguments.as_str()).map_err(|error| {
             let causes: Vec<_> = log::take_all().into_iter().take(1).chain([log::cause(&error)]).collect();
             settings.fault(format_args!(
                 "cannot open the radio: {}.\n`prmg devices` lists those that are attached and have their SoapySDR module.",
@@ -70,14 +96,21 @@ impl<'a> Radio<'a> {
             ))
         })?;
         // What was logged until now may be about other modules, and does not stop this radio.
-        let warnings = log::take_all();
+        let mut warnings = log::take_all();
         if device.num_channels(direction).unwrap_or(0) == 0 {
             let verb = if direction == Direction::Tx { "transmit" } else { "receive" };
             return Err(settings.fault(format_args!("this radio cannot {verb}")));
         }
-        let (key, arguments) = (device.driver_key().unwrap_or_default(), Args::from(arguments));
-        let quirks = Quirks::of(&[&key, arguments.get("driver").unwrap_or_default()]);
-        Ok(Self { device, direction, quirks, settings, warnings })
+        let quirks = Quirks::of(&[&device.driver_key().unwrap_or_default(), &driver]);
+        let needed = with_queue(&arguments, quirks, direction, settings);
+        if needed != arguments {
+            // It was named by its serial number or its type, so its driver is known only now.
+            drop(device);
+            return Self::open(&needed, direction, settings);
+        }
+        let hardware_key = device.hardware_key().unwrap_or_default();
+        warnings.extend(tuner_warning(&hardware_key));
+        Ok(Self { device, direction, quirks, hardware_key, settings, warnings })
     }
 
     /// The outcome of a call that must succeed. Some drivers only log a failure, so that counts too.
@@ -93,9 +126,15 @@ impl<'a> Radio<'a> {
     fn set_up(&mut self, gain_share: f64) -> Result<Setup> {
         let crystal = tuning::crystal(self.settings.ppm.unwrap_or(0.0));
         match self.direction {
-            Direction::Rx => self.switch_off_automatic_gain()?,
+            Direction::Rx => {
+                self.switch_off_automatic_control()?;
+                // librtlsdr tunes again when the rate is set, to 0 Hz unless it has been tuned. A failure here
+                // comes again below.
+                let near_hz = self.settings.center_hz.or(self.settings.frequency_hz).unwrap_or_default();
+                let _ = self.tune(near_hz, f64::INFINITY);
+            }
             // It may have booted at full gain, which comes down before it is tuned.
-            Direction::Tx => _ = self.set_gains(None, 0.0)?,
+            Direction::Tx => _ = self.set_gains(&self.gain_elements()?, None, 0.0)?,
         }
         self.set_antenna()?;
         let rate_hz = self.set_rate()?;
@@ -103,22 +142,16 @@ impl<'a> Radio<'a> {
         let center_hz = tuning::center_hz(self.settings, rate_hz, &mut self.warnings);
         let center_hz = self.tune((center_hz / crystal).round(), rate_hz)?;
         // On some radios the gains and their ranges change with the band and the antenna.
-        let gains_db = self.set_gains(self.settings.gain.as_ref(), gain_share)?;
-        let mut warnings = std::mem::take(&mut self.warnings);
-        warnings.extend(log::take_all());
+        let elements = self.gain_elements()?;
+        let gains = self.set_gains(&elements, self.settings.gain.as_ref(), gain_share)?;
         // The stream settles the format, when it is opened.
-        Ok(Setup {
-            format: SampleFormat::Cf32,
-            rate_hz: rate_hz * crystal,
-            center_hz: center_hz * crystal,
-            gains_db,
-            warnings,
-        })
+        let setup = Setup::new(SampleFormat::Cf32, rate_hz * crystal, center_hz * crystal, &gains);
+        Ok(Setup { warnings: std::mem::take(&mut self.warnings), ..setup })
     }
 
     /// Automatic gain would follow the very modulation that is measured. It may be on although the
     /// driver reports it off, so it is switched off without asking the driver first.
-    fn switch_off_automatic_gain(&self) -> Result<()> {
+    fn switch_off_automatic_control(&self) -> Result<()> {
         let has_mode = self.device.has_gain_mode(self.direction, CHANNEL).unwrap_or(false);
         let outcome = self.device.set_gain_mode(self.direction, CHANNEL, false);
         self.checked("switch automatic gain off", outcome)
@@ -127,30 +160,55 @@ impl<'a> Radio<'a> {
             // A driver without the setting has nothing to switch off.
             let _ = log::verdict(self.device.write_setting(*key, *value));
         }
+        if self.quirks.stops_dc_tracking {
+            // A model without it has nothing to switch off.
+            let _ = log::verdict(self.device.set_dc_offset_mode(self.direction, CHANNEL, false));
+        }
         Ok(())
     }
 
-    fn set_gains(&self, gain: Option<&Gain>, default_share: f64) -> Result<Vec<(String, f64)>> {
+    fn gain_elements(&self) -> Result<Vec<Element>> {
         let Self { device, direction, .. } = self;
-        let mut elements = Vec::new();
-        for name in self.checked("list the gains", device.list_gains(*direction, CHANNEL))? {
-            let range = device.gain_element_range(*direction, CHANNEL, name.as_str());
-            elements.push(Element { range_db: span(&self.checked("read a gain's range", range)?), name });
+        let mut names = self.checked("list the gains", device.list_gains(*direction, CHANNEL))?;
+        if names.is_empty() {
+            names.push(String::new());
         }
-        if elements.is_empty() {
-            let range = self.checked("read the gain's range", device.gain_range(*direction, CHANNEL))?;
-            elements.push(Element { name: String::new(), range_db: span(&range) });
-        }
-        let gains_db =
-            (gain::plan(&elements, gain, default_share)).map_err(|cause| self.settings.fault(cause))?;
-        for (name, db) in &gains_db {
-            let outcome = match name.as_str() {
-                "" => device.set_gain(*direction, CHANNEL, *db),
-                name => device.set_gain_element(*direction, CHANNEL, name, *db),
+        let hardware = Hardware {
+            driver: self.quirks.driver,
+            tuner: &self.hardware_key,
+            takes_whole_db: self.quirks.driver == RTL_SDR.driver,
+            is_sole: names.len() == 1,
+        };
+        let element = |name: &String| {
+            let range = match name.as_str() {
+                "" => device.gain_range(*direction, CHANNEL),
+                name => device.gain_element_range(*direction, CHANNEL, name),
             };
-            self.checked(format_args!("set the gain {name}"), outcome)?;
+            Ok(Element::new(hardware, name, span(&self.checked("read a gain's range", range)?)))
+        };
+        names.iter().map(element).collect()
+    }
+
+    /// Gives the elements that were set, each with what the driver then reports of it.
+    fn set_gains<'e>(
+        &self,
+        elements: &'e [Element],
+        gain: Option<&Gain>,
+        default_share: f64,
+    ) -> Result<Vec<(&'e Element, f64)>> {
+        let Self { device, direction, .. } = self;
+        let mut gains =
+            gain::plan(elements, gain, default_share).map_err(|cause| self.settings.fault(cause))?;
+        for (Element { name, .. }, setting) in &mut gains {
+            let outcome = match name.as_str() {
+                "" => (device.set_gain(*direction, CHANNEL, *setting))
+                    .and_then(|()| device.gain(*direction, CHANNEL)),
+                name => (device.set_gain_element(*direction, CHANNEL, name, *setting))
+                    .and_then(|()| device.gain_element(*direction, CHANNEL, name)),
+            };
+            *setting = self.checked(format_args!("set the gain {name}"), outcome)?;
         }
-        Ok(gains_db)
+        Ok(gains)
     }
 
     fn set_antenna(&self) -> Result<()> {
@@ -175,6 +233,11 @@ impl<'a> Radio<'a> {
         }
         if self.settings.rate_hz.is_some() && (rate_hz / asked_hz - 1.0).abs() > 1e-4 {
             self.warnings.push(format!("the radio runs at {} MS/s, not {}", mega(rate_hz), mega(asked_hz)));
+        }
+        let is_listed = listed.is_empty() || listed.iter().any(|span| span.contains(rate_hz));
+        if self.quirks.rates == Rates::WithinList && rate_hz == asked_hz && !is_listed {
+            let rate = mega(rate_hz);
+            self.warnings.push(format!("the driver does not list {rate} MS/s, and may only echo it: try another --rate if nothing is heard"));
         }
         Ok(rate_hz)
     }
@@ -209,6 +272,9 @@ impl<'a> Radio<'a> {
     /// drivers' conversions cut toward zero and hide where the rails lie.
     fn native_format(&self) -> (Format, f64) {
         let native = self.device.native_stream_format(self.direction, CHANNEL);
-        native.ok().filter(|(_, full_scale)| *full_scale >= 1.0).unwrap_or((Format::CF32, 1.0))
+        let (format, stated) =
+            native.ok().filter(|(_, stated)| *stated >= 1.0).unwrap_or((Format::CF32, 1.0));
+        // Some drivers state the greatest value, 127 or 2047, rather than the full scale.
+        (format, stated.log2().round().exp2())
     }
 }

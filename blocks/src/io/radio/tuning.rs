@@ -1,6 +1,6 @@
 //! Offset tuning: chooses a radio's sample rate, centre and filter, and corrects them for its crystal.
 
-use super::quirks::Quirks;
+use super::quirks::{Quirks, Rates};
 use super::range::{SettingRange, at_least, hull, mega};
 use super::settings::Settings;
 use crate::io::IQ_RATES_HZ;
@@ -53,17 +53,20 @@ pub(super) fn rate_hz(
     let Some(rate_hz) = settings.rate_hz else {
         return Ok(at_least(listed, quirks.rate_hz));
     };
-    // Drivers take rates between those that they list, or coerce them.
-    let working: Vec<_> = match quirks.rates_hz {
-        [] => hull(listed).into_iter().collect(),
-        known => {
+    let mut working: Vec<_> = match quirks.rates {
+        Rates::WithinList => hull(listed).into_iter().collect(),
+        Rates::Listed => listed.into(),
+        Rates::Known(known) => {
             known.iter().map(|hz| SettingRange { least: *hz.start(), most: *hz.end(), step: 0.0 }).collect()
         }
     };
     if !working.is_empty() && !working.iter().any(|span| span.contains(rate_hz)) {
-        let spans: Vec<_> =
-            working.iter().map(|hz| format!("{} to {}", mega(hz.least), mega(hz.most))).collect();
-        let (rate, spans) = (mega(rate_hz), spans.join(" and "));
+        working.sort_by(|a, b| a.least.total_cmp(&b.least));
+        let words = |hz: &SettingRange| match (mega(hz.least), mega(hz.most)) {
+            (least, most) if least == most => least.to_string(),
+            (least, most) => format!("{least} to {most}"),
+        };
+        let (rate, spans) = (mega(rate_hz), working.iter().map(words).collect::<Vec<_>>().join(" and "));
         return Err(settings.fault(format_args!("it has no --rate of {rate} MS/s, only {spans} MS/s")));
     }
     if rate_hz > quirks.lossless_rate_hz {

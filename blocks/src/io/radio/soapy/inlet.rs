@@ -7,6 +7,7 @@ use soapysdr::{Direction, ErrorCode, Format, RxStream, StreamSample};
 use super::{CHANNEL, Radio, log};
 use crate::Result;
 use crate::io::SampleFormat;
+use crate::io::radio::rails::Converter;
 use crate::io::radio::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use crate::io::radio::{Settings, Setup};
 
@@ -19,8 +20,7 @@ struct InletStream<E: StreamSample> {
     block: usize,
     /// Whole blocks. A HackRF loses the rest of a block that an overflow finds half read.
     buffer: Vec<E>,
-    /// The full scale of 16-bit samples that use fewer bits.
-    narrow_scale: Option<f32>,
+    converter: Converter,
     untold: Vec<String>,
     told: Vec<String>,
 }
@@ -30,28 +30,29 @@ pub(in crate::io::radio) fn open_inlet(
     settings: &Settings,
 ) -> Result<(Box<dyn Inlet>, Setup)> {
     let mut radio = Radio::open(arguments, Direction::Rx, settings)?;
-    let setup = radio.set_up(radio.quirks.gain_share)?;
-    let floats = || start::<Complex<f32>>(&radio, &setup, SampleFormat::Cf32, None);
+    let mut setup = radio.set_up(radio.quirks.gain_share)?;
+    let floats = || start::<Complex<f32>>(&radio, &setup, SampleFormat::Cf32, 1.0);
     let inlet = match radio.native_format() {
-        (Format::CS8, _) => start::<Complex<i8>>(&radio, &setup, SampleFormat::Cs8, None),
-        (Format::CU8, _) => start::<Complex<u8>>(&radio, &setup, SampleFormat::Cu8, None),
+        (Format::CS8, _) => start::<Complex<i8>>(&radio, &setup, SampleFormat::Cs8, 1.0),
+        (Format::CU8, _) => start::<Complex<u8>>(&radio, &setup, SampleFormat::Cu8, 1.0),
         (Format::CS16, full_scale) => {
-            let narrow_scale = Some(full_scale as f32).filter(|scale| *scale < f32::from(i16::MAX));
-            start::<Complex<i16>>(&radio, &setup, SampleFormat::Cs16, narrow_scale)
+            start::<Complex<i16>>(&radio, &setup, SampleFormat::Cs16, (full_scale / 32768.0).min(1.0))
         }
         _ => floats(),
     };
     // A driver need not offer its native type.
     let inlet = inlet.or_else(|error| floats().map_err(|_| error))?;
-    let format = inlet.format();
-    Ok((inlet, Setup { format, ..setup }))
+    setup.format = inlet.format();
+    setup.warnings.extend(log::take_all());
+    Ok((inlet, setup))
 }
 
+/// `stated_share` is the full scale that the driver states, over that of `format`.
 fn start<E: StreamSample + Pod + Send>(
     radio: &Radio,
     setup: &Setup,
     format: SampleFormat,
-    narrow_scale: Option<f32>,
+    stated_share: f64,
 ) -> Result<Box<dyn Inlet>> {
     let stream = radio.device.rx_stream_args::<E, _>(&[CHANNEL], radio.quirks.stream_arguments);
     let mut stream = radio.checked("open the stream", stream)?;
@@ -63,19 +64,13 @@ fn start<E: StreamSample + Pod + Send>(
         format,
         block,
         buffer,
-        narrow_scale,
+        converter: Converter {
+            full_scale: (stated_share * radio.quirks.delivered_share) as f32,
+            is_real: radio.quirks.samples_real_signal,
+        },
         untold: Vec::new(),
         told: Vec::new(),
     }))
-}
-
-/// Stretches samples of fewer bits over 16, with their rails on ours, so that overload shows.
-fn widen(parts: &mut [i16], full_scale: f32) {
-    for part in parts {
-        let value = f32::from(*part);
-        let factor = if value.abs() >= full_scale - 1.0 { f32::MAX } else { 32768.0 / full_scale };
-        *part = (value * factor).round() as i16;
-    }
 }
 
 impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
@@ -83,8 +78,8 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
         self.format
     }
 
-    fn block(&self) -> Option<u64> {
-        Some(self.block as u64)
+    fn block(&self) -> u64 {
+        self.block as u64
     }
 
     fn read(&mut self) -> std::result::Result<Arrival, String> {
@@ -97,14 +92,9 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
         match self.stream.read(&mut [&mut self.buffer], READ_TIMEOUT.as_micros() as i64) {
             Ok(0) => Ok(Arrival::Nothing),
             Ok(count) => {
-                let samples = &mut self.buffer[..count];
-                if let Some(full_scale) = self.narrow_scale {
-                    widen(bytemuck::cast_slice_mut(samples), full_scale);
-                }
-                Ok(Arrival::Samples {
-                    bytes: bytemuck::cast_slice(samples).to_vec(),
-                    stamp_ns: self.stream.time_ns(),
-                })
+                let bytes = bytemuck::cast_slice_mut(&mut self.buffer[..count]);
+                self.converter.refer(self.format, bytes);
+                Ok(Arrival::Samples { bytes: bytes.to_vec(), stamp_ns: self.stream.time_ns() })
             }
             Err(error) => match error.code {
                 ErrorCode::Timeout => Ok(Arrival::Nothing),
@@ -112,15 +102,5 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
                 _ => log::verdict(Err(error)).map_err(|cause| format!("{cause}: is the radio unplugged?")),
             },
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn twelve_bit_samples_keep_their_level_and_their_rails() {
-        let mut parts = [0, 1, -1024, 2046, 2047, -2048];
-        super::widen(&mut parts, 2048.0);
-        assert_eq!(parts, [0, 16, -16384, 32736, i16::MAX, i16::MIN]);
     }
 }

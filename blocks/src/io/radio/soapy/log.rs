@@ -1,11 +1,28 @@
 //! Collects what the drivers log, because some failures are reported in no other way.
+//!
+//! SoapySDR has one log for the whole process. A message belongs to the thread that called the driver, so that
+//! one radio's error is not taken for another's. Those of a driver's own threads are warnings for whoever asks.
 
+use std::cell::Cell;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::thread::{self, ThreadId};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
 /// A driver in trouble may log without end.
 const MOST_KEPT: usize = 16;
+
+struct LogEntry {
+    /// `None` for a thread of the driver's own.
+    caller: Option<ThreadId>,
+    is_error: bool,
+    text: String,
+}
+
+thread_local! {
+    /// Who this thread is, once it has said that it calls drivers.
+    static CALLER: Cell<Option<ThreadId>> = const { Cell::new(None) };
+}
 
 struct Collector;
 
@@ -16,11 +33,13 @@ impl Log for Collector {
 
     fn log(&self, record: &Record) {
         if self.enabled(record.metadata()) {
-            let entry = (record.level(), one_line(&record.args().to_string()));
+            let (caller, text) = (CALLER.get(), one_line(&record.args().to_string()));
+            // A LimeSDR logs a failed calibration as an error, and works, with more DC and a stronger image.
+            let is_error = record.level() == Level::Error && !text.to_lowercase().contains("calibration");
             let mut kept = kept();
-            let same_level = kept.iter().filter(|(level, _)| *level == entry.0).count();
-            if same_level < MOST_KEPT && !kept.contains(&entry) {
-                kept.push(entry);
+            let mut alike = kept.iter().filter(|entry| (entry.caller, entry.is_error) == (caller, is_error));
+            if alike.clone().count() < MOST_KEPT && !alike.any(|entry| entry.text == text) {
+                kept.push(LogEntry { caller, is_error, text });
             }
         }
     }
@@ -28,8 +47,8 @@ impl Log for Collector {
     fn flush(&self) {}
 }
 
-fn kept() -> MutexGuard<'static, Vec<(Level, String)>> {
-    static KEPT: Mutex<Vec<(Level, String)>> = Mutex::new(Vec::new());
+fn kept() -> MutexGuard<'static, Vec<LogEntry>> {
+    static KEPT: Mutex<Vec<LogEntry>> = Mutex::new(Vec::new());
     KEPT.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -37,8 +56,9 @@ fn one_line(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// Starts to collect. In a program that has a logger of its own, that one gets the messages instead.
+/// Starts to collect for this thread. In a program that has a logger of its own, that one gets the messages instead.
 pub(super) fn install() {
+    CALLER.set(Some(thread::current().id()));
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         if log::set_logger(&Collector).is_ok() {
@@ -50,7 +70,9 @@ pub(super) fn install() {
 
 /// The errors and warnings logged since they were last taken.
 pub(super) fn take_all() -> Vec<String> {
-    kept().drain(..).map(|(_, text)| text).collect()
+    install();
+    let is_ours = |entry: &mut LogEntry| entry.caller.is_none() || entry.caller == CALLER.get();
+    kept().extract_if(.., is_ours).map(|entry| entry.text).collect()
 }
 
 /// The words for an error, which has none of its own when it is only a stream's return code.
@@ -63,9 +85,10 @@ pub(super) fn cause(error: &soapysdr::Error) -> String {
 
 /// The outcome of a call, which has failed too if it logged an error.
 pub(super) fn verdict<T>(outcome: Result<T, soapysdr::Error>) -> Result<T, String> {
-    let logged: Vec<_> = kept().extract_if(.., |(level, _)| *level == Level::Error).collect();
+    let is_ours = |entry: &mut LogEntry| entry.is_error && entry.caller == Some(thread::current().id());
+    let logged: Vec<_> = kept().extract_if(.., is_ours).collect();
     match logged.into_iter().next() {
-        Some((_, text)) => Err(text),
+        Some(entry) => Err(entry.text),
         None => outcome.map_err(|error| cause(&error)),
     }
 }

@@ -72,14 +72,15 @@ impl Part for f32 {
     }
 }
 
-/// The stream, and the format whose steps it has.
-pub(super) fn open(radio: &Radio) -> Result<(Box<dyn Outlet>, SampleFormat)> {
-    let floats = || Ok((open_as::<f32>(radio, 1.0)?, SampleFormat::Cf32));
+/// The stream, the format whose steps it has, and how many of that format's bits reach the air if not all do.
+pub(super) fn open(radio: &Radio) -> Result<(Box<dyn Outlet>, SampleFormat, Option<u32>)> {
+    let floats = || Ok((open_as::<f32>(radio, 1.0)?, SampleFormat::Cf32, None));
     let native = match radio.native_format() {
-        // Some drivers state the greatest value, 127 or 2047, rather than the full scale.
-        (Format::CS8, _) => open_as::<i8>(radio, 128.0).map(|outlet| (outlet, SampleFormat::Cs8)),
-        (Format::CS16, stated) => {
-            open_as::<i16>(radio, stated.log2().round().exp2()).map(|outlet| (outlet, SampleFormat::Cs16))
+        (Format::CS8, _) => open_as::<i8>(radio, 128.0).map(|outlet| (outlet, SampleFormat::Cs8, None)),
+        (Format::CS16, full_scale) => {
+            let bits = Some(radio.quirks.transmitted_bits.min(1 + full_scale.log2() as u32))
+                .filter(|bits| *bits < 16);
+            open_as::<i16>(radio, full_scale).map(|outlet| (outlet, SampleFormat::Cs16, bits))
         }
         _ => floats(),
     };

@@ -127,8 +127,9 @@ pub(in crate::io::radio) fn open_sink(
     duration_s: f64,
 ) -> Result<(Box<dyn Sink>, Setup)> {
     let mut radio = Radio::open(arguments, Direction::Tx, settings)?;
-    let setup = radio.set_up(0.0)?;
-    let (outlet, format) = outlet::open(&radio)?;
+    let mut setup = radio.set_up(0.0)?;
+    let outlet;
+    (outlet, setup.format, setup.bits) = outlet::open(&radio)?;
     let block = radio.checked("read the size of a block", outlet.block())?.max(1);
     let stream = Mutex::new(Some(OpenStream { outlet, burst_is_open: false }));
     let switch = Arc::new(Switch { is_off: AtomicBool::new(false), stream });
@@ -147,7 +148,8 @@ pub(in crate::io::radio) fn open_sink(
         on_air_since: None,
         underflows: 0,
     };
-    Ok((Box::new(transmitter), Setup { format, ..setup }))
+    setup.warnings.extend(log::take_all());
+    Ok((Box::new(transmitter), setup))
 }
 
 impl Transmitter {
@@ -176,6 +178,7 @@ impl Transmitter {
 
     /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
     fn write_all(&mut self, block: &[Complex32]) -> std::result::Result<(), String> {
+        log::install();
         let ready = self.switch.with(|stream| {
             stream.outlet.load(block);
             if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
