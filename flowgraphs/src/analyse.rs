@@ -61,7 +61,7 @@ fn start_as<T: Sample>(source: Box<dyn Source>, settings: &Settings) -> Result<R
 
     let source = chain.source::<T>(source)?;
     let analyser = chain.flowgraph.add(analyser);
-    let sink = chain.flowgraph.add(ReadingSink::new(move |reading| rows.send(Event::Reading(reading))));
+    let sink = chain.flowgraph.add(ReadingSink::new(move |reading| rows.send_row(Event::Reading(reading))));
     let sink = chain.placed(sink);
     chain.flowgraph.stream(&source, |block| block.output(), &analyser, |block| block.input())?;
     chain.flowgraph.stream(&analyser, |block| block.output(), &sink, |block| block.input())?;

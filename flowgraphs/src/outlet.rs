@@ -1,7 +1,7 @@
-//! Carries events out of a flowgraph through a bounded channel.
+//! Carries events out of a flowgraph through a channel of bounded length.
 //!
 //! A slow taker holds up a recording, which can wait. It never holds up a radio, which cannot: then
-//! the rows that do not fit are dropped, and a warning counts them.
+//! the rows that do not fit are dropped, and a warning counts them, at the latest when the run ends.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -16,16 +16,34 @@ const LIVE_EVENTS: usize = 8192;
 /// An event given to [`Outlet::offer`] is dropped when this many others wait.
 const OFFER_BACKLOG: usize = 64;
 
-pub(crate) struct Outlet<E> {
+pub(crate) struct Outlet<E>(Arc<OutletState<E>>);
+
+struct OutletState<E> {
+    /// Unbounded for a live source, so that there is always room for what is no row.
     sender: Sender<E>,
-    live: bool,
-    dropped: Arc<AtomicU64>,
+    dropped_rows: AtomicU64,
     warning: fn(String) -> E,
+}
+
+impl<E> OutletState<E> {
+    fn report_dropped_rows(&self) {
+        let dropped = self.dropped_rows.swap(0, Ordering::Relaxed);
+        if dropped > 0 {
+            let text = format!("{dropped} rows were dropped, as the output was not read in time");
+            let _ = self.sender.send((self.warning)(text));
+        }
+    }
+}
+
+impl<E> Drop for OutletState<E> {
+    fn drop(&mut self) {
+        self.report_dropped_rows();
+    }
 }
 
 impl<E> Clone for Outlet<E> {
     fn clone(&self) -> Self {
-        Self { sender: self.sender.clone(), dropped: self.dropped.clone(), ..*self }
+        Self(self.0.clone())
     }
 }
 
@@ -33,31 +51,35 @@ impl<E> Clone for Outlet<E> {
 impl<E> Outlet<E> {
     pub fn new(live: bool, warning: fn(String) -> E) -> (Self, Receiver<E>) {
         let (sender, receiver) =
-            crossbeam_channel::bounded(if live { LIVE_EVENTS } else { RECORDING_EVENTS });
-        (Self { sender, live, dropped: Arc::default(), warning }, receiver)
+            if live { crossbeam_channel::unbounded() } else { crossbeam_channel::bounded(RECORDING_EVENTS) };
+        (Self(Arc::new(OutletState { sender, dropped_rows: AtomicU64::new(0), warning })), receiver)
     }
 
+    /// Sends an event that is rare, and is never dropped.
     pub fn send(&self, event: E) {
-        if !self.live {
-            let _ = self.sender.send(event);
-        } else if self.sender.try_send(event).is_err() {
-            self.dropped.fetch_add(1, Ordering::Relaxed);
-        } else if self.sender.len() < LIVE_EVENTS / 2 {
-            let dropped = self.dropped.swap(0, Ordering::Relaxed);
-            if dropped > 0 {
-                self.warn(format!("{dropped} rows were dropped, as the output was not read in time"));
-            }
+        let _ = self.0.sender.send(event);
+    }
+
+    pub fn send_row(&self, event: E) {
+        let waiting = self.0.sender.len();
+        if waiting < LIVE_EVENTS / 2 {
+            self.0.report_dropped_rows();
+        }
+        if waiting < LIVE_EVENTS {
+            self.send(event);
+        } else {
+            self.0.dropped_rows.fetch_add(1, Ordering::Relaxed);
         }
     }
 
     pub fn warn(&self, text: String) {
-        self.send((self.warning)(text));
+        self.send((self.0.warning)(text));
     }
 
     /// Sends an event that a later one will replace, unless the taker is behind.
     pub fn offer(&self, event: E) {
-        if self.sender.len() < OFFER_BACKLOG {
-            let _ = self.sender.try_send(event);
+        if self.0.sender.len() < OFFER_BACKLOG {
+            let _ = self.0.sender.try_send(event);
         }
     }
 }
@@ -86,5 +108,22 @@ impl Kernel for ReadingSink {
             self.input.consume(count);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dropped_rows_are_counted_when_the_taker_catches_up_and_when_the_run_ends_first() {
+        let (outlet, events) = Outlet::<Option<String>>::new(true, Some);
+        (0..LIVE_EVENTS + 7).for_each(|_| outlet.send_row(None));
+        assert_eq!(events.try_iter().count(), LIVE_EVENTS);
+        (0..LIVE_EVENTS + 2).for_each(|_| outlet.send_row(None));
+        outlet.warn("never dropped".into());
+        drop(outlet);
+        let first_words: Vec<_> = events.iter().flatten().map(|text| text[..6].to_owned()).collect();
+        assert_eq!(first_words, ["7 rows", "never ", "3 rows"]);
     }
 }

@@ -42,7 +42,7 @@ pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Eve
     let (outlet, events) = Outlet::new(info.live, Event::Warning);
     let (rows, scopes) = (outlet.clone(), outlet.clone());
     let taps = Taps {
-        reading: Box::new(move |reading| rows.send(Event::Reading(reading))),
+        reading: Box::new(move |reading| rows.send_row(Event::Reading(reading))),
         scope: settings.scope.then_some(Box::new(move |scope| scopes.offer(Event::Scope(scope)))),
     };
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
