@@ -5,6 +5,7 @@ mod architecture;
 mod check;
 mod demo;
 mod monitor;
+mod panics;
 mod pattern;
 mod radios;
 mod receive;

@@ -1,9 +1,12 @@
 //! `prmg tx`: what it writes, measured without our receiver.
 
+pub mod control;
 mod files;
 mod flight;
-mod measure;
+pub mod measure;
 mod radiated;
+#[cfg(unix)]
+mod terminal;
 
 use std::f64::consts::PI;
 
@@ -36,7 +39,7 @@ fn rda_is_within_a_hundredth_of_a_point_in_every_format_and_at_every_rate() {
     let iq =
         ["cu8", "cs8", "cs16", "cf32"].into_iter().flat_map(|format| rates_hz.map(|rate| (format, rate)));
     for (format, rate_hz) in iq.chain(audio) {
-        for rda in [0.3, -16.5, 71.0, 99.5, -100.0] {
+        for rda in [0.3, -16.5, 71.0, 90.0, 99.5, -100.0] {
             let envelope = transmit(&format!("--rda {rda} --duration 160ms"), format, rate_hz).envelope();
             for frame in 0..2 {
                 let found = envelope.rda_percent(frame, 0.0);

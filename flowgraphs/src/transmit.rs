@@ -1,12 +1,15 @@
 //! The transmit flowgraph: pulse audio, Σ/Δ modulator, channel and antenna combiner, sink.
 
 mod loopback;
+mod pace;
 
 use std::sync::Arc;
 
 use futuresdr::prelude::connect;
+use futuresdr::runtime::dev::CpuBufferWriter;
+use num_complex::Complex32;
 use prmg_blocks::antenna::Fields;
-use prmg_blocks::combiner::{self, Channel, Combiner, CombinerBlock, Levels};
+use prmg_blocks::combiner::{self, Channel, Combiner, CombinerBlock, Coupler, Knobs, Levels};
 pub use prmg_blocks::io::SinkEvent as Event;
 use prmg_blocks::io::{Control, Sink, SinkBlock};
 use prmg_blocks::modulator::{Feeder, Modulator, ModulatorBlock};
@@ -16,9 +19,12 @@ use prmg_blocks::{Error, Result};
 use crate::Running;
 use crate::runtime::{BUFFER_BYTES, new_flowgraph};
 pub use loopback::loopback;
+use pace::Paced;
 
 /// A month. Up to here a sample's index is exact as an `f64` to a thirtieth of a sample.
 const LONGEST_S: f64 = 30.0 * 86_400.0;
+/// The signal that may wait between the combiner and the sink of a steered transmission.
+const STEERED_BUFFER_S: f64 = 0.02;
 
 /// What to transmit.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +71,7 @@ pub struct Transmitter {
     levels: Levels,
     /// One for each output.
     combiners: Vec<Combiner>,
+    is_steered: bool,
 }
 
 impl Transmitter {
@@ -78,6 +85,15 @@ impl Transmitter {
         let (sum, difference) = (Fields::new(1.0, 0.0), Fields::new(0.0, 1.0));
         let stronger = if settings.feeder.ratio() > 1.0 { difference } else { sum };
         Self::with_outputs(settings, &stronger, &[Arc::new(sum), Arc::new(difference)])
+    }
+
+    /// One output that starts at `rda_percent`, behind [`Coupler::feeder`], and the knobs that steer it.
+    ///
+    /// It is written at true pace, 0.2 s ahead of the clock, so that a change goes out within 0.35 s.
+    pub fn steered(settings: &Settings, rda_percent: f64) -> Result<(Self, Arc<Knobs>)> {
+        let knobs = Arc::new(Knobs::new(rda_percent, settings.feeder, &settings.timing, &settings.output)?);
+        let transmitter = Self::with_outputs(settings, &Coupler::steady(rda_percent)?, &[knobs.clone()])?;
+        Ok((Self { is_steered: true, ..transmitter }, knobs))
     }
 
     fn with_outputs(
@@ -98,7 +114,7 @@ impl Transmitter {
             // Each output has noise of its own, and none that a neighbouring seed gives.
             output.seed = !output.seed;
         }
-        Ok(Self { settings: settings.clone(), samples, levels, combiners })
+        Ok(Self { settings: settings.clone(), samples, levels, combiners, is_steered: false })
     }
 
     /// How many samples each output will get.
@@ -115,18 +131,28 @@ impl Transmitter {
     pub fn start(self, sinks: Vec<Box<dyn Sink>>) -> Result<Running<Event>> {
         let control = Control::default();
         let (report, events) = crossbeam_channel::bounded(16);
-        let sinks: Vec<_> =
-            sinks.into_iter().map(|sink| SinkBlock::new(sink, control.clone(), report.clone())).collect();
+        let Settings { timing, feeder, .. } = self.settings;
+        let paced =
+            |sink| if self.is_steered { Box::new(Paced::new(sink, timing.sample_rate_hz())) } else { sink };
+        let sinks: Vec<_> = sinks
+            .into_iter()
+            .map(|sink| SinkBlock::new(paced(sink), control.clone(), report.clone()))
+            .collect();
         if sinks.len() != self.combiners.len() {
             return Err(Error::Setting("a transmitter needs one sink for each of its outputs".into()));
         }
 
-        let Settings { timing, feeder, .. } = self.settings;
         let mut flowgraph = new_flowgraph(BUFFER_BYTES)?;
         let audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
         let modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
         connect!(flowgraph, audio > modulator);
-        for (combiner, sink) in self.combiners.into_iter().map(CombinerBlock::new).zip(sinks) {
+        for (mut combiner, sink) in self.combiners.into_iter().map(CombinerBlock::new).zip(sinks) {
+            if self.is_steered {
+                let samples = (STEERED_BUFFER_S * timing.sample_rate_hz()) as usize;
+                combiner
+                    .output()
+                    .set_min_buffer_size_in_items(samples.min(BUFFER_BYTES / size_of::<Complex32>()));
+            }
             connect!(flowgraph, modulator.sum > sum.combiner > sink; modulator.difference > difference.combiner);
         }
         // On one thread each buffer is still in the cache when the next block reads it.

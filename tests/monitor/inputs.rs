@@ -11,7 +11,8 @@ use prmg_truth::{Signal, encode};
 use super::harness::{
     Monitor, RATE_HZ, RAW, answer, assert_gap, beacon, eventually, folder_with, samples, trickle,
 };
-use crate::support::{assert_near, number};
+use crate::support::{assert_near, command, number};
+use crate::transmit::control::Steered;
 
 #[test]
 fn a_file_is_replayed_row_by_row_and_its_last_row_does_not_stay() {
@@ -176,5 +177,18 @@ fn a_signal_ends_it_in_good_order_with_a_client_attached() {
         monitor.valid_row("localizer");
         monitor.signal(signal);
         assert_eq!(monitor.exit_code(), Some(0));
+    }
+}
+
+#[test]
+fn a_steered_transmitter_behind_a_named_pipe_is_a_bench() {
+    let folder = tempfile::tempdir().unwrap();
+    rustix::fs::mkfifoat(rustix::fs::CWD, folder.path().join("cable"), rustix::fs::Mode::RWXU).unwrap();
+    let mut steered = Steered::start(&mut command(folder.path(), "tx --control -o cable"));
+    let monitor = Monitor::start(folder.path(), "cable --format cf32 --rate 250k");
+    for rda in [-33.3, 16.5] {
+        assert_eq!(steered.say(format!("rda {rda}")), "ok");
+        let shows_it = |row: &serde_json::Value| (number(row, "rda_percent") - rda).abs() < 0.02;
+        eventually("the new RDA", || Some(monitor.valid_row("localizer")).filter(shows_it));
     }
 }

@@ -9,12 +9,10 @@ use prmg_blocks::io::radio;
 
 use super::bench::{self, Air, Bench};
 use super::{CHANNEL_HZ, Live};
-use crate::support::{Run, assert_near, number, wait_until};
-
-// The program's own ways out, so that a panic can be staged where the program has none.
-#[path = "../../apps/prmg/src/exit.rs"]
-#[expect(dead_code)]
-mod exit;
+use crate::panics::exit;
+use crate::support::{Run, assert_near, command, number, wait_until};
+use crate::transmit::control::{Steered, assert_changes, changes, let_run};
+use crate::transmit::measure::Signal;
 
 const TRANSMITTERS: [&str; 4] = ["hackrf", "uhd", "hackrf,incognito=1", "uhd,incognito=1"];
 const TX: &str = "tx --channel 12 --cabled";
@@ -81,13 +79,16 @@ fn every_sample_goes_out_once_on_the_asked_frequency_and_then_the_carrier_goes_o
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn what_is_sent_is_what_is_received_in_each_character() {
-    for (transmitter, receivers, rda) in
-        [("hackrf", &["hackrf", "rtlsdr"][..], 16.5), ("uhd", &["uhd", "rtlsdr,incognito=1"], -33.3)]
-    {
+    for (transmitter, receivers, rda) in [
+        ("hackrf", &["hackrf", "rtlsdr"][..], 16.5),
+        ("uhd", &["uhd", "rtlsdr,incognito=1"], -33.3),
+        ("pluto", &["lime"], 60.0),
+        ("lime,failing=calibration", &["pluto"], -5.0),
+    ] {
         let bench = Bench::new();
         bench.run(transmitter, &format!("{TX} --rda {rda} --duration 800ms")).exits(0);
         for receiver in receivers {
-            let gain = if *receiver == "rtlsdr" { "--gain 25" } else { "" };
+            let gain = if *receiver == "rtlsdr" { "--gain 28" } else { "" };
             let run =
                 bench.run(receiver, &format!("rx --channel 12 --duration 800ms --json {gain}")).exits(0);
             assert!(run.ok_rows().len() >= 7, "{receiver}: {}", run.stdout);
@@ -120,6 +121,8 @@ fn a_radio_that_is_refused_or_cannot_be_set_up_never_goes_on_the_air() {
     let bench = Bench::new();
     for (radio, line, words) in [
         ("hackrf", "tx --channel 12", "--cabled"),
+        ("hackrf", "tx --channel 12 --control", "--cabled"),
+        ("hackrf", &format!("{TX} --control --level -30"), "attenuator"),
         ("hackrf,failing=tune", TX, "set_freq() returned"),
         ("hackrf,failing=gain", TX, "set_gain() returned"),
         ("hackrf", &format!("{TX} --gain 55"), "AMP 0 to 14 dB"),
@@ -200,5 +203,56 @@ fn the_carrier_goes_off_on_a_panic() {
         this_test.args([&name, "--exact", "--ignored", "--nocapture"]).env(RADIO, bench::device(radio));
         assert!(Run::of(&mut this_test).exits(2).stderr.contains("staged"));
         assert_went_off_for_good(&bench);
+    }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_steered_radio_follows_within_half_a_second_and_goes_off_when_its_script_dies() {
+    for (radio, level_dbfs, too_low_dbfs, bits) in [
+        ("hackrf", -21.0, -25, 8),
+        ("uhd", -60.0, -75, 16),
+        ("pluto", -45.0, -50, 12),
+        ("lime", -45.0, -50, 12),
+    ] {
+        let bench = Bench::new();
+        let line = format!("{TX} --control --rate 2M --duration 1h");
+        let mut steered = Steered::start(&mut bench.command(radio, &line));
+        let let_air_run = || let_run(&bench.folder().join("air"), 16e6);
+        let_air_run();
+        let refusal = steered.say(format!("level {too_low_dbfs}"));
+        assert!(
+            refusal.starts_with(&format!("error: {bits} bits")) && refusal.contains("attenuator"),
+            "{refusal}"
+        );
+        let said_s = ["rda -33.3".into(), format!("level {level_dbfs}")].map(|line: String| {
+            assert_eq!(steered.say(line), "ok");
+            let_air_run()
+        });
+        steered.child.stdin = None;
+        assert_eq!(steered.exit_code(), Some(0));
+        assert_went_off_for_good(&bench);
+
+        let air = bench.air();
+        let found = changes(&Signal { samples: air.on_channel(), rate_hz: air.rate_hz }, 0.0);
+        assert_changes(&found, &[[0.0, -1.0], [-33.3, -1.0], [-33.3, level_dbfs]]);
+        assert!(
+            found[1..].iter().zip(said_s).all(|((from_s, _), said_s)| from_s - said_s < 0.5),
+            "{radio}: {found:?}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_usrp_gets_a_queue_that_outlasts_a_halt_but_empties_within_a_second() {
+    let bench = Bench::new();
+    for (radio, rate) in [("uhd", "250k"), ("uhd", "2M"), ("uhd,num_send_frames=100", "2M")] {
+        // Named in this way, it is known for a USRP only once it is open.
+        let line = format!("{TX} --rda 0 --duration 10ms --rate {rate} --device driver=virtual,as={radio}");
+        std::fs::write(bench.folder().join("diary.jsonl"), "").unwrap();
+        Run::of(&mut bench.attach(command(bench.folder(), &line))).exits(0);
+        let queue_s = number(&bench.event("carrier-on"), "queue_s");
+        assert_near(queue_s, if radio == "uhd" { 0.25 } else { 0.1 }, 0.02);
     }
 }

@@ -74,6 +74,12 @@ impl Signal {
         100.0 * (at_1300 - at_2100) / (at_1300 + at_2100)
     }
 
+    /// From both sidebands, as a detector takes it. Rounding also turns a carrier's phase, which moves only one.
+    pub fn detected_rda_percent(&self, frame: usize, offset_hz: f64) -> f64 {
+        let mirrored = Self { samples: self.samples.iter().map(Complex64::conj).collect(), ..*self };
+        (self.rda_percent(frame, offset_hz) + mirrored.rda_percent(frame, -offset_hz)) / 2.0
+    }
+
     /// How often the envelope rises through half its height.
     pub fn pulses(&self, from_s: f64, to_s: f64) -> usize {
         let heights: Vec<f64> = self.between(from_s, to_s).iter().map(|sample| sample.norm()).collect();

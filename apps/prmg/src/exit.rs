@@ -1,6 +1,7 @@
 //! Every way out of the program: exit codes, errors, signals and panics.
 
 use std::io::{ErrorKind, Write};
+use std::panic::UnwindSafe;
 use std::process::ExitCode;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -11,6 +12,8 @@ const ERROR_CODE: u8 = 2;
 /// A run that has not ended this long after a signal is stuck, and the next signal ends the program.
 /// One that comes sooner does not, as shells and `timeout` send theirs twice.
 const GRACE: Duration = Duration::from_secs(3);
+/// How long files get to be completed after a panic.
+const CLOSING_TIME: Duration = Duration::from_secs(5);
 
 /// How a command that met no error ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +33,13 @@ pub fn warn(text: impl std::fmt::Display) {
     note(format_args!("warning: {text}"));
 }
 
-pub fn code(result: anyhow::Result<Outcome>) -> ExitCode {
+/// Runs a command, and gives the program's exit code.
+pub fn code(command: impl FnOnce() -> anyhow::Result<Outcome> + UnwindSafe) -> ExitCode {
+    let outcome = std::panic::catch_unwind(command);
+    restore_terminal();
+    let Some(result) = outcome.ok().filter(|_| !watched().has_panicked) else {
+        return ExitCode::from(ERROR_CODE);
+    };
     match result {
         Ok(Outcome::Success) => ExitCode::SUCCESS,
         Ok(Outcome::Negative) => ExitCode::FAILURE,
@@ -54,15 +63,22 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 struct Watched {
-    /// When the first signal came.
+    /// When the first signal or panic came.
     interrupted: Option<Instant>,
+    has_panicked: bool,
     catching: bool,
     runs: Vec<Control>,
+    restore_terminal: Option<Box<dyn FnOnce() + Send>>,
 }
 
 fn watched() -> MutexGuard<'static, Watched> {
-    static WATCHED: Mutex<Watched> =
-        Mutex::new(Watched { interrupted: None, catching: false, runs: Vec::new() });
+    static WATCHED: Mutex<Watched> = Mutex::new(Watched {
+        interrupted: None,
+        has_panicked: false,
+        catching: false,
+        runs: Vec::new(),
+        restore_terminal: None,
+    });
     WATCHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -89,16 +105,37 @@ pub fn guard_transmitters() -> anyhow::Result<()> {
     Ok(catch_signals()?)
 }
 
-fn on_signal() {
+/// Stops every run and every carrier, and gives how long ago that was first done.
+fn interrupt() -> Duration {
     let mut watched = watched();
     let since_first = watched.interrupted.get_or_insert_with(Instant::now).elapsed();
     watched.runs.iter().for_each(Control::stop);
     drop(watched);
     // Left to its run, a transmitter would first send all that is queued, which can take seconds.
     radio::switch_off_transmitters();
-    if since_first > GRACE {
-        std::process::exit(ERROR_CODE.into());
+    since_first
+}
+
+fn on_signal() {
+    if interrupt() > GRACE {
+        give_up();
     }
+}
+
+/// Ends the program without dropping anything.
+fn give_up() -> ! {
+    restore_terminal();
+    std::process::exit(ERROR_CODE.into());
+}
+
+/// Has `restore` called once, on whichever way the program ends.
+pub fn restore_terminal_with(restore: impl FnOnce() + Send + 'static) {
+    watched().restore_terminal = Some(Box::new(restore));
+}
+
+fn restore_terminal() {
+    let restore = watched().restore_terminal.take();
+    restore.into_iter().for_each(|restore| restore());
 }
 
 /// Stops `run` in good order on SIGINT, SIGTERM or SIGHUP, or at once if one has come already.
@@ -114,17 +151,26 @@ pub fn stop_on_signal(run: Control) {
     watched.runs.push(run);
 }
 
-/// Whether a signal has asked the program to end.
+/// Whether a signal or a panic has asked the program to end.
 pub fn interrupted() -> bool {
     watched().interrupted.is_some()
 }
 
-/// A block that panics would leave its flowgraph waiting for ever, so a panic ends the program.
+/// Makes a panic on any thread end the program as a signal does, so that its files are completed, but with
+/// an error. If the panic has left a run stuck, the program ends without it.
 pub fn report_panics() {
     std::panic::set_hook(Box::new(|panic| {
-        // First, since ending the process drops nothing, and writing a message can block.
+        // First, since all else can block.
         radio::switch_off_transmitters();
+        let watchdog = std::thread::Builder::new().spawn(|| {
+            std::thread::sleep(CLOSING_TIME);
+            give_up()
+        });
+        watched().has_panicked = true;
+        interrupt();
         note(format_args!("error: a fault in prmg itself: {panic}"));
-        std::process::exit(ERROR_CODE.into());
+        if watchdog.is_err() {
+            give_up();
+        }
     }));
 }

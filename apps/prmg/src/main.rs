@@ -20,5 +20,5 @@ use clap::Parser;
 fn main() -> ExitCode {
     prmg_flowgraphs::isolate_runtime();
     exit::report_panics();
-    exit::code(cli::Cli::parse().run())
+    exit::code(|| cli::Cli::parse().run())
 }

@@ -24,6 +24,18 @@ const COLUMNS_PER_DOT: i32 = 4;
 /// Narrower terminals get the figures under the dial instead of beside it.
 const SIDE_BY_SIDE_COLUMNS: usize = 80;
 
+/// `text` in lines shorter than `columns`.
+pub fn wrapped(text: &str, columns: usize) -> Vec<String> {
+    let mut lines = Vec::<String>::new();
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if line.len() + 1 + word.len() < columns => *line += &format!(" {word}"),
+            _ => lines.push(word.into()),
+        }
+    }
+    lines
+}
+
 struct Needle {
     beacon: Beacon,
     latest: Reading,
@@ -48,14 +60,7 @@ impl Needle {
     /// Why rows are flagged of late and what to do about it, in lines shorter than `columns`.
     fn advice(&self, columns: usize) -> Vec<String> {
         let Some(cause) = self.recent.cause() else { return Vec::new() };
-        let mut lines = Vec::<String>::new();
-        for word in format!("{} {}: {cause}", self.beacon, cause.reason).split(' ') {
-            match lines.last_mut() {
-                Some(line) if line.len() + 1 + word.len() < columns => *line += &format!(" {word}"),
-                _ => lines.push(word.into()),
-            }
-        }
-        lines
+        wrapped(&format!("{} {}: {cause}", self.beacon, cause.reason), columns)
     }
 
     /// Dots to the right of the middle, or above it. The needle stops at the rim.
@@ -94,8 +99,9 @@ impl Needle {
     }
 }
 
-/// One needle or both, redrawn in place on standard output, which must be a terminal.
+/// One needle or both, redrawn in place on a terminal.
 pub struct Instrument {
+    screen: Term,
     needles: Vec<Needle>,
     caption: String,
     lines_on_screen: usize,
@@ -103,10 +109,23 @@ pub struct Instrument {
 }
 
 impl Instrument {
-    /// An instrument with one flagged needle for each of `beacons`.
+    /// An instrument with one flagged needle for each of `beacons`, on standard output.
     pub fn new(beacons: &[Beacon]) -> Self {
         let needles = beacons.iter().map(|beacon| Needle::flagged(*beacon, Reading::default())).collect();
-        Self { needles, caption: String::new(), lines_on_screen: 0, drawn_at: None }
+        Self { screen: Term::stdout(), needles, caption: String::new(), lines_on_screen: 0, drawn_at: None }
+    }
+
+    pub fn on(self, screen: Term) -> Self {
+        Self { screen, ..self }
+    }
+
+    /// Puts a needle at `reading` without damping.
+    pub fn place(&mut self, beacon: Beacon, reading: &Reading) {
+        self.needles
+            .iter_mut()
+            .filter(|needle| needle.beacon == beacon)
+            .for_each(|it| it.damped_percent = None);
+        self.update(beacon, reading);
     }
 
     /// Moves a needle. Give it every row; [`Instrument::draw`] shows the result.
@@ -135,7 +154,7 @@ impl Instrument {
 
     /// Draws the last state, and leaves the cursor under it.
     pub fn finish(&mut self) -> io::Result<()> {
-        let (rows, columns) = Term::stdout().size();
+        let (rows, columns) = self.screen.size();
         let (rows, columns) = (usize::from(rows), usize::from(columns));
         let lines = self.lines(rows, columns);
         let mut text = self.rewind();
@@ -145,13 +164,18 @@ impl Instrument {
         }
         self.lines_on_screen = lines.len();
         self.drawn_at = Some(Instant::now());
-        erase_below(text)
+        self.erase_below(text)
     }
 
     /// Takes the instrument off the screen, so that a message can be written. The next draw restores it.
     pub fn clear(&mut self) -> io::Result<()> {
         self.drawn_at = None;
-        erase_below(self.rewind())
+        let text = self.rewind();
+        self.erase_below(text)
+    }
+
+    fn erase_below(&mut self, text: String) -> io::Result<()> {
+        self.screen.write_all((text + "\x1b[J").as_bytes())
     }
 
     fn rewind(&mut self) -> String {
@@ -212,12 +236,6 @@ impl Instrument {
         let is_dot = (on_row && localizer.is_some()) || (on_column && glide.is_some());
         if is_dot { "·" } else { " " }.into()
     }
-}
-
-fn erase_below(text: String) -> io::Result<()> {
-    let mut screen = io::stdout().lock();
-    write!(screen, "{text}\x1b[J")?;
-    screen.flush()
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@
 //! offset, sets the level, adds noise, and rounds to the steps of the output's format.
 
 mod channel;
+mod knobs;
 mod level;
 mod mixer;
 mod noise;
@@ -20,6 +21,7 @@ use num_complex::{Complex32, Complex64};
 use crate::sample::{IQ_RATES_HZ, SampleFormat};
 use crate::transmit::pulse_audio::Timing;
 pub use channel::{Channel, Coupler, Coupling};
+pub use knobs::Knobs;
 pub use level::Levels;
 use mixer::Mixer;
 use noise::NoiseSource;
@@ -79,7 +81,7 @@ impl Combiner {
                 format!("the offset cannot be {} Hz, but ±{most_hz} Hz at most: {why}", settings.offset_hz);
             return Err(crate::Error::Setting(message));
         }
-        let quantiser = Quantiser::new(settings.format, timing, levels.noise_rms);
+        let quantiser = Quantiser::new(settings, timing, levels.noise_rms);
         let phase = quantiser.as_ref().map_or(Complex64::ONE, Quantiser::best_phase);
         Ok(Self {
             mixer: Mixer::new(channel, timing.sample_rate_hz(), settings.offset_hz, levels.gain * phase),

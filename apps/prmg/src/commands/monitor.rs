@@ -108,10 +108,14 @@ pub fn run(args: MonitorArgs) -> anyhow::Result<Outcome> {
     // The log's thread ends when the last of its senders is gone.
     drop(outlets);
 
-    while !stop.is_stopped() {
-        std::thread::sleep(TICK);
-        board.tick(TICK.as_secs_f64());
-    }
+    // On a thread of its own, so that the files are waited for after a panic too.
+    let _ = std::thread::spawn(move || {
+        while !stop.is_stopped() {
+            std::thread::sleep(TICK);
+            board.tick(TICK.as_secs_f64());
+        }
+    })
+    .join();
     let deadline = Instant::now() + CLOSING_TIME;
     while !threads.iter().all(JoinHandle::is_finished) {
         ensure!(

@@ -1,11 +1,15 @@
 //! `prmg tx`: makes a test signal, to a file, a pipe or a radio.
 
+mod control;
 pub mod flight;
 mod output;
 mod scene;
 
+use std::sync::Arc;
+
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressStyle};
+use prmg_blocks::combiner::Knobs;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Tone;
@@ -14,12 +18,14 @@ use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
 
 use crate::exit::{self, Outcome};
 use crate::units;
+use control::Console;
 use flight::{Flight, FlightArgs};
 use output::{OutputArgs, Stream};
-use scene::SceneArgs;
+use scene::{RADIATED, SceneArgs};
 
 const SIGNAL: &str = "Level, noise and timing";
 const USUAL_DURATION_S: f64 = 10.0;
+const USUAL_STEERED_DURATION_S: f64 = 3600.0;
 /// A pulse of fewer steps than this is more rounding than signal.
 const FEWEST_STEPS: f64 = 4.0;
 
@@ -30,15 +36,24 @@ Examples:
   prmg tx --feed uniform --spacing 1.0 --ratio 0.5 --azimuth 1.5 -o right.sigmf-data
   prmg tx --beacon glide --glide-angle 2.67 --elevation 3.0 -o high.sigmf-data
   prmg tx --beacon glide --site site.toml --track approach.gpx -o flown.sigmf-data
-  prmg tx --rda 0 --channel 12 --duration 30s --device driver=hackrf --cabled";
+  prmg tx --rda 0 --channel 12 --duration 30s --device driver=hackrf --cabled
+  prmg tx --control --channel 12 --duration 20min --device driver=hackrf --cabled";
 
 /// Make a test signal, to a file, a pipe or a radio
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct TxArgs {
-    /// The length of the signal [default: 10s, one round of steps, or the whole track]
+    /// The length of the signal [default: 10s, one round of steps, the whole track, or 1h with --control]
     #[arg(long, value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
     duration: Option<f64>,
+
+    /// Steer RDA and level while it runs, at true pace, until standard input ends
+    ///
+    /// A terminal takes keys, and shows them. A pipe takes the lines `rda -33.3`, `level -21`, `tone 1300`,
+    /// `tone 2100`, `tone both` and `stop`, and each is answered by `ok` or `error: …`.
+    #[arg(long, conflicts_with_all = RADIATED)]
+    #[arg(conflicts_with_all = ["sweep", "steps", "ratio", "track", "delta_output"])]
+    control: bool,
 
     #[command(flatten)]
     output: OutputArgs,
@@ -82,6 +97,8 @@ pub struct TxArgs {
 /// A transmission that is ready to start.
 struct Plan {
     transmitter: Transmitter,
+    /// With `--control`.
+    knobs: Option<Arc<Knobs>>,
     description: String,
 }
 
@@ -104,7 +121,7 @@ pub fn run(mut args: TxArgs) -> anyhow::Result<Outcome> {
         args.output.create_files(&stream, frequency_hz, start_utc, &plan.description)?
     };
 
-    let Plan { transmitter, description } = plan;
+    let Plan { transmitter, knobs, description } = plan;
     let (samples, levels) = (transmitter.samples(), *transmitter.levels());
     if let Some(flight) = flight {
         flight.warn_of_gaps(samples as f64 / stream.rate_hz);
@@ -116,7 +133,15 @@ pub fn run(mut args: TxArgs) -> anyhow::Result<Outcome> {
             levels.median_dbfs()
         ));
     }
-    let written = follow(transmitter.start(sinks)?, samples)?;
+    let written = match knobs {
+        Some(knobs) => {
+            let console = Console::open(args.scene.installation.beacon(), !args.output.is_standard_output())?;
+            console.steer(transmitter.start(sinks)?, knobs, |written| {
+                (samples - written) as f64 / stream.rate_hz
+            })?
+        }
+        None => follow(transmitter.start(sinks)?, samples)?,
+    };
     let verb = match (written < samples, args.output.is_radio()) {
         (false, _) => "Wrote",
         (true, false) => "Stopped after",
@@ -124,11 +149,12 @@ pub fn run(mut args: TxArgs) -> anyhow::Result<Outcome> {
         (true, true) => "Stopped after at most",
     };
     exit::note(format_args!(
-        "{verb} {:.3} s at {} kS/s to {}: {description}, strongest pulse {:.1} dBFS",
+        "{verb} {:.3} s at {} kS/s to {}: {description}, strongest pulse {:.1} dBFS{}",
         written as f64 / stream.rate_hz,
         stream.rate_hz.round() / 1e3,
         args.output.name(),
         levels.peak_dbfs(),
+        if args.control { " at the start" } else { "" },
     ));
     Ok(Outcome::Success)
 }
@@ -137,8 +163,10 @@ impl TxArgs {
     fn plan(&self, stream: &Stream, flight: Option<&Flight>) -> anyhow::Result<Plan> {
         let timing = self.timing(stream.rate_hz)?;
         let natural_s = flight.map(|flight| flight.trajectory.duration_s()).or(self.scene.round_of_steps_s());
-        let duration_s = self.duration.or(natural_s).unwrap_or(USUAL_DURATION_S);
+        let usual_s = if self.control { USUAL_STEERED_DURATION_S } else { USUAL_DURATION_S };
+        let duration_s = self.duration.or(natural_s).unwrap_or(usual_s);
         let scene = match flight {
+            None if self.control => self.scene.steered()?,
             Some(flight) => flight.scene(&self.scene)?,
             None if self.output.is_split() => self.scene.split()?,
             None => self.scene.on_the_bench(&timing, duration_s)?,
@@ -147,18 +175,24 @@ impl TxArgs {
         let mut settings = Settings::new(timing, scene.feeder, duration_s);
         settings.output.offset_hz = stream.offset_hz;
         settings.output.format = stream.format;
+        settings.output.bits = stream.bits;
         settings.output.level_dbfs = self.level;
         settings.output.cn0_dbhz = self.cn0;
         settings.output.seed = self.seed;
-        let transmitter = match scene.channel {
-            Some(channel) => Transmitter::new(&settings, channel)?,
+        let (transmitter, knobs) = match scene.channel {
+            _ if self.control => {
+                let (transmitter, knobs) =
+                    Transmitter::steered(&settings, self.scene.steady_rda().unwrap_or(0.0))?;
+                (transmitter, Some(knobs))
+            }
+            Some(channel) => (Transmitter::new(&settings, channel)?, None),
             None if stream.format == SampleFormat::Audio => {
                 bail!("--delta-output needs IQ: detected audio has lost the phase of Σ and Δ")
             }
-            None => Transmitter::split(&settings)?,
+            None => (Transmitter::split(&settings)?, None),
         };
         let noise = self.cn0.map(|cn0| format!(", C/N0 {cn0} dB-Hz")).unwrap_or_default();
-        Ok(Plan { transmitter, description: scene.description + &noise })
+        Ok(Plan { transmitter, knobs, description: scene.description + &noise })
     }
 
     fn timing(&self, rate_hz: f64) -> prmg_blocks::Result<Timing> {

@@ -26,6 +26,7 @@ pub struct Output {
     pub sink: Box<dyn Sink>,
     /// The steps that the samples are rounded to.
     pub format: SampleFormat,
+    pub bits: Option<u32>,
     /// The rate that the radio really runs at.
     pub rate_hz: f64,
     /// Where in the samples the carrier must lie.
@@ -53,6 +54,7 @@ impl TransmitterArgs {
         Ok(Output {
             sink,
             format: setup.format,
+            bits: setup.bits,
             rate_hz: setup.rate_hz,
             offset_hz: carrier_hz - setup.center_hz,
         })

@@ -92,9 +92,7 @@ impl Coupler {
                 from_percent + (to_percent - from_percent) * (time_s / duration_s).min(1.0)
             }
             Program::Steps { percents, dwell_frames, frame_hz } => {
-                let half_a_gap = (0.5 - BURST_FRACTION) / 2.0;
-                let frame = (time_s * frame_hz + half_a_gap).floor();
-                percents[((frame + 0.5) / dwell_frames) as usize % percents.len()]
+                percents[((frame_at(time_s, *frame_hz) + 0.5) / dwell_frames) as usize % percents.len()]
             }
         }
     }
@@ -105,6 +103,12 @@ impl Channel for Coupler {
         // Δ is reversed in the 1300 Hz burst, so a negative share of it favours that burst.
         Coupling::new(Fields::new(1.0, -self.rda_percent(time_s) / 100.0), 0.0)
     }
+}
+
+/// The number of the frame, counted so that it changes in the middle of the silence that ends one.
+pub(super) fn frame_at(time_s: f64, frame_hz: f64) -> f64 {
+    let half_a_gap = (0.5 - BURST_FRACTION) / 2.0;
+    (time_s * frame_hz + half_a_gap).floor()
 }
 
 fn check(rda_percents: &[f64]) -> Result<()> {

@@ -14,7 +14,7 @@ const USUAL_LEVEL_DBFS: f64 = -1.0;
 /// Signal and noise stay under this: clear of the last step of an 8-bit format.
 const CEILING: f64 = 0.975;
 /// Under this level a 32-bit float's square would be lost.
-const LEAST_LEVEL_DBFS: f64 = -200.0;
+pub(super) const LEAST_LEVEL_DBFS: f64 = -200.0;
 /// The survey samples the channel this often, but no more than [`MOST_LOOKS`] times.
 const LOOKS_PER_S: f64 = 100.0;
 const MOST_LOOKS: f64 = 200e3;
@@ -53,10 +53,7 @@ impl Levels {
         }
         let level_dbfs = settings.level_dbfs.unwrap_or(USUAL_LEVEL_DBFS.min(highest_dbfs));
         if !(LEAST_LEVEL_DBFS..=highest_dbfs).contains(&level_dbfs) {
-            return Err(Error::Setting(format!(
-                "a level of {level_dbfs} dBFS would clip or vanish: this signal fits from {LEAST_LEVEL_DBFS} to {:.1} dBFS",
-                (10.0 * highest_dbfs).floor() / 10.0
-            )));
+            return Err(Self::misfit(level_dbfs, highest_dbfs));
         }
         let peak = amplitude(level_dbfs);
         Ok(Self {
@@ -65,6 +62,18 @@ impl Levels {
             peak,
             median: peak * median_over_peak,
         })
+    }
+
+    pub(super) fn misfit(level_dbfs: f64, highest_dbfs: f64) -> Error {
+        Error::Setting(format!(
+            "a level of {level_dbfs} dBFS would clip or vanish: this signal fits from {LEAST_LEVEL_DBFS} to {:.1} dBFS",
+            (10.0 * highest_dbfs).floor() / 10.0
+        ))
+    }
+
+    /// The highest pulse that does not clip on top of this noise.
+    pub(super) fn highest_dbfs(&self) -> f64 {
+        decibels(CEILING - CREST_FACTOR * self.noise_rms)
     }
 
     /// The height of the strongest pulse.
@@ -106,10 +115,10 @@ fn survey(channel: &dyn Channel, feeder: &Feeder, duration_s: f64) -> Result<(Co
     Ok((strongest, *heights.select_nth_unstable_by(middle, f64::total_cmp).1))
 }
 
-fn amplitude(decibels: f64) -> f64 {
+pub(super) fn amplitude(decibels: f64) -> f64 {
     10f64.powf(decibels / 20.0)
 }
 
-fn decibels(amplitude: f64) -> f64 {
+pub(super) fn decibels(amplitude: f64) -> f64 {
     20.0 * amplitude.log10()
 }

@@ -3,12 +3,18 @@
 //! Two steady pulse heights, each rounded to 8 bits, are off by tenths of a point of RDA. Dither
 //! would cure that, but fill the neighbouring channels with noise. So the quantiser accumulates, for
 //! each tone, the error that rounding has added to its fundamental, and takes that off the height of
-//! the next pulse. A pulse then lies on one of the two nearest steps, and the mean is right.
+//! the next pulse.
+//!
+//! A carrier that turns meets the steps at all heights, so any correction has its effect. One that stands still, or a
+//! pulse of a step or two, would change only as a whole. There a ramp of one step along each half of the pulse
+//! lets a correction move the instant at which the pulse changes between its two nearest steps.
 
+use std::f32::consts::SQRT_2;
 use std::f64::consts::{FRAC_PI_4, TAU};
 
 use num_complex::{Complex32, Complex64};
 
+use super::Settings;
 use crate::dsp::{ROUNDER, cos_turns};
 use crate::sample::SampleFormat;
 use crate::transmit::pulse_audio::{Timing, edge_periods};
@@ -18,6 +24,14 @@ use crate::transmit::pulse_audio::{Timing, edge_periods};
 const MOST_ERROR_STEPS: f64 = 4.0;
 /// The tally is an integer, in these units to a step, so that the order of its sum does not matter.
 const TALLY_UNITS: f32 = 4096.0;
+/// Just under half a step, so that the ramp alone makes no pulse out of nothing.
+const RAMP_PEAK_STEPS: f32 = 0.49;
+/// Under this rate half a pulse has too few samples for a ramp.
+const LEAST_RAMP_RATE_HZ: f64 = 40e3;
+/// Up to this height, a pulse on a turning carrier gets the ramp.
+const FAINT_STEPS: f32 = 2.0;
+/// A carrier stands still if eight times its offset folds to less than this, as the steps have that symmetry.
+const STILL_HZ: f64 = 5e3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Quantiser {
@@ -26,6 +40,10 @@ pub(super) struct Quantiser {
     steps_to_full_scale: f32,
     /// Where the step nearest to zero lies, in steps.
     zero: f32,
+    /// Pulses under this many steps get the ramp.
+    ramped_below_steps: f32,
+    /// The carrier meets the steps in a pattern that drifts about as fast as the tones, where it could be far faster.
+    creeps: bool,
     /// For each tone, and each half of its pulses. With one tally for both halves, a faint pulse
     /// could come out lopsided, and its fundamental out of phase.
     tallies: [[i64; 2]; 2],
@@ -36,18 +54,30 @@ pub(super) struct Quantiser {
 
 impl Quantiser {
     /// `None` if the format has no steps, or the noise spans them and so dithers by itself.
-    pub fn new(format: SampleFormat, timing: &Timing, noise_rms: f64) -> Option<Self> {
-        let (steps_to_full_scale, zero) = match format {
+    pub fn new(settings: &Settings, timing: &Timing, noise_rms: f64) -> Option<Self> {
+        let (steps_to_full_scale, zero) = match settings.format {
             SampleFormat::Cu8 => (127.5, 0.5),
             SampleFormat::Cs8 => (128.0, 0.0),
-            SampleFormat::Cs16 | SampleFormat::Audio => (32768.0, 0.0),
+            SampleFormat::Cs16 | SampleFormat::Audio => {
+                (2f32.powi(settings.bits.unwrap_or(16).clamp(2, 16) as i32 - 1), 0.0)
+            }
             SampleFormat::Cf32 => return None,
+        };
+        let rate_hz = timing.sample_rate_hz();
+        let folded_turns = 8.0 * settings.offset_hz / rate_hz;
+        let folded_hz = (folded_turns - folded_turns.round()).abs() * rate_hz;
+        let ramped_below_steps = match folded_hz {
+            _ if rate_hz < LEAST_RAMP_RATE_HZ => 0.0,
+            ..STILL_HZ => f32::INFINITY,
+            _ => FAINT_STEPS,
         };
         let quantiser = Self {
             timing: *timing,
             pulse_middle_periods: 0.25 + edge_periods(timing) / 2.0,
             steps_to_full_scale,
             zero,
+            ramped_below_steps,
+            creeps: (1e-3..4.0 * STILL_HZ).contains(&folded_hz) && rate_hz > 40.0 * STILL_HZ,
             tallies: [[0; 2]; 2],
             corrections: [0.0; 2],
             next: 0,
@@ -60,6 +90,21 @@ impl Quantiser {
     /// the same to a pulse as to a pause, so even the plain magnitude has the right fundamental.
     pub fn best_phase(&self) -> Complex64 {
         Complex64::cis(if self.zero == 0.0 { 0.0 } else { FRAC_PI_4 })
+    }
+
+    pub fn bits(&self) -> u32 {
+        (2.0 * self.steps_to_full_scale).log2().round() as u32
+    }
+
+    /// The least height of the stronger pulse at which every frame keeps `rda_percent` to 0.01 points.
+    ///
+    /// More samples in a pulse make the correction finer. A weaker pulse far under one step defies it, and so does
+    /// a carrier that creeps over the steps. The numbers are fitted, and the test
+    /// `the_least_level_that_is_taken_holds_rda` holds them.
+    pub fn least_height(&self, rda_percent: f64) -> f64 {
+        let steps = 11.0 * (250e3 / self.timing.sample_rate_hz()).powf(0.76).max(1.0);
+        let is_hard = self.creeps || (85.0..100.0).contains(&rda_percent.abs());
+        steps * if is_hard { 8.0 } else { 1.0 } / f64::from(self.steps_to_full_scale)
     }
 
     pub fn round(&mut self, mut samples: &mut [Complex32]) {
@@ -89,7 +134,12 @@ impl Quantiser {
                     half_frame.periods_at(half.first) - half.number as f64 - self.pulse_middle_periods;
                 let (skipped, pace) =
                     ((self.next - half.first) as i32, 1.0 / half_frame.samples_per_period as f32);
-                let added = self.round_part(part, self.corrections[side], first as f32, skipped, pace);
+                // The ramp turns round from pulse to pulse, and so adds nothing to the mean or the fundamental.
+                // On the diagonal, where a format without a zero has its carrier, the steps lie further apart.
+                let peak = RAMP_PEAK_STEPS * if self.zero == 0.0 { 1.0 } else { SQRT_2 };
+                let ramp = if half.number.is_multiple_of(2) { peak } else { -peak };
+                let added =
+                    self.round_part(part, [self.corrections[side], ramp], first as f32, skipped, pace);
                 self.tallies[half_frame.tone.index()][side] += added;
             }
             self.next += count as u64;
@@ -101,12 +151,12 @@ impl Quantiser {
     fn round_part(
         &self,
         samples: &mut [Complex32],
-        correction: f32,
+        [correction, ramp]: [f32; 2],
         first: f32,
         skipped: i32,
         periods_per_sample: f32,
     ) -> i64 {
-        let Self { steps_to_full_scale, zero, .. } = *self;
+        let Self { steps_to_full_scale, zero, ramped_below_steps, .. } = *self;
         let step = 1.0 / steps_to_full_scale;
         let nearest = |value: f32| (value + ROUNDER) - ROUNDER;
         let added = pulp::Arch::new().dispatch(
@@ -119,7 +169,9 @@ impl Quantiser {
                     let periods = first + index as f32 * periods_per_sample;
                     let fundamental = cos_turns(periods - nearest(periods));
                     // In the lower half of an edge the correction would work the wrong way.
-                    let factor = 1.0 + if fundamental > 0.0 { correction * inverse_height } else { 0.0 };
+                    let slope = if ramped_below_steps * inverse_height > 1.0 { ramp } else { 0.0 };
+                    let change = correction + slope * (1.0 - 8.0 * periods.abs());
+                    let factor = 1.0 + if fundamental > 0.0 { change * inverse_height } else { 0.0 };
                     let wanted = exact * if factor > 0.0 { factor } else { 0.0 };
                     let rounded = Complex32::new(nearest(wanted.re), nearest(wanted.im));
                     *sample = Complex32::new(rounded.re + zero, rounded.im + zero) * step;

@@ -18,10 +18,19 @@ pub struct Settings {
     /// The format that the samples are bound for. Rounding to an integer format is done here, in a
     /// way that keeps RDA. [`SampleFormat::Audio`] puts the detected envelope in the real parts.
     pub format: SampleFormat,
+    /// How many of an integer format's bits count, for a radio whose converter has fewer.
+    pub bits: Option<u32>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { offset_hz: 0.0, level_dbfs: None, cn0_dbhz: None, seed: 1, format: SampleFormat::Cf32 }
+        Self {
+            offset_hz: 0.0,
+            level_dbfs: None,
+            cn0_dbhz: None,
+            seed: 1,
+            format: SampleFormat::Cf32,
+            bits: None,
+        }
     }
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use prmg_blocks::io::recording::{self, WriteOptions};
 use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
 
-use crate::radio::TransmitterArgs;
+use crate::radio::{Output, TransmitterArgs};
 use crate::units;
 
 /// The rates from which one is picked when none is stated: the least that holds the offset.
@@ -64,6 +64,8 @@ pub struct OutputArgs {
 /// The samples that an output takes.
 pub struct Stream {
     pub format: SampleFormat,
+    /// How many of its bits count, if not all do.
+    pub bits: Option<u32>,
     pub rate_hz: f64,
     pub offset_hz: f64,
 }
@@ -71,6 +73,10 @@ pub struct Stream {
 impl OutputArgs {
     pub fn is_radio(&self) -> bool {
         self.radio.device.is_some()
+    }
+
+    pub fn is_standard_output(&self) -> bool {
+        self.paths().any(|path| path == "-" || path == "/dev/stdout")
     }
 
     pub fn is_split(&self) -> bool {
@@ -107,7 +113,7 @@ impl OutputArgs {
         let mut rates_hz = USUAL_RATES_HZ.into_iter().skip(usize::from(!is_audio && !is_flight));
         let usual_hz = rates_hz.find(|rate_hz| self.offset.abs() <= ROOMY * rate_hz);
         let rate_hz = self.rate.or(usual_hz).context("give a --rate that holds this --offset")?;
-        Ok(Stream { format, rate_hz, offset_hz: self.offset })
+        Ok(Stream { format, bits: None, rate_hz, offset_hz: self.offset })
     }
 
     pub fn open_radio(
@@ -115,8 +121,9 @@ impl OutputArgs {
         frequency_hz: Option<f64>,
         duration_s: Option<f64>,
     ) -> anyhow::Result<(Box<dyn Sink>, Stream)> {
-        let radio = self.radio.open(frequency_hz, self.rate, duration_s)?;
-        Ok((radio.sink, Stream { format: radio.format, rate_hz: radio.rate_hz, offset_hz: radio.offset_hz }))
+        let Output { sink, format, bits, rate_hz, offset_hz } =
+            self.radio.open(frequency_hz, self.rate, duration_s)?;
+        Ok((sink, Stream { format, bits, rate_hz, offset_hz }))
     }
 
     /// The one file, or those of Σ and of Δ.

@@ -20,7 +20,7 @@ const FASTEST_M_PER_S: f64 = 1e3;
 const USUAL_REFLECTOR_HEIGHT_M: f64 = 10.0;
 
 /// The flags that have no meaning unless the signal passes through an antenna.
-const RADIATED: [&str; 12] = [
+pub const RADIATED: [&str; 12] = [
     "feed",
     "weights",
     "delta_weights",
@@ -141,7 +141,7 @@ fn reflector(text: &str) -> Result<Reflector, String> {
 /// Everything between the pulse audio and the output.
 pub struct Scene {
     pub feeder: Feeder,
-    /// `None` if Σ and Δ go to separate outputs.
+    /// `None` if Σ and Δ go to separate outputs, or through knobs.
     pub channel: Option<Arc<dyn Channel>>,
     pub description: String,
 }
@@ -166,13 +166,23 @@ impl SceneArgs {
         Ok(Scene { feeder, channel: None, description: format!("Σ and Δ at a ratio of {ratio}") })
     }
 
-    /// A stated RDA if there is one, else what the observer of the flags gets.
-    pub fn on_the_bench(&self, timing: &Timing, duration_s: f64) -> anyhow::Result<Scene> {
-        let steady = self.rda.or(self.tone.map(|tone| match tone {
+    /// The RDA that `--rda` or `--tone` states.
+    pub fn steady_rda(&self) -> Option<f64> {
+        self.rda.or(self.tone.map(|tone| match tone {
             LoneTone::Hz1300 => 100.0,
             LoneTone::Hz2100 => -100.0,
-        }));
-        let (coupler, mut description) = match (steady, self.sweep, &self.steps[..]) {
+        }))
+    }
+
+    /// The feeder before a coupler that is steered.
+    pub fn steered(&self) -> anyhow::Result<Scene> {
+        let description = format!("steered from RDA {:+} %", self.steady_rda().unwrap_or(0.0));
+        Ok(Scene { feeder: Coupler::feeder(self.installation.phase_error)?, channel: None, description })
+    }
+
+    /// A stated RDA if there is one, else what the observer of the flags gets.
+    pub fn on_the_bench(&self, timing: &Timing, duration_s: f64) -> anyhow::Result<Scene> {
+        let (coupler, mut description) = match (self.steady_rda(), self.sweep, &self.steps[..]) {
             (Some(rda), ..) => (Coupler::steady(rda)?, format!("RDA {rda:+} %")),
             (_, Some((from, to)), _) => {
                 (Coupler::sweep(from, to, duration_s)?, format!("RDA from {from:+} % to {to:+} %"))
