@@ -92,7 +92,8 @@ impl Transmitter {
     /// It is written at true pace, 0.2 s ahead of the clock, so that a change goes out within 0.35 s.
     pub fn steered(settings: &Settings, rda_percent: f64) -> Result<(Self, Arc<Knobs>)> {
         let knobs = Arc::new(Knobs::new(rda_percent, settings.feeder, &settings.timing, &settings.output)?);
-        let transmitter = Self::with_outputs(settings, &Coupler::steady(rda_percent)?, &[knobs.clone()])?;
+        let channel: Arc<dyn Channel> = knobs.clone();
+        let transmitter = Self::with_outputs(settings, &Coupler::steady(rda_percent)?, &[channel])?;
         Ok((Self { is_steered: true, ..transmitter }, knobs))
     }
 

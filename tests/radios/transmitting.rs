@@ -107,6 +107,8 @@ fn gain_is_the_least_unless_raised_and_the_amplifier_is_on_only_by_name() {
         ("hackrf,incognito=1", "--gain 30", &[("VGA", 30.0), ("AMP", 0.0)]),
         ("hackrf", "--gain amp=14", &[("VGA", 0.0), ("AMP", 14.0)]),
         ("uhd", "", &[("PGA", 0.0)]),
+        ("pluto", "", &[("PGA", 0.0)]),
+        ("lime", "--gain 5", &[("PAD", 2.0), ("IAMP", -9.0)]),
     ] {
         bench.run(radio, &format!("{TX} --rda 0 --duration 10ms {flags}")).exits(0);
         let state = bench.event("activate");

@@ -46,7 +46,7 @@ pub(super) struct Quirks {
     pub stops_dc_tracking: bool,
     /// The share of its stated full scale that the driver delivers at the converter's.
     pub delivered_share: f64,
-    /// See [`Converter`](super::rails::Converter).
+    /// See [`ConverterScale`](super::rails::ConverterScale).
     pub samples_real_signal: bool,
     /// How many of the top bits of a 16-bit sample are transmitted.
     pub transmitted_bits: u32,

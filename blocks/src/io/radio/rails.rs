@@ -14,14 +14,14 @@ const RAIL: f32 = 0.98;
 
 /// What a driver's samples say of its converter.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Converter {
+pub(super) struct ConverterScale {
     /// The value of a sample at the converter's full scale, as a share of that of the sample's type.
     pub full_scale: f32,
     /// One converter samples a real signal, from which I and Q are made. So it is the magnitude that clips.
     pub is_real: bool,
 }
 
-impl Converter {
+impl ConverterScale {
     /// Samples of 8 bits come as they were converted, and are left so.
     pub(super) fn refer(self, format: SampleFormat, bytes: &mut [u8]) {
         match format {
@@ -115,7 +115,8 @@ mod tests {
     use super::*;
 
     fn referred<const N: usize>(full_scale: f32, is_real: bool, mut parts: [i16; N]) -> [i16; N] {
-        Converter { full_scale, is_real }.refer(SampleFormat::Cs16, bytemuck::cast_slice_mut(&mut parts));
+        ConverterScale { full_scale, is_real }
+            .refer(SampleFormat::Cs16, bytemuck::cast_slice_mut(&mut parts));
         parts
     }
 

@@ -19,13 +19,10 @@ use prmg_flowgraphs::transmit::Event;
 
 use crate::exit;
 use panel::Panel;
-use steering::{Order, Steering};
+use steering::{Order, Said, Steering};
 
 /// Orders that may wait for their answer to be read.
 const MOST_WAITING: usize = 4096;
-
-/// What the user said, or why it is no order.
-type Said = Result<Order, String>;
 
 /// Where orders come from and answers go.
 pub struct Console {

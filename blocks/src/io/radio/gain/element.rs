@@ -15,6 +15,8 @@ const E4000_DB: [f64; 14] = [-1.0, 1.5, 4.0, 6.5, 9.0, 11.5, 14.0, 16.5, 19.0, 2
 const LIME_TIA_DB: [f64; 3] = [0.0, 9.0, 12.0];
 const LIME_LNA_DB: [f64; 15] =
     [0.0, 3.0, 6.0, 9.0, 12.0, 15.0, 18.0, 21.0, 24.0, 25.0, 26.0, 27.0, 28.0, 29.0, 30.0];
+/// Up to here a LimeSDR's `PAD` has steps of 2 dB.
+const LIME_PAD_FINE_FROM_DB: f64 = 42.0;
 /// An Airspy's last step adds nothing to `LNA`, and takes 0.8 dB from `MIX`.
 const AIRSPY_LAST_RISING_STEP: f64 = 14.0;
 /// A driver's range may be absurd.
@@ -98,6 +100,10 @@ impl Element {
             ),
             ("lime", _, "TIA") => Some(LIME_TIA_DB.map(as_decibels).into()),
             ("lime", _, "LNA") => Some(LIME_LNA_DB.map(as_decibels).into()),
+            ("lime", _, "PAD") => {
+                let steps = listed.clone().filter(|db| db % 2.0 == 0.0 || *db > LIME_PAD_FINE_FROM_DB);
+                Some(steps.map(as_decibels).collect())
+            }
             (_, "E4000", "TUNER") => {
                 let reachable =
                     E4000_DB.into_iter().filter(|db| db.fract() == 0.0 || !hardware.takes_whole_db);

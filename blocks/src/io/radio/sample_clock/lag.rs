@@ -28,7 +28,7 @@ const LONGEST_ABSENCE_S: f64 = 0.3;
 const UNSEEN_DRIFT: f64 = 200e-6;
 const SEEN_DRIFT: f64 = 0.01;
 /// A backlog that grows more slowly than this holds no samples back. A silence counts up to this long.
-const BACKLOG_GROWTH: f64 = 0.1;
+const BACKLOG_GROWTH: f64 = 0.45;
 const LONGEST_GROWTH_S: f64 = 0.1;
 /// Of arrivals this close together only the least lag is remembered, for this long.
 const BIN_S: f64 = 0.02;
@@ -45,7 +45,7 @@ struct LateArrival {
 
 /// A gap whose length the clock gave.
 #[derive(Debug)]
-struct Estimate {
+struct EstimatedGap {
     time_s: f64,
     length_s: f64,
     /// The least lag after it.
@@ -66,7 +66,7 @@ pub(super) struct Lag {
     delayed_since_s: Option<f64>,
     /// The arrivals since the last that was too early to follow a loss.
     late: VecDeque<LateArrival>,
-    estimate: Option<Estimate>,
+    estimate: Option<EstimatedGap>,
 }
 
 impl Lag {
@@ -187,7 +187,7 @@ impl Lag {
         let (time_s, lost_s) = (self.latest.0, (level_s - self.least_s).max(0.0));
         let earlier = self.estimate.take().filter(|earlier| time_s - earlier.time_s < REVOCABLE_S);
         let length_s = lost_s + earlier.map_or(0.0, |earlier| earlier.length_s);
-        self.estimate = Some(Estimate { time_s, length_s, lag_s: self.least_s });
+        self.estimate = Some(EstimatedGap { time_s, length_s, lag_s: self.least_s });
         self.start_afresh();
         lost_s
     }

@@ -219,6 +219,19 @@ fn a_backlog_makes_no_gap_however_it_grows_and_shrinks() {
 }
 
 #[test]
+fn a_link_that_is_too_slow_holds_no_samples_back() {
+    for second_s in [1.02, 1.2, 1.6] {
+        let mut driver = Driver { second_s, ..Driver::new(0.0) };
+        driver.deliver(0..300, 0.0);
+        driver.outcome();
+        for block in 300..1000 {
+            driver.deliver(block..block + 1, 0.0);
+            assert_eq!(driver.outcome(), (vec![block], vec![], 0), "{second_s}");
+        }
+    }
+}
+
+#[test]
 fn a_busy_computer_makes_no_gap_and_hides_no_loss() {
     // The chance of a halt at each block, and the longest. The reader is halted for 63 % of the time, or for 39 %.
     let loads = [(0.4, 0.05), (0.1, 0.2), (0.04, 0.5), (0.01, 1.0)];

@@ -7,7 +7,7 @@ use soapysdr::{Direction, ErrorCode, Format, RxStream, StreamSample};
 use super::{CHANNEL, Radio, log};
 use crate::Result;
 use crate::io::SampleFormat;
-use crate::io::radio::rails::Converter;
+use crate::io::radio::rails::ConverterScale;
 use crate::io::radio::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use crate::io::radio::{Settings, Setup};
 
@@ -20,7 +20,7 @@ struct InletStream<E: StreamSample> {
     block: usize,
     /// Whole blocks. A HackRF loses the rest of a block that an overflow finds half read.
     buffer: Vec<E>,
-    converter: Converter,
+    converter: ConverterScale,
     untold: Vec<String>,
     told: Vec<String>,
 }
@@ -64,7 +64,7 @@ fn start<E: StreamSample + Pod + Send>(
         format,
         block,
         buffer,
-        converter: Converter {
+        converter: ConverterScale {
             full_scale: (stated_share * radio.quirks.delivered_share) as f32,
             is_real: radio.quirks.samples_real_signal,
         },

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use crossbeam_channel::Sender;
 use rustix::termios::{LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
 
-use super::{Order, Said};
+use super::steering::{Order, Said};
 use crate::exit;
 
 const ESCAPE: u8 = 0x1b;

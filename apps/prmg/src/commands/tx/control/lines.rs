@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 use crossbeam_channel::Sender;
 use prmg_blocks::signal::Tone;
 
-use super::{Order, Said};
+use super::steering::{Order, Said};
 use crate::units;
 
 const LONGEST_LINE_BYTES: u64 = 1024;

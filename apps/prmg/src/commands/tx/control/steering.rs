@@ -18,6 +18,9 @@ pub enum Order {
     Stop,
 }
 
+/// What the user said, or why it is no order.
+pub type Said = Result<Order, String>;
+
 pub struct Steering {
     knobs: Arc<Knobs>,
     /// The RDA that both tones come back to.
