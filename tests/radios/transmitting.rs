@@ -213,7 +213,7 @@ fn the_carrier_goes_off_on_a_panic() {
 fn a_steered_radio_follows_within_half_a_second_and_goes_off_when_its_script_dies() {
     for (radio, level_dbfs, too_low_dbfs, bits) in [
         ("hackrf", -21.0, -25, 8),
-        ("uhd", -60.0, -75, 16),
+        ("uhd", -50.0, -75, 16),
         ("pluto", -45.0, -50, 12),
         ("lime", -45.0, -50, 12),
     ] {

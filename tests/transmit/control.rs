@@ -137,6 +137,7 @@ fn what_cannot_be_steered_is_refused_before_a_file_is_made() {
     for (flags, words) in [
         ("--sweep 0:10", "--sweep"),
         ("--azimuth 1", "--azimuth"),
+        ("--rate 48k --rda 99", "use more bits"),
         ("--level -30", "less --gain or an attenuator"),
     ] {
         prmg(folder.path(), &format!("tx --control {flags} -o out.cs8")).refuses(&[words]);
@@ -158,16 +159,12 @@ fn the_least_level_that_is_taken_holds_rda() {
         let rda = 100.0 * random.random_range(-1.6f64..1.6).sin();
         let mut settings = Settings::default();
         (settings.format, settings.offset_hz) = (format, offset_hz);
-        let knobs = Knobs::new(0.0, Coupler::feeder(0.0).unwrap(), &Timing::new(rate_hz).unwrap(), &settings)
-            .unwrap();
-        let least_dbfs =
-            (-1000..-9).map(|tenths| f64::from(tenths) / 10.0).find(|dbfs| knobs.set(rda, *dbfs).is_ok());
-
-        let Some(least_dbfs) = least_dbfs else {
-            assert!(
-                rate_hz <= 48e3 && name != "cs16" && rda.abs() >= 85.0,
-                "no level in {name} at {rate_hz}: {rda}"
-            );
+        let knobs = Knobs::new(0.0, Coupler::feeder(0.0).unwrap(), &Timing::new(rate_hz).unwrap(), &settings);
+        let is_taken = |dbfs: &f64| knobs.as_ref().is_ok_and(|knobs| knobs.set(rda, *dbfs).is_ok());
+        let Some(least_dbfs) = (-1000..-9).map(|tenths| f64::from(tenths) / 10.0).find(is_taken) else {
+            let is_coarse = name != "cs16" && rate_hz <= 48e3 && rda.abs() >= 85.0;
+            let has_dc_on_a_tone = name == "cu8" && (600.0..2800.0).contains(&offset_hz.abs());
+            assert!(is_coarse || has_dc_on_a_tone, "no level in {name} at {rate_hz}: {rda}");
             continue;
         };
         let flags = format!("--rda {rda} --offset {offset_hz} --level {least_dbfs} --duration 320ms");

@@ -80,10 +80,13 @@ impl Knobs {
         if let Some(quantiser) = &self.quantiser {
             let least_dbfs = (10.0 * decibels(quantiser.least_height(rda_percent))).ceil() / 10.0;
             if level_dbfs < least_dbfs {
+                let advice = match least_dbfs < highest_dbfs {
+                    true => format!("under {least_dbfs} dBFS: to go lower, use less --gain or an attenuator"),
+                    false => "at this rate and offset: use more bits".into(),
+                };
+                let bits = quantiser.bits();
                 return Err(Error::Setting(format!(
-                    "{} bits cannot hold an RDA of {rda_percent} % to 0.01 points under {least_dbfs} dBFS: to go \
-                     lower, use less --gain or an attenuator",
-                    quantiser.bits()
+                    "{bits} bits cannot hold an RDA of {rda_percent} % to 0.01 points {advice}"
                 )));
             }
         }

@@ -32,6 +32,8 @@ const LEAST_RAMP_RATE_HZ: f64 = 40e3;
 const FAINT_STEPS: f32 = 2.0;
 /// A carrier stands still if eight times its offset folds to less than this, as the steps have that symmetry.
 const STILL_HZ: f64 = 5e3;
+/// From well under the lower tone to well over the higher, as multiples of the higher.
+const NEAR_A_TONE: std::ops::Range<f64> = 0.3..1.3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Quantiser {
@@ -44,6 +46,8 @@ pub(super) struct Quantiser {
     ramped_below_steps: f32,
     /// The carrier meets the steps in a pattern that drifts about as fast as the tones, where it could be far faster.
     creeps: bool,
+    /// The half step of a format without a zero lies on a sideband, and counts as signal.
+    has_dc_on_a_tone: bool,
     /// For each tone, and each half of its pulses. With one tally for both halves, a faint pulse
     /// could come out lopsided, and its fundamental out of phase.
     tallies: [[i64; 2]; 2],
@@ -78,6 +82,8 @@ impl Quantiser {
             zero,
             ramped_below_steps,
             creeps: (1e-3..4.0 * STILL_HZ).contains(&folded_hz) && rate_hz > 40.0 * STILL_HZ,
+            has_dc_on_a_tone: zero != 0.0
+                && NEAR_A_TONE.contains(&(settings.offset_hz.abs() / timing.highest_tone_hz())),
             tallies: [[0; 2]; 2],
             corrections: [0.0; 2],
             next: 0,
@@ -102,6 +108,9 @@ impl Quantiser {
     /// a carrier that creeps over the steps. The numbers are fitted, and the test
     /// `the_least_level_that_is_taken_holds_rda` holds them.
     pub fn least_height(&self, rda_percent: f64) -> f64 {
+        if self.has_dc_on_a_tone {
+            return f64::INFINITY;
+        }
         let steps = 11.0 * (250e3 / self.timing.sample_rate_hz()).powf(0.76).max(1.0);
         let is_hard = self.creeps || (85.0..100.0).contains(&rda_percent.abs());
         steps * if is_hard { 8.0 } else { 1.0 } / f64::from(self.steps_to_full_scale)
