@@ -10,7 +10,7 @@ use source::{Crate, Module};
 type Layers = &'static [&'static [&'static str]];
 
 const BLOCKS: Layers = &[
-    &["transmit", "receive"],
+    &["transmit", "receive", "range"],
     &["io"],
     &["stream"],
     &["dsp"],

@@ -8,6 +8,7 @@ mod fast_math;
 mod fir;
 mod oscillator;
 mod phase_line;
+mod sinc;
 mod spectrum;
 mod statistics;
 mod tape;
@@ -20,8 +21,9 @@ pub(crate) use fast_math::{ROUNDER, cos_turns};
 pub(crate) use fir::{Fir, Windows};
 pub(crate) use oscillator::{Oscillator, phasor, widen};
 pub(crate) use phase_line::{PhaseLine, unwrapped};
+pub(crate) use sinc::Sinc;
 pub(crate) use spectrum::{Spectrum, fft_length_near, find_line, peak_offset};
-pub(crate) use statistics::{History, median, noise_floor, sum_by};
+pub(crate) use statistics::{History, densest, median, noise_floor, poisson_tail, quantile, sum_by};
 pub(crate) use tape::Tape;
 
 /// Runs `work` with the widest vector instructions that this processor has. The compiler can use

@@ -12,8 +12,9 @@
 //!
 //! The transmitter is [`pulse_audio`], [`modulator`], [`antenna`] and [`combiner`]. The receiver is
 //! [`tuner`], [`envelope`], [`estimator`] and [`rda`], with a [`filter_bank`] in front for many channels
-//! at once. The [`analyser`] measures the modulation. [`io`] has the recordings and radios, and [`signal`]
-//! the facts of the waveform. Each block is a plain struct over slices, and has a FutureSDR block around it.
+//! at once. The [`analyser`] measures the modulation, and [`range`] has the range transponder's pulse pairs.
+//! [`io`] has the recordings and radios, and [`signal`] the facts of the waveform. Each block is a plain
+//! struct over slices, and has a FutureSDR block around it.
 //!
 //! # What travels in tags
 //!
@@ -36,6 +37,7 @@
 mod dsp;
 mod error;
 pub mod io;
+pub mod range;
 mod reading;
 mod receive;
 mod sample;

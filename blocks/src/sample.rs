@@ -46,6 +46,11 @@ impl SampleFormat {
         }
     }
 
+    /// From one value to the next, with full scale at 1; zero for floats.
+    pub(crate) const fn step(self) -> f32 {
+        if self.is_float() { 0.0 } else { 1.0 / self.full_scale() }
+    }
+
     pub(crate) const fn is_float(self) -> bool {
         matches!(self, Self::Cf32 | Self::Audio)
     }

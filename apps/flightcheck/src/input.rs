@@ -2,6 +2,7 @@
 //! and dates that they are made of. Nothing here knows where the aircraft flew.
 
 pub(crate) mod clock;
+pub(crate) mod code;
 pub(crate) mod geodesy;
 pub(crate) mod limits;
 pub(crate) mod rows;

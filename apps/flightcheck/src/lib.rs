@@ -43,6 +43,7 @@ pub use {jiff, prmg_blocks};
 pub use flight::geometry::{Position, Sight};
 pub use flight::trajectory::Trajectory;
 pub use input::clock::DateOrder;
+pub use input::code::load_range_code;
 pub use input::limits::Limits;
 pub use input::rows::{RowFilter, Rows};
 pub use input::site::{Glide, Localizer, Runway, Site};

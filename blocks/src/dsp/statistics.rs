@@ -1,4 +1,4 @@
-//! A dot product that vectorizes, and robust averages: the median and the winsorized mean.
+//! A dot product that vectorizes, robust averages, and the search for a cluster among chance values.
 
 use std::collections::VecDeque;
 
@@ -53,6 +53,34 @@ pub(crate) fn median(values: &mut [f32]) -> f32 {
         1 => *middle,
         _ => 0.5 * (*middle + below.iter().copied().fold(f32::MIN, f32::max)),
     }
+}
+
+/// The value below which `share` of them lie; zero of none. Reorders `values`.
+pub(crate) fn quantile(values: &mut [f32], share: f32) -> f32 {
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((share * last as f32).round() as usize, f32::total_cmp).1
+}
+
+/// The longest run of `sorted` that spans no more than `width`.
+pub(crate) fn densest(sorted: &[f32], width: f32) -> &[f32] {
+    let (mut start, mut length) = (0, 0);
+    for first in 0..sorted.len() {
+        while sorted.get(first + length).is_some_and(|next| next - sorted[first] <= width) {
+            (start, length) = (first, length + 1);
+        }
+    }
+    &sorted[start..start + length]
+}
+
+/// An upper bound on the chance that a Poisson count of this `mean` reaches `count`.
+///
+/// Each term after the first is at most `mean / (count + 1)` of the one before, which is a geometric series.
+pub(crate) fn poisson_tail(count: usize, mean: f64) -> f64 {
+    if count as f64 <= mean {
+        return 1.0;
+    }
+    let log_first = (1..=count).map(|k| (mean / k as f64).ln()).sum::<f64>() - mean;
+    (log_first.exp() / (1.0 - mean / (count + 1) as f64)).min(1.0)
 }
 
 /// The last `N` values of something.

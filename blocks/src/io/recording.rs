@@ -79,6 +79,7 @@ impl Recording {
         if options.sample_type.is_none() && !named.says_iq {
             wav::tell_audio_from_iq(&mut medium, &mut layout)?;
         }
+        layout.choose_channel(options.channel).map_err(|cause| refusal(medium.name(), cause))?;
         if named.says_header_is_local && layout.origin == Origin::WavHeader {
             layout.claims.start = None;
         }

@@ -114,14 +114,14 @@ impl Conversion<'_> {
         }
     }
 
-    /// IQ is always taken from the first channel.
     fn iq<const N: usize, const M: usize>(self, convert: impl Fn([u8; N]) -> [u8; M]) {
-        let Converter { stored, frame_bytes, swap_iq, .. } = *self.converter;
+        let Converter { stored, frame_bytes, swap_iq, pick } = *self.converter;
         if self.is_plain() {
             return self.plain(convert);
         }
         let parts = self.delivered.as_chunks_mut::<M>().0;
-        let order = if swap_iq { [1, 0] } else { [0, 1] };
+        let first = if let Pick::Channel(channel) = pick { 2 * channel } else { 0 };
+        let order = if swap_iq { [first + 1, first] } else { [first, first + 1] };
         for (frame, sample) in self.stored.chunks_exact(frame_bytes).zip(parts.as_chunks_mut().0) {
             *sample = order.map(|index| convert(part(frame, index, stored.big_endian)));
         }

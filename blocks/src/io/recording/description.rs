@@ -36,6 +36,9 @@ pub struct ReadOptions {
     pub from_s: f64,
     /// How much to read from there.
     pub duration_s: Option<f64>,
+    /// Which channel of a SigMF recording to read, counted from 0. `None` is the first, with a warning if
+    /// there are more.
+    pub channel: Option<usize>,
 }
 
 /// What a recording is. It describes the whole, whatever part is selected for reading.

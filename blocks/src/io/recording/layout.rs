@@ -101,6 +101,25 @@ impl Layout {
         }
     }
 
+    /// Picks the `wanted` channel, or else leaves the first.
+    pub fn choose_channel(&mut self, wanted: Option<usize>) -> Result<(), String> {
+        let count = if let Channels::Samples(count) = self.channels { count } else { 1 };
+        match wanted {
+            Some(index) if index >= count => {
+                return Err(format!(
+                    "channel {} is wanted, but it has only {count}",
+                    index.saturating_add(1)
+                ));
+            }
+            Some(index) if count > 1 => self.pick = Pick::Channel(index),
+            None if count > 1 => {
+                self.warnings.push(format!("it has {count} channels, of which the first is read"))
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     /// The size of one sample of every channel.
     pub fn frame_bytes(&self, sample_type: SampleType) -> usize {
         match self.channels {

@@ -104,9 +104,6 @@ fn describe(metadata: &Metadata, layout: &mut Layout) -> std::result::Result<(),
     let first = layout.captures[0];
     layout.claims =
         Claims { sample_type, sample_rate_hz, center_hz: first.center_hz, start: first.utc.map(Clock::Utc) };
-    if channels > 1 {
-        layout.warnings.push(format!("it has {channels} channels, of which the first is read"));
-    }
     Ok(())
 }
 

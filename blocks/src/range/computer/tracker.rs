@@ -1,0 +1,205 @@
+//! Search, track and memory: what one row makes of the seconds around it, and of the row before.
+
+use std::ops::Range;
+
+use super::merge::Side;
+use super::search::{Exchange, FEWEST_REPLIES, Sector, find_line};
+use super::track::Track;
+use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG};
+use crate::range::event::Pair;
+use crate::range::row::{RangeReading, RangeReason};
+
+/// A delay that is stated up to 10 µs too long still gives a range, below zero.
+const NEAREST_M: f64 = -1500.0;
+const FASTEST_M_S: f64 = 1000.0;
+/// For how long after the last reply the range is carried on.
+const COAST_S: f64 = 0.8;
+/// Up to this long after the last reply, a row counts as tracked.
+const FRESH_S: f64 = 0.25;
+/// Half the search's gate, in widths. It takes most replies down to a signal-to-noise ratio of 10 dB.
+const GATE_WIDTHS: f64 = 1.0 / 7.0;
+/// An acceleration of 8 g bends a line by this much in a second.
+const LEAST_GATE_M: f64 = 40.0;
+/// A track is sought again within this many gates, and steps of speed, of where it should be.
+const TRACKING_GATES: f64 = 3.0;
+/// The direct signal and its echoes.
+const MOST_LINES: usize = 4;
+/// An interrogation that follows another sooner than this is its echo.
+const HOLD_OFF_S: f64 = 500e-6;
+/// Bounds the work for a row. A second has 200 interrogations or fewer, unless it is no interrogator's.
+const MOST_INTERROGATIONS: usize = 400;
+/// From this distortion on, pulses are off the code's shape, or are clipped if they touch the converter's limit.
+const NOTABLE_DISTORTION: f64 = 0.05;
+/// From this one on they are useless. An echo of 30 % distorts by up to 0.21.
+const LARGEST_DISTORTION: f64 = 0.3;
+
+pub(super) struct Tracker {
+    code: Code,
+    gate_m: f64,
+    /// The last track that had replies on both sides of its row.
+    followed: Option<Track>,
+    /// Those that were last seen behind such a track.
+    echoes: Vec<Track>,
+    /// What the user should hear of.
+    pub warnings: Vec<String>,
+    has_told_of_distortion: [bool; 2],
+}
+
+impl Tracker {
+    pub fn new(code: &Code) -> Self {
+        let gate_m = (GATE_WIDTHS * code.width_m()).max(LEAST_GATE_M);
+        let (echoes, warnings) = Default::default();
+        Self { code: *code, gate_m, followed: None, echoes, warnings, has_told_of_distortion: [false; 2] }
+    }
+
+    /// Forgets the tracks from before `time_s`.
+    pub fn forget(&mut self, time_s: f64) {
+        self.followed.take_if(|track| track.time_s < time_s);
+        self.echoes.retain(|track| track.time_s >= time_s);
+    }
+
+    /// The figures at `time_s`, from the pairs in `window_s`.
+    pub fn read(
+        &mut self,
+        time_s: f64,
+        window_s: &Range<f64>,
+        sides: &[Side; 2],
+    ) -> Result<RangeReading, RangeReason> {
+        let asked = own_interrogations(sides, window_s);
+        let exchanges: Vec<_> =
+            asked.iter().flat_map(|pair| self.exchanges(time_s, pair, &sides[1])).collect();
+        self.follow(time_s, exchanges.clone());
+
+        let silent_s = |track: &Track| time_s - track.time_s - track.heard_s.end;
+        let Some(track) = self.followed.clone().filter(|track| silent_s(track) <= COAST_S) else {
+            return Err(match () {
+                _ if self.echoes.iter().any(|echo| echo.time_s == time_s) => RangeReason::Echo,
+                _ if asked.len() < FEWEST_REPLIES => RangeReason::NoInterrogations,
+                _ if sides[1].pairs_in(window_s.clone()).count() < FEWEST_REPLIES => RangeReason::NoReplies,
+                _ => RangeReason::Searching,
+            });
+        };
+        self.judge(&track)?;
+        let motion = track.motion_at(time_s);
+        let replies = exchanges.iter().filter(|it| self.is_on(&track, time_s, it));
+        let is_fresh = |it: &Exchange| it.time_s.abs() <= FRESH_S;
+        Ok(RangeReading {
+            range_m: Some(motion.distance_m - self.code.zero_m),
+            range_sigma_m: Some(track.sigma_m(time_s)),
+            speed_m_s: Some(motion.speed_m_s),
+            reply_percent: Some(100.0 * replies.clone().count() as f64 / asked.len().max(1) as f64),
+            coasting: silent_s(&track) > FRESH_S || !replies.clone().any(is_fresh),
+            ..RangeReading::default()
+        })
+    }
+
+    /// Every reply that could answer `asked`.
+    fn exchanges<'a>(
+        &self,
+        time_s: f64,
+        asked: &'a Pair,
+        replies: &'a Side,
+    ) -> impl Iterator<Item = Exchange<'a>> + use<'a> {
+        let at_zero_s = asked.time_s + 1e-6 * self.code.delay_us;
+        let [from_s, to_s] = [NEAREST_M, FARTHEST_M].map(|it| at_zero_s + it / METRES_PER_SECOND_OF_LAG);
+        // The interrogation itself may leak into the replies.
+        let from_s = from_s.max(asked.time_s + 1e-6 * self.code.width_us);
+        replies.pairs_in(from_s..to_s).map(move |reply| Exchange {
+            // The lag tells where the aircraft was half way between the two.
+            time_s: (asked.time_s + reply.time_s) / 2.0 - time_s,
+            distance_m: (reply.time_s - at_zero_s) * METRES_PER_SECOND_OF_LAG,
+            pairs: [asked, reply],
+        })
+    }
+
+    fn is_on(&self, track: &Track, time_s: f64, exchange: &Exchange) -> bool {
+        let expected_m = track.motion_at(time_s + exchange.time_s).distance_m;
+        (exchange.distance_m - expected_m).abs() < self.code.width_m() / 2.0
+    }
+
+    /// Finds the tracks that pass through `time_s`, and follows the nearest: echoes come later.
+    fn follow(&mut self, time_s: f64, mut exchanges: Vec<Exchange>) {
+        let (gate_m, reach) = (self.gate_m, TRACKING_GATES * self.gate_m);
+        let everywhere =
+            Sector { distances_m: NEAREST_M..=FARTHEST_M, speeds_m_s: -FASTEST_M_S..=FASTEST_M_S };
+        let recent = self.followed.as_ref().filter(|track| time_s - track.time_s < 2.0 * COAST_S);
+        let mut expected = recent.map(|track| track.motion_at(time_s)).map(|it| Sector {
+            distances_m: it.distance_m - reach..=it.distance_m + reach,
+            speeds_m_s: it.speed_m_s - reach..=it.speed_m_s + reach,
+        });
+        // The second pulse of a leaking interrogation may come just before a reply.
+        let earliest_s = 1e-6 * (self.code.interrogation_spacing_us + self.code.width_us / 2.0);
+        let is_preceded = |Exchange { pairs: [asked, reply], .. }: &Exchange| {
+            reply
+                .preceded_s
+                .is_some_and(|lead_s| reply.time_s - f64::from(lead_s) - asked.time_s > earliest_s)
+        };
+
+        let mut tracks = Vec::new();
+        for _ in 0..MOST_LINES {
+            let search = |sector: &Sector| find_line(&exchanges, FARTHEST_M - NEAREST_M, gate_m, sector);
+            let line = expected.take().and_then(|sector| search(&sector)).or_else(|| search(&everywhere));
+            let fit = |motion| Track::fit(time_s, &exchanges, motion, self.code.width_m(), is_preceded);
+            let Some(track) = line.and_then(fit) else { break };
+            exchanges.retain(|it| !self.is_on(&track, time_s, it));
+            tracks.extend(track.heard_s.contains(&0.0).then_some(track));
+        }
+        let distance_m = |track: &Track| track.motion_at(time_s).distance_m;
+        tracks.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
+        let Some(nearest) = tracks.first() else { return };
+        let is_known = |track: &Track| {
+            time_s - track.time_s < 2.0 * COAST_S && (distance_m(track) - distance_m(nearest)).abs() < reach
+        };
+        if !self.echoes.iter().any(is_known) || self.followed.as_ref().is_some_and(is_known) {
+            self.warn_of_jump(nearest);
+            self.followed = Some(tracks.remove(0));
+        }
+        self.echoes = tracks;
+    }
+
+    fn warn_of_jump(&mut self, track: &Track) {
+        let Some(before) = self.followed.as_ref().filter(|it| track.time_s - it.time_s < 4.0 * COAST_S)
+        else {
+            return;
+        };
+        let jump_m = track.motion_at(track.time_s).distance_m - before.motion_at(track.time_s).distance_m;
+        if jump_m.abs() > 6.0 * before.sigma_m(track.time_s).hypot(track.sigma_m(track.time_s)) {
+            self.warnings.push(format!(
+                "the range jumps by {jump_m:+.0} m at {:.2} s; if one recording has lost samples there, the rows \
+                 from there on are wrong by that much",
+                track.time_s
+            ));
+        }
+    }
+
+    /// Whether the pulses of `track` can be trusted.
+    fn judge(&mut self, track: &Track) -> Result<(), RangeReason> {
+        for (side, (distortion, is_clipped)) in track.distortions.into_iter().enumerate() {
+            match distortion {
+                ..NOTABLE_DISTORTION => {}
+                _ if is_clipped => return Err(RangeReason::Clipping),
+                LARGEST_DISTORTION.. => return Err(RangeReason::Distorted),
+                _ if std::mem::replace(&mut self.has_told_of_distortion[side], true) => {}
+                _ => self.warnings.push(format!(
+                    "the {} are not of the code's shape, which widens the uncertainty; an echo does that, and so \
+                     does a wrong width",
+                    ["interrogations", "replies"][side]
+                )),
+            }
+        }
+        if track.is_preceded { Err(RangeReason::Echo) } else { Ok(()) }
+    }
+}
+
+/// The interrogations whose replies could have been heard. Our own are the strongest by far, so those under
+/// half their height are echoes or other aircraft's.
+fn own_interrogations<'a>([asked, answered]: &'a [Side; 2], window_s: &Range<f64>) -> Vec<&'a Pair> {
+    let mut own: Vec<_> = asked.pairs_in(window_s.clone()).collect();
+    let mut heights: Vec<f32> = own.iter().map(|pair| pair.height).collect();
+    heights.sort_by(|a, b| b.total_cmp(a));
+    let usual = heights.iter().take(FEWEST_REPLIES).next_back().copied().unwrap_or_default();
+    own.retain(|pair| pair.height > usual / 2.0);
+    own.dedup_by(|later, earlier| later.time_s - earlier.time_s < HOLD_OFF_S);
+    own.retain(|pair| answered.deaf_s(&(pair.time_s..pair.time_s + HOLD_OFF_S)) == 0.0);
+    own.iter().copied().step_by(own.len() / MOST_INTERROGATIONS + 1).collect()
+}

@@ -1,0 +1,228 @@
+//! A constant-false-alarm-rate (CFAR) energy detector for single pulses, wherever their carrier lies.
+//!
+//! The input is cut into ticks. Each has its own estimate of the DC spike and the noise, and is searched only
+//! when it is whole, so the output does not depend on how the input is cut.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::gauge::{Backdrop, Gauge, Pulse};
+use crate::dsp::{LARGEST_SAMPLE, Tape, quantile, silence_damage, sum_by, to_complex, vectorized};
+use crate::sample::{SampleFormat, StreamInfo};
+
+/// The backdrop is taken from this many probes, which cover half of a tick.
+const PROBES: usize = 64;
+/// The threshold lies this many standard deviations above the noise. The gauge rejects most of what passes.
+const THRESHOLD_SIGMAS: f32 = 3.5;
+/// Half the step from one of PRMG's channels to the next.
+const CARRIER_TOLERANCE_HZ: f64 = 350e3;
+const LANES: usize = 16;
+
+/// What one tick held.
+pub(crate) struct Sweep<'a> {
+    /// The samples that were searched. Those of one tick follow those of the last.
+    pub span: Range<u64>,
+    /// `None` if samples were lost.
+    pub pulses: Option<&'a [Pulse]>,
+    pub backdrop: Backdrop,
+    /// It reaches back `history` samples before `span`, and as far as the gauge needs beyond it.
+    pub tape: &'a Tape<Complex32>,
+}
+
+/// Positions count from [`Finder::origin`] samples of silence before the input.
+pub(crate) struct Finder {
+    format: SampleFormat,
+    gauge: Gauge,
+    /// The power is summed over this many samples: the power of two that is nearest to the width.
+    boxcar: usize,
+    probe: usize,
+    /// A sample is searched once this many more have come.
+    margin: u64,
+    history: u64,
+    /// The noise of rounding, which the probes miss where the input stays on one step.
+    least_noise: f32,
+    /// The only carrier to take and the tolerance about it, in radians per sample.
+    carrier: Option<(f32, f32)>,
+    tape: Tape<Complex32>,
+    searched: u64,
+    lost_until: u64,
+    power: [Vec<f32>; 2],
+    pulses: Vec<Pulse>,
+}
+
+impl Finder {
+    /// `width` and `history` are in samples. With `offset_hz`, pulses far from that carrier are passed over.
+    pub fn new(info: &StreamInfo, offset_hz: Option<f64>, width: f64, history: f64) -> Self {
+        let radians = |hz: f64| (std::f64::consts::TAU * hz / info.sample_rate_hz) as f32;
+        let step = info.format.step();
+        // An 8-bit converter's rail in a wider type lies one of its steps below full scale.
+        let gauge = Gauge::new(width, (step > 0.0 || info.clips).then_some(127.0 / 128.0));
+        let boxcar = 1 << width.log2().round().max(1.0) as u32;
+        let history = (history as usize + gauge.before + 4 * boxcar) as u64;
+        let mut tape = Tape::default();
+        tape.items.resize(history as usize, Complex32::ZERO);
+        Self {
+            format: info.format,
+            boxcar,
+            probe: (4 * boxcar).max(32),
+            margin: (gauge.after + 2 * boxcar) as u64,
+            history,
+            least_noise: step * step / 2.0,
+            gauge,
+            carrier: offset_hz.map(|hz| (radians(hz), radians(CARRIER_TOLERANCE_HZ))),
+            tape,
+            searched: history,
+            lost_until: 0,
+            power: Default::default(),
+            pulses: Vec::new(),
+        }
+    }
+
+    /// The position of the input's first sample.
+    pub fn origin(&self) -> u64 {
+        self.history
+    }
+
+    /// The position of the next sample.
+    pub fn position(&self) -> u64 {
+        self.tape.end()
+    }
+
+    fn tick(&self) -> u64 {
+        (2 * PROBES * self.probe) as u64
+    }
+
+    /// The next `samples` stand in for lost ones.
+    pub fn lose(&mut self, samples: u64) {
+        self.lost_until = self.lost_until.max(self.position().saturating_add(samples));
+    }
+
+    /// Takes whole samples, and shows `take` each tick that they complete.
+    pub fn push(&mut self, mut bytes: &[u8], mut take: impl FnMut(Sweep)) {
+        while !bytes.is_empty() {
+            let end = self.searched + self.tick();
+            let wanted = (end + self.margin - self.position()) as usize * self.format.bytes();
+            let (part, rest) = bytes.split_at(wanted.min(bytes.len()));
+            to_complex(self.format, part, &mut self.tape.items);
+            bytes = rest;
+            if part.len() == wanted {
+                self.sweep(end, &mut take);
+            }
+        }
+    }
+
+    /// Searches the rest of the input.
+    pub fn finish(&mut self, mut take: impl FnMut(Sweep)) {
+        let end = self.position();
+        self.tape.items.resize(self.tape.items.len() + self.margin as usize, Complex32::ZERO);
+        self.sweep(end, &mut take);
+    }
+
+    fn sweep(&mut self, end: u64, take: &mut dyn FnMut(Sweep)) {
+        let span = self.searched..end;
+        let (backdrop, is_whole) = vectorized(
+            #[inline(always)]
+            || {
+                let backdrop = self.backdrop(end);
+                (backdrop, self.lost_until <= span.start && self.search(span.clone(), backdrop))
+            },
+        );
+        if !is_whole {
+            silence_damage(&mut self.tape.items);
+        }
+        if let Some((carrier, tolerance)) = self.carrier {
+            self.pulses.retain(|pulse| (pulse.turn * Complex32::cis(-carrier)).arg().abs() < tolerance);
+        }
+        take(Sweep { span, pulses: is_whole.then_some(&self.pulses[..]), backdrop, tape: &self.tape });
+        self.searched = end;
+        self.tape.release(end.saturating_sub(self.history.max(self.tick())));
+    }
+
+    /// Order statistics of the probes in the tick before `end`, which pulses in most of them do not move.
+    #[inline(always)]
+    fn backdrop(&self, end: u64) -> Backdrop {
+        let samples = self.tape.get(end.saturating_sub(self.tick()).max(self.origin())..end);
+        let (mut re, mut im, mut variances, mut count) = ([0.0; PROBES], [0.0; PROBES], [0.0; PROBES], 0);
+        for probe in samples.chunks_exact(self.probe).step_by(2).take(PROBES) {
+            let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
+            for parts in bytemuck::cast_slice::<_, f32>(probe).as_chunks::<LANES>().0 {
+                for lane in 0..LANES {
+                    sums[lane] += parts[lane];
+                    squares[lane] += parts[lane] * parts[lane];
+                }
+            }
+            let mean =
+                bytemuck::cast_slice::<_, Complex32>(&sums).iter().sum::<Complex32>() / self.probe as f32;
+            (re[count], im[count]) = (mean.re, mean.im);
+            variances[count] = squares.iter().sum::<f32>() / self.probe as f32 - mean.norm_sqr();
+            count += 1;
+        }
+        let mean = Complex32::new(quantile(&mut re[..count], 0.5), quantile(&mut im[..count], 0.5));
+        // A variance from n complex samples scatters by 1/√n, and its lower quartile is 0.674 of that too low.
+        let n = self.probe as f32;
+        let noise = quantile(&mut variances[..count], 0.25) / (1.0 - 0.674 / n.sqrt() - 1.0 / n);
+        Backdrop { mean, noise: noise.max(self.least_noise) }
+    }
+
+    /// Fills `pulses` with those whose middles lie in `span`. False if the samples are damaged.
+    #[inline(always)]
+    fn search(&mut self, span: Range<u64>, backdrop: Backdrop) -> bool {
+        let (boxcar, Self { gauge, tape, power: [power, spare], pulses, .. }) = (self.boxcar, self);
+        let lead = 2 * boxcar;
+        let samples = tape.get(span.start - (lead + boxcar / 2) as u64..span.end + 2 * boxcar as u64);
+        power.resize(samples.len(), 0.0);
+        power
+            .iter_mut()
+            .zip(samples)
+            .for_each(|(power, sample)| *power = (sample - backdrop.mean).norm_sqr());
+        if !(..LARGEST_SAMPLE * LARGEST_SAMPLE).contains(&sum_by(power, power, |power, _| power)) {
+            return false;
+        }
+        for summed in (0..boxcar.ilog2()).map(|doubling| 1 << doubling) {
+            spare.resize(power.len() - summed, 0.0);
+            for ((sum, early), late) in spare.iter_mut().zip(&power[..]).zip(&power[summed..]) {
+                *sum = early + late;
+            }
+            std::mem::swap(power, spare);
+        }
+
+        // The sum is gamma distributed; the last term is Cornish and Fisher's for its skew.
+        let floor = boxcar as f32 * backdrop.noise;
+        let spread = THRESHOLD_SIGMAS * (boxcar as f32).sqrt() + (THRESHOLD_SIGMAS.powi(2) - 1.0) / 3.0;
+        let threshold = floor + spread * backdrop.noise;
+        pulses.clear();
+        let end = lead + (span.end - span.start) as usize;
+        for first in (lead..end).step_by(u32::BITS as usize) {
+            let mut peaks =
+                peak_bits(&power[first - 1..(first + u32::BITS as usize).min(end) + 1], threshold);
+            while peaks != 0 {
+                let at = first + peaks.trailing_zeros() as usize;
+                peaks &= peaks - 1;
+                // A pulse tops its own width, and has risen from well below. A ripple on a carrier has not.
+                let (near, excess) = (&power[at - boxcar / 2..=at + boxcar / 2], power[at] - floor);
+                if near.iter().any(|other| *other > power[at])
+                    || power[at - lead..at].iter().all(|before| before - floor > excess / 2.0)
+                {
+                    continue;
+                }
+                let middle = span.start + (at - lead) as u64;
+                let window = tape.get(middle - gauge.before as u64..middle + gauge.after as u64 + 1);
+                pulses.extend(gauge.measure(window, middle, backdrop));
+            }
+        }
+        true
+    }
+}
+
+/// A bit for each value but the first and the last, set if it is a local maximum above `threshold`.
+#[inline(always)]
+fn peak_bits(values: &[f32], threshold: f32) -> u32 {
+    let bit = |index: usize, [before, value, after]: [f32; 3]| {
+        u32::from((value > threshold) & (value > before) & (value >= after)) << index
+    };
+    match <&[f32; 34]>::try_from(values) {
+        Ok(all) => (0..32).fold(0, |bits, at| bits | bit(at, [all[at], all[at + 1], all[at + 2]])),
+        Err(_) => values.array_windows().enumerate().fold(0, |bits, (at, three)| bits | bit(at, *three)),
+    }
+}

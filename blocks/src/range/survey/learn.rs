@@ -1,0 +1,92 @@
+//! Learns a code from an excerpt: a bank of widths, and for each the commonest spacing of pulses that come in twos.
+
+use crate::dsp::{densest, median, poisson_tail};
+use crate::range::code::{LONGEST_SPACING_US, WIDTHS_US};
+use crate::range::detector::finder::{Finder, Sweep};
+use crate::range::detector::gauge::Pulse;
+use crate::sample::StreamInfo;
+
+/// Two pulses are alike if the lower has this share of the other's height. An echo has less.
+const ALIKE: f32 = 0.7;
+/// A pair has no pulse like its own within this many spacings, as a train of pulses has.
+const CLEAR_SPACINGS: f64 = 1.2;
+/// The pairs must hold this share of all the pulses of their height.
+const LEAST_PAIRED_SHARE: f32 = 0.3;
+/// The chance that random pulses show a spacing, in one excerpt at one width.
+const FALSE_ALARM_CHANCE: f64 = 1e-6;
+const FEWEST_PAIRS: usize = 4;
+/// The narrowest width that is tried, in samples. It also catches pulses that the rate is too low for.
+pub(super) const NARROWEST: f64 = 2.0;
+
+/// What the pairs have in common, as in [`Pulse`].
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pattern {
+    pub spacing: f64,
+    pub width: f64,
+    pub steepness: f64,
+    pairs: usize,
+}
+
+/// The commonest pairs in `bytes`, if it has any.
+pub(super) fn learn(info: &StreamInfo, offset_hz: Option<f64>, bytes: &[u8]) -> Option<Pattern> {
+    let samples = |us: f64| 1e-6 * us * info.sample_rate_hz;
+    let try_width = |width: f64| {
+        commonest(&pulses(Finder::new(info, offset_hz, width, 0.0), bytes), samples(LONGEST_SPACING_US))
+    };
+    let widths =
+        std::iter::successors(Some(NARROWEST.max(samples(*WIDTHS_US.start()))), |width| Some(2.0 * width));
+    let found = widths.take_while(|width| *width <= samples(*WIDTHS_US.end())).filter_map(try_width);
+    let best = found.max_by_key(|pattern| pattern.pairs)?;
+    // A filter for wider pulses has widened these, so they are measured again with their own.
+    Some((0..2).fold(best, |pattern, _| try_width(pattern.width.max(NARROWEST)).unwrap_or(pattern)))
+}
+
+fn pulses(mut finder: Finder, bytes: &[u8]) -> Vec<Pulse> {
+    let mut pulses = Vec::<Pulse>::new();
+    let mut take = |sweep: Sweep| pulses.extend(sweep.pulses.unwrap_or_default());
+    finder.push(bytes, &mut take);
+    finder.finish(&mut take);
+    pulses.dedup_by(|later, earlier| later.is_same_as(earlier));
+    pulses
+}
+
+fn commonest(pulses: &[Pulse], longest: f64) -> Option<Pattern> {
+    let mut twos: Vec<_> =
+        (0..pulses.len()).filter_map(|at| Some((lone_pair(pulses, at, longest)?, pulses[at]))).collect();
+    twos.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let spacings: Vec<f32> = twos.iter().map(|(spacing, _)| *spacing).collect();
+    let middle = |of: fn(&Pulse) -> f32, twos: &[(f32, Pulse)]| {
+        median(&mut twos.iter().map(|it| of(&it.1)).collect::<Vec<_>>())
+    };
+
+    let gate = 0.4 * middle(|pulse| pulse.width, &twos);
+    let cluster = densest(&spacings, gate);
+    let spacing = *cluster.get(cluster.len() / 2)?;
+    let (count, gates) = (cluster.len(), longest / f64::from(gate));
+    let chance = gates * count as f64 * poisson_tail(count, twos.len() as f64 / gates);
+
+    twos.retain(|(own, _)| (own - spacing).abs() <= gate);
+    let (width, height) = (middle(|pulse| pulse.width, &twos), middle(|pulse| pulse.height, &twos));
+    let is_alike = |pulse: &Pulse| pulse.height.min(height) > ALIKE * pulse.height.max(height);
+    let paired = 2 * twos.iter().filter(|(_, pulse)| is_alike(pulse)).count();
+    let is_code = count >= FEWEST_PAIRS
+        && chance < FALSE_ALARM_CHANCE
+        && paired as f32 >= LEAST_PAIRED_SHARE * pulses.iter().filter(|pulse| is_alike(pulse)).count() as f32;
+    let steepness = middle(|pulse| pulse.steepness, &twos).into();
+    is_code.then_some(Pattern { spacing: spacing.into(), width: width.into(), steepness, pairs: twos.len() })
+}
+
+/// The spacing, if the pulse `at` is the first of two that are alike and stand alone.
+fn lone_pair(pulses: &[Pulse], at: usize, longest: f64) -> Option<f32> {
+    let first = &pulses[at];
+    let is_near = |pulse: &&Pulse| (pulse.edge - first.edge).abs() <= (1.0 + CLEAR_SPACINGS) * longest;
+    let is_rival = |pulse: &&Pulse| pulse.height > ALIKE * first.height;
+    let mut later = pulses[at + 1..].iter().take_while(is_near).filter(is_rival);
+    let second = later.next().filter(|second| ALIKE * second.height < first.height)?;
+    let spacing = second.edge - first.edge;
+    let earlier = pulses[..at].iter().rev().take_while(is_near).find(is_rival);
+    let is_alone = earlier.is_none_or(|it| first.edge - it.edge > CLEAR_SPACINGS * spacing)
+        && later.next().is_none_or(|it| it.edge - second.edge > CLEAR_SPACINGS * spacing);
+    (is_alone && spacing <= 1.05 * longest && spacing > 1.5 * f64::from(first.width))
+        .then_some(spacing as f32)
+}

@@ -1,0 +1,137 @@
+//! The mean pair: the power of many pairs, laid on each other between samples, less that of the noise.
+//!
+//! Unlike the envelope, the power has no bias from noise or from another carrier that a subtraction leaves.
+
+use num_complex::Complex32;
+
+use super::learn::Pattern;
+use crate::dsp::Sinc;
+use crate::range::detector::finder::Sweep;
+use crate::range::detector::gauge::{Pulse, crossing, vertex};
+
+const POINTS_TO_A_WIDTH: usize = 16;
+/// The trace begins this many widths before the middle of the first pulse, and ends as many after that of the
+/// second. Its first width shows the noise.
+const MARGIN_WIDTHS: usize = 3;
+/// The filter's cutoff, over the width, is this times the square of the pulses' steepness: 1.7 for a Gaussian,
+/// and 5 or more for a square pulse. It is fitted, and `pairs_of_any_code_are_measured` holds it.
+const CUTOFF: f64 = 0.9;
+
+/// What the mean pair shows. Lengths are in samples.
+pub(super) struct Outline {
+    pub spacing: f64,
+    pub width: f64,
+    /// How much the second pulse's width differs.
+    pub mismatch: f64,
+    /// What the noise leaves in the spacing and in the width.
+    pub sigma: f64,
+    /// From 10 to 90 %, if the foot stands out of the noise.
+    pub rise: Option<f64>,
+    pub height: f32,
+    /// The envelope, by the distance from the first leading edge.
+    pub envelope: Vec<(f64, f32)>,
+}
+
+pub(super) struct MeanPair {
+    pattern: Pattern,
+    sinc: Sinc,
+    sums: Vec<f64>,
+    count: u64,
+    /// The sum of the variances of the pulses' edges.
+    variance: f64,
+    mixed: Vec<Complex32>,
+}
+
+impl MeanPair {
+    pub fn new(pattern: Pattern) -> Self {
+        let points = ((pattern.spacing / pattern.width + 2.0 * MARGIN_WIDTHS as f64)
+            * POINTS_TO_A_WIDTH as f64) as usize;
+        Self {
+            pattern,
+            sinc: Sinc::new(CUTOFF * pattern.steepness.max(1.3).powi(2) / pattern.width),
+            sums: vec![0.0; points],
+            count: 0,
+            variance: 0.0,
+            mixed: Vec::new(),
+        }
+    }
+
+    /// The samples that a pair needs.
+    pub fn length(&self) -> f64 {
+        self.sums.len() as f64 * self.step() + 2.0 * self.sinc.reach()
+    }
+
+    fn step(&self) -> f64 {
+        self.pattern.width / POINTS_TO_A_WIDTH as f64
+    }
+
+    /// Adds a pair, if the tape holds all of it.
+    pub fn add(&mut self, pulses: &[Pulse; 2], sweep: &Sweep) {
+        // All four edges together place a pair twice as well as the first alone.
+        let middles = pulses.map(|pulse| pulse.edge + f64::from(pulse.width) / 2.0);
+        let start = (middles[0] + middles[1] - self.pattern.spacing) / 2.0
+            - MARGIN_WIDTHS as f64 * self.pattern.width;
+        let (first, length) = ((start - self.sinc.reach()) as u64, self.length() as usize + 2);
+        let samples = sweep.tape.get(first..first + length as u64);
+        if samples.len() < length {
+            return;
+        }
+        let turn = Complex32::cis(-(pulses[0].turn + pulses[1].turn).arg());
+        let mixer = std::iter::successors(Some(Complex32::ONE), |phasor| Some(phasor * turn));
+        self.mixed.clear();
+        self.mixed.extend(
+            samples.iter().zip(mixer).map(|(sample, phasor)| (sample - sweep.backdrop.mean) * phasor),
+        );
+        if self.mixed.iter().all(|sample| sample.is_finite()) {
+            let step = self.step();
+            for (point, sum) in self.sums.iter_mut().enumerate() {
+                *sum += f64::from(
+                    self.sinc.at(&self.mixed, start - first as f64 + point as f64 * step).norm_sqr(),
+                );
+            }
+            self.count += 1;
+            self.variance += pulses.iter().map(|pulse| f64::from(pulse.sigma).powi(2)).sum::<f64>();
+        }
+    }
+
+    /// `None` if the mean does not show two pulses.
+    pub fn outline(&self) -> Option<Outline> {
+        let mean = |sums: &[f64]| sums.iter().sum::<f64>() / sums.len() as f64;
+        let noise = mean(&self.sums[..POINTS_TO_A_WIDTH]);
+        let envelope: Vec<f32> =
+            self.sums.iter().map(|sum| ((sum - noise).max(0.0) / self.count as f64).sqrt() as f32).collect();
+        let first = MARGIN_WIDTHS * POINTS_TO_A_WIDTH;
+        let [(peak, height), (second_peak, second_height)] =
+            [first, first + (self.pattern.spacing / self.step()) as usize].map(|middle| {
+                let near = middle - POINTS_TO_A_WIDTH / 2..middle + POINTS_TO_A_WIDTH / 2;
+                let at = near.fold(middle, |best, at| if envelope[at] > envelope[best] { at } else { best });
+                (at, vertex([envelope[at - 1], envelope[at], envelope[at + 1]]))
+            });
+        let place = |at: usize, level: f32| f64::from(crossing(&envelope, at, level)) * self.step();
+        let leading =
+            |peak: usize, level: f32| Some(place((1..peak).rfind(|at| envelope[*at] < level)?, level));
+        let [(edge, width), (second_edge, second_width)] = [(peak, height), (second_peak, second_height)]
+            .map(|(peak, height)| {
+                let trailing = (peak + 1..envelope.len() - 1).find(|at| envelope[*at] < height / 2.0);
+                let edge = leading(peak, height / 2.0);
+                (edge, trailing.zip(edge).map(|(at, edge)| place(at - 1, height / 2.0) - edge))
+            });
+        let (edge, width) = (edge?, width.filter(|width| *width < self.pattern.spacing)?);
+        // The noise left in the mean must be small against the 1 % of the power at which a rise begins.
+        let is_foot_clear = noise / (self.count as f64).powf(1.5) < 0.002 * f64::from(height).powi(2);
+        let rise = leading(peak, 0.9 * height).zip(leading(peak, 0.1 * height)).filter(|_| is_foot_clear);
+        Some(Outline {
+            spacing: second_edge? - edge,
+            width,
+            mismatch: (second_width? - width).abs(),
+            // The half height's own error moves both edges of a width, and this filter is wider than the gauge's.
+            sigma: 1.3 * self.variance.sqrt() / self.count as f64,
+            rise: rise.map(|(top, foot)| top - foot),
+            height,
+            envelope: (0..)
+                .map(|point| f64::from(point) * self.step() - edge)
+                .zip(envelope.iter().copied())
+                .collect(),
+        })
+    }
+}
