@@ -5,11 +5,12 @@
 //! receive   source -> tuner -> envelope detector -> dual-tone estimator -> RDA computer -> events
 //! scan      source -> filter bank => for each channel, the chain of `receive` from its tuner on
 //! analyse   source -> analyser -> events
+//! range     two of: source -> pair detector => range computer -> events; or source -> surveyor -> events
 //! ```
 //!
-//! Each of [`transmit`], [`receive`], [`scan`] and [`analyse`] wires the blocks of [`prmg_blocks`] and starts
-//! them on threads of their own. The [`Running`] that comes back delivers events, stops the run, and gives
-//! its first error. Call [`isolate_runtime`] first in `main`.
+//! Each of these modules wires the blocks of [`prmg_blocks`] and starts them on threads of their own. The
+//! [`Running`] that comes back delivers events, stops the run, and gives its first error.
+//! Call [`isolate_runtime`] first in `main`.
 //!
 //! Between the receiver's blocks, stream tags carry lost and clipped samples, the centre frequency and
 //! start time, the tuner's mixer, and the timing of each burst; [`prmg_blocks`] lists them. No tag leaves
@@ -20,6 +21,7 @@
 pub mod analyse;
 mod chain;
 mod outlet;
+pub mod range;
 pub mod receive;
 mod runtime;
 pub mod scan;

@@ -6,7 +6,7 @@ mod examples;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    analyse, check, completions, demo, devices, info, man, monitor, pattern, rx, scan, tx,
+    analyse, check, completions, demo, devices, info, man, monitor, pattern, range, rx, scan, tx,
 };
 use crate::exit::Outcome;
 
@@ -34,6 +34,7 @@ enum Command {
     #[command(visible_alias = "analyze")]
     Analyse(Box<analyse::AnalyseArgs>),
     Scan(Box<scan::ScanArgs>),
+    Range(Box<range::RangeArgs>),
     Pattern(Box<pattern::PatternArgs>),
     Check(Box<check::Args>),
     Monitor(Box<monitor::MonitorArgs>),
@@ -51,6 +52,7 @@ impl Cli {
             Command::Rx(args) => rx::run(*args),
             Command::Analyse(args) => analyse::run(*args),
             Command::Scan(args) => scan::run(*args),
+            Command::Range(args) => range::run(*args),
             Command::Pattern(args) => pattern::run(*args),
             Command::Check(args) => check::run(*args),
             Command::Monitor(args) => monitor::run(*args),

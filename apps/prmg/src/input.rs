@@ -72,6 +72,10 @@ pub struct FileArgs {
     /// Stop after this long, such as 10s or 2min
     #[arg(long = "duration", value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
     pub duration_s: Option<f64>,
+
+    /// Counted from 0. A command sets it, and no flag does.
+    #[arg(skip)]
+    pub sigmf_channel: Option<usize>,
 }
 
 impl FileArgs {
@@ -106,6 +110,7 @@ impl FileArgs {
         options.swap_iq = self.swap_iq;
         options.from_s = self.from_s.unwrap_or(0.0);
         options.duration_s = self.duration_s;
+        options.channel = self.sigmf_channel;
         Ok(Recording::open(path, &options)?)
     }
 

@@ -50,6 +50,13 @@ pub fn require_svg(path: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// As much of the end of an input's name as fits into a title.
+pub fn short_name(name: &str) -> String {
+    const TITLE_CHARS: usize = 56;
+    let excess = name.chars().count().saturating_sub(TITLE_CHARS);
+    (excess > 0).then_some('…').into_iter().chain(name.chars().skip(excess)).collect()
+}
+
 pub fn page(title: &str, panels: Vec<Panel>) -> anyhow::Result<String> {
     const TITLE_HEIGHT: u32 = 40;
     let height = (TITLE_HEIGHT + panels.iter().map(|panel| panel.height).sum::<u32>()) * PIXEL;

@@ -12,6 +12,14 @@ pub fn require_free(path: &Path, force: bool) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Refuses to write to a file that is one of `inputs`, whatever leave was given.
+pub fn require_apart<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> anyhow::Result<()> {
+    let Ok(written) = path.canonicalize() else { return Ok(()) };
+    let is_read = inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|read| read == written));
+    ensure!(!is_read, "{}: this would overwrite an input; choose another name", path.display());
+    Ok(())
+}
+
 pub fn text(path: &Path, force: bool, text: &str) -> anyhow::Result<()> {
     require_free(path, force)?;
     let file = if force { File::create(path) } else { File::create_new(path) };

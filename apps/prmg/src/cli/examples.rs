@@ -18,13 +18,20 @@ fn calls(command: &Command) -> Vec<Vec<String>> {
     calls
 }
 
+/// The commands under `command`, at any depth.
+fn commands(command: &Command) -> Vec<&Command> {
+    command.get_subcommands().flat_map(|inner| [inner].into_iter().chain(commands(inner))).collect()
+}
+
 #[test]
 fn every_command_has_a_summary_and_an_example_of_itself() {
     let prmg = Cli::command();
     let is_explained = |command: &&Command| {
-        command.get_about().is_some() && calls(command).iter().any(|words| words[1] == command.get_name())
+        command.get_about().is_some()
+            && calls(command).iter().any(|words| words.iter().take(3).any(|it| it == command.get_name()))
     };
-    let bare: Vec<_> = prmg.get_subcommands().filter(|it| !is_explained(it)).map(Command::get_name).collect();
+    let bare: Vec<_> =
+        commands(&prmg).into_iter().filter(|it| !is_explained(it)).map(Command::get_name).collect();
     assert!(bare.is_empty(), "{bare:?}");
     assert!(!calls(&prmg).is_empty());
 }
@@ -33,7 +40,7 @@ fn every_command_has_a_summary_and_an_example_of_itself() {
 fn every_example_parses() {
     let prmg = Cli::command();
     prmg.clone().debug_assert();
-    for words in prmg.get_subcommands().chain([&prmg]).flat_map(calls) {
+    for words in commands(&prmg).into_iter().chain([&prmg]).flat_map(calls) {
         if let Err(error) = Cli::try_parse_from(&words) {
             panic!("{}\n{error}", words.join(" "));
         }

@@ -31,23 +31,25 @@ pub fn run(_args: ManArgs) -> anyhow::Result<Outcome> {
     man.render_options_section(&mut page)?;
     write_examples(&prmg, &mut page)?;
     for command in prmg.get_subcommands() {
-        write_command(command, &mut page)?;
+        write_command("PRMG", command, &mut page)?;
     }
     std::io::stdout().write_all(&page)?;
     Ok(Outcome::Success)
 }
 
-/// Writes what would be a command's own page as one section, with its sections as subsections.
-fn write_command(command: &Command, page: &mut Vec<u8>) -> anyhow::Result<()> {
+/// Writes what would be a command's own page as one section, with its sections as subsections. Those of
+/// its own commands follow.
+fn write_command(parent: &str, command: &Command, page: &mut Vec<u8>) -> anyhow::Result<()> {
     let mut own = Vec::new();
     let man = Man::new(command.clone());
     man.render_description_section(&mut own)?;
     man.render_synopsis_section(&mut own)?;
     man.render_options_section(&mut own)?;
     write_examples(command, &mut own)?;
-    writeln!(page, ".SH \"PRMG {}\"", command.get_name().to_uppercase())?;
+    let name = format!("{parent} {}", command.get_name().to_uppercase());
+    writeln!(page, ".SH \"{name}\"")?;
     write!(page, "{}", String::from_utf8(own)?.replace("\n.SH ", "\n.SS "))?;
-    Ok(())
+    command.get_subcommands().try_for_each(|inner| write_command(&name, inner, page))
 }
 
 /// The examples keep their lines, which roff would otherwise fill into a paragraph.

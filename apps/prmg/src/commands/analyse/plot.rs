@@ -5,10 +5,7 @@ use std::ops::Range;
 use prmg_blocks::analyser::{Analysis, Quantity, Trace};
 use prmg_blocks::signal::Tone;
 
-use crate::plot::{Curve, Panel, page};
-
-/// So many characters of an input's name fit over the page.
-const TITLE_CHARS: usize = 56;
+use crate::plot::{Curve, Panel, page, short_name};
 
 /// `scale` takes the trace's axis to the unit of the panel's.
 fn curve(label: String, trace: &Trace, scale: f64) -> Curve {
@@ -53,7 +50,5 @@ pub fn draw(analysis: &Analysis, name: &str) -> anyhow::Result<String> {
         panel("one pulse of each tone, µs", "envelope, % of peak", pulses.into()),
         spectrum,
     ];
-    let excess = name.chars().count().saturating_sub(TITLE_CHARS);
-    let tail: String = name.chars().skip(excess).collect();
-    page(&format!("Modulation of {}{tail}", if excess > 0 { "…" } else { "" }), panels)
+    page(&format!("Modulation of {}", short_name(name)), panels)
 }

@@ -1,0 +1,106 @@
+//! The range flowgraphs: two sources through pair detectors into a range computer, and one into a surveyor.
+
+use futuresdr::blocks::Sink;
+use futuresdr::prelude::BlockRef;
+use num_complex::{Complex, Complex32};
+use prmg_blocks::Result;
+use prmg_blocks::io::{Sample, SampleFormat, Source};
+use prmg_blocks::range::{
+    Code, PairDetector, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor, SurveyorBlock,
+};
+use prmg_blocks::stream::StageBlock;
+
+use crate::Running;
+use crate::chain::{Chain, unknown_format};
+use crate::outlet::Outlet;
+
+/// What a running range flowgraph reports.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// From [`measure`]: the row of half a second.
+    Reading(RangeReading),
+    /// From [`survey`]: it has come this many seconds into its input.
+    Progress(f64),
+    /// From [`survey`]: the result. It comes once, when the input has ended or the run is stopped.
+    Survey(Box<Survey>),
+    /// A warning from a source or from the range computer.
+    Warning(String),
+}
+
+/// Calls a function that is generic over the type of the samples.
+macro_rules! with_sample_type {
+    ($format:expr, $function:ident $arguments:tt) => {
+        match $format {
+            SampleFormat::Cu8 => $function::<Complex<u8>> $arguments,
+            SampleFormat::Cs8 => $function::<Complex<i8>> $arguments,
+            SampleFormat::Cs16 => $function::<Complex<i16>> $arguments,
+            SampleFormat::Cf32 => $function::<Complex32> $arguments,
+            SampleFormat::Audio => $function::<f32> $arguments,
+            other => Err(unknown_format(other)),
+        }
+    };
+}
+
+/// Starts to measure range from two inputs on one clock. They may differ in rate and in type.
+pub fn measure(
+    interrogations: Box<dyn Source>,
+    replies: Box<dyn Source>,
+    code: &Code,
+) -> Result<Running<Event>> {
+    let infos = [interrogations.info(), replies.info()];
+    let (outlet, events) = Outlet::new(infos.iter().any(|info| info.live), Event::Warning);
+    let (rows, warnings) = (outlet.clone(), outlet.clone());
+    let mut chain = Chain::new(&infos[1], outlet)?;
+    let computer = RangeComputer::new(code)?.with_warnings(move |text| warnings.warn(text));
+    let computer = chain.flowgraph.add(RangeComputerBlock::new(computer));
+    let sink = chain.flowgraph.add(Sink::new(move |reading: &_| rows.send(Event::Reading(*reading))));
+    chain.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
+    chain.placed(sink);
+    with_sample_type!(infos[0].format, detect(&mut chain, interrogations, code, &computer, false))?;
+    with_sample_type!(infos[1].format, detect(&mut chain, replies, code, &computer, true))?;
+    Ok(chain.start(events))
+}
+
+/// Adds a source and its detector. They share a lane, so that the samples stay in one core's cache.
+fn detect<T: Sample>(
+    chain: &mut Chain<Event>,
+    source: Box<dyn Source>,
+    code: &Code,
+    computer: &BlockRef<RangeComputerBlock>,
+    is_replies: bool,
+) -> Result<()> {
+    let new = if is_replies { PairDetector::<T>::of_replies } else { PairDetector::of_interrogations };
+    let detector = chain.flowgraph.add(StageBlock::new(new(&source.info(), code)?));
+    let source = chain.source::<T>(source)?;
+    chain.flowgraph.stream(&source, |block| block.output(), &detector, |block| block.input())?;
+    Ok(chain.flowgraph.stream(
+        &detector,
+        |block| block.output(),
+        computer,
+        |block| if is_replies { block.replies() } else { block.interrogations() },
+    )?)
+}
+
+/// Starts to find and measure the pulse pairs in `source`, whatever their code. With `frequency_hz`, it takes
+/// only those within 350 kHz of that.
+pub fn survey(source: Box<dyn Source>, frequency_hz: Option<f64>) -> Result<Running<Event>> {
+    with_sample_type!(source.info().format, survey_as(source, frequency_hz))
+}
+
+fn survey_as<T: Sample>(source: Box<dyn Source>, frequency_hz: Option<f64>) -> Result<Running<Event>> {
+    let info = source.info();
+    let (outlet, events) = Outlet::new(info.live, Event::Warning);
+    let (progress, result) = (outlet.clone(), outlet.clone());
+    let mut chain = Chain::new(&info, outlet)?;
+    let surveyor =
+        Surveyor::<T>::new(&info, frequency_hz, move |survey| result.send(Event::Survey(Box::new(survey))))?;
+
+    let source = chain.source::<T>(source)?;
+    let surveyor = chain.flowgraph.add(SurveyorBlock::new(surveyor));
+    let sink = chain.flowgraph.add(Sink::new(move |time_s: &_| progress.offer(Event::Progress(*time_s))));
+    let sink = chain.placed(sink);
+    chain.flowgraph.stream(&source, |block| block.output(), &surveyor, |block| block.input())?;
+    chain.flowgraph.stream(&surveyor, |block| block.output(), &sink, |block| block.input())?;
+    Ok(chain.start(events))
+}
