@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use console::{Style, Term, truncate_str};
+use prmg_blocks::range::RangeReading;
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 use prmg_blocks::summary::RecentRows;
 use prmg_blocks::{Reading, Reason, State};
@@ -79,8 +80,7 @@ impl Needle {
     fn figures(&self) -> [String; 3] {
         let name = self.style().apply_to(format!("{:<9}", self.beacon));
         let Some(rda) = self.damped_percent else {
-            let flag = Style::new().white().on_red().bold().apply_to(" FLAG ");
-            return [format!("{name} {flag} {}", self.latest.state), String::new(), String::new()];
+            return flag(name, self.latest.state);
         };
         let advice = match (self.beacon, rda > 0.0) {
             _ if rda.abs() < 1.0 => "centred",
@@ -99,10 +99,29 @@ impl Needle {
     }
 }
 
+fn flag(name: impl std::fmt::Display, state: State) -> [String; 3] {
+    let flag = Style::new().white().on_red().bold().apply_to(" FLAG ");
+    [format!("{name} {flag} {state}"), String::new(), String::new()]
+}
+
+fn range_figures(row: &RangeReading) -> [String; 3] {
+    let name = Style::new().green().bold().apply_to("range    ");
+    let (Some(range_m), Some(speed_m_s), Some(percent)) = (row.range_m, row.speed_m_s, row.reply_percent)
+    else {
+        return flag(name, row.state);
+    };
+    [
+        format!("{name} {:7.3} km", range_m / 1e3),
+        format!("  speed {speed_m_s:+.0} m/s"),
+        format!("  replies {percent:.0} %"),
+    ]
+}
+
 /// One needle or both, redrawn in place on a terminal.
 pub struct Instrument {
     screen: Term,
     needles: Vec<Needle>,
+    range: Option<RangeReading>,
     caption: String,
     lines_on_screen: usize,
     drawn_at: Option<Instant>,
@@ -112,7 +131,14 @@ impl Instrument {
     /// An instrument with one flagged needle for each of `beacons`, on standard output.
     pub fn new(beacons: &[Beacon]) -> Self {
         let needles = beacons.iter().map(|beacon| Needle::flagged(*beacon, Reading::default())).collect();
-        Self { screen: Term::stdout(), needles, caption: String::new(), lines_on_screen: 0, drawn_at: None }
+        Self {
+            screen: Term::stdout(),
+            needles,
+            range: None,
+            caption: String::new(),
+            lines_on_screen: 0,
+            drawn_at: None,
+        }
     }
 
     pub fn on(self, screen: Term) -> Self {
@@ -131,6 +157,11 @@ impl Instrument {
     /// Moves a needle. Give it every row; [`Instrument::draw`] shows the result.
     pub fn update(&mut self, beacon: Beacon, reading: &Reading) {
         self.needles.iter_mut().filter(|needle| needle.beacon == beacon).for_each(|it| it.update(reading));
+    }
+
+    /// Shows a range beside the needles.
+    pub fn set_range(&mut self, row: RangeReading) {
+        self.range = Some(row);
     }
 
     /// Flags every needle, as rows have stopped coming. What the earlier rows advised no longer holds.
@@ -191,7 +222,8 @@ impl Instrument {
 
     /// Fewer lines than `rows`, since the cursor cannot go back to one that has scrolled away.
     fn lines(&self, rows: usize, columns: usize) -> Vec<String> {
-        let figures = || self.needles.iter().flat_map(|it| it.figures().into_iter().chain([String::new()]));
+        let groups = || self.needles.iter().map(Needle::figures).chain(self.range.iter().map(range_figures));
+        let figures = || groups().flat_map(|group| group.into_iter().chain([String::new()]));
         let packed: Vec<String> = figures().filter(|text| !text.is_empty()).collect();
         let advice = self.needles.iter().flat_map(|needle| needle.advice(columns));
         let caption: Vec<String> = self.caption.lines().map(String::from).chain(advice).collect();

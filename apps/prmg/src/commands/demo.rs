@@ -1,6 +1,7 @@
 //! `prmg demo`: an approach flown through the transmit and the receive flowgraph.
 
 mod airfield;
+mod distance;
 mod inspection;
 
 use std::f64::consts::TAU;
@@ -17,6 +18,7 @@ use crate::exit::{self, Outcome};
 use crate::needle::Instrument;
 use crate::units;
 use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
+use distance::RangeLink;
 
 const START_M: f64 = 7500.0;
 const APPROACH_S: f64 = 100.0;
@@ -29,7 +31,7 @@ Examples:
   prmg demo --speed 1
   prmg demo --report check.html";
 
-/// Fly a simulated approach through the transmitter and the receiver, and show both needles
+/// Fly a simulated approach through the transmitter and the receiver, and show both needles and the range
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct DemoArgs {
@@ -73,17 +75,16 @@ impl Errors {
     }
 }
 
-impl std::fmt::Display for Errors {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let errors = self.of_valid;
-        write!(f, "{} of {} frames valid", errors.count(), self.rows)?;
-        if let (Some(mean), Some(scatter), Some((least, most))) =
-            (errors.mean(), errors.scatter(), errors.range())
-        {
-            write!(f, ", mean {mean:+.3}, rms {:.3}, worst {:.3}", mean.hypot(scatter), most.max(-least))?;
-        }
-        Ok(())
+/// How many of `rows`, which are called `noun`, were valid, and the errors of those.
+fn error_line(rows: usize, noun: &str, errors: Statistics, decimals: usize) -> String {
+    let mut line = format!("{} of {rows} {noun} valid", errors.count());
+    if let (Some(mean), Some(scatter), Some((least, most))) =
+        (errors.mean(), errors.scatter(), errors.range())
+    {
+        let (rms, worst) = (mean.hypot(scatter), most.max(-least));
+        line += &format!(", mean {mean:+.decimals$}, rms {rms:.decimals$}, worst {worst:.decimals$}");
     }
+    line
 }
 
 pub fn run(args: DemoArgs) -> anyhow::Result<Outcome> {
@@ -99,13 +100,22 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
         [Installation::sound(&site, Beacon::Localizer)?, Installation::sound(&site, Beacon::Glide)?];
     let fly = |beacon: &Installation| beacon.fly(|time_s| Some(aircraft(time_s)), APPROACH_S, None);
     let (localizer, glide) = (fly(&beacons[0])?, fly(&beacons[1])?);
+    let mast = beacons[1].position;
+    let mut range = RangeLink::fly(move |time_s| aircraft(time_s).seen_from(mast).range_m, APPROACH_S)?;
 
     let mut out = std::io::stdout();
     writeln!(out, "A simulated approach: both beacons are radiated, flown through and decoded")?;
-    writeln!(out, "as IQ at {} kS/s, in noise at about {CN0_DBHZ} dB-Hz.\n", RATE_HZ / 1e3)?;
+    writeln!(out, "as IQ at {} kS/s, in noise at about {CN0_DBHZ} dB-Hz.", RATE_HZ / 1e3)?;
+    writeln!(
+        out,
+        "The range to the glide mast comes from pulse pairs at {} kS/s and {} dB.",
+        distance::RATE_HZ / 1e3,
+        distance::SNR_DB
+    )?;
+    writeln!(out, "They borrow the timing of civil DME, mode X, since PRMG's own is unknown.\n")?;
     let mut instrument = out.is_terminal().then(|| Instrument::new(&Beacon::BOTH));
     if instrument.is_none() {
-        writeln!(out, "time s  to go m  localizer %     true  glide %     true")?;
+        writeln!(out, "time s  to go m  localizer %     true  glide %     true     range    true")?;
     }
 
     let began = Instant::now();
@@ -116,6 +126,7 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
         (0..2).for_each(|it| errors[it].add(&readings[it], truths[it]));
 
         let time_s = readings[0].time_s;
+        let range_row = range.row_at(time_s);
         if let Some(instrument) = &mut instrument {
             std::thread::sleep(
                 Duration::from_secs_f64(time_s.max(0.0) / speed).saturating_sub(began.elapsed()),
@@ -124,22 +135,27 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
                 .into_iter()
                 .zip(&readings)
                 .for_each(|(beacon, reading)| instrument.update(beacon, reading));
+            instrument.set_range(range_row);
             instrument.set_caption(whereabouts(aircraft(time_s)));
             instrument.draw()?;
         } else if row % ROWS_PER_LINE == ROWS_PER_LINE / 2 {
             let [localizer, glide] = [0, 1].map(|it| beside_truth(&readings[it], truths[it]));
-            writeln!(out, "{time_s:6.1} {:8.0} {localizer:>21} {glide:>17}", -aircraft(time_s).along_m)?;
+            let (to_go_m, range) = (-aircraft(time_s).along_m, range.beside_truth(time_s));
+            writeln!(out, "{time_s:6.1} {to_go_m:8.0} {localizer:>21} {glide:>17} {range:>17}")?;
         }
     }
     instrument.as_mut().map(Instrument::finish).transpose()?;
     localizer.wait()?;
     glide.wait()?;
+    let (range_rows, range_errors) = range.finish()?;
 
     writeln!(out, "\nError of the decoded against the true deviation, in points of RDA:")?;
     for (beacon, errors) in Beacon::BOTH.into_iter().zip(&errors) {
-        writeln!(out, "  {beacon:<9}  {errors}")?;
+        writeln!(out, "  {beacon:<9}  {}", error_line(errors.rows, "frames", errors.of_valid, 3))?;
     }
-    Ok(if errors.iter().all(|errors| errors.of_valid.count() > 0) {
+    writeln!(out, "Error of the decoded against the true distance, in metres:")?;
+    writeln!(out, "  {:<9}  {}", "range", error_line(range_rows, "rows", range_errors, 1))?;
+    Ok(if errors.iter().all(|errors| errors.of_valid.count() > 0) && range_errors.count() > 0 {
         Outcome::Success
     } else {
         Outcome::Negative
