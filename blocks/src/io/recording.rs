@@ -58,7 +58,7 @@ use paths::{extension, unpacked};
 use reader::Reader;
 pub use sample_type::SampleType;
 use timeline::Timeline;
-pub use write::{SigmfWriter, WriteOptions, create, format_of};
+pub use write::{SigmfWriter, WriteOptions, check_name, create, format_of};
 
 /// An open recording, of which only the headers have been read.
 #[derive(Debug)]

@@ -1,5 +1,6 @@
 //! The pulse-pair detector: finds pulses, times their leading edges between samples, and decodes the pairs.
 
+mod backdrop;
 pub(super) mod decoder;
 pub(super) mod finder;
 pub(super) mod gauge;
@@ -14,7 +15,7 @@ use super::event::{Pair, PairEvent};
 use crate::sample::{Sample, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
 use crate::{Error, Result};
-use decoder::{Decoded, Decoder};
+use decoder::{Decoded, PairDecoder};
 use finder::{Finder, Sweep};
 
 /// The FutureSDR block around a [`PairDetector`].
@@ -64,7 +65,7 @@ impl<T: Sample> PairDetector<T> {
         let [spacing, width] = [spacing_us, code.width_us].map(|us| 1e-6 * us * info.sample_rate_hz);
         let finder = Finder::new(info, None, width, 0.0);
         let mut reporter = Reporter {
-            decoder: Decoder::new(spacing, width),
+            decoder: PairDecoder::new(spacing, width),
             width,
             rate_hz: info.sample_rate_hz,
             origin: finder.origin() as f64 - info.skipped_s * info.sample_rate_hz,
@@ -107,7 +108,7 @@ impl<T: Sample> Stage for PairDetector<T> {
 
 /// Turns what the finder saw into events.
 struct Reporter {
-    decoder: Decoder,
+    decoder: PairDecoder,
     /// The code's, in samples.
     width: f64,
     rate_hz: f64,

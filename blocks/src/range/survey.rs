@@ -35,8 +35,10 @@ pub struct Surveyor<T> {
     excerpt: Vec<u8>,
     gaps: Vec<(usize, u64)>,
     lost_until: u64,
-    /// Once the code is learnt: from which sample on the pairs are counted.
-    counting: Option<(u64, Finder, Census)>,
+    /// The samples of the excerpts without pairs, less those that were lost.
+    silent: u64,
+    /// Once the code is learnt.
+    counting: Option<(Finder, Census)>,
     take: Option<Box<dyn FnOnce(Survey) + Send>>,
     input: PhantomData<fn(T)>,
 }
@@ -60,6 +62,7 @@ impl<T: Sample> Surveyor<T> {
             excerpt,
             gaps,
             lost_until: 0,
+            silent: 0,
             counting: None,
             take: Some(Box::new(take)),
             input,
@@ -69,7 +72,7 @@ impl<T: Sample> Surveyor<T> {
     /// Seeks the code in the excerpt, and if it is there, counts from the excerpt's start.
     fn end_excerpt(&mut self) {
         if let Some(pattern) = learn(&self.info, self.offset_hz, &self.excerpt) {
-            let mut census = Census::new(&self.info, pattern);
+            let mut census = Census::new(&self.info, pattern, self.silent);
             let mut finder =
                 Finder::new(&self.info, self.offset_hz, pattern.width.max(NARROWEST), census.history());
             let mut done = 0;
@@ -79,19 +82,19 @@ impl<T: Sample> Surveyor<T> {
                     finder.lose(lost);
                 }
             }
-            let start = self.position - (std::mem::take(&mut self.excerpt).len() / size_of::<T>()) as u64;
-            self.counting = Some((start, finder, census));
+            self.counting = Some((finder, census));
+            self.excerpt = Vec::new();
+            return;
         }
+        let samples = |bytes: usize| (bytes / size_of::<T>()) as u64;
+        let lost: u64 = self.gaps.iter().map(|(at, lost)| samples(self.excerpt.len() - at).min(*lost)).sum();
+        self.silent += samples(self.excerpt.len()).saturating_sub(lost);
         self.excerpt.clear();
         self.gaps = vec![(0, self.lost_until.saturating_sub(self.position))];
     }
 
-    fn time_s(&self, position: u64) -> f64 {
-        self.info.skipped_s + position as f64 / self.info.sample_rate_hz
-    }
-
     fn survey(&mut self) -> Survey {
-        let Some((start, mut finder, mut census)) = self.counting.take() else {
+        let Some((mut finder, mut census)) = self.counting.take() else {
             let narrowest_us = 1e6 * FEWEST_SAMPLES / self.info.sample_rate_hz;
             let note = match narrowest_us > Code::DME_X.width_us {
                 true => format!(
@@ -103,9 +106,10 @@ impl<T: Sample> Surveyor<T> {
         };
         finder.finish(|sweep| census.add(&sweep));
         let mut survey = census.survey();
-        survey.notes.extend((start > 0).then(|| {
-            format!("the count begins at {:.1} s, as no pairs were found before", self.time_s(start))
-        }));
+        let silent_s = self.silent as f64 / self.info.sample_rate_hz;
+        survey
+            .notes
+            .extend((self.silent > 0).then(|| format!("no pairs were found in the first {silent_s:.1} s")));
         survey
     }
 }
@@ -136,15 +140,14 @@ impl<T: Sample> Stage for Surveyor<T> {
             (part, samples) = samples.split_at(samples.len().min(room as usize));
             self.position += part.len() as u64;
             match &mut self.counting {
-                Some((_, finder, census)) => {
-                    finder.push(bytemuck::cast_slice(part), |sweep| census.add(&sweep))
-                }
+                Some((finder, census)) => finder.push(bytemuck::cast_slice(part), |sweep| census.add(&sweep)),
                 None => self.excerpt.extend_from_slice(bytemuck::cast_slice(part)),
             }
             if self.counting.is_none() && self.position.is_multiple_of(excerpt) {
                 self.end_excerpt();
             }
-            output.samples.extend(self.position.is_multiple_of(step).then(|| self.time_s(self.position)));
+            let time_s = self.info.skipped_s + self.position as f64 / self.info.sample_rate_hz;
+            output.samples.extend(self.position.is_multiple_of(step).then_some(time_s));
         }
     }
 
@@ -152,7 +155,7 @@ impl<T: Sample> Stage for Surveyor<T> {
         let Note::Spoiled { samples, .. } = mark.0 else { return };
         self.lost_until = self.position.saturating_add(samples);
         match &mut self.counting {
-            Some((_, finder, _)) => finder.lose(samples),
+            Some((finder, _)) => finder.lose(samples),
             None => self.gaps.push((self.excerpt.len(), samples)),
         }
     }

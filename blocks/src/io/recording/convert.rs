@@ -121,6 +121,14 @@ impl Conversion<'_> {
         }
         let parts = self.delivered.as_chunks_mut::<M>().0;
         let first = if let Pick::Channel(channel) = pick { 2 * channel } else { 0 };
+        if frame_bytes == 4 * N && !stored.big_endian && !swap_iq {
+            // Two channels are usual for range, and with a fixed stride this is several times faster.
+            let frames = self.stored.as_chunks::<N>().0.as_chunks::<2>().0.as_chunks::<2>().0;
+            for (frame, sample) in frames.iter().zip(parts.as_chunks_mut().0) {
+                *sample = if first == 0 { frame[0] } else { frame[1] }.map(&convert);
+            }
+            return;
+        }
         let order = if swap_iq { [first + 1, first] } else { [first, first + 1] };
         for (frame, sample) in self.stored.chunks_exact(frame_bytes).zip(parts.as_chunks_mut().0) {
             *sample = order.map(|index| convert(part(frame, index, stored.big_endian)));

@@ -29,24 +29,40 @@ use wav::WavWriter;
 /// rounded to the nearest step; those past an integer's full scale are clipped, with a warning.
 /// A name from which a reader would take another type, rate or centre is refused.
 pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Box<dyn Sink>> {
+    Ok(match container(path, stream)? {
+        Container::Sigmf => Box::new(SigmfWriter::create(path, stream, options)?),
+        Container::Wav => Box::new(WavWriter::create(path, stream, options)?),
+        Container::Raw => Box::new(Samples::new(Output::create(path, options.force)?, stream.format.into())),
+    })
+}
+
+/// Refuses a name that [`create`] would refuse for `stream`, and touches no file.
+pub fn check_name(path: &Path, stream: &StreamInfo) -> Result<()> {
+    container(path, stream).map(drop)
+}
+
+enum Container {
+    Sigmf,
+    Wav,
+    Raw,
+}
+
+fn container(path: &Path, stream: &StreamInfo) -> Result<Container> {
     let is_piped_audio = path == Path::new("-") && stream.format == SampleFormat::Audio;
-    Ok(match extension(path).as_str() {
-        DATA | META => Box::new(SigmfWriter::create(path, stream, options)?),
+    match extension(path).as_str() {
+        DATA | META => Ok(Container::Sigmf),
         other if ["sigmf", "sdriq"].contains(&other) || PACKED.contains(&other) => {
-            return Err(refusal(
-                path.display(),
-                "such files are read, but not written; end the name in .sigmf-data",
-            ));
+            Err(refusal(path.display(), "such files are read, but not written; end the name in .sigmf-data"))
         }
         other if other == "wav" || is_piped_audio => {
             require_true_name(path, None, stream.center_hz.filter(|_| stream.format != SampleFormat::Audio))?;
-            Box::new(WavWriter::create(path, stream, options)?)
+            require_whole_rate(path, stream.sample_rate_hz).map(|()| Container::Wav)
         }
         _ => {
             require_true_name(path, Some(stream.sample_rate_hz), stream.center_hz)?;
-            Box::new(create_raw(path, stream.format.into(), options)?)
+            require_true_type(path, stream.format.into()).map(|()| Container::Raw)
         }
-    })
+    }
 }
 
 /// The sample type that a raw file of this name must have, such as [`SampleFormat::Cs8`] for `a.cs8`.
@@ -77,11 +93,21 @@ fn require_true_name(path: &Path, rate_hz: Option<f64>, center_hz: Option<f64>) 
     Err(refusal(path.display(), cause))
 }
 
-fn create_raw(path: &Path, sample_type: SampleType, options: &WriteOptions) -> Result<Samples> {
+fn require_true_type(path: &Path, sample_type: SampleType) -> Result<()> {
     if let Some(other) = name::sample_type(path).filter(|named| *named != sample_type) {
         let cause =
             format!("this name means {other}, but the samples are {sample_type}; change it or --format");
         return Err(refusal(path.display(), cause));
     }
-    Ok(Samples::new(Output::create(path, options.force)?, sample_type))
+    Ok(())
+}
+
+fn require_whole_rate(path: &Path, rate_hz: f64) -> Result<()> {
+    if f64::from(rate_hz as u32) != rate_hz {
+        return Err(refusal(
+            path.display(),
+            format!("WAV cannot state a rate of {rate_hz} S/s; give a whole --rate"),
+        ));
+    }
+    Ok(())
 }

@@ -11,6 +11,8 @@ use crate::range::code::METRES_PER_SECOND_OF_LAG;
 const ACCELERATION_M_S2: f64 = 25.0;
 /// A reply further than this many standard deviations from the track is another aircraft's, or is garbled.
 const OUTLIER_SIGMAS: f64 = 4.0;
+/// A reply stands alone if its neighbour is this many usual intervals away.
+const LONELY_INTERVALS: f64 = 6.0;
 /// The error of the detector's filter and interpolation on a clean pulse, in widths. It is fitted, and the
 /// test `pulses_of_any_shape_are_timed_at_any_rate_and_carrier` holds it.
 const GAUGE_ERROR_WIDTHS: f64 = 0.003;
@@ -26,7 +28,7 @@ const CLIPPING_WIDTHS: f64 = 0.2;
 
 /// The course of the distance about one instant.
 #[derive(Clone, Debug)]
-pub(super) struct Track {
+pub(super) struct RangeTrack {
     /// The instant, from which the other times count.
     pub time_s: f64,
     /// From the first reply to the last.
@@ -43,7 +45,7 @@ pub(super) struct Track {
     pub is_preceded: bool,
 }
 
-impl Track {
+impl RangeTrack {
     /// Fits those of `exchanges` that lie near `motion`. `is_preceded` tells a reply that may be an echo.
     pub fn fit(
         time_s: f64,
@@ -60,14 +62,17 @@ impl Track {
         let residual_m = |it: &Exchange, state: &[f64; 3]| it.distance_m - dot(&powers(it.time_s), state);
         let near: Vec<_> =
             exchanges.iter().filter(|it| residual_m(it, &state).abs() < width_m / 2.0).collect();
+        // Theil and Sen's median of slopes. The search's own line leans towards whatever strays it can catch.
+        let slope = |a: &Exchange, b: &Exchange| (b.distance_m - a.distance_m) / (b.time_s - a.time_s);
+        let slopes = |(at, first): (usize, _)| near[at + 1..].iter().map(move |it| slope(first, it));
+        state[1] = median_of(near.iter().copied().enumerate().flat_map(slopes));
+        state[0] += median_of(near.iter().map(|it| residual_m(it, &state)));
+
         let mut own = Vec::new();
         for _ in 0..4 {
             let scale = robust_rms(near.iter().map(|it| residual_m(it, &state) / noise_m(it))).max(1.0);
             let is_own = |it: &&Exchange| residual_m(it, &state).abs() < OUTLIER_SIGMAS * scale * noise_m(it);
-            own = near.iter().copied().filter(is_own).collect();
-            (own.len() >= FEWEST_REPLIES).then_some(())?;
-            // A stray reply beyond the end of our own would have the most leverage, and would hide that end.
-            own = own[1..own.len() - 1].to_vec();
+            own = without_ends(&near.iter().copied().filter(is_own).collect::<Vec<_>>())?.to_vec();
             state = least_squares(&own, |it| scale * noise_m(it)).0;
         }
         let squares: f64 = own.iter().map(|it| (residual_m(it, &state) / noise_m(it)).powi(2)).sum();
@@ -120,6 +125,20 @@ impl Track {
             .hypot(manoeuvre_m)
             .hypot(self.systematic_m)
     }
+}
+
+/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. A stray
+/// one beyond the end of our own would have the most leverage, and would hide that end.
+fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exchange<'b>]> {
+    let longest_s = LONELY_INTERVALS * median_of(own.array_windows().map(|[a, b]| b.time_s - a.time_s));
+    while own.len() >= FEWEST_REPLIES {
+        own = match own {
+            [first, second, ..] if second.time_s - first.time_s > longest_s => &own[1..],
+            [.., before, last] if last.time_s - before.time_s > longest_s => &own[..own.len() - 1],
+            _ => return Some(&own[1..own.len() - 1]),
+        };
+    }
+    None
 }
 
 /// What the distance, the speed and the acceleration are multiplied by.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::merge::Side;
 use super::search::{Exchange, FEWEST_REPLIES, Sector, find_line};
-use super::track::Track;
+use super::track::RangeTrack;
 use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG};
 use crate::range::event::Pair;
 use crate::range::row::{RangeReading, RangeReason};
@@ -37,9 +37,9 @@ pub(super) struct Tracker {
     code: Code,
     gate_m: f64,
     /// The last track that had replies on both sides of its row.
-    followed: Option<Track>,
+    followed: Option<RangeTrack>,
     /// Those that were last seen behind such a track.
-    echoes: Vec<Track>,
+    echoes: Vec<RangeTrack>,
     /// What the user should hear of.
     pub warnings: Vec<String>,
     has_told_of_distortion: [bool; 2],
@@ -70,7 +70,7 @@ impl Tracker {
             asked.iter().flat_map(|pair| self.exchanges(time_s, pair, &sides[1])).collect();
         self.follow(time_s, exchanges.clone());
 
-        let silent_s = |track: &Track| time_s - track.time_s - track.heard_s.end;
+        let silent_s = |track: &RangeTrack| time_s - track.time_s - track.heard_s.end;
         let Some(track) = self.followed.clone().filter(|track| silent_s(track) <= COAST_S) else {
             return Err(match () {
                 _ if self.echoes.iter().any(|echo| echo.time_s == time_s) => RangeReason::Echo,
@@ -112,7 +112,7 @@ impl Tracker {
         })
     }
 
-    fn is_on(&self, track: &Track, time_s: f64, exchange: &Exchange) -> bool {
+    fn is_on(&self, track: &RangeTrack, time_s: f64, exchange: &Exchange) -> bool {
         let expected_m = track.motion_at(time_s + exchange.time_s).distance_m;
         (exchange.distance_m - expected_m).abs() < self.code.width_m() / 2.0
     }
@@ -139,15 +139,15 @@ impl Tracker {
         for _ in 0..MOST_LINES {
             let search = |sector: &Sector| find_line(&exchanges, FARTHEST_M - NEAREST_M, gate_m, sector);
             let line = expected.take().and_then(|sector| search(&sector)).or_else(|| search(&everywhere));
-            let fit = |motion| Track::fit(time_s, &exchanges, motion, self.code.width_m(), is_preceded);
+            let fit = |motion| RangeTrack::fit(time_s, &exchanges, motion, self.code.width_m(), is_preceded);
             let Some(track) = line.and_then(fit) else { break };
             exchanges.retain(|it| !self.is_on(&track, time_s, it));
             tracks.extend(track.heard_s.contains(&0.0).then_some(track));
         }
-        let distance_m = |track: &Track| track.motion_at(time_s).distance_m;
+        let distance_m = |track: &RangeTrack| track.motion_at(time_s).distance_m;
         tracks.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
         let Some(nearest) = tracks.first() else { return };
-        let is_known = |track: &Track| {
+        let is_known = |track: &RangeTrack| {
             time_s - track.time_s < 2.0 * COAST_S && (distance_m(track) - distance_m(nearest)).abs() < reach
         };
         if !self.echoes.iter().any(is_known) || self.followed.as_ref().is_some_and(is_known) {
@@ -157,7 +157,7 @@ impl Tracker {
         self.echoes = tracks;
     }
 
-    fn warn_of_jump(&mut self, track: &Track) {
+    fn warn_of_jump(&mut self, track: &RangeTrack) {
         let Some(before) = self.followed.as_ref().filter(|it| track.time_s - it.time_s < 4.0 * COAST_S)
         else {
             return;
@@ -173,7 +173,7 @@ impl Tracker {
     }
 
     /// Whether the pulses of `track` can be trusted.
-    fn judge(&mut self, track: &Track) -> Result<(), RangeReason> {
+    fn judge(&mut self, track: &RangeTrack) -> Result<(), RangeReason> {
         for (side, (distortion, is_clipped)) in track.distortions.into_iter().enumerate() {
             match distortion {
                 ..NOTABLE_DISTORTION => {}

@@ -22,14 +22,14 @@ pub(crate) struct Decoded {
 }
 
 /// Lengths are in samples.
-pub(crate) struct Decoder {
+pub(crate) struct PairDecoder {
     spacing: f64,
     width: f64,
     /// Each with whether it belongs to a pair.
     recent: VecDeque<(Pulse, bool)>,
 }
 
-impl Decoder {
+impl PairDecoder {
     pub fn new(spacing: f64, width: f64) -> Self {
         Self { spacing, width, recent: VecDeque::new() }
     }

@@ -7,17 +7,15 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::gauge::{Backdrop, Gauge, Pulse};
-use crate::dsp::{LARGEST_SAMPLE, Tape, quantile, silence_damage, sum_by, to_complex, vectorized};
+use super::backdrop::Backdrop;
+use super::gauge::{Gauge, Pulse};
+use crate::dsp::{LARGEST_SAMPLE, Tape, silence_damage, sum_by, to_complex, vectorized};
 use crate::sample::{SampleFormat, StreamInfo};
 
-/// The backdrop is taken from this many probes, which cover half of a tick.
-const PROBES: usize = 64;
 /// The threshold lies this many standard deviations above the noise. The gauge rejects most of what passes.
 const THRESHOLD_SIGMAS: f32 = 3.5;
 /// Half the step from one of PRMG's channels to the next.
 const CARRIER_TOLERANCE_HZ: f64 = 350e3;
-const LANES: usize = 16;
 
 /// What one tick held.
 pub(crate) struct Sweep<'a> {
@@ -25,7 +23,7 @@ pub(crate) struct Sweep<'a> {
     pub span: Range<u64>,
     /// `None` if samples were lost.
     pub pulses: Option<&'a [Pulse]>,
-    pub backdrop: Backdrop,
+    pub backdrop: &'a Backdrop,
     /// It reaches back `history` samples before `span`, and as far as the gauge needs beyond it.
     pub tape: &'a Tape<Complex32>,
 }
@@ -36,12 +34,10 @@ pub(crate) struct Finder {
     gauge: Gauge,
     /// The power is summed over this many samples: the power of two that is nearest to the width.
     boxcar: usize,
-    probe: usize,
+    backdrop: Backdrop,
     /// A sample is searched once this many more have come.
     margin: u64,
     history: u64,
-    /// The noise of rounding, which the probes miss where the input stays on one step.
-    least_noise: f32,
     /// The only carrier to take and the tolerance about it, in radians per sample.
     carrier: Option<(f32, f32)>,
     tape: Tape<Complex32>,
@@ -65,10 +61,9 @@ impl Finder {
         Self {
             format: info.format,
             boxcar,
-            probe: (4 * boxcar).max(32),
+            backdrop: Backdrop::new((4 * boxcar).max(32), step),
             margin: (gauge.after + 2 * boxcar) as u64,
             history,
-            least_noise: step * step / 2.0,
             gauge,
             carrier: offset_hz.map(|hz| (radians(hz), radians(CARRIER_TOLERANCE_HZ))),
             tape,
@@ -89,10 +84,6 @@ impl Finder {
         self.tape.end()
     }
 
-    fn tick(&self) -> u64 {
-        (2 * PROBES * self.probe) as u64
-    }
-
     /// The next `samples` stand in for lost ones.
     pub fn lose(&mut self, samples: u64) {
         self.lost_until = self.lost_until.max(self.position().saturating_add(samples));
@@ -101,7 +92,7 @@ impl Finder {
     /// Takes whole samples, and shows `take` each tick that they complete.
     pub fn push(&mut self, mut bytes: &[u8], mut take: impl FnMut(Sweep)) {
         while !bytes.is_empty() {
-            let end = self.searched + self.tick();
+            let end = self.searched + self.backdrop.tick() as u64;
             let wanted = (end + self.margin - self.position()) as usize * self.format.bytes();
             let (part, rest) = bytes.split_at(wanted.min(bytes.len()));
             to_complex(self.format, part, &mut self.tape.items);
@@ -120,55 +111,36 @@ impl Finder {
     }
 
     fn sweep(&mut self, end: u64, take: &mut dyn FnMut(Sweep)) {
-        let span = self.searched..end;
-        let (backdrop, is_whole) = vectorized(
-            #[inline(always)]
-            || {
-                let backdrop = self.backdrop(end);
-                (backdrop, self.lost_until <= span.start && self.search(span.clone(), backdrop))
-            },
-        );
+        let (span, tick) = (self.searched..end, self.backdrop.tick() as u64);
+        let probed = end.saturating_sub(tick).max(self.origin())..end;
+        let is_whole = self.lost_until <= span.start
+            && vectorized(
+                #[inline(always)]
+                || {
+                    self.backdrop.update(self.tape.get(probed));
+                    self.search(span.clone())
+                },
+            );
         if !is_whole {
             silence_damage(&mut self.tape.items);
         }
         if let Some((carrier, tolerance)) = self.carrier {
             self.pulses.retain(|pulse| (pulse.turn * Complex32::cis(-carrier)).arg().abs() < tolerance);
         }
-        take(Sweep { span, pulses: is_whole.then_some(&self.pulses[..]), backdrop, tape: &self.tape });
+        take(Sweep {
+            span,
+            pulses: is_whole.then_some(&self.pulses[..]),
+            backdrop: &self.backdrop,
+            tape: &self.tape,
+        });
         self.searched = end;
-        self.tape.release(end.saturating_sub(self.history.max(self.tick())));
-    }
-
-    /// Order statistics of the probes in the tick before `end`, which pulses in most of them do not move.
-    #[inline(always)]
-    fn backdrop(&self, end: u64) -> Backdrop {
-        let samples = self.tape.get(end.saturating_sub(self.tick()).max(self.origin())..end);
-        let (mut re, mut im, mut variances, mut count) = ([0.0; PROBES], [0.0; PROBES], [0.0; PROBES], 0);
-        for probe in samples.chunks_exact(self.probe).step_by(2).take(PROBES) {
-            let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
-            for parts in bytemuck::cast_slice::<_, f32>(probe).as_chunks::<LANES>().0 {
-                for lane in 0..LANES {
-                    sums[lane] += parts[lane];
-                    squares[lane] += parts[lane] * parts[lane];
-                }
-            }
-            let mean =
-                bytemuck::cast_slice::<_, Complex32>(&sums).iter().sum::<Complex32>() / self.probe as f32;
-            (re[count], im[count]) = (mean.re, mean.im);
-            variances[count] = squares.iter().sum::<f32>() / self.probe as f32 - mean.norm_sqr();
-            count += 1;
-        }
-        let mean = Complex32::new(quantile(&mut re[..count], 0.5), quantile(&mut im[..count], 0.5));
-        // A variance from n complex samples scatters by 1/√n, and its lower quartile is 0.674 of that too low.
-        let n = self.probe as f32;
-        let noise = quantile(&mut variances[..count], 0.25) / (1.0 - 0.674 / n.sqrt() - 1.0 / n);
-        Backdrop { mean, noise: noise.max(self.least_noise) }
+        self.tape.release(end.saturating_sub(self.history.max(tick)));
     }
 
     /// Fills `pulses` with those whose middles lie in `span`. False if the samples are damaged.
     #[inline(always)]
-    fn search(&mut self, span: Range<u64>, backdrop: Backdrop) -> bool {
-        let (boxcar, Self { gauge, tape, power: [power, spare], pulses, .. }) = (self.boxcar, self);
+    fn search(&mut self, span: Range<u64>) -> bool {
+        let (boxcar, Self { gauge, backdrop, tape, power: [power, spare], pulses, .. }) = (self.boxcar, self);
         let lead = 2 * boxcar;
         let samples = tape.get(span.start - (lead + boxcar / 2) as u64..span.end + 2 * boxcar as u64);
         power.resize(samples.len(), 0.0);

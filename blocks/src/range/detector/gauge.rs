@@ -4,6 +4,7 @@ use std::f32::consts::LN_2;
 
 use num_complex::Complex32;
 
+use super::backdrop::Backdrop;
 use crate::dsp::Sinc;
 
 /// The envelope is worked out at this many points, which fill two vectors of AVX-512.
@@ -20,15 +21,6 @@ const FOOT_WIDTHS: f32 = 0.75;
 /// Anything before the foot counts as another pulse, if it exceeds this share of the height and three times
 /// the noise.
 const FOOT_SHARE: f32 = 0.08;
-
-/// What a stretch of input holds between its pulses.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Backdrop {
-    /// The radio's DC spike.
-    pub mean: Complex32,
-    /// The power of the rest.
-    pub noise: f32,
-}
 
 /// One pulse. Places and lengths are in samples.
 #[derive(Clone, Copy, Debug)]
@@ -87,17 +79,18 @@ impl Gauge {
 
     /// The pulse about the sample `middle`, if there is one. `window` runs from `before` that to `after` it.
     #[inline(always)]
-    pub fn measure(&self, window: &[Complex32], middle: u64, backdrop: Backdrop) -> Option<Pulse> {
+    pub fn measure(&self, window: &[Complex32], middle: u64, backdrop: &Backdrop) -> Option<Pulse> {
         let half = (0.6 * self.width).ceil() as usize;
         let top = &window[self.before - half..=self.before + half];
-        let turn = carrier_turn(top, backdrop.mean);
+        let angle = carrier_angle(top, backdrop.mean);
+        let turn = Complex32::cis(angle);
         let (re, im) = self.filtered(window, backdrop.mean, turn);
         let envelope: [f32; POINTS] = std::array::from_fn(|at| (re[at] * re[at] + im[at] * im[at]).sqrt());
 
         let near = MIDDLE - POINTS_TO_A_WIDTH / 2..=MIDDLE + POINTS_TO_A_WIDTH / 2;
         let peak = near.fold(MIDDLE, |best, at| if envelope[at] > envelope[best] { at } else { best });
         let height = vertex([envelope[peak - 1], envelope[peak], envelope[peak + 1]]);
-        let noise = backdrop.noise * self.noise_gain;
+        let noise = backdrop.noise_near(angle, self.noise_gain);
         (height * height > LEAST_POWER * noise).then_some(())?;
         let is_low = |at: &usize| envelope[*at] < height / 2.0;
         let below = (1..peak).rfind(is_low)?;
@@ -147,10 +140,10 @@ impl Gauge {
     }
 }
 
-/// The carrier's turn in one sample, from the autocorrelation. A long lag is precise but ambiguous, so each
+/// The carrier's turn in one sample, in radians, from the autocorrelation. A long lag is precise but ambiguous, so each
 /// only corrects what a shorter one found.
 #[inline(always)]
-fn carrier_turn(top: &[Complex32], mean: Complex32) -> Complex32 {
+fn carrier_angle(top: &[Complex32], mean: Complex32) -> f32 {
     let (mut angle, mut lag) = (0.0, 1);
     while 3 * lag <= top.len() {
         let products = top[lag..].iter().zip(top).map(|(late, early)| (late - mean) * (early - mean).conj());
@@ -158,7 +151,7 @@ fn carrier_turn(top: &[Complex32], mean: Complex32) -> Complex32 {
         angle += (error - std::f32::consts::TAU * (error / std::f32::consts::TAU).round()) / lag as f32;
         lag *= 3;
     }
-    Complex32::cis(angle)
+    angle
 }
 
 /// The top of the parabola through three values, if the middle one is the largest; else that value.

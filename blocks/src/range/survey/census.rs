@@ -7,7 +7,7 @@ use super::learn::Pattern;
 use super::mean_pair::MeanPair;
 use crate::dsp::{median, poisson_tail};
 use crate::range::code::FEWEST_SAMPLES;
-use crate::range::detector::decoder::Decoder;
+use crate::range::detector::decoder::PairDecoder;
 use crate::range::detector::finder::Sweep;
 use crate::range::detector::gauge::Pulse;
 use crate::sample::StreamInfo;
@@ -34,7 +34,7 @@ pub(super) struct Census {
     /// The step between two values of a sample.
     step: f32,
     pattern: Pattern,
-    decoder: Decoder,
+    decoder: PairDecoder,
     mean: MeanPair,
     /// Pairs for the mean that end after the last tick.
     waiting: Vec<[Pulse; 2]>,
@@ -51,16 +51,18 @@ pub(super) struct Census {
     heard: u64,
     noise: f64,
     lost: u64,
+    silent: u64,
 }
 
 impl Census {
-    pub fn new(info: &StreamInfo, pattern: Pattern) -> Self {
+    /// It begins after `silent` samples without pairs.
+    pub fn new(info: &StreamInfo, pattern: Pattern, silent: u64) -> Self {
         let rate_hz = info.sample_rate_hz;
         Self {
             sample_us: 1e6 / rate_hz,
             step: info.format.step(),
             pattern,
-            decoder: Decoder::new(pattern.spacing, pattern.width),
+            decoder: PairDecoder::new(pattern.spacing, pattern.width),
             mean: MeanPair::new(pattern),
             waiting: Vec::new(),
             recent: VecDeque::new(),
@@ -72,6 +74,7 @@ impl Census {
             heard: 0,
             noise: 0.0,
             lost: 0,
+            silent,
         }
     }
 
@@ -152,7 +155,7 @@ impl Census {
         };
         let (echoes, power) = (self.echoes(), f64::from(outline.height).powi(2));
         survey.pairs = self.pairs - echoes.map_or(0, |(count, _)| count as u64);
-        survey.duration_s = 1e-6 * self.sample_us * self.heard as f64;
+        survey.duration_s = 1e-6 * self.sample_us * (self.silent + self.heard) as f64;
         survey.pairs_per_s = Some(survey.pairs as f64 / survey.duration_s);
         survey.spacing_us = Some(outline.spacing * self.sample_us);
         survey.envelope = outline

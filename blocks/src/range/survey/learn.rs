@@ -10,6 +10,8 @@ use crate::sample::StreamInfo;
 const ALIKE: f32 = 0.7;
 /// A pair has no pulse like its own within this many spacings, as a train of pulses has.
 const CLEAR_SPACINGS: f64 = 1.2;
+/// Nor within this share of the longest spacing. Else a strong echo would pair with the pulse before it.
+const CLEAR_SHARE: f64 = 0.4;
 /// The pairs must hold this share of all the pulses of their height.
 const LEAST_PAIRED_SHARE: f32 = 0.3;
 /// The chance that random pulses show a spacing, in one excerpt at one width.
@@ -85,8 +87,9 @@ fn lone_pair(pulses: &[Pulse], at: usize, longest: f64) -> Option<f32> {
     let second = later.next().filter(|second| ALIKE * second.height < first.height)?;
     let spacing = second.edge - first.edge;
     let earlier = pulses[..at].iter().rev().take_while(is_near).find(is_rival);
-    let is_alone = earlier.is_none_or(|it| first.edge - it.edge > CLEAR_SPACINGS * spacing)
-        && later.next().is_none_or(|it| it.edge - second.edge > CLEAR_SPACINGS * spacing);
+    let clear = (CLEAR_SPACINGS * spacing).max(CLEAR_SHARE * longest);
+    let is_alone = earlier.is_none_or(|it| first.edge - it.edge > clear)
+        && later.next().is_none_or(|it| it.edge - second.edge > clear);
     (is_alone && spacing <= 1.05 * longest && spacing > 1.5 * f64::from(first.width))
         .then_some(spacing as f32)
 }

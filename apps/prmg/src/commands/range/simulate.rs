@@ -212,8 +212,8 @@ impl SimulateArgs {
             )?;
             save::require_free(file, self.force)?;
         }
-        let create = |path: &Path, content: &str| {
-            let (mut info, mut options) = (source.info(), WriteOptions::default());
+        let stream = |path: &Path| {
+            let mut info = source.info();
             info.format = match self.format {
                 Some(IqFormat::Cu8) => SampleFormat::Cu8,
                 Some(IqFormat::Cs8) => SampleFormat::Cs8,
@@ -223,9 +223,14 @@ impl SimulateArgs {
                     .filter(|it| *it != SampleFormat::Audio)
                     .unwrap_or(SampleFormat::Cs16),
             };
+            info
+        };
+        recording::check_name(paths[1], &stream(paths[1]))?;
+        let create = |path: &Path, content: &str| {
+            let mut options = WriteOptions::default();
             options.force = self.force;
             options.description = Some(format!("Simulated {content} of a range transponder: {description}"));
-            recording::create(path, &info, &options)
+            recording::create(path, &stream(path), &options)
         };
         Ok([create(paths[0], "interrogations")?, create(paths[1], "replies")?])
     }

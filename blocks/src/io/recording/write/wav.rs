@@ -10,7 +10,6 @@ use num_complex::Complex32;
 use super::output::{Output, WriteOptions};
 use super::samples::Samples;
 use crate::Result;
-use crate::error::refusal;
 use crate::io::recording::sample_type::{SampleType, Scalar};
 use crate::io::recording::wav::{FLOAT, PCM, UNKNOWN_SIZE};
 use crate::io::{SampleFormat, Sink, StreamInfo};
@@ -23,11 +22,6 @@ pub(super) struct WavWriter {
 impl WavWriter {
     pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Self> {
         let rate_hz = stream.sample_rate_hz as u32;
-        if f64::from(rate_hz) != stream.sample_rate_hz {
-            let cause =
-                format!("WAV cannot state a rate of {} S/s; give a whole --rate", stream.sample_rate_hz);
-            return Err(refusal(path.display(), cause));
-        }
         let sample_type = match stream.format {
             SampleFormat::Audio => SampleType { complex: false, ..SampleType::iq(Scalar::I16) },
             SampleFormat::Cu8 | SampleFormat::Cs8 => SampleType::iq(Scalar::U8Wav),
