@@ -32,6 +32,18 @@ fn the_approach_is_decoded_and_its_error_stated_in_plain_lines() {
         let [valid, _, mean, rms, _] = summary[..] else { panic!("{text}") };
         assert!(valid > 1230.0 && mean.abs() < 0.03 && (0.05..0.3).contains(&rms), "{text}");
     }
+
+    // The mast stands 300 m past the threshold and 150 m to the left, and the aircraft ends near the path.
+    let last = text.lines().find(|line| line.starts_with("  95.0")).unwrap().replace('m', " ");
+    let [.., range_m, true_m] = numbers(&last)[..] else { panic!("{text}") };
+    assert_near(true_m, (table[9][1] + 300.0).hypot(150.0), 4.0);
+    assert_near(range_m, true_m, 10.0);
+    let summary = text.lines().find(|line| line.contains("rows valid")).map(numbers).unwrap();
+    let [200.0, 200.0, mean, rms, worst] = summary[..] else { panic!("{text}") };
+    assert!(
+        mean.abs() < 2.0 && (0.5..4.0).contains(&rms) && worst < 15.0 && text.contains("civil DME"),
+        "{text}"
+    );
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
 

@@ -8,6 +8,7 @@ mod monitor;
 mod panics;
 mod pattern;
 mod radios;
+mod range;
 mod receive;
 mod recordings;
 mod released;

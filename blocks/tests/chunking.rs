@@ -16,11 +16,12 @@ use prmg_blocks::filter_bank::FilterBank;
 use prmg_blocks::io::{SampleFormat, StreamInfo};
 use prmg_blocks::modulator::{Feeder, Modulator};
 use prmg_blocks::pulse_audio::{PulseAudio, Timing};
+use prmg_blocks::range::{Code, PairDetector, RangeComputer, Surveyor};
 use prmg_blocks::rda::RdaComputer;
 use prmg_blocks::signal::Tone;
 use prmg_blocks::stream::{Piece, Stage};
 use prmg_blocks::tuner::{Seek, Tuner};
-use prmg_truth::Signal;
+use prmg_truth::{Pairs, Signal, Traffic};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
@@ -224,4 +225,38 @@ fn filter_bank() {
             );
         },
     );
+}
+
+#[test]
+fn pair_detector_range_computer_and_surveyor() {
+    let (pairs, info) = (Pairs { rate_hz: 1e6, ..Pairs::new() }, StreamInfo::new(SampleFormat::Cf32, 1e6));
+    let streams = Traffic::BUSY.times_s(1.2, |_| Some(5e3)).map(|times_s| pairs.iq(&times_s, 1.2));
+    let length = streams[0].len();
+    let new = || {
+        let detectors = [PairDetector::of_interrogations, PairDetector::of_replies];
+        let (take, surveys) = std::sync::mpsc::channel();
+        (
+            detectors.map(|new| (new(&info, &Code::DME_X).unwrap(), Piece::default())),
+            RangeComputer::new(&Code::DME_X).unwrap(),
+            Surveyor::new(&info, None, move |survey| take.send(survey).unwrap()).unwrap(),
+            surveys,
+        )
+    };
+    same_however_cut(length, new, |(detectors, computer, surveyor, surveys), piece, output| {
+        surveyor.push(&streams[1][piece.clone()], &mut Piece::default());
+        for ((detector, events), samples) in detectors.iter_mut().zip(&streams) {
+            detector.push(&samples[piece.clone()], events);
+            if piece.end == length {
+                detector.finish(events);
+            }
+        }
+        let mut rows = Vec::new();
+        let taken = computer.process(&detectors[0].1.samples, &detectors[1].1.samples, &mut rows);
+        detectors.iter_mut().zip(taken).for_each(|((_, events), count)| drop(events.samples.drain(..count)));
+        output.extend(rows.iter().map(|row| vec![(row.range_m.unwrap(), row.range_sigma_m.unwrap())]));
+        if piece.end == length {
+            surveyor.finish(&mut Piece::default());
+            output.push(surveys.recv().unwrap().envelope);
+        }
+    });
 }

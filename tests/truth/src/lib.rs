@@ -4,6 +4,7 @@
 //! agree may share a mistake.
 
 mod conditions;
+mod pairs;
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub use conditions::{lagged, level_automatically};
+pub use pairs::{Pairs, Shape, Traffic};
 
 /// A quantity as a function of the time in seconds.
 pub type Curve = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
