@@ -1,6 +1,7 @@
 //! Measures pulse pairs whose code is not known: it learns their width and spacing, and then counts them.
 
 mod census;
+mod echoes;
 mod findings;
 mod learn;
 mod mean_pair;
@@ -105,12 +106,7 @@ impl<T: Sample> Surveyor<T> {
             return Survey { notes: vec![note], ..Survey::default() };
         };
         finder.finish(|sweep| census.add(&sweep));
-        let mut survey = census.survey();
-        let silent_s = self.silent as f64 / self.info.sample_rate_hz;
-        survey
-            .notes
-            .extend((self.silent > 0).then(|| format!("no pairs were found in the first {silent_s:.1} s")));
-        survey
+        census.survey()
     }
 }
 

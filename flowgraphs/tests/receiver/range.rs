@@ -1,6 +1,7 @@
 //! Range from samples: interrogations and replies from the closed form, through the range flowgraph.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
 use num_complex::{Complex32, Complex64};
@@ -9,6 +10,8 @@ use prmg_blocks::io::Delivery;
 use prmg_blocks::range::{Code, RangeReading, RangeReason};
 use prmg_flowgraphs::range::{self, Event};
 use prmg_truth::{Pairs, Shape, Signal, Traffic};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::rig::{Playback, add, errors, mean};
 
@@ -114,26 +117,64 @@ fn echo(delay_us: f64, share: f64, phase_rad: f64) -> Pairs {
     Pairs { echoes: vec![(delay_us, Complex64::from_polar(share, phase_rad))], ..Pairs::new() }
 }
 
+/// A flight past a busy transponder, whose code, shape, carriers and echo of 30 % come from `seed`.
+fn random_flight(seed: u64, snr_db: f64, echo_us: Option<Range<f64>>) -> Flight {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let field = Complex64::from_polar(0.3, random.random_range(0.0..TAU));
+    let replies = Pairs {
+        shape: [Shape::Gaussian, Shape::CosineSquared][seed as usize % 2],
+        offset_hz: random.random_range(-100e3..100e3),
+        echoes: Vec::from_iter(
+            echo_us.map(|us| (us.start * (us.end / us.start).powf(random.random()), field)),
+        ),
+        snr_db: Some(snr_db),
+        height: 0.25,
+        seed,
+        ..Pairs::new()
+    };
+    let code = [Code::DME_X, Code::DME_Y][seed as usize / 2 % 2];
+    Flight { code, traffic: Traffic { seed, ..Traffic::BUSY }, ..Flight::new(3.0) }.with(replies)
+}
+
+/// `PRMG_FLIGHTS=100` with `--nocapture` prints the table in `docs/range.md`.
 #[test]
-fn a_busy_transponder_with_a_late_echo_is_read_from_the_first_row() {
-    for (seed, (code, shape, delay_us, format)) in (1..).zip([
-        (Code::DME_X, Shape::Gaussian, 4.0, "cs16"),
-        (Code::DME_X, Shape::CosineSquared, 9.0, "cu8"),
-        (Code::DME_Y, Shape::Gaussian, 12.0, "cs8"),
-        (Code::DME_Y, Shape::CosineSquared, 45.0, "cf32"),
-    ]) {
-        let replies = Pairs { shape, offset_hz: 100e3, seed, ..echo(delay_us, 0.3, 0.0) };
-        let flight =
-            Flight { code, traffic: Traffic { seed, ..Traffic::BUSY }, ..Flight::new(4.0) }.with(replies);
-        let rows = flight.rows(format);
-        assert!(mean(&flight.holds(&rows, 15.0)).abs() < 4.0);
-        let of = |field: fn(&RangeReading) -> Option<f64>| {
-            mean(&rows.iter().filter_map(field).collect::<Vec<_>>())
+fn a_busy_transponder_is_read_within_a_second_and_within_the_stated_uncertainty() {
+    let flights = std::env::var("PRMG_FLIGHTS").map_or(3, |count| count.parse().unwrap());
+    for (snr_db, echo_us, mean_m, worst_m, sigma_m) in [
+        (30.0, None, 8.0, 15.0, 8.0),
+        (30.0, Some(3.5..60.0), 8.0, 20.0, 25.0),
+        (30.0, Some(0.1..3.5), 40.0, 50.0, 25.0),
+        (20.0, None, 15.0, 40.0, 15.0),
+        (12.0, None, 40.0, 110.0, 30.0),
+    ] {
+        let (mut all, mut worst_mean_m, mut lock_s) = (Vec::new(), 0f64, 0f64);
+        for seed in 1..=flights {
+            let flight = random_flight(seed, snr_db, echo_us.clone());
+            let mut rows = flight.rows(["cs16", "cu8", "cs8", "cf32"][seed as usize / 4 % 4]);
+            let errors_m = flight.errors_m(&rows);
+            rows.retain(|row| row.state == State::Ok);
+            assert!(rows.len() >= 5, "{rows:?}");
+            (worst_mean_m, lock_s) = (worst_mean_m.max(mean(&errors_m).abs()), lock_s.max(rows[0].time_s));
+            all.extend(rows.into_iter().zip(errors_m));
+        }
+        let of = |value: fn(&RangeReading, f64) -> f64| {
+            all.iter().map(|(row, it)| value(row, *it)).collect::<Vec<_>>()
         };
-        assert!(
-            (of(|row| row.speed_m_s) + 70.0).abs() < 3.0 && (of(|row| row.reply_percent) - 70.0).abs() < 12.0
+        let worst = |values: Vec<f64>| values.into_iter().map(f64::abs).fold(0.0, f64::max);
+        let (worst_row_m, stated_m) =
+            (worst(of(|_, error_m| error_m)), mean(&of(|row, _| row.range_sigma_m.unwrap())));
+        println!(
+            "| {snr_db} dB, echo {echo_us:?} | {} of {} | {lock_s} s | {worst_mean_m:.1} m | {:.1} m | {worst_row_m:.0} m | \
+             {stated_m:.0} m | {:.1} | {:.0} m/s |",
+            all.len(),
+            6 * flights,
+            mean(&of(|_, error_m| error_m.powi(2))).sqrt(),
+            worst(of(|row, error_m| error_m / row.range_sigma_m.unwrap())),
+            mean(&of(|row, _| (row.speed_m_s.unwrap() + 70.0).powi(2))).sqrt(),
         );
-        assert!(of(|row| row.range_sigma_m) < if delay_us < 5.0 { 25.0 } else { 8.0 }, "{rows:?}");
+        assert!(lock_s < 1.0 && worst_mean_m < mean_m && worst_row_m < worst_m && stated_m < sigma_m);
+        assert!((mean(&of(|row, _| row.speed_m_s.unwrap())) + 70.0).abs() < mean_m / 2.0);
+        assert!((mean(&of(|row, _| row.reply_percent.unwrap())) - 70.0).abs() < 8.0);
     }
 }
 
@@ -162,14 +203,6 @@ fn an_echo_stronger_than_the_direct_signal_is_passed_over_or_flagged() {
         let rows = flight.rows("cs16");
         flight.errors_m(&rows);
         assert_eq!(reasons(&rows), [reason; 2], "{delay_us} µs");
-    }
-}
-
-#[test]
-fn weak_replies_are_read_with_a_wider_uncertainty() {
-    for (snr_db, worst_m) in [(20.0, 20.0), (12.0, 50.0), (9.0, 80.0)] {
-        let flight = Flight::new(4.0).with(Pairs { snr_db: Some(snr_db), height: 0.2, ..Pairs::new() });
-        flight.holds(&flight.rows("cs8"), worst_m);
     }
 }
 
@@ -275,6 +308,16 @@ fn a_new_capture_keeps_the_rows_valid_only_if_the_recordings_can_still_be_aligne
         flight.holds(&rows, 15.0);
         assert_eq!((rows[4].utc, warnings), (utc.map(|it| it + SignedDuration::from_millis(250)), vec![]));
     }
+    let resumed = Delivery::Capture { center_hz: None, utc: Some(START + SignedDuration::from_millis(2500)) };
+    let mut paused = flight
+        .play(&samples[1][..4_000_000], "cs8")
+        .then(resumed, flight.play(&samples[1][5_000_000..], "cs8"));
+    let mut whole = flight.play(&samples[0], "cs8");
+    (paused.info.start_utc, whole.info.start_utc) = (Some(START), Some(START));
+    let (rows, _) = flight.measure([whole, paused]);
+    flight.errors_m(&rows);
+    assert_eq!(reasons(&rows), [None, None, None, None, Some(RangeReason::LostSamples), None, None, None]);
+
     let (rows, _) = flight.measure([flight.play(&samples[0], "cs8"), broken(1, None)]);
     assert_eq!(reasons(&rows), [[None; 4], [Some(RangeReason::LostSamples); 4]].concat());
 }
@@ -289,8 +332,7 @@ fn a_glide_beacon_is_read_under_3000_pairs_a_second_that_are_10_db_stronger() {
         add(&mut samples, pairs.iq(&times_s, 3.0));
         let rows = Playback::new(&samples, 2e6, "cs16").rows(None);
         let errors = errors(&rows, &glide);
-        println!("{} of {} rows valid, mean error {:.3} points", errors.len(), rows.len(), mean(&errors));
-        assert!(errors.len() >= 35 && mean(&errors).abs() < 0.3, "{rows:?}");
+        assert!(errors.len() == 37 && rows.len() == 37 && mean(&errors).abs() < 0.1, "{rows:?}");
         for row in rows.iter().filter(|row| row.state == State::Ok) {
             assert!(
                 (row.rda_percent.unwrap() - rda_percent).abs() < 4.0 * row.rda_sigma_percent.unwrap(),

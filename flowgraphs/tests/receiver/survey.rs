@@ -134,6 +134,15 @@ fn noise_that_a_filter_has_narrowed_is_not_counted_and_a_silent_start_is() {
 }
 
 #[test]
+fn the_level_is_the_mean_power_of_the_whole_input() {
+    let mut samples = Pairs::new().iq(&times_s(2700.0, 2.0), 2.0);
+    samples[2_000_000..].iter_mut().for_each(|sample| *sample *= 0.5);
+    let found = survey(Playback::new(&samples, 2e6, "cs16"), None);
+    let truth_dbfs = 10.0 * f64::log10((0.4 * 0.4 + 0.2 * 0.2) / 2.0);
+    assert!((found.level_dbfs.unwrap() - truth_dbfs).abs() < 0.15, "{:?}", found.level_dbfs);
+}
+
+#[test]
 fn a_frequency_chooses_one_of_two_transponders() {
     let x = Pairs { rate_hz: 8e6, offset_hz: -1e6, ..Pairs::new() };
     let y = Pairs { spacing_us: 30.0, offset_hz: 2e6, snr_db: None, ..x.clone() };

@@ -99,6 +99,9 @@ impl Merger {
 
     fn keep(&mut self, side: usize, event: PairEvent) {
         let side = &mut self.sides[side];
+        if let Some(open) = side.lost.last_mut().filter(|lost| lost.end == f64::INFINITY) {
+            open.end = event.time_s();
+        }
         match event {
             PairEvent::Pair(pair) if side.pairs.back().is_none_or(|last| last.time_s < pair.time_s) => {
                 side.pairs.push_back(pair);
@@ -126,6 +129,8 @@ impl Merger {
             // Two channels of one recording break at the same sample.
             let is_aligned = self.sides[0].undated_s == self.sides[1].undated_s;
             self.eras.push(Era { from_s: at_s, epoch: self.sides[0].epoch, is_aligned });
+            // How long the break lasts on the interrogations' clock shows only in the next event.
+            self.sides[side].lose(at_s..f64::INFINITY);
         }
     }
 

@@ -15,6 +15,8 @@ const ROW_S: f64 = 0.5;
 const REACH_S: f64 = 1.0;
 /// The last reply to an interrogation has come by then.
 const LONGEST_LAG_S: f64 = 4e-3;
+/// Times are rounded to nanoseconds, so two clocks this near to each other agree.
+const SAME_TIME_S: f64 = 3e-9;
 /// A row that has lost more than this share of its half second is flagged.
 const MOST_LOST_SHARE: f64 = 0.1;
 
@@ -95,12 +97,11 @@ impl RangeComputer {
             true => self.tracker.read(time_s, &within(REACH_S), &merger.sides),
             false => Err(RangeReason::LostSamples),
         };
-        if std::mem::replace(&mut self.told_offset_s, merger.offset_s) != merger.offset_s
-            && merger.offset_s != 0.0
-        {
+        if (merger.offset_s - self.told_offset_s).abs() > SAME_TIME_S {
+            self.told_offset_s = merger.offset_s;
             (self.warn)(format!(
-                "by their time stamps the replies' samples lie {:+.9} s from the interrogations', and every µs of \
-                 error in that is 150 m of range",
+                "by their time stamps the replies' samples lie {:+.9} s from the interrogations', and \
+                 each µs of error in that is 150 m; if both began at the same sample, give --start",
                 merger.offset_s
             ));
         }

@@ -16,11 +16,11 @@ const LONELY_INTERVALS: f64 = 6.0;
 /// The error of the detector's filter and interpolation on a clean pulse, in widths. It is fitted, and the
 /// test `pulses_of_any_shape_are_timed_at_any_rate_and_carrier` holds it.
 const GAUGE_ERROR_WIDTHS: f64 = 0.003;
-/// An echo of height a and a short delay τ moves the edge by about a·τ, and distorts the pulse by a·τ². So the
-/// error grows as the root of the distortion. For Gaussian and cos² pulses and an echo of 30 % at any delay and
-/// phase, it is at most 0.39 widths times that root, which is three times this. The figure is fitted, and the
-/// test `an_echo_of_any_delay_and_phase_is_within_the_stated_uncertainty` holds it.
-const ECHO_WIDTHS: f64 = 0.13;
+/// An echo of height a and a short delay τ moves the edge by about a·τ, and distorts the pulse by a·τ². So
+/// the error grows as the root of the distortion. For Gaussian and cos² pulses and an echo of 30 % at any
+/// delay and phase, it is at most 0.39 widths times that root, which is under three times this. It is fitted,
+/// and the test `an_echo_of_any_delay_and_phase_is_within_the_stated_uncertainty` holds it.
+const ECHO_WIDTHS: f64 = 0.14;
 /// An echo that distorts more than this comes late, and moves the leading edge no further.
 const LATE_ECHO_DISTORTION: f64 = 0.1;
 /// Clipping widens a pulse on both sides, so the edge is early by half the distortion: 2.5 times this.
@@ -86,8 +86,9 @@ impl RangeTrack {
             let parts =
                 [0, 1].map(|part| Drift::of(own.iter().map(|it| it.pairs[side].distortion[part].into())));
             let size = |of: fn(&Drift) -> f64| of(&parts[0]).hypot(of(&parts[1]));
-            // A distortion as small as the error of the mean could be there unseen.
-            let possible = size(|it| it.mean).hypot(size(|it| it.wander)).hypot(parts[0].error);
+            // The noise, or the gauge's own error, may have hidden some of the distortion.
+            let possible = size(|it| it.mean).hypot(size(|it| it.wander)) + size(|it| it.error);
+            let possible = possible.max(GAUGE_ERROR_WIDTHS);
             widths = (ECHO_WIDTHS * possible.min(LATE_ECHO_DISTORTION).sqrt())
                 .max(CLIPPING_WIDTHS * possible)
                 .max(widths);

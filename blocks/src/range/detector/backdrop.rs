@@ -71,7 +71,8 @@ impl Backdrop {
             *power += (own - self.mean).norm_sqr() - own.norm_sqr();
         }
         // The power of n complex samples scatters by 1/√n, and its lower quartile is 0.674 of that too low.
-        let quartile = quantile(&mut powers.clone()[..count], 0.25);
+        let mut reordered = powers;
+        let quartile = quantile(&mut reordered[..count], 0.25);
         self.noise = (quartile / (1.0 - 0.674 / (length as f32).sqrt())).max(self.least_noise);
 
         let wanted = if self.spectra < SPECTRA { PROBES } else { SPECTRA_TO_A_TICK };

@@ -1,6 +1,6 @@
 //! The mean pair: the power of many pairs, laid on each other between samples, less that of the noise.
 //!
-//! Unlike the envelope, the power has no bias from noise or from another carrier that a subtraction leaves.
+//! Unlike the envelope, the power only gains a constant from noise or another carrier.
 
 use num_complex::Complex32;
 
@@ -36,8 +36,9 @@ pub(super) struct MeanPair {
     pattern: Pattern,
     sinc: Sinc,
     sums: Vec<f64>,
-    count: u64,
-    /// The sum of the variances of the pulses' edges.
+    /// The sums of the pairs' weights, of the squares of those, and of the weighted variances of the edges.
+    weight: f64,
+    squares: f64,
     variance: f64,
     mixed: Vec<Complex32>,
 }
@@ -50,7 +51,8 @@ impl MeanPair {
             pattern,
             sinc: Sinc::new(CUTOFF * pattern.steepness.max(1.3).powi(2) / pattern.width),
             sums: vec![0.0; points],
-            count: 0,
+            weight: 0.0,
+            squares: 0.0,
             variance: 0.0,
             mixed: Vec::new(),
         }
@@ -66,8 +68,8 @@ impl MeanPair {
     }
 
     /// Adds a pair, if the tape holds all of it.
-    pub fn add(&mut self, pulses: &[Pulse; 2], sweep: &Sweep) {
-        // All four edges together place a pair twice as well as the first alone.
+    pub fn add(&mut self, pulses: &[Pulse; 2], weight: f64, sweep: &Sweep) {
+        // All four edges together place a pair better than the first alone.
         let middles = pulses.map(|pulse| pulse.edge + f64::from(pulse.width) / 2.0);
         let start = (middles[0] + middles[1] - self.pattern.spacing) / 2.0
             - MARGIN_WIDTHS as f64 * self.pattern.width;
@@ -85,12 +87,13 @@ impl MeanPair {
         if self.mixed.iter().all(|sample| sample.is_finite()) {
             let step = self.step();
             for (point, sum) in self.sums.iter_mut().enumerate() {
-                *sum += f64::from(
-                    self.sinc.at(&self.mixed, start - first as f64 + point as f64 * step).norm_sqr(),
-                );
+                let value = self.sinc.at(&self.mixed, start - first as f64 + point as f64 * step);
+                *sum += weight * f64::from(value.norm_sqr());
             }
-            self.count += 1;
-            self.variance += pulses.iter().map(|pulse| f64::from(pulse.sigma).powi(2)).sum::<f64>();
+            self.weight += weight;
+            self.squares += weight * weight;
+            self.variance +=
+                pulses.iter().map(|pulse| (weight * f64::from(pulse.sigma)).powi(2)).sum::<f64>();
         }
     }
 
@@ -99,7 +102,7 @@ impl MeanPair {
         let mean = |sums: &[f64]| sums.iter().sum::<f64>() / sums.len() as f64;
         let noise = mean(&self.sums[..POINTS_TO_A_WIDTH]);
         let envelope: Vec<f32> =
-            self.sums.iter().map(|sum| ((sum - noise).max(0.0) / self.count as f64).sqrt() as f32).collect();
+            self.sums.iter().map(|sum| ((sum - noise).max(0.0) / self.weight).sqrt() as f32).collect();
         let first = MARGIN_WIDTHS * POINTS_TO_A_WIDTH;
         let [(peak, height), (second_peak, second_height)] =
             [first, first + (self.pattern.spacing / self.step()) as usize].map(|middle| {
@@ -118,14 +121,15 @@ impl MeanPair {
             });
         let (edge, width) = (edge?, width.filter(|width| *width < self.pattern.spacing)?);
         // The noise left in the mean must be small against the 1 % of the power at which a rise begins.
-        let is_foot_clear = noise / (self.count as f64).powf(1.5) < 0.002 * f64::from(height).powi(2);
+        let is_foot_clear =
+            noise * self.squares.sqrt() / self.weight.powi(2) < 0.002 * f64::from(height).powi(2);
         let rise = leading(peak, 0.9 * height).zip(leading(peak, 0.1 * height)).filter(|_| is_foot_clear);
         Some(Outline {
             spacing: second_edge? - edge,
             width,
             mismatch: (second_width? - width).abs(),
             // The half height's own error moves both edges of a width, and this filter is wider than the gauge's.
-            sigma: 1.3 * self.variance.sqrt() / self.count as f64,
+            sigma: 1.3 * self.variance.sqrt() / self.weight,
             rise: rise.map(|(top, foot)| top - foot),
             height,
             envelope: (0..)
