@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use prmg_truth::Signal;
+use prmg_truth::{Pairs, Signal, Traffic};
 
 /// Halfway between channels 20 and 21, so that 20 MS/s holds channels 7 to 34.
 pub const CENTER_HZ: f64 = 918.75e6;
@@ -65,4 +65,21 @@ impl Recording {
         (0..repeats).try_for_each(|_| file.write_all(&bytes))?;
         file.sync_all()
     }
+}
+
+/// The interrogations and the replies of a busy transponder at 2 MS/s, with an echo.
+pub const RANGE_FILES: [&str; 2] = ["interrogations.cs8", "replies.cs8"];
+pub const RANGE_S: f64 = 60.0;
+pub const RANGE_M: f64 = 12e3;
+
+pub fn write_range(folder: &Path) -> std::io::Result<()> {
+    // Longer than the stretch that one row looks at, so that no row sees a repeat.
+    const REPEATED_S: f64 = 3.0;
+    let replies = Pairs { offset_hz: 100e3, echoes: vec![(6.0, 0.3.into())], seed: 2, ..Pairs::new() };
+    let times_s = Traffic::BUSY.times_s(REPEATED_S, |_| Some(RANGE_M));
+    for ((name, pairs), times_s) in RANGE_FILES.iter().zip([Pairs::new(), replies]).zip(times_s) {
+        let bytes = prmg_truth::encode(&pairs.iq(&times_s, REPEATED_S), "cs8");
+        std::fs::write(folder.join(name), bytes.repeat((RANGE_S / REPEATED_S) as usize))?;
+    }
+    Ok(())
 }

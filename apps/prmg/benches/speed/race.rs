@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use wait4::Wait4;
 
-use crate::files::{CENTER_HZ, Recording, recordings};
+use crate::files::{CENTER_HZ, RANGE_FILES, RANGE_M, RANGE_S, Recording, recordings, write_range};
 
 /// Each contestant runs at least this often, and a quick one until it has had this much time.
 const LEAST_RUNS: usize = 3;
@@ -117,12 +117,46 @@ fn chore(name: &str, path: &Path) -> Result<Cost> {
     once(Command::new(std::env::current_exe()?).arg(name).arg(path))
 }
 
+/// Runs `range measure`, which has no peer, and fails unless every row is right.
+fn range() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    chore("write-range", folder.path())?;
+    let paths = RANGE_FILES.map(|name| folder.path().join(name));
+    let measure = |duration_s: f64| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_prmg"));
+        command.args("range measure --code dme-x --rate 2M --json --duration".split(' '));
+        command.arg(duration_s.to_string()).args(&paths).stdout(Stdio::piped());
+        let cost = best(|| once(&mut command))?;
+        let ranges_m = cost
+            .stdout
+            .lines()
+            .filter_map(|line| serde_json::from_str::<Value>(line).ok()?["range_m"].as_f64());
+        let right = ranges_m.filter(|range_m| (range_m - RANGE_M).abs() < 20.0).count();
+        ensure!(right as f64 == 2.0 * duration_s, "{right} rows of range are right");
+        Ok(cost)
+    };
+    let (long, brief, read) =
+        (measure(RANGE_S)?, measure(RANGE_S / 10.0)?, best(|| chore("read", &paths[0]))?);
+    println!(
+        "| `range measure`, two of cs8 at 2 MS/s | {:.0} × real time on one core, {:.0} × on two, and {:.0} × the CPU \
+         time of reading alone; {:.0} MB for 6 s and {:.0} MB for 60 s |",
+        RANGE_S / long.cpu_s,
+        RANGE_S / long.wall_s,
+        long.cpu_s / (2.0 * read.cpu_s),
+        brief.memory_mb,
+        long.memory_mb
+    );
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["write", folder] => {
             return Ok(recordings().iter().try_for_each(|recording| recording.write(Path::new(folder)))?);
         }
+        ["write-range", folder] => return Ok(write_range(Path::new(folder))?),
+        ["range", ..] => return range(),
         ["read", path] => {
             let (mut file, mut buffer) = (File::open(path)?, vec![0; 1 << 17]);
             while file.read(&mut buffer)? > 0 {}
@@ -178,5 +212,5 @@ pub fn run() -> Result<()> {
         "| `tx`, cs8 at 20 MS/s, moving observer | {:.1} × real time on one core |",
         TRANSMIT_S / transmit.cpu_s
     );
-    Ok(())
+    range()
 }
