@@ -12,9 +12,9 @@ use crate::sample::StreamInfo;
 
 /// An echo is known for one up to this delay.
 const LATEST_ECHO_US: f64 = 300.0;
-/// After this many pairs the mean pair is precise, and one pair stands for [`THINNING`].
-const PLENTY: u64 = 2000;
-const THINNING: u64 = 16;
+/// This many pairs make the mean pair precise. Of the next as many it takes every second, with twice the
+/// weight, then every third, and so on.
+const PLENTY: u64 = 3000;
 /// A pulse is weak if the noise moves its edge by this share of its width. With a twentieth of such pulses,
 /// about 1 % of the pairs are missed; `weak_pairs_are_counted_rightly_or_said_to_be_weak` holds that.
 const MARGINAL_WIDTHS: f64 = 0.11;
@@ -99,7 +99,7 @@ impl Census {
         self.leaders += 1;
         self.clipped += u64::from(pulses.iter().any(|pulse| pulse.is_clipped));
         self.marginal += u64::from(f64::from(pulses[0].sigma) > MARGINAL_WIDTHS * self.pattern.width);
-        let weight = if self.leaders <= PLENTY { 1 } else { THINNING };
+        let weight = self.leaders.div_ceil(PLENTY);
         self.waiting.extend(self.leaders.is_multiple_of(weight).then_some((pulses, weight as f64)));
     }
 
