@@ -6,7 +6,6 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG, require, require_rate};
@@ -15,14 +14,14 @@ use super::interrogator::Interrogator;
 use super::keyer::Keyer;
 use super::transponder::Transponder;
 use crate::Result;
+use crate::dsp::{CREST_FACTOR, NoiseSource};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::stream::{Piece, Stage};
 
 const RUN_SAMPLES: u64 = 8192;
 /// A day. Up to here a time is exact as an `f64` to a few millimetres of range.
 const LONGEST_S: f64 = 86_400.0;
-/// The pulses, their echo and this many deviations of the noise add up to [`CEILING`].
-const NOISE_CREST: f64 = 6.0;
+/// The pulses, their echo and the peaks of the noise add up to this.
 const CEILING: f64 = 0.9;
 
 type Distance = Arc<dyn Fn(f64) -> Option<f64> + Send + Sync>;
@@ -95,7 +94,7 @@ impl Simulation {
         require("the echo's height in percent", 100.0 * echo_share, 0.0..=100.0)?;
 
         let noise_share = self.snr_db.map_or(0.0, |snr_db| (10f64.powf(-snr_db / 10.0) / 2.0).sqrt());
-        let height = CEILING / (1.0 + echo_share + NOISE_CREST * noise_share);
+        let height = CEILING / (1.0 + echo_share + CREST_FACTOR * noise_share);
         let keyer = |spacing_us: f64, paths: Vec<(f64, f64)>| Keyer {
             rate_hz,
             width_s: 1e-6 * code.width_us,
@@ -108,8 +107,7 @@ impl Simulation {
             interrogator: Interrogator::new(self.interrogations_per_s, seeds.random())?,
             answered_by: None,
             keyer: keyer(code.interrogation_spacing_us, vec![(0.0, CEILING)]),
-            noise_rms: 0.0,
-            random: Xoshiro256PlusPlus::seed_from_u64(seeds.random()),
+            noise: None,
             times_s: VecDeque::new(),
             run: Vec::new(),
             position: 0,
@@ -119,7 +117,7 @@ impl Simulation {
         let replies = SimulatedInput {
             answered_by: Some((transponder, Arc::new(distance_m))),
             keyer: keyer(code.reply_spacing_us, paths.collect()),
-            noise_rms: (noise_share * height) as f32,
+            noise: self.snr_db.map(|_| NoiseSource::new(noise_share * height, seeds.random())),
             ..interrogations.clone()
         };
         Ok([Box::new(interrogations), Box::new(replies)])
@@ -133,9 +131,7 @@ struct SimulatedInput {
     interrogator: Interrogator,
     answered_by: Option<(Transponder, Distance)>,
     keyer: Keyer,
-    /// Of each part of a sample.
-    noise_rms: f32,
-    random: Xoshiro256PlusPlus,
+    noise: Option<NoiseSource>,
     /// The pairs that have not died away.
     times_s: VecDeque<f64>,
     run: Vec<Complex32>,
@@ -183,9 +179,8 @@ impl Source for SimulatedInput {
 
         self.run.clear();
         self.run.resize(count as usize, Complex32::ZERO);
-        if self.noise_rms > 0.0 {
-            let parts: &mut [f32] = bytemuck::cast_slice_mut(&mut self.run);
-            parts.fill_with(|| self.noise_rms * self.random.sample::<f32, _>(StandardNormal));
+        if let Some(noise) = &mut self.noise {
+            noise.add_to(&mut self.run);
         }
         self.times_s.iter().for_each(|time_s| self.keyer.add(*time_s, self.position, &mut self.run));
         buffer[..size_of_val(&self.run[..])].copy_from_slice(bytemuck::cast_slice(&self.run));

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::noise::CREST_FACTOR;
 use super::{Channel, Settings};
+use crate::dsp::CREST_FACTOR;
 use crate::signal::Tone;
 use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;

@@ -24,7 +24,7 @@ const RADIO_RATE_HZ: f64 = 2.4e6;
 /// It needs no code. It measures the commonest pairs, with pulses of 0.3 to 12 µs up to 100 µs apart. The
 /// figures are means over the whole input. A radio runs at 2.4M unless --rate is given.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_arg("record_rate", |flag| flag.hide(true).value_parser(no_record_rate)))]
 pub struct PulsesArgs {
     /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
     #[arg(value_name = "INPUT", value_hint = clap::ValueHint::FilePath)]
@@ -48,6 +48,10 @@ pub struct PulsesArgs {
 
     #[command(flatten)]
     radio: ReceiverArgs,
+}
+
+fn no_record_rate(_: &str) -> std::result::Result<f64, &'static str> {
+    Err("a beacon's narrow channel cannot hold these pulses; --record keeps them without it")
 }
 
 const EXAMPLES: &str = "\

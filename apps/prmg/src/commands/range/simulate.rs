@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use prmg_blocks::bytemuck::cast_slice_mut;
@@ -194,7 +194,7 @@ impl SimulateArgs {
 
     fn create_files(&self, source: &dyn Source, description: &str) -> Result<[Box<dyn Sink>; 2]> {
         let paths = [&self.interrogations, &self.replies];
-        let files = [files_of(paths[0])?, files_of(paths[1])?];
+        let files = [save::files_of(paths[0])?, save::files_of(paths[1])?];
         ensure!(files[0] != files[1], "the interrogations and the replies need a file each");
         // Found only when the second file is made, a fault would have cost the first.
         for (path, file) in
@@ -234,20 +234,6 @@ impl SimulateArgs {
         };
         Ok([create(paths[0], "interrogations")?, create(paths[1], "replies")?])
     }
-}
-
-/// The files that a recording of this name consists of, by their whole paths.
-fn files_of(path: &Path) -> Result<Vec<PathBuf>> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let file = folder
-        .canonicalize()
-        .with_context(|| path.display().to_string())?
-        .join(path.file_name().unwrap_or_default());
-    let pair = ["sigmf-data", "sigmf-meta"];
-    let is_of_pair =
-        pair.iter().any(|name| file.extension().is_some_and(|own| own.eq_ignore_ascii_case(name)));
-    let files = if is_of_pair { pair.map(|name| file.with_extension(name)).into() } else { vec![file] };
-    Ok(files.into_iter().map(|file| file.canonicalize().unwrap_or(file)).collect())
 }
 
 /// Writes both streams in step, so that they are equally long however the run ends. Gives that length.

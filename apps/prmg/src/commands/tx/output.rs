@@ -8,7 +8,7 @@ use prmg_blocks::io::recording::{self, WriteOptions};
 use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
 
 use crate::radio::{Output, TransmitterArgs};
-use crate::units;
+use crate::{save, units};
 
 /// The rates from which one is picked when none is stated: the least that holds the offset.
 const USUAL_RATES_HZ: [f64; 6] = [48e3, 250e3, 1e6, 2.4e6, 8e6, 20e6];
@@ -137,7 +137,7 @@ impl OutputArgs {
         if let (Some(sum), Some(difference)) = (&self.output, &self.delta_output) {
             // Found only when the second file is made, either fault would leave an empty first one.
             let name = difference.display();
-            ensure!(recording_at(sum)? != recording_at(difference)?, "{name}: Σ and Δ need a file each");
+            ensure!(save::files_of(sum)? != save::files_of(difference)?, "{name}: Σ and Δ need a file each");
             ensure!(
                 self.force || !difference.is_file(),
                 "{name}: the file exists; give --force to overwrite it"
@@ -155,12 +155,4 @@ impl OutputArgs {
 
 fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
-}
-
-/// One name for the ways in which a recording can be named.
-fn recording_at(path: &Path) -> anyhow::Result<PathBuf> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let folder = folder.canonicalize().with_context(|| path.display().to_string())?;
-    let path = folder.join(path.file_name().unwrap_or_default());
-    Ok(if has_extension(&path, "sigmf-meta") { path.with_extension("sigmf-data") } else { path })
 }

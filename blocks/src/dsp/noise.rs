@@ -8,14 +8,14 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dsp::cos_turns;
+use super::fast_math::cos_turns;
 
 /// No part of a sample exceeds this many standard deviations: the root of 2·ln(2²⁴), rounded up.
-pub(super) const CREST_FACTOR: f64 = 5.77;
+pub(crate) const CREST_FACTOR: f64 = 5.77;
 const LANES: usize = 256;
 
 #[derive(Clone, Debug)]
-pub(super) struct NoiseSource {
+pub(crate) struct NoiseSource {
     rms: f32,
     /// The four state words of each of the xoshiro128++ generators.
     states: Box<[[u32; LANES]; 4]>,
