@@ -21,7 +21,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use serde_json::Value;
 use tempfile::tempdir;
 
-use crate::support::{Run, prmg};
+use crate::support::{Run, prmg, send_signal};
 
 /// Localizer channel 12.
 const CHANNEL_HZ: f64 = 912.8e6;
@@ -53,8 +53,7 @@ impl Live {
     }
 
     fn signal(&self, name: &str) {
-        let kill = format!("kill -{name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        send_signal(&self.child, name);
     }
 
     fn finish(mut self) -> Run {

@@ -21,11 +21,13 @@ pub(crate) use downconverter::{Downconverter, LARGEST_SAMPLE, silence_damage};
 pub(crate) use fast_math::{ROUNDER, cos_turns};
 pub(crate) use fir::{Fir, Windows};
 pub(crate) use noise::{CREST_FACTOR, NoiseSource};
-pub(crate) use oscillator::{Oscillator, phasor, widen};
+pub(crate) use oscillator::{Oscillator, narrow, phasor, widen};
 pub(crate) use phase_line::{PhaseLine, unwrapped};
 pub(crate) use sinc::Sinc;
 pub(crate) use spectrum::{Spectrum, fft_length_near, find_line, peak_offset};
-pub(crate) use statistics::{History, densest, median, noise_floor, poisson_tail, quantile, sum_by};
+pub(crate) use statistics::{
+    History, densest, median, median_of, noise_floor, poisson_tail, quantile, sum_by,
+};
 pub(crate) use tape::Tape;
 
 /// Runs `work` with the widest vector instructions that this processor has. The compiler can use

@@ -5,6 +5,8 @@ use std::ops::RangeInclusive;
 use jiff::Timestamp;
 use num_complex::{Complex, Complex32};
 
+use crate::error::{Error, Result};
+
 /// The sample rates that IQ may have.
 pub(crate) const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
 /// The sample rates that detected audio may have.
@@ -119,5 +121,11 @@ impl StreamInfo {
             live: false,
             clips: false,
         }
+    }
+
+    /// Refuses the stream for a block that takes only `format`.
+    pub(crate) fn require_format(&self, format: SampleFormat) -> Result<()> {
+        let wrong = || Error::Setting(format!("this block takes {format:?} samples, not {:?}", self.format));
+        (self.format == format).then_some(()).ok_or_else(wrong)
     }
 }

@@ -46,7 +46,7 @@ mod block;
 mod control;
 mod slot;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::{Reason, Result};
 pub use block::StageBlock;
@@ -83,6 +83,9 @@ impl Mark {
         Self(Note::Capture { center_hz, utc })
     }
 }
+
+/// Captures whose times fit together this well are one stream.
+pub(crate) const SEAMLESS: SignedDuration = SignedDuration::from_millis(2);
 
 /// What turns a position in a stream into a time, and an offset into a radio frequency.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,13 +1,12 @@
 //! The analyse flowgraph: source, analyser.
 
-use num_complex::{Complex, Complex32};
 use prmg_blocks::analyser::{Analyser, AnalyserBlock, Analysis};
-use prmg_blocks::io::{Sample, SampleFormat, Source};
+use prmg_blocks::io::{Sample, Source};
 use prmg_blocks::tuner::Seek;
 use prmg_blocks::{Reading, Result};
 
 use crate::Running;
-use crate::chain::{Chain, unknown_format};
+use crate::chain::{Chain, with_sample_type};
 use crate::outlet::{Outlet, ReadingSink};
 
 /// What to analyse.
@@ -36,14 +35,7 @@ pub enum Event {
 
 /// Starts to measure the modulation of one beacon from `source`.
 pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Event>> {
-    match source.info().format {
-        SampleFormat::Cu8 => start_as::<Complex<u8>>(source, settings),
-        SampleFormat::Cs8 => start_as::<Complex<i8>>(source, settings),
-        SampleFormat::Cs16 => start_as::<Complex<i16>>(source, settings),
-        SampleFormat::Cf32 => start_as::<Complex32>(source, settings),
-        SampleFormat::Audio => start_as::<f32>(source, settings),
-        other => Err(unknown_format(other)),
-    }
+    with_sample_type!(source.info().format, start_as(source, settings))
 }
 
 fn start_as<T: Sample>(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Event>> {

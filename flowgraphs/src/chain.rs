@@ -31,6 +31,23 @@ pub(crate) fn unknown_format(format: SampleFormat) -> Error {
     Error::Setting(format!("the receiver does not take {format:?} samples"))
 }
 
+/// Calls a function that is generic over the type of the samples.
+macro_rules! with_sample_type {
+    ($format:expr, $function:ident $arguments:tt) => {{
+        use num_complex::{Complex, Complex32};
+        use prmg_blocks::io::SampleFormat;
+        match $format {
+            SampleFormat::Cu8 => $function::<Complex<u8>> $arguments,
+            SampleFormat::Cs8 => $function::<Complex<i8>> $arguments,
+            SampleFormat::Cs16 => $function::<Complex<i16>> $arguments,
+            SampleFormat::Cf32 => $function::<Complex32> $arguments,
+            SampleFormat::Audio => $function::<f32> $arguments,
+            other => Err($crate::chain::unknown_format(other)),
+        }
+    }};
+}
+pub(crate) use with_sample_type;
+
 fn source_buffer_bytes(info: &StreamInfo) -> usize {
     // A radio has a queue of its own, and sets the pace anyway.
     let most = if info.live { BUFFER_BYTES } else { MOST_SOURCE_BUFFER_BYTES };

@@ -2,16 +2,15 @@
 
 use futuresdr::blocks::Sink;
 use futuresdr::prelude::BlockRef;
-use num_complex::{Complex, Complex32};
 use prmg_blocks::Result;
-use prmg_blocks::io::{Sample, SampleFormat, Source};
+use prmg_blocks::io::{Sample, Source};
 use prmg_blocks::range::{
     Code, PairDetector, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor, SurveyorBlock,
 };
 use prmg_blocks::stream::StageBlock;
 
 use crate::Running;
-use crate::chain::{Chain, unknown_format};
+use crate::chain::{Chain, with_sample_type};
 use crate::outlet::Outlet;
 
 /// What a running range flowgraph reports.
@@ -26,20 +25,6 @@ pub enum Event {
     Survey(Box<Survey>),
     /// A warning from a source or from the range computer.
     Warning(String),
-}
-
-/// Calls a function that is generic over the type of the samples.
-macro_rules! with_sample_type {
-    ($format:expr, $function:ident $arguments:tt) => {
-        match $format {
-            SampleFormat::Cu8 => $function::<Complex<u8>> $arguments,
-            SampleFormat::Cs8 => $function::<Complex<i8>> $arguments,
-            SampleFormat::Cs16 => $function::<Complex<i16>> $arguments,
-            SampleFormat::Cf32 => $function::<Complex32> $arguments,
-            SampleFormat::Audio => $function::<f32> $arguments,
-            other => Err(unknown_format(other)),
-        }
-    };
 }
 
 /// Starts to measure range from two inputs on one clock. They may differ in rate and in type.

@@ -124,8 +124,7 @@ impl Monitor {
 
     #[cfg(unix)]
     pub fn signal(&self, name: &str) {
-        let line = format!("kill -s {name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &line]).status().unwrap().success());
+        crate::support::send_signal(&self.child, name);
     }
 
     #[cfg(unix)]

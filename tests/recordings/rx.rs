@@ -166,8 +166,7 @@ fn rows_come_while_the_pipe_is_open_and_ctrl_c_ends_a_silent_one() {
     let mut rows = BufReader::new(child.stdout.take().unwrap()).lines();
     assert!(rows.any(|row| row.unwrap().contains("\"ok\"")));
 
-    let kill = std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status();
-    assert!(kill.unwrap().success());
+    crate::support::send_signal(&child, "INT");
     let mut summary = String::new();
     child.stderr.take().unwrap().read_to_string(&mut summary).unwrap();
     assert!(child.wait().unwrap().success() && summary.contains(" ok"), "{summary}");

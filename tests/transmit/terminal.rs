@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::process::{Child, Command};
+use std::process::Child;
 use std::sync::{Arc, Mutex};
 
 use rustix::fs::{Mode, OFlags};
@@ -14,7 +14,7 @@ use tempfile::tempdir;
 
 use super::control::{assert_changes, changes, let_run};
 use super::measure::Signal;
-use crate::support::{command, wait_until};
+use crate::support::{command, send_signal, wait_until};
 
 struct Terminal {
     keyboard: File,
@@ -122,10 +122,7 @@ fn the_terminal_is_restored_on_every_way_out() {
         assert!(!terminal.takes_lines());
         match way_out.len() {
             1 => terminal.keyboard.write_all(way_out.as_bytes()).unwrap(),
-            3 | 4 => {
-                let kill = format!("kill -{way_out} {}", terminal.child.id());
-                assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
-            }
+            3 | 4 => send_signal(&terminal.child, way_out),
             _ => leave.send(()).unwrap(),
         }
         assert!(terminal.child.wait().unwrap().success() && terminal.takes_lines(), "{way_out}");

@@ -10,6 +10,12 @@ use crate::input::Input;
 /// A run that ends sooner than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(500);
 
+/// A bar on standard error that is full at `length`.
+pub fn bar(length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left");
+    ProgressBar::new(length).with_style(style.expect("the template is constant"))
+}
+
 pub struct Progress {
     pub name: String,
     start_s: f64,
@@ -51,8 +57,7 @@ impl Progress {
         const STEPS: u64 = 10_000;
         let Some(share) = self.share(time_s) else { return };
         if self.bar_due.take_if(|due| Instant::now() >= *due).is_some() {
-            let style = ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left");
-            self.bar = ProgressBar::new(STEPS).with_style(style.expect("the template is constant"));
+            self.bar = bar(STEPS);
         }
         self.bar.set_position((share * STEPS as f64) as u64);
     }

@@ -55,6 +55,11 @@ pub(crate) fn median(values: &mut [f32]) -> f32 {
     }
 }
 
+/// The [`median`] of `values`, in single precision.
+pub(crate) fn median_of(values: impl Iterator<Item = f64>) -> f64 {
+    median(&mut values.map(|value| value as f32).collect::<Vec<_>>()).into()
+}
+
 /// The value below which `share` of them lie; zero of none. Reorders `values`.
 pub(crate) fn quantile(values: &mut [f32], share: f32) -> f32 {
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };

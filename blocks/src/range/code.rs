@@ -4,10 +4,11 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
+use crate::signal::SPEED_OF_LIGHT_M_PER_S;
 use crate::{Error, Result};
 
 /// Half the speed of light in a vacuum, since the signal goes there and back.
-pub(super) const METRES_PER_SECOND_OF_LAG: f64 = 299_792_458.0 / 2.0;
+pub(super) const METRES_PER_SECOND_OF_LAG: f64 = SPEED_OF_LIGHT_M_PER_S / 2.0;
 /// Replies are sought up to here, which is beyond the radio horizon of an aircraft at 9 km.
 pub(super) const FARTHEST_M: f64 = 400e3;
 pub(super) const WIDTHS_US: RangeInclusive<f64> = 0.3..=12.0;

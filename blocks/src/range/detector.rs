@@ -12,9 +12,9 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::code::{Code, require_rate};
 use super::event::{Pair, PairEvent};
+use crate::Result;
 use crate::sample::{Sample, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
-use crate::{Error, Result};
 use decoder::{Decoded, PairDecoder};
 use finder::{Finder, Sweep};
 
@@ -60,7 +60,7 @@ impl<T: Sample> PairDetector<T> {
 
     fn new(info: &StreamInfo, code: &Code, spacing_us: f64) -> Result<Self> {
         code.check()?;
-        require_format::<T>(info)?;
+        info.require_format(T::FORMAT)?;
         require_rate(info.sample_rate_hz, code.width_us)?;
         let [spacing, width] = [spacing_us, code.width_us].map(|us| 1e-6 * us * info.sample_rate_hz);
         let finder = Finder::new(info, None, width, 0.0);
@@ -74,11 +74,6 @@ impl<T: Sample> PairDetector<T> {
         reporter.capture(finder.origin(), info.start_utc);
         Ok(Self { finder, reporter, input: PhantomData })
     }
-}
-
-pub(super) fn require_format<T: Sample>(info: &StreamInfo) -> Result<()> {
-    let wrong = || Error::Setting(format!("this block takes {:?} samples, not {:?}", T::FORMAT, info.format));
-    (info.format == T::FORMAT).then_some(()).ok_or_else(wrong)
 }
 
 impl<T: Sample> Stage for PairDetector<T> {

@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use num_complex::Complex32;
 
-use crate::dsp::phasor;
+use crate::dsp::{narrow, phasor};
 
 /// This many widths from its middle, a pulse is 96 dB down.
 const REACH_WIDTHS: f64 = 2.0;
@@ -43,7 +43,7 @@ impl Keyer {
                 let mut carrier = *height * phasor(step * (first + from as u64) as f64);
                 for (index, sample) in samples.iter_mut().enumerate().take(to).skip(from) {
                     let value = carrier * (-4.0 * LN_2 * ((index as f64 - middle) / width).powi(2)).exp();
-                    *sample += Complex32::new(value.re as f32, value.im as f32);
+                    *sample += narrow(value);
                     carrier *= turn;
                 }
             }

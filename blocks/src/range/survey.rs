@@ -10,7 +10,6 @@ use std::marker::PhantomData;
 
 use super::code::{Code, FEWEST_SAMPLES, require};
 use super::detector::finder::Finder;
-use super::detector::require_format;
 use crate::sample::{AUDIO_RATES_HZ, Sample, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
 use crate::{Error, Result};
@@ -52,7 +51,7 @@ impl<T: Sample> Surveyor<T> {
         frequency_hz: Option<f64>,
         take: impl FnOnce(Survey) + Send + 'static,
     ) -> Result<Self> {
-        require_format::<T>(info)?;
+        info.require_format(T::FORMAT)?;
         require("the sample rate", info.sample_rate_hz, AUDIO_RATES_HZ)?;
         let offset_hz = frequency_hz.map(|hz| offset_hz(info, hz)).transpose()?;
         let (excerpt, gaps, input) = Default::default();

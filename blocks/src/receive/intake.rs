@@ -9,16 +9,13 @@ mod rails;
 use jiff::SignedDuration;
 
 use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ, SampleFormat, StreamInfo};
-use crate::stream::{Mark, Note, Piece, Reference};
+use crate::stream::{Mark, Note, Piece, Reference, SEAMLESS};
 use crate::{Error, Reason, Result};
 use rails::RailWatch;
 
 /// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
 /// would only cost time.
 pub(crate) const NARROW_RATE_HZ: f64 = 24e3;
-
-/// Captures whose times fit together this well are one stream.
-const SEAMLESS: SignedDuration = SignedDuration::from_millis(2);
 
 pub(crate) struct Intake {
     format: SampleFormat,
@@ -59,9 +56,8 @@ impl Intake {
     /// Refuses an input whose type is not `format` or whose rate is out of range.
     pub fn check(info: &StreamInfo, format: SampleFormat) -> Result<()> {
         let rates_hz = if format == SampleFormat::Audio { AUDIO_RATES_HZ } else { IQ_RATES_HZ };
-        if info.format != format {
-            Err(Error::Setting(format!("this block takes {format:?} samples, not {:?}", info.format)))
-        } else if !rates_hz.contains(&info.sample_rate_hz) {
+        info.require_format(format)?;
+        if !rates_hz.contains(&info.sample_rate_hz) {
             let (rate_hz, least, most) = (info.sample_rate_hz, rates_hz.start() / 1e3, rates_hz.end() / 1e6);
             Err(Error::Setting(format!(
                 "a sample rate of {rate_hz} S/s is outside {least} kS/s to {most} MS/s"

@@ -8,7 +8,6 @@ mod scene;
 use std::sync::Arc;
 
 use anyhow::bail;
-use indicatif::{ProgressBar, ProgressStyle};
 use prmg_blocks::combiner::Knobs;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::pulse_audio::Timing;
@@ -17,7 +16,7 @@ use prmg_flowgraphs::Running;
 use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
 
 use crate::exit::{self, Outcome};
-use crate::units;
+use crate::{progress, units};
 use control::Console;
 use flight::{Flight, FlightArgs};
 use output::{OutputArgs, Stream};
@@ -206,8 +205,7 @@ impl TxArgs {
 /// Shows a run's progress until it ends, and gives the number of samples that it wrote.
 fn follow(run: Running<Event>, samples: u64) -> anyhow::Result<u64> {
     exit::stop_on_signal(run.control());
-    let bar = ProgressBar::new(samples)
-        .with_style(ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left")?);
+    let bar = progress::bar(samples);
     for event in run.events() {
         match event {
             Event::Written(count) => bar.set_position(count),

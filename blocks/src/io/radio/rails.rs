@@ -4,9 +4,7 @@
 //! bits than the type, a driver may deliver less than it states, and a filter behind the converter leaves
 //! no two clipped samples alike. So whatever reaches the converter's full scale is put on those rails here.
 
-use num_complex::{Complex, Complex32};
-
-use crate::dsp::vectorized;
+use crate::dsp::{to_complex, vectorized};
 use crate::io::SampleFormat;
 
 /// From this share of full scale on, a converter is taken to have clipped. libairspy's DC filter wraps at 0.99.
@@ -82,10 +80,12 @@ impl HeadroomWatch {
 
     /// Takes whole samples, and gives a warning if one is due.
     pub(super) fn watch(&mut self, bytes: &[u8]) -> Option<String> {
-        let mut is_due = false;
-        for sample in bytes.chunks_exact(self.format.bytes()).step_by(self.stride) {
+        let looked_at = bytes.chunks_exact(self.format.bytes()).step_by(self.stride);
+        let (mut samples, mut is_due) = (Vec::new(), false);
+        to_complex(self.format, &looked_at.flatten().copied().collect::<Vec<_>>(), &mut samples);
+        for sample in samples {
             self.looks += 1;
-            self.loud_looks += u32::from(self.share_of_full_scale(sample).norm_sqr() > Self::LOUD_POWER);
+            self.loud_looks += u32::from(sample.norm_sqr() > Self::LOUD_POWER);
             if self.looks == self.window_looks {
                 let is_loud = f64::from(self.loud_looks) > Self::LOUD_SHARE * f64::from(self.looks);
                 is_due |= is_loud && self.quiet_windows >= Self::QUIET_WINDOWS;
@@ -94,17 +94,6 @@ impl HeadroomWatch {
             }
         }
         is_due.then(|| Self::WARNING.into())
-    }
-
-    fn share_of_full_scale(&self, sample: &[u8]) -> Complex32 {
-        use bytemuck::pod_read_unaligned as read;
-        let [re, im] = match self.format {
-            SampleFormat::Cu8 => read::<[u8; 2]>(sample).map(|part| f32::from(part) - 127.5),
-            SampleFormat::Cs8 => read::<[i8; 2]>(sample).map(f32::from),
-            SampleFormat::Cs16 => read::<[i16; 2]>(sample).map(f32::from),
-            _ => read(sample),
-        };
-        Complex::new(re, im) / self.format.full_scale()
     }
 }
 

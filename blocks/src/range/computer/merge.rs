@@ -3,12 +3,10 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use crate::range::event::{Pair, PairEvent};
-
-/// A capture whose clock is this near to the last one's carries it on.
-const SEAMLESS: SignedDuration = SignedDuration::from_millis(2);
+use crate::stream::SEAMLESS;
 
 /// One of the two streams. Times are on the interrogations' clock.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::search::{Exchange, FEWEST_REPLIES, Motion};
-use crate::dsp::median;
+use crate::dsp::median_of;
 use crate::range::code::METRES_PER_SECOND_OF_LAG;
 
 /// The standard deviation of an acceleration that the replies do not show. It steadies a fit to a few of them,
@@ -149,10 +149,6 @@ fn powers(time_s: f64) -> [f64; 3] {
 
 fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn median_of(values: impl Iterator<Item = f64>) -> f64 {
-    median(&mut values.map(|it| it as f32).collect::<Vec<_>>()).into()
 }
 
 /// The median size of a normal deviate is 0.674 of its rms.

@@ -3,7 +3,7 @@
 use super::excerpt::Excerpt;
 use super::keyed::KeyedBurst;
 use super::spans::Survey;
-use crate::dsp::median;
+use crate::dsp::median_of;
 use crate::receive::burst_phase::are_one_carrier;
 use crate::signal::{FRAME_S, Tone};
 
@@ -57,10 +57,6 @@ impl KeyedFrames {
         };
         2 * self.frames().filter(|frame| is_split(frame) == Some(true)).count() > self.frames().count()
     }
-}
-
-fn median_of(values: impl Iterator<Item = f64>) -> f64 {
-    median(&mut values.map(|value| value as f32).collect::<Vec<_>>()).into()
 }
 
 /// Drops the bursts of `tone` that are unlike the others, or all of them if no majority is alike.

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 
 use super::{Channel, Coupling};
+use crate::dsp::narrow;
 use crate::transmit::antenna::Fields;
 
 const LEAST_UPDATE_RATE_HZ: f64 = 1e3;
@@ -123,8 +124,4 @@ impl Mixer {
             },
         );
     }
-}
-
-fn narrow(value: Complex64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
 }

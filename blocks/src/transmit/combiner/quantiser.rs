@@ -177,9 +177,9 @@ impl Quantiser {
                     let inverse_height = 1.0 / (exact.norm_sqr() + 1e-20).sqrt();
                     let periods = first + index as f32 * periods_per_sample;
                     let fundamental = cos_turns(periods - nearest(periods));
-                    // In the lower half of an edge the correction would work the wrong way.
                     let slope = if ramped_below_steps * inverse_height > 1.0 { ramp } else { 0.0 };
                     let change = correction + slope * (1.0 - 8.0 * periods.abs());
+                    // In the lower half of an edge the correction would work the wrong way.
                     let factor = 1.0 + if fundamental > 0.0 { change * inverse_height } else { 0.0 };
                     let wanted = exact * if factor > 0.0 { factor } else { 0.0 };
                     let rounded = Complex32::new(nearest(wanted.re), nearest(wanted.im));

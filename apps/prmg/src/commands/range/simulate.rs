@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use prmg_blocks::bytemuck::cast_slice_mut;
 use prmg_blocks::io::recording::{self, WriteOptions};
@@ -17,7 +16,7 @@ use super::code::CodeArgs;
 use crate::commands::check::TrackArgs;
 use crate::exit::{self, Outcome};
 use crate::input::rate_text;
-use crate::{save, units};
+use crate::{progress, save, units};
 
 const FLIGHT: &str = "Flight";
 const SIGNAL: &str = "Signal";
@@ -240,8 +239,7 @@ impl SimulateArgs {
 fn copy(mut sources: [Box<dyn Source>; 2], mut sinks: [Box<dyn Sink>; 2], samples: u64) -> Result<u64> {
     let control = Control::default();
     exit::stop_on_signal(control.clone());
-    let bar = ProgressBar::new(samples)
-        .with_style(ProgressStyle::with_template("{wide_bar} {percent:>3} %  {eta} left")?);
+    let bar = progress::bar(samples);
     let mut buffer = vec![Complex32::ZERO; 1 << 13];
     while !control.is_stopped() {
         let mut count = 0;

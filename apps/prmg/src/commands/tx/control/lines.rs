@@ -14,11 +14,9 @@ const ORDERS: &str = "expected rda PERCENT, level DBFS, tone 1300, tone 2100, to
 pub fn listen(orders: &Sender<Said>) {
     let (mut input, mut line) = (io::stdin().lock(), Vec::new());
     while input.by_ref().take(LONGEST_LINE_BYTES).read_until(b'\n', &mut line).is_ok_and(|bytes| bytes > 0) {
-        let said = match line.last() {
-            Some(b'\n') => parse(&String::from_utf8_lossy(&line)),
-            _ if input.skip_until(b'\n').is_ok_and(|bytes| bytes > 0) => Err("the line is too long".into()),
-            _ => parse(&String::from_utf8_lossy(&line)),
-        };
+        let is_cut = !line.ends_with(b"\n") && input.skip_until(b'\n').is_ok_and(|bytes| bytes > 0);
+        let said =
+            if is_cut { Err("the line is too long".into()) } else { parse(&String::from_utf8_lossy(&line)) };
         if orders.send(said).is_err() {
             break;
         }

@@ -5,6 +5,11 @@ use std::sync::Arc;
 use prmg_blocks::combiner::Knobs;
 use prmg_blocks::signal::Tone;
 
+use crate::rows::rounded;
+
+/// Many steps of a tenth must not add up to a value that is nearly, but not quite, a round one.
+const STEPPED_DECIMALS: i32 = 6;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
     Rda(f64),
@@ -43,14 +48,14 @@ impl Steering {
 
     /// An order that is refused changes nothing.
     pub fn obey(&mut self, order: Order) -> Result<(), String> {
-        // Many steps of a tenth must not add up to a value that is nearly, but not quite, a round one.
-        let rounded = |value: f64| (value * 1e6).round() / 1e6 + 0.0;
         let (mut rda_percent, mut level_dbfs) = (self.knobs.rda_percent(), self.knobs.level_dbfs());
         match order {
             Order::Rda(percent) => rda_percent = percent,
-            Order::RdaBy(points) => rda_percent = rounded(rda_percent + points).clamp(-100.0, 100.0),
+            Order::RdaBy(points) => {
+                rda_percent = rounded(rda_percent + points, STEPPED_DECIMALS).clamp(-100.0, 100.0)
+            }
             Order::Level(dbfs) => level_dbfs = dbfs,
-            Order::LevelBy(db) => level_dbfs = rounded(level_dbfs + db),
+            Order::LevelBy(db) => level_dbfs = rounded(level_dbfs + db, STEPPED_DECIMALS),
             Order::Tone(tone) => rda_percent = tone.map_or(self.paired_rda_percent, rda_of_lone),
             Order::NextTone => {
                 return self.obey(Order::Tone(match self.lone_tone() {
