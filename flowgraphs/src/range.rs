@@ -39,7 +39,7 @@ pub fn measure(
     let mut chain = Chain::new(&infos[1], outlet)?;
     let computer = RangeComputer::new(code)?.with_warnings(move |text| warnings.warn(text));
     let computer = chain.flowgraph.add(RangeComputerBlock::new(computer));
-    let sink = chain.flowgraph.add(Sink::new(move |reading: &_| rows.send(Event::Reading(*reading))));
+    let sink = chain.flowgraph.add(Sink::new(move |reading: &_| rows.send_row(Event::Reading(*reading))));
     chain.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
     chain.placed(sink);
     with_sample_type!(infos[0].format, detect(&mut chain, interrogations, code, &computer, false))?;
