@@ -48,6 +48,12 @@ pub trait Source: Send {
     /// Returns within about 100 ms, with [`Delivery::Idle`] if need be, so that a run can be stopped.
     fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery>;
 
+    /// Whether a read only copies what is at hand, as from a plain file, and never waits for more.
+    /// A flowgraph then reads on the thread that uses the samples, while they are still in its cache.
+    fn is_immediate(&self) -> bool {
+        false
+    }
+
     /// Called once after the last read, however the run ends, to complete what the source keeps.
     fn close(&mut self) -> Result<()> {
         Ok(())

@@ -46,6 +46,8 @@ mod block;
 mod control;
 mod slot;
 
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 
 use crate::{Reason, Result};
@@ -68,8 +70,8 @@ pub(crate) enum Note {
     Reference(Reference),
     /// The tuner's mixer from here on.
     Tuned(Tuning),
-    /// A slot of the frame ends here.
-    Slot(Box<Detected>),
+    /// A slot of the frame ends here. It is shared, since a flowgraph clones a tag whenever it is looked at.
+    Slot(Arc<Detected>),
 }
 
 impl Mark {

@@ -1,12 +1,13 @@
-//! Wires the receiver's blocks, once for `receive` and once a channel for `scan`.
+//! What all receiving flowgraphs have in common: the source, the lanes, and the receiver's blocks.
 
 use crossbeam_channel::Receiver;
 use futuresdr::prelude::{BlockRef, Flowgraph};
-use futuresdr::runtime::dev::{CpuBufferWriter, Kernel};
+use futuresdr::runtime::dev::{CpuBufferWriter, CpuSample, Kernel};
 use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
 use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
 use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock, StreamInfo};
-use prmg_blocks::rda::{RdaComputer, RdaComputerBlock};
+use prmg_blocks::rda::RdaComputer;
+use prmg_blocks::stream::{Stage, StageBlock};
 use prmg_blocks::tuner::{Tuner, TunerBlock};
 use prmg_blocks::{Error, Reading, Result, Scope};
 
@@ -20,6 +21,8 @@ const BUFFER_FRAMES: usize = 32;
 /// Between two threads, pieces must be long enough to be worth the waking.
 const SOURCE_BUFFER_S: f64 = 0.5;
 const MOST_SOURCE_BUFFER_BYTES: usize = 2 << 20;
+/// On one thread nothing is woken, and the buffer should fit into a core's own cache.
+const IMMEDIATE_BUFFER_BYTES: usize = 512 << 10;
 
 /// Where a receiver's results go.
 pub(crate) struct Taps {
@@ -84,15 +87,17 @@ impl<E: Send + 'static> Chain<E> {
         block
     }
 
-    /// Adds the source, and moves to a new lane: reading may block, and must not hold up the rest.
+    /// Adds the source, and moves to a new lane if reading may block, which must not hold up the rest.
     pub fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
         let outlet = self.outlet.clone();
-        let samples = source_buffer_bytes(&source.info()) / size_of::<T>();
+        let is_immediate = source.is_immediate();
+        let bytes = source_buffer_bytes(&source.info());
+        let samples = if is_immediate { bytes.min(IMMEDIATE_BUFFER_BYTES) } else { bytes } / size_of::<T>();
         let mut source = SourceBlock::<T>::new(source, self.control.clone(), move |text| outlet.warn(text))?;
         source.output().set_min_buffer_size_in_items(samples);
         let source = self.flowgraph.add(source);
         let source = self.placed(source);
-        self.lane += 1;
+        self.lane += usize::from(!is_immediate);
         Ok(source)
     }
 
@@ -132,21 +137,35 @@ impl<E: Send + 'static> Chain<E> {
             None => estimator,
         })
         .with_control(self.control.clone());
+        estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
+        let estimator = self.flowgraph.add(estimator);
+        let computer = self.ending_in(self.computer()?, taps.reading)?;
+        self.flowgraph.stream(&estimator, |block| block.output(), &computer, |block| block.input())?;
+        Ok(estimator)
+    }
+
+    /// An RDA computer whose warnings become events.
+    pub fn computer(&self) -> Result<RdaComputer> {
         let outlet = self.outlet.clone();
         let computer = RdaComputer::new().with_warnings(move |text| outlet.warn(text));
-        let mut computer = RdaComputerBlock::new(match self.tone_balance_db {
-            Some(decibels) => computer.with_tone_balance(decibels)?,
-            None => computer,
-        });
-        estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
-        computer.output().set_min_buffer_size_in_items(BUFFER_FRAMES);
+        match self.tone_balance_db {
+            Some(decibels) => computer.with_tone_balance(decibels),
+            None => Ok(computer),
+        }
+    }
 
-        let (estimator, computer) = (self.flowgraph.add(estimator), self.flowgraph.add(computer));
-        let sink = self.flowgraph.add(ReadingSink::new(taps.reading));
+    /// Adds the last `stage` of a receiver, and a sink that hands its rows to `take`.
+    pub fn ending_in<S: Stage<Input: CpuSample, Output = Reading>>(
+        &mut self,
+        stage: S,
+        take: Box<dyn FnMut(Reading) + Send>,
+    ) -> Result<BlockRef<StageBlock<S>>> {
+        let mut last = StageBlock::new(stage).with_control(self.control.clone());
+        last.output().set_min_buffer_size_in_items(BUFFER_FRAMES);
+        let (last, sink) = (self.flowgraph.add(last), self.flowgraph.add(ReadingSink::new(take)));
         let sink = self.placed(sink);
-        self.flowgraph.stream(&estimator, |block| block.output(), &computer, |block| block.input())?;
-        self.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
-        Ok(estimator)
+        self.flowgraph.stream(&last, |block| block.output(), &sink, |block| block.input())?;
+        Ok(last)
     }
 
     pub fn start(self, events: Receiver<E>) -> Running<E> {

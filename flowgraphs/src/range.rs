@@ -57,7 +57,9 @@ fn detect<T: Sample>(
 ) -> Result<()> {
     let new = if is_replies { PairDetector::<T>::of_replies } else { PairDetector::of_interrogations };
     let detector = chain.flowgraph.add(StageBlock::new(new(&source.info(), code)?));
+    let next_lane = chain.lane + 1;
     let source = chain.source::<T>(source)?;
+    chain.lane = next_lane;
     chain.flowgraph.stream(&source, |block| block.output(), &detector, |block| block.input())?;
     Ok(chain.flowgraph.stream(
         &detector,

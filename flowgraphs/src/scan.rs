@@ -1,12 +1,15 @@
-//! The scan flowgraph: source, filter bank, and the receiver's blocks once for every channel.
+//! The scan flowgraph: source, filter bank, and the receiver's stages once for every channel.
 
 mod center;
+mod fused;
 mod sieve;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futuresdr::runtime::dev::CpuBufferWriter;
 use num_complex::{Complex, Complex32};
+use prmg_blocks::envelope::EnvelopeDetector;
+use prmg_blocks::estimator::DualToneEstimator;
 use prmg_blocks::filter_bank::{Channel, FilterBank, FilterBankBlock, channels_in};
 use prmg_blocks::io::{Sample, SampleFormat, Source};
 use prmg_blocks::tuner::Seek;
@@ -17,6 +20,7 @@ use crate::chain::{Chain, Taps, unknown_format};
 use crate::outlet::Outlet;
 use crate::receive::wire_iq;
 use center::CenterWatch;
+use fused::Fused;
 use sieve::Sieve;
 
 /// About 40 ms of a channel.
@@ -104,13 +108,13 @@ impl Wiring {
         self.chain.lane += 1;
         self.chain.flowgraph.stream(&source, |block| block.output(), &bank, |block| block.input())?;
         for (index, tuner) in tuners.into_iter().enumerate() {
-            let tuner = self.chain.tuner_onward(tuner, self.taps())?;
-            self.chain.flowgraph.stream(
-                &bank,
-                |block| &mut block.outputs()[index],
-                &tuner,
-                |block| block.input(),
-            )?;
+            let rate_hz = tuner.output_rate_hz();
+            let stages = Fused::new(tuner, EnvelopeDetector::new(rate_hz)?)
+                .then(DualToneEstimator::after_detector(rate_hz)?)
+                .then(self.chain.computer()?);
+            let receiver = self.chain.ending_in(stages, self.taps().reading)?;
+            let flowgraph = &mut self.chain.flowgraph;
+            flowgraph.stream(&bank, |block| &mut block.outputs()[index], &receiver, |block| block.input())?;
         }
         Ok(())
     }

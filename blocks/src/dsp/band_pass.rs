@@ -12,6 +12,13 @@ use crate::sample::SampleFormat;
 
 /// Appends `bytes`, which hold samples of `format`, to `output` with full scale at 1.
 pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {
+    let start = output.len();
+    output.resize(start + bytes.len() / format.bytes(), Complex32::ZERO);
+    set_complex(format, bytes, &mut output[start..]);
+}
+
+/// As [`to_complex`], into room that is there.
+pub(crate) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Complex32]) {
     #[inline(always)]
     fn convert<const N: usize>(bytes: &[u8], output: &mut [Complex32], value: impl Fn([u8; N]) -> f32) {
         let parts: &mut [f32] = bytemuck::cast_slice_mut(output);
@@ -19,9 +26,7 @@ pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Co
             *part = value(*bytes);
         }
     }
-    let start = output.len();
-    output.resize(start + bytes.len() / format.bytes(), Complex32::ZERO);
-    let (output, scale) = (&mut output[start..], 1.0 / format.full_scale());
+    let scale = 1.0 / format.full_scale();
     vectorized(
         #[inline(always)]
         || match format {
@@ -31,7 +36,7 @@ pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Co
             SampleFormat::Cf32 => convert(bytes, output, f32::from_ne_bytes),
             SampleFormat::Audio => {
                 for (sample, bytes) in output.iter_mut().zip(bytes.as_chunks().0) {
-                    sample.re = f32::from_ne_bytes(*bytes);
+                    *sample = f32::from_ne_bytes(*bytes).into();
                 }
             }
         },

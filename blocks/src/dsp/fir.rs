@@ -25,23 +25,23 @@ impl Fir {
     /// `format` is one of the complex ones. For 8-bit samples the taps may number 2600 at most,
     /// which keeps the sums within an `i32`.
     pub fn new(format: SampleFormat, taps: &[Complex32], step: usize) -> Self {
-        Self { taps: PackedTaps::new(format, taps, step), arch: Arch::new() }
+        Self { taps: PackedTaps::new(format, taps, step), arch: super::vectors() }
     }
 
     /// Appends an output for every window that lies wholly in `input`.
     pub fn apply(&self, input: &[u8], output: &mut Vec<Complex32>) {
         let start = output.len();
         output.resize(
-            start + whole_windows(input.len(), self.taps.window_bytes(), self.taps.step_bytes()),
+            start + whole_windows(input.len(), self.taps.window_bytes, self.taps.step_bytes),
             Complex32::ZERO,
         );
         let job = Job { fir: &self.taps, input, output: &mut output[start..] };
         match (self.taps.format, self.arch) {
-            (SampleFormat::Cf32 | SampleFormat::Audio, arch) => arch.dispatch(job),
             #[cfg(target_arch = "x86_64")]
             (_, Arch::V4(simd)) => x86::avx512::apply(simd, job),
             #[cfg(target_arch = "x86_64")]
             (_, Arch::V3(simd)) => x86::avx2::apply(simd, job),
+            (SampleFormat::Cf32 | SampleFormat::Audio, arch) => arch.dispatch(job),
             (SampleFormat::Cu8, _) => job.run_scalar::<u8>(),
             (SampleFormat::Cs8, _) => job.run_scalar::<i8>(),
             (SampleFormat::Cs16, _) => job.run_scalar::<i16>(),
@@ -68,7 +68,7 @@ impl Windows {
     }
 
     pub fn push(&mut self, fir: &Fir, input: &[u8], output: &mut Vec<Complex32>) {
-        let (window, step) = (fir.taps.window_bytes(), fir.taps.step_bytes());
+        let (window, step) = (fir.taps.window_bytes, fir.taps.step_bytes);
         let mut rest = input;
         if !self.kept.is_empty() {
             let kept = self.kept.len();

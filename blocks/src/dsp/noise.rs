@@ -32,7 +32,7 @@ impl NoiseSource {
     }
 
     pub fn add_to(&mut self, signal: &mut [Complex32]) {
-        pulp::Arch::new().dispatch(
+        super::vectorized(
             #[inline(always)]
             move || {
                 let mut signal = signal;

@@ -3,9 +3,10 @@
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftPlanner};
+use pulp::Simd;
+use rustfft::{Fft, FftDirection, FftPlanner};
 
-use super::{hann, phasor, vectorized};
+use super::{hann, narrow, phasor, vectorized, with_vectors};
 
 /// The length nearest to `wanted` among those that transform fastest: 2ⁿ, 3·2ⁿ and 5·2ⁿ.
 pub(crate) fn fft_length_near(wanted: f64) -> usize {
@@ -23,12 +24,21 @@ pub(crate) struct Spectrum {
 
 impl Spectrum {
     pub fn new(length: usize) -> Self {
+        Self::planned(length, FftDirection::Forward)
+    }
+
+    /// For [`Spectrum::transform`] from bins back to samples. It does not divide by the length.
+    pub fn inverse(length: usize) -> Self {
+        Self::planned(length, FftDirection::Inverse)
+    }
+
+    fn planned(length: usize, direction: FftDirection) -> Self {
         // Forty channels of a scan want the same few plans. Long ones are not worth their memory.
         const LONGEST_SHARED: usize = 1 << 15;
         static SHARED: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
         let fft = match length <= LONGEST_SHARED {
-            true => SHARED.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_forward(length),
-            false => FftPlanner::new().plan_fft_forward(length),
+            true => SHARED.lock().unwrap_or_else(PoisonError::into_inner).plan_fft(length, direction),
+            false => FftPlanner::new().plan_fft(length, direction),
         };
         let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
         Self { fft, scratch, window: Vec::new(), power: Vec::new() }
@@ -66,6 +76,47 @@ impl Spectrum {
     }
 }
 
+/// The power spectrum of real samples, by a complex transform of half their length.
+///
+/// With the even samples as real parts and the odd ones as imaginary parts, that gives Z = E + iO. Real
+/// samples have a spectrum with conjugate symmetry, which separates E from O. Then X(k) = E + e^(-2πik/N)·O.
+pub(crate) struct RealSpectrum {
+    half: Spectrum,
+    /// -i·e^(-2πik/N), from k = 1 on.
+    twiddles: Vec<Complex32>,
+}
+
+impl RealSpectrum {
+    /// `length` is even.
+    pub fn new(length: usize) -> Self {
+        let twiddle = |bin: usize| narrow(phasor(-0.25 - bin as f64 / length as f64));
+        Self { half: Spectrum::new(length / 2), twiddles: (1..length / 2).map(twiddle).collect() }
+    }
+
+    pub fn len(&self) -> usize {
+        2 * self.half.len()
+    }
+
+    /// Sets `powers` to those of the bins from zero to below half the rate. `samples` is used up.
+    pub fn power(&mut self, samples: &mut [f32], powers: &mut Vec<f32>) {
+        let bins: &mut [Complex32] = bytemuck::cast_slice_mut(samples);
+        self.half.transform(bins);
+        powers.resize(bins.len(), 0.0);
+        powers[0] = (bins[0].re + bins[0].im).powi(2);
+        vectorized(
+            #[inline(always)]
+            || {
+                let count = self.twiddles.len();
+                let (powers, bins) = (&mut powers[1..][..count], &bins[1..][..count]);
+                for place in 0..count {
+                    let (bin, mirror) = (bins[place], bins[count - 1 - place].conj());
+                    powers[place] = 0.25 * (bin + mirror + self.twiddles[place] * (bin - mirror)).norm_sqr();
+                }
+            },
+        );
+    }
+}
+
 /// Where a parabola through three equally spaced values peaks, in steps from the middle one.
 ///
 /// Its slope there is `(after - before) / 2` and its second derivative is `-bend`; the peak lies at their ratio.
@@ -77,22 +128,85 @@ pub(crate) fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
 /// The peak of the periodogram of a few `samples` within `±range` cycles per sample: its frequency, and
 /// the amplitude there. A grid of 0.4 bins finds the main lobe, and two parabolic steps refine it.
 pub(crate) fn find_line(samples: &[Complex64], range: f64) -> (f64, f64) {
-    let amplitude = |frequency: f64| {
-        let turn = phasor(frequency);
-        samples.iter().fold(Complex64::ZERO, |sum, sample| sum * turn + sample).norm_sqr().sqrt()
-            / samples.len() as f64
-    };
-    let mut step = 0.4 / samples.len() as f64;
+    // So many frequencies are tried at once. The first and the last are only neighbours.
+    const TRIED: usize = 24;
+    let step = 0.4 / samples.len() as f64;
     let steps = (range / step).ceil() as i32;
-    let tried = (-steps..=steps)
-        .map(|index| f64::from(index) * step)
-        .map(|frequency| (frequency, amplitude(frequency)));
-    let mut best = tried.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-    for _ in 0..2 {
-        let frequency =
-            best.0 + step * peak_offset(amplitude(best.0 - step), best.1, amplitude(best.0 + step));
-        best = (frequency, amplitude(frequency));
-        step /= 4.0;
+    let (mut best, mut around) = (0, [f64::MIN; 3]);
+    for first in (-steps..steps + 1).step_by(TRIED - 2) {
+        let tried = amplitudes::<TRIED>(samples, f64::from(first - 1) * step, step);
+        for (index, three) in (first..steps + 1).zip(tried.array_windows()) {
+            (best, around) = if three[1] < around[1] { (best, around) } else { (index, *three) };
+        }
     }
-    best
+    let frequency = step * (f64::from(best) + peak_offset(around[0], around[1], around[2]));
+    let [before, peak, after, ..] = amplitudes::<8>(samples, frequency - step / 4.0, step / 4.0);
+    let offset = peak_offset(before, peak, after);
+    let rise = offset * (after - before + offset * (after + before - 2.0 * peak)) / 2.0;
+    (frequency + offset * step / 4.0, peak + rise)
+}
+
+/// The amplitudes of `samples` at `N` frequencies that lie `step` apart, side by side by Horner's rule. `N` is
+/// a whole number of the widest vectors.
+fn amplitudes<const N: usize>(samples: &[Complex64], first: f64, step: f64) -> [f64; N] {
+    #[inline(always)]
+    fn with<S: Simd, const N: usize>(simd: S, samples: &[Complex64], first: f64, step: f64) -> [f64; N] {
+        let [mut cos, mut sin] = [[0.0; N]; 2];
+        for lane in 0..N {
+            Complex64 { re: cos[lane], im: sin[lane] } = phasor(first + f64::from(lane as i32) * step);
+        }
+        for (cos, sin) in S::as_mut_simd_f64s(&mut cos).0.iter_mut().zip(S::as_simd_f64s(&sin).0) {
+            let (mut re, mut im, minus_sin) =
+                (simd.splat_f64s(0.0), simd.splat_f64s(0.0), simd.neg_f64s(*sin));
+            for sample in samples {
+                (re, im) = (
+                    simd.mul_add_e_f64s(
+                        re,
+                        *cos,
+                        simd.mul_add_e_f64s(im, minus_sin, simd.splat_f64s(sample.re)),
+                    ),
+                    simd.mul_add_e_f64s(re, *sin, simd.mul_add_e_f64s(im, *cos, simd.splat_f64s(sample.im))),
+                );
+            }
+            let length = simd.sqrt_f64s(simd.mul_add_e_f64s(re, re, simd.mul_f64s(im, im)));
+            *cos = simd.mul_f64s(length, simd.splat_f64s((samples.len() as f64).recip()));
+        }
+        cos
+    }
+    with_vectors!(|simd| with(simd, samples, first, step))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+
+    #[test]
+    fn the_spectrum_of_real_samples_is_that_of_the_defining_sum() {
+        for length in [2, 4, 128] {
+            let samples: Vec<f32> = (0..length).map(|n| (n * n % 7) as f32 - 2.5).collect();
+            let mut powers = Vec::new();
+            RealSpectrum::new(length).power(&mut samples.clone(), &mut powers);
+            assert_eq!(powers.len(), length / 2);
+            for (bin, power) in powers.into_iter().enumerate() {
+                let turn = |n: usize| Complex64::cis(-TAU * (bin * n) as f64 / length as f64);
+                let truth: Complex64 = (0..length).map(|n| turn(n) * f64::from(samples[n])).sum();
+                assert!((f64::from(power.sqrt()) - truth.norm()).abs() < 1e-4, "{bin} of {length}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_line_is_found_anywhere_in_its_range() {
+        for frequency in (-40..=40).map(|step| f64::from(step) / 101.0) {
+            let samples: Vec<_> =
+                (0..18).map(|n| 0.7 * Complex64::cis(TAU * frequency * f64::from(n))).collect();
+            let (found, amplitude) = find_line(&samples, 0.4);
+            assert!(
+                (found - frequency).abs() < 1e-5 && (amplitude - 0.7).abs() < 1e-5,
+                "{frequency}: {found}"
+            );
+        }
+    }
 }

@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Oscillator, Spectrum, Tape, fft_length_near};
+use crate::dsp::{Oscillator, Spectrum, Tape, append_parts, fft_length_near};
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
 use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Tuning};
@@ -48,6 +48,8 @@ pub struct EnvelopeDetector {
     spike: Spike,
     carrier: Carrier,
     spectrum: Option<Spectrum>,
+    /// The slot that is being detected.
+    samples: Vec<Complex32>,
 }
 
 /// Refuses a rate that no tuner gives.
@@ -73,6 +75,7 @@ impl EnvelopeDetector {
             spike: Spike::default(),
             carrier: Carrier::new(rate_hz),
             spectrum: None,
+            samples: Vec::new(),
         })
     }
 
@@ -98,13 +101,12 @@ impl EnvelopeDetector {
             };
             match detected.slot.burst.clone() {
                 Some(timing) => self.detect(&timing, &mut detected, &mut output.samples),
-                None => output
-                    .samples
-                    .extend(self.input.get(range.clone()).iter().map(|sample| sample.norm_sqr().sqrt())),
+                None => append_parts(self.input.get(range.clone()), &mut output.samples, |sample| {
+                    sample.norm_sqr().sqrt()
+                }),
             }
             let due = self.marks.partition_point(|(position, _)| *position < range.end);
-            let marks =
-                self.marks.drain(..due).chain([(range.end - 1, Mark(Note::Slot(Box::new(detected))))]);
+            let marks = self.marks.drain(..due).chain([(range.end - 1, Mark(Note::Slot(detected.into())))]);
             output.marks.extend(
                 marks.map(|(position, mark)| (first_index + (position - range.start) as usize, mark)),
             );
@@ -124,7 +126,8 @@ impl EnvelopeDetector {
     fn detect(&mut self, timing: &BurstTiming, detected: &mut Detected, envelope: &mut Vec<f32>) {
         let range = detected.slot.samples.clone();
         let local = |position: u64| (position - range.start) as usize;
-        let mut samples = self.input.get(range.start..range.end.max(timing.silence.end)).to_vec();
+        let samples = &mut self.samples;
+        self.input.get(range.start..range.end.max(timing.silence.end)).clone_into(samples);
 
         // The tuner may have moved its mixer in the middle of the burst. That is undone here.
         let turns_at = |(marked, tuning): &(u64, Tuning), position: u64| {
@@ -139,18 +142,18 @@ impl EnvelopeDetector {
         let tuning = Tuning { turns: turns_at(&self.tunings[0], range.start), ..self.tunings[0].1 };
 
         let silence = local(timing.silence.start)..local(timing.silence.end);
-        self.spike.remove(&mut samples, silence, tuning, self.rate_hz);
+        self.spike.remove(samples, silence, tuning, self.rate_hz);
         samples.truncate(local(range.end));
         let inside = local(timing.inside.start)..local(timing.inside.end);
         let noise_power = self.spike.noise_power();
-        let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
+        let recovered = self.carrier.recover(samples, inside.clone(), tuning.offset_hz, noise_power);
         let middle_s = (inside.start + inside.end - 1) as f64 / 2.0 / self.rate_hz;
         let mixer_turns = tuning.turns + middle_s * tuning.offset_hz;
         detected.carrier_phase =
             recovered.phase.map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
         (detected.carrier_offset_hz, detected.recovery) = (recovered.offset_hz, recovered.recovery);
-        envelope.extend(samples.iter().map(|sample| sample.re));
-        detected.quadrature = samples[inside].iter().map(|sample| sample.im).collect();
+        append_parts(samples, envelope, |sample| sample.re);
+        append_parts(&samples[inside], &mut detected.quadrature, |sample| sample.im);
     }
 }
 

@@ -16,8 +16,9 @@ mod tone_track;
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::dsp::Tape;
+use crate::dsp::{Tape, mean_square};
 use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
@@ -125,7 +126,7 @@ struct Slots {
     envelope: Tape<f32>,
     meter: Meter,
     /// A slot that ends with the next sample.
-    ending: Option<Detected>,
+    ending: Option<Arc<Detected>>,
     /// Where the last slot ended.
     marked: u64,
     has_lost_marks: bool,
@@ -169,8 +170,7 @@ impl Slots {
         Burst {
             centre_s: (used.start + used.end - 1) as f64 / 2.0 / self.rate_hz,
             end_s: slot.samples.end as f64 / self.rate_hz,
-            power: samples.iter().map(|sample| f64::from(*sample).powi(2)).sum::<f64>()
-                / samples.len().max(1) as f64,
+            power: mean_square(samples).into(),
             measured: slot
                 .burst
                 .as_ref()
@@ -225,7 +225,7 @@ impl Stage for Slots {
                 self.spoiled.push_back((position..position.saturating_add(*samples), *reason))
             }
             Note::Reference(reference) => self.reference = *reference,
-            Note::Slot(detected) => self.ending = Some(Detected::clone(detected)),
+            Note::Slot(detected) => self.ending = Some(detected.clone()),
             Note::Capture { .. } | Note::Tuned(_) => {}
         }
     }

@@ -17,6 +17,7 @@ mod series;
 mod standing;
 mod term;
 mod warnings;
+mod wave_bank;
 
 use std::collections::VecDeque;
 

@@ -47,7 +47,7 @@ struct Origin<'a> {
     out_of_step_s: f64,
 }
 
-/// Those of `others` that are near to `row` in time.
+/// Those of `others` that are near to `row` in time, and are stronger by the least that any test asks.
 fn origins<'a>(
     row: &Reading,
     others: impl IntoIterator<Item = &'a Reading>,
@@ -55,10 +55,12 @@ fn origins<'a>(
     let (time_s, level_dbfs) = (row.time_s, row.level_dbfs());
     others.into_iter().filter_map(move |other| {
         let (offset_hz, apart_s) = (heard_offset_hz(other)?, other.time_s - time_s);
-        let frames = apart_s * other.frame_hz.unwrap_or(1.0 / FRAME_S);
-        if apart_s.abs() > NEAR_S {
+        // The stronger tone bounds the level, and needs no logarithm.
+        let most_dbfs = other.level_1300_dbfs.into_iter().chain(other.level_2100_dbfs).reduce(f64::max)?;
+        if apart_s.abs() > NEAR_S || most_dbfs < level_dbfs? + CLIPPING_BELOW_DB {
             return None;
         }
+        let frames = apart_s * other.frame_hz.unwrap_or(1.0 / FRAME_S);
         let out_of_step_s = (frames - frames.round()).abs() * FRAME_S;
         Some(Origin { row: other, offset_hz, stronger_db: other.level_dbfs()? - level_dbfs?, out_of_step_s })
     })

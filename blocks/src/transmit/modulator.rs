@@ -91,7 +91,7 @@ impl Modulator {
 
 fn scale(audio: &[f32], factor: Complex64, output: &mut [Complex32]) {
     let factor = Complex32::new(factor.re as f32, factor.im as f32);
-    pulp::Arch::new().dispatch(
+    crate::dsp::vectorized(
         #[inline(always)]
         || output.iter_mut().zip(audio).for_each(|(sample, height)| *sample = factor * height),
     );

@@ -23,6 +23,10 @@ impl<F: FnMut(f64, Option<f64>) + Send> Source for CenterWatch<F> {
         self.source.info()
     }
 
+    fn is_immediate(&self) -> bool {
+        self.source.is_immediate()
+    }
+
     fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery> {
         let delivery = self.source.read(buffer)?;
         match delivery {

@@ -1,25 +1,31 @@
 //! The FIR filter's inner loop: a complex dot product as two real ones, for any width of vector.
 
-use bytemuck::{Pod, cast_slice, pod_read_unaligned};
+use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut, pod_read_unaligned};
 use num_complex::Complex32;
 use pulp::{Simd, WithSimd};
 
 use crate::sample::SampleFormat;
 
-/// Taps are padded with zeros to a whole number of the widest vectors.
-const PADDING_SAMPLES: usize = 16;
+/// This many outputs are summed across their lanes together. Their parts fill the widest vector.
+const GROUP: usize = 8;
 /// The largest integer tap. Its product with a full-scale 16-bit sample stays within an `i32`.
 const TAP_SCALE: f32 = 16_384.0;
+
+/// The widest vector, which is also a line of the cache. A load that straddles two lines takes twice as long.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct TapLine([u8; 64]);
 
 /// A filter's taps, laid out for one format of samples.
 #[derive(Clone, Debug)]
 pub(super) struct PackedTaps {
     pub format: SampleFormat,
-    step: usize,
-    window: usize,
+    pub step_bytes: usize,
+    /// How many bytes one output reads: the taps, padded with zeros to whole lines.
+    pub window_bytes: usize,
     /// Interleaved as the samples are, so that one dot product gives the real part of an output and
     /// another the imaginary part. `i16` for integer samples, else `f32`.
-    taps: [Vec<u8>; 2],
+    taps: [Vec<TapLine>; 2],
     scale: f32,
     /// What unsigned samples give when they stand at their zero.
     zero: Complex32,
@@ -27,9 +33,10 @@ pub(super) struct PackedTaps {
 
 impl PackedTaps {
     pub fn new(format: SampleFormat, taps: &[Complex32], step: usize) -> Self {
-        let window = taps.len().max(step).next_multiple_of(PADDING_SAMPLES);
         let peak = taps.iter().map(|tap| tap.norm()).fold(f32::MIN_POSITIVE, f32::max);
         let integer = format != SampleFormat::Cf32;
+        let tap_bytes = if integer { size_of::<[i16; 2]>() } else { size_of::<Complex32>() };
+        let window = taps.len().max(step).next_multiple_of(size_of::<TapLine>() / tap_bytes);
         let gain = if integer { TAP_SCALE / peak } else { 1.0 };
         let rows: [fn(&Complex32) -> [f32; 2]; 2] = [|tap| [tap.re, -tap.im], |tap| [tap.im, tap.re]];
         let rows = rows.map(|row| {
@@ -44,49 +51,40 @@ impl PackedTaps {
             _ => Complex32::ZERO,
         };
         let taps = rows.map(|row| match integer {
-            true => cast_slice(&rounded(&row)).to_vec(),
-            false => cast_slice(&row).to_vec(),
+            true => vectors(cast_slice(&rounded(&row))).collect(),
+            false => vectors(cast_slice(&row)).collect(),
         });
         let scale = 1.0 / (gain * format.full_scale());
-        Self { format, step, window, taps, scale, zero }
-    }
-
-    /// How many bytes one output reads: the taps and their padding.
-    pub fn window_bytes(&self) -> usize {
-        self.window * self.format.bytes()
-    }
-
-    pub fn step_bytes(&self) -> usize {
-        self.step * self.format.bytes()
+        let [step_bytes, window_bytes] = [step, window].map(|samples| samples * format.bytes());
+        Self { format, step_bytes, window_bytes, taps, scale, zero }
     }
 }
 
 /// One vector's worth of multiplying and adding.
-pub(super) trait Lanes: Copy {
+pub(super) trait Lanes<S: Simd> {
     type Samples: Pod;
     type Taps: Pod;
     type Sum: Pod;
 
-    fn multiply_add(self, samples: Self::Samples, taps: Self::Taps, sum: Self::Sum) -> Self::Sum;
-    fn total(self, sum: Self::Sum) -> f32;
+    fn multiply_add(simd: S, samples: Self::Samples, taps: Self::Taps, sum: Self::Sum) -> Self::Sum;
+    fn floats(simd: S, sum: Self::Sum) -> S::f32s;
 }
 
-#[derive(Clone, Copy)]
-struct FloatLanes<S>(S);
+pub(super) struct FloatLanes;
 
-impl<S: Simd> Lanes for FloatLanes<S> {
+impl<S: Simd> Lanes<S> for FloatLanes {
     type Samples = S::f32s;
     type Taps = S::f32s;
     type Sum = S::f32s;
 
     #[inline(always)]
-    fn multiply_add(self, samples: S::f32s, taps: S::f32s, sum: S::f32s) -> S::f32s {
-        self.0.mul_add_e_f32s(samples, taps, sum)
+    fn multiply_add(simd: S, samples: S::f32s, taps: S::f32s, sum: S::f32s) -> S::f32s {
+        simd.mul_add_e_f32s(samples, taps, sum)
     }
 
     #[inline(always)]
-    fn total(self, sum: S::f32s) -> f32 {
-        self.0.reduce_sum_f32s(sum)
+    fn floats(_: S, sum: S::f32s) -> S::f32s {
+        sum
     }
 }
 
@@ -102,7 +100,7 @@ impl WithSimd for Job<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.run(FloatLanes(simd));
+        self.run::<S, FloatLanes>(simd, pair_sums);
     }
 }
 
@@ -111,34 +109,49 @@ fn vectors<T: Pod>(bytes: &[u8]) -> impl Iterator<Item = T> {
     bytes.chunks_exact(size_of::<T>()).map(pod_read_unaligned)
 }
 
+/// The sums of neighbouring lanes: those of `both[0]`, then those of `both[1]`. This is for any processor.
+#[inline(always)]
+fn pair_sums<S: Simd>(simd: S, both: [S::f32s; 2]) -> S::f32s {
+    let [mut even, mut odd] = both;
+    let pairs: &[[u32; 2]] = cast_slice(&both);
+    for lane in 0..S::F32_LANES {
+        cast_slice_mut(bytes_of_mut(&mut even))[lane] = pairs[lane][0];
+        cast_slice_mut(bytes_of_mut(&mut odd))[lane] = pairs[lane][1];
+    }
+    simd.add_f32s(even, odd)
+}
+
 impl Job<'_> {
-    /// Four outputs at a time share each load of the taps. Every output has sums of its own, so its
-    /// value does not depend on its place in a group.
+    /// Every output has sums of its own, and they are added in the same order for each. So its value does
+    /// not depend on its place in a group.
     #[inline(always)]
-    pub fn run<L: Lanes>(self, lanes: L) {
+    pub fn run<S: Simd, L: Lanes<S>>(self, simd: S, pair_sums: impl Fn(S, [S::f32s; 2]) -> S::f32s) {
         let Self { fir, input, output } = self;
-        let last = output.len().saturating_sub(1);
-        for (group, outputs) in output.chunks_mut(4).enumerate() {
-            let window = |place: usize| {
-                let start = (4 * group + place).min(last) * fir.step_bytes();
-                vectors::<L::Samples>(&input[start..start + fir.window_bytes()])
-            };
-            let taps = vectors::<L::Taps>(&fir.taps[0]).zip(vectors::<L::Taps>(&fir.taps[1]));
-            let samples = window(0).zip(window(1)).zip(window(2).zip(window(3)));
-            let mut sums: [[L::Sum; 2]; 4] = bytemuck::Zeroable::zeroed();
-            for ((real, imaginary), ((a, b), (c, d))) in taps.zip(samples) {
-                for (place, samples) in [(0, a), (1, b), (2, c), (3, d)] {
-                    sums[place][0] = lanes.multiply_add(samples, real, sums[place][0]);
-                    sums[place][1] = lanes.multiply_add(samples, imaginary, sums[place][1]);
-                }
+        let last_start = output.len().saturating_sub(1) * fir.step_bytes;
+        let (mut start, zero) = (0, [fir.zero; GROUP]);
+        for outputs in output.chunks_mut(GROUP) {
+            let mut sums: [S::f32s; 2 * GROUP] = Zeroable::zeroed();
+            sums[..GROUP].copy_from_slice(&four_outputs::<S, L>(simd, fir, input, &mut start, last_start));
+            sums[GROUP..].copy_from_slice(&four_outputs::<S, L>(simd, fir, input, &mut start, last_start));
+            // Written out, so that the sums stay in registers.
+            macro_rules! halve {
+                ($least_lanes:literal: $($place:literal)*) => {
+                    if S::F32_LANES >= $least_lanes {
+                        $(sums[$place] = pair_sums(simd, [sums[2 * $place], sums[2 * $place + 1]]);)*
+                    }
+                };
             }
-            let mut totals = [Complex32::ZERO; 4];
-            for place in 0..4 {
-                let total = Complex32::new(lanes.total(sums[place][0]), lanes.total(sums[place][1]));
-                totals[place] = (total - fir.zero) * fir.scale;
+            halve!(2: 0 1 2 3 4 5 6 7);
+            halve!(4: 0 1 2 3);
+            halve!(8: 0 1);
+            halve!(16: 0);
+            for (sum, zero) in sums.iter_mut().zip(vectors(bytes_of(&zero))) {
+                *sum = simd.mul_f32s(simd.sub_f32s(*sum, zero), simd.splat_f32s(fir.scale));
             }
-            for (output, total) in outputs.iter_mut().zip(totals) {
-                *output = total;
+            let totals: [Complex32; GROUP] = pod_read_unaligned(&bytes_of(&sums)[..size_of_val(&zero)]);
+            match outputs.first_chunk_mut() {
+                Some(whole) => *whole = totals,
+                None => outputs.copy_from_slice(&totals[..outputs.len()]),
             }
         }
     }
@@ -146,14 +159,43 @@ impl Job<'_> {
     /// The twin of the integer vector code. Compilers vectorize it for processors that have none.
     pub fn run_scalar<T: Pod + Into<i32>>(self) {
         let Self { fir, input, output } = self;
-        for (output, window) in
-            output.iter_mut().zip(input.windows(fir.window_bytes()).step_by(fir.step_bytes()))
+        for (output, window) in output.iter_mut().zip(input.windows(fir.window_bytes).step_by(fir.step_bytes))
         {
-            let dot = |taps: &[u8]| {
-                let products = vectors::<T>(window).zip(vectors::<i16>(taps));
+            let dot = |taps: &[TapLine]| {
+                let products = vectors::<T>(window).zip(vectors::<i16>(cast_slice(taps)));
                 products.map(|(sample, tap)| i64::from(sample.into() * i32::from(tap))).sum::<i64>() as f32
             };
             *output = (Complex32::new(dot(&fir.taps[0]), dot(&fir.taps[1])) - fir.zero) * fir.scale;
         }
     }
+}
+
+/// The lanes of the real and the imaginary parts of the four outputs from `start` on, which share each load
+/// of the taps. `start` moves on, but not beyond `last_start`.
+#[inline(always)]
+fn four_outputs<S: Simd, L: Lanes<S>>(
+    simd: S,
+    fir: &PackedTaps,
+    input: &[u8],
+    start: &mut usize,
+    last_start: usize,
+) -> [S::f32s; 8] {
+    let mut window = || {
+        let first = std::mem::replace(start, last_start.min(*start + fir.step_bytes));
+        vectors::<L::Samples>(&input[first..][..fir.window_bytes])
+    };
+    let taps = vectors::<L::Taps>(cast_slice(&fir.taps[0])).zip(vectors(cast_slice(&fir.taps[1])));
+    let samples = window().zip(window()).zip(window().zip(window()));
+    let mut sums: [L::Sum; 8] = Zeroable::zeroed();
+    for ((real, imaginary), ((a, b), (c, d))) in taps.zip(samples) {
+        for (place, samples) in [(0, a), (2, b), (4, c), (6, d)] {
+            sums[place] = L::multiply_add(simd, samples, real, sums[place]);
+            sums[place + 1] = L::multiply_add(simd, samples, imaginary, sums[place + 1]);
+        }
+    }
+    let mut floats: [S::f32s; 8] = Zeroable::zeroed();
+    for place in 0..8 {
+        floats[place] = L::floats(simd, sums[place]);
+    }
+    floats
 }

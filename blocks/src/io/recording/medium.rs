@@ -84,6 +84,10 @@ impl Medium {
         self.length.is_none() && self.unpacker.is_none()
     }
 
+    pub fn is_plain_file(&self) -> bool {
+        self.length.is_some() && self.unpacker.is_none()
+    }
+
     /// Whether the unpacking has just met the end of the file too soon.
     pub fn is_cut_short(&self) -> bool {
         self.unpacker.as_ref().is_some_and(|unpacker| unpacker.is_cut_short)

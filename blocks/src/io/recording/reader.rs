@@ -114,6 +114,10 @@ impl Source for Reader {
         self.info
     }
 
+    fn is_immediate(&self) -> bool {
+        self.medium.is_plain_file()
+    }
+
     fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery> {
         match self.steps.pop_front() {
             Some(Step::Read { first_byte, samples }) => self.read_samples(first_byte, samples, buffer),

@@ -8,8 +8,11 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
+use pulp::Simd;
 
-use crate::dsp::{Oscillator, PhaseLine, find_line, phasor, sum_by, unwrapped, vectorized, widen};
+use crate::dsp::{
+    Oscillator, PhaseLine, find_line, phasor, sum_by, unwrapped, vectorized, widen, with_vectors,
+};
 use crate::receive::burst_phase::SWINGS_HZ;
 use crate::stream::{CarrierPhase, Recovery};
 
@@ -62,8 +65,12 @@ impl Carrier {
     ) -> Recovered {
         let block = inside.len() / BLOCKS;
         let first = inside.start + inside.len() % BLOCKS / 2;
-        let mean = |block: &[Complex32]| widen(block.iter().sum()) / block.len() as f64;
-        let mut blocks: Vec<_> = samples[first..].chunks(block.max(1)).take(BLOCKS).map(mean).collect();
+        let mut blocks = [Complex64::ZERO; BLOCKS];
+        with_vectors!(|simd| {
+            for (mean, run) in blocks.iter_mut().zip(samples[first..].chunks(block.max(1))) {
+                *mean = widen(sum_of(simd, run)) / run.len() as f64;
+            }
+        });
         let block_noise = f64::from(noise_power) / block as f64;
         let block_rate_hz = self.rate_hz / block as f64;
 
@@ -87,9 +94,10 @@ impl Carrier {
             turn *= step;
         }
         let line = blocks.iter().sum::<Complex64>() / BLOCKS as f64;
-        Oscillator::new(-line.arg() / TAU, -step_turns).mix(samples);
+        let line_turns = line.arg() / TAU;
+        Oscillator::new(-line_turns, -step_turns).mix(samples);
 
-        let axis = Complex64::cis(-line.arg());
+        let axis = phasor(-line_turns);
         let across = blocks.iter().map(|value| (value * axis).im.powi(2)).sum::<f64>() / (BLOCKS - 2) as f64;
         let shortest = SHORTEST_HALF_WINDOW_S * self.rate_hz;
         let half_window =
@@ -108,7 +116,7 @@ impl Carrier {
             (PhaseLine { middle_rad: 0.0, step_rad: 0.0, residual_rad2 }, block, block as f64)
         };
         let noise_rad2 = f64::from(noise_power) / (2.0 * window * power.max(line.norm_sqr()));
-        let middle_turns = line.arg() / TAU + step_turns * (inside.start + inside.end - 1) as f64 / 2.0;
+        let middle_turns = line_turns + step_turns * (inside.start + inside.end - 1) as f64 / 2.0;
         let phase = believed.then(|| {
             CarrierPhase::of(left, self.rate_hz / step as f64, inside.len() as f64 / self.rate_hz, noise_rad2)
                 .before_mixer(middle_turns, step_turns * self.rate_hz)
@@ -119,6 +127,16 @@ impl Carrier {
         let recovery = if is_followed { Recovery::Followed } else { Recovery::Coherent };
         Recovered { offset_hz, phase, recovery: if is_unresolved { Recovery::Unresolved } else { recovery } }
     }
+}
+
+#[inline(always)]
+fn sum_of<S: Simd>(simd: S, samples: &[Complex32]) -> Complex32 {
+    let (whole, rest) = S::as_simd_c32s(samples);
+    let mut sums = simd.partial_load_c32s(rest);
+    for vector in whole {
+        sums = simd.add_c32s(sums, *vector);
+    }
+    simd.reduce_sum_c32s(sums)
 }
 
 /// The line through the phase of `reference`, from values that lie `step` apart around its middle. Its ends

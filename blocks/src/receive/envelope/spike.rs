@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{History, Oscillator, hann};
+use crate::dsp::{History, Oscillator, cos_turns, mean_square};
 use crate::stream::Tuning;
 
 /// About two and a half seconds of gaps.
@@ -20,12 +20,13 @@ const SIGNIFICANCE: f32 = 5.0;
 /// A mixer that jumps further than this is on another carrier.
 const JUMP_HZ: f64 = 1000.0;
 
-/// Medians, so that a gap with a stray burst in it does no harm.
+/// Medians, so that a gap with a misplaced burst in it does no harm.
 #[derive(Default)]
 pub(super) struct Spike {
     offset_hz: f64,
     parts: [History<REMEMBERED_GAPS>; 2],
     noise_powers: History<15>,
+    scratch: Vec<Complex32>,
 }
 
 impl Spike {
@@ -41,16 +42,16 @@ impl Spike {
         }
         let gap = samples.get(silence.clone()).unwrap_or_default();
         let has_gap = gap.len() as f64 >= SHORTEST_GAP_S * rate_hz;
-        let mut gap = if has_gap { gap.to_vec() } else { Vec::new() };
         let step_turns = tuning.offset_hz / rate_hz;
         let in_reach = step_turns.abs() <= REACH;
 
         if has_gap {
-            Oscillator::new(tuning.turns + silence.start as f64 * step_turns, step_turns).mix(&mut gap);
-            let weighted = gap.iter().zip(hann(gap.len())).map(|(sample, weight)| sample * weight);
-            let mean = weighted.sum::<Complex32>() * 2.0 / gap.len() as f32;
-            self.noise_powers
-                .push(gap.iter().map(|sample| (sample - mean).norm_sqr()).sum::<f32>() / gap.len() as f32);
+            gap.clone_into(&mut self.scratch);
+            Oscillator::new(tuning.turns + silence.start as f64 * step_turns, step_turns)
+                .mix(&mut self.scratch);
+            let mean = mean_under_hann(&self.scratch);
+            self.scratch.iter_mut().for_each(|sample| *sample -= mean);
+            self.noise_powers.push(2.0 * mean_square(bytemuck::cast_slice(&self.scratch)));
             if in_reach {
                 self.parts[0].push(mean.re);
                 self.parts[1].push(mean.im);
@@ -63,8 +64,16 @@ impl Spike {
         // The window widens the noise by 1.5, and a median scatters π/2 times as much as a mean.
         let variance = 2.4 * self.noise_power() / (silence.len() * self.parts[0].len()).max(1) as f32;
         if spike.norm_sqr() > SIGNIFICANCE * variance {
-            let turned = Oscillator::new(-tuning.turns, -step_turns).take(samples.len());
-            samples.iter_mut().zip(turned).for_each(|(sample, turn)| *sample -= spike * turn);
+            self.scratch.clear();
+            self.scratch.resize(samples.len(), spike);
+            Oscillator::new(-tuning.turns, -step_turns).mix(&mut self.scratch);
+            samples.iter_mut().zip(&self.scratch).for_each(|(sample, spike)| *sample -= spike);
         }
     }
+}
+
+fn mean_under_hann(samples: &[Complex32]) -> Complex32 {
+    let count = samples.len() as f32;
+    let weight = |place: i32| 1.0 + cos_turns((place as f32 + 0.5) / count - 0.5);
+    samples.iter().zip(0..).map(|(sample, place)| sample * weight(place)).sum::<Complex32>() / count
 }

@@ -85,7 +85,7 @@ impl AudioFront {
                 recovery: Recovery::default(),
                 spectrum: Vec::new(),
             };
-            self.intake.add_mark(range.end - 1, Note::Slot(Box::new(detected)));
+            self.intake.add_mark(range.end - 1, Note::Slot(detected.into()));
             let samples: Vec<f32> = self.waiting.drain(..(range.end - range.start) as usize).collect();
             self.intake.emit(range.start, &samples, output);
         }

@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::burst::{Measurement, Shape};
-use super::fit::{PulseFit, find_tone};
-use super::periodogram::{NOISE_BAND_HZ, Periodogram, Transforms};
+use super::fit::{Fitter, PulseFit};
+use super::periodogram::{NOISE_BAND_HZ, Periodogram};
 use super::spurs::Spurs;
 use super::tone_track::ToneTrack;
 use crate::dsp::History;
@@ -49,13 +49,16 @@ impl ToneMemory {
 
 pub(super) struct Meter {
     rate_hz: f64,
-    transforms: Transforms,
+    fitter: Fitter,
+    residual: Periodogram,
+    silence: Periodogram,
     memories: [ToneMemory; 2],
 }
 
 impl Meter {
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, transforms: Transforms::default(), memories: Default::default() }
+        let (fitter, residual, silence, memories) = Default::default();
+        Self { rate_hz, fitter, residual, silence, memories }
     }
 
     /// `samples` are the envelope inside the burst, and `silence` some of it before. Nothing is learnt
@@ -72,9 +75,22 @@ impl Meter {
         let found_hz = self.visible_tone_hz(tone, samples);
         let fitted_hz = found_hz.unwrap_or_else(|| self.memories[tone.index()].tone_hz(tone));
         let fit =
-            PulseFit::new(samples, &detected.quadrature, fitted_hz, self.rate_hz, top_hz + 0.3 * tone.hz());
-        let residual = Periodogram::new(&fit.residual, self.rate_hz, &mut self.transforms);
-        let noise_density = self.noise_density(tone, fitted_hz, &residual, silence, sound);
+            self.fitter.fit(samples, &detected.quadrature, fitted_hz, self.rate_hz, top_hz + 0.3 * tone.hz());
+        self.residual.measure(fit.residual, self.rate_hz);
+        let (residual, memory) = (&self.residual, &mut self.memories[tone.index()]);
+        let own_density = residual.noise_density(fitted_hz, NOISE_BAND_HZ);
+        if sound {
+            memory.burst_densities.push(own_density as f32);
+        }
+        if sound && silence.len() as f64 * LOWEST_SILENCE_HZ > self.rate_hz {
+            self.silence.measure(silence, self.rate_hz);
+            let middle_hz = fitted_hz.max(LOWEST_SILENCE_HZ + SILENCE_REACH_HZ);
+            memory
+                .silence_densities
+                .push(self.silence.noise_density(middle_hz, 0.0..SILENCE_REACH_HZ) as f32);
+        }
+        let noise_density =
+            if memory.burst_densities.len() == 0 { own_density } else { memory.noise_density() };
         let noise_sigma = (noise_density / fit.length_s).sqrt();
 
         let is_iq = !detected.quadrature.is_empty();
@@ -92,7 +108,7 @@ impl Meter {
         }
 
         let other = &self.memories[tone.other().index()];
-        let spurs = Spurs::new(&residual, other.tone_hz(tone.other()), top_hz, noise_density, is_iq);
+        let spurs = Spurs::new(residual, other.tone_hz(tone.other()), top_hz, noise_density, is_iq);
         let middle_s = (timing.inside.start + timing.inside.end - 1) as f64 / 2.0 / self.rate_hz;
         Measurement {
             tone,
@@ -120,31 +136,10 @@ impl Meter {
     }
 
     /// The pulse rate, if the tone stands out of the noise that its earlier bursts had.
-    fn visible_tone_hz(&self, tone: Tone, samples: &[f32]) -> Option<f64> {
-        let (found_hz, amplitude) = find_tone(samples, tone.hz(), self.rate_hz);
+    fn visible_tone_hz(&mut self, tone: Tone, samples: &[f32]) -> Option<f64> {
+        let (found_hz, amplitude) = self.fitter.find_tone(samples, tone.hz(), self.rate_hz);
         let variance = self.memories[tone.index()].noise_density() * self.rate_hz / samples.len() as f64;
         (amplitude > SIGMAS * variance.sqrt()).then_some(found_hz)
-    }
-
-    fn noise_density(
-        &mut self,
-        tone: Tone,
-        tone_hz: f64,
-        residual: &Periodogram,
-        silence: &[f32],
-        sound: bool,
-    ) -> f64 {
-        let own = residual.noise_density(tone_hz, NOISE_BAND_HZ);
-        let memory = &mut self.memories[tone.index()];
-        if sound {
-            memory.burst_densities.push(own as f32);
-        }
-        if sound && silence.len() as f64 * LOWEST_SILENCE_HZ > self.rate_hz {
-            let silence = Periodogram::new(silence, self.rate_hz, &mut self.transforms);
-            let middle_hz = tone_hz.max(LOWEST_SILENCE_HZ + SILENCE_REACH_HZ);
-            memory.silence_densities.push(silence.noise_density(middle_hz, 0.0..SILENCE_REACH_HZ) as f32);
-        }
-        if memory.burst_densities.len() == 0 { own } else { memory.noise_density() }
     }
 }
 

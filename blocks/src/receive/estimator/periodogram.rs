@@ -2,17 +2,11 @@
 
 use std::ops::Range;
 
-use num_complex::Complex32;
-
-use crate::dsp::{Spectrum, noise_floor, sum_by, vectorized};
+use crate::dsp::{RealSpectrum, noise_floor, sum, vectorized};
 
 /// Noise is measured this far to each side of a line. Nearer lie the window's main lobe, and what the fit
 /// has taken or left of the line itself.
 pub(super) const NOISE_BAND_HZ: Range<f64> = 100.0..650.0;
-
-/// A transform for each length that has been needed.
-#[derive(Default)]
-pub(super) struct Transforms(Vec<Spectrum>);
 
 /// A sine wave in a periodogram.
 #[derive(Clone, Copy)]
@@ -21,7 +15,11 @@ pub(super) struct Line {
     pub amplitude: f64,
 }
 
+#[derive(Default)]
 pub(super) struct Periodogram {
+    /// One for each length that has been needed.
+    transforms: Vec<RealSpectrum>,
+    windowed: Vec<f32>,
     /// The square of the amplitude of a sine wave in each bin.
     powers: Vec<f32>,
     bin_hz: f64,
@@ -31,33 +29,31 @@ pub(super) struct Periodogram {
 
 impl Periodogram {
     /// The window is (1 - x²)³. Its side lobes fall by 24 dB an octave, so ripple does not raise the floor.
-    pub fn new(samples: &[f32], rate_hz: f64, transforms: &mut Transforms) -> Self {
+    pub fn measure(&mut self, samples: &[f32], rate_hz: f64) {
         // The window's mean and mean square, by integrating the polynomial.
         const MEAN: f32 = 16.0 / 35.0;
         const MEAN_SQUARE: f32 = 1024.0 / 3003.0;
         let (count, length) = (samples.len() as f32, samples.len().next_power_of_two().max(2));
-        let known = transforms.0.iter().position(|spectrum| spectrum.len() == length);
+        let known = self.transforms.iter().position(|spectrum| spectrum.len() == length);
         let index = known.unwrap_or_else(|| {
-            transforms.0.push(Spectrum::new(length));
-            transforms.0.len() - 1
+            self.transforms.push(RealSpectrum::new(length));
+            self.transforms.len() - 1
         });
-        let mut bins = vec![Complex32::ZERO; length];
+        let mean = sum(samples) / count;
+        self.windowed.resize(length, 0.0);
+        self.windowed[samples.len()..].fill(0.0);
         vectorized(
             #[inline(always)]
             || {
-                let mean = sum_by(samples, samples, |sample, _| sample) / count;
-                for ((bin, sample), index) in bins.iter_mut().zip(samples).zip(0i32..) {
-                    let root = 1.0 - ((2 * index + 1) as f32 / count - 1.0).powi(2);
-                    bin.re = (sample - mean) * root * root * root * (2.0 / (MEAN * count));
+                for (index, (windowed, sample)) in self.windowed.iter_mut().zip(samples).enumerate() {
+                    let root = 1.0 - ((2 * index as i32 + 1) as f32 * count.recip() - 1.0).powi(2);
+                    *windowed = (sample - mean) * root * root * root * (2.0 / (MEAN * count));
                 }
             },
         );
-        transforms.0[index].transform(&mut bins);
-        Self {
-            powers: bins[..length / 2].iter().map(Complex32::norm_sqr).collect(),
-            bin_hz: rate_hz / length as f64,
-            bandwidth_hz: f64::from(2.0 * MEAN_SQUARE / (MEAN * MEAN * count)) * rate_hz,
-        }
+        self.transforms[index].power(&mut self.windowed, &mut self.powers);
+        self.bin_hz = rate_hz / length as f64;
+        self.bandwidth_hz = f64::from(2.0 * MEAN_SQUARE / (MEAN * MEAN * count)) * rate_hz;
     }
 
     fn bins(&self, band_hz: Range<f64>) -> Range<usize> {
@@ -83,8 +79,20 @@ impl Periodogram {
         let range = self.bins(band_hz);
         let powers = &self.powers[range.clone()];
         // Powers are never negative, so their bits sort as they do, and whole numbers vectorize.
-        let peak = powers.iter().map(|power| power.to_bits()).max().unwrap_or(0);
-        let bin = range.start + powers.iter().position(|power| power.to_bits() == peak).unwrap_or(0);
+        let (peak, place) = vectorized(
+            #[inline(always)]
+            || {
+                let (mut peak, mut first) = (0, u32::MAX);
+                for power in powers {
+                    peak = power.to_bits().max(peak);
+                }
+                for (place, power) in powers.iter().enumerate() {
+                    first = first.min(if power.to_bits() == peak { place as u32 } else { u32::MAX });
+                }
+                (peak, (first as usize).min(powers.len()))
+            },
+        );
+        let bin = range.start + place;
         Line { hz: bin as f64 * self.bin_hz, amplitude: f64::from(f32::from_bits(peak)).sqrt() }
     }
 }

@@ -2,13 +2,15 @@
 //!
 //! Each channel takes the bins around its own frequency, weights them with the response of a Kaiser-window
 //! low-pass and transforms them back, which mixes, filters and decimates in one step. Transforms overlap by
-//! a quarter. The ends of each result, where the circular convolution has wrapped around, are dropped.
+//! the filter's length. The ends of each result, where the circular convolution has wrapped around, are dropped.
 
 use std::marker::PhantomData;
 
+use bytemuck::cast_slice;
 use num_complex::Complex32;
+use pulp::Simd;
 
-use crate::dsp::{Spectrum, kaiser_low_pass, silence_damage, to_complex, vectorized};
+use crate::dsp::{Spectrum, kaiser_low_pass, narrow, phasor, set_complex, silence_damage, with_vectors};
 use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::band_plan::{Channel, all_channels, channels_in};
 use crate::receive::intake::Intake;
@@ -21,12 +23,8 @@ use crate::{Error, Result};
 const PASSBAND_HZ: f64 = 77e3;
 const LEAST_CHANNEL_RATE_HZ: f64 = 192e3;
 const REJECTION_DB: f64 = 90.0;
-/// Bins to a channel, and how many of its samples are dropped at each end of a transform.
+/// Bins to a channel.
 const BINS: usize = 256;
-const MARGIN: usize = BINS / 8;
-/// Transforms start three quarters of their length apart, which turns bin k by 3k/4 turns. On a multiple of
-/// four that is whole, so a channel's phase runs on from one transform to the next.
-const BIN_GRID: f64 = 4.0;
 const TICK_OUTPUTS: usize = 1024;
 
 /// Takes IQ of type `T`, at [`FilterBank::LEAST_RATE_HZ`] or more. Gives a stream for each of
@@ -56,13 +54,18 @@ pub struct FilterBank<T> {
     /// For each output, the bin that it is centred on at present; `None` while it is silent.
     middle_bins: Vec<Option<i64>>,
     decimation: usize,
+    /// How many of a channel's samples are dropped at each end of a transform.
+    margin: usize,
+    /// The channel's sample at which the next transform starts, modulo its length.
+    start: usize,
     intake: Intake,
     wide: Spectrum,
     narrow: Spectrum,
-    /// The response at each bin, from the lowest frequency up, with the transforms' gain taken out.
-    response: Vec<f32>,
-    /// The input from the start of the next transform on.
+    /// The response at each bin, with the transforms' gain taken out.
+    response: Vec<Complex32>,
+    /// The input from the start of the next transform on, as far as it is `filled`.
     window: Vec<Complex32>,
+    filled: usize,
     overlap: Vec<Complex32>,
     bins: Vec<Complex32>,
     /// For each channel, what waits for the end of the tick.
@@ -90,6 +93,7 @@ impl<T: Sample> FilterBank<T> {
         // Designed at twice the channel's rate, so that its stopband starts at the channel's last bin.
         let pass = PASSBAND_HZ * decimation as f64 / info.sample_rate_hz / 2.0;
         let taps = kaiser_low_pass(pass, 0.25, REJECTION_DB, |_| 1.0);
+        let margin = taps.len().div_ceil(4);
         let gain = |bin: usize| {
             let angle = std::f64::consts::PI * (bin as f64 / BINS as f64 - 0.5);
             let terms = taps
@@ -101,12 +105,15 @@ impl<T: Sample> FilterBank<T> {
         let mut bank = Self {
             info: *info,
             decimation,
+            margin,
+            start: BINS - margin,
             intake: Intake::new(info, decimation, TICK_OUTPUTS),
             wide: Spectrum::new(BINS * decimation),
-            narrow: Spectrum::new(BINS),
-            response: (0..BINS).map(gain).collect(),
-            window: vec![Complex32::ZERO; MARGIN * decimation],
-            overlap: Vec::new(),
+            narrow: Spectrum::inverse(BINS),
+            response: (0..BINS).map(|bin| gain((bin + BINS / 2) % BINS).into()).collect(),
+            window: vec![Complex32::ZERO; BINS * decimation],
+            filled: margin * decimation,
+            overlap: vec![Complex32::ZERO; 2 * margin * decimation],
             bins: vec![Complex32::ZERO; BINS],
             waiting: vec![Vec::new(); channels.len()],
             fixed_channels: Some(channels),
@@ -165,7 +172,7 @@ impl<T: Sample> FilterBank<T> {
     fn middle_bin(&self, channel: &Channel, center_hz: Option<f64>) -> Option<i64> {
         let offset_hz = channel.frequency_hz - center_hz?;
         (offset_hz.abs() <= self.info.sample_rate_hz / 2.0)
-            .then(|| ((offset_hz / self.bin_hz() / BIN_GRID).round() * BIN_GRID) as i64)
+            .then(|| (offset_hz / self.bin_hz()).round() as i64)
     }
 
     /// That bin for each output.
@@ -177,7 +184,7 @@ impl<T: Sample> FilterBank<T> {
 
     /// Takes the next samples, and appends what they complete to the channels' `outputs`.
     pub fn push(&mut self, samples: &[T], outputs: &mut [Piece<Complex32>]) {
-        let mut bytes = bytemuck::cast_slice(samples);
+        let mut bytes = cast_slice(samples);
         while !bytes.is_empty() {
             let (taken, tick_ended) = self.intake.take(&mut bytes);
             self.filter(taken);
@@ -207,44 +214,42 @@ impl<T: Sample> FilterBank<T> {
 
     fn filter(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
-            let start = self.window.len();
-            let (taken, rest) = bytes.split_at(bytes.len().min((self.wide.len() - start) * size_of::<T>()));
-            bytes = rest;
-            to_complex(T::FORMAT, taken, &mut self.window);
+            let count = (bytes.len() / size_of::<T>()).min(self.window.len() - self.filled);
+            let (taken, rest) = bytes.split_at(count * size_of::<T>());
+            let room = &mut self.window[self.filled..][..count];
+            set_complex(T::FORMAT, taken, room);
             if T::FORMAT.is_float() {
-                silence_damage(&mut self.window[start..]);
+                silence_damage(room);
             }
-            if self.window.len() == self.wide.len() {
-                self.overlap.clear();
-                self.overlap.extend_from_slice(&self.window[(BINS - 2 * MARGIN) * self.decimation..]);
+            (bytes, self.filled) = (rest, self.filled + count);
+            if self.filled == self.window.len() {
+                self.filled = self.overlap.len();
+                self.overlap.copy_from_slice(&self.window[self.window.len() - self.filled..]);
                 self.wide.transform(&mut self.window);
                 (0..self.waiting.len()).for_each(|index| self.cut_out(index));
-                self.window.clear();
-                self.window.extend_from_slice(&self.overlap);
+                self.window[..self.filled].copy_from_slice(&self.overlap);
+                self.start = (self.start + BINS - 2 * self.margin) % BINS;
             }
         }
     }
 
     fn cut_out(&mut self, index: usize) {
         let Some(middle) = self.middle_bins[index] else {
-            return self.waiting[index].extend([Complex32::ZERO; BINS - 2 * MARGIN]);
+            return self.waiting[index].extend_from_slice(&[Complex32::ZERO; BINS][2 * self.margin..]);
         };
-        let first = (middle - BINS as i64 / 2).rem_euclid(self.window.len() as i64) as usize;
-        let before_wrap = BINS.min(self.window.len() - first);
-        self.bins[..before_wrap].copy_from_slice(&self.window[first..][..before_wrap]);
-        self.bins[before_wrap..].copy_from_slice(&self.window[..BINS - before_wrap]);
-        // A forward transform between two conjugations is the inverse one.
-        vectorized(
-            #[inline(always)]
-            || self.bins.iter_mut().zip(&self.response).for_each(|(bin, gain)| *bin = bin.conj() * gain),
-        );
-        let (below, above) = self.bins.split_at_mut(BINS / 2);
-        below.swap_with_slice(above);
+        // The short transform wants zero first, and the long one wraps around at its end.
+        let (above, below) = self.bins.split_at_mut(BINS / 2);
+        for (half, first) in [(below, middle - BINS as i64 / 2), (above, middle)] {
+            let from = &self.window[first.rem_euclid(self.window.len() as i64) as usize..];
+            let (before_wrap, after_wrap) = half.split_at_mut(from.len().min(BINS / 2));
+            before_wrap.copy_from_slice(&from[..before_wrap.len()]);
+            after_wrap.copy_from_slice(&self.window[..after_wrap.len()]);
+        }
+        // The mixer that the choice of bins stands for starts at zero in each transform. This makes it run on.
+        let turn = narrow(phasor(-(middle * self.start as i64) as f64 / BINS as f64));
+        with_vectors!(|simd| weigh(simd, &mut self.bins, &self.response, turn));
         self.narrow.transform(&mut self.bins);
-        // The stream starts an eighth of a transform in, which turns every other grid point by half a turn.
-        let sign = if middle as f64 / BIN_GRID % 2.0 == 0.0 { 1.0 } else { -1.0 };
-        self.waiting[index]
-            .extend(self.bins[MARGIN..BINS - MARGIN].iter().map(|sample| sample.conj() * sign));
+        self.waiting[index].extend_from_slice(&self.bins[self.margin..BINS - self.margin]);
     }
 
     fn emit(&mut self, outputs: &mut [Piece<Complex32>]) {
@@ -261,10 +266,20 @@ impl<T: Sample> FilterBank<T> {
                 output.marks.push((output.samples.len() + place, mark));
             }
         }
-        for (output, samples) in outputs.iter_mut().zip(&self.waiting) {
-            output.samples.extend_from_slice(samples);
+        for (output, samples) in outputs.iter_mut().zip(&mut self.waiting) {
+            match output.samples.is_empty() {
+                true => std::mem::swap(&mut output.samples, samples),
+                false => output.samples.append(samples),
+            }
         }
         self.waiting.iter_mut().for_each(Vec::clear);
         self.emitted += count as u64;
+    }
+}
+
+#[inline(always)]
+fn weigh<S: Simd>(simd: S, bins: &mut [Complex32], gains: &[Complex32], turn: Complex32) {
+    for (bin, gain) in S::as_mut_simd_c32s(bins).0.iter_mut().zip(S::as_simd_c32s(gains).0) {
+        *bin = simd.mul_e_c32s(*bin, simd.mul_e_c32s(simd.splat_c32s(turn), *gain));
     }
 }

@@ -6,6 +6,9 @@ use super::bank::FilterBank;
 use crate::io::Sample;
 use crate::stream::{Left, Piece, Run, come_again, read_marked, send};
 
+/// About 10 ms. Each piece wakes a whole receiver, whose memory has left the cache by then.
+const LEAST_PIECE_SAMPLES: usize = 2048;
+
 /// A FutureSDR block with the port `input`, and in `outputs` one port for each channel.
 #[derive(Block)]
 pub struct FilterBankBlock<T: Sample> {
@@ -26,13 +29,12 @@ impl<T: Sample> FilterBankBlock<T> {
         Self { input: Default::default(), outputs, bank, unsent, left: Left::default() }
     }
 
+    /// Gives whether all that is due was sent.
     fn send_all(&mut self) -> bool {
-        self.unsent
-            .iter_mut()
-            .zip(&mut self.outputs)
-            .filter_map(|(piece, output)| (!send(piece, output)).then_some(()))
-            .count()
-            == 0
+        let least = if self.left == Left::Ended { 0 } else { LEAST_PIECE_SAMPLES };
+        let due =
+            self.unsent.iter_mut().zip(&mut self.outputs).filter(|(piece, _)| piece.samples.len() >= least);
+        due.fold(true, |all_sent, (piece, output)| send(piece, output) & all_sent)
     }
 }
 

@@ -67,20 +67,16 @@ impl RailWatch {
     ) {
         let values = bytes.as_chunks::<N>().0;
         let mut peak = M::default();
-        for value in values {
-            peak = peak.max(magnitude(*value));
+        // Runs this short let the compiler count in lanes as narrow as the values.
+        for run in values.chunks(1 << 15) {
+            let mut zeros = 0u16;
+            for value in run {
+                peak = peak.max(magnitude(*value));
+                zeros += u16::from(N > 1 && *value == [0; N]);
+            }
+            self.tally.zeros += u64::from(zeros);
         }
         self.tally.values += values.len() as u64;
-        if N > 1 {
-            // Runs this short let the compiler count in lanes as narrow as the values.
-            for run in values.chunks(1 << 15) {
-                let mut zeros = 0u16;
-                for value in run {
-                    zeros += u16::from(*value == [0; N]);
-                }
-                self.tally.zeros += u64::from(zeros);
-            }
-        }
         if peak.into() > self.tally.peak {
             (self.tally.peak, self.tally.at_peak) = (peak.into(), 0);
         }

@@ -10,7 +10,7 @@
 use super::chain::{Chain, ChainFault};
 use super::disturbance::{curvature, error_in, faint_tone_bias, ripple, spur, step};
 use super::frame::Frame;
-use super::ripple::RippleTracker;
+use super::ripple::{Canceller, RippleTracker};
 use super::standing::Standing;
 use super::term::{LEAST_FRAMES, Rule, Size, Term};
 use crate::Reason;
@@ -54,6 +54,8 @@ pub(super) enum Verdict {
 pub(super) struct Budget {
     frames: usize,
     tracker: RippleTracker,
+    /// That of the latest frame.
+    canceller: Canceller,
     ripple: Term,
     /// The error from a swing: in all, what the cancelling may leave, and the part of that which stands still.
     /// Its measure has three times a row's noise, and so is remembered for 5 s.
@@ -70,6 +72,7 @@ impl Default for Budget {
         Self {
             frames: 0,
             tracker: RippleTracker::default(),
+            canceller: Canceller::default(),
             ripple: Term::new(RIPPLE),
             whole_swing: Term::new(SWING),
             swing: Term::new(SWING),
@@ -84,8 +87,8 @@ impl Default for Budget {
 impl Budget {
     pub fn learn(&mut self, frame: &Frame) {
         self.frames = self.frames.saturating_add(1);
-        self.tracker.learn(frame);
-        let canceller = self.tracker.canceller();
+        self.canceller = self.tracker.learn(frame);
+        let canceller = &self.canceller;
         let swing = error_in(frame, &canceller.left);
         self.whole_swing.learn(error_in(frame, &canceller.whole));
         self.swing.learn(swing);
@@ -139,7 +142,7 @@ impl Budget {
     }
 
     fn estimate(&self, frame: &Frame, step: Size, is_calibrated: bool) -> Estimate {
-        let canceller = self.tracker.canceller();
+        let canceller = &self.canceller;
         let cancelled = error_in(frame, &canceller.cancelled);
         let noise = frame.points(frame.noise_sigmas()).hypot(cancelled.noise_points);
         let usual_curvature = self.curvature.usual(step.noise_points);
@@ -151,7 +154,7 @@ impl Budget {
         let moving = root_sum_square([
             (1.0 + slow_share * SLOW_RIPPLE_FACTOR) * self.ripple.sigma(ripple(frame)),
             self.swing.sigma(error_in(frame, &canceller.left)).max(uncancelled),
-            reach * (CURVATURE.weight + MISFIT_WEIGHT * self.tracker.misfit()) * usual_curvature,
+            reach * (CURVATURE.weight + MISFIT_WEIGHT * canceller.misfit) * usual_curvature,
             STEP_WEIGHT * (step.points - usual_curvature - 1.5 * step.noise_points).max(0.0),
         ]);
         let standing = SWING.weight * self.standing_swing.value().abs();

@@ -42,7 +42,12 @@ impl Ripple {
 }
 
 pub(super) fn dot(a: &Profile, b: &Profile) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    // Four sums, so that no addition waits for the one before.
+    let mut sums = [0.0; 4];
+    for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
+        sums = array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
 /// The profile of `shape`, whose argument runs from -1 at the burst's start to 1 at its end.

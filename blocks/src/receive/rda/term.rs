@@ -1,6 +1,6 @@
 //! One term of the uncertainty budget: the running level of a disturbance, with outliers rejected.
 
-use crate::dsp::History;
+use crate::dsp::{History, sum};
 
 /// A disturbance up to this size flags no row, however clean the rows before it were.
 const HARMLESS_POINTS: f64 = 0.42;
@@ -61,9 +61,9 @@ impl<const FRAMES: usize> Term<FRAMES> {
     /// The root mean square of the sizes that were no damage, less the noise.
     pub fn usual(&self, noise_points: f64) -> f64 {
         let limit = self.limit(noise_points);
-        let kept = self.excess_squares.iter().filter(|square| *square <= limit * limit);
-        let (sum, count) = kept.fold((0.0, 0.0), |(sum, count), square| (sum + square, count + 1.0));
-        self.less_margin(sum / count, noise_points)
+        let squares = self.excess_squares.sorted();
+        let kept = &squares[..squares.partition_point(|square| f64::from(*square) <= limit * limit)];
+        self.less_margin(f64::from(sum(kept)) / kept.len() as f64, noise_points)
     }
 
     /// What `size` has that noise cannot have given it.

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::rates::Purpose;
-use crate::dsp::{noise_floor, peak_offset, vectorized};
+use crate::dsp::{noise_floor, peak_offset};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
 // The thresholds are fitted. The tests `a_beacon_is_found_beside_real_gsm_that_is_far_stronger` and
@@ -91,10 +91,7 @@ impl Comb<'_> {
             let floor_start = ((bins.start + bins.end).saturating_sub(FLOOR_BINS) / 2)
                 .min(length.saturating_sub(FLOOR_BINS));
             let floor_bins = &self.power[floor_start..length.min(floor_start + FLOOR_BINS)];
-            let floor = vectorized(
-                #[inline(always)]
-                || noise_floor(floor_bins),
-            );
+            let floor = noise_floor(floor_bins);
             let threshold = CARRIER_OVER_FLOOR * floor;
             for (run, powers) in self.power[bins].chunks(16).enumerate() {
                 if powers.iter().fold(false, |any, power| any | (*power > threshold)) {
@@ -131,8 +128,11 @@ impl Comb<'_> {
     fn line(&self, carrier: i64, apart_hz: f64) -> i64 {
         let (middle, spread) =
             (apart_hz / self.bin_hz, self.tone_tolerance() * apart_hz.abs() / self.bin_hz + 0.5);
-        let bins = (middle - spread).round() as i64..=(middle + spread).round() as i64;
-        bins.map(|bin| carrier + bin).max_by(|a, b| self.at(*a).total_cmp(&self.at(*b))).unwrap_or(carrier)
+        let [first, last] = [middle - spread, middle + spread].map(|bins| carrier + bins.round() as i64);
+        // Powers are never negative, so their bits sort as they do.
+        let ranked =
+            (first..last + 1).map(|bin| u64::from(self.at(bin).to_bits()) << 32 | (bin - first) as u64);
+        first + i64::from(ranked.max().unwrap_or(0) as u32)
     }
 
     fn exact(&self, bin: i64) -> f64 {

@@ -35,6 +35,7 @@ pub(super) struct Follower {
     carrier_hz: f64,
     tunings: VecDeque<(u64, Tuning)>,
     spectrum: Spectrum,
+    look: Vec<Complex32>,
     /// The positions at which the last look ended, and the last that found the carrier.
     watched: u64,
     heard: u64,
@@ -65,6 +66,7 @@ impl Follower {
             carrier_hz: offset_hz,
             tunings: VecDeque::from([(start, Tuning { offset_hz, turns: 0.0 })]),
             spectrum: Spectrum::new(fft_length_near(LOOK_S * plan.narrow_rate_hz())),
+            look: Vec::new(),
             watched: narrow.end(),
             heard: narrow.end(),
             narrow,
@@ -104,10 +106,10 @@ impl Follower {
             return;
         }
         self.watched = end;
-        let mut samples = self.narrow.get(end - length..end).to_vec();
+        self.narrow.get(end - length..end).clone_into(&mut self.look);
         let bin_hz = self.rate_hz / length as f64;
         let comb = Comb {
-            power: self.spectrum.power(&mut samples),
+            power: self.spectrum.power(&mut self.look),
             bin_hz,
             spike_hz: self.plan.spike_hz - self.tuned_hz,
             purpose: self.plan.purpose,

@@ -113,7 +113,7 @@ impl Mixer {
         let count = output.len();
         let (sum, difference) = (&sum[..count], &difference[..count]);
         let (turns, ramp) = (&self.turns_in_tile[into_tile..][..count], &self.ramp[into_tile..][..count]);
-        pulp::Arch::new().dispatch(
+        crate::dsp::vectorized(
             #[inline(always)]
             move || {
                 let inputs = sum.iter().zip(difference).zip(turns.iter().zip(ramp));

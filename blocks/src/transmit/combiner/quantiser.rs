@@ -168,7 +168,7 @@ impl Quantiser {
         let Self { steps_to_full_scale, zero, ramped_below_steps, .. } = *self;
         let step = 1.0 / steps_to_full_scale;
         let nearest = |value: f32| (value + ROUNDER) - ROUNDER;
-        let added = pulp::Arch::new().dispatch(
+        let added = crate::dsp::vectorized(
             #[inline(always)]
             move || {
                 let (mut added, mut index) = (0i32, skipped);
@@ -203,7 +203,7 @@ impl Quantiser {
 fn is_silent(samples: &[Complex32]) -> bool {
     let parts: &[u32] = bytemuck::cast_slice(samples);
     // The shift drops the sign of a negative zero.
-    pulp::Arch::new().dispatch(
+    crate::dsp::vectorized(
         #[inline(always)]
         || parts.iter().fold(0, |bits, part| bits | part),
     ) << 1
