@@ -49,5 +49,8 @@ pub use {bytemuck, crossbeam_channel, futuresdr, jiff, num_complex};
 
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};
-pub use receive::{analyser, envelope, estimator, filter_bank, rda, spurious, summary, tuner};
+// Public only for the scan in `prmg-flowgraphs`, and no part of the stable API.
+#[doc(hidden)]
+pub use receive::spurious;
+pub use receive::{analyser, envelope, estimator, filter_bank, rda, summary, tuner};
 pub use transmit::{antenna, combiner, modulator, pulse_audio};

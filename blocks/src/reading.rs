@@ -106,7 +106,7 @@ impl Reason {
     }
 
     /// What the user can do about it, as a clause in the imperative.
-    pub fn remedy(self) -> &'static str {
+    pub(crate) fn remedy(self) -> &'static str {
         self.words().2
     }
 

@@ -307,7 +307,10 @@ mod tests {
         let advice = screen(&instrument).split_off(5);
         assert!(advice.iter().all(|line| line.len() < 80), "{advice:?}");
         assert!(
-            advice[0].contains("disturbance") && advice.join(" ").ends_with(Reason::Disturbance.remedy())
+            advice[0].contains("disturbance")
+                && advice
+                    .join(" ")
+                    .ends_with("look for another transmitter on the channel, or move the antenna")
         );
 
         instrument.lose_input();

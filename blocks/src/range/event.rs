@@ -11,7 +11,7 @@ pub struct Pair {
     /// What the noise adds to `time_s`, as a standard deviation.
     pub sigma_s: f64,
     /// Of the first pulse, with full scale at 1.
-    pub height: f32,
+    pub(super) height: f32,
     /// How the first pulse differs from a clean one, as an echo makes it: by how much of the code's width
     /// it is wider, and the bend of its phase on the same scale.
     pub(super) distortion: [f32; 2],

@@ -54,7 +54,7 @@ pub enum RangeReason {
 
 impl RangeReason {
     /// The state of a row that is flagged for this reason.
-    pub fn state(self) -> State {
+    pub(super) fn state(self) -> State {
         self.words().0
     }
 

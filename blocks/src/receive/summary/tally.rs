@@ -23,7 +23,7 @@ pub struct Cause {
     /// How many they are.
     pub rows: u64,
     /// For [`Reason::Image`], the frequency of the beacon whose image it is.
-    pub beacon_hz: Option<f64>,
+    beacon_hz: Option<f64>,
     /// Whether other rows have heard a beacon, which shows that the frequency and the sample rate are right.
     pub is_beacon_heard: bool,
 }
