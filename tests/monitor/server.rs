@@ -48,6 +48,26 @@ fn a_script_is_told_why_rows_are_flagged_and_what_to_do() {
 }
 
 #[test]
+fn an_uncertainty_that_no_mean_lowers_has_a_remedy_of_its_own() {
+    // Audio at 16 kHz cannot show that it passed no filter, which is worth several points.
+    let folder = tempfile::tempdir().unwrap();
+    let audio = Signal::new(16e3, 5.0).audio(4.0).into_iter().flat_map(f32::to_le_bytes);
+    std::fs::write(folder.path().join("a.rf32"), audio.collect::<Vec<_>>()).unwrap();
+    let input = "a.rf32 --rate 16k --max-sigma 0.5";
+    let means = prmg(folder.path(), &format!("rx {input} --average 2s --json")).exits(1).rows();
+    assert!(means.len() == 2 && means.iter().all(|row| row["reason"] == "uncertain"), "{means:?}");
+
+    let monitor = Monitor::start(folder.path(), &format!("{input} --loop"));
+    let advice = eventually("advice", || {
+        Some(monitor.get("/api/alarms")["advice"]["localizer"].take())
+            .filter(|it| it["reason"] == "uncertain")
+    });
+    let clauses: Vec<_> = advice["remedy"].as_str().unwrap().split("; ").collect();
+    assert!(clauses.iter().any(|it| it.contains("filter") && it.contains("record IQ")), "{advice}");
+    assert!(clauses.iter().all(|it| !it.contains("average") || it.starts_with("if noise")), "{advice}");
+}
+
+#[test]
 fn foreign_names_and_writing_are_refused() {
     let folder = folder_with(&[("a.iq", 0.0)]);
     let monitor = Monitor::start(folder.path(), &format!("a.iq {RAW} --allow-host bench.example"));
