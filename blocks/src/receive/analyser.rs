@@ -15,6 +15,7 @@ mod front;
 mod keyed;
 mod keyed_frames;
 mod pulse_shape;
+mod ripple;
 mod rows;
 mod spans;
 mod sweep;

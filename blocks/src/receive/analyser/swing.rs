@@ -6,12 +6,11 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::analysis::{Figure, Trace};
 use super::keyed::KeyedBurst;
 use crate::dsp::{Demodulator, Oscillator, Spectrum, noise_floor, peak_offset, phasor};
 use crate::signal::Tone;
 
-const HIGHEST_HZ: f64 = 500.0;
+pub(super) const HIGHEST_HZ: f64 = 500.0;
 /// A slower swing than this many cycles in an excerpt is a part of the trend.
 const LEAST_CYCLES: f64 = 2.0;
 const MOST_SWINGS: usize = 8;
@@ -21,7 +20,7 @@ const TRANSFORM_LENGTH: usize = 1 << 15;
 const PEAK_OVER_FLOOR: f32 = 20.0;
 const FLOOR_HZ: f64 = 40.0;
 /// The filters and the windows leave swings of less than this on a steady beacon.
-const LEAST_DEPTH: f64 = 5e-4;
+pub(super) const LEAST_DEPTH: f64 = 5e-4;
 /// A peak may be the alias of a swing that lies up to this many times the frame rate away.
 const ALIASES: i32 = 3;
 /// An alias that explains less than this share of the best one's is no rival.
@@ -30,19 +29,18 @@ const RIVAL_SHARE: f64 = 0.7;
 const SURE_LOG_LIKELIHOOD: f64 = 6.0;
 /// A frequency is refined in at most this many steps.
 const CLIMBS: usize = 8;
-/// The resolution of the spectrum that is kept. Swings within `SAME_BINS` of each other count as one.
-const BIN_HZ: f64 = 0.5;
-const SAME_BINS: usize = 5;
+/// The resolution of the spectrum that is kept.
+pub(super) const BIN_HZ: f64 = 0.5;
 
 /// A swing in the logarithm of the level: the real part of `amplitude`·e^(2πi·hz·t).
 #[derive(Clone, Copy, Default)]
-struct Swing {
-    hz: f64,
-    amplitude: Complex64,
+pub(super) struct Swing {
+    pub hz: f64,
+    pub amplitude: Complex64,
     /// The weighted sum of squares that it explains.
     explained: f64,
     /// No alias of `hz` fits nearly as well.
-    is_sure: bool,
+    pub is_sure: bool,
 }
 
 /// The points of one tone.
@@ -135,12 +133,12 @@ fn fit(tracks: &[LevelTrack], hz: f64) -> Swing {
 
 /// What the level does in one excerpt.
 pub(super) struct Swings {
-    found: Vec<Swing>,
+    pub found: Vec<Swing>,
     /// The amplitude of what is left at each multiple of `bin_hz`, as the windows of `window_s` show it.
-    rest: Vec<f32>,
-    bin_hz: f64,
+    pub rest: Vec<f32>,
+    pub bin_hz: f64,
     window_s: f64,
-    length_s: f64,
+    pub length_s: f64,
 }
 
 impl Swings {
@@ -194,7 +192,7 @@ impl Swings {
         self.rest = bins[..(HIGHEST_HZ / self.bin_hz) as usize].iter().map(|bin| bin.norm()).collect();
     }
 
-    fn gain(&self, hz: f64) -> f64 {
+    pub fn gain(&self, hz: f64) -> f64 {
         Demodulator::gain(hz * self.window_s)
     }
 
@@ -203,7 +201,7 @@ impl Swings {
     }
 
     /// The mean square of the noise in `rest` around `hz`.
-    fn floor(&self, hz: f64) -> f32 {
+    pub fn floor(&self, hz: f64) -> f32 {
         let [from, to] =
             [hz - FLOOR_HZ, hz + FLOOR_HZ].map(|hz| ((hz / self.bin_hz) as usize).min(self.rest.len()));
         noise_floor(&self.rest[from..to].iter().map(|it| it * it).collect::<Vec<_>>())
@@ -268,80 +266,5 @@ impl Swings {
             Demodulator::gain(swing.hz * burst.window_s()) * (swing.amplitude * turns).re
         };
         self.found.iter().map(of_swing).sum::<f64>() / burst.amplitudes.len() as f64
-    }
-}
-
-/// Sums over excerpts, each weighted by its length.
-#[derive(Clone, Copy, Default)]
-struct RippleBin {
-    /// Of the squared depths of the swings in this bin, also times their frequency and its square.
-    moments: [f64; 3],
-    /// Of the square of what was left, and of the noise in that.
-    rest: f64,
-    noise: f64,
-    /// In some excerpt, a swing here was told from its aliases.
-    is_sure: bool,
-}
-
-/// The mean spectrum of the ripple over all excerpts.
-#[derive(Default)]
-pub(super) struct RippleSpectrum {
-    bins: Vec<RippleBin>,
-    length_s: f64,
-    excerpts: f64,
-}
-
-impl RippleSpectrum {
-    pub fn add(&mut self, swings: &Swings) {
-        self.bins.resize((HIGHEST_HZ / BIN_HZ) as usize, RippleBin::default());
-        (self.length_s, self.excerpts) = (self.length_s + swings.length_s, self.excerpts + 1.0);
-        for (bin, index) in self.bins.iter_mut().zip(0..) {
-            let hz = f64::from(index) * BIN_HZ;
-            let [from, to] =
-                [hz - BIN_HZ / 2.0, hz + BIN_HZ / 2.0].map(|hz| (hz / swings.bin_hz).ceil() as usize);
-            let peak = swings.rest.iter().take(to).skip(from).copied().fold(0.0, f32::max);
-            bin.rest += swings.length_s * (f64::from(peak) / swings.gain(hz)).powi(2);
-        }
-        for swing in &swings.found {
-            // The logarithm of 1 + d·sin has the fundamental b, with d = b / (1 + b²/4).
-            let (fundamental, gain) = (swing.amplitude.norm(), swings.gain(swing.hz));
-            let depth = fundamental / (1.0 + (gain * fundamental).powi(2) / 4.0);
-            let Some(bin) = self.bins.get_mut((swing.hz / BIN_HZ).round() as usize) else { continue };
-            for (moment, power) in bin.moments.iter_mut().zip(0..) {
-                *moment += swings.length_s * depth * depth * swing.hz.powi(power);
-            }
-            bin.noise += swings.length_s * f64::from(swings.floor(swing.hz)) / (gain * gain);
-            bin.is_sure |= swing.is_sure;
-        }
-    }
-
-    /// The frequency and the depth of the strongest swing. Where none stands out, the depth is zero, and as
-    /// uncertain as the highest peak of the noise.
-    pub fn strongest(&self) -> (Option<Figure>, Option<Figure>) {
-        let moment =
-            |bins: &[RippleBin], power: usize| bins.iter().map(|bin| bin.moments[power]).sum::<f64>();
-        let Some(bins) = self.bins.windows(SAME_BINS).max_by(|a, b| moment(a, 0).total_cmp(&moment(b, 0)))
-        else {
-            return (None, None);
-        };
-        if moment(bins, 0) == 0.0 {
-            let highest = self.bins.iter().map(|bin| bin.rest / self.length_s).fold(0.0, f64::max).sqrt();
-            return (None, Some(Figure { value: 0.0, sigma: 100.0 * highest.max(LEAST_DEPTH) / 2.0 }));
-        }
-        let (depth, hz) = ((moment(bins, 0) / self.length_s).sqrt(), moment(bins, 1) / moment(bins, 0));
-        let noise = (bins.iter().map(|bin| bin.noise).sum::<f64>() / (2.0 * self.length_s)).sqrt();
-        let spread_hz = (moment(bins, 2) / moment(bins, 0) - hz * hz).max(0.0).sqrt();
-        // The Cramér-Rao bound of a sine wave's frequency is √3/π of its relative noise, over its length.
-        let noise_hz = 0.55 * noise / depth * self.excerpts / self.length_s;
-        let is_sure = bins.iter().any(|bin| bin.is_sure);
-        (
-            is_sure.then(|| Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.allowing(0.02)),
-            Some(Figure { value: 100.0 * depth, sigma: 100.0 * noise }.allowing(depth).allowing(0.02)),
-        )
-    }
-
-    pub fn trace(&self) -> Trace {
-        let values = self.bins.iter().map(|bin| 100.0 * ((bin.moments[0] + bin.rest) / self.length_s).sqrt());
-        Trace { start: 0.0, step: BIN_HZ, values: values.collect() }
     }
 }

@@ -8,9 +8,10 @@ use super::excerpt::Excerpt;
 use super::frame_totals::{FrameTotals, MeanPulses};
 use super::keyed::point_step;
 use super::keyed_frames::KeyedFrames;
+use super::ripple::RippleSpectrum;
 use super::spans::Survey;
 use super::sweep::Sweeps;
-use super::swing::{RippleSpectrum, Swings};
+use super::swing::Swings;
 use super::tone_totals::{MeanPulse, ToneTotals};
 use crate::signal::{CARRIER_TOLERANCE_HZ, FRAME_S, Tone};
 
