@@ -146,6 +146,18 @@ fn a_weak_ripple_is_not_given_the_frequency_of_its_alias() {
 }
 
 #[test]
+fn a_note_says_why_a_ripple_has_no_frequency() {
+    let tells_of_alias = |analysis: &Analysis| analysis.notes.iter().any(|note| note.contains("alias"));
+    let weak = analyse(&random_beacon(166, 50.0).0, "cf32");
+    assert_eq!(weak.figure(RippleHz), None);
+    assert!(tells_of_alias(&weak), "{:?}", weak.notes);
+    for depth in [0.0, 0.05] {
+        let clear = analyse(&beacon(48e3, 10.0).swinging(depth, 100.0, 0.7), "cf32");
+        assert!(!tells_of_alias(&clear), "{depth}: {:?}", clear.notes);
+    }
+}
+
+#[test]
 fn hum_is_found_at_multiples_of_the_frame_rate_and_between_them() {
     for hum_hz in [6.25, 18.75, 25.0, 50.0, 60.0, 100.0, 400.0] {
         for (rda_percent, depth) in [(0.0, 0.01), (-60.0, 0.1), (100.0, 0.03)] {

@@ -50,8 +50,8 @@ impl RippleSpectrum {
     }
 
     /// The frequency and the depth of the strongest swing. Where none stands out, the depth is zero, and as
-    /// uncertain as the highest peak of the noise.
-    pub fn strongest(&self) -> (Option<Figure>, Option<Figure>) {
+    /// uncertain as the highest peak of the noise. Adds to `notes` why a swing has no frequency.
+    pub fn strongest(&self, notes: &mut Vec<String>) -> (Option<Figure>, Option<Figure>) {
         let moment =
             |bins: &[RippleBin], power: usize| bins.iter().map(|bin| bin.moments[power]).sum::<f64>();
         let Some(bins) = self.bins.windows(SAME_BINS).max_by(|a, b| moment(a, 0).total_cmp(&moment(b, 0)))
@@ -68,6 +68,10 @@ impl RippleSpectrum {
         // The Cramér-Rao bound of a sine wave's frequency is √3/π of its relative noise, over its length.
         let noise_hz = 0.55 * noise / depth * self.excerpts / self.length_s;
         let is_sure = bins.iter().any(|bin| bin.is_sure);
+        if !is_sure {
+            let cause = "an alias, a multiple of the frame rate away, fits nearly as well";
+            notes.push(format!("the ripple's rate is unknown, as {cause}"));
+        }
         (
             is_sure.then(|| Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.allowing(0.02)),
             Some(Figure { value: 100.0 * depth, sigma: 100.0 * noise }.allowing(depth).allowing(0.02)),

@@ -80,7 +80,8 @@ impl Totals {
             analysis.set(Quantity::DutyPercent(tone), pulse.as_ref().and_then(MeanPulse::duty_percent));
             analysis.pulses[tone.index()] = pulse.as_ref().map(MeanPulse::trace).unwrap_or_default();
         }
-        let (frame_hz, (ripple_hz, ripple_percent)) = (self.cadence.frame_hz(), self.ripple.strongest());
+        let frame_hz = self.cadence.frame_hz();
+        let (ripple_hz, ripple_percent) = self.ripple.strongest(&mut analysis.notes);
         analysis.set(Quantity::FrameHz, frame_hz);
         analysis.set(Quantity::RippleHz, ripple_hz);
         analysis.set(Quantity::RipplePercent, ripple_percent);
