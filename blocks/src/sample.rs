@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use num_complex::{Complex, Complex32};
 
 use crate::error::{Error, Result};
@@ -128,4 +128,9 @@ impl StreamInfo {
         let wrong = || Error::Setting(format!("this block takes {format:?} samples, not {:?}", self.format));
         (self.format == format).then_some(()).ok_or_else(wrong)
     }
+}
+
+/// `seconds` after `utc`, if that is a time at all.
+pub(crate) fn shifted(utc: Timestamp, seconds: f64) -> Option<Timestamp> {
+    utc.checked_add(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()
 }

@@ -8,12 +8,12 @@ pub(super) mod gauge;
 use std::f32::consts::LN_2;
 use std::marker::PhantomData;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::code::{Code, require_rate};
 use super::event::{Pair, PairEvent};
 use crate::Result;
-use crate::sample::{Sample, StreamInfo};
+use crate::sample::{Sample, StreamInfo, shifted};
 use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
 use decoder::{Decoded, PairDecoder};
 use finder::{Finder, Sweep};
@@ -120,8 +120,7 @@ impl Reporter {
 
     fn capture(&mut self, position: u64, utc: Option<Timestamp>) {
         let time_s = self.time_s(position as f64);
-        let epoch = utc.and_then(|utc| utc.checked_sub(SignedDuration::try_from_secs_f64(time_s).ok()?).ok());
-        self.captures.push(PairEvent::Capture(time_s, epoch));
+        self.captures.push(PairEvent::Capture(time_s, utc.and_then(|utc| shifted(utc, -time_s))));
     }
 
     fn report(&mut self, sweep: &Sweep, events: &mut Vec<PairEvent>) {

@@ -15,9 +15,9 @@ use super::magic;
 use super::medium::Medium;
 use super::paths::{extension, or_packed, unpacked};
 use super::sample_type::{SampleType, Scalar};
-use super::timeline::shifted;
 use crate::Result;
 use crate::error::refusal;
+use crate::sample::shifted;
 use pmt::Dictionary;
 
 const FIXED_HEADER_BYTES: usize = 149;

@@ -12,9 +12,9 @@ use super::medium::Medium;
 use super::paths::{DATA, META, extension, or_packed, sibling, unpacked};
 use super::sample_type::{SampleType, Scalar};
 use super::text;
-use super::timeline::shifted;
 use crate::Result;
 use crate::error::refusal;
+use crate::sample::shifted;
 use metadata::{Count, Metadata, Real};
 
 const MAX_CHANNELS: u64 = 256;

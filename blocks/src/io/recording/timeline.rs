@@ -11,6 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::description::{Description, ReadOptions};
 use super::layout::Layout;
 use crate::error::refusal;
+use crate::sample::shifted;
 use crate::{Error, Result};
 
 /// Lost time gives rows but costs no bytes, so without a limit a small file could run for ever.
@@ -46,10 +47,6 @@ impl CenterAndTime {
                 (stated, running) => stated == running,
             }
     }
-}
-
-pub(super) fn shifted(utc: Timestamp, seconds: f64) -> Option<Timestamp> {
-    utc.checked_add(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()
 }
 
 /// The selected part of a recording.

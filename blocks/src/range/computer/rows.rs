@@ -1,12 +1,11 @@
 //! Cuts time into rows, and gives each to the tracker once the second after it has been heard.
 
-use jiff::SignedDuration;
-
 use super::merge::Merger;
 use super::tracker::Tracker;
 use crate::range::code::Code;
 use crate::range::event::PairEvent;
 use crate::range::row::{RangeReading, RangeReason};
+use crate::sample::shifted;
 use crate::{Result, State};
 
 const ROW_S: f64 = 0.5;
@@ -108,9 +107,7 @@ impl RangeComputer {
         self.tracker.warnings.drain(..).for_each(&mut self.warn);
         RangeReading {
             time_s,
-            utc: era
-                .epoch
-                .and_then(|it| it.checked_add(SignedDuration::try_from_secs_f64(time_s).ok()?).ok()),
+            utc: era.epoch.and_then(|epoch| shifted(epoch, time_s)),
             state: figures.map_or_else(RangeReason::state, |_| State::Ok),
             reason: figures.err(),
             ..figures.unwrap_or_default()

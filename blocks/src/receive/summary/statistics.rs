@@ -1,8 +1,9 @@
 //! Running statistics by Welford's method, of one quantity and of every field of a row.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use num_complex::Complex64;
 
+use crate::sample::shifted;
 use crate::{Reading, State};
 
 /// The correlation between the noise in two neighbouring rows. Half of a row's variance comes from the
@@ -144,9 +145,7 @@ impl RowStatistics {
     /// mean RDA. It is valid if any of them is.
     pub fn mean(&self) -> Reading {
         let time_s = self.time_s.mean;
-        let utc = self.clock.and_then(|(first_s, first_utc)| {
-            first_utc?.checked_add(SignedDuration::try_from_secs_f64(time_s - first_s).ok()?).ok()
-        });
+        let utc = self.clock.and_then(|(first_s, first_utc)| shifted(first_utc?, time_s - first_s));
         let mut mean = Reading {
             time_s,
             utc,

@@ -16,8 +16,8 @@ use super::samples::Samples;
 use crate::Result;
 use crate::error::io_error;
 use crate::io::recording::paths::{DATA, META, extension};
-use crate::io::recording::timeline::shifted;
 use crate::io::{SampleFormat, Sink, StreamInfo};
+use crate::sample::shifted;
 
 /// A SigMF pair that is being written. Beside floats, as a [`Sink`], it takes all that a
 /// [`Source`](crate::io::Source) delivers, and [`Sink::finish`] completes it.
