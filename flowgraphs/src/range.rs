@@ -5,9 +5,9 @@ use futuresdr::prelude::BlockRef;
 use prmg_blocks::Result;
 use prmg_blocks::io::{Sample, Source};
 use prmg_blocks::range::{
-    Code, PairDetector, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor, SurveyorBlock,
+    Code, PairDetector, PairDetectorBlock, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor,
+    SurveyorBlock,
 };
-use prmg_blocks::stream::StageBlock;
 
 use crate::Running;
 use crate::chain::{Chain, with_sample_type};
@@ -56,7 +56,7 @@ fn detect<T: Sample>(
     is_replies: bool,
 ) -> Result<()> {
     let new = if is_replies { PairDetector::<T>::of_replies } else { PairDetector::of_interrogations };
-    let detector = chain.flowgraph.add(StageBlock::new(new(&source.info(), code)?));
+    let detector = chain.flowgraph.add(PairDetectorBlock::new(new(&source.info(), code)?));
     let source = chain.source::<T>(source)?;
     chain.flowgraph.stream(&source, |block| block.output(), &detector, |block| block.input())?;
     Ok(chain.flowgraph.stream(

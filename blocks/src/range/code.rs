@@ -9,7 +9,9 @@ use crate::{Error, Result};
 
 /// Half the speed of light in a vacuum, since the signal goes there and back.
 pub(super) const METRES_PER_SECOND_OF_LAG: f64 = SPEED_OF_LIGHT_M_PER_S / 2.0;
-/// Replies are sought up to here, which is beyond the radio horizon of an aircraft at 9 km.
+/// Replies are sought from here, so a delay that is stated up to 10 µs too long still gives a range, below zero.
+pub(super) const NEAREST_M: f64 = -1500.0;
+/// They are sought up to here, which is beyond the radio horizon of an aircraft at 9 km.
 pub(super) const FARTHEST_M: f64 = 400e3;
 pub(super) const WIDTHS_US: RangeInclusive<f64> = 0.3..=12.0;
 pub(super) const LONGEST_SPACING_US: f64 = 100.0;

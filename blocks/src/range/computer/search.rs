@@ -5,6 +5,7 @@
 use std::ops::RangeInclusive;
 
 use crate::dsp::{densest, poisson_tail};
+use crate::range::code::{FARTHEST_M, NEAREST_M};
 use crate::range::event::Pair;
 
 /// No line of fewer replies is taken, however quiet the channel.
@@ -22,6 +23,8 @@ pub(super) struct Exchange<'a> {
     pub distance_m: f64,
     /// The interrogation and the reply.
     pub pairs: [&'a Pair; 2],
+    /// Another pulse came just before the reply, which may be its echo.
+    pub is_preceded: bool,
 }
 
 /// A steady motion, at the row's instant.
@@ -39,8 +42,8 @@ pub(super) struct Sector {
 
 /// The line that most of `exchanges` lie on, if chance does not explain it.
 ///
-/// They lie within a second of the row and in a band `span_m` wide. A line takes those within `gate_m`.
-pub(super) fn find_line(exchanges: &[Exchange], span_m: f64, gate_m: f64, sector: &Sector) -> Option<Motion> {
+/// They lie within a second of the row and at any distance that is sought. A line takes those within `gate_m`.
+pub(super) fn find_line(exchanges: &[Exchange], gate_m: f64, sector: &Sector) -> Option<Motion> {
     // Half a step of speed moves the ends of a line by half a gate.
     let speeds = ((sector.speeds_m_s.end() - sector.speeds_m_s.start()) / gate_m).ceil() as usize + 1;
     let width_m = 2.0 * gate_m as f32;
@@ -59,7 +62,7 @@ pub(super) fn find_line(exchanges: &[Exchange], span_m: f64, gate_m: f64, sector
         }
     }
     let (count, neighbours, motion) = best?;
-    let by_chance = (exchanges.len() as f64 * 2.0 * gate_m / span_m)
+    let by_chance = (exchanges.len() as f64 * 2.0 * gate_m / (FARTHEST_M - NEAREST_M))
         .max(neighbours as f64 / f64::from(NEIGHBOURING_GATES));
     // A gate that slides has about `count` times as many chances as gates that lie side by side.
     let gates = (sector.distances_m.end() - sector.distances_m.start()) / (2.0 * gate_m);

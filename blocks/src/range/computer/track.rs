@@ -46,14 +46,8 @@ pub(super) struct RangeTrack {
 }
 
 impl RangeTrack {
-    /// Fits those of `exchanges` that lie near `motion`. `is_preceded` tells a reply that may be an echo.
-    pub fn fit(
-        time_s: f64,
-        exchanges: &[Exchange],
-        motion: Motion,
-        width_m: f64,
-        is_preceded: impl Fn(&Exchange) -> bool,
-    ) -> Option<Self> {
+    /// Fits those of `exchanges` that lie near `motion`.
+    pub fn fit(time_s: f64, exchanges: &[Exchange], motion: Motion, width_m: f64) -> Option<Self> {
         let noise_m = |it: &Exchange| {
             let [asked_m, answered_m] = it.pairs.map(|pair| pair.sigma_s * METRES_PER_SECOND_OF_LAG);
             asked_m.hypot(answered_m).hypot(GAUGE_ERROR_WIDTHS * width_m)
@@ -97,15 +91,8 @@ impl RangeTrack {
         let wander_m = Drift::of(own.iter().map(|it| residual_m(it, &state))).wander;
         let systematic_m = wander_m.hypot(widths.hypot(GAUGE_ERROR_WIDTHS) * width_m);
         let heard_s = own[0].time_s..own[own.len() - 1].time_s;
-        Some(Self {
-            time_s,
-            heard_s,
-            state,
-            covariance,
-            systematic_m,
-            distortions,
-            is_preceded: is_usual(&is_preceded),
-        })
+        let is_preceded = is_usual(&|it| it.is_preceded);
+        Some(Self { time_s, heard_s, state, covariance, systematic_m, distortions, is_preceded })
     }
 
     /// The motion at `time_s`, on the streams' clock.

@@ -5,12 +5,10 @@ use std::ops::Range;
 use super::merge::Side;
 use super::search::{Exchange, FEWEST_REPLIES, Sector, find_line};
 use super::track::RangeTrack;
-use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG};
+use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG, NEAREST_M};
 use crate::range::event::Pair;
 use crate::range::row::{RangeReading, RangeReason};
 
-/// A delay that is stated up to 10 µs too long still gives a range, below zero.
-const NEAREST_M: f64 = -1500.0;
 const FASTEST_M_S: f64 = 1000.0;
 /// For how long after the last reply the range is carried on.
 const COAST_S: f64 = 0.8;
@@ -104,11 +102,16 @@ impl Tracker {
         let [from_s, to_s] = [NEAREST_M, FARTHEST_M].map(|it| at_zero_s + it / METRES_PER_SECOND_OF_LAG);
         // The interrogation itself may leak into the replies.
         let from_s = from_s.max(asked.time_s + 1e-6 * self.code.width_us);
+        // Its second pulse may then come just before a reply.
+        let earliest_s = 1e-6 * (self.code.interrogation_spacing_us + self.code.width_us / 2.0);
         replies.pairs_in(from_s..to_s).map(move |reply| Exchange {
             // The lag tells where the aircraft was half way between the two.
             time_s: (asked.time_s + reply.time_s) / 2.0 - time_s,
             distance_m: (reply.time_s - at_zero_s) * METRES_PER_SECOND_OF_LAG,
             pairs: [asked, reply],
+            is_preceded: reply
+                .preceded_s
+                .is_some_and(|lead_s| reply.time_s - f64::from(lead_s) - asked.time_s > earliest_s),
         })
     }
 
@@ -127,19 +130,12 @@ impl Tracker {
             distances_m: it.distance_m - reach..=it.distance_m + reach,
             speeds_m_s: it.speed_m_s - reach..=it.speed_m_s + reach,
         });
-        // The second pulse of a leaking interrogation may come just before a reply.
-        let earliest_s = 1e-6 * (self.code.interrogation_spacing_us + self.code.width_us / 2.0);
-        let is_preceded = |Exchange { pairs: [asked, reply], .. }: &Exchange| {
-            reply
-                .preceded_s
-                .is_some_and(|lead_s| reply.time_s - f64::from(lead_s) - asked.time_s > earliest_s)
-        };
 
         let mut tracks = Vec::new();
         for _ in 0..MOST_LINES {
-            let search = |sector: &Sector| find_line(&exchanges, FARTHEST_M - NEAREST_M, gate_m, sector);
+            let search = |sector: &Sector| find_line(&exchanges, gate_m, sector);
             let line = expected.take().and_then(|sector| search(&sector)).or_else(|| search(&everywhere));
-            let fit = |motion| RangeTrack::fit(time_s, &exchanges, motion, self.code.width_m(), is_preceded);
+            let fit = |motion| RangeTrack::fit(time_s, &exchanges, motion, self.code.width_m());
             let Some(track) = line.and_then(fit) else { break };
             exchanges.retain(|it| !self.is_on(&track, time_s, it));
             tracks.extend(track.heard_s.contains(&0.0).then_some(track));
