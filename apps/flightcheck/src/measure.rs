@@ -11,7 +11,7 @@ pub(crate) mod measurement;
 mod plots;
 mod response;
 mod sweep;
-mod uncertainty;
+pub(crate) mod uncertainty;
 pub(crate) mod verdict;
 
 use self::measurement::{Context, Doubt, Measurement};
@@ -65,7 +65,7 @@ impl Flight<'_> {
             let mut measurement = match cut.kind {
                 RunKind::Approach => approach::measure(&samples, learned.nearest_sweep(cut), jitter, context),
                 RunKind::Hover => hover::measure(&samples, &learned.responses, between_hovers, context),
-                _ => sweep::measure(&samples, cut, (number, missing <= MOST_MISSING), jitter, context),
+                _ => sweep::measure(&samples, cut, missing <= MOST_MISSING, jitter, context),
             };
             if missing > MOST_MISSING {
                 let doubt = if cut.is_incidental { Doubt::Flying } else { Doubt::Readings };

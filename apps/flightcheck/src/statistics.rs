@@ -75,8 +75,8 @@ pub(crate) fn powers<const N: usize>(x: f64) -> [f64; N] {
     })
 }
 
-pub(crate) fn dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+pub(crate) fn dot<V: AsRef<[f64]>>(a: &V, b: &V) -> f64 {
+    a.as_ref().iter().zip(b.as_ref()).map(|(a, b)| a * b).sum()
 }
 
 /// A linear least-squares fit of `N` terms.

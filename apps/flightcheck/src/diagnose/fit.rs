@@ -13,10 +13,9 @@ use super::leg::{Leg, balance};
 use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Sample;
+use crate::measure::uncertainty::WANDER_S;
 use crate::statistics::{Fit, Measured, extent, mean};
 
-/// The correlation time of a GNSS error, as the check itself assumes it.
-pub(super) const TRACK_WANDER_S: f64 = 300.0;
 /// A bin ends after this time, or after this share of half the sector, over which a pattern is straight.
 const BIN_S: f64 = 1.0;
 const BIN_HALVES: f64 = 0.1;
@@ -86,7 +85,7 @@ impl Bin {
             },
             time_s: of(&|it| it.time_s),
             angle_sigma_deg: of(&|it| it.angle_sigma_deg),
-            jitter_deg: of(&|it| (leg.jitter.sigma_m / it.range_m).to_degrees()) / fixes.max(1.0).sqrt(),
+            jitter_deg: of(&|it| leg.jitter.sigma_deg(it)) / fixes.max(1.0).sqrt(),
             variances: [balance, sin.hypot(cos)].map(|noise| noise * noise / count),
             disturbance,
             systematic_percent: of(&|it| it.systematic_percent),
@@ -217,7 +216,7 @@ struct Wander {
 
 impl Wander {
     fn advance_to(&mut self, time_s: f64) {
-        let kept = (-(time_s - self.time_s).abs() / TRACK_WANDER_S).exp();
+        let kept = (-(time_s - self.time_s).abs() / WANDER_S).exp();
         *self =
             Self { time_s, estimates: self.estimates.map(|it| kept * it), known: kept * kept * self.known };
     }

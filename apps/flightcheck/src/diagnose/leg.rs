@@ -7,7 +7,7 @@
 use prmg_blocks::signal::Beacon;
 
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{mean, rms};
+use crate::statistics::{dot, mean, rms};
 
 /// The logarithm of the two bursts' root mean square, and the three Stokes parameters.
 pub(super) const CHANNELS: usize = 4;
@@ -108,9 +108,9 @@ impl Leg {
         for index in 0..terms[0].len() {
             let centre = mean(terms.iter().map(|it| it[index])).filter(|_| index > 0).unwrap_or(0.0);
             let term: Vec<f64> = terms.iter().map(|it| it[index] - centre).collect();
-            let whole = inner(&term, &term).sqrt();
+            let whole = dot(&term, &term).sqrt();
             let new = leg.detrended(term);
-            let length = inner(&new, &new).sqrt();
+            let length = dot(&new, &new).sqrt();
             if length > LEAST_NEW_SHARE * whole {
                 leg.trend.push(new.iter().map(|value| value / length).collect());
             }
@@ -128,7 +128,7 @@ impl Leg {
     /// `series`, which has a value for each sample, less its trend.
     pub fn detrended(&self, mut series: Vec<f64>) -> Vec<f64> {
         for term in &self.trend {
-            let share = inner(term, &series);
+            let share = dot(term, &series);
             series.iter_mut().zip(term).for_each(|(value, term)| *value -= share * term);
         }
         series
@@ -177,8 +177,4 @@ impl Leg {
             }
         })
     }
-}
-
-pub(super) fn inner(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -68,6 +68,13 @@ pub(crate) struct Jitter {
     pub fix_interval_s: f64,
 }
 
+impl Jitter {
+    /// As an angle, at the range of `sample`.
+    pub fn sigma_deg(self, sample: &Sample) -> f64 {
+        (self.sigma_m / sample.range_m).to_degrees()
+    }
+}
+
 /// The radio antenna along its trajectory, as one beacon sees it.
 #[derive(Clone, Copy)]
 pub(crate) struct Observer<'a> {
@@ -87,13 +94,11 @@ impl Observer<'_> {
 
         let angle_deg = self.nominal.angle_deg(position);
         let range_m = position.seen_from(self.nominal.antenna).ground_range_m.max(1.0);
+        let horizontal_m = f64::from(motion.accuracy.horizontal_m).hypot(unplaced_m);
         let sigma_m = match self.nominal.beacon {
-            Beacon::Localizer => f64::from(motion.accuracy.horizontal_m).hypot(unplaced_m),
-            Beacon::Glide => {
-                let horizontal_m = f64::from(motion.accuracy.horizontal_m).hypot(unplaced_m);
-                f64::from(motion.accuracy.vertical_m)
-                    .hypot(horizontal_m * self.nominal.course_deg.to_radians())
-            }
+            Beacon::Localizer => horizontal_m,
+            Beacon::Glide => f64::from(motion.accuracy.vertical_m)
+                .hypot(horizontal_m * self.nominal.course_deg.to_radians()),
         };
         Some(Sample {
             time_s,

@@ -80,8 +80,8 @@ impl Stamp {
 }
 
 /// An instant from a date and a time with an optional offset, or from Unix time. No zone means UTC.
-pub(crate) fn instant(text: &str, order: Option<DateOrder>) -> Parsed<Timestamp> {
-    stamp(text, order)?.in_zone(&TimeZone::UTC)
+pub(crate) fn instant(text: &str) -> Parsed<Timestamp> {
+    stamp(text, None)?.in_zone(&TimeZone::UTC)
 }
 
 /// A date and a time in either order, with an optional offset; or Unix time.
@@ -209,17 +209,17 @@ mod tests {
             "1779317350.5",
             "1779317350500",
         ] {
-            assert_eq!(instant(text, None), Ok(truth), "{text}");
+            assert_eq!(instant(text), Ok(truth), "{text}");
         }
     }
 
     #[test]
     fn a_date_that_reads_two_ways_is_not_guessed() {
-        assert!(instant("04/05/2026 09:30:00", None).unwrap_err().contains("--date-order"));
-        let told = instant("04/05/2026 09:30:00", Some(DateOrder::MonthFirst));
-        assert_eq!(told, instant("2026-04-05T09:30:00Z", None));
+        assert!(instant("04/05/2026 09:30:00").unwrap_err().contains("--date-order"));
+        let told = stamp("04/05/2026 09:30:00", Some(DateOrder::MonthFirst)).unwrap();
+        assert_eq!(told.in_zone(&TimeZone::UTC), instant("2026-04-05T09:30:00Z"));
         for text in ["12.5", "09:30:00", "2026-05-04 09:30", "2026-13-04 09:30:00", "é:é"] {
-            assert!(instant(text, None).is_err(), "{text}");
+            assert!(instant(text).is_err(), "{text}");
         }
     }
 

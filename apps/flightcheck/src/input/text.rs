@@ -34,6 +34,11 @@ pub(crate) fn quoted(value: &str) -> String {
     format!("`{shown}`")
 }
 
+/// What is wrong with one line of JSON. The parser's own count of lines would always say 1.
+pub(crate) fn json_fault(error: serde_json::Error) -> String {
+    error.to_string().replace(" at line 1 column ", " at column ")
+}
+
 /// An open text file. Bytes that are not UTF-8 pass unchanged, as NMEA logs hold binary.
 pub(crate) struct Text {
     pub name: String,

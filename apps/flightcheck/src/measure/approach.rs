@@ -43,7 +43,7 @@ pub(crate) fn measure(
         |it: &&Sample| nominal.beacon == Beacon::Localizer || !zone.is_a_to_b || it.distance_m >= B_M;
     let formed: Vec<Sample> = samples.iter().filter(is_formed).copied().collect();
     let response = choose_response(&formed, measured, nominal, &mut result);
-    result.response = Some(response).filter(|it| it.origin == Origin::Weaving);
+    result.response = Some(response).filter(|it| it.origin == Origin::ThisRun);
     if is_dead(&formed, nominal, jitter) == Some(true) {
         let why = "RDA stands still while the aircraft weaves; fly a crossing or a level run";
         result.withhold(Doubt::Readings, why);

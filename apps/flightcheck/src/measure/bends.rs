@@ -150,7 +150,7 @@ fn sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter, clock_sigm
     let wander = 0.5f64.hypot(((last.time_s - first.time_s) / WANDER_S / 3.0).sqrt()).min(1.0);
     let slope = course.response.slope_percent_per_deg(0.0);
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;
-    let of_jitter = slope * rms(samples.iter().map(|sample| (jitter.sigma_m / sample.range_m).to_degrees()))?;
+    let of_jitter = slope * rms(samples.iter().map(|sample| jitter.sigma_deg(sample)))?;
     let of_slope = course.response.sigma * rms(samples.iter().map(|sample| sample.rda_percent))?;
     let of_systematic = rms(samples.iter().map(|sample| sample.systematic_percent))?;
     // However wrong the clock, it can do no more than set the weaving against an unrelated copy of itself.

@@ -102,7 +102,7 @@ pub(super) fn slope_note(response: &Response, nominal: &Nominal) -> String {
     let source = match response.origin {
         Origin::Nominal => return "RDA became an angle by the nominal slope".into(),
         Origin::Run(run) => format!("of run {run}"),
-        Origin::Weaving => "of this run's weaving".into(),
+        Origin::ThisRun => "of this run's weaving".into(),
         Origin::Hovers => "between the hovers".into(),
     };
     format!("RDA became an angle by the slope {source}, {percent:.0} % of nominal")

@@ -13,10 +13,10 @@ use super::response::Response;
 use crate::flight::outline::{Point, is_aircraft, speeds_m_per_s};
 use crate::flight::runs::Cut;
 use crate::input::site::Runway;
+use crate::input::track::options::FOOT_M;
 use crate::outcome::{Quantity, Run, RunKind, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured, median};
 
-const FOOT_M: f64 = 0.3048;
 /// An error that no misreading explains must be this large, since the ground is not level.
 const LEAST_UNEXPLAINED_M: f64 = 10.0;
 /// One that a misreading explains to within this must be only as large as this.

@@ -34,7 +34,8 @@ pub(crate) enum Origin {
     Nominal,
     /// The run with this number.
     Run(usize),
-    Weaving,
+    /// The run that is being measured, until it lends its response to others.
+    ThisRun,
     Hovers,
 }
 
@@ -77,20 +78,14 @@ impl Response {
     }
 
     /// From a sweep that found its course and the mean half of its sector.
-    pub fn of_sweep(
-        samples: &[Sample],
-        course_deg: f64,
-        half_deg: f64,
-        reach: f64,
-        run: usize,
-    ) -> Option<Self> {
+    pub fn of_sweep(samples: &[Sample], course_deg: f64, half_deg: f64, reach: f64) -> Option<Self> {
         let points = samples.iter().map(|it| ((it.angle_deg - course_deg) / half_deg, it.rda_percent));
         let points = points.filter(|(x, _)| x.abs() <= reach);
         let fit = Fit::<6>::new(points.clone().map(|(x, rda)| (powers(x), rda)))?;
         let [_, coefficients @ ..] = fit.coefficients;
         let sigma = (fit.scatter * fit.covariance[1][1].sqrt() / coefficients[0]).hypot(SWEEP_SIGMA);
         let domain = extent(points.map(|(x, _)| x))?;
-        Some(Self { coefficients, unit_deg: half_deg, domain, sigma, origin: Origin::Run(run) })
+        Some(Self { coefficients, unit_deg: half_deg, domain, sigma, origin: Origin::ThisRun })
             .filter(Self::rises)
     }
 
@@ -172,8 +167,7 @@ impl Response {
 pub(crate) fn is_dead(samples: &[Sample], nominal: &Nominal, jitter: Jitter) -> Option<bool> {
     let line =
         Fit::new(samples.iter().map(|it| ([1.0, 1e3 / it.range_m], it.angle_deg - nominal.course_deg)))?;
-    let errors_deg =
-        samples.iter().map(|it| it.angle_sigma_deg.hypot((jitter.sigma_m / it.range_m).to_degrees()));
+    let errors_deg = samples.iter().map(|it| it.angle_sigma_deg.hypot(jitter.sigma_deg(it)));
     let expected_percent = line.scatter * nominal.slope_percent_per_deg();
     let rda_percent = |range: Range<usize>| mean(samples[range].iter().map(|sample| sample.rda_percent));
     let (least, most) = extent(blocks(samples).filter_map(rda_percent))?;
@@ -220,7 +214,7 @@ fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Op
         unit_deg: nominal.half_deg,
         domain: (from.min(0.0), to.max(0.0)),
         sigma: noise_percent * fit.weight(&chord, &chord).sqrt() / linear.abs(),
-        origin: Origin::Weaving,
+        origin: Origin::ThisRun,
     })
 }
 

@@ -34,12 +34,12 @@ fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
     )
 }
 
-/// Measures the run with this `number`. `is_whole` says that it lacks few readings, so that a course which
-/// it does not show is a fault of the beacon.
+/// `is_whole` says that the run lacks few readings, so that a course which it does not show is a fault of
+/// the beacon.
 pub(crate) fn measure(
     samples: &[Sample],
     cut: &Cut,
-    (number, is_whole): (usize, bool),
+    is_whole: bool,
     jitter: Jitter,
     context: &Context,
 ) -> Measurement {
@@ -51,8 +51,7 @@ pub(crate) fn measure(
 
     let course = sweep.course(&curve, nominal);
     // What is not found has no uncertainty that would tell of the track's.
-    let track_deg =
-        rms(samples.iter().map(|it| it.angle_sigma_deg.hypot((jitter.sigma_m / it.range_m).to_degrees())));
+    let track_deg = rms(samples.iter().map(|it| it.angle_sigma_deg.hypot(jitter.sigma_deg(it))));
     let is_coarse = track_deg.is_some_and(|it| COVERAGE_FACTOR * it > SOUND_COURSE * nominal.half_deg);
     let found = course.map_err(|cause| match is_whole && cause == NoCourse::NoRise {
         _ if is_coarse => NotFound::CoarseTrack,
@@ -86,7 +85,7 @@ pub(crate) fn measure(
     // Without a width, only what lies outside the widest sound sector can be held against the beacon.
     let width_deg = width.map_or(band.most.unwrap_or(2.0 * nominal.half_deg), |width| width.value);
     if width.is_ok() {
-        result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach(), number);
+        result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach());
     }
     if nominal.beacon == Beacon::Localizer {
         clearance::judge(&sweep, (course_deg, width_deg), cut.angles_deg, context.limits, &mut result);

@@ -9,8 +9,8 @@ use prmg_blocks::num_complex::Complex64;
 
 use super::path::{Emitter, Vector, detrended_parts, track_sigma_m, vector, way};
 use super::wave::Wave;
-use crate::diagnose::fit::TRACK_WANDER_S;
 use crate::diagnose::leg::{CHANNELS, Leg};
+use crate::measure::uncertainty::WANDER_S;
 use crate::statistics::{Fit, dot};
 
 /// A flight hardly shows a reflector's height, which is taken as that of a hangar.
@@ -136,9 +136,8 @@ impl Linearised {
                 let direct = way(vector(emitter.antenna), vector(sample.position)).1;
                 let rad_per_m = TAU * (wave.rays[index].direction[1] - direct[1]) / emitter.wavelength_m;
                 let term = metres_per_rad * rad_per_m * track_sigma_m(sample);
-                remembered *= (-(sample.time_s - std::mem::replace(&mut last_s, sample.time_s)).abs()
-                    / TRACK_WANDER_S)
-                    .exp();
+                remembered *=
+                    (-(sample.time_s - std::mem::replace(&mut last_s, sample.time_s)).abs() / WANDER_S).exp();
                 of_track += term * (term + 2.0 * remembered);
                 remembered += term;
                 of_clock += metres_per_rad * TAU * wave.rays[index].beat_hz * clock_sigma_s;

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use prmg_blocks::num_complex::Complex64;
 
 use super::path::{Emitter, Ray, Vector, detrended_parts, rays};
-use crate::diagnose::leg::{CHANNELS, Leg, inner};
+use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::statistics::{Fit, dot, mean};
 
 /// A row interpolates one tone over 80 ms, which cancels a ripple of 6.25 Hz and reverses a faster one.
@@ -40,12 +40,12 @@ impl<'a> Wave<'a> {
         let whole = Some(phasors.iter().map(Complex64::norm_sqr).sum::<f64>()).filter(|sum| *sum > 8.0)?;
 
         let parts = detrended_parts(leg, phasors.iter().copied());
-        let [cc, cs, ss] = [(0, 0), (0, 1), (1, 1)].map(|(a, b)| inner(&parts[a], &parts[b]));
+        let [cc, cs, ss] = [(0, 0), (0, 1), (1, 1)].map(|(a, b)| dot(&parts[a], &parts[b]));
         let least_eigenvalue = (cc + ss) / 2.0 - ((cc - ss) / 2.0).hypot(cs);
         if least_eigenvalue < (1.0 - MOST_IN_TREND) * whole / 2.0 {
             return None;
         }
-        let moments = leg.ripple.each_ref().map(|ripple| [0, 1].map(|it| inner(&parts[it], ripple)));
+        let moments = leg.ripple.each_ref().map(|ripple| [0, 1].map(|it| dot(&parts[it], ripple)));
         let amplitudes =
             moments.map(|[c, s]| Complex64::new(ss * c - cs * s, cc * s - cs * c) / (cc * ss - cs * cs));
         let explained = std::array::from_fn(|it| dot(&[amplitudes[it].re, amplitudes[it].im], &moments[it]));

@@ -10,7 +10,7 @@ use serde::de::{DeserializeOwned, IntoDeserializer};
 use crate::Result;
 use crate::input::clock;
 use crate::input::table::{Header, Record};
-use crate::input::text::{Parsed, Text, quoted, refusal, require};
+use crate::input::text::{Parsed, Text, json_fault, quoted, refusal, require};
 
 /// A saved row.
 #[derive(Deserialize)]
@@ -83,7 +83,7 @@ impl Saved {
         let word = record.value(state).unwrap_or_default().to_lowercase();
         Ok(Self {
             time_s: record.number(time)?.ok_or("`time_s` is empty")?,
-            utc: record.value(utc).map(|cell| clock::instant(&cell, None)).transpose()?,
+            utc: record.value(utc).map(|cell| clock::instant(&cell)).transpose()?,
             state: named(&word).ok_or_else(|| format!("{} is no state", quoted(&word)))?,
             rda_percent: record.number(rda)?,
             rda_sigma_percent: record.number(sigma)?,
@@ -151,8 +151,7 @@ fn read_json(text: &mut Text, mut take: impl FnMut(Saved) -> Parsed<()>) -> Resu
     while text.read_line(&mut line)? {
         // Other lines are what `rx` says on standard error, where both streams went to one file.
         let Some(start) = line.iter().position(|byte| *byte == b'{') else { continue };
-        let saved = serde_json::from_slice(&line[start..])
-            .map_err(|error| error.to_string().replace(" at line 1 column ", " at column "));
+        let saved = serde_json::from_slice(&line[start..]).map_err(json_fault);
         if let Err(cause) = saved.and_then(&mut take) {
             return text.forgive_if_last(cause).map(Some);
         }

@@ -6,7 +6,7 @@ use super::fix::{Accuracy, Clock, Fix, HeightDatum};
 use super::log::{Log, Said};
 use crate::Result;
 use crate::input::clock;
-use crate::input::text::{Parsed, Text};
+use crate::input::text::{Parsed, Text, json_fault};
 
 pub(super) fn is_in(text: &Text) -> bool {
     let has = |line: &str, word: &str| line.contains(&format!("\"{word}\""));
@@ -58,7 +58,7 @@ impl Tpv {
         else {
             return Ok(None);
         };
-        let utc = clock::instant(time.to_string().trim_matches('"'), None)?;
+        let utc = clock::instant(time.to_string().trim_matches('"'))?;
         let height_m = match datum {
             Some(Said::Stated(HeightDatum::SeaLevel)) => self.sea_level_m,
             Some(Said::Stated(_)) => self.ellipsoid_m,
@@ -81,8 +81,7 @@ pub(super) fn read(text: &mut Text) -> Result<Log> {
             continue;
         }
         let report = Tpv::deserialize(&mut serde_json::Deserializer::from_slice(&line[start..]));
-        let report = report.map_err(|error| error.to_string().replace(" at line 1 column ", " at column "));
-        let taken = report.and_then(|report| {
+        let taken = report.map_err(json_fault).and_then(|report| {
             // The first fix decides the datum of all.
             datum = datum.or(report.datum().filter(|_| report.mode == 3));
             if report.class == "TPV" { log.push_from(&report.device, report.fix(datum)?) } else { Ok(()) }

@@ -9,7 +9,7 @@ use super::log::{Log, Said};
 use super::xml::{self, Tag};
 use crate::Result;
 use crate::input::clock::{self, Stamp};
-use crate::input::text::{Parsed, Text, number, quoted, refusal};
+use crate::input::text::{Parsed, Text, number, quoted};
 
 pub(super) fn is_in(text: &Text) -> bool {
     xml::has_root(text, "gpx")
@@ -71,8 +71,5 @@ pub(super) fn read(text: &mut Text, zone: Option<&TimeZone>) -> Result<Log> {
         }
         Ok(())
     });
-    let number = log.fixes.len() + log.skipped + 1;
-    let is_whole = walked.map_err(|cause| refusal(&text.name, format_args!("at point {number}: {cause}")))?;
-    log.warnings.extend((!is_whole).then(|| xml::CUT_SHORT.into()));
-    Ok(log)
+    xml::conclude(text, walked, log)
 }

@@ -112,15 +112,12 @@ pub(super) fn read(text: &mut Text, options: &TrackOptions, zone: Option<&TimeZo
         tracks.take(tag, depth, zone)
     });
     tracks.close_placemark(options);
-    let mut log = Log { clock: Said::Stated(Clock::Utc), ..tracks.log };
-    let number = log.fixes.len() + log.skipped + 1;
-    let is_whole = walked.map_err(|cause| refusal(&text.name, format_args!("at point {number}: {cause}")))?;
-    if is_whole && number == 1 {
+    let log = Log { clock: Said::Stated(Clock::Utc), ..tracks.log };
+    if walked == Ok(true) && log.fixes.len() + log.skipped == 0 {
         return Err(refusal(
             &text.name,
             "this KML has no gx:Track, and lines and single points are not read; export a timed track, or GPX",
         ));
     }
-    log.warnings.extend((!is_whole).then(|| xml::CUT_SHORT.into()));
-    Ok(log)
+    xml::conclude(text, walked, log)
 }

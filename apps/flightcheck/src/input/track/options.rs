@@ -10,6 +10,8 @@ use crate::input::clock::DateOrder;
 use crate::input::text::require;
 use crate::{Error, Result};
 
+pub(crate) const FOOT_M: f64 = 0.3048;
+
 /// What the user knows about a track file. Each overrides what the file says or leaves open.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -84,7 +86,7 @@ impl HeightUnit {
     pub(super) fn to_metres(self, length: f64) -> f64 {
         match self {
             Self::Metre => length,
-            Self::Foot => length * 0.3048,
+            Self::Foot => length * FOOT_M,
             Self::Centimetre => length / 1e2,
             Self::Millimetre => length / 1e3,
         }

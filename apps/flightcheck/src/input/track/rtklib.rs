@@ -80,7 +80,7 @@ impl ColumnLine {
         let parse = |field: &&str| number(field).ok_or_else(|| format!("{} is no number", quoted(field)));
         let shown = match number(fields[0]) {
             Some(week) => clock::gps_week(week, parse(&fields[1])?)?,
-            None => clock::instant(&format!("{} {}", fields[0], fields[1]), None)?,
+            None => clock::instant(&format!("{} {}", fields[0], fields[1]))?,
         };
         let values = fields[2..].iter().take(quality_at + 5).map(parse).collect::<Parsed<Vec<f64>>>()?;
         let triple = [values[0], values[1], values[2]];

@@ -4,14 +4,14 @@ use std::io::{BufRead, Read};
 
 use quick_xml::events::{BytesStart, Event};
 
-use crate::input::text::{Parsed, Text};
+use super::log::Log;
+use crate::Result;
+use crate::input::text::{Parsed, Text, refusal};
 
 /// No tag or text of a real file comes near this, and the parser holds each in memory whole.
 const LARGEST_EVENT_BYTES: u64 = 16 << 20;
 /// The parser keeps the name of every open element.
 const DEEPEST: usize = 256;
-
-pub(super) const CUT_SHORT: &str = "it is cut short; its whole points are read";
 
 pub(super) enum Tag<'a> {
     Start(&'a BytesStart<'a>),
@@ -59,4 +59,12 @@ pub(super) fn walk(text: &mut Text, mut take: impl FnMut(Tag, usize) -> Parsed<(
             Ok(_) => {}
         }
     }
+}
+
+/// `log` as a [`walk`] through `text` left it, or the walk's error with the number of its point.
+pub(super) fn conclude(text: &Text, walked: Parsed<bool>, mut log: Log) -> Result<Log> {
+    let number = log.fixes.len() + log.skipped + 1;
+    let is_whole = walked.map_err(|cause| refusal(&text.name, format_args!("at point {number}: {cause}")))?;
+    log.warnings.extend((!is_whole).then(|| "it is cut short; its whole points are read".into()));
+    Ok(log)
 }

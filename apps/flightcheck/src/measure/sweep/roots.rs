@@ -189,8 +189,7 @@ impl Sweep {
         // Rows between two fixes share their jitter, so it averages out over the fixes and not over the rows.
         let span_s = (samples[samples.len() - 1].time_s - samples[0].time_s).abs();
         let rows_per_fix = (samples.len() as f64 * self.jitter.fix_interval_s / span_s).max(1.0);
-        let of_jitter =
-            (self.jitter.sigma_m / nearest.range_m).to_degrees() * (leverage * rows_per_fix).min(1.0).sqrt();
+        let of_jitter = self.jitter.sigma_deg(nearest) * (leverage * rows_per_fix).min(1.0).sqrt();
         let systematic_deg =
             mean(samples.iter().map(|sample| sample.systematic_percent))? * reach_deg / gradient;
         Some(Root { angle: Measured::new(angle_deg, [of_noise, of_jitter]), systematic_deg, nearest })
