@@ -98,7 +98,7 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
     // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
     setting = setting.filter(|it| it.is_followed);
     let echoes = setting.and(echoes);
-    // A flight that cannot show the clock is fitted with the clock as it is, and its doubt is added afterwards.
+    // A flight that cannot show the clock is fitted with it as it is, and its uncertainty is added afterwards.
     let unshown = setting.filter(|it| it.clock_s.sigma > UNCHECKED_CLOCK_S / 4.0 && shift_s == 0.0);
     let clock_sigma_s = if unshown.is_some() { STATED_CLOCK_S } else { clock_sigma_s };
     let fitted =

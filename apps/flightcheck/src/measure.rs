@@ -14,7 +14,7 @@ mod sweep;
 pub(crate) mod uncertainty;
 pub(crate) mod verdict;
 
-use self::measurement::{Context, Doubt, Measurement};
+use self::measurement::{Context, Deficiency, Measurement};
 use self::response::{Origin, Response};
 use crate::flight::observer::{Hole, Lack, Observer, missing_share};
 use crate::flight::runs::Cut;
@@ -68,8 +68,8 @@ impl Flight<'_> {
                 _ => sweep::measure(&samples, cut, missing <= MOST_MISSING, jitter, context),
             };
             if missing > MOST_MISSING {
-                let doubt = if cut.is_incidental { Doubt::Flying } else { Doubt::Readings };
-                measurement.withhold(doubt, "over a tenth of the run lacks valid readings or positions");
+                let deficiency = if cut.is_incidental { Deficiency::Flying } else { Deficiency::Readings };
+                measurement.withhold(deficiency, "over a tenth of the run lacks valid readings or positions");
             }
             measurement.plots.push(Plot::levels(&samples, cut.kind));
             learned.add(number, cut, &measurement);
@@ -101,14 +101,14 @@ impl Flight<'_> {
             let why = format!(
                 "it lies in the antenna's near field, which reaches {reach_m:.0} m, so its values are not those of the approach"
             );
-            measurement.withhold(Doubt::Flying, &why);
+            measurement.withhold(Deficiency::Flying, &why);
         }
         for finding in measurement.findings.values_mut() {
             finding.run = number;
-            let Some(doubt) = measurement.doubt else { continue };
+            let Some(deficiency) = measurement.deficiency else { continue };
             if cut.is_near_field || !finding.is_clear_failure() {
                 finding.verdict = finding.verdict.left_open();
-                finding.yields = cut.is_near_field || doubt == Doubt::Flying;
+                finding.yields = cut.is_near_field || deficiency == Deficiency::Flying;
             }
         }
         let mut run = Run {

@@ -175,15 +175,15 @@ impl Findings<'_> {
     /// A dial's reading, or what it needs.
     fn measure(&self, dial: Dial) -> Result<Measured, &'static str> {
         let setting = self.setting.ok_or(self.lack())?;
-        let is_doubtful = matches!(self.array, Some(Array::Ambiguous(_)));
+        let is_ambiguous = matches!(self.array, Some(Array::Ambiguous(_)));
         let course_deg = setting.course_deg;
         match (dial, setting.phase_deg) {
             (Dial::Phase | Dial::Ratio, None) => Err(PHASE),
             // A dead dipole moves the course if the phase is off, and the burst phase alone shows by how much.
-            (Dial::Turn, None) if is_doubtful => Err(PHASE),
+            (Dial::Turn, None) if is_ambiguous => Err(PHASE),
             (Dial::Turn, _) => Ok(course_deg),
             (Dial::Phase, Some(phase_deg)) => Ok(phase_deg),
-            (Dial::Ratio, _) if setting.is_lopsided || is_doubtful => {
+            (Dial::Ratio, _) if setting.is_lopsided || is_ambiguous => {
                 Err("an array whose dead elements are known")
             }
             (Dial::Ratio, _) => Ok(decibels(setting.gain)),
@@ -280,7 +280,7 @@ impl Diagnosis {
     }
 }
 
-/// Whether a figure shows an error beyond doubt, and one that is worth the work.
+/// Whether a figure shows a significant error, and one that is worth the work.
 fn is_clear(dial: Dial, figure: Figure) -> bool {
     let [least, firm, _] = dial.bounds();
     figure.uncertainty <= firm && figure.value.abs() >= least.max(CLEAR_UNCERTAINTIES * figure.uncertainty)

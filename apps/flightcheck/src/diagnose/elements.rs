@@ -99,7 +99,7 @@ fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal)
     if lists.len() > 1 {
         return Array::Ambiguous(lists);
     }
-    // What is left over is how far the real array is from its weights, and this setting rests on them.
+    // The residual is how far the real array is from its weights, and this setting rests on them.
     let unlike = (best.misfit - expected - 2.0 * LEAST_MISFIT).max(0.0);
     let slope_per_deg = 2.0 * nominal.slope_percent_per_deg() / 100.0;
     Array::Broken(best.dead.clone(), best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))

@@ -117,7 +117,7 @@ pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s
     }
     candidates.iter_mut().for_each(|candidate| finder.refit(candidate, true));
 
-    // The doubtful go one at a time, since each may have taken a part of a true one.
+    // False candidates go one at a time, since each may have taken a part of a true one.
     let (mut has_unexplained, same_m) = (false, SAME_M.map(|it| it * (1.0 + 2.0 * track_sigma_m)));
     candidates.sort_by(|a, b| b.strength.total_cmp(&a.strength));
     while let Some(index) =
@@ -173,7 +173,7 @@ impl Finder<'_> {
         all
     }
 
-    /// The strength of the echo from `place`, and whether an approach shows it beyond doubt.
+    /// The strength of the echo from `place`, and whether an approach shows it coherently.
     fn appraise(&self, place: Vector) -> (f64, bool) {
         let mut waves = waves(self.legs, &self.emitter, place, [0.0; 2]);
         waves.retain(|wave| is_approach(wave.leg));

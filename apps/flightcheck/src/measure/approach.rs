@@ -7,7 +7,7 @@ use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 use super::bends;
 use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
 use super::finding::{course_finding, course_limit};
-use super::measurement::{Context, Doubt, Measurement};
+use super::measurement::{Context, Deficiency, Measurement};
 use super::response::{Origin, Response, Weaving, is_dead};
 use crate::flight::nominal::{A_M, B_M, Nominal, SHORTEST_APPROACH_M, SHORTEST_ZONE_M};
 use crate::flight::observer::{Jitter, Sample};
@@ -46,16 +46,17 @@ pub(crate) fn measure(
     result.response = Some(response).filter(|it| it.origin == Origin::ThisRun);
     if is_dead(&formed, nominal, jitter) == Some(true) {
         let why = "RDA stands still while the aircraft weaves; fly a crossing or a level run";
-        result.withhold(Doubt::Readings, why);
+        result.withhold(Deficiency::Readings, why);
     }
     let course = Course::new(&zone.samples, response, nominal);
     if 10 * course.samples.len() < 9 * zone.samples.len() {
-        result.withhold(Doubt::Flying, "the aircraft was outside the sector for over a tenth of the run");
+        result
+            .withhold(Deficiency::Flying, "the aircraft was outside the sector for over a tenth of the run");
     }
     let (quantity, mut finding) = course_finding(course.angle(context), nominal, context.limits);
     // The course is defined from A to B. Inside B it is the nearest that a drone can get; beyond A it is not.
     if !zone.is_a_to_b && far_m > A_M {
-        result.withhold(Doubt::Flying, "fly on from A, at 7.5 km, to B, at 1050 m");
+        result.withhold(Deficiency::Flying, "fly on from A, at 7.5 km, to B, at 1050 m");
         finding.leave_open("the readings end before the part that is judged");
     }
     result.add(quantity, finding);
@@ -112,7 +113,7 @@ fn choose_response(
         Weaving::Reversed => {
             let why =
                 "RDA runs against the aircraft's movement; check the beacon's sense and the time offset";
-            result.withhold(Doubt::Readings, why);
+            result.withhold(Deficiency::Readings, why);
             None
         }
         Weaving::Nothing => None,

@@ -1,4 +1,4 @@
-//! The recording's clock: what is added to it, and which verdicts must be taken back for doubt of it.
+//! The recording's clock: what is added to it, and which verdicts must be taken back if it may be wrong.
 //!
 //! A wrong clock turns weaving into bends, and a sweep's speed into a displaced course. So the runs are
 //! measured again with a rival offset that the flight does not rule out, and a verdict must hold with both.
@@ -82,7 +82,7 @@ impl ClockOffset {
         }
     }
 
-    /// Takes back the verdicts of `runs` that rest on a doubtful clock, and gives the warnings.
+    /// Takes back the verdicts of `runs` that rest on an unconfirmed clock, and gives the warnings.
     pub fn revise(&self, runs: &mut [Run], flight: &Flight, cuts: &[Cut]) -> Vec<String> {
         let mut warnings = Vec::new();
         let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
@@ -97,7 +97,7 @@ impl ClockOffset {
             warnings.extend((rival.refutes || at_stake > 0).then(|| self.warning(rival)));
         }
         if self.source == OffsetSource::Unknown {
-            runs.iter_mut().for_each(doubt_if_displaced);
+            runs.iter_mut().for_each(leave_open_if_displaced);
             warnings.insert(0, NOT_FOUND.into());
         }
         runs.iter_mut().for_each(Run::settle);
@@ -107,7 +107,7 @@ impl ClockOffset {
     /// Holds `run` against the `other` that the rival clock makes of it, and counts the verdicts at stake.
     fn compare(&self, run: &mut Run, other: &Run, cut: &Cut, rival: Rival) -> usize {
         let mut at_stake = 0;
-        // A value inside its narrow limits bears the clock out, so only a refuted clock puts a pass in doubt.
+        // A value inside its narrow limits confirms the clock, so only a refuted clock takes a pass back.
         for (quantity, finding) in
             run.results.iter_mut().filter(|(_, it)| rival.refutes || it.verdict == Verdict::Fail)
         {
@@ -148,7 +148,7 @@ impl ClockOffset {
 
 /// With an unknown clock, a sweep's rows may be of another part of the flight. So its values fail the beacon
 /// only if it found the course within twice the tolerance.
-fn doubt_if_displaced(run: &mut Run) {
+fn leave_open_if_displaced(run: &mut Run) {
     let is_in_place = run.results.iter().any(|(quantity, it)| quantity.is_course() && it.severity <= 2.0);
     if !is_in_place && !matches!(run.kind, RunKind::Approach | RunKind::Hover) {
         let failures =

@@ -163,11 +163,12 @@ impl Inquiry<'_> {
     /// The misreading that explains the error of `height` to within `tolerance_m`, and the path best.
     /// On the ground, metres and feet above take-off are both zero, and only the path tells them apart.
     fn cause(&self, height: Height, tolerance_m: f64) -> Option<&'static str> {
-        let left_m = |misreading: &Misreading, height| self.remainder_m(misreading, height).abs();
-        let explains = |it: &&Misreading| left_m(it, height) <= tolerance_m.min(height.error_m().abs() / 2.0);
+        let residual_m = |misreading: &Misreading, height| self.remainder_m(misreading, height).abs();
+        let explains =
+            |it: &&Misreading| residual_m(it, height) <= tolerance_m.min(height.error_m().abs() / 2.0);
         let whole_metres = |it: &&Misreading| {
-            let on_path_m = median(self.on_path.iter().map(|(height, _)| left_m(it, *height)));
-            (left_m(it, height) + on_path_m.unwrap_or(0.0)) as u64
+            let on_path_m = median(self.on_path.iter().map(|(height, _)| residual_m(it, *height)));
+            (residual_m(it, height) + on_path_m.unwrap_or(0.0)) as u64
         };
         self.misreadings.iter().filter(explains).min_by_key(whole_metres).map(|it| it.cause)
     }

@@ -2,7 +2,7 @@
 
 use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
 use super::finding::{ONE_PLACE, course_finding, course_limit};
-use super::measurement::{Context, Doubt, Measurement};
+use super::measurement::{Context, Deficiency, Measurement};
 use super::response::{Response, Weaving};
 use super::uncertainty::blocks;
 use crate::flight::observer::Sample;
@@ -30,8 +30,10 @@ pub(crate) fn measure(
     match between {
         Weaving::Shows(response) => responses.push(response),
         Weaving::Reversed if known.is_empty() => {
-            result
-                .withhold(Doubt::Readings, "RDA does not rise from one hover to the next; sweep the sector");
+            result.withhold(
+                Deficiency::Readings,
+                "RDA does not rise from one hover to the next; sweep the sector",
+            );
         }
         _ => {}
     }

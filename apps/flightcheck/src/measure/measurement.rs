@@ -25,12 +25,12 @@ pub(crate) struct Measurement {
     /// How far above the foot of the mast the path of a glide approach seems to spring from.
     pub apex_m: Option<Measured>,
     /// What keeps the run from passing, besides its findings.
-    pub doubt: Option<Doubt>,
+    pub deficiency: Option<Deficiency>,
 }
 
 /// Why a run proves less than its values say, from the lighter to the graver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Doubt {
+pub(crate) enum Deficiency {
     /// It was flown so that it could not. Another run may make up for it.
     Flying,
     /// Its readings are missing or strange, which may be the beacon's doing. No other run makes up for that.
@@ -43,8 +43,8 @@ impl Measurement {
     }
 
     /// Keeps the run from passing, and from failing by less than its uncertainty, and says why.
-    pub fn withhold(&mut self, doubt: Doubt, why: &str) {
-        self.doubt = self.doubt.max(Some(doubt));
+    pub fn withhold(&mut self, deficiency: Deficiency, why: &str) {
+        self.deficiency = self.deficiency.max(Some(deficiency));
         self.notes.push(why.into());
     }
 }

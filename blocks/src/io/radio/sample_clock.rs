@@ -3,7 +3,7 @@
 //! An overflow says that samples are missing, but not how many, and a loss on USB is not reported at all.
 //! Timestamps give the count, once they have shown that they keep step with the samples. Otherwise, and
 //! where timestamps count only what was delivered, the clock does, through the [`Lag`]. Samples are held
-//! back while their place in time is in doubt: after an overflow until the driver's queue is empty, and
+//! back while their place in time is unknown: after an overflow until the driver's queue is empty, and
 //! after a sudden delay until it has either been made up or has proved to be a loss.
 //!
 //! The constants are engineering estimates, not measurements of real radios. The tests beside this file

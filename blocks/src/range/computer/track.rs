@@ -56,7 +56,7 @@ impl RangeTrack {
         let residual_m = |it: &Exchange, state: &[f64; 3]| it.distance_m - dot(&powers(it.time_s), state);
         let near: Vec<_> =
             exchanges.iter().filter(|it| residual_m(it, &state).abs() < width_m / 2.0).collect();
-        // Theil and Sen's median of slopes. The search's own line leans towards whatever strays it can catch.
+        // Theil and Sen's median of slopes. The search's own line leans towards whatever outliers it can catch.
         let slope = |a: &Exchange, b: &Exchange| (b.distance_m - a.distance_m) / (b.time_s - a.time_s);
         let slopes = |(at, first): (usize, _)| near[at + 1..].iter().map(move |it| slope(first, it));
         state[1] = median_of(near.iter().copied().enumerate().flat_map(slopes));
@@ -115,8 +115,8 @@ impl RangeTrack {
     }
 }
 
-/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. A stray
-/// one beyond the end of our own would have the most leverage, and would hide that end.
+/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. An
+/// outlier beyond the end of our own would have the most leverage, and would hide that end.
 fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exchange<'b>]> {
     let longest_s = LONELY_INTERVALS * median_of(own.array_windows().map(|[a, b]| b.time_s - a.time_s));
     while own.len() >= FEWEST_REPLIES {

@@ -56,10 +56,10 @@ impl Cadence {
 
     pub fn frame_hz(&self) -> Option<Figure> {
         let Moments { counts, both, times, steps } = self.moments;
-        let (period_s, left_s2) = (both / counts, (times - both * both / counts).max(0.0));
+        let (period_s, residual_s2) = (both / counts, (times - both * both / counts).max(0.0));
         // The pulses slide slowly under a burst's edges unless they start anew with it, so the errors of the
         // times are not independent. What they leave counts as if all were one error.
-        let sigma_s = (left_s2 / counts).sqrt().hypot(1e-7);
+        let sigma_s = (residual_s2 / counts).sqrt().hypot(1e-7);
         (steps >= 2.0).then(|| Figure { value: 1.0 / period_s, sigma: sigma_s / (period_s * period_s) })
     }
 }

@@ -13,7 +13,7 @@ use crate::receive::summary::{MeanAngle, Statistics};
 use crate::signal::rda_percent;
 
 /// This share of a correction to RDA, or of a harmless imbalance, counts as its error.
-const DOUBTED_SHARE: f64 = 0.3;
+const ERROR_SHARE: f64 = 0.3;
 /// Neighbouring frames share a burst, which makes their mean this much less certain.
 const SHARED_BURST_FACTOR: f64 = 1.25;
 /// The error in the ratio of the tones that the windows leave.
@@ -83,8 +83,8 @@ impl FrameTotals {
         let of_noise =
             both.filter(|_| is_iq).map_or(0.0, |(high, low)| (high.noise_rad2 - low.noise_rad2) / 2.0);
         let of_ratio =
-            [DOUBTED_SHARE * of_keying, of_chain, of_noise].into_iter().fold(LEAST_RATIO_ERROR, f64::hypot);
-        let swing_points = DOUBTED_SHARE * self.swing_percent.mean()?.abs();
+            [ERROR_SHARE * of_keying, of_chain, of_noise].into_iter().fold(LEAST_RATIO_ERROR, f64::hypot);
+        let swing_points = ERROR_SHARE * self.swing_percent.mean()?.abs();
 
         if points_per_ratio * of_chain > NOTABLE_POINTS {
             notes.push("RDA is uncertain, as a filter or the rate may treat the two tones unequally".into());
@@ -116,7 +116,7 @@ impl FrameTotals {
 /// Keying unbalances the sidebands of both tones, and harmlessly. What one has lost alone is an error.
 fn sideband_error(high: &MeanPulse, low: &MeanPulse) -> f64 {
     let keyed = low.shape.imbalance * high.keying().imbalance / low.keying().imbalance;
-    ((high.shape.imbalance - keyed).abs() - DOUBTED_SHARE * keyed.abs()).max(0.0)
+    ((high.shape.imbalance - keyed).abs() - ERROR_SHARE * keyed.abs()).max(0.0)
 }
 
 /// A Gaussian blur takes 2(π·blur)² from a fundamental. It may be the beacon's or a filter's, so half of the

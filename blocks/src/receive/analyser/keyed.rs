@@ -23,7 +23,7 @@ const POINT_RATE_HZ: f64 = 4000.0;
 const SPAN_MARGIN_S: f64 = 2e-3;
 /// Below this ratio of a point's power to its noise, the phase slips whole turns.
 const LEAST_SNR: f64 = 6.0;
-/// A tone whose phase strays further from a line is none. A jitter of 3 % gives 0.17 rad² at 2100 Hz.
+/// A tone whose phase deviates further from a line is none. A jitter of 3 % gives 0.17 rad² at 2100 Hz.
 const MOST_RESIDUAL_RAD2: f64 = 0.5;
 
 /// The samples of the narrow channel from one point to the next. All bursts of an excerpt share this grid.
@@ -159,7 +159,7 @@ pub(super) struct KeyedBurst {
     pub carrier_phase: Option<PhaseCurve>,
     /// The line through that, with the time of the burst's middle.
     pub carrier: Option<(f64, CarrierPhase)>,
-    /// How far the tone's phase strays from a line, as a mean square.
+    /// How far the tone's phase deviates from a line, as a mean square.
     pub residual_rad2: f64,
     /// The variance that noise gives the tone's phase, or the logarithm of its amplitude, at one point.
     pub noise_rad2: f64,

@@ -10,7 +10,7 @@ use crate::signal::{FRAME_S, Tone};
 /// A burst that differs by more from the median of its tone is damaged, or is none of the beacon's.
 const LIKE_LENGTH_S: f64 = 1.5e-3;
 const LIKE_TONE_SHARE: f64 = 0.02;
-/// So is one whose tone strays from a line this many times as much, in power, and by more than 0.01 rad.
+/// So is one whose tone deviates from a line this many times as much, in power, and by more than 0.01 rad.
 const LIKE_RESIDUAL_RATIO: f64 = 16.0;
 const HARMLESS_RESIDUAL_RAD2: f64 = 1e-4;
 

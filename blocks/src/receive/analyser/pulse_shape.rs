@@ -37,8 +37,8 @@ impl Rectangle {
         let pairs = || harmonics.iter().zip(1..).map(|(found, number)| (found, unit(PI * f64::from(number))));
         let height = pairs().map(|(found, unit)| found * unit).sum::<f64>()
             / pairs().map(|(_, it)| it * it).sum::<f64>();
-        let left: f64 = pairs().map(|(found, unit)| (found - height * unit).powi(2)).sum();
-        Self { duty, blur, height, misfit: left.sqrt() / harmonics[0].abs() }
+        let residual: f64 = pairs().map(|(found, unit)| (found - height * unit).powi(2)).sum();
+        Self { duty, blur, height, misfit: residual.sqrt() / harmonics[0].abs() }
     }
 
     /// Searches a grid of all duties and blurs, and then finer ones around the best.

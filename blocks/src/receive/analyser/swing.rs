@@ -49,7 +49,7 @@ struct LevelTrack {
     places: Vec<usize>,
     step_s: f64,
     /// The logarithms of the amplitudes, less the trend and the swings found so far.
-    left: Vec<f64>,
+    residuals: Vec<f64>,
     /// Orthonormal polynomials of time, which make up the trend.
     trends: Vec<Vec<f64>>,
     /// The tone's amplitude. The level is the sum of both, so each tone's swing counts by that.
@@ -63,7 +63,7 @@ impl LevelTrack {
         let places: Vec<_> = times_s.map(|time_s| (time_s / step_s).round() as usize).collect();
         let amplitudes = || bursts.iter().flat_map(|burst| &burst.amplitudes);
         let mut track = Self {
-            left: amplitudes().map(|amplitude| amplitude.ln()).collect(),
+            residuals: amplitudes().map(|amplitude| amplitude.ln()).collect(),
             trends: Vec::new(),
             weight: amplitudes().sum::<f64>() / places.len() as f64,
             window_s: bursts.first()?.window_s(),
@@ -77,7 +77,7 @@ impl LevelTrack {
             trend.iter_mut().for_each(|value| *value /= length);
             track.trends.push(trend);
         }
-        track.left = track.without_trend(track.left.clone());
+        track.residuals = track.without_trend(track.residuals.clone());
         Some(track)
     }
 
@@ -105,8 +105,8 @@ impl LevelTrack {
 
     fn subtract(&mut self, swing: Swing) {
         let [cosines, sines] = self.waves(swing.hz);
-        for ((left, cos), sin) in self.left.iter_mut().zip(cosines).zip(sines) {
-            *left -= swing.amplitude.re * cos - swing.amplitude.im * sin;
+        for ((residual, cos), sin) in self.residuals.iter_mut().zip(cosines).zip(sines) {
+            *residual -= swing.amplitude.re * cos - swing.amplitude.im * sin;
         }
     }
 }
@@ -120,8 +120,13 @@ fn fit(tracks: &[LevelTrack], hz: f64) -> Swing {
     let mut sums = [0.0; 5];
     for track in tracks {
         let [cos, sin] = &track.waves(hz);
-        let terms =
-            [dot(cos, cos), dot(sin, sin), dot(cos, sin), dot(cos, &track.left), dot(sin, &track.left)];
+        let terms = [
+            dot(cos, cos),
+            dot(sin, sin),
+            dot(cos, sin),
+            dot(cos, &track.residuals),
+            dot(sin, &track.residuals),
+        ];
         sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += track.weight * term);
     }
     let [cos2, sin2, both, in_cos, in_sin] = sums;
@@ -181,11 +186,11 @@ impl Swings {
     }
 
     fn look(&mut self, tracks: &[LevelTrack], spectrum: &mut Spectrum) {
-        let total: f64 = tracks.iter().map(|track| track.weight * track.left.len() as f64).sum();
+        let total: f64 = tracks.iter().map(|track| track.weight * track.residuals.len() as f64).sum();
         let mut bins = vec![Complex32::ZERO; TRANSFORM_LENGTH];
         for track in tracks {
-            for (place, left) in track.places.iter().zip(&track.left) {
-                bins[place % TRANSFORM_LENGTH].re = (2.0 * track.weight * left / total) as f32;
+            for (place, residual) in track.places.iter().zip(&track.residuals) {
+                bins[place % TRANSFORM_LENGTH].re = (2.0 * track.weight * residual / total) as f32;
             }
         }
         spectrum.transform(&mut bins);

@@ -74,7 +74,7 @@ pub(super) fn judge(
 ///
 /// Noise changes along a crossing, and each row states its own. But under a propeller or an echo, that is a
 /// generous bound, which would widen the means until they fill in a real hole. So it counts only as far as
-/// the scatter of the rows nearby bears it out.
+/// the scatter of the rows nearby confirms it.
 fn noise_percent(sweep: &Sweep) -> impl Iterator<Item = f64> {
     sweep.samples.chunks(NEARBY_ROWS).flat_map(move |nearby| {
         let scatter = white_noise_sigma(&nearby.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());

@@ -64,9 +64,9 @@ impl Finer {
         let span_s = rows.last()?.0 - rows[0].0;
         let keeps_step = |per_s: &f64| {
             let counted_s = (rows[rows.len() - 1].1 - rows[0].1) / per_s;
-            let strays = pairs().filter(|(step_s, step)| (step_s - step / per_s).abs() > STEADY_S).count();
+            let outliers = pairs().filter(|(step_s, step)| (step_s - step / per_s).abs() > STEADY_S).count();
             let is_steady =
-                (counted_s - span_s).abs() < STEADY_S + 1e-3 * span_s && 20 * strays <= rows.len();
+                (counted_s - span_s).abs() < STEADY_S + 1e-3 * span_s && 20 * outliers <= rows.len();
             is_steady && stated.map_or(span_s >= 2.0, |stated| stated == *per_s)
         };
         let per_s = TIME_UNITS.iter().map(|(_, per_s)| *per_s).find(keeps_step).filter(|_| resolves)?;
