@@ -4,7 +4,7 @@ use std::process::Command;
 
 use super::flight::*;
 use super::scene::{Folder, NORTH, Scene};
-use crate::support::Run;
+use crate::support::{Run, prmg};
 
 const HOSTILE_NAME: &str = "<script>document.title='run'</script> & <img src=x>";
 
@@ -108,5 +108,18 @@ fn the_report_fits_a_screen_and_prints_on_a4() {
     assert!(pages.len() <= 3 && pages.iter().all(|page| page.len() > 200), "{text}");
     for part in ["FAIL", "Course offset", "Clearance", "Distance before the threshold"] {
         assert!(pages[0].contains(part), "`{part}` is not on the first page: {}", pages[0]);
+    }
+}
+
+#[test]
+fn a_report_overwrites_no_file_of_a_sigmf_pair_under_any_of_its_names() {
+    let folder = tempfile::tempdir().unwrap();
+    let parts = ["a.b.sigmf-meta", "a.b.sigmf-data"];
+    parts.iter().for_each(|part| std::fs::write(folder.path().join(part), "").unwrap());
+    for name in parts.into_iter().chain(["a.b", "a.b.sigmf-"]) {
+        for part in parts {
+            let line = format!("check {name} --site site --track track --report {part} --force");
+            prmg(folder.path(), &line).refuses(&["an input"]);
+        }
     }
 }

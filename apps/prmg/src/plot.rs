@@ -8,6 +8,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use crate::rows::rounded;
+use crate::save::has_extension;
 
 /// Plotters rounds to whole units, which would make the curves ragged, so a pixel is several units.
 const PIXEL: u32 = 8;
@@ -45,8 +46,11 @@ pub struct Panel<'a> {
 
 /// Refuses a name that promises another format.
 pub fn require_svg(path: &Path) -> anyhow::Result<()> {
-    let is_svg = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
-    ensure!(is_svg, "{}: a plot is written as SVG, so its name must end in .svg", path.display());
+    ensure!(
+        has_extension(path, "svg"),
+        "{}: a plot is written as SVG, so its name must end in .svg",
+        path.display()
+    );
     Ok(())
 }
 

@@ -4,11 +4,10 @@ mod inputs;
 mod readings;
 mod track_args;
 
-use std::fs::OpenOptions;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Check, Limits, Report, Rows, Settings, Site, TimeOffset, Trajectory, Verdict, judge};
 
@@ -16,7 +15,7 @@ use self::inputs::InputArgs;
 use self::readings::Loader;
 pub use self::track_args::TrackArgs;
 use crate::exit::{self, Outcome};
-use crate::units;
+use crate::{save, units};
 
 /// Judge a beacon, or both, by a flight-check recording and its GNSS track
 ///
@@ -194,17 +193,18 @@ impl Args {
         let name = report.display();
         let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
         ensure!(folder.is_none_or(Path::is_dir), "{name}: its folder does not exist");
-        let Ok(existing) = report.canonicalize() else { return Ok(()) };
         let inputs =
             (self.recording_files()).chain([&self.site, &self.track, &self.limits].map(Clone::clone));
-        let is_input = inputs.filter_map(|input| input.canonicalize().ok()).any(|input| input == existing);
-        ensure!(!is_input, "{name}: it is an input of this check; give --report another name");
-        ensure!(self.force, "{name}: it exists; give --force to overwrite it");
+        ensure!(
+            !save::is_among(report, inputs),
+            "{name}: it is an input of this check; give --report another name"
+        );
+        ensure!(self.force || !report.exists(), "{name}: it exists; give --force to overwrite it");
         Ok(())
     }
 
     fn recording_files(&self) -> impl Iterator<Item = PathBuf> {
-        self.input.paths.iter().flat_map(|path| readings::files_of(path))
+        self.input.paths.iter().flat_map(|path| save::files_read(path))
     }
 
     fn write_report(&self, path: &Path, checks: &[Check]) -> Result<()> {
@@ -222,9 +222,6 @@ impl Args {
         if self.built_in_limits().is_none() {
             report.input("Limits", &self.limits)?;
         }
-        let page = report.html();
-        let file =
-            OpenOptions::new().write(true).create(true).truncate(true).create_new(!self.force).open(path);
-        file.and_then(|mut file| file.write_all(page.as_bytes())).with_context(|| path.display().to_string())
+        save::text(path, self.force, &report.html())
     }
 }

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::check::TrackArgs;
 use crate::exit::{self, Outcome};
 use crate::input::{FileArgs, rate_text};
+use crate::save::has_extension;
 
 /// Show what a recording or a track is, and where each fact comes from
 #[derive(clap::Args)]
@@ -62,8 +63,7 @@ pub fn run(args: InfoArgs) -> Result<Outcome> {
 
 /// Whether a file that is no recording should get a track's error. SigMF's metadata is text too.
 fn may_be_track(path: &Path) -> bool {
-    let is_metadata = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("sigmf-meta"));
-    path.is_file() && !is_metadata && Track::may_be_in(path)
+    path.is_file() && !has_extension(path, "sigmf-meta") && Track::may_be_in(path)
 }
 
 /// What the fact is about, its value, and a remark.

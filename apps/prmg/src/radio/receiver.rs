@@ -7,7 +7,7 @@ use prmg_blocks::io::radio::{self, RecordOptions};
 
 use super::controls::{Controls, HEADING, announce};
 use crate::input::{FileArgs, Input};
-use crate::units;
+use crate::{save, units};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct ReceiverArgs {
@@ -42,11 +42,10 @@ impl ReceiverArgs {
     ) -> anyhow::Result<Input> {
         match (path, &self.device) {
             (Some(path), None) => {
-                let written = self.record.as_deref().map(files_of).unwrap_or_default();
-                ensure!(
-                    !files_of(path).iter().any(|read| written.contains(read)),
-                    "--record would overwrite the input: choose another name"
-                );
+                let is_overwritten = self.record.as_deref().is_some_and(|record| {
+                    names_of(record).any(|written| save::is_among(&written, names_of(path)))
+                });
+                ensure!(!is_overwritten, "--record would overwrite the input: choose another name");
                 self.recorded(file.open(path)?, wanted_hz)
             }
             (None, Some(_)) => self.open(file, wanted_hz),
@@ -96,14 +95,8 @@ impl ReceiverArgs {
     }
 }
 
-/// The existing files that `path` may stand for: itself, and a SigMF pair of its name.
-fn files_of(path: &Path) -> Vec<PathBuf> {
+/// All that `path` may stand for: itself, and a SigMF pair of its name.
+fn names_of(path: &Path) -> impl Iterator<Item = PathBuf> {
     let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
-    let is_of_pair =
-        path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf-"));
-    let name = if is_of_pair { path.with_extension("") } else { path.into() };
-    [path.into(), name.with_added_extension("sigmf-data"), name.with_added_extension("sigmf-meta")]
-        .iter()
-        .filter_map(|file: &PathBuf| file.canonicalize().ok())
-        .collect()
+    save::pair_of(path).into_iter().chain([path.into()])
 }

@@ -19,8 +19,6 @@ use super::inputs::{InputArgs, Target};
 use crate::exit;
 use crate::input::Input;
 
-const SIGMF_PARTS: [&str; 2] = ["sigmf-meta", "sigmf-data"];
-
 /// The inputs of a check, and the track that they must overlap.
 pub struct Loader<'a> {
     pub args: &'a InputArgs,
@@ -203,14 +201,4 @@ fn follow<E>(
     running.wait()?;
     ensure!(!exit::interrupted(), "{name}: interrupted before its end, so there is no verdict");
     Ok(())
-}
-
-/// The files that make up a recording: both of a SigMF pair, by whichever name it is called.
-pub fn files_of(path: &Path) -> Vec<PathBuf> {
-    let is_part = path.extension().is_some_and(|it| SIGMF_PARTS.iter().any(|part| it == *part));
-    let part = |extension| {
-        if is_part { path.with_extension(extension) } else { path.with_added_extension(extension) }
-    };
-    let pair: Vec<PathBuf> = SIGMF_PARTS.map(part).into_iter().filter(|part| part.exists()).collect();
-    if pair.is_empty() || (path.is_file() && !is_part) { vec![path.into()] } else { pair }
 }

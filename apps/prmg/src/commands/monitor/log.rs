@@ -20,6 +20,7 @@ use serde_json::json;
 
 use super::board::{Board, Kind};
 use crate::rows::{self, Columns, Fields};
+use crate::save::has_extension;
 
 /// More than two minutes of both beacons.
 const QUEUE_ROWS: usize = 4096;
@@ -66,7 +67,7 @@ pub struct Log {
 impl Log {
     /// Refuses a file that holds something else: a slip of the hand must not spoil a recording.
     pub fn open(path: PathBuf) -> anyhow::Result<Self> {
-        let is_csv = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
+        let is_csv = has_extension(&path, "csv");
         let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
         let file = file.with_context(|| format!("--log {}", path.display()))?;
         let mut columns = is_csv.then(|| Columns::of(&Entry::default().fields()));

@@ -193,7 +193,7 @@ impl SimulateArgs {
 
     fn create_files(&self, source: &dyn Source, description: &str) -> Result<[Box<dyn Sink>; 2]> {
         let paths = [&self.interrogations, &self.replies];
-        let files = [save::files_of(paths[0])?, save::files_of(paths[1])?];
+        let files = [save::files_written(paths[0])?, save::files_written(paths[1])?];
         ensure!(files[0] != files[1], "the interrogations and the replies need a file each");
         // Found only when the second file is made, a fault would have cost the first.
         for (path, file) in

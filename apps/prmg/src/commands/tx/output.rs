@@ -1,6 +1,6 @@
 //! The flags that say where the signal goes, and in what form.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use jiff::Timestamp;
@@ -106,7 +106,7 @@ impl OutputArgs {
             (Some(Format::Cs16), _) => SampleFormat::Cs16,
             (Some(Format::Cf32), _) | (None, None) => SampleFormat::Cf32,
             (Some(Format::Audio), _) => SampleFormat::Audio,
-            (None, Some(path)) if has_extension(path, "wav") => SampleFormat::Audio,
+            (None, Some(path)) if save::has_extension(path, "wav") => SampleFormat::Audio,
             (None, Some(path)) => recording::format_of(path).unwrap_or(SampleFormat::Cf32),
         };
         let is_audio = format == SampleFormat::Audio;
@@ -137,7 +137,10 @@ impl OutputArgs {
         if let (Some(sum), Some(difference)) = (&self.output, &self.delta_output) {
             // Found only when the second file is made, either fault would leave an empty first one.
             let name = difference.display();
-            ensure!(save::files_of(sum)? != save::files_of(difference)?, "{name}: Σ and Δ need a file each");
+            ensure!(
+                save::files_written(sum)? != save::files_written(difference)?,
+                "{name}: Σ and Δ need a file each"
+            );
             ensure!(
                 self.force || !difference.is_file(),
                 "{name}: the file exists; give --force to overwrite it"
@@ -151,8 +154,4 @@ impl OutputArgs {
         options.description = Some(format!("PRMG test signal: {description}"));
         Ok(self.paths().map(|path| recording::create(path, &info, &options)).collect::<Result<_, _>>()?)
     }
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
