@@ -67,6 +67,8 @@ struct Watched {
     interrupted: Option<Instant>,
     has_panicked: bool,
     catching: bool,
+    #[cfg(unix)]
+    guarding: bool,
     runs: Vec<Control>,
     restore_terminal: Option<Box<dyn FnOnce() + Send>>,
 }
@@ -76,6 +78,8 @@ fn watched() -> MutexGuard<'static, Watched> {
         interrupted: None,
         has_panicked: false,
         catching: false,
+        #[cfg(unix)]
+        guarding: false,
         runs: Vec::new(),
         restore_terminal: None,
     });
@@ -97,10 +101,11 @@ fn catch_signals() -> Result<(), ctrlc::Error> {
 /// the air when its program is killed or suspended, so Ctrl-\ and Ctrl-Z end the run as Ctrl-C does.
 pub fn guard_transmitters() -> anyhow::Result<()> {
     #[cfg(unix)]
-    {
+    if !watched().guarding {
         use signal_hook::consts::{SIGQUIT, SIGTSTP};
         let mut signals = signal_hook::iterator::Signals::new([SIGQUIT, SIGTSTP])?;
         std::thread::spawn(move || signals.forever().for_each(|_| on_signal()));
+        watched().guarding = true;
     }
     Ok(catch_signals()?)
 }
