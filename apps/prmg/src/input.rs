@@ -145,7 +145,7 @@ fn start(text: &str) -> Result<Start> {
         .context("expected a time such as 2026-05-04T09:30:00Z or 2026-05-04T11:30:00+02:00")
 }
 
-fn time_zone(text: &str) -> Result<TimeZone> {
+pub fn time_zone(text: &str) -> Result<TimeZone> {
     let text = text.trim().replace('−', "-");
     let upper = text.to_uppercase();
     let offset = upper.strip_prefix("UTC").or(upper.strip_prefix("GMT")).unwrap_or(&upper);

@@ -5,4 +5,4 @@ mod receiver;
 mod transmitter;
 
 pub use receiver::ReceiverArgs;
-pub use transmitter::{Output, TransmitterArgs};
+pub use transmitter::{Stream, TransmitterArgs};

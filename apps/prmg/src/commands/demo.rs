@@ -2,6 +2,7 @@
 
 mod airfield;
 mod distance;
+mod errors;
 mod inspection;
 
 use std::f64::consts::TAU;
@@ -11,7 +12,6 @@ use std::time::{Duration, Instant};
 
 use prmg_blocks::Reading;
 use prmg_blocks::signal::Beacon;
-use prmg_blocks::summary::Statistics;
 use prmg_flightcheck::Position;
 
 use crate::exit::{self, Outcome};
@@ -19,6 +19,7 @@ use crate::needle::Instrument;
 use crate::units;
 use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
 use distance::RangeLink;
+use errors::Errors;
 
 const START_M: f64 = 7500.0;
 const APPROACH_S: f64 = 100.0;
@@ -59,34 +60,6 @@ fn aircraft(time_s: f64) -> Position {
     on_approach(START_M - SPEED_M_PER_S * time_s, 330.0 * swing(55.0), -0.5 * swing(38.0))
 }
 
-/// Decoded less true RDA, over the rows of one beacon.
-#[derive(Default)]
-struct Errors {
-    rows: usize,
-    of_valid: Statistics,
-}
-
-impl Errors {
-    fn add(&mut self, reading: &Reading, true_percent: f64) {
-        self.rows += 1;
-        if let Some(decoded_percent) = reading.rda_percent {
-            self.of_valid.add(decoded_percent - true_percent);
-        }
-    }
-}
-
-/// How many of `rows`, which are called `noun`, were valid, and the errors of those.
-fn error_line(rows: usize, noun: &str, errors: Statistics, decimals: usize) -> String {
-    let mut line = format!("{} of {rows} {noun} valid", errors.count());
-    if let (Some(mean), Some(scatter), Some((least, most))) =
-        (errors.mean(), errors.scatter(), errors.range())
-    {
-        let (rms, worst) = (mean.hypot(scatter), most.max(-least));
-        line += &format!(", mean {mean:+.decimals$}, rms {rms:.decimals$}, worst {worst:.decimals$}");
-    }
-    line
-}
-
 pub fn run(args: DemoArgs) -> anyhow::Result<Outcome> {
     match &args.report {
         Some(path) => inspection::run(path, args.force).map(|()| Outcome::Success),
@@ -123,7 +96,7 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
     let rows = localizer.readings().zip(glide.readings()).map(<[Reading; 2]>::from);
     for (row, readings) in rows.take_while(|_| !exit::interrupted()).enumerate() {
         let truths = [0, 1].map(|it| beacons[it].true_rda_percent(aircraft(readings[it].time_s)));
-        (0..2).for_each(|it| errors[it].add(&readings[it], truths[it]));
+        (0..2).for_each(|it| errors[it].add(readings[it].rda_percent, truths[it]));
 
         let time_s = readings[0].time_s;
         let range_row = range.row_at(time_s);
@@ -147,19 +120,16 @@ fn approach(speed: f64) -> anyhow::Result<Outcome> {
     instrument.as_mut().map(Instrument::finish).transpose()?;
     localizer.wait()?;
     glide.wait()?;
-    let (range_rows, range_errors) = range.finish()?;
+    let range_errors = range.finish()?;
 
     writeln!(out, "\nError of the decoded against the true deviation, in points of RDA:")?;
     for (beacon, errors) in Beacon::BOTH.into_iter().zip(&errors) {
-        writeln!(out, "  {beacon:<9}  {}", error_line(errors.rows, "frames", errors.of_valid, 3))?;
+        writeln!(out, "  {beacon:<9}  {}", errors.line("frames", 3))?;
     }
     writeln!(out, "Error of the decoded against the true distance, in metres:")?;
-    writeln!(out, "  {:<9}  {}", "range", error_line(range_rows, "rows", range_errors, 1))?;
-    Ok(if errors.iter().all(|errors| errors.of_valid.count() > 0) && range_errors.count() > 0 {
-        Outcome::Success
-    } else {
-        Outcome::Negative
-    })
+    writeln!(out, "  {:<9}  {}", "range", range_errors.line("rows", 1))?;
+    let is_decoded = errors.iter().chain([&range_errors]).all(Errors::has_valid_rows);
+    Ok(if is_decoded { Outcome::Success } else { Outcome::Negative })
 }
 
 fn whereabouts(position: Position) -> String {

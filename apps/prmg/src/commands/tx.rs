@@ -16,10 +16,11 @@ use prmg_flowgraphs::Running;
 use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
 
 use crate::exit::{self, Outcome};
+use crate::radio::Stream;
 use crate::{progress, units};
 use control::Console;
 use flight::{Flight, FlightArgs};
-use output::{OutputArgs, Stream};
+use output::OutputArgs;
 use scene::{RADIATED, SceneArgs};
 
 const SIGNAL: &str = "Level, noise and timing";

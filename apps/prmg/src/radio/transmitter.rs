@@ -21,26 +21,27 @@ pub struct TransmitterArgs {
     controls: Controls,
 }
 
-/// A radio that goes on the air with the first samples.
-pub struct Output {
-    pub sink: Box<dyn Sink>,
+/// The samples that a radio or a file takes.
+pub struct Stream {
     /// The steps that the samples are rounded to.
     pub format: SampleFormat,
+    /// How many of its bits count, if not all do.
     pub bits: Option<u32>,
-    /// The rate that the radio really runs at.
     pub rate_hz: f64,
     /// Where in the samples the carrier must lie.
     pub offset_hz: f64,
 }
 
 impl TransmitterArgs {
+    /// A radio that goes on the air with the first samples.
+    ///
     /// Refuses without `--cabled`, a frequency and a duration, so pass only what the user has stated.
     pub fn open(
         &self,
         frequency_hz: Option<f64>,
         rate_hz: Option<f64>,
         duration_s: Option<f64>,
-    ) -> anyhow::Result<Output> {
+    ) -> anyhow::Result<(Box<dyn Sink>, Stream)> {
         let mut settings = self.controls.settings(self.device.as_deref())?;
         settings.frequency_hz = frequency_hz;
         settings.rate_hz = rate_hz;
@@ -51,12 +52,7 @@ impl TransmitterArgs {
 
         let carrier_hz = frequency_hz.unwrap_or(setup.center_hz);
         announce(format_args!("Transmitting on {} MHz from {}", carrier_hz / 1e6, settings.device), &setup);
-        Ok(Output {
-            sink,
-            format: setup.format,
-            bits: setup.bits,
-            rate_hz: setup.rate_hz,
-            offset_hz: carrier_hz - setup.center_hz,
-        })
+        let offset_hz = carrier_hz - setup.center_hz;
+        Ok((sink, Stream { format: setup.format, bits: setup.bits, rate_hz: setup.rate_hz, offset_hz }))
     }
 }

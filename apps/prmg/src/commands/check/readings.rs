@@ -5,7 +5,6 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
 use jiff::SignedDuration;
 use prmg_blocks::filter_bank::{Channel, channels_in};
 use prmg_blocks::io::{SampleFormat, StreamInfo};
@@ -18,6 +17,7 @@ use prmg_flowgraphs::{Running, receive, scan};
 use super::inputs::{InputArgs, Target};
 use crate::exit;
 use crate::input::Input;
+use crate::progress::Progress;
 
 /// The inputs of a check, and the track that they must overlap.
 pub struct Loader<'a> {
@@ -36,13 +36,7 @@ impl Loader<'_> {
         }
         if let ([path], &[localizer, glide]) = (&paths[..], targets) {
             if self.holds_rows(path) {
-                let (name, source): (String, Box<dyn Read>) = match path == Path::new("-") {
-                    true => ("standard input".into(), Box::new(std::io::stdin())),
-                    false => {
-                        let name = path.display().to_string();
-                        (name.clone(), Box::new(File::open(path).context(name)?))
-                    }
-                };
+                let (name, source) = open_rows(path)?;
                 let filters = [self.filter(path, &localizer)?, self.filter(path, &glide)?];
                 return Ok(Rows::read_both(&name, source, &filters)?.into());
             } else if is_pipe(path) || targets.iter().any(|target| target.frequency_hz().is_none()) {
@@ -55,12 +49,12 @@ impl Loader<'_> {
                 path.display()
             );
         }
-        let load = |(path, target): (&PathBuf, &Target)| match self.holds_rows(path) {
-            false => self.decode(path, target),
-            true if path == Path::new("-") => {
-                Ok(Rows::read("standard input", std::io::stdin(), &self.filter(path, target)?)?)
+        let load = |(path, target): (&PathBuf, &Target)| {
+            if !self.holds_rows(path) {
+                return self.decode(path, target);
             }
-            true => Ok(Rows::load(path, &self.filter(path, target)?)?),
+            let (filter, (name, source)) = (self.filter(path, target)?, open_rows(path)?);
+            Ok(Rows::read(&name, source, &filter)?)
         };
         paths.iter().cycle().zip(targets).map(load).collect()
     }
@@ -121,19 +115,20 @@ impl Loader<'_> {
     }
 
     fn decode(&self, path: &Path, target: &Target) -> Result<Rows> {
-        let (Input { source, name, duration_s, .. }, stream) = self.open(path)?;
+        let (input, stream) = self.open(path)?;
+        let (progress, Input { source, name, .. }) = (Progress::new(&input, true), input);
         let mut settings = receive::Settings::default();
         settings.tone_balance_db = self.args.tone_balance_db;
         if stream.format != SampleFormat::Audio {
             settings.frequency_hz = target.asked_hz.or(target.site_hz.filter(|_| stream.center_hz.is_some()));
         }
         let mut rows = Rows::new(&name);
-        follow(receive::start(source, &settings)?, &name, duration_s, |event, progress| match event {
+        follow(receive::start(source, &settings)?, progress, |event, progress| match event {
             receive::Event::Reading(reading) => {
-                progress.set_position((reading.time_s - stream.skipped_s) as u64);
+                progress.move_bar(reading.time_s);
                 rows.push(&reading);
             }
-            receive::Event::Warning(text) => progress.suspend(|| exit::warn(text)),
+            receive::Event::Warning(text) => progress.warn(&text),
             _ => {}
         })?;
         Ok(rows)
@@ -141,7 +136,8 @@ impl Loader<'_> {
 
     /// Finds both beacons on the channels of one wide recording, in one pass.
     fn scan(&self, path: &Path, targets: &[Target]) -> Result<Vec<Rows>> {
-        let (Input { source, name, duration_s, .. }, stream) = self.open(path)?;
+        let (input, stream) = self.open(path)?;
+        let (progress, Input { source, name, duration_s, .. }) = (Progress::new(&input, true), input);
         ensure!(
             self.args.tone_balance_db.is_none(),
             "{name}: with --beacon both, --tone-balance needs a file, and --channel or both frequencies"
@@ -160,14 +156,14 @@ impl Loader<'_> {
         }
         let mut all = vec![Rows::new(&name); targets.len()];
         let mut end_s = stream.skipped_s + duration_s.unwrap_or(0.0);
-        follow(scan::start(source)?, &name, duration_s, |event, progress| match event {
+        follow(scan::start(source)?, progress, |event, progress| match event {
             scan::Event::Reading(channel, reading) => {
-                progress.set_position((reading.time_s - stream.skipped_s) as u64);
+                progress.move_bar(reading.time_s);
                 end_s = end_s.max(reading.time_s + FRAME_S);
                 let wanted = targets.iter().position(|target| is_wanted(target, &channel));
                 wanted.into_iter().for_each(|index| all[index].push_on_channel(&reading, channel.number));
             }
-            scan::Event::Warning(text) => progress.suspend(|| exit::warn(text)),
+            scan::Event::Warning(text) => progress.warn(&text),
             _ => {}
         })?;
         // A scan gives rows only once it has heard a beacon. Silence must not pass for a short recording.
@@ -182,6 +178,15 @@ impl Loader<'_> {
     }
 }
 
+/// Saved rows, and their name for messages.
+fn open_rows(path: &Path) -> Result<(String, Box<dyn Read>)> {
+    if path == Path::new("-") {
+        return Ok(("standard input".into(), Box::new(std::io::stdin())));
+    }
+    let name = path.display().to_string();
+    Ok((name.clone(), Box::new(File::open(path).context(name)?)))
+}
+
 fn is_pipe(path: &Path) -> bool {
     path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
 }
@@ -189,16 +194,12 @@ fn is_pipe(path: &Path) -> bool {
 /// Hands every event of a flowgraph to `take`, with the progress bar.
 fn follow<E>(
     running: Running<E>,
-    name: &str,
-    duration_s: Option<f64>,
-    mut take: impl FnMut(E, &ProgressBar),
+    mut progress: Progress,
+    mut take: impl FnMut(E, &mut Progress),
 ) -> Result<()> {
     exit::stop_on_signal(running.control());
-    let progress = duration_s.map_or_else(ProgressBar::hidden, |it| ProgressBar::new(it as u64));
-    progress.set_style(ProgressStyle::with_template("decoding {wide_bar} {pos}/{len} s")?);
-    running.events().iter().for_each(|event| take(event, &progress));
-    progress.finish_and_clear();
+    running.events().iter().for_each(|event| take(event, &mut progress));
     running.wait()?;
-    ensure!(!exit::interrupted(), "{name}: interrupted before its end, so there is no verdict");
+    ensure!(!exit::interrupted(), "{}: interrupted before its end, so there is no verdict", progress.name);
     Ok(())
 }

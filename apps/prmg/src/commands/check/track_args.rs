@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use anyhow::Result;
-use clap::builder::ValueParser;
 use jiff::tz::TimeZone;
 use prmg_flightcheck::{
     Accuracy, Clock, DateOrder, HeightDatum, HeightUnit, Track, TrackColumns, TrackLayout, TrackOptions,
 };
 
-use crate::input::FileArgs;
+use crate::input::time_zone;
 use crate::units;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -33,7 +32,7 @@ pub struct TrackArgs {
     track_columns: Option<TrackColumns>,
 
     /// Zone of a track in local time: Europe/Prague, +02:00, UTC, or local for this computer's
-    #[arg(long, value_name = "ZONE", value_parser = time_zone(), allow_hyphen_values = true)]
+    #[arg(long, value_name = "ZONE", value_parser = time_zone, allow_hyphen_values = true)]
     track_timezone: Option<TimeZone>,
 
     /// The track's time scale: utc or gps
@@ -63,13 +62,6 @@ impl TrackArgs {
         layout.time_zone = self.track_timezone.clone();
         Ok(Track::load_with(path, &options, &layout)?)
     }
-}
-
-/// The parser of `--timezone`, so that both flags take the same zones.
-fn time_zone() -> ValueParser {
-    let flags = <FileArgs as clap::Args>::augment_args(clap::Command::new("prmg"));
-    let flag = flags.get_arguments().find(|flag| flag.get_id() == "timezone");
-    flag.expect("a recording has --timezone").get_value_parser().clone()
 }
 
 fn height_datum(text: &str) -> Result<HeightDatum, &'static str> {

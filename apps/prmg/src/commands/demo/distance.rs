@@ -1,9 +1,10 @@
 //! The demo's range transponder, which stands at the glide mast and borrows the timing of civil DME.
 
 use prmg_blocks::range::{Code, RangeReading, Simulation};
-use prmg_blocks::summary::Statistics;
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::range::{self, Event};
+
+use super::errors::Errors;
 
 /// Near the least that the pulses need, which keeps the demo quick.
 pub const RATE_HZ: f64 = 800e3;
@@ -16,8 +17,7 @@ pub struct RangeLink<F> {
     running: Running<Event>,
     truth_m: F,
     latest: Option<RangeReading>,
-    rows: usize,
-    errors_m: Statistics,
+    errors_m: Errors,
 }
 
 impl<F: Fn(f64) -> f64 + Copy + Send + Sync + 'static> RangeLink<F> {
@@ -27,7 +27,7 @@ impl<F: Fn(f64) -> f64 + Copy + Send + Sync + 'static> RangeLink<F> {
             (RATE_HZ, Some(SNR_DB), 700.0);
         let [interrogations, replies] = simulation.sources(move |time_s| Some(truth_m(time_s)))?;
         let running = range::measure(interrogations, replies, &simulation.code)?;
-        Ok(Self { running, truth_m, latest: None, rows: 0, errors_m: Statistics::default() })
+        Ok(Self { running, truth_m, latest: None, errors_m: Errors::default() })
     }
 
     /// Takes the rows up to the one that describes `time_s`. Gives that, carried to this instant by its speed.
@@ -35,8 +35,8 @@ impl<F: Fn(f64) -> f64 + Copy + Send + Sync + 'static> RangeLink<F> {
         while self.latest.is_none_or(|row| row.time_s + HALF_ROW_S < time_s) {
             let Ok(event) = self.running.events().recv() else { break };
             if let Event::Reading(row) = event {
-                row.range_m.into_iter().for_each(|it| self.errors_m.add(it - (self.truth_m)(row.time_s)));
-                (self.latest, self.rows) = (Some(row), self.rows + 1);
+                self.errors_m.add(row.range_m, (self.truth_m)(row.time_s));
+                self.latest = Some(row);
             }
         }
         let mut row = self.latest.unwrap_or_default();
@@ -52,9 +52,9 @@ impl<F: Fn(f64) -> f64 + Copy + Send + Sync + 'static> RangeLink<F> {
         format!("{decoded} {:6.0}m", (self.truth_m)(time_s))
     }
 
-    /// Ends the run, and gives the number of rows and the errors of the valid ones.
-    pub fn finish(self) -> prmg_blocks::Result<(usize, Statistics)> {
+    /// Ends the run, and gives the errors of its rows.
+    pub fn finish(self) -> prmg_blocks::Result<Errors> {
         self.running.control().stop();
-        self.running.wait().map(|()| (self.rows, self.errors_m))
+        self.running.wait().map(|()| self.errors_m)
     }
 }

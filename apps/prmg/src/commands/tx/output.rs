@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use prmg_blocks::io::recording::{self, WriteOptions};
 use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
 
-use crate::radio::{Output, TransmitterArgs};
+use crate::radio::{Stream, TransmitterArgs};
 use crate::{save, units};
 
 /// The rates from which one is picked when none is stated: the least that holds the offset.
@@ -61,15 +61,6 @@ pub struct OutputArgs {
     radio: TransmitterArgs,
 }
 
-/// The samples that an output takes.
-pub struct Stream {
-    pub format: SampleFormat,
-    /// How many of its bits count, if not all do.
-    pub bits: Option<u32>,
-    pub rate_hz: f64,
-    pub offset_hz: f64,
-}
-
 impl OutputArgs {
     pub fn is_radio(&self) -> bool {
         self.radio.device.is_some()
@@ -121,9 +112,7 @@ impl OutputArgs {
         frequency_hz: Option<f64>,
         duration_s: Option<f64>,
     ) -> anyhow::Result<(Box<dyn Sink>, Stream)> {
-        let Output { sink, format, bits, rate_hz, offset_hz } =
-            self.radio.open(frequency_hz, self.rate, duration_s)?;
-        Ok((sink, Stream { format, bits, rate_hz, offset_hz }))
+        self.radio.open(frequency_hz, self.rate, duration_s)
     }
 
     /// The one file, or those of Σ and of Δ.

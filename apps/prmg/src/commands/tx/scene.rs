@@ -10,6 +10,7 @@ use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Beacon;
 
 use crate::commands::pattern::installation::{self, InstallationArgs, ends, usual_frequency_hz};
+use crate::rows::rounded;
 use crate::units;
 
 const BENCH: &str = "A stated RDA";
@@ -231,7 +232,7 @@ impl SceneArgs {
         let description = if from_deg != to_deg {
             format!("{beacon} from {from_deg:.3}° to {to_deg:.3}°")
         } else if (first - last).abs() < 1e-6 {
-            format!("{beacon} at {from_deg:.3}°, RDA {:+.3} %", (first * 1e3).round() / 1e3 + 0.0)
+            format!("{beacon} at {from_deg:.3}°, RDA {:+.3} %", rounded(first, 3))
         } else {
             format!("{beacon} at {from_deg:.3}°")
         };
