@@ -46,14 +46,8 @@ pub(super) struct RangeTrack {
 }
 
 impl RangeTrack {
-    /// Fits those of `exchanges` that lie near `motion`. `is_preceded` tells a reply that may be an echo.
-    pub fn fit(
-        time_s: f64,
-        exchanges: &[Exchange],
-        motion: Motion,
-        width_m: f64,
-        is_preceded: impl Fn(&Exchange) -> bool,
-    ) -> Option<Self> {
+    /// Fits those of `exchanges` that lie near `motion`.
+    pub fn fit(time_s: f64, exchanges: &[Exchange], motion: Motion, width_m: f64) -> Option<Self> {
         let noise_m = |it: &Exchange| {
             let [asked_m, answered_m] = it.pairs.map(|pair| pair.sigma_s * METRES_PER_SECOND_OF_LAG);
             asked_m.hypot(answered_m).hypot(GAUGE_ERROR_WIDTHS * width_m)
@@ -62,7 +56,7 @@ impl RangeTrack {
         let residual_m = |it: &Exchange, state: &[f64; 3]| it.distance_m - dot(&powers(it.time_s), state);
         let near: Vec<_> =
             exchanges.iter().filter(|it| residual_m(it, &state).abs() < width_m / 2.0).collect();
-        // Theil and Sen's median of slopes. The search's own line leans towards whatever strays it can catch.
+        // Theil and Sen's median of slopes. The search's own line leans towards whatever outliers it can catch.
         let slope = |a: &Exchange, b: &Exchange| (b.distance_m - a.distance_m) / (b.time_s - a.time_s);
         let slopes = |(at, first): (usize, _)| near[at + 1..].iter().map(move |it| slope(first, it));
         state[1] = median_of(near.iter().copied().enumerate().flat_map(slopes));
@@ -97,15 +91,8 @@ impl RangeTrack {
         let wander_m = Drift::of(own.iter().map(|it| residual_m(it, &state))).wander;
         let systematic_m = wander_m.hypot(widths.hypot(GAUGE_ERROR_WIDTHS) * width_m);
         let heard_s = own[0].time_s..own[own.len() - 1].time_s;
-        Some(Self {
-            time_s,
-            heard_s,
-            state,
-            covariance,
-            systematic_m,
-            distortions,
-            is_preceded: is_usual(&is_preceded),
-        })
+        let is_preceded = is_usual(&|it| it.is_preceded);
+        Some(Self { time_s, heard_s, state, covariance, systematic_m, distortions, is_preceded })
     }
 
     /// The motion at `time_s`, on the streams' clock.
@@ -128,8 +115,8 @@ impl RangeTrack {
     }
 }
 
-/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. A stray
-/// one beyond the end of our own would have the most leverage, and would hide that end.
+/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. An
+/// outlier beyond the end of our own would have the most leverage, and would hide that end.
 fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exchange<'b>]> {
     let longest_s = LONELY_INTERVALS * median_of(own.array_windows().map(|[a, b]| b.time_s - a.time_s));
     while own.len() >= FEWEST_REPLIES {

@@ -8,9 +8,10 @@ use super::excerpt::Excerpt;
 use super::frame_totals::{FrameTotals, MeanPulses};
 use super::keyed::point_step;
 use super::keyed_frames::KeyedFrames;
+use super::ripple::RippleSpectrum;
 use super::spans::Survey;
 use super::sweep::Sweeps;
-use super::swing::{RippleSpectrum, Swings};
+use super::swing::Swings;
 use super::tone_totals::{MeanPulse, ToneTotals};
 use crate::signal::{CARRIER_TOLERANCE_HZ, FRAME_S, Tone};
 
@@ -79,7 +80,8 @@ impl Totals {
             analysis.set(Quantity::DutyPercent(tone), pulse.as_ref().and_then(MeanPulse::duty_percent));
             analysis.pulses[tone.index()] = pulse.as_ref().map(MeanPulse::trace).unwrap_or_default();
         }
-        let (frame_hz, (ripple_hz, ripple_percent)) = (self.cadence.frame_hz(), self.ripple.strongest());
+        let frame_hz = self.cadence.frame_hz();
+        let (ripple_hz, ripple_percent) = self.ripple.strongest(&mut analysis.notes);
         analysis.set(Quantity::FrameHz, frame_hz);
         analysis.set(Quantity::RippleHz, ripple_hz);
         analysis.set(Quantity::RipplePercent, ripple_percent);

@@ -1,13 +1,13 @@
 //! The flags that say where the signal goes, and in what form.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use jiff::Timestamp;
 use prmg_blocks::io::recording::{self, WriteOptions};
 use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
 
-use crate::radio::{Output, TransmitterArgs};
+use crate::radio::{Stream, TransmitterArgs};
 use crate::{save, units};
 
 /// The rates from which one is picked when none is stated: the least that holds the offset.
@@ -61,15 +61,6 @@ pub struct OutputArgs {
     radio: TransmitterArgs,
 }
 
-/// The samples that an output takes.
-pub struct Stream {
-    pub format: SampleFormat,
-    /// How many of its bits count, if not all do.
-    pub bits: Option<u32>,
-    pub rate_hz: f64,
-    pub offset_hz: f64,
-}
-
 impl OutputArgs {
     pub fn is_radio(&self) -> bool {
         self.radio.device.is_some()
@@ -106,7 +97,7 @@ impl OutputArgs {
             (Some(Format::Cs16), _) => SampleFormat::Cs16,
             (Some(Format::Cf32), _) | (None, None) => SampleFormat::Cf32,
             (Some(Format::Audio), _) => SampleFormat::Audio,
-            (None, Some(path)) if has_extension(path, "wav") => SampleFormat::Audio,
+            (None, Some(path)) if save::has_extension(path, "wav") => SampleFormat::Audio,
             (None, Some(path)) => recording::format_of(path).unwrap_or(SampleFormat::Cf32),
         };
         let is_audio = format == SampleFormat::Audio;
@@ -121,9 +112,7 @@ impl OutputArgs {
         frequency_hz: Option<f64>,
         duration_s: Option<f64>,
     ) -> anyhow::Result<(Box<dyn Sink>, Stream)> {
-        let Output { sink, format, bits, rate_hz, offset_hz } =
-            self.radio.open(frequency_hz, self.rate, duration_s)?;
-        Ok((sink, Stream { format, bits, rate_hz, offset_hz }))
+        self.radio.open(frequency_hz, self.rate, duration_s)
     }
 
     /// The one file, or those of Σ and of Δ.
@@ -137,7 +126,10 @@ impl OutputArgs {
         if let (Some(sum), Some(difference)) = (&self.output, &self.delta_output) {
             // Found only when the second file is made, either fault would leave an empty first one.
             let name = difference.display();
-            ensure!(save::files_of(sum)? != save::files_of(difference)?, "{name}: Σ and Δ need a file each");
+            ensure!(
+                save::files_written(sum)? != save::files_written(difference)?,
+                "{name}: Σ and Δ need a file each"
+            );
             ensure!(
                 self.force || !difference.is_file(),
                 "{name}: the file exists; give --force to overwrite it"
@@ -151,8 +143,4 @@ impl OutputArgs {
         options.description = Some(format!("PRMG test signal: {description}"));
         Ok(self.paths().map(|path| recording::create(path, &info, &options)).collect::<Result<_, _>>()?)
     }
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
