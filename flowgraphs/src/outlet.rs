@@ -10,7 +10,8 @@ use crossbeam_channel::{Receiver, Sender};
 use futuresdr::runtime::dev::prelude::*;
 use prmg_blocks::Reading;
 
-const RECORDING_EVENTS: usize = 256;
+/// Enough for a taker that looks every few milliseconds, while a file is decoded at full speed.
+const RECORDING_EVENTS: usize = 1024;
 /// Ten minutes of one beacon's rows.
 const LIVE_EVENTS: usize = 8192;
 /// An event given to [`Outlet::offer`] is dropped when this many others wait.

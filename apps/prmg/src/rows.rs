@@ -4,6 +4,7 @@
 //! a microsecond.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use jiff::Unit;
 use prmg_blocks::Reading;
@@ -12,6 +13,10 @@ use serde_json::Value;
 /// These fields were added after the first release. They come last in every kind of row, so that no
 /// column has moved.
 const LAST_FIELDS: [&str; 3] = ["reason", "rda_systematic_percent", "burst_phase_deg"];
+
+/// After writing all rows that there were, a command waits this long for more to gather. To be woken for each
+/// row of a file would take a tenth of the decoding's time.
+pub const GATHERING: Duration = Duration::from_millis(4);
 
 /// The fields of a row, in order.
 pub type Fields = serde_json::Map<String, Value>;
@@ -125,6 +130,20 @@ impl<W: Write> RowWriter<W> {
             self.out.write_all(self.columns.insert(Columns::of(&row)).header().as_bytes())?;
         }
         self.out.write_all(line(row, self.columns.as_ref()).as_bytes())
+    }
+
+    /// Writes the [`fields`] of `reading`.
+    pub fn write_reading<const N: usize>(
+        &mut self,
+        reading: &Reading,
+        more: [(&'static str, Value); N],
+    ) -> io::Result<()> {
+        if N > 0 || self.style == Style::Csv {
+            return self.write(fields(reading, more));
+        }
+        // This spares a map of the fields, which takes longer to make than to write.
+        serde_json::to_writer(&mut self.out, &rounded_row(reading))?;
+        self.out.write_all(b"\n")
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

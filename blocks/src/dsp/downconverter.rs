@@ -6,11 +6,10 @@
 //! The middle 80 % of the output band is flat within 0.001 dB where the tones lie, and whatever
 //! could fold into it is 74 dB down or more. Output `n` describes the instant of input `n·decimation`.
 
-use bytemuck::cast_slice;
 use num_complex::Complex32;
 
 use super::design::cic_gain;
-use super::{BandPass, Fir, Oscillator, Windows, kaiser_low_pass, vectorized};
+use super::{BandPass, Oscillator, Polyphase, kaiser_low_pass, vectorized};
 use crate::sample::SampleFormat;
 
 /// The coarse stage decimates to this multiple of the output rate, and the sharp one does the rest. The
@@ -36,7 +35,7 @@ pub(crate) struct Downconverter {
     mixer: Oscillator,
     mixed: u64,
     /// `None` when the input is already narrow.
-    sharp: Option<(Fir, Windows)>,
+    sharp: Option<Polyphase>,
     sharp_decimation: usize,
     scratch: Vec<Complex32>,
 }
@@ -50,9 +49,7 @@ impl Downconverter {
             let (pass, stop) =
                 (PASSBAND_SHARE / sharp_decimation as f64, (1.0 - PASSBAND_SHARE) / sharp_decimation as f64);
             let taps = kaiser_low_pass(pass, stop, REJECTION_DB, |f| 1.0 / cic_gain(coarse_decimation, f));
-            let taps: Vec<_> = taps.into_iter().map(|tap| Complex32::from(tap as f32)).collect();
-            let lead = vec![0; taps.len() / 2 * size_of::<Complex32>()];
-            (Fir::new(SampleFormat::Cf32, &taps, sharp_decimation), Windows::new(lead))
+            Polyphase::new(&taps, sharp_decimation)
         });
         Self {
             format,
@@ -102,7 +99,7 @@ impl Downconverter {
         self.mixer.mix(&mut self.scratch);
         self.mixed += self.scratch.len() as u64;
         match &mut self.sharp {
-            Some((fir, windows)) => windows.push(fir, cast_slice(&self.scratch), output),
+            Some(filter) => filter.push(&self.scratch, output),
             None => output.extend_from_slice(&self.scratch),
         }
     }
@@ -130,6 +127,8 @@ fn decimations(rate_hz: f64, least_output_rate_hz: f64) -> (usize, usize) {
 
 #[cfg(test)]
 mod tests {
+    use bytemuck::cast_slice;
+
     use super::*;
 
     /// The gain and the phase, at the instant of the output, of a carrier `apart_hz` from the tuning.

@@ -19,6 +19,18 @@ pub(crate) fn cos_turns(turns: f32) -> f32 {
     angle * (1.0 + square * (-1.0 / 6.0 + square * tail))
 }
 
+/// `hypot` without its care for squares that overflow, which makes it several times slower.
+pub(crate) trait RootSumSquare {
+    fn rss(self, other: Self) -> Self;
+}
+
+impl RootSumSquare for f64 {
+    #[inline]
+    fn rss(self, other: f64) -> f64 {
+        (self * self + other * other).sqrt()
+    }
+}
+
 /// `e^(2πi·turns)` within 1e-14, for `turns` under 2⁵¹: the Taylor series of a quarter of the angle,
 /// squared twice.
 #[inline(always)]

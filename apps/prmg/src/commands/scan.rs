@@ -18,7 +18,7 @@ use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
 use crate::input::FileArgs;
 use crate::radio::ReceiverArgs;
-use crate::rows::{self, RowWriter, Style};
+use crate::rows::{GATHERING, RowWriter, Style};
 use table::Table;
 
 const REDRAW: Duration = Duration::from_millis(500);
@@ -81,7 +81,7 @@ pub fn run(args: ScanArgs) -> Result<Outcome> {
                 tally.add(&reading);
                 if let Some(writer) = &mut rows {
                     let more = [("beacon", json!(channel.beacon)), ("channel", json!(channel.number))];
-                    writer.write(rows::fields(&reading, more))?;
+                    writer.write_reading(&reading, more)?;
                 }
                 preview.refresh(&table, reading.time_s)?;
             }
@@ -92,8 +92,9 @@ pub fn run(args: ScanArgs) -> Result<Outcome> {
             }
             _ => {}
         }
-        if let Some(rows) = rows.as_mut().filter(|_| running.events().is_empty()) {
-            rows.flush()?;
+        if running.events().is_empty() {
+            rows.iter_mut().try_for_each(RowWriter::flush)?;
+            std::thread::sleep(GATHERING);
         }
     }
     preview.clear()?;

@@ -30,8 +30,9 @@ impl ToneTrack {
     /// echo that is weaker than the direct path leaves it as it is.
     pub fn new(fit: &PulseFit, noise_sigma: f64, is_phase_followed: bool) -> Self {
         let count = PROFILE_POINTS as f64;
-        let (coherent, phase_rad) = fit.harmonics[0].to_polar();
-        let points = fit.profile.map(|point| point * Complex64::cis(-phase_rad));
+        let coherent = fit.harmonics[0].norm_sqr().sqrt();
+        let back = if coherent > 0.0 { fit.harmonics[0].conj() / coherent } else { Complex64::ONE };
+        let points = fit.profile.map(|point| point * back);
         let in_phase = mean(points.map(|point| point.re));
         let point_variance = POINT_VARIANCES * noise_sigma * noise_sigma;
         let variance = mean(points.map(|point| (point - in_phase).norm_sqr())) / 2.0;

@@ -14,6 +14,7 @@ use super::ripple::{Canceller, RippleTracker};
 use super::standing::Standing;
 use super::term::{LEAST_FRAMES, Rule, Size, Term};
 use crate::Reason;
+use crate::dsp::RootSumSquare;
 use crate::signal::rda_percent;
 
 const RIPPLE: Rule = Rule { weight: 0.09, noise_peak: 1.6, steady_peak: 5.0, noise_margin: 0.1 };
@@ -128,7 +129,7 @@ impl Budget {
             return Verdict::Wait;
         }
         let least_points = (LEAK_SHARES[0] * self.ripple.usual(ripple.noise_points))
-            .hypot(LEAK_SHARES[1] * self.curvature.usual(step.noise_points));
+            .rss(LEAK_SHARES[1] * self.curvature.usual(step.noise_points));
         let damage = checks
             .iter()
             .find(|(term, size, _)| size.points > least_points && term.is_damage(*size))
@@ -144,7 +145,7 @@ impl Budget {
     fn estimate(&self, frame: &Frame, step: Size, is_calibrated: bool) -> Estimate {
         let canceller = &self.canceller;
         let cancelled = error_in(frame, &canceller.cancelled);
-        let noise = frame.points(frame.noise_sigmas()).hypot(cancelled.noise_points);
+        let noise = frame.points(frame.noise_sigmas()).rss(cancelled.noise_points);
         let usual_curvature = self.curvature.usual(step.noise_points);
         // A straight line misses a parabola by three times as much outside its two points as between them.
         let reach = if frame.is_extrapolated { 3.0 } else { 1.0 };
@@ -160,7 +161,7 @@ impl Budget {
         let standing = SWING.weight * self.standing_swing.value().abs();
         let spur = self.spur.sigma(spur(frame));
         let (chain_share, chain_fault) = self.chain.error(is_calibrated);
-        let of_chain = (chain_share * frame.points_per_ratio()).hypot(LEAST_SIGMA_PERCENT);
+        let of_chain = (chain_share * frame.points_per_ratio()).rss(LEAST_SIGMA_PERCENT);
         let sigma_percent = root_sum_square([noise, moving.max(standing), spur, of_chain]);
 
         // Noise leaks a little into every term, and that part averages out as noise does.

@@ -7,6 +7,7 @@ use super::frame::Frame;
 use super::profile::{SLOPE, dot};
 use super::standing::Standing;
 use crate::Reason;
+use crate::dsp::RootSumSquare;
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
 use crate::signal::Tone;
 
@@ -100,8 +101,8 @@ impl Chain {
         }
         if let [Shape::ThirdHarmonic(of_2100), Shape::ThirdHarmonic(of_1300)] = frame.bursts().map(shown) {
             let (difference, [a, b]) = (of_1300 - of_2100, frame.bursts().map(noise));
-            self.harmonic_difference[0].push(difference.re, 3.0 * a.hypot(b));
-            self.harmonic_difference[1].push(difference.im, 3.0 * a.hypot(b));
+            self.harmonic_difference[0].push(difference.re, 3.0 * a.rss(b));
+            self.harmonic_difference[1].push(difference.im, 3.0 * a.rss(b));
         }
     }
 
@@ -130,7 +131,7 @@ impl Chain {
         let automatic_gain = (tilt_2100 - tilt_1300).abs();
         let causes = [(audio_filter, ChainFault::AudioFilter), (automatic_gain, ChainFault::AutomaticGain)];
         let fault = causes.into_iter().find(|(error, _)| *error > NOTABLE_ERROR).map(|(_, fault)| fault);
-        (SIGMA_PER_ERROR * self.sideband_error().hypot(audio_filter).hypot(automatic_gain), fault)
+        (SIGMA_PER_ERROR * self.sideband_error().rss(audio_filter).rss(automatic_gain), fault)
     }
 
     fn sideband_error(&self) -> f64 {
@@ -138,7 +139,7 @@ impl Chain {
         let [a, b] = HARMLESS_IMBALANCE_RATIOS.map(|ratio| ratio * of_1300);
         // What one sideband has gained or lost alone is an error in full. A slope's error is of second order.
         let one_sided = of_2100 - of_2100.clamp(a.min(b), a.max(b));
-        one_sided.hypot(of_2100 * of_2100 - of_1300 * of_1300)
+        one_sided.rss(of_2100 * of_2100 - of_1300 * of_1300)
     }
 
     fn audio_filter_error(&self) -> f64 {
@@ -150,7 +151,7 @@ impl Chain {
             (ERROR_PER_HARMONIC_LOSS[tone] * loss).min(ERRORS_WITHOUT_HARMONIC[tone])
         };
         // A filter treats 3900 and 6300 Hz unequally. Pulses of one shape in both tones were sent so.
-        let difference = self.harmonic_difference[0].value().hypot(self.harmonic_difference[1].value());
+        let difference = self.harmonic_difference[0].value().rss(self.harmonic_difference[1].value());
         let [_, in_phase] = self.values(|pulses| &pulses.harmonic_in_phase);
         let by_likeness = if in_phase > RECTIFIED_HARMONIC { difference / in_phase } else { f64::INFINITY };
         error(0).max(error(1)).min(by_likeness)

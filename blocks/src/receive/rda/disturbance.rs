@@ -5,6 +5,7 @@ use std::f64::consts::SQRT_2;
 use super::frame::{Frame, Trend};
 use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot, sampled};
 use super::term::Size;
+use crate::dsp::RootSumSquare;
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 
 /// A tone has dropped out if it changes by this share of the stronger tone, and by this many times its noise.
@@ -19,7 +20,7 @@ pub(super) fn error_in(frame: &Frame, weights: &Ripple) -> Size {
     let of_difference = gain(&weights.side_difference) * frame.points([sigmas[0], 0.0]);
     Size {
         points: weights.dot(&frame.ripple),
-        noise_points: of_difference.hypot(gain(&weights.rda) * frame.points(sigmas)),
+        noise_points: of_difference.rss(gain(&weights.rda) * frame.points(sigmas)),
     }
 }
 
@@ -31,7 +32,7 @@ pub(super) fn ripple(frame: &Frame) -> Size {
     let line = sampled(|place| height * place);
     let explained = (2.0 * dot(&line, &frame.ripple.rda) - dot(&line, &line)).max(0.0);
     let [of_2100, of_1300] = frame.noise_sigmas();
-    let noise_points = frame.points([of_2100.hypot(frame.sides[1].noise_sigma / SQRT_2), of_1300]);
+    let noise_points = frame.points([of_2100.rss(frame.sides[1].noise_sigma / SQRT_2), of_1300]);
     Size {
         points: ((frame.ripple.dot(&frame.ripple) - explained).max(0.0) / PROFILE_POINTS as f64).sqrt(),
         noise_points: noise_points * POINT_VARIANCES.sqrt(),
@@ -41,11 +42,11 @@ pub(super) fn ripple(frame: &Frame) -> Size {
 /// What lies on each tone while it is silent, and is taken to lie on it while it sounds.
 pub(super) fn spur(frame: &Frame) -> Size {
     let of_sides =
-        |value: fn(&Measurement) -> f64| value(&frame.sides[0]).hypot(value(&frame.sides[1])) / SQRT_2;
+        |value: fn(&Measurement) -> f64| value(&frame.sides[0]).rss(value(&frame.sides[1])) / SQRT_2;
     let on_tones = frame.points([frame.middle.other_tone, of_sides(|side| side.other_tone)]);
     let on_carrier = frame.points([of_sides(|side| side.carrier_pull), frame.middle.carrier_pull]);
     Size {
-        points: on_tones.hypot(on_carrier),
+        points: on_tones.rss(on_carrier),
         noise_points: frame.points([frame.middle.other_tone_noise, of_sides(|side| side.other_tone_noise)]),
     }
 }
@@ -63,7 +64,7 @@ pub(super) fn curvature(frame: &Frame) -> Size {
         }
     };
     Size {
-        points: points.hypot(frame.sensitivities[1] * of_1300.unwrap_or(0.0) / 2.0),
+        points: points.rss(frame.sensitivities[1] * of_1300.unwrap_or(0.0) / 2.0),
         noise_points: frame.points([noise_2100, noise_1300 / 2.0]),
     }
 }

@@ -4,6 +4,7 @@
 use std::array;
 
 use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot};
+use crate::dsp::RootSumSquare;
 use crate::receive::burst_phase::{Keying, lead_deg};
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::signal::{TONE_TOLERANCE, Tone};
@@ -47,7 +48,7 @@ impl Trend {
                 [first, second].map(|burst| dot(&SLOPE, &burst.profile.map(f64::from)) / burst.amplitude);
             let [a, b] = [first, second].map(|burst| 3f64.sqrt() * burst.noise_sigma / burst.amplitude);
             let sum = slopes[0] + slopes[1];
-            (sum.abs() > SLOPE_SIGMAS * a.hypot(b)).then_some(change? - FRAME_BURSTS * sum * amplitude)
+            (sum.abs() > SLOPE_SIGMAS * a.rss(b)).then_some(change? - FRAME_BURSTS * sum * amplitude)
         });
         Self {
             change,
@@ -141,16 +142,13 @@ impl Frame {
 
     /// What independent errors of these sizes in the two amplitudes do to RDA.
     pub fn points(&self, errors: [f64; 2]) -> f64 {
-        (self.sensitivities[0] * errors[0]).hypot(self.sensitivities[1] * errors[1])
+        (self.sensitivities[0] * errors[0]).rss(self.sensitivities[1] * errors[1])
     }
 
     /// The standard deviations of `amplitudes` from noise.
     pub fn noise_sigmas(&self) -> [f64; 2] {
         let [first, second] = self.weights();
-        [
-            (first * self.sides[0].noise_sigma).hypot(second * self.sides[1].noise_sigma),
-            self.middle.noise_sigma,
-        ]
+        [(first * self.sides[0].noise_sigma).rss(second * self.sides[1].noise_sigma), self.middle.noise_sigma]
     }
 
     /// The largest root mean square of a burst's ripple beyond its noise, as a share of its amplitude.

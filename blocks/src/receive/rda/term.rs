@@ -1,6 +1,6 @@
 //! One term of the uncertainty budget: the running level of a disturbance, with outliers rejected.
 
-use crate::dsp::{History, sum};
+use crate::dsp::{History, RootSumSquare, sum};
 
 /// A disturbance up to this size flags no row, however clean the rows before it were.
 const HARMLESS_POINTS: f64 = 0.42;
@@ -79,7 +79,7 @@ impl<const FRAMES: usize> Term<FRAMES> {
     fn limit(&self, noise_points: f64) -> f64 {
         // While damage lasts, the median lies high among the sound frames, and needs twice the margin in amplitude.
         let median = self.less_margin(self.excess_squares.median().into(), 2.0 * noise_points);
-        (self.rule.steady_peak * median).hypot(self.rule.noise_peak * noise_points).max(HARMLESS_POINTS)
+        (self.rule.steady_peak * median).rss(self.rule.noise_peak * noise_points).max(HARMLESS_POINTS)
     }
 
     fn less_margin(&self, square: f64, noise_points: f64) -> f64 {

@@ -12,6 +12,7 @@ use prmg_flowgraphs::receive::Event;
 use super::screen::Screen;
 use super::summary::Summary;
 use crate::bound::BoundArgs;
+use crate::rows::GATHERING;
 
 /// How often the screen is brought up to date while no row comes.
 const IDLE: Duration = Duration::from_millis(100);
@@ -38,6 +39,7 @@ impl Output {
             // No row waits for the next, and a file that is decoded at full speed is still written in blocks.
             if running.events().is_empty() {
                 self.screen.flush()?;
+                std::thread::sleep(GATHERING);
             }
         }
         if let Some(mean) = self.averager.take().and_then(Averager::finish) {

@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::input::Input;
 use crate::needle::Instrument;
 use crate::progress::Progress;
-use crate::rows::{self, RowWriter, Style};
+use crate::rows::{RowWriter, Style};
 
 /// After this long without a frame, a needle gives way to its flag.
 const STALE: Duration = Duration::from_millis(1500);
@@ -54,7 +54,7 @@ impl Screen {
         more: [(&'static str, Value); N],
     ) -> io::Result<()> {
         match &mut self.view {
-            View::Rows(writer) => writer.write(rows::fields(reading, more)),
+            View::Rows(writer) => writer.write_reading(reading, more),
             View::Lines(out) => writeln!(out, "{}", plain_line(reading)),
             View::Needle(dial) => dial.update(reading),
         }
