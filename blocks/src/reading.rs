@@ -152,7 +152,7 @@ impl Reason {
             ),
             Reason::WrongTone => (
                 "wrong-tone",
-                "a tone is over 6 % off its frequency",
+                "a tone is over 6.5 % off its frequency",
                 "check the sample rate, then the beacon's tone generator",
             ),
             Reason::FilterEdge => (

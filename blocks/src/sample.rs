@@ -31,6 +31,7 @@ pub enum SampleFormat {
 
 impl SampleFormat {
     /// The size of one sample.
+    #[inline]
     pub const fn bytes(self) -> usize {
         match self {
             Self::Cu8 | Self::Cs8 => 2,
@@ -39,6 +40,7 @@ impl SampleFormat {
         }
     }
 
+    #[inline]
     pub(crate) const fn full_scale(self) -> f32 {
         match self {
             Self::Cu8 => 127.5,

@@ -14,11 +14,15 @@ use crate::sample::SampleFormat;
 pub(crate) fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {
     let start = output.len();
     output.resize(start + bytes.len() / format.bytes(), Complex32::ZERO);
-    set_complex(format, bytes, &mut output[start..]);
+    vectorized(
+        #[inline(always)]
+        || set_complex(format, bytes, &mut output[start..]),
+    );
 }
 
-/// As [`to_complex`], into room that is there.
-pub(crate) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Complex32]) {
+/// As [`to_complex`], into room that is there, and with the caller's vectors.
+#[inline(always)]
+pub(super) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Complex32]) {
     #[inline(always)]
     fn convert<const N: usize>(bytes: &[u8], output: &mut [Complex32], value: impl Fn([u8; N]) -> f32) {
         let parts: &mut [f32] = bytemuck::cast_slice_mut(output);
@@ -27,20 +31,17 @@ pub(crate) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Comp
         }
     }
     let scale = 1.0 / format.full_scale();
-    vectorized(
-        #[inline(always)]
-        || match format {
-            SampleFormat::Cu8 => convert(bytes, output, |[byte]| (f32::from(byte) - 127.5) * scale),
-            SampleFormat::Cs8 => convert(bytes, output, |byte| f32::from(i8::from_ne_bytes(byte)) * scale),
-            SampleFormat::Cs16 => convert(bytes, output, |word| f32::from(i16::from_ne_bytes(word)) * scale),
-            SampleFormat::Cf32 => convert(bytes, output, f32::from_ne_bytes),
-            SampleFormat::Audio => {
-                for (sample, bytes) in output.iter_mut().zip(bytes.as_chunks().0) {
-                    *sample = f32::from_ne_bytes(*bytes).into();
-                }
+    match format {
+        SampleFormat::Cu8 => convert(bytes, output, |[byte]| (f32::from(byte) - 127.5) * scale),
+        SampleFormat::Cs8 => convert(bytes, output, |byte| f32::from(i8::from_ne_bytes(byte)) * scale),
+        SampleFormat::Cs16 => convert(bytes, output, |word| f32::from(i16::from_ne_bytes(word)) * scale),
+        SampleFormat::Cf32 => convert(bytes, output, f32::from_ne_bytes),
+        SampleFormat::Audio => {
+            for (sample, bytes) in output.iter_mut().zip(bytes.as_chunks().0) {
+                *sample = f32::from_ne_bytes(*bytes).into();
             }
-        },
-    );
+        }
+    }
 }
 
 /// Keeps the band around one frequency, and one sample in `decimation`, without delay.

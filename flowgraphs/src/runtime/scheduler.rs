@@ -68,7 +68,7 @@ pub(super) fn run(flowgraph: Flowgraph, lane_of_block: Vec<usize>) -> Result<(),
     let lanes =
         &Lanes { lanes: (0..count).map(|_| Lane::default()).collect(), lane_of_block: lane_of_block.into() };
     std::thread::scope(|threads| {
-        threads.spawn(move || {
+        let first_lane = threads.spawn(move || {
             // The first task is FutureSDR's own, which tells every block to start before it first waits.
             lanes.run_one(0);
             for lane in 1..count {
@@ -81,6 +81,8 @@ pub(super) fn run(flowgraph: Flowgraph, lane_of_block: Vec<usize>) -> Result<(),
             lane.queue().closed = true;
             lane.wake.notify_one();
         }
+        // The scope would not wait for the thread's very end, where its heap passes to the next flowgraph.
+        first_lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         outcome
     })
 }

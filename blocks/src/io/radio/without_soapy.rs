@@ -8,7 +8,7 @@ use crate::{Error, Result};
 fn absent() -> Error {
     Error::Radio(
         "this build has no SoapySDR, so its only radio is --device rtl_tcp:HOST:PORT.\n\
-         Install libsoapysdr-dev and pkg-config, then `cargo install --path apps/prmg --features soapy`."
+         Install libsoapysdr-dev and pkg-config, then `cargo install --locked --path apps/prmg --features soapy`."
             .into(),
     )
 }

@@ -10,7 +10,7 @@ use bytemuck::cast_slice;
 use num_complex::Complex32;
 use pulp::Simd;
 
-use crate::dsp::{Spectrum, kaiser_low_pass, narrow, phasor, set_complex, silence_damage, with_vectors};
+use crate::dsp::{LongFft, QUAD, Spectrum, kaiser_low_pass, narrow, phasor, with_vectors};
 use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::band_plan::{Channel, all_channels, channels_in};
 use crate::receive::intake::Intake;
@@ -24,7 +24,7 @@ const PASSBAND_HZ: f64 = 77e3;
 const LEAST_CHANNEL_RATE_HZ: f64 = 192e3;
 const REJECTION_DB: f64 = 90.0;
 /// Bins to a channel.
-const BINS: usize = 256;
+const BINS: usize = LongFft::HEIGHT;
 const TICK_OUTPUTS: usize = 1024;
 
 /// Takes IQ of type `T`, at [`FilterBank::LEAST_RATE_HZ`] or more. Gives a stream for each of
@@ -59,14 +59,13 @@ pub struct FilterBank<T> {
     /// The channel's sample at which the next transform starts, modulo its length.
     start: usize,
     intake: Intake,
-    wide: Spectrum,
+    wide: LongFft,
     narrow: Spectrum,
     /// The response at each bin, with the transforms' gain taken out.
     response: Vec<Complex32>,
-    /// The input from the start of the next transform on, as far as it is `filled`.
-    window: Vec<Complex32>,
+    /// The input's bytes from the start of the next transform on, as far as it is `filled`.
+    window: Vec<u8>,
     filled: usize,
-    overlap: Vec<Complex32>,
     bins: Vec<Complex32>,
     /// For each channel, what waits for the end of the tick.
     waiting: Vec<Vec<Complex32>>,
@@ -108,12 +107,11 @@ impl<T: Sample> FilterBank<T> {
             margin,
             start: BINS - margin,
             intake: Intake::new(info, decimation, TICK_OUTPUTS),
-            wide: Spectrum::new(BINS * decimation),
+            wide: LongFft::new(decimation),
             narrow: Spectrum::inverse(BINS),
             response: (0..BINS).map(|bin| gain((bin + BINS / 2) % BINS).into()).collect(),
-            window: vec![Complex32::ZERO; BINS * decimation],
-            filled: margin * decimation,
-            overlap: vec![Complex32::ZERO; 2 * margin * decimation],
+            window: vec![T::FORMAT.silence(); (BINS * decimation + LongFft::OVERHANG) * size_of::<T>()],
+            filled: margin * decimation * size_of::<T>(),
             bins: vec![Complex32::ZERO; BINS],
             waiting: vec![Vec::new(); channels.len()],
             fixed_channels: Some(channels),
@@ -172,7 +170,7 @@ impl<T: Sample> FilterBank<T> {
     fn middle_bin(&self, channel: &Channel, center_hz: Option<f64>) -> Option<i64> {
         let offset_hz = channel.frequency_hz - center_hz?;
         (offset_hz.abs() <= self.info.sample_rate_hz / 2.0)
-            .then(|| (offset_hz / self.bin_hz()).round() as i64)
+            .then(|| (offset_hz / self.bin_hz() / QUAD as f64).round() as i64 * QUAD as i64)
     }
 
     /// That bin for each output.
@@ -214,20 +212,15 @@ impl<T: Sample> FilterBank<T> {
 
     fn filter(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
-            let count = (bytes.len() / size_of::<T>()).min(self.window.len() - self.filled);
-            let (taken, rest) = bytes.split_at(count * size_of::<T>());
-            let room = &mut self.window[self.filled..][..count];
-            set_complex(T::FORMAT, taken, room);
-            if T::FORMAT.is_float() {
-                silence_damage(room);
-            }
-            (bytes, self.filled) = (rest, self.filled + count);
-            if self.filled == self.window.len() {
-                self.filled = self.overlap.len();
-                self.overlap.copy_from_slice(&self.window[self.window.len() - self.filled..]);
-                self.wide.transform(&mut self.window);
+            let length = self.wide.len() * size_of::<T>();
+            let (taken, rest) = bytes.split_at(bytes.len().min(length - self.filled));
+            self.window[self.filled..][..taken.len()].copy_from_slice(taken);
+            (bytes, self.filled) = (rest, self.filled + taken.len());
+            if self.filled == length {
+                self.wide.transform(T::FORMAT, &self.window);
                 (0..self.waiting.len()).for_each(|index| self.cut_out(index));
-                self.window[..self.filled].copy_from_slice(&self.overlap);
+                self.filled = 2 * self.margin * self.decimation * size_of::<T>();
+                self.window.copy_within(length - self.filled..length, 0);
                 self.start = (self.start + BINS - 2 * self.margin) % BINS;
             }
         }
@@ -237,17 +230,15 @@ impl<T: Sample> FilterBank<T> {
         let Some(middle) = self.middle_bins[index] else {
             return self.waiting[index].extend_from_slice(&[Complex32::ZERO; BINS][2 * self.margin..]);
         };
-        // The short transform wants zero first, and the long one wraps around at its end.
-        let (above, below) = self.bins.split_at_mut(BINS / 2);
-        for (half, first) in [(below, middle - BINS as i64 / 2), (above, middle)] {
-            let from = &self.window[first.rem_euclid(self.window.len() as i64) as usize..];
-            let (before_wrap, after_wrap) = half.split_at_mut(from.len().min(BINS / 2));
-            before_wrap.copy_from_slice(&from[..before_wrap.len()]);
-            after_wrap.copy_from_slice(&self.window[..after_wrap.len()]);
-        }
         // The mixer that the choice of bins stands for starts at zero in each transform. This makes it run on.
         let turn = narrow(phasor(-(middle * self.start as i64) as f64 / BINS as f64));
-        with_vectors!(|simd| weigh(simd, &mut self.bins, &self.response, turn));
+        let [lowest, middle] =
+            [middle - BINS as i64 / 2, middle].map(|bin| bin.rem_euclid(self.wide.len() as i64) as usize);
+        with_vectors!(|simd| {
+            self.wide.copy_bins(middle, &mut self.bins[..BINS / 2]);
+            self.wide.copy_bins(lowest, &mut self.bins[BINS / 2..]);
+            weigh(simd, &mut self.bins, &self.response, turn);
+        });
         self.narrow.transform(&mut self.bins);
         self.waiting[index].extend_from_slice(&self.bins[self.margin..BINS - self.margin]);
     }

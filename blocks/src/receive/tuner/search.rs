@@ -19,7 +19,8 @@ use crate::signal::FRAME_S;
 pub const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How far back the samples are kept while the search has no pauses: more than the longest frame.
 const KEPT_S: f64 = 0.1;
-const MOST_KEPT_BYTES: usize = 24 << 20;
+/// With the longest transform, this keeps the whole program under 50 MB.
+const MOST_KEPT_BYTES: usize = 16 << 20;
 const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
 /// Up to this rate a search never pauses. This rate, the next, and the lengths of the looks and the strides
 /// are choices that trade the time to find a beacon against the cost, which `cargo bench --bench speed` measures.
@@ -75,7 +76,9 @@ pub(super) struct Search {
     span: SearchSpan,
     /// A span that is a small part of the input is cut out before the transform.
     decimation: usize,
-    spectrum: Spectrum,
+    look_samples: usize,
+    /// Planned at the first look, which a beacon that is gone for a moment may not wait for.
+    spectrum: Option<Spectrum>,
     samples: Vec<Complex32>,
     first_tick: u64,
     /// Ticks since the search began.
@@ -102,15 +105,16 @@ impl Search {
             ..=WIDE_HZ => (0.025, 0.4, 1.5 * FRAME_S + CREEP_S),
             _ => (0.013, KEPT_S, 2.5 * FRAME_S + CREEP_S),
         };
-        let spectrum = Spectrum::new(fft_length_near((look_s * rate_hz).min(LONGEST_TRANSFORM)));
+        let look_samples = fft_length_near((look_s * rate_hz).min(LONGEST_TRANSFORM));
         // The coarse filter needs a few samples more than it gives.
-        let look_bytes = (spectrum.len() + 16) * decimation * plan.format.bytes();
+        let look_bytes = (look_samples + 16) * decimation * plan.format.bytes();
         let look_ticks = look_bytes.div_ceil(plan.tick_bytes()) as u64;
         Self {
             plan,
             span,
             decimation,
-            spectrum,
+            look_samples,
+            spectrum: None,
             samples: Vec::new(),
             first_tick,
             age: 0,
@@ -164,7 +168,8 @@ impl Search {
         let found = self.look();
         let rate_hz = self.plan.rate_hz / self.decimation as f64;
         if self.paused_looks == 1 && rate_hz > WIDE_HZ {
-            self.spectrum = Spectrum::new(fft_length_near(BRIEF_LOOK_S * rate_hz).min(self.spectrum.len()));
+            self.look_samples = fft_length_near(BRIEF_LOOK_S * rate_hz).min(self.look_samples);
+            self.spectrum.take_if(|spectrum| spectrum.len() != self.look_samples);
         }
         found
     }
@@ -175,10 +180,14 @@ impl Search {
         let rate_hz = self.plan.rate_hz / self.decimation as f64;
         let mut band = BandPass::new(self.plan.format, self.decimation, shift_hz / self.plan.rate_hz);
         self.samples.clear();
+        self.samples.reserve_exact(
+            self.look_ticks as usize * self.plan.tick_bytes() / self.plan.format.bytes() / self.decimation
+                + 1,
+        );
         for tick in self.kept.range(self.kept.len() - self.look_ticks as usize..) {
             band.push(tick, &mut self.samples);
         }
-        self.samples.resize(self.spectrum.len(), Complex32::ZERO);
+        self.samples.resize(self.look_samples, Complex32::ZERO);
         if self.plan.format.is_float() {
             silence_damage(&mut self.samples);
         }
@@ -187,7 +196,10 @@ impl Search {
         }
         let bin_hz = rate_hz / self.samples.len() as f64;
         let comb = Comb {
-            power: self.spectrum.power(&mut self.samples),
+            power: self
+                .spectrum
+                .get_or_insert_with(|| Spectrum::new(self.look_samples))
+                .power(&mut self.samples),
             bin_hz,
             spike_hz: self.plan.spike_hz - shift_hz,
             purpose: self.plan.purpose,

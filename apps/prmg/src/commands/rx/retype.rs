@@ -25,11 +25,13 @@ pub fn advice(path: &Path, file: &FileArgs, wanted_hz: Option<f64>) -> Option<St
     }
     let types = if taken.value.delivered() == SampleFormat::Audio { &AUDIO_TYPES[..] } else { &IQ_TYPES };
     // A strong beacon can survive a wrong type, as floats do that are read as integers, but not cleanly.
-    let trial = |sample_type| Trial::of(path, file, sample_type, wanted_hz).unwrap_or_default();
+    let trial = |sample_type, wanted_hz| Trial::of(path, file, sample_type, wanted_hz).unwrap_or_default();
     let others = types.iter().filter_map(|name| name.parse().ok()).filter(|other| *other != taken.value);
-    let readable = others.map(|other| (other, trial(other))).filter(|(_, it)| it.has_valid_row);
+    let readable = others.map(|other| (other, trial(other, wanted_hz))).filter(|(_, it)| it.has_valid_row);
     let (better, best) = readable.max_by(|a, b| a.1.cn0_dbhz.total_cmp(&b.1.cn0_dbhz))?;
-    if best.cn0_dbhz <= trial(taken.value).cn0_dbhz {
+    // A wrong type spreads copies of a beacon over the band, so the right one may have it elsewhere.
+    let is_no_better = |wanted_hz| best.cn0_dbhz <= trial(taken.value, wanted_hz).cn0_dbhz;
+    if is_no_better(wanted_hz) || (wanted_hz.is_some() && is_no_better(None)) {
         return None;
     }
     Some(format!(

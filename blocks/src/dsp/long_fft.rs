@@ -1,0 +1,207 @@
+//! A long Fourier transform by Bailey's four steps, for a filter bank that picks only some of its bins.
+//!
+//! The samples are laid out row by row. The steps are transforms down the columns, a turn of each value, a
+//! transposition, and transforms along the rows. They read the input's own bytes, and stay within the cache.
+
+use bytemuck::cast_slice_mut;
+use num_complex::Complex32;
+use pulp::Simd;
+
+use super::band_pass::set_complex;
+use super::lane_fft::{LANES, LaneFft, LaneRow, twiddle};
+use super::{silence_damage, vectorized, with_vectors};
+use crate::sample::SampleFormat;
+
+/// Neighbouring bins lie together in runs of this length, and values move between lanes in squares of it.
+pub(crate) const QUAD: usize = 4;
+type Quad = [Complex32; QUAD];
+
+const HEIGHT: usize = LongFft::HEIGHT;
+
+/// A transform of [`LongFft::HEIGHT`] times `width` samples.
+pub(crate) struct LongFft {
+    width: usize,
+    down: LaneFft,
+    along: LaneFft,
+    /// The turn of column c in row r is e^(-2πi·c·r/length). These are its factors: for each column that of
+    /// the row's lane, and for each strip and column that of the strip's first row.
+    lane_turns: Vec<LaneRow>,
+    strip_turns: Vec<Complex32>,
+    columns: Vec<LaneRow>,
+    /// One strip of `width` rows for every [`LANES`] bins of a column.
+    strips: Vec<LaneRow>,
+}
+
+impl LongFft {
+    pub const HEIGHT: usize = 256;
+    /// So many samples beyond the transform's length are read, and do not matter.
+    pub const OVERHANG: usize = LANES;
+
+    pub fn new(width: usize) -> Self {
+        let turn = |row: usize, column: usize| twiddle(row * column, HEIGHT * width);
+        let of_strip = |first_row: usize| (0..width).map(move |column| turn(first_row, column));
+        Self {
+            width,
+            down: LaneFft::new(HEIGHT),
+            along: LaneFft::new(width),
+            lane_turns: (0..width)
+                .map(|column| LaneRow(std::array::from_fn(|lane| turn(lane, column))))
+                .collect(),
+            strip_turns: (0..HEIGHT).step_by(LANES).flat_map(of_strip).collect(),
+            columns: vec![LaneRow::default(); HEIGHT],
+            strips: vec![LaneRow::default(); HEIGHT / LANES * width],
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        HEIGHT * self.width
+    }
+
+    /// `format` is one of the complex ones. Samples that are no finite numbers count as silence.
+    pub fn transform(&mut self, format: SampleFormat, bytes: &[u8]) {
+        for first_column in (0..self.width).step_by(LANES) {
+            // Each type has a loop of its own, in which the conversion is a few instructions.
+            vectorized(
+                #[inline(always)]
+                || match format {
+                    SampleFormat::Cu8 => self.gather(SampleFormat::Cu8, bytes, first_column),
+                    SampleFormat::Cs8 => self.gather(SampleFormat::Cs8, bytes, first_column),
+                    SampleFormat::Cs16 => self.gather(SampleFormat::Cs16, bytes, first_column),
+                    _ => self.gather(SampleFormat::Cf32, bytes, first_column),
+                },
+            );
+            if format.is_float() {
+                silence_damage(cast_slice_mut(&mut self.columns));
+            }
+            self.down.transform(&mut self.columns);
+            with_vectors!(|simd| self.transpose(simd, first_column));
+        }
+        // Short strips go together, as many as the columns have rows.
+        let rows = (HEIGHT / self.width).max(1) * self.width;
+        for (strips, turns) in self.strips.chunks_mut(rows).zip(self.strip_turns.chunks(rows)) {
+            with_vectors!(|simd| turn_strips(simd, strips, &self.lane_turns, turns));
+            self.along.transform(strips);
+        }
+    }
+
+    #[inline(always)]
+    fn gather(&mut self, format: SampleFormat, bytes: &[u8], first_column: usize) {
+        for (index, row) in self.columns.iter_mut().enumerate() {
+            let run =
+                &bytes[(index * self.width + first_column) * format.bytes()..][..LANES * format.bytes()];
+            // By way of a copy, which the compiler knows to lie apart from `bytes`.
+            let mut values = LaneRow::default();
+            set_complex(format, run, &mut values.0);
+            *row = values;
+        }
+    }
+
+    /// Moves `columns` to their rows in all strips.
+    #[inline(always)]
+    fn transpose(&mut self, simd: impl Transpose, first_column: usize) {
+        for (strip, sources) in
+            self.strips.chunks_exact_mut(self.width).zip(self.down.row_of_bin.as_chunks::<LANES>().0)
+        {
+            for (side, sources) in sources.as_chunks::<QUAD>().0.iter().enumerate() {
+                for half in 0..LANES / QUAD {
+                    let quads = simd.transposed(sources.map(|row| &self.columns[row].0.as_chunks().0[half]));
+                    for (place, quad) in quads.into_iter().enumerate() {
+                        if let Some(row) = strip.get_mut(first_column + QUAD * half + place) {
+                            row.0.as_chunks_mut().0[side] = quad;
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Fills `bins` with those from `first` on, around the end if need be. Both are multiples of [`QUAD`].
+    #[inline(always)]
+    pub fn copy_bins(&self, first: usize, bins: &mut [Complex32]) {
+        let mut bin = first;
+        for quad in bins.as_chunks_mut::<QUAD>().0 {
+            let row = &self.strips[bin % HEIGHT / LANES * self.width + self.along.row_of_bin[bin / HEIGHT]];
+            *quad = row.0.as_chunks().0[bin % LANES / QUAD];
+            bin = if bin + QUAD == self.len() { 0 } else { bin + QUAD };
+        }
+    }
+}
+
+#[inline(always)]
+fn turn_strips<S: Simd>(simd: S, strips: &mut [LaneRow], lane_turns: &[LaneRow], turns: &[Complex32]) {
+    for (strip, turns) in strips.chunks_mut(lane_turns.len()).zip(turns.chunks(lane_turns.len())) {
+        for ((row, lane_turns), turn) in strip.iter_mut().zip(lane_turns).zip(turns) {
+            for (vector, lane_turn) in
+                S::as_mut_simd_c32s(&mut row.0).0.iter_mut().zip(S::as_simd_c32s(&lane_turns.0).0)
+            {
+                *vector = simd.mul_e_c32s(*vector, simd.mul_e_c32s(simd.splat_c32s(*turn), *lane_turn));
+            }
+        }
+    }
+}
+
+trait Transpose: Simd {
+    #[inline(always)]
+    fn transposed(self, [a, b, c, d]: [&Quad; 4]) -> [Quad; 4] {
+        [0, 1, 2, 3].map(|place| [a[place], b[place], c[place], d[place]])
+    }
+}
+
+impl Transpose for pulp::Scalar {}
+#[cfg(target_arch = "aarch64")]
+impl Transpose for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+impl Transpose for pulp::x86::V3 {
+    #[inline(always)]
+    fn transposed(self, [a, b, c, d]: [&Quad; 4]) -> [Quad; 4] {
+        use bytemuck::cast;
+        let (avx, [a, b, c, d]) = (self.avx, [cast(*a), cast(*b), cast(*c), cast(*d)]);
+        let even = [avx._mm256_unpacklo_pd(a, b), avx._mm256_unpacklo_pd(c, d)];
+        let odd = [avx._mm256_unpackhi_pd(a, b), avx._mm256_unpackhi_pd(c, d)];
+        cast([
+            avx._mm256_permute2f128_pd::<0x20>(even[0], even[1]),
+            avx._mm256_permute2f128_pd::<0x20>(odd[0], odd[1]),
+            avx._mm256_permute2f128_pd::<0x31>(even[0], even[1]),
+            avx._mm256_permute2f128_pd::<0x31>(odd[0], odd[1]),
+        ])
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Transpose for pulp::x86::V4 {
+    #[inline(always)]
+    fn transposed(self, quads: [&Quad; 4]) -> [Quad; 4] {
+        (*self).transposed(quads)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn a_transform_of_any_width_agrees_with_rustfft() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for width in [2, 3, 4, 5, 6, 10, 12, 20, 32, 96, 160, 320] {
+            let mut long = LongFft::new(width);
+            let mut draw = || random.random_range(-1.0..1.0);
+            let mut truth: Vec<_> = (0..long.len()).map(|_| Complex32::new(draw(), draw())).collect();
+            let samples = [&truth[..], &[Complex32::new(f32::NAN, 1e9); LANES]].concat();
+            long.transform(SampleFormat::Cf32, bytemuck::cast_slice(&samples));
+            let mut bins = truth.clone();
+            long.copy_bins(3 * QUAD, &mut bins);
+            rustfft::FftPlanner::new().plan_fft_forward(long.len()).process(&mut truth);
+            truth.rotate_left(3 * QUAD);
+            for (bin, truth) in bins.iter().zip(truth) {
+                assert!(
+                    (bin - truth).norm() < 2e-6 * (long.len() as f32).sqrt(),
+                    "{bin} for {truth}, {width} wide"
+                );
+            }
+        }
+    }
+}
