@@ -42,7 +42,7 @@ fn start_as<T: Sample>(source: Box<dyn Source>, settings: &Settings) -> Result<R
     let info = source.info();
     let (outlet, events) = Outlet::new(info.live, Event::Warning);
     let (rows, results) = (outlet.clone(), outlet.clone());
-    let mut chain = Chain::new(&info, outlet)?;
+    let mut chain = Chain::new(&*source, outlet)?;
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
     let take = move |analysis| results.send(Event::Analysis(Box::new(analysis)));
     let analyser = Analyser::<T>::new(&info, seek, take)?;

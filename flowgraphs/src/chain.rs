@@ -5,7 +5,7 @@ use futuresdr::prelude::{BlockRef, Flowgraph};
 use futuresdr::runtime::dev::{CpuBufferWriter, CpuSample, Kernel};
 use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
 use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
-use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock, StreamInfo};
+use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock};
 use prmg_blocks::rda::RdaComputer;
 use prmg_blocks::stream::{Stage, StageBlock};
 use prmg_blocks::tuner::{Tuner, TunerBlock};
@@ -51,9 +51,14 @@ macro_rules! with_sample_type {
 }
 pub(crate) use with_sample_type;
 
-fn source_buffer_bytes(info: &StreamInfo) -> usize {
-    // A radio has a queue of its own, and sets the pace anyway.
-    let most = if info.live { BUFFER_BYTES } else { MOST_SOURCE_BUFFER_BYTES };
+fn source_buffer_bytes(source: &dyn Source) -> usize {
+    let info = source.info();
+    let most = match source.is_immediate() {
+        // A radio has a queue of its own, and sets the pace anyway.
+        _ if info.live => BUFFER_BYTES,
+        true => IMMEDIATE_BUFFER_BYTES,
+        false => MOST_SOURCE_BUFFER_BYTES,
+    };
     ((SOURCE_BUFFER_S * info.sample_rate_hz) as usize).saturating_mul(info.format.bytes()).min(most)
 }
 
@@ -70,9 +75,9 @@ pub(crate) struct Chain<E> {
 }
 
 impl<E: Send + 'static> Chain<E> {
-    pub fn new(info: &StreamInfo, outlet: Outlet<E>) -> Result<Self> {
+    pub fn new(source: &dyn Source, outlet: Outlet<E>) -> Result<Self> {
         Ok(Self {
-            flowgraph: new_flowgraph(source_buffer_bytes(info))?,
+            flowgraph: new_flowgraph(source_buffer_bytes(source))?,
             control: Control::default(),
             outlet,
             lane: 0,
@@ -91,8 +96,7 @@ impl<E: Send + 'static> Chain<E> {
     pub fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
         let outlet = self.outlet.clone();
         let is_immediate = source.is_immediate();
-        let bytes = source_buffer_bytes(&source.info());
-        let samples = if is_immediate { bytes.min(IMMEDIATE_BUFFER_BYTES) } else { bytes } / size_of::<T>();
+        let samples = source_buffer_bytes(&*source) / size_of::<T>();
         let mut source = SourceBlock::<T>::new(source, self.control.clone(), move |text| outlet.warn(text))?;
         source.output().set_min_buffer_size_in_items(samples);
         let source = self.flowgraph.add(source);

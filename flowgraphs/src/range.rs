@@ -36,7 +36,7 @@ pub fn measure(
     let infos = [interrogations.info(), replies.info()];
     let (outlet, events) = Outlet::new(infos.iter().any(|info| info.live), Event::Warning);
     let (rows, warnings) = (outlet.clone(), outlet.clone());
-    let mut chain = Chain::new(&infos[1], outlet)?;
+    let mut chain = Chain::new(&*replies, outlet)?;
     let computer = RangeComputer::new(code)?.with_warnings(move |text| warnings.warn(text));
     let computer = chain.flowgraph.add(RangeComputerBlock::new(computer));
     let sink = chain.flowgraph.add(Sink::new(move |reading: &_| rows.send_row(Event::Reading(*reading))));
@@ -79,7 +79,7 @@ fn survey_as<T: Sample>(source: Box<dyn Source>, frequency_hz: Option<f64>) -> R
     let info = source.info();
     let (outlet, events) = Outlet::new(info.live, Event::Warning);
     let (progress, result) = (outlet.clone(), outlet.clone());
-    let mut chain = Chain::new(&info, outlet)?;
+    let mut chain = Chain::new(&*source, outlet)?;
     let surveyor =
         Surveyor::<T>::new(&info, frequency_hz, move |survey| result.send(Event::Survey(Box::new(survey))))?;
 

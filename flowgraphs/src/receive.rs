@@ -46,7 +46,7 @@ pub fn start(source: Box<dyn Source>, settings: &Settings) -> Result<Running<Eve
         scope: settings.scope.then_some(Box::new(move |scope| scopes.offer(Event::Scope(scope)))),
     };
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
-    let mut chain = Chain::new(&info, outlet)?;
+    let mut chain = Chain::new(&*source, outlet)?;
     chain.tone_balance_db = settings.tone_balance_db;
     match info.format {
         SampleFormat::Cu8 => wire_iq::<Complex<u8>, _>(&mut chain, source, seek, taps)?,

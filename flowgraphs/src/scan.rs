@@ -49,7 +49,7 @@ pub fn start(source: Box<dyn Source>) -> Result<Running<Event>> {
     let (rows, retunings) = (outlet.clone(), outlet.clone());
     let report = move |channel, reading| rows.send_row(Event::Reading(channel, reading));
     let sieve = SharedSieve(Arc::new(Mutex::new(Sieve::new(channels, info.sample_rate_hz, report))));
-    let mut wiring = Wiring { chain: Chain::new(&info, outlet)?, sieve: sieve.clone() };
+    let mut wiring = Wiring { chain: Chain::new(&*source, outlet)?, sieve: sieve.clone() };
     let source = Box::new(CenterWatch::new(source, move |time_s, center_hz| {
         let mut retuned = info;
         retuned.center_hz = center_hz;

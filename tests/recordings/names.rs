@@ -61,6 +61,14 @@ fn a_name_with_the_wrong_type_gets_the_right_one_suggested_and_not_a_lower_gain(
 }
 
 #[test]
+fn the_right_type_is_not_blamed_when_its_beacon_lies_at_the_mirror_frequency() {
+    let (folder, signal) = (Folder::new(), prmg_truth::Signal::new(1024e3, 12.0).at(200e3));
+    folder.put("a_1024k.cs16", encode_iq(&signal.iq(1.0), "i16"));
+    let said = folder.run("rx --center 912.6M --freq 912.4M", "a_1024k.cs16").exits(1).stderr;
+    assert!(said.contains("--swap-iq") && !said.contains("--format cs"), "{said}");
+}
+
+#[test]
 fn tx_refuses_a_name_that_states_another_rate_or_centre() {
     let folder = Folder::new();
     for (flags, name, words) in [

@@ -6,7 +6,7 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
-use super::{hann, narrow, phasor, vectorized, with_vectors};
+use super::{append_parts, hann, narrow, phasor, vectorized, with_vectors};
 
 /// The length nearest to `wanted` among those that transform fastest: 2ⁿ, 3·2ⁿ and 5·2ⁿ.
 pub(crate) fn fft_length_near(wanted: f64) -> usize {
@@ -82,15 +82,23 @@ impl Spectrum {
 /// samples have a spectrum with conjugate symmetry, which separates E from O. Then X(k) = E + e^(-2πik/N)·O.
 pub(crate) struct RealSpectrum {
     half: Spectrum,
-    /// -i·e^(-2πik/N), from k = 1 on.
+    /// -i·e^(-2πik/N).
     twiddles: Vec<Complex32>,
+    mirrors: Vec<u64>,
 }
 
 impl RealSpectrum {
-    /// `length` is even.
+    /// The least length. Half of it fills the widest vector.
+    pub const SHORTEST: usize = 16;
+
+    /// `length` is a multiple of [`RealSpectrum::SHORTEST`].
     pub fn new(length: usize) -> Self {
         let twiddle = |bin: usize| narrow(phasor(-0.25 - bin as f64 / length as f64));
-        Self { half: Spectrum::new(length / 2), twiddles: (1..length / 2).map(twiddle).collect() }
+        Self {
+            half: Spectrum::new(length / 2),
+            twiddles: (0..length / 2).map(twiddle).collect(),
+            mirrors: vec![0; length / 2],
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -101,19 +109,26 @@ impl RealSpectrum {
     pub fn power(&mut self, samples: &mut [f32], powers: &mut Vec<f32>) {
         let bins: &mut [Complex32] = bytemuck::cast_slice_mut(samples);
         self.half.transform(bins);
-        powers.resize(bins.len(), 0.0);
-        powers[0] = (bins[0].re + bins[0].im).powi(2);
-        vectorized(
-            #[inline(always)]
-            || {
-                let count = self.twiddles.len();
-                let (powers, bins) = (&mut powers[1..][..count], &bins[1..][..count]);
-                for place in 0..count {
-                    let (bin, mirror) = (bins[place], bins[count - 1 - place].conj());
-                    powers[place] = 0.25 * (bin + mirror + self.twiddles[place] * (bin - mirror)).norm_sqr();
-                }
-            },
-        );
+        // Bin zero is its own mirror. Whole numbers are reversed in vectors, and pairs of floats are not.
+        self.mirrors[0] = bytemuck::cast(bins[0]);
+        with_vectors!(|simd| {
+            for (mirror, bin) in self.mirrors[1..].iter_mut().zip(bins.iter().rev()) {
+                *mirror = bytemuck::cast(*bin);
+            }
+            separate(simd, bins, bytemuck::cast_slice(&self.mirrors), &self.twiddles);
+        });
+        powers.clear();
+        append_parts(bins, powers, |bin| 0.25 * bin.norm_sqr());
+    }
+}
+
+/// Turns `bins` into twice those of the real samples. They are a whole number of vectors.
+#[inline(always)]
+fn separate<S: Simd>(simd: S, bins: &mut [Complex32], mirrors: &[Complex32], twiddles: &[Complex32]) {
+    let others = S::as_simd_c32s(mirrors).0.iter().zip(S::as_simd_c32s(twiddles).0);
+    for (bin, (mirror, twiddle)) in S::as_mut_simd_c32s(bins).0.iter_mut().zip(others) {
+        let mirror = simd.conj_c32s(*mirror);
+        *bin = simd.mul_add_e_c32s(*twiddle, simd.sub_c32s(*bin, mirror), simd.add_c32s(*bin, mirror));
     }
 }
 
@@ -184,7 +199,7 @@ mod tests {
 
     #[test]
     fn the_spectrum_of_real_samples_is_that_of_the_defining_sum() {
-        for length in [2, 4, 128] {
+        for length in [16, 48, 128] {
             let samples: Vec<f32> = (0..length).map(|n| (n * n % 7) as f32 - 2.5).collect();
             let mut powers = Vec::new();
             RealSpectrum::new(length).power(&mut samples.clone(), &mut powers);

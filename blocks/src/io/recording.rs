@@ -176,7 +176,7 @@ fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_t
         )),
         _ if magic::is_text(&start) => Err(refusal(
             medium.name(),
-            "it holds text, not samples; a track must be a file that is not packed",
+            "it holds text, not samples; if it is a GNSS track, give it to `prmg check --track`, unpacked",
         )),
         "xz" | "bz2" | "zip" | "7z" => Err(refusal(medium.name(), "it is compressed; unpack it first")),
         "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {

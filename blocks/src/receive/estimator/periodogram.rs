@@ -33,7 +33,8 @@ impl Periodogram {
         // The window's mean and mean square, by integrating the polynomial.
         const MEAN: f32 = 16.0 / 35.0;
         const MEAN_SQUARE: f32 = 1024.0 / 3003.0;
-        let (count, length) = (samples.len() as f32, samples.len().next_power_of_two().max(2));
+        let (count, length) =
+            (samples.len() as f32, samples.len().next_power_of_two().max(RealSpectrum::SHORTEST));
         let known = self.transforms.iter().position(|spectrum| spectrum.len() == length);
         let index = known.unwrap_or_else(|| {
             self.transforms.push(RealSpectrum::new(length));
