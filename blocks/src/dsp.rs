@@ -34,7 +34,7 @@ use polyphase::Polyphase;
 pub(crate) use sinc::Sinc;
 pub(crate) use spectrum::{RealSpectrum, Spectrum, fft_length_near, find_line, peak_offset};
 pub(crate) use statistics::{
-    History, densest, mean_square, median, median_of, noise_floor, poisson_tail, quantile, sum, sum_by,
+    History, densest, dot, mean_square, median, median_of, noise_floor, poisson_tail, quantile, sum, sum_by,
 };
 pub(crate) use tape::Tape;
 pub(crate) use vectors::{append_parts, vectorized, vectorized_by, vectors, with_vectors};

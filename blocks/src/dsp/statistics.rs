@@ -1,4 +1,4 @@
-//! A dot product that vectorizes, robust averages, and the search for a cluster among chance values.
+//! Sums that vectorize, robust averages, and the search for a cluster among chance values.
 
 use std::collections::VecDeque;
 
@@ -24,6 +24,18 @@ pub(crate) fn sum_by<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> 
     sums.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| term(*a, *b)).sum::<f32>()
 }
 
+/// In four sums, so that no addition waits for the one before.
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let ((a_runs, a_rest), (b_runs, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a_runs.iter().zip(b_runs) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
 pub(crate) fn sum(values: &[f32]) -> f32 {
     with_vectors!(|simd| vector_sums(
         simd,
@@ -46,25 +58,25 @@ pub(crate) fn mean_square(values: &[f32]) -> f32 {
     squares / values.len().max(1) as f32
 }
 
-/// The mean that the bins of a power spectrum would have without the lines among them.
+/// The mean that the bins in some `bands` of a power spectrum would have without the lines among them.
 ///
 /// This is a winsorized mean: bins are limited to three times the mean, until the mean settles.
-pub(crate) fn noise_floor(power: &[f32]) -> f32 {
+pub(crate) fn noise_floor(bands: &[&[f32]]) -> f32 {
     // The power of a noise bin is exponentially distributed. Limited to 3u times its true mean, it has
     // the mean 1 - e^(-3u) times that. So the iteration settles at u = 1 - e^(-3u), which is 0.94.
     const KEPT_SHARE: f32 = 0.94;
-    let mut mean = f32::MAX / 4.0;
+    let (mut mean, count) = (f32::MAX / 4.0, bands.iter().map(|band| band.len()).sum::<usize>());
     for _ in 0..12 {
         let ceiling = 3.0 * mean;
-        let [kept] = with_vectors!(|simd| {
-            vector_sums(
+        let kept = |power: &[f32]| {
+            with_vectors!(|simd| vector_sums(
                 simd,
                 [power],
                 #[inline(always)]
-                |[sum], [bin]| [sum + bin.at_most(ceiling)],
-            )
-        });
-        let cut = kept / power.len() as f32;
+                |[sum], [bin]| [sum + bin.at_most(ceiling)]
+            ))[0]
+        };
+        let cut = bands.iter().copied().map(kept).sum::<f32>() / count as f32;
         let settled = cut > 0.9 * mean;
         mean = cut;
         if settled {

@@ -114,9 +114,9 @@ fn vectors<T: Pod>(bytes: &[u8]) -> impl Iterator<Item = T> {
 fn pair_sums<S: Simd>(simd: S, both: [S::f32s; 2]) -> S::f32s {
     let [mut even, mut odd] = both;
     let pairs: &[[u32; 2]] = cast_slice(&both);
-    for lane in 0..S::F32_LANES {
-        cast_slice_mut(bytes_of_mut(&mut even))[lane] = pairs[lane][0];
-        cast_slice_mut(bytes_of_mut(&mut odd))[lane] = pairs[lane][1];
+    for (lane, pair) in pairs.iter().enumerate() {
+        cast_slice_mut(bytes_of_mut(&mut even))[lane] = pair[0];
+        cast_slice_mut(bytes_of_mut(&mut odd))[lane] = pair[1];
     }
     simd.add_f32s(even, odd)
 }

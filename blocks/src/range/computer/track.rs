@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::search::{Exchange, FEWEST_REPLIES, Motion};
-use crate::dsp::median_of;
+use crate::dsp::{dot, median_of};
 use crate::range::code::METRES_PER_SECOND_OF_LAG;
 
 /// The standard deviation of an acceleration that the replies do not show. It steadies a fit to a few of them,
@@ -132,10 +132,6 @@ fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exch
 /// What the distance, the speed and the acceleration are multiplied by.
 fn powers(time_s: f64) -> [f64; 3] {
     [1.0, time_s, time_s * time_s / 2.0]
-}
-
-fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The median size of a normal deviate is 0.674 of its rms.

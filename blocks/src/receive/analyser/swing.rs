@@ -7,7 +7,7 @@
 use num_complex::{Complex32, Complex64};
 
 use super::keyed::KeyedBurst;
-use crate::dsp::{Demodulator, Oscillator, Spectrum, noise_floor, peak_offset, phasor};
+use crate::dsp::{Demodulator, Oscillator, Spectrum, dot, noise_floor, peak_offset, phasor};
 use crate::signal::Tone;
 
 pub(super) const HIGHEST_HZ: f64 = 500.0;
@@ -111,10 +111,6 @@ impl LevelTrack {
     }
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 /// The least-squares swing at `hz`, from the two normal equations.
 fn fit(tracks: &[LevelTrack], hz: f64) -> Swing {
     let mut sums = [0.0; 5];
@@ -209,7 +205,7 @@ impl Swings {
     pub fn floor(&self, hz: f64) -> f32 {
         let [from, to] =
             [hz - FLOOR_HZ, hz + FLOOR_HZ].map(|hz| ((hz / self.bin_hz) as usize).min(self.rest.len()));
-        noise_floor(&self.rest[from..to].iter().map(|it| it * it).collect::<Vec<_>>())
+        noise_floor(&[&self.rest[from..to].iter().map(|it| it * it).collect::<Vec<_>>()])
     }
 
     /// The highest peak, if it stands out of the noise.

@@ -68,7 +68,7 @@ impl Periodogram {
             middle_hz - apart_hz.end..middle_hz - apart_hz.start,
             middle_hz + apart_hz.start..middle_hz + apart_hz.end,
         ];
-        let powers = bands_hz.map(|band_hz| &self.powers[self.bins(band_hz)]).concat();
+        let powers = bands_hz.map(|band_hz| &self.powers[self.bins(band_hz)]);
         f64::from(noise_floor(&powers)) / self.bandwidth_hz
     }
 

@@ -274,3 +274,34 @@ fn weigh<S: Simd>(simd: S, bins: &mut [Complex32], gains: &[Complex32], turn: Co
         *bin = simd.mul_e_c32s(*bin, simd.mul_e_c32s(simd.splat_c32s(turn), *gain));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use prmg_truth::carrier;
+
+    use super::*;
+
+    #[test]
+    fn a_carrier_runs_on_through_every_seam_and_one_beyond_the_channel_is_gone() {
+        for rate_hz in [384e3, 1e6, 2.4e6, 10e6, 18.432e6, 21e6, 61.44e6] {
+            let info =
+                StreamInfo { center_hz: Some(918.43e6), ..StreamInfo::new(SampleFormat::Cf32, rate_hz) };
+            for (apart_hz, amplitude) in [(-76e3, 1.0), (333.0, 1.0), (60e3, 1.0), (150e3, 0.0)] {
+                let mut bank = FilterBank::<Complex32>::new(&info).unwrap();
+                let offset_hz = bank.middle_bins[0].unwrap() as f64 * bank.bin_hz() + apart_hz;
+                let input: Vec<_> =
+                    (0..1024 * bank.decimation).map(|n| carrier(1.0, offset_hz, rate_hz, n)).collect();
+                let mut outputs = vec![Piece::default(); bank.output_count()];
+                bank.push(&input, &mut outputs);
+                assert!(outputs[0].samples.len() > 2 * BINS);
+                for (n, sample) in outputs[0].samples.iter().enumerate().skip(bank.margin) {
+                    let truth = carrier(amplitude, apart_hz, rate_hz / bank.decimation as f64, n);
+                    assert!(
+                        (sample - truth).norm() < 1e-4,
+                        "{sample} for {truth}: {n}, {apart_hz} Hz, {rate_hz} S/s"
+                    );
+                }
+            }
+        }
+    }
+}

@@ -4,10 +4,10 @@
 //! no comparison of one frame with another shows it.
 
 use super::frame::Frame;
-use super::profile::{SLOPE, dot};
+use super::profile::SLOPE;
 use super::standing::Standing;
 use crate::Reason;
-use crate::dsp::RootSumSquare;
+use crate::dsp::{RootSumSquare, dot};
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
 use crate::signal::Tone;
 
@@ -97,7 +97,7 @@ impl Chain {
             let [start, end] =
                 [profile[0], profile[PROFILE_POINTS - 1]].map(|end| (end - highest_inside).max(0.0));
             pulses.end_rise.push(start + end, 4.0 * noise(burst));
-            pulses.slope.push(dot(&SLOPE, &profile), 3f64.sqrt() * noise(burst));
+            pulses.slope.push(dot(&*SLOPE, &profile), 3f64.sqrt() * noise(burst));
         }
         if let [Shape::ThirdHarmonic(of_2100), Shape::ThirdHarmonic(of_1300)] = frame.bursts().map(shown) {
             let (difference, [a, b]) = (of_1300 - of_2100, frame.bursts().map(noise));

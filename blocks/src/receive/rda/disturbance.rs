@@ -3,9 +3,9 @@
 use std::f64::consts::SQRT_2;
 
 use super::frame::{Frame, Trend};
-use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot, sampled};
+use super::profile::{FRAME_BURSTS, Ripple, SLOPE, sampled};
 use super::term::Size;
-use crate::dsp::RootSumSquare;
+use crate::dsp::{RootSumSquare, dot};
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 
 /// A tone has dropped out if it changes by this share of the stronger tone, and by this many times its noise.
@@ -59,9 +59,10 @@ pub(super) fn curvature(frame: &Frame) -> Size {
     let (points, noise_2100) = match of_2100 {
         Some(change) => (frame.sensitivities[0] * change, noise_2100),
         // At the start the change of slope between the two sides stands in, with 2·2.35 times the noise.
-        None => {
-            (4.0 * FRAME_BURSTS * dot(&SLOPE, &frame.ripple.side_difference), 2.0 * FRAME_BURSTS * noise_2100)
-        }
+        None => (
+            4.0 * FRAME_BURSTS * dot(&*SLOPE, &frame.ripple.side_difference),
+            2.0 * FRAME_BURSTS * noise_2100,
+        ),
     };
     Size {
         points: points.rss(frame.sensitivities[1] * of_1300.unwrap_or(0.0) / 2.0),

@@ -3,8 +3,8 @@
 
 use std::array;
 
-use super::profile::{FRAME_BURSTS, Ripple, SLOPE, dot};
-use crate::dsp::RootSumSquare;
+use super::profile::{FRAME_BURSTS, Ripple, SLOPE};
+use crate::dsp::{RootSumSquare, dot};
 use crate::receive::burst_phase::{Keying, lead_deg};
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::signal::{TONE_TOLERANCE, Tone};
@@ -45,7 +45,7 @@ impl Trend {
         let beyond_slopes = bursts[1].zip(bursts[2]).filter(|_| is_geometric).and_then(|(first, second)| {
             // The trapezoid rule. A slope's height has three times the variance of the amplitude.
             let slopes =
-                [first, second].map(|burst| dot(&SLOPE, &burst.profile.map(f64::from)) / burst.amplitude);
+                [first, second].map(|burst| dot(&*SLOPE, &burst.profile.map(f64::from)) / burst.amplitude);
             let [a, b] = [first, second].map(|burst| 3f64.sqrt() * burst.noise_sigma / burst.amplitude);
             let sum = slopes[0] + slopes[1];
             (sum.abs() > SLOPE_SIGMAS * a.rss(b)).then_some(change? - FRAME_BURSTS * sum * amplitude)

@@ -3,6 +3,7 @@
 use std::array;
 use std::sync::LazyLock;
 
+use crate::dsp::dot;
 use crate::receive::estimator::PROFILE_POINTS;
 
 /// The frame's 80 ms over the 34 ms to which the framer cuts a burst.
@@ -39,15 +40,6 @@ impl Ripple {
             side_difference: less(&self.side_difference, &other.side_difference),
         }
     }
-}
-
-pub(super) fn dot(a: &Profile, b: &Profile) -> f64 {
-    // Four sums, so that no addition waits for the one before.
-    let mut sums = [0.0; 4];
-    for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
-        sums = array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
 }
 
 /// The profile of `shape`, whose argument runs from -1 at the burst's start to 1 at its end.

@@ -7,9 +7,9 @@
 use std::f64::consts::PI;
 
 use super::frame::Frame;
-use super::profile::{BEND, FRAME_BURSTS, Ripple, dot};
+use super::profile::{BEND, FRAME_BURSTS, Ripple};
 use super::wave_bank::{BANK, Outputs, Shares};
-use crate::dsp::History;
+use crate::dsp::{History, dot};
 
 /// The frequency has moved if one frame's differs by this ratio, which changes the error by a third.
 const MOVED_RATIO: f64 = 1.1;
@@ -83,7 +83,7 @@ impl RippleTracker {
         let (mut whole, cancelled) = (lowest.error(2.0 - shallow), highest.error(share));
         // Two slow waves look like one in a single burst, so a part of the wave's own bend is uncertain too.
         let uncertain = UNCERTAIN_SHARES[0] + UNCERTAIN_SHARES[1] * misfit;
-        let bend_of_wave = (1.0 - shallow * uncertain) * dot(&BEND, &lowest.even);
+        let bend_of_wave = (1.0 - shallow * uncertain) * dot(&*BEND, &lowest.even);
         for ((weight, bend), even) in whole.rda.iter_mut().zip(*BEND).zip(lowest.even) {
             *weight += (bend - bend_of_wave * even) / FRAME_RATE_BEND;
         }

@@ -91,7 +91,7 @@ impl Comb<'_> {
             let floor_start = ((bins.start + bins.end).saturating_sub(FLOOR_BINS) / 2)
                 .min(length.saturating_sub(FLOOR_BINS));
             let floor_bins = &self.power[floor_start..length.min(floor_start + FLOOR_BINS)];
-            let floor = noise_floor(floor_bins);
+            let floor = noise_floor(&[floor_bins]);
             let threshold = CARRIER_OVER_FLOOR * floor;
             for (run, powers) in self.power[bins].chunks(16).enumerate() {
                 if powers.iter().fold(false, |any, power| any | (*power > threshold)) {

@@ -20,7 +20,7 @@ pub const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How far back the samples are kept while the search has no pauses: more than the longest frame.
 const KEPT_S: f64 = 0.1;
 /// With the longest transform, this keeps the whole program under 50 MB.
-const MOST_KEPT_BYTES: usize = 16 << 20;
+const MOST_KEPT_BYTES: usize = 14 << 20;
 const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
 /// Up to this rate a search never pauses. This rate, the next, and the lengths of the looks and the strides
 /// are choices that trade the time to find a beacon against the cost, which `cargo bench --bench speed` measures.
