@@ -1,12 +1,14 @@
 //! Every field of a row against known truth.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use prmg_blocks::io::Delivery;
 use prmg_blocks::{Reading, State};
 use prmg_flowgraphs::receive::{self, Event, Settings};
 use prmg_truth::Signal;
 
-use crate::rig::{CENTER_HZ, Playback, mean};
+use crate::rig::{CENTER_HZ, Playback, add, mean};
 
 #[track_caller]
 fn assert_mean(rows: &[Reading], field: fn(&Reading) -> Option<f64>, truth: f64, tolerance: f64) {
@@ -57,6 +59,29 @@ fn a_row_is_timed_at_the_middle_of_its_1300_hz_burst_at_every_rate() {
             let truth_s = 0.0575 - 0.011 + 0.08 * f64::from(frame);
             assert!((row.time_s - 100.0 - truth_s).abs() < 2e-4, "{} for {truth_s} at {rate_hz}", row.time_s);
             assert!((row.utc.unwrap().duration_since(start).as_secs_f64() - truth_s).abs() < 2e-4);
+        }
+    }
+}
+
+#[test]
+fn time_stays_right_through_dropouts_gaps_and_moves_of_the_carrier() {
+    for rate_hz in [48e3, 250e3, 2.048e6] {
+        // Each second has a dropout, and the beacon is on another frequency in every third.
+        let on = |offset_hz: f64, is_on: fn(u32) -> bool| Signal {
+            gain: Arc::new(move |time_s| f64::from(time_s.fract() < 0.7 && is_on(time_s as u32))),
+            ..Signal::new(rate_hz, 0.0).at(offset_hz)
+        };
+        let mut samples = on(3e3, |second| second % 3 < 2).in_noise(80.0).iq(4.7);
+        add(&mut samples, on(-9e3, |second| second % 3 == 2).stream());
+        let [from, to] = [1.3, 1.4].map(|time_s| (time_s * rate_hz) as usize);
+        let part = |samples| Playback::new(samples, rate_hz, "cs16");
+        let rows =
+            part(&samples[..from]).then(Delivery::Gap((to - from) as u64), part(&samples[to..])).rows(None);
+        let valid: Vec<_> = rows.iter().filter(|row| row.state == State::Ok).collect();
+        assert!(valid.len() > 25 && valid[valid.len() - 1].time_s > 4.5, "{rows:#?}");
+        for row in valid {
+            let late_s = (row.time_s - 0.0575 + 0.04) % 0.08 - 0.04;
+            assert!(late_s.abs() < 3e-4, "{late_s} s late at {} s, {rate_hz} S/s", row.time_s);
         }
     }
 }

@@ -175,7 +175,9 @@ impl Acquisition {
         for (part, reason) in followed.spoiled_in(range.clone()) {
             self.intake.add_mark(part.start, Note::Spoiled { reason, samples: part.end - part.start });
         }
-        self.intake.emit(range.start, followed.samples(range.clone()), output);
+        let samples = followed.samples(range.clone());
+        debug_assert_eq!(samples.len() as u64, range.end - range.start, "all later times would be wrong");
+        self.intake.emit(range.start, samples, output);
         followed.release(range.end);
         self.emitted = range.end;
     }

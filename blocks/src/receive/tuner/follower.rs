@@ -176,7 +176,8 @@ impl Follower {
 
     /// The samples before this position may be passed on. Those after it wait for the image test.
     pub fn cleared(&self) -> u64 {
-        self.image_test.as_ref().map_or(self.end(), ImageTest::held_from)
+        // A test that begins now holds from the input's present, which the filters have not reached yet.
+        self.image_test.as_ref().map_or(u64::MAX, ImageTest::held_from).min(self.end())
     }
 
     pub fn samples(&self, range: Range<u64>) -> &[Complex32] {
