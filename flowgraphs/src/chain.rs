@@ -21,8 +21,8 @@ const BUFFER_FRAMES: usize = 32;
 /// Between two threads, pieces must be long enough to be worth the waking.
 const SOURCE_BUFFER_S: f64 = 0.5;
 const MOST_SOURCE_BUFFER_BYTES: usize = 2 << 20;
-/// On one thread nothing is woken, and the buffer should fit into a core's own cache.
-const IMMEDIATE_BUFFER_BYTES: usize = 512 << 10;
+/// On one thread nothing is woken, and a read of a quarter of this stays in a core's own cache.
+const IMMEDIATE_BUFFER_BYTES: usize = 1 << 20;
 
 /// Where a receiver's results go.
 pub(crate) struct Taps {
