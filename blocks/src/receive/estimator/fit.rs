@@ -89,7 +89,8 @@ impl Fitter {
         self.places.extend((self.places.len()..count).map(|place| place as f32));
         self.weights.resize(count, 0.0);
         self.residual.resize(count, 0.0);
-        let harmonics = (top_hz / tone_hz) as usize;
+        let (harmonics, quadrature) =
+            ((top_hz / tone_hz) as usize, &quadrature[..quadrature.len().min(count)]);
         let fit = with_vectors!(|simd| {
             self.tone.tune(simd, tone_hz / rate_hz, count);
             self.set_window(simd, tone_hz, rate_hz);
