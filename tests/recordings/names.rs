@@ -61,11 +61,14 @@ fn a_name_with_the_wrong_type_gets_the_right_one_suggested_and_not_a_lower_gain(
 }
 
 #[test]
-fn the_right_type_is_not_blamed_when_its_beacon_lies_at_the_mirror_frequency() {
-    let (folder, signal) = (Folder::new(), prmg_truth::Signal::new(1024e3, 12.0).at(200e3));
-    folder.put("a_1024k.cs16", encode_iq(&signal.iq(1.0), "i16"));
-    let said = folder.run("rx --center 912.6M --freq 912.4M", "a_1024k.cs16").exits(1).stderr;
-    assert!(said.contains("--swap-iq") && !said.contains("--format cs"), "{said}");
+fn the_right_type_is_not_blamed_when_its_beacon_lies_on_another_frequency() {
+    // With its bytes exchanged, so clean a signal has a readable copy where no beacon is.
+    let folder = Folder::new();
+    folder.run("tx --rda 12 --duration 1s --rate 1024k --offset 200k --cn0 130 -o", "a.cs16").exits(0);
+    let elsewhere = "rx --rate 1024k --center 912.6M --freq 912.4M";
+    folder.run(&format!("{elsewhere} --format cs16_be"), "a.cs16").exits(0);
+    let said = folder.run(elsewhere, "a.cs16").exits(1).stderr;
+    assert!(said.contains("no valid reading near 912.4 MHz") && !said.contains("cs16_be"), "{said}");
 }
 
 #[test]

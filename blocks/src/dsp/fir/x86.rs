@@ -33,6 +33,7 @@ macro_rules! back_end {
             use pulp::Simd;
 
             use crate::dsp::fir::kernel::{FloatLanes, Job, Lanes};
+            use crate::dsp::fir::x86::$pair_sums;
             use crate::sample::SampleFormat;
 
             struct Bytes<const SIGNED: bool>;
@@ -79,10 +80,10 @@ macro_rules! back_end {
                 simd.vectorize(
                     #[inline(always)]
                     || match job.fir.format {
-                        SampleFormat::Cu8 => job.run::<_, Bytes<false>>(simd, super::$pair_sums),
-                        SampleFormat::Cs8 => job.run::<_, Bytes<true>>(simd, super::$pair_sums),
-                        SampleFormat::Cs16 => job.run::<_, Words>(simd, super::$pair_sums),
-                        _ => job.run::<_, FloatLanes>(simd, super::$pair_sums),
+                        SampleFormat::Cu8 => job.run::<_, Bytes<false>>(simd, $pair_sums),
+                        SampleFormat::Cs8 => job.run::<_, Bytes<true>>(simd, $pair_sums),
+                        SampleFormat::Cs16 => job.run::<_, Words>(simd, $pair_sums),
+                        _ => job.run::<_, FloatLanes>(simd, $pair_sums),
                     },
                 );
             }
