@@ -59,7 +59,8 @@ impl Crate {
     pub fn imports(&self) -> BTreeSet<(Module, Module)> {
         let paths =
             self.0.iter().flat_map(|(module, file)| file.paths.iter().map(move |path| (module, path)));
-        let imports = paths.map(|(module, path)| (module.clone(), self.resolve(module.clone(), path)));
+        let imports = paths
+            .map(|(module, path)| (module.clone(), self.resolve(module.clone(), path, &mut BTreeSet::new())));
         imports.filter_map(|(from, to)| Some((from, to?))).filter(|(from, to)| from != to).collect()
     }
 
@@ -69,7 +70,14 @@ impl Crate {
     }
 
     /// The module that defines what `path` names in `module`. `None` if that is not in this crate.
-    fn resolve(&self, mut module: Module, path: &[String]) -> Option<Module> {
+    ///
+    /// Each alias is `followed` once, since an inline module may import a name from its own file.
+    fn resolve(
+        &self,
+        mut module: Module,
+        path: &[String],
+        followed: &mut BTreeSet<Module>,
+    ) -> Option<Module> {
         for (index, name) in path.iter().enumerate() {
             let child = [&module[..], std::slice::from_ref(name)].concat();
             match (name.as_str(), self.0.get(&module)?.aliases.get(name)) {
@@ -77,7 +85,9 @@ impl Crate {
                 ("super", _) => drop(module.pop()),
                 ("self", _) => {}
                 _ if self.0.contains_key(&child) => module = child,
-                (_, Some(alias)) => return self.resolve(module, &[alias, &path[index + 1..]].concat()),
+                (_, Some(alias)) if followed.insert(child) => {
+                    return self.resolve(module, &[alias, &path[index + 1..]].concat(), followed);
+                }
                 _ => return (index > 0).then_some(module),
             }
         }
