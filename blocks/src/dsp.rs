@@ -24,7 +24,7 @@ pub(crate) use demodulator::Demodulator;
 pub(crate) use design::{hann, kaiser_low_pass};
 pub(crate) use downconverter::{Downconverter, LARGEST_SAMPLE, silence_damage};
 pub(crate) use fast_math::{ROUNDER, RootSumSquare, cos_turns, phasor};
-pub(crate) use fir::{Fir, Windows};
+use fir::{Fir, Windows};
 pub(crate) use floats::{Floats, vector_map, vector_sums};
 pub(crate) use long_fft::{LongFft, QUAD};
 pub(crate) use noise::{CREST_FACTOR, NoiseSource};

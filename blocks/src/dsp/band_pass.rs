@@ -96,3 +96,28 @@ fn shifted_fir(format: SampleFormat, shape: &[f64], decimation: usize, frequency
     Oscillator::new(frequency * (shape.len() / 2) as f64, -frequency).mix(&mut taps);
     Fir::new(format, &taps, decimation)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::design::cic_gain;
+
+    #[test]
+    fn the_rounded_taps_for_16_bit_samples_keep_within_90_db_of_the_cic_response() {
+        const TUNED: f64 = 0.1234;
+        for decimation in [2, 20, 44, 64, 208, 640] {
+            let errors = (0..97).map(|place| {
+                let frequency = f64::from(place) / 97.0;
+                let input: Vec<_> =
+                    (0..8 * decimation + 32).map(|n| prmg_truth::carrier(0.99, frequency, 1.0, n)).collect();
+                let mut output = Vec::new();
+                BandPass::new(SampleFormat::Cs16, decimation, TUNED)
+                    .push(&prmg_truth::encode(&input, "cs16"), &mut output);
+                let gain = cic_gain(decimation, (frequency - TUNED) * decimation as f64) as f32;
+                (output[3] - gain * input[3 * decimation]).norm_sqr()
+            });
+            let error_db = 10.0 * (errors.sum::<f32>() / 97.0).log10();
+            assert!(error_db < -90.0, "{error_db} dB at a decimation of {decimation}");
+        }
+    }
+}

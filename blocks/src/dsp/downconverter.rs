@@ -107,14 +107,21 @@ impl Downconverter {
 
 /// Sets to zero each part that is no number, or is larger than [`LARGEST_SAMPLE`].
 pub(crate) fn silence_damage(samples: &mut [Complex32]) {
-    vectorized(
+    // Looking first is far quicker, as the replacing compiles to masked stores. Magnitudes sort as their bits do.
+    let parts: &mut [f32] = bytemuck::cast_slice_mut(samples);
+    let peak = vectorized(
         #[inline(always)]
         || {
-            for part in bytemuck::cast_slice_mut::<_, f32>(samples) {
-                *part = if part.abs() <= LARGEST_SAMPLE { *part } else { 0.0 };
+            let mut peak = 0;
+            for part in parts.iter() {
+                peak = part.abs().to_bits().max(peak);
             }
+            peak
         },
     );
+    if peak > LARGEST_SAMPLE.to_bits() {
+        parts.iter_mut().for_each(|part| *part = if part.abs() <= LARGEST_SAMPLE { *part } else { 0.0 });
+    }
 }
 
 /// The decimations of the coarse and of the sharp stage.

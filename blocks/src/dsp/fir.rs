@@ -1,6 +1,6 @@
 //! A decimating FIR filter with complex taps, in SIMD: the one loop that sees every sample of a wide input.
 //!
-//! It reads the input's own bytes. Integer samples are multiplied by 15-bit integer taps, 16 samples
+//! It reads the input's own bytes. Integer samples are multiplied by 16-bit integer taps, 16 samples
 //! to an instruction with AVX-512 and 8 with AVX2; floats use whatever vectors the processor has.
 //! The back end is chosen at run time, and tests compare each with the scalar one.
 
@@ -114,13 +114,14 @@ mod tests {
             (SampleFormat::Cf32, "cf32"),
         ];
         for ((format, name), (count, step)) in
-            formats.into_iter().flat_map(|f| [(f, (5, 2)), (f, (2557, 640))])
+            formats.into_iter().flat_map(|f| [(f, (5, 2)), (f, (77, 20)), (f, (2557, 640))])
         {
             let mut draw = |_| Complex32::new(random.random_range(-1.0..1.0), random.random_range(-1.0..1.0));
             let noise: Vec<_> = (0..7000).map(&mut draw).collect();
             let cases = [
                 ((0..count).map(&mut draw).collect::<Vec<_>>(), noise),
                 (vec![Complex32::new(0.7, -0.7); count], vec![Complex32::new(1.0, 1.0); 7000]),
+                (vec![Complex32::new(-0.7, 0.7); count], vec![Complex32::new(-1.0, -1.0); 7000]),
             ];
             for (taps, samples) in cases {
                 let bytes = prmg_truth::encode(&samples, name);

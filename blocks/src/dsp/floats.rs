@@ -5,6 +5,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use bytemuck::{cast_slice, pod_read_unaligned};
 use pulp::Simd;
 
 #[derive(Clone, Copy)]
@@ -61,19 +62,39 @@ impl<S: Simd> Floats<S> {
     }
 }
 
-/// The vectors that start at `start`. With `IS_LAST` they are filled up with zeros after `length`.
+/// The whole vectors of each input, whose lengths the compiler then knows to be alike.
 #[inline(always)]
-fn load<S: Simd, const N: usize, const IS_LAST: bool>(
-    simd: S,
-    inputs: &[&[f32]; N],
-    start: usize,
-    length: usize,
-) -> [Floats<S>; N] {
+fn whole_vectors<'a, S: Simd, const N: usize>(inputs: &[&'a [f32]; N], count: usize) -> [&'a [S::f32s]; N] {
+    let mut vectors: [&[S::f32s]; N] = [&[]; N];
+    for (vectors, input) in vectors.iter_mut().zip(inputs) {
+        *vectors = &S::as_simd_f32s(input).0[..count];
+    }
+    vectors
+}
+
+#[inline(always)]
+fn load<S: Simd, const N: usize>(simd: S, inputs: &[&[S::f32s]; N], index: usize) -> [Floats<S>; N] {
     let mut vectors = [Floats(simd, simd.splat_f32s(0.0)); N];
     for (vector, input) in vectors.iter_mut().zip(inputs) {
-        vector.1 = match IS_LAST {
-            true => simd.partial_load_f32s(&input[start..length]),
-            false => bytemuck::pod_read_unaligned(bytemuck::cast_slice(&input[start..start + S::F32_LANES])),
+        vector.1 = input[index];
+    }
+    vectors
+}
+
+/// The values that are left over after the whole vectors, with zeros in the other lanes.
+#[inline(always)]
+fn load_rest<S: Simd, const N: usize>(simd: S, inputs: &[&[f32]; N]) -> [Floats<S>; N] {
+    const WIDEST: usize = 16;
+    static MASKS: [[u32; WIDEST]; 2] = [[0; WIDEST], [u32::MAX; WIDEST]];
+    let (length, lanes) = (inputs[0].len(), S::F32_LANES);
+    let mask =
+        pod_read_unaligned(cast_slice(&MASKS.as_flattened()[WIDEST - lanes + length % lanes..][..lanes]));
+    let mut vectors = [Floats(simd, simd.splat_f32s(0.0)); N];
+    for (vector, input) in vectors.iter_mut().zip(inputs) {
+        // With AVX2 a partial load is a jump through a table. Masking the last whole vector is quicker.
+        vector.1 = match length.checked_sub(lanes) {
+            Some(start) => simd.and_f32s(pod_read_unaligned(cast_slice(&input[start..][..lanes])), mask),
+            None => simd.partial_load_f32s(input),
         };
     }
     vectors
@@ -87,16 +108,27 @@ pub(crate) fn vector_sums<S: Simd, const N: usize, const M: usize>(
     mut inputs: [&[f32]; N],
     add: impl Fn([Floats<S>; M], [Floats<S>; N]) -> [Floats<S>; M],
 ) -> [f32; M] {
-    let length = inputs[0].len();
-    inputs.iter_mut().for_each(|input| *input = &input[..length]);
-    let (mut sums, whole) = ([Floats(simd, simd.splat_f32s(0.0)); M], length / S::F32_LANES);
-    for index in 0..whole {
-        sums = add(sums, load::<S, N, false>(simd, &inputs, index * S::F32_LANES, length));
+    let (length, lanes) = (inputs[0].len(), S::F32_LANES);
+    for input in &mut inputs {
+        *input = &input[..length];
     }
-    sums = add(sums, load::<S, N, true>(simd, &inputs, whole * S::F32_LANES, length));
+    let zeros = [Floats(simd, simd.splat_f32s(0.0)); M];
+    let (mut sums, mut others) = (add(zeros, load_rest(simd, &inputs)), zeros);
+    // A few sums would each wait for their last addition, so they take turns with a second set.
+    let count = length / lanes;
+    let (vectors, mut index) = (whole_vectors::<S, N>(&inputs, count), 0);
+    while M <= 4 && index + 1 < count {
+        sums = add(sums, load(simd, &vectors, index));
+        others = add(others, load(simd, &vectors, index + 1));
+        index += 2;
+    }
+    for index in index..count {
+        sums = add(sums, load(simd, &vectors, index));
+    }
     let mut totals = [0.0; M];
-    for (total, sum) in totals.iter_mut().zip(sums) {
-        *total = simd.reduce_sum_f32s(sum.1);
+    for place in 0..M {
+        totals[place] =
+            simd.reduce_sum_f32s(if M <= 4 { sums[place] + others[place] } else { sums[place] }.1);
     }
     totals
 }
@@ -110,13 +142,20 @@ pub(crate) fn vector_map<S: Simd, const N: usize>(
     value: impl Fn([Floats<S>; N]) -> Floats<S>,
 ) {
     let length = output.len();
-    inputs.iter_mut().for_each(|input| *input = &input[..length]);
-    let (whole, rest) = S::as_mut_simd_f32s(output);
-    for (index, vector) in whole.iter_mut().enumerate() {
-        *vector = value(load::<S, N, false>(simd, &inputs, index * S::F32_LANES, length)).1;
+    for input in &mut inputs {
+        *input = &input[..length];
     }
-    if !rest.is_empty() {
-        let last = load::<S, N, true>(simd, &inputs, length - rest.len(), length);
-        simd.partial_store_f32s(rest, value(last).1);
+    let whole = S::as_mut_simd_f32s(output).0;
+    let vectors = whole_vectors::<S, N>(&inputs, whole.len());
+    for (index, vector) in whole.iter_mut().enumerate() {
+        *vector = value(load(simd, &vectors, index)).1;
+    }
+    match length.checked_sub(S::F32_LANES) {
+        _ if length.is_multiple_of(S::F32_LANES) => {}
+        Some(start) => {
+            let last = whole_vectors::<S, N>(&inputs.map(|input| &input[start..]), 1);
+            S::as_mut_simd_f32s(&mut output[start..]).0[0] = value(load(simd, &last, 0)).1;
+        }
+        None => simd.partial_store_f32s(output, value(load_rest(simd, &inputs)).1),
     }
 }

@@ -22,6 +22,8 @@ struct Pass {
     radix: usize,
     /// For each row of a shorter transform, the turn of that row in each of them.
     twiddles: Vec<Complex32>,
+    /// The powers of e^(-2πi/radix).
+    roots: Vec<Complex32>,
 }
 
 /// The Cooley-Tukey transform by decimation in frequency, in place, for lengths whose factors are 2, 3 and 5.
@@ -34,9 +36,21 @@ pub(super) struct LaneFft {
 impl LaneFft {
     pub fn new(length: usize) -> Self {
         let (mut passes, mut span) = (Vec::new(), length);
-        while let Some(radix) = [4, 2, 3, 5].into_iter().find(|radix| span.is_multiple_of(*radix)) {
+        // The last pass has no turns, so the largest radix does the most good there.
+        let next_radix = |span: usize| match span.trailing_zeros() {
+            _ if span.is_multiple_of(3) => Some(3),
+            _ if span.is_multiple_of(5) => Some(5),
+            0 => None,
+            1 => Some(2),
+            twos => Some(if twos % 3 == 0 { 8 } else { 4 }),
+        };
+        while let Some(radix) = next_radix(span) {
             let twiddles = (0..span).map(|index| twiddle(index / radix * (index % radix), span)).collect();
-            passes.push(Pass { radix, twiddles });
+            passes.push(Pass {
+                radix,
+                twiddles,
+                roots: (0..radix).map(|power| twiddle(power, radix)).collect(),
+            });
             span /= radix;
         }
         assert_eq!(span, 1, "a length of {length} has other factors");
@@ -48,55 +62,61 @@ impl LaneFft {
 
     /// `rows` may hold several transforms, one after the other.
     pub fn transform(&self, rows: &mut [LaneRow]) {
-        for Pass { radix, twiddles } in &self.passes {
-            with_vectors!(|simd| match radix {
-                2 => split::<_, 2>(simd, rows, twiddles),
-                3 => split::<_, 3>(simd, rows, twiddles),
-                4 => split::<_, 4>(simd, rows, twiddles),
-                _ => split::<_, 5>(simd, rows, twiddles),
+        for pass in &self.passes {
+            with_vectors!(|simd| match pass.radix {
+                2 => split::<_, 2>(simd, rows, pass),
+                3 => split::<_, 3>(simd, rows, pass),
+                4 => split::<_, 4>(simd, rows, pass),
+                5 => split::<_, 5>(simd, rows, pass),
+                _ => split::<_, 8>(simd, rows, pass),
             });
         }
     }
 }
 
 #[inline(always)]
-fn split<S: Simd, const RADIX: usize>(simd: S, rows: &mut [LaneRow], twiddles: &[Complex32]) {
+fn split<S: Simd, const RADIX: usize>(simd: S, rows: &mut [LaneRow], pass: &Pass) {
     let mut roots = [simd.splat_c32s(Complex32::ONE); RADIX];
     for (power, root) in roots.iter_mut().enumerate() {
-        *root = simd.splat_c32s(twiddle(power, RADIX));
+        *root = simd.splat_c32s(pass.roots[power]);
     }
-    let twiddles = twiddles.as_chunks::<RADIX>().0;
+    let twiddles = pass.twiddles.as_chunks::<RADIX>().0;
     if twiddles.len() == 1 {
-        for rows in rows.as_chunks_mut::<RADIX>().0 {
-            butterflies(simd, rows.each_mut(), &roots, None);
+        for transform in rows.chunks_exact_mut(RADIX) {
+            butterflies(simd, transform, 1, &roots, None);
         }
         return;
     }
-    for transform in rows.chunks_exact_mut(RADIX * twiddles.len()) {
-        let mut parts = transform.chunks_exact_mut(twiddles.len());
-        let mut parts: [_; RADIX] = std::array::from_fn(|_| parts.next().unwrap_or_default());
-        for (place, turns) in twiddles.iter().enumerate() {
-            butterflies(simd, parts.each_mut().map(|part| &mut part[place]), &roots, Some(turns));
+    let part = twiddles.len();
+    // Spreading the turns over vectors costs a third of a butterfly, so all transforms share that.
+    for (place, turns) in twiddles.iter().enumerate() {
+        let mut spread = roots;
+        for bin in 1..RADIX {
+            spread[bin] = simd.splat_c32s(turns[bin]);
+        }
+        for transform in rows.chunks_exact_mut(RADIX * part) {
+            butterflies(simd, &mut transform[place..], part, &roots, Some(&spread));
         }
     }
 }
 
-/// Transforms across `rows`, in each lane, and turns the results.
+/// Transforms across the first of `rows` and those that follow it `apart`, in each lane, and turns the results.
 #[inline(always)]
 fn butterflies<S: Simd, const RADIX: usize>(
     simd: S,
-    rows: [&mut LaneRow; RADIX],
+    rows: &mut [LaneRow],
+    apart: usize,
     roots: &[S::c32s; RADIX],
-    turns: Option<&[Complex32; RADIX]>,
+    turns: Option<&[S::c32s; RADIX]>,
 ) {
     for place in 0..LANES / S::C32_LANES {
         let mut values = *roots;
         for index in 0..RADIX {
-            values[index] = cast_slice(&rows[index].0)[place];
+            values[index] = cast_slice(&rows[index * apart].0)[place];
         }
         for (bin, value) in butterfly(simd, values, roots).into_iter().enumerate() {
-            cast_slice_mut(&mut rows[bin].0)[place] = match turns {
-                Some(turns) if bin > 0 => simd.mul_e_c32s(simd.splat_c32s(turns[bin]), value),
+            cast_slice_mut(&mut rows[bin * apart].0)[place] = match turns {
+                Some(turns) if bin > 0 => simd.mul_e_c32s(turns[bin], value),
                 _ => value,
             };
         }
@@ -113,12 +133,16 @@ fn butterfly<S: Simd, const RADIX: usize>(
     let mut bins = [values[0]; RADIX];
     match (&values[..], &mut bins[..]) {
         (&[a, b], [even, odd]) => (*even, *odd) = (simd.add_c32s(a, b), simd.sub_c32s(a, b)),
-        (&[a, b, c, d], [zero, one, two, three]) => {
-            let (even, odd, difference) = (simd.add_c32s(a, c), simd.add_c32s(b, d), simd.sub_c32s(a, c));
-            // This multiplies by -i.
-            let turned = simd.conj_c32s(simd.swap_re_im_c32s(simd.sub_c32s(b, d)));
-            (*zero, *two) = (simd.add_c32s(even, odd), simd.sub_c32s(even, odd));
-            (*one, *three) = (simd.add_c32s(difference, turned), simd.sub_c32s(difference, turned));
+        (&[a, b, c, d], bins) => bins.copy_from_slice(&four_bins(simd, [a, b, c, d])),
+        (&[a, b, c, d, e, f, g, h], bins) => {
+            let (even, mut odd) = (four_bins(simd, [a, c, e, g]), four_bins(simd, [b, d, f, h]));
+            odd[1] = simd.mul_e_c32s(roots[1], odd[1]);
+            odd[2] = quarter_turned(simd, odd[2]);
+            odd[3] = simd.mul_e_c32s(roots[3 % RADIX], odd[3]);
+            for bin in 0..4 {
+                (bins[bin], bins[bin + 4]) =
+                    (simd.add_c32s(even[bin], odd[bin]), simd.sub_c32s(even[bin], odd[bin]));
+            }
         }
         _ => {
             for index in 1..RADIX {
@@ -130,6 +154,24 @@ fn butterfly<S: Simd, const RADIX: usize>(
         }
     }
     bins
+}
+
+#[inline(always)]
+fn four_bins<S: Simd>(simd: S, [a, b, c, d]: [S::c32s; 4]) -> [S::c32s; 4] {
+    let (even, odd) = (simd.add_c32s(a, c), simd.add_c32s(b, d));
+    let (difference, turned) = (simd.sub_c32s(a, c), quarter_turned(simd, simd.sub_c32s(b, d)));
+    [
+        simd.add_c32s(even, odd),
+        simd.add_c32s(difference, turned),
+        simd.sub_c32s(even, odd),
+        simd.sub_c32s(difference, turned),
+    ]
+}
+
+/// `value` times -i.
+#[inline(always)]
+fn quarter_turned<S: Simd>(simd: S, value: S::c32s) -> S::c32s {
+    simd.conj_c32s(simd.swap_re_im_c32s(value))
 }
 
 #[inline(always)]

@@ -3,7 +3,7 @@
 //! The samples are laid out row by row. The steps are transforms down the columns, a turn of each value, a
 //! transposition, and transforms along the rows. They read the input's own bytes, and stay within the cache.
 
-use bytemuck::cast_slice_mut;
+use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use pulp::Simd;
 
@@ -15,6 +15,7 @@ use crate::sample::SampleFormat;
 /// Neighbouring bins lie together in runs of this length, and values move between lanes in squares of it.
 pub(crate) const QUAD: usize = 4;
 type Quad = [Complex32; QUAD];
+const ROW_QUADS: usize = LANES / QUAD;
 
 const HEIGHT: usize = LongFft::HEIGHT;
 
@@ -27,7 +28,7 @@ pub(crate) struct LongFft {
     /// the row's lane, and for each strip and column that of the strip's first row.
     lane_turns: Vec<LaneRow>,
     strip_turns: Vec<Complex32>,
-    columns: Vec<LaneRow>,
+    columns: Box<[LaneRow; HEIGHT]>,
     /// One strip of `width` rows for every [`LANES`] bins of a column.
     strips: Vec<LaneRow>,
 }
@@ -48,11 +49,12 @@ impl LongFft {
                 .map(|column| LaneRow(std::array::from_fn(|lane| turn(lane, column))))
                 .collect(),
             strip_turns: (0..HEIGHT).step_by(LANES).flat_map(of_strip).collect(),
-            columns: vec![LaneRow::default(); HEIGHT],
+            columns: Box::new([LaneRow::default(); HEIGHT]),
             strips: vec![LaneRow::default(); HEIGHT / LANES * width],
         }
     }
 
+    #[inline(always)]
     pub fn len(&self) -> usize {
         HEIGHT * self.width
     }
@@ -71,9 +73,9 @@ impl LongFft {
                 },
             );
             if format.is_float() {
-                silence_damage(cast_slice_mut(&mut self.columns));
+                silence_damage(cast_slice_mut(&mut self.columns[..]));
             }
-            self.down.transform(&mut self.columns);
+            self.down.transform(&mut self.columns[..]);
             with_vectors!(|simd| self.transpose(simd, first_column));
         }
         // Short strips go together, as many as the columns have rows.
@@ -86,9 +88,9 @@ impl LongFft {
 
     #[inline(always)]
     fn gather(&mut self, format: SampleFormat, bytes: &[u8], first_column: usize) {
+        let (bytes, stride) = (&bytes[first_column * format.bytes()..], self.width * format.bytes());
         for (index, row) in self.columns.iter_mut().enumerate() {
-            let run =
-                &bytes[(index * self.width + first_column) * format.bytes()..][..LANES * format.bytes()];
+            let run = &bytes[index * stride..][..LANES * format.bytes()];
             // By way of a copy, which the compiler knows to lie apart from `bytes`.
             let mut values = LaneRow::default();
             set_complex(format, run, &mut values.0);
@@ -99,30 +101,49 @@ impl LongFft {
     /// Moves `columns` to their rows in all strips.
     #[inline(always)]
     fn transpose(&mut self, simd: impl Transpose, first_column: usize) {
-        for (strip, sources) in
-            self.strips.chunks_exact_mut(self.width).zip(self.down.row_of_bin.as_chunks::<LANES>().0)
-        {
+        #[inline(always)]
+        fn square(
+            simd: impl Transpose,
+            columns: &[LaneRow; HEIGHT],
+            sources: &[usize; LANES],
+            rows: &mut [LaneRow],
+        ) {
             for (side, sources) in sources.as_chunks::<QUAD>().0.iter().enumerate() {
-                for half in 0..LANES / QUAD {
-                    let quads = simd.transposed(sources.map(|row| &self.columns[row].0.as_chunks().0[half]));
+                for half in 0..ROW_QUADS {
+                    let quads =
+                        simd.transposed(sources.map(|row| &columns[row % HEIGHT].0.as_chunks().0[half]));
                     for (place, quad) in quads.into_iter().enumerate() {
-                        if let Some(row) = strip.get_mut(first_column + QUAD * half + place) {
+                        if let Some(row) = rows.get_mut(QUAD * half + place) {
                             row.0.as_chunks_mut().0[side] = quad;
                         }
                     }
                 }
             }
         }
+        for (strip, sources) in
+            self.strips.chunks_exact_mut(self.width).zip(self.down.row_of_bin.as_chunks().0)
+        {
+            // A whole square needs no check for each of its rows.
+            match strip[first_column..].first_chunk_mut::<LANES>() {
+                Some(rows) => square(simd, &self.columns, sources, rows),
+                None => square(simd, &self.columns, sources, &mut strip[first_column..]),
+            }
+        }
     }
 
     /// Fills `bins` with those from `first` on, around the end if need be. Both are multiples of [`QUAD`].
     #[inline(always)]
-    pub fn copy_bins(&self, first: usize, bins: &mut [Complex32]) {
-        let mut bin = first;
-        for quad in bins.as_chunks_mut::<QUAD>().0 {
-            let row = &self.strips[bin % HEIGHT / LANES * self.width + self.along.row_of_bin[bin / HEIGHT]];
-            *quad = row.0.as_chunks().0[bin % LANES / QUAD];
-            bin = if bin + QUAD == self.len() { 0 } else { bin + QUAD };
+    pub fn copy_bins(&self, first: usize, mut bins: &mut [Complex32]) {
+        let (quads, mut bin): (&[Quad], _) = (cast_slice(&self.strips), first);
+        while !bins.is_empty() {
+            // The bins of one column of the layout have the same row in every strip.
+            let (run, rest) = bins.split_at_mut(bins.len().min(HEIGHT - bin % HEIGHT));
+            let quads = &quads[ROW_QUADS * self.along.row_of_bin[bin / HEIGHT % self.width]..];
+            let strip_quads = ROW_QUADS * self.width;
+            for (quad, index) in run.as_chunks_mut::<QUAD>().0.iter_mut().zip(bin % HEIGHT / QUAD..) {
+                *quad = quads[index / ROW_QUADS * strip_quads + index % ROW_QUADS];
+            }
+            (bin, bins) = (bin + run.len(), rest);
         }
     }
 }
@@ -131,10 +152,11 @@ impl LongFft {
 fn turn_strips<S: Simd>(simd: S, strips: &mut [LaneRow], lane_turns: &[LaneRow], turns: &[Complex32]) {
     for (strip, turns) in strips.chunks_mut(lane_turns.len()).zip(turns.chunks(lane_turns.len())) {
         for ((row, lane_turns), turn) in strip.iter_mut().zip(lane_turns).zip(turns) {
+            let turn = simd.splat_c32s(*turn);
             for (vector, lane_turn) in
                 S::as_mut_simd_c32s(&mut row.0).0.iter_mut().zip(S::as_simd_c32s(&lane_turns.0).0)
             {
-                *vector = simd.mul_e_c32s(*vector, simd.mul_e_c32s(simd.splat_c32s(*turn), *lane_turn));
+                *vector = simd.mul_e_c32s(turn, simd.mul_e_c32s(*lane_turn, *vector));
             }
         }
     }

@@ -68,11 +68,12 @@ impl Oscillator {
             let ((whole, part), (turns, part_turns)) =
                 (S::as_mut_simd_c32s(run), S::as_simd_c32s(&turns[..count]));
             for (sample, turn) in whole.iter_mut().zip(turns) {
-                *sample = simd.mul_e_c32s(*sample, simd.mul_e_c32s(base, *turn));
+                *sample = simd.mul_e_c32s(base, simd.mul_e_c32s(*turn, *sample));
             }
             if !part.is_empty() {
-                let turn = simd.mul_e_c32s(base, simd.partial_load_c32s(part_turns));
-                simd.partial_store_c32s(part, simd.mul_e_c32s(simd.partial_load_c32s(part), turn));
+                let turned =
+                    simd.mul_e_c32s(simd.partial_load_c32s(part_turns), simd.partial_load_c32s(part));
+                simd.partial_store_c32s(part, simd.mul_e_c32s(base, turned));
             }
             self.place += count;
             if self.place == STRETCH {

@@ -170,23 +170,25 @@ fn amplitudes<const N: usize>(samples: &[Complex64], first: f64, step: f64) -> [
         for lane in 0..N {
             Complex64 { re: cos[lane], im: sin[lane] } = phasor(first + f64::from(lane as i32) * step);
         }
-        for (cos, sin) in S::as_mut_simd_f64s(&mut cos).0.iter_mut().zip(S::as_simd_f64s(&sin).0) {
-            let (mut re, mut im, minus_sin) =
-                (simd.splat_f64s(0.0), simd.splat_f64s(0.0), simd.neg_f64s(*sin));
-            for sample in samples {
-                (re, im) = (
-                    simd.mul_add_e_f64s(
-                        re,
-                        *cos,
-                        simd.mul_add_e_f64s(im, minus_sin, simd.splat_f64s(sample.re)),
-                    ),
-                    simd.mul_add_e_f64s(re, *sin, simd.mul_add_e_f64s(im, *cos, simd.splat_f64s(sample.im))),
+        // Every step waits for the one before, so all frequencies take it together.
+        let [mut re, mut im] = [[0.0; N]; 2];
+        for sample in samples {
+            let turns = S::as_simd_f64s(&cos).0.iter().zip(S::as_simd_f64s(&sin).0);
+            let sums = S::as_mut_simd_f64s(&mut re).0.iter_mut().zip(S::as_mut_simd_f64s(&mut im).0);
+            for ((re, im), (cos, sin)) in sums.zip(turns) {
+                let of_im = simd.mul_add_e_f64s(*im, simd.neg_f64s(*sin), simd.splat_f64s(sample.re));
+                *im = simd.mul_add_e_f64s(
+                    *re,
+                    *sin,
+                    simd.mul_add_e_f64s(*im, *cos, simd.splat_f64s(sample.im)),
                 );
+                *re = simd.mul_add_e_f64s(*re, *cos, of_im);
             }
-            let length = simd.sqrt_f64s(simd.mul_add_e_f64s(re, re, simd.mul_f64s(im, im)));
-            *cos = simd.mul_f64s(length, simd.splat_f64s((samples.len() as f64).recip()));
         }
-        cos
+        for lane in 0..N {
+            re[lane] = (re[lane] * re[lane] + im[lane] * im[lane]).sqrt() * (samples.len() as f64).recip();
+        }
+        re
     }
     with_vectors!(|simd| with(simd, samples, first, step))
 }

@@ -188,9 +188,7 @@ impl<const N: usize> History<N> {
     }
 
     fn place_of(&self, value: f32) -> usize {
-        let key = sort_key(value.to_bits().cast_signed());
-        self.sorted.iter().map(|other| u32::from(sort_key(other.to_bits().cast_signed()) < key)).sum::<u32>()
-            as usize
+        self.sorted.partition_point(|other| other.total_cmp(&value).is_lt())
     }
 
     pub fn len(&self) -> usize {

@@ -1,20 +1,36 @@
 //! The FIR filter's inner loop: a complex dot product as two real ones, for any width of vector.
 
-use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut, pod_read_unaligned};
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut, cast, cast_slice, cast_slice_mut, pod_read_unaligned};
 use num_complex::Complex32;
 use pulp::{Simd, WithSimd};
 
 use crate::sample::SampleFormat;
 
-/// This many outputs are summed across their lanes together. Their parts fill the widest vector.
-const GROUP: usize = 8;
-/// The largest integer tap. Its product with a full-scale 16-bit sample stays within an `i32`.
+/// This many outputs share each load of the taps, and are summed across their lanes together.
+const GROUP: usize = 4;
+/// The real and the imaginary part of each output in a group.
+pub(super) type Parts<T> = [T; 2 * GROUP];
+/// The largest integer tap.
 const TAP_SCALE: f32 = 16_384.0;
+/// Products of 16-bit samples are summed as integers, and the taps may be scaled down this far to make
+/// them fit. Their rounding then passes under -90 dB in the mean.
+const LEAST_TAP_SCALE: f32 = TAP_SCALE / 3.0;
+/// If that is not enough, the sums are made floats after every so many taps, which always fit.
+const SHORT_RUN_TAPS: usize = 64;
+/// The narrowest vector of integer sums.
+const LEAST_LANES: usize = 8;
 
 /// The widest vector, which is also a line of the cache. A load that straddles two lines takes twice as long.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct TapLine([u8; 64]);
+
+/// A vector of samples, wherever it lies among the input's bytes.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Unaligned<T>(T);
 
 /// A filter's taps, laid out for one format of samples.
 #[derive(Clone, Debug)]
@@ -23,6 +39,8 @@ pub(super) struct PackedTaps {
     pub step_bytes: usize,
     /// How many bytes one output reads: the taps, padded with zeros to whole lines.
     pub window_bytes: usize,
+    /// How many of them go into one sum of 16-bit samples.
+    run_bytes: usize,
     /// Interleaved as the samples are, so that one dot product gives the real part of an output and
     /// another the imaginary part. `i16` for integer samples, else `f32`.
     taps: [Vec<TapLine>; 2],
@@ -37,7 +55,15 @@ impl PackedTaps {
         let integer = format != SampleFormat::Cf32;
         let tap_bytes = if integer { size_of::<[i16; 2]>() } else { size_of::<Complex32>() };
         let window = taps.len().max(step).next_multiple_of(size_of::<TapLine>() / tap_bytes);
-        let gain = if integer { TAP_SCALE / peak } else { 1.0 };
+        let (run, gain) = match format {
+            SampleFormat::Cf32 => (window, 1.0),
+            SampleFormat::Cs16 => {
+                let is_one_run = word_gain(taps, window) * peak >= LEAST_TAP_SCALE;
+                let run = if is_one_run { window } else { SHORT_RUN_TAPS };
+                (run, word_gain(taps, run).min(TAP_SCALE / peak))
+            }
+            _ => (window, TAP_SCALE / peak),
+        };
         let rows: [fn(&Complex32) -> [f32; 2]; 2] = [|tap| [tap.re, -tap.im], |tap| [tap.im, tap.re]];
         let rows = rows.map(|row| {
             let mut values: Vec<f32> = taps.iter().flat_map(row).map(|value| value * gain).collect();
@@ -55,9 +81,20 @@ impl PackedTaps {
             false => vectors(cast_slice(&row)).collect(),
         });
         let scale = 1.0 / (gain * format.full_scale());
-        let [step_bytes, window_bytes] = [step, window].map(|samples| samples * format.bytes());
-        Self { format, step_bytes, window_bytes, taps, scale, zero }
+        let [step_bytes, window_bytes, run_bytes] =
+            [step, window, run].map(|samples| samples * format.bytes());
+        Self { format, step_bytes, window_bytes, run_bytes, taps, scale, zero }
     }
+}
+
+/// The largest gain at which no lane's sum over `run` taps leaves an `i32`, whatever the 16-bit samples are.
+fn word_gain(taps: &[Complex32], run: usize) -> f32 {
+    // 2³¹ over the largest sample, less what rounding can add to the taps of one lane.
+    let room = (65_535 - run / LEAST_LANES) as f32;
+    let lane_sums = taps.chunks(run).flat_map(|run| {
+        (0..LEAST_LANES).map(|lane| run.iter().skip(lane).step_by(LEAST_LANES).map(Complex32::l1_norm).sum())
+    });
+    room / lane_sums.fold(f32::MIN_POSITIVE, f32::max)
 }
 
 /// One vector's worth of multiplying and adding.
@@ -65,6 +102,8 @@ pub(super) trait Lanes<S: Simd> {
     type Samples: Pod;
     type Taps: Pod;
     type Sum: Pod;
+    /// Whether a sum may hold less than a whole window.
+    const IN_RUNS: bool = false;
 
     fn multiply_add(simd: S, samples: Self::Samples, taps: Self::Taps, sum: Self::Sum) -> Self::Sum;
     fn floats(simd: S, sum: Self::Sum) -> S::f32s;
@@ -100,7 +139,7 @@ impl WithSimd for Job<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.run::<S, FloatLanes>(simd, pair_sums);
+        self.run::<S, FloatLanes, AnyWidth>(simd);
     }
 }
 
@@ -109,51 +148,57 @@ fn vectors<T: Pod>(bytes: &[u8]) -> impl Iterator<Item = T> {
     bytes.chunks_exact(size_of::<T>()).map(pod_read_unaligned)
 }
 
-/// The sums of neighbouring lanes: those of `both[0]`, then those of `both[1]`. This is for any processor.
-#[inline(always)]
-fn pair_sums<S: Simd>(simd: S, both: [S::f32s; 2]) -> S::f32s {
-    let [mut even, mut odd] = both;
-    let pairs: &[[u32; 2]] = cast_slice(&both);
-    for (lane, pair) in pairs.iter().enumerate() {
-        cast_slice_mut(bytes_of_mut(&mut even))[lane] = pair[0];
-        cast_slice_mut(bytes_of_mut(&mut odd))[lane] = pair[1];
+/// Adds up the lanes of each vector, in the same order for all. A processor may have a quicker way for either step.
+pub(super) trait Reduction<S: Simd> {
+    /// The sums of neighbouring lanes: those of `both[0]`, then those of `both[1]`.
+    #[inline(always)]
+    fn pair_sums(simd: S, both: [S::f32s; 2]) -> S::f32s {
+        let [mut even, mut odd] = both;
+        let pairs: &[[u32; 2]] = cast_slice(&both);
+        for (lane, pair) in pairs.iter().enumerate() {
+            cast_slice_mut(bytes_of_mut(&mut even))[lane] = pair[0];
+            cast_slice_mut(bytes_of_mut(&mut odd))[lane] = pair[1];
+        }
+        simd.add_f32s(even, odd)
     }
-    simd.add_f32s(even, odd)
+
+    #[inline(always)]
+    fn totals(simd: S, mut sums: Parts<S::f32s>) -> Parts<f32> {
+        // Written out, so that the sums stay in registers.
+        macro_rules! halve {
+            ($least_lanes:literal: $($place:literal)*) => {
+                if S::F32_LANES >= $least_lanes {
+                    $(sums[$place] = Self::pair_sums(simd, [sums[2 * $place], sums[2 * $place + 1]]);)*
+                }
+            };
+        }
+        halve!(2: 0 1 2 3);
+        halve!(4: 0 1);
+        halve!(8: 0);
+        halve!(16: 0);
+        pod_read_unaligned(&bytes_of(&sums)[..size_of::<Parts<f32>>()])
+    }
 }
 
+struct AnyWidth;
+
+impl<S: Simd> Reduction<S> for AnyWidth {}
+
 impl Job<'_> {
-    /// Every output has sums of its own, and they are added in the same order for each. So its value does
-    /// not depend on its place in a group.
+    /// Every output has sums of its own, so its value does not depend on its place in a group.
     #[inline(always)]
-    pub fn run<S: Simd, L: Lanes<S>>(self, simd: S, pair_sums: impl Fn(S, [S::f32s; 2]) -> S::f32s) {
+    pub fn run<S: Simd, L: Lanes<S>, T: Reduction<S>>(self, simd: S) {
         let Self { fir, input, output } = self;
-        let last_start = output.len().saturating_sub(1) * fir.step_bytes;
-        let (mut start, zero) = (0, [fir.zero; GROUP]);
-        for outputs in output.chunks_mut(GROUP) {
-            let mut sums: [S::f32s; 2 * GROUP] = Zeroable::zeroed();
-            sums[..GROUP].copy_from_slice(&four_outputs::<S, L>(simd, fir, input, &mut start, last_start));
-            sums[GROUP..].copy_from_slice(&four_outputs::<S, L>(simd, fir, input, &mut start, last_start));
-            // Written out, so that the sums stay in registers.
-            macro_rules! halve {
-                ($least_lanes:literal: $($place:literal)*) => {
-                    if S::F32_LANES >= $least_lanes {
-                        $(sums[$place] = pair_sums(simd, [sums[2 * $place], sums[2 * $place + 1]]);)*
-                    }
-                };
-            }
-            halve!(2: 0 1 2 3 4 5 6 7);
-            halve!(4: 0 1 2 3);
-            halve!(8: 0 1);
-            halve!(16: 0);
-            for (sum, zero) in sums.iter_mut().zip(vectors(bytes_of(&zero))) {
-                *sum = simd.mul_f32s(simd.sub_f32s(*sum, zero), simd.splat_f32s(fir.scale));
-            }
-            let totals: [Complex32; GROUP] = pod_read_unaligned(&bytes_of(&sums)[..size_of_val(&zero)]);
-            match outputs.first_chunk_mut() {
-                Some(whole) => *whole = totals,
-                None => outputs.copy_from_slice(&totals[..outputs.len()]),
+        let (groups, rest) = output.as_chunks_mut::<GROUP>();
+        let mut spare = [[Complex32::ZERO; GROUP]];
+        // A last group that is not full repeats its last output.
+        let last_start = groups.len() * GROUP * fir.step_bytes;
+        for (groups, start, count) in [(groups, 0, GROUP), (&mut spare[..], last_start, rest.len())] {
+            if count > 0 && !groups.is_empty() {
+                fill_groups::<S, L, T>(simd, fir, &input[start..], count, groups);
             }
         }
+        rest.iter_mut().zip(spare[0]).for_each(|(output, value)| *output = value);
     }
 
     /// The twin of the integer vector code. Compilers vectorize it for processors that have none.
@@ -170,31 +215,61 @@ impl Job<'_> {
     }
 }
 
-/// The lanes of the real and the imaginary parts of the four outputs from `start` on, which share each load
-/// of the taps. `start` moves on, but not beyond `last_start`.
+/// Works out the first `count` outputs of each group. The filter's fields are read once, before the loop.
 #[inline(always)]
-fn four_outputs<S: Simd, L: Lanes<S>>(
+fn fill_groups<S: Simd, L: Lanes<S>, T: Reduction<S>>(
     simd: S,
     fir: &PackedTaps,
     input: &[u8],
-    start: &mut usize,
-    last_start: usize,
-) -> [S::f32s; 8] {
-    let mut window = || {
-        let first = std::mem::replace(start, last_start.min(*start + fir.step_bytes));
-        vectors::<L::Samples>(&input[first..][..fir.window_bytes])
-    };
-    let taps = vectors::<L::Taps>(cast_slice(&fir.taps[0])).zip(vectors(cast_slice(&fir.taps[1])));
-    let samples = window().zip(window()).zip(window().zip(window()));
-    let mut sums: [L::Sum; 8] = Zeroable::zeroed();
-    for ((real, imaginary), ((a, b), (c, d))) in taps.zip(samples) {
-        for (place, samples) in [(0, a), (2, b), (4, c), (6, d)] {
-            sums[place] = L::multiply_add(simd, samples, real, sums[place]);
-            sums[place + 1] = L::multiply_add(simd, samples, imaginary, sums[place + 1]);
+    count: usize,
+    groups: &mut [[Complex32; GROUP]],
+) {
+    let PackedTaps { step_bytes, window_bytes, scale, .. } = *fir;
+    let (zero, length): (Parts<f32>, _) = (cast([fir.zero; GROUP]), window_bytes / size_of::<L::Samples>());
+    let run = if L::IN_RUNS { fir.run_bytes / size_of::<L::Samples>() } else { length };
+    let taps: [&[L::Taps]; 2] = [&cast_slice(&fir.taps[0])[..length], &cast_slice(&fir.taps[1])[..length]];
+    let starts = [0, 1, 2, 3].map(|place| step_bytes * place.min(count - 1));
+    for (index, group) in groups.iter_mut().enumerate() {
+        let span = &input[index * GROUP * step_bytes..][..starts[GROUP - 1] + window_bytes];
+        let mut windows: [&[Unaligned<L::Samples>]; GROUP] = [&[]; GROUP];
+        for (window, start) in windows.iter_mut().zip(starts) {
+            *window = &cast_slice(&span[start..][..window_bytes])[..length];
+        }
+        let mut sums = lane_sums::<S, L>(simd, taps, windows, 0..run.min(length));
+        let mut start = run;
+        while start < length {
+            let more = lane_sums::<S, L>(simd, taps, windows, start..length.min(start + run));
+            for place in 0..2 * GROUP {
+                sums[place] = simd.add_f32s(sums[place], more[place]);
+            }
+            start += run;
+        }
+        let mut parts = T::totals(simd, sums);
+        for place in 0..2 * GROUP {
+            parts[place] = (parts[place] - zero[place]) * scale;
+        }
+        *group = cast(parts);
+    }
+}
+
+/// The products of the vectors in `range`, summed lane by lane.
+#[inline(always)]
+fn lane_sums<S: Simd, L: Lanes<S>>(
+    simd: S,
+    [real, imaginary]: [&[L::Taps]; 2],
+    windows: [&[Unaligned<L::Samples>]; GROUP],
+    range: Range<usize>,
+) -> Parts<S::f32s> {
+    let mut sums: Parts<L::Sum> = Zeroable::zeroed();
+    for index in range {
+        for place in 0..GROUP {
+            let samples = windows[place][index].0;
+            sums[2 * place] = L::multiply_add(simd, samples, real[index], sums[2 * place]);
+            sums[2 * place + 1] = L::multiply_add(simd, samples, imaginary[index], sums[2 * place + 1]);
         }
     }
-    let mut floats: [S::f32s; 8] = Zeroable::zeroed();
-    for place in 0..8 {
+    let mut floats: Parts<S::f32s> = Zeroable::zeroed();
+    for place in 0..2 * GROUP {
         floats[place] = L::floats(simd, sums[place]);
     }
     floats

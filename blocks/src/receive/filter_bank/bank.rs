@@ -271,7 +271,7 @@ impl<T: Sample> FilterBank<T> {
 #[inline(always)]
 fn weigh<S: Simd>(simd: S, bins: &mut [Complex32], gains: &[Complex32], turn: Complex32) {
     for (bin, gain) in S::as_mut_simd_c32s(bins).0.iter_mut().zip(S::as_simd_c32s(gains).0) {
-        *bin = simd.mul_e_c32s(*bin, simd.mul_e_c32s(simd.splat_c32s(turn), *gain));
+        *bin = simd.mul_e_c32s(simd.splat_c32s(turn), simd.mul_e_c32s(*gain, *bin));
     }
 }
 

@@ -6,11 +6,10 @@
 
 use std::ops::Range;
 
-use bytemuck::cast_slice;
 use num_complex::Complex32;
+use pulp::Simd;
 
-use crate::dsp::{Fir, Oscillator, Tape, Windows, hann, median};
-use crate::io::SampleFormat;
+use crate::dsp::{Oscillator, Tape, append_parts, hann, median, vector_sums, with_vectors};
 use crate::signal::Tone;
 
 const WINDOW_MS: f64 = 4.0;
@@ -20,48 +19,86 @@ pub(super) const INDEPENDENT_MS: f64 = 2.0;
 pub(super) struct Levels {
     /// About a millisecond.
     step_ms: f64,
-    /// For each tone, the filters of its two sidebands.
-    sidebands: [[(Fir, Windows); 2]; 2],
+    step: usize,
+    /// For each tone, a cosine and a sine under the window. Their sum and difference are the sidebands' filters.
+    waves: [[Vec<f32>; 2]; 2],
+    /// The real and the imaginary parts of the input, from the start of the next window on.
+    parts: [Vec<f32>; 2],
     /// For each tone, the running sum of its levels: item `n` sums the levels before the `n`th.
     sums: [Tape<f64>; 2],
-    scratch: [Vec<Complex32>; 2],
+    /// Working memory.
+    sidebands: Vec<[f32; 4]>,
 }
 
 impl Levels {
     pub fn new(rate_hz: f64) -> Self {
         let step = (rate_hz / 1e3).round() as usize;
         let window = hann((WINDOW_MS * rate_hz / 1e3) as usize | 1);
-        let filter = |frequency_hz: f64| {
-            let mut taps: Vec<_> =
-                window.iter().map(|weight| Complex32::from(4.0 * weight / window.len() as f32)).collect();
-            Oscillator::new(0.0, -frequency_hz / rate_hz).mix(&mut taps);
-            (
-                Fir::new(SampleFormat::Cf32, &taps, step),
-                Windows::new(vec![0; window.len() / 2 * size_of::<Complex32>()]),
-            )
-        };
+        let waves = Tone::BOTH.map(|tone| {
+            let wave = Oscillator::new(0.0, tone.hz() / rate_hz).take(window.len());
+            let taps =
+                wave.iter().zip(&window).map(|(value, weight)| value * (4.0 * weight / window.len() as f32));
+            <(Vec<_>, Vec<_>)>::from_iter(taps.map(|tap| (tap.re, tap.im))).into()
+        });
         let mut sums = [Tape::default(), Tape::default()];
         sums.iter_mut().for_each(|tape| tape.items.push(0.0));
+        let lead = vec![0.0; window.len() / 2];
         Self {
             step_ms: 1e3 * step as f64 / rate_hz,
-            sidebands: Tone::BOTH.map(|tone| [filter(-tone.hz()), filter(tone.hz())]),
+            step,
+            waves,
+            parts: [lead.clone(), lead],
             sums,
-            scratch: Default::default(),
+            sidebands: Vec::new(),
         }
     }
 
     pub fn push(&mut self, samples: &[Complex32]) {
-        for (filters, sums) in self.sidebands.iter_mut().zip(&mut self.sums) {
-            for ((fir, windows), output) in filters.iter_mut().zip(&mut self.scratch) {
-                output.clear();
-                windows.push(fir, cast_slice(samples), output);
+        append_parts(samples, &mut self.parts[0], |sample| sample.re);
+        append_parts(samples, &mut self.parts[1], |sample| sample.im);
+        let count = (self.parts[0].len() + self.step).saturating_sub(self.waves[0][0].len()) / self.step;
+        let mut sidebands = std::mem::take(&mut self.sidebands);
+        sidebands.resize(count, [0.0; 4]);
+        with_vectors!(|simd| {
+            for (index, powers) in sidebands.iter_mut().enumerate() {
+                *powers = self.sideband_powers(simd, index * self.step);
             }
+            for power in sidebands.as_flattened_mut() {
+                *power = power.sqrt().sqrt();
+            }
+        });
+        for (tone, sums) in self.sums.iter_mut().enumerate() {
             let mut sum = sums.items.last().copied().unwrap_or(0.0);
-            for (lower, upper) in self.scratch[0].iter().zip(&self.scratch[1]) {
-                sum += f64::from((lower.norm_sqr().sqrt() * upper.norm_sqr().sqrt()).sqrt());
-                sums.items.push(sum);
-            }
+            sums.items.extend(sidebands.iter().map(|roots| {
+                sum += f64::from(roots[2 * tone] * roots[2 * tone + 1]);
+                sum
+            }));
         }
+        self.parts.iter_mut().for_each(|part| drop(part.drain(..count * self.step)));
+        self.sidebands = sidebands;
+    }
+
+    /// The power of each tone's two sidebands, in the window from `start` on.
+    #[inline(always)]
+    fn sideband_powers(&self, simd: impl Simd, start: usize) -> [f32; 4] {
+        let ([[a, b], [c, d]], [re, im]) = (&self.waves, &self.parts);
+        let products: [f32; 8] = vector_sums(
+            simd,
+            [a, b, c, d, &re[start..], &im[start..]],
+            #[inline(always)]
+            |mut sums, inputs| {
+                for place in 0..8 {
+                    sums[place] = sums[place].plus_product(inputs[place / 2], inputs[4 + place % 2]);
+                }
+                sums
+            },
+        );
+        let mut sidebands = [0.0; 4];
+        for (pair, &[cos_re, cos_im, sin_re, sin_im]) in sidebands.chunks_mut(2).zip(products.as_chunks().0) {
+            let (in_phase, turned) = (Complex32::new(cos_re, cos_im), Complex32::new(-sin_im, sin_re));
+            (pair[0], pair[1]) = ((in_phase + turned).norm_sqr(), (in_phase - turned).norm_sqr());
+        }
+        sidebands
     }
 
     /// Levels are known up to here.
@@ -109,5 +146,23 @@ impl Levels {
         let mut steps: Vec<f32> =
             sums.windows(5).map(|sums| (sums[4] - sums[3] - sums[1] + sums[0]).abs() as f32).collect();
         f64::from(median(&mut steps)) / MEDIAN_DIFFERENCE
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prmg_truth::carrier;
+
+    use super::*;
+
+    #[test]
+    fn a_level_is_twice_the_geometric_mean_of_its_tones_sidebands() {
+        for (rate_hz, tone) in [(24e3, Tone::Hz1300), (27_343.75, Tone::Hz2100), (47_900.0, Tone::Hz1300)] {
+            let sample = |n| carrier(0.1, -tone.hz(), rate_hz, n) + carrier(0.4, tone.hz(), rate_hz, n);
+            let mut levels = Levels::new(rate_hz);
+            (0..2000).map(sample).collect::<Vec<_>>().chunks(37).for_each(|piece| levels.push(piece));
+            let [own, other] = [tone, tone.other()].map(|tone| levels.mean(tone, 5.0..30.0));
+            assert!((own - 0.4).abs() < 1e-3 && other < 5e-3, "{own} and {other} at {rate_hz} S/s");
+        }
     }
 }

@@ -5,6 +5,8 @@
 //! the sign is that many samples share the very same largest value, at a usual full scale, in an
 //! input that has noise and so could not repeat a value by design.
 
+use std::ops::AddAssign;
+
 use crate::Reason;
 use crate::dsp::{LARGEST_SAMPLE, vectorized};
 use crate::io::{SampleFormat, StreamInfo};
@@ -60,7 +62,7 @@ impl RailWatch {
     }
 
     #[inline(always)]
-    fn count<const N: usize, M: Ord + Default + Copy + Into<u32>>(
+    fn count<const N: usize, M: Ord + Default + Copy + Into<u32> + From<bool> + AddAssign>(
         &mut self,
         bytes: &[u8],
         magnitude: impl Fn([u8; N]) -> M,
@@ -69,12 +71,12 @@ impl RailWatch {
         let mut peak = M::default();
         // Runs this short let the compiler count in lanes as narrow as the values.
         for run in values.chunks(1 << 15) {
-            let mut zeros = 0u16;
+            let mut zeros = M::default();
             for value in run {
                 peak = peak.max(magnitude(*value));
-                zeros += u16::from(N > 1 && *value == [0; N]);
+                zeros += M::from(N > 1 && *value == [0; N]);
             }
-            self.tally.zeros += u64::from(zeros);
+            self.tally.zeros += u64::from(zeros.into());
         }
         self.tally.values += values.len() as u64;
         if peak.into() > self.tally.peak {

@@ -69,6 +69,15 @@ impl Candidate {
     }
 }
 
+/// A candidate whose frequency is known only to a bin. Refining that costs more than finding it.
+struct Hit {
+    candidate: Candidate,
+    bin: i64,
+    /// The bins of its sidebands, and the noise around them.
+    lines: [i64; 2],
+    floor: f32,
+}
+
 /// A power spectrum with zero in its middle.
 pub(super) struct Comb<'a> {
     pub power: &'a [f32],
@@ -80,7 +89,7 @@ pub(super) struct Comb<'a> {
 
 impl Comb<'_> {
     /// The candidates among the frequencies `wanted_hz`, best first.
-    pub fn candidates(&self, wanted_hz: Range<f64>) -> Vec<Candidate> {
+    pub fn candidates(&self, wanted_hz: Range<f64>) -> impl Iterator<Item = Candidate> {
         let length = self.power.len();
         let index = |hz: f64| (hz / self.bin_hz + (length / 2) as f64).clamp(0.0, length as f64) as usize;
         let wanted = index(wanted_hz.start)..index(wanted_hz.end + self.bin_hz);
@@ -96,14 +105,20 @@ impl Comb<'_> {
             for (run, powers) in self.power[bins].chunks(16).enumerate() {
                 if powers.iter().fold(false, |any, power| any | (*power > threshold)) {
                     let loud = (0..powers.len()).filter(|place| powers[*place] > threshold);
-                    found.extend(loud.filter_map(|place| {
-                        self.candidate((start + 16 * run + place) as i64, floor, needed)
-                    }));
+                    found.extend(
+                        loud.filter_map(|place| self.hit((start + 16 * run + place) as i64, floor, needed)),
+                    );
                 }
             }
         }
-        found.sort_by(|a, b| b.compare(a));
-        found
+        found.sort_by(|a, b| b.candidate.compare(&a.candidate));
+        found.into_iter().map(|Hit { candidate, bin, lines, floor }| {
+            let middle = match lines.into_iter().any(|line| self.is_spike(line)) {
+                true => self.exact(bin),
+                false => self.middle(lines, floor),
+            };
+            Candidate { offset_hz: self.hz(middle), ..candidate }
+        })
     }
 
     fn most_second_share(&self) -> f32 {
@@ -128,11 +143,16 @@ impl Comb<'_> {
     fn line(&self, carrier: i64, apart_hz: f64) -> i64 {
         let (middle, spread) =
             (apart_hz / self.bin_hz, self.tone_tolerance() * apart_hz.abs() / self.bin_hz + 0.5);
-        let [first, last] = [middle - spread, middle + spread].map(|bins| carrier + bins.round() as i64);
+        // This rounds without a call to the C library.
+        let [first, last] =
+            [middle - spread, middle + spread].map(|bins| carrier + (bins + 0.5f64.copysign(bins)) as i64);
         // Powers are never negative, so their bits sort as they do.
-        let ranked =
-            (first..last + 1).map(|bin| u64::from(self.at(bin).to_bits()) << 32 | (bin - first) as u64);
-        first + i64::from(ranked.max().unwrap_or(0) as u32)
+        let rank = |(place, power): (u64, f32)| u64::from(power.to_bits()) << 32 | place;
+        let strongest = match self.power.get(first as usize..=last as usize) {
+            Some(powers) => (0..).zip(powers.iter().copied()).map(rank).fold(0, u64::max),
+            None => (0..).zip((first..=last).map(|bin| self.at(bin))).map(rank).fold(0, u64::max),
+        };
+        first + i64::from(strongest as u32)
     }
 
     fn exact(&self, bin: i64) -> f64 {
@@ -163,10 +183,13 @@ impl Comb<'_> {
         }
     }
 
-    fn candidate(&self, bin: i64, floor: f32, needed: f32) -> Option<Candidate> {
+    fn is_spike(&self, bin: i64) -> bool {
+        (self.hz(bin as f64) - self.spike_hz).abs() < MAIN_LOBE_BINS * self.bin_hz
+    }
+
+    fn hit(&self, bin: i64, floor: f32, needed: f32) -> Option<Hit> {
         let carrier = self.at(bin);
-        let is_spike = |bin: i64| (self.hz(bin as f64) - self.spike_hz).abs() < MAIN_LOBE_BINS * self.bin_hz;
-        if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !is_spike(bin) {
+        if (carrier < self.at(bin - 1) || carrier <= self.at(bin + 1)) && !self.is_spike(bin) {
             return None;
         }
         let pairs = Tone::BOTH.into_iter().filter_map(|tone| {
@@ -177,22 +200,25 @@ impl Comb<'_> {
                 return None;
             }
             // A sideband has the true carrier on one side, and could do with noise on the other.
-            if lines.iter().any(|line| self.at(*line) > MOST_LINE_OVER_CARRIER * carrier && !is_spike(*line))
+            if lines
+                .iter()
+                .any(|line| self.at(*line) > MOST_LINE_OVER_CARRIER * carrier && !self.is_spike(*line))
             {
                 return None;
             }
             // Far up in a beacon's harmonics the lines are a tone apart too, but do not fall off.
             let second = [-2.0, 2.0].map(|side| self.line(bin, side * tone.hz()));
             let most_power = self.most_second_share() * sideband_power + SECOND_OVER_FLOOR * floor;
-            if second.iter().any(|bin| self.at(*bin) > most_power && !is_spike(*bin)) {
+            if second.iter().any(|bin| self.at(*bin) > most_power && !self.is_spike(*bin)) {
                 return None;
             }
-            let middle = match lines.into_iter().any(is_spike) {
-                true => self.exact(bin),
-                false => self.middle(lines, floor),
+            let candidate = Candidate {
+                offset_hz: self.hz(bin as f64),
+                sideband_power,
+                prominence: sideband_power / floor,
             };
-            Some(Candidate { offset_hz: self.hz(middle), sideband_power, prominence: sideband_power / floor })
+            Some(Hit { candidate, bin, lines, floor })
         });
-        pairs.max_by(|a, b| a.sideband_power.total_cmp(&b.sideband_power))
+        pairs.max_by(|a, b| a.candidate.sideband_power.total_cmp(&b.candidate.sideband_power))
     }
 }

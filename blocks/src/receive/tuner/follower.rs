@@ -114,7 +114,8 @@ impl Follower {
             spike_hz: self.plan.spike_hz - self.tuned_hz,
             purpose: self.plan.purpose,
         };
-        if let Some(found) = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).first() {
+        let best = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).next();
+        if let Some(found) = best {
             // A carrier that comes back after a loss may have moved, and is taken as it is measured.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };
             self.carrier_hz += gain * (self.tuned_hz + found.offset_hz - self.carrier_hz);

@@ -205,7 +205,8 @@ impl Search {
             purpose: self.plan.purpose,
         };
         let reach_hz = range_hz + RANGE_MARGIN_HZ;
-        let mut found = comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz);
+        let mut found: Vec<_> =
+            comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz).collect();
         found.iter_mut().for_each(|candidate| candidate.offset_hz += shift_hz);
         // Past the input's edge lies only its other end, which is another radio frequency.
         found.retain(|candidate| candidate.offset_hz.abs() <= self.plan.rate_hz / 2.0);
