@@ -133,6 +133,13 @@ fn butterfly<S: Simd, const RADIX: usize>(
     let mut bins = [values[0]; RADIX];
     match (&values[..], &mut bins[..]) {
         (&[a, b], [even, odd]) => (*even, *odd) = (simd.add_c32s(a, b), simd.sub_c32s(a, b)),
+        (&[a, b, c], [zero, one, two]) => {
+            // The three roots sum to zero.
+            let shared = simd.mul_e_c32s(roots[1], simd.sub_c32s(b, c));
+            *zero = simd.add_c32s(a, simd.add_c32s(b, c));
+            (*one, *two) =
+                (simd.add_c32s(simd.sub_c32s(a, c), shared), simd.sub_c32s(simd.sub_c32s(a, b), shared));
+        }
         (&[a, b, c, d], bins) => bins.copy_from_slice(&four_bins(simd, [a, b, c, d])),
         (&[a, b, c, d, e, f, g, h], bins) => {
             let (even, mut odd) = (four_bins(simd, [a, c, e, g]), four_bins(simd, [b, d, f, h]));

@@ -24,10 +24,8 @@ pub(crate) struct LongFft {
     width: usize,
     down: LaneFft,
     along: LaneFft,
-    /// The turn of column c in row r is e^(-2πi·c·r/length). These are its factors: for each column that of
-    /// the row's lane, and for each strip and column that of the strip's first row.
-    lane_turns: Vec<LaneRow>,
-    strip_turns: Vec<Complex32>,
+    /// For each value of `strips` in column c and row r, e^(-2πi·c·r/length).
+    turns: Vec<LaneRow>,
     columns: Box<[LaneRow; HEIGHT]>,
     /// One strip of `width` rows for every [`LANES`] bins of a column.
     strips: Vec<LaneRow>,
@@ -39,16 +37,15 @@ impl LongFft {
     pub const OVERHANG: usize = LANES;
 
     pub fn new(width: usize) -> Self {
-        let turn = |row: usize, column: usize| twiddle(row * column, HEIGHT * width);
-        let of_strip = |first_row: usize| (0..width).map(move |column| turn(first_row, column));
+        let turns = |index: usize| {
+            let (first_row, column) = (index / width * LANES, index % width);
+            LaneRow(std::array::from_fn(|lane| twiddle((first_row + lane) * column, HEIGHT * width)))
+        };
         Self {
             width,
             down: LaneFft::new(HEIGHT),
             along: LaneFft::new(width),
-            lane_turns: (0..width)
-                .map(|column| LaneRow(std::array::from_fn(|lane| turn(lane, column))))
-                .collect(),
-            strip_turns: (0..HEIGHT).step_by(LANES).flat_map(of_strip).collect(),
+            turns: (0..HEIGHT / LANES * width).map(turns).collect(),
             columns: Box::new([LaneRow::default(); HEIGHT]),
             strips: vec![LaneRow::default(); HEIGHT / LANES * width],
         }
@@ -80,8 +77,8 @@ impl LongFft {
         }
         // Short strips go together, as many as the columns have rows.
         let rows = (HEIGHT / self.width).max(1) * self.width;
-        for (strips, turns) in self.strips.chunks_mut(rows).zip(self.strip_turns.chunks(rows)) {
-            with_vectors!(|simd| turn_strips(simd, strips, &self.lane_turns, turns));
+        for (strips, turns) in self.strips.chunks_mut(rows).zip(self.turns.chunks(rows)) {
+            with_vectors!(|simd| turn_strips(simd, strips, turns));
             self.along.transform(strips);
         }
     }
@@ -149,16 +146,9 @@ impl LongFft {
 }
 
 #[inline(always)]
-fn turn_strips<S: Simd>(simd: S, strips: &mut [LaneRow], lane_turns: &[LaneRow], turns: &[Complex32]) {
-    for (strip, turns) in strips.chunks_mut(lane_turns.len()).zip(turns.chunks(lane_turns.len())) {
-        for ((row, lane_turns), turn) in strip.iter_mut().zip(lane_turns).zip(turns) {
-            let turn = simd.splat_c32s(*turn);
-            for (vector, lane_turn) in
-                S::as_mut_simd_c32s(&mut row.0).0.iter_mut().zip(S::as_simd_c32s(&lane_turns.0).0)
-            {
-                *vector = simd.mul_e_c32s(turn, simd.mul_e_c32s(*lane_turn, *vector));
-            }
-        }
+fn turn_strips<S: Simd>(simd: S, strips: &mut [LaneRow], turns: &[LaneRow]) {
+    for (vector, turn) in cast_slice_mut(strips).iter_mut().zip(cast_slice(turns)) {
+        *vector = simd.mul_e_c32s(*turn, *vector);
     }
 }
 
