@@ -2,7 +2,7 @@
 
 mod scheduler;
 
-use std::io::Write;
+use std::io::Read;
 use std::path::Path;
 use std::thread::JoinHandle;
 
@@ -49,7 +49,8 @@ fn configure() {
 pub(crate) fn new_flowgraph(largest_buffer_bytes: usize) -> Result<Flowgraph> {
     configure();
     // FutureSDR maps each buffer from a temporary file of twice its size, and panics if it cannot.
-    let trial = tempfile::tempfile().and_then(|mut file| file.write_all(&vec![0; 2 * largest_buffer_bytes]));
+    let mut zeros = std::io::repeat(0).take(2 * largest_buffer_bytes as u64);
+    let trial = tempfile::tempfile().and_then(|mut file| std::io::copy(&mut zeros, &mut file));
     trial.map_err(|cause| {
         let folder = std::env::temp_dir();
         Error::Flowgraph(format!(

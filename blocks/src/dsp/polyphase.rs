@@ -79,7 +79,8 @@ impl Polyphase {
     }
 }
 
-/// Copies every `step`th of `samples` to the start of `slots`. The usual steps have vector code of their own.
+/// Copies the first of `samples`, and every `step`th after it, to the start of `slots`. The usual steps have
+/// vector code of their own, for which the compiler must see a sample as one value.
 fn pick(samples: &[Complex32], step: usize, slots: &mut [Complex32]) {
     #[inline(always)]
     fn every(step: usize, samples: &[[u8; 8]], slots: &mut [[u8; 8]]) {
@@ -103,16 +104,14 @@ fn pick(samples: &[Complex32], step: usize, slots: &mut [Complex32]) {
 #[inline(always)]
 fn filter<S: Simd>(simd: S, phases: &[Phase], parts: &mut [f32]) {
     let (lanes, apart) = (S::F32_LANES, S::C32_LANES);
+    let sharing_bits = (0..SHARING_TAPS).fold(0, |bits, index| bits | 1 << (index * apart));
     for (group, vectors) in S::as_mut_simd_f32s(parts).0.as_chunks_mut::<SUMS>().0.iter_mut().enumerate() {
         let mut sums = [simd.splat_f32s(0.0); SUMS];
         for phase in phases {
             let input: &[f32] = &cast_slice(&phase.samples)[group * SUMS * lanes..];
             for round in 0..PHASE_TAPS / SHARING_TAPS {
                 let first_tap = round / apart * apart * SHARING_TAPS + round % apart;
-                if (0..SHARING_TAPS).fold(0, |bits, index| bits | 1 << (index * apart)) << first_tap
-                    & phase.used
-                    == 0
-                {
+                if phase.used >> first_tap & sharing_bits == 0 {
                     continue;
                 }
                 let window = &input[2 * first_tap..][..SUMS * lanes + 2 * apart * (SHARING_TAPS - 1)];
@@ -120,8 +119,8 @@ fn filter<S: Simd>(simd: S, phases: &[Phase], parts: &mut [f32]) {
                 for (index, tap) in taps.iter_mut().enumerate() {
                     *tap = simd.splat_f32s(phase.taps[first_tap + index * apart]);
                 }
-                // Each load meets all its taps at once, so that AVX2's sixteen registers are enough.
-                // It is written out, so that the sums stay in them.
+                // Each load meets all its taps at once, so that AVX2's sixteen registers are enough. The loop
+                // is written out, for the most loads that any width has, so that the sums stay in them.
                 let shift = 2 * apart / lanes;
                 macro_rules! meet {
                     ($($load:literal)*) => {$(

@@ -17,9 +17,9 @@ pub(crate) fn fft_length_near(wanted: f64) -> usize {
 /// A transform of one length with its working memory.
 pub(crate) struct Spectrum {
     fft: Arc<dyn Fft<f32>>,
+    /// The transform's working memory, which afterwards holds the powers.
     scratch: Vec<Complex32>,
     window: Vec<f32>,
-    power: Vec<f32>,
 }
 
 impl Spectrum {
@@ -40,8 +40,8 @@ impl Spectrum {
             true => SHARED.lock().unwrap_or_else(PoisonError::into_inner).plan_fft(length, direction),
             false => FftPlanner::new().plan_fft(length, direction),
         };
-        let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
-        Self { fft, scratch, window: Vec::new(), power: Vec::new() }
+        let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len().max(length.div_ceil(2))];
+        Self { fft, scratch, window: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -61,18 +61,18 @@ impl Spectrum {
             // Alternating signs move zero to the middle.
             let signed = |(n, weight): (usize, f32)| weight * [2.0, -2.0][n % 2] / length as f32;
             self.window = hann(length).into_iter().enumerate().map(signed).collect();
-            self.power = vec![0.0; length];
         }
         vectorized(
             #[inline(always)]
             || samples.iter_mut().zip(&self.window).for_each(|(sample, weight)| *sample *= *weight),
         );
         self.transform(samples);
+        let powers: &mut [f32] = &mut bytemuck::cast_slice_mut(&mut self.scratch)[..length];
         vectorized(
             #[inline(always)]
-            || self.power.iter_mut().zip(samples.iter()).for_each(|(power, bin)| *power = bin.norm_sqr()),
+            || powers.iter_mut().zip(samples.iter()).for_each(|(power, bin)| *power = bin.norm_sqr()),
         );
-        &self.power
+        powers
     }
 }
 
