@@ -115,9 +115,10 @@ pub(crate) fn vector_sums<S: Simd, const N: usize, const M: usize>(
     let zeros = [Floats(simd, simd.splat_f32s(0.0)); M];
     let (mut sums, mut others) = (add(zeros, load_rest(simd, &inputs)), zeros);
     // A few sums would each wait for their last addition, so they take turns with a second set.
+    let has_two_sets = M <= 4;
     let count = length / lanes;
     let (vectors, mut index) = (whole_vectors::<S, N>(&inputs, count), 0);
-    while M <= 4 && index + 1 < count {
+    while has_two_sets && index + 1 < count {
         sums = add(sums, load(simd, &vectors, index));
         others = add(others, load(simd, &vectors, index + 1));
         index += 2;
@@ -128,7 +129,7 @@ pub(crate) fn vector_sums<S: Simd, const N: usize, const M: usize>(
     let mut totals = [0.0; M];
     for place in 0..M {
         totals[place] =
-            simd.reduce_sum_f32s(if M <= 4 { sums[place] + others[place] } else { sums[place] }.1);
+            simd.reduce_sum_f32s(if has_two_sets { sums[place] + others[place] } else { sums[place] }.1);
     }
     totals
 }

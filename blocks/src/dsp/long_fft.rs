@@ -107,6 +107,7 @@ impl LongFft {
         ) {
             for (side, sources) in sources.as_chunks::<QUAD>().0.iter().enumerate() {
                 for half in 0..ROW_QUADS {
+                    // The remainder changes no row, and spares the check of its bounds.
                     let quads =
                         simd.transposed(sources.map(|row| &columns[row % HEIGHT].0.as_chunks().0[half]));
                     for (place, quad) in quads.into_iter().enumerate() {

@@ -2,7 +2,7 @@
 //!
 //! The input is dealt into as many phases as the step. Each then meets its own few taps at the output's
 //! rate, so a vector holds neighbouring outputs, and no sum runs across its lanes. Taps that lie a vector apart
-//! use the same loads, which makes this about twice as fast as [`Fir`](super::Fir).
+//! use the same loads, and real taps need half the products of [`Fir`](super::Fir)'s complex ones.
 
 use bytemuck::{cast_slice, cast_slice_mut, pod_read_unaligned};
 use num_complex::Complex32;
