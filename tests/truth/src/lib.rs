@@ -5,6 +5,9 @@
 
 mod conditions;
 mod pairs;
+mod plain;
+mod scenes;
+mod timing;
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 use std::sync::Arc;
@@ -16,6 +19,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub use conditions::{lagged, level_automatically};
 pub use pairs::{Pairs, Shape, Traffic};
+pub use plain::plain_rows;
+pub use scenes::{Kinds, Scene, Truth};
+pub use timing::Timing;
 
 /// A quantity as a function of the time in seconds.
 pub type Curve = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
