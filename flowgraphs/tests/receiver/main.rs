@@ -12,6 +12,8 @@ mod impairments;
 mod range;
 mod rig;
 mod scan;
+mod scenes;
 mod spoilers;
 mod survey;
 mod validity;
+mod verdict;
