@@ -21,7 +21,7 @@ const SPLATTER_IN_STEP_S: f64 = 0.008;
 /// Two measured carriers are the same within this.
 const SAME_CARRIER_HZ: f64 = 50.0;
 /// An image is weaker than its beacon by this much or more. Real radios reject it by far more.
-pub(crate) const IMAGE_BELOW_DB: f64 = 10.0;
+const IMAGE_BELOW_DB: f64 = 10.0;
 /// An image's RDA is its beacon's within this, besides noise and the change between the two rows' times.
 const SAME_RDA_PERCENT: f64 = 0.6;
 const FASTEST_PERCENT_PER_S: f64 = 50.0;

@@ -1,8 +1,9 @@
 //! The image test of the receive flowgraph.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use prmg_blocks::io::Delivery;
 use prmg_blocks::{Reading, Reason, State};
 use prmg_truth::Signal;
@@ -167,4 +168,92 @@ fn a_beacon_at_the_mirror_frequency_has_every_row_that_it_has_alone() {
         assert!(alone >= 16, "{start_s}");
         assert_eq!(valid_rows(&samples), alone, "{start_s}");
     }
+}
+
+/// `signal` with the phase `phase_rad(pulse, time since the pulse began)` added. Its frames start at time zero.
+fn with_phase(signal: Signal, phase_rad: fn(f64, f64) -> f64) -> Signal {
+    let turned = move |time_s: f64, tone_hz: f64, start_s: f64| {
+        // The phase changes in the middle of the pause before a pulse.
+        let periods = ((time_s + 0.002) % 0.08 - 0.002 - start_s) * tone_hz;
+        let pulse = (periods + 0.25).floor();
+        let number = 200.0 * ((time_s + 0.002) / 0.08).floor() + pulse;
+        Complex64::cis(phase_rad(number, (periods - pulse).max(0.0) / tone_hz))
+    };
+    let fading = move |time_s| [turned(time_s, 2100.0, 0.0), turned(time_s, 1300.0, 0.04)];
+    Signal { fading: Some(Arc::new(fading)), ..signal }
+}
+
+#[test]
+fn an_image_is_known_whatever_the_phase_of_its_carrier_does() {
+    let settling = |_, since_s: f64| TAU * 3e3 * 60e-6 * (1.0 - (-since_s / 60e-6).exp());
+    let sources = [
+        Signal { linewidth_hz: 300.0, ..strong() },
+        with_phase(strong(), settling),
+        with_phase(strong(), |pulse, _| (pulse * pulse).sin()),
+        Signal { drift_hz_per_s: -900.0, ..strong() },
+    ];
+    for source in sources {
+        assert_image(&at_the_mirror(received(&[&source], 30.0, 1.5)), 14);
+    }
+}
+
+#[test]
+fn an_image_at_the_edge_of_readability_gives_no_valid_row() {
+    for (seed, (cn0_dbhz, rejection_db)) in
+        (1..).zip([(46.0, 12.0), (48.0, 12.0), (64.0, 30.0), (65.0, 30.0)])
+    {
+        let source = Signal { seed, ..Signal::new(400e3, 12.0).at(100e3).in_noise(cn0_dbhz) };
+        let factor = 10f32.powf(-rejection_db / 20.0);
+        let samples: Vec<_> = source.iq(8.0).iter().map(|sample| sample + factor * sample.conj()).collect();
+        assert_image(&Playback::new(&samples, 400e3, "cf32").rows(Some(CENTER_HZ - 100e3)), 20);
+    }
+}
+
+#[test]
+fn a_carrier_or_a_weaker_beacon_in_the_channel_does_not_hide_an_image() {
+    let faint =
+        Signal { amplitude: 0.002, start_s: 0.03, ..Signal::new(RATE_HZ, -40.0).at(-OFFSET_HZ + 30.0) };
+    assert_image(&at_the_mirror(received(&[&strong(), &faint], 30.0, 1.5)), 16);
+
+    let mut samples: Vec<_> = strong().iq(1.5).iter().map(|sample| sample + 0.03 * sample.conj()).collect();
+    add(&mut samples, carrier(0.03, -OFFSET_HZ + 7e3, RATE_HZ));
+    assert_image(&at_the_mirror(Playback::new(&samples, RATE_HZ, "cf32")), 16);
+}
+
+#[test]
+fn an_image_is_known_when_its_factor_varies_with_frequency() {
+    // Q is sampled 5 % of a period late, as by a pair of converters that are skewed.
+    let ideal = strong().iq(1.5);
+    let skewed = |pair: &[Complex32]| Complex32::new(pair[1].re, 0.95 * pair[1].im + 0.05 * pair[0].im);
+    let samples: Vec<_> = ideal.windows(2).map(skewed).collect();
+    assert_image(&at_the_mirror(Playback::new(&samples, RATE_HZ, "cf32")), 16);
+}
+
+#[test]
+fn a_beacon_in_step_with_a_stronger_one_at_its_mirror_frequency_is_read() {
+    // One differs from an image only by 3 points of RDA, and the other only by 8 Hz.
+    for (rda_percent, apart_hz) in [(15.0, 0.0), (12.0, 8.0)] {
+        let own = Signal { amplitude: 0.03, ..Signal::new(RATE_HZ, rda_percent).at(apart_hz - OFFSET_HZ) };
+        let errors = errors(&at_the_mirror(received(&[&strong(), &own], 80.0, 1.6)), &own);
+        assert!(errors.len() >= 18 && mean(&errors).abs() < 0.1, "{rda_percent}: {errors:?}");
+    }
+}
+
+#[test]
+fn the_search_does_not_leave_an_image_for_a_far_harmonic() {
+    for (rate_hz, offset_hz, cn0_dbhz) in [(1e6, 200e3, 110.0), (400e3, 100e3, 95.0), (400e3, 100e3, 120.0)] {
+        let source = Signal::new(rate_hz, 12.0).at(offset_hz).in_noise(cn0_dbhz);
+        let samples: Vec<_> = source.iq(3.0).iter().map(|sample| sample + 0.03 * sample.conj()).collect();
+        let rows = Playback::new(&samples, rate_hz, "cf32").rows(Some(CENTER_HZ - offset_hz));
+        assert_image(&rows, 35);
+        let mut offsets_hz = rows.iter().filter_map(|row| row.carrier_offset_hz);
+        assert!(offsets_hz.all(|heard_hz| (heard_hz + offset_hz).abs() < 50.0), "{rows:#?}");
+    }
+}
+
+#[test]
+fn a_faint_beacon_is_not_the_image_of_its_own_image() {
+    let beacon = Signal::new(400e3, 12.0).at(100e3).in_noise(38.0);
+    let samples: Vec<_> = beacon.iq(4.0).iter().map(|sample| sample + 0.25 * sample.conj()).collect();
+    assert_no_image(&Playback::new(&samples, 400e3, "cf32").rows(Some(CENTER_HZ + 100e3)), 40);
 }

@@ -16,7 +16,7 @@ use crate::io::recording::SigmfWriter;
 use crate::io::{IQ_RATES_HZ, Sample, SampleFormat, Sink, StreamInfo};
 use crate::receive::tuner::{Seek, Tuner};
 use crate::stream::{Mark, Note, Piece, Reference, Stage};
-use crate::{Error, Reason, Result, State};
+use crate::{Error, Result, State};
 
 /// How far the carrier may drift from the middle before the recording is retuned, as a share of its rate.
 const MOST_DRIFT_SHARE: f64 = 0.1;
@@ -127,8 +127,8 @@ impl<T: Sample> ChannelKeeper<T> {
             self.convert_to(position, &mut outputs);
             let output = position / self.decimation;
             match note {
-                // What is merely too faint to be heard is kept. An image is not, as the recording could not show it.
-                Note::Spoiled { reason, samples } if *reason != Reason::NoFrames => {
+                // An image is left out too, as the recording could not show that it is one.
+                Note::Spoiled { reason, samples } => {
                     let end = position.saturating_add(samples.saturating_mul(self.tuner_decimation));
                     self.file.spoiled.push((output..end.div_ceil(self.decimation), reason.state()));
                 }

@@ -7,7 +7,8 @@ use num_complex::Complex32;
 use super::follower::Follower;
 use super::rates::{Purpose, RatePlan};
 use super::search::{Search, Target};
-use super::trials::{Proof, Trials};
+use super::trials::Trials;
+use crate::Reason;
 use crate::receive::intake::Intake;
 use crate::sample::StreamInfo;
 use crate::stream::{Mark, Note, Piece, Reference, Tuning};
@@ -74,7 +75,7 @@ impl Acquisition {
     pub fn finish(&mut self, output: &mut Piece<Complex32>) {
         self.intake.end_tick();
         self.feed_channels(&self.intake.flush_bytes());
-        self.trials.finish(self.proof());
+        self.trials.finish(self.follows_image());
         self.follow_best(false, output);
         self.emit_last(self.intake.output_position(), output);
     }
@@ -85,8 +86,8 @@ impl Acquisition {
         self.search = span.map(|span| Search::new(self.plan, span, self.tick));
     }
 
-    fn proof(&self) -> Proof {
-        if self.followed.as_ref().is_some_and(Follower::is_image) { Proof::ValidRow } else { Proof::Frames }
+    fn follows_image(&self) -> bool {
+        self.followed.as_ref().is_some_and(Follower::is_image)
     }
 
     fn feed_channels(&mut self, bytes: &[u8]) {
@@ -113,14 +114,13 @@ impl Acquisition {
                 return self.start_search();
             }
         }
-        let proof = self.proof();
-        self.trials.watch(self.tick, proof);
+        self.trials.watch(self.tick, self.follows_image());
         if let Some(search) = &mut self.search {
             for candidate in search.end_tick() {
                 self.trials.admit(self.plan, candidate, search, self.followed.as_ref());
             }
         }
-        self.follow_best(proof == Proof::Frames, output);
+        self.follow_best(true, output);
         self.trials.drop_failed(self.plan, self.tick);
     }
 
@@ -172,8 +172,11 @@ impl Acquisition {
             let tuning = Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_turns };
             self.intake.add_mark(position, Note::Tuned(tuning));
         }
-        for (part, reason) in followed.spoiled_in(range.clone()) {
-            self.intake.add_mark(part.start, Note::Spoiled { reason, samples: part.end - part.start });
+        for part in followed.images_in(range.clone()) {
+            self.intake.add_mark(
+                part.start,
+                Note::Spoiled { reason: Reason::Image, samples: part.end - part.start },
+            );
         }
         let samples = followed.samples(range.clone());
         debug_assert_eq!(samples.len() as u64, range.end - range.start, "all later times would be wrong");

@@ -6,9 +6,8 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::comb::Comb;
-use super::image::{ImageTest, Spoiled, heard_rows};
+use super::image::ImageTest;
 use super::rates::RatePlan;
-use crate::State;
 use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near};
 use crate::stream::Tuning;
 
@@ -41,7 +40,7 @@ pub(super) struct Follower {
     heard: u64,
     image_test: Option<ImageTest>,
     /// The stretches that the test has rejected, and that are not yet passed on.
-    spoiled: Vec<Spoiled>,
+    images: Vec<Range<u64>>,
     /// The signal has had a break since the last test began, so what follows may be another.
     needs_image_test: bool,
 }
@@ -71,7 +70,7 @@ impl Follower {
             heard: narrow.end(),
             narrow,
             image_test: None,
-            spoiled: Vec::new(),
+            images: Vec::new(),
             needs_image_test: false,
         }
     }
@@ -141,7 +140,7 @@ impl Follower {
 
     /// Takes the image test on by one tick, or begins it again if the signal is back after a break.
     pub fn watch_mirror(&mut self, tick: u64, in_gap: bool) {
-        self.image_test.take_if(|test| !test.goes_on(&self.narrow, &mut self.spoiled));
+        self.image_test.take_if(|test| !test.goes_on(&mut self.images));
         if in_gap || self.is_lost() {
             self.needs_image_test = true;
         } else if self.image_test.is_none() && std::mem::take(&mut self.needs_image_test) {
@@ -153,7 +152,7 @@ impl Follower {
     /// Decides on the samples that the image test holds back, as no more will come.
     pub fn conclude(&mut self) {
         if let Some(test) = self.image_test.take() {
-            test.conclude(&self.narrow, &mut self.spoiled);
+            test.conclude(&mut self.images);
         }
     }
 
@@ -163,16 +162,9 @@ impl Follower {
     }
 
     /// The parts of `range` that the image test has rejected.
-    pub fn spoiled_in(&self, range: Range<u64>) -> impl Iterator<Item = Spoiled> {
-        let within =
-            move |(all, reason): &Spoiled| (all.start.max(range.start)..all.end.min(range.end), *reason);
-        self.spoiled.iter().map(within).filter(|(part, _)| !part.is_empty())
-    }
-
-    /// Whether the channel so far gives a valid row.
-    pub fn is_readable(&self) -> bool {
-        let rows = heard_rows(self.samples(self.start..self.end()), self.rate_hz);
-        rows.is_ok_and(|rows| rows.iter().any(|row| row.state == State::Ok))
+    pub fn images_in(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let within = move |all: &Range<u64>| all.start.max(range.start)..all.end.min(range.end);
+        self.images.iter().map(within).filter(|part| !part.is_empty())
     }
 
     /// The samples before this position may be passed on. Those after it wait for the image test.
@@ -199,7 +191,7 @@ impl Follower {
     }
 
     pub fn release(&mut self, position: u64) {
-        self.spoiled.retain(|(range, _)| range.end > position);
+        self.images.retain(|range| range.end > position);
         self.narrow.release(position.min(self.watched).min(self.cleared()));
     }
 }

@@ -1,56 +1,65 @@
-//! The image test of a single receiver: a second downconverter looks at the mirror frequency.
+//! The image test of a single receiver: a least-squares fit of the channel to its mirror.
 //!
-//! It first compares the power of the two carriers over one frame. Nearly always that shows no stronger
-//! carrier at the mirror, and the test ends. Otherwise it decodes both channels, window by window, and
-//! compares their rows by the rule that a scan uses. The channel's samples wait for each window's verdict.
+//! A radio whose I and Q are not quite balanced gives s + ε·conj(s) for a signal s. So an image is ε times
+//! the conjugate of the channel at the mirror frequency, sample for sample, whatever the carrier's phase
+//! does. A true beacon has its own oscillator and its own RDA, and no one ε explains it.
+//!
+//! The fit is made frame by frame, in the bands where the tones' sidebands lie. That leaves out plain
+//! carriers and the DC spike. The channel's samples wait for each frame's verdict.
 
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::rates::{Purpose, RatePlan, TICK_OUTPUTS};
-use crate::dsp::{Downconverter, Tape};
-use crate::receive::envelope::EnvelopeDetector;
-use crate::receive::estimator::DualToneEstimator;
-use crate::receive::rda::RdaComputer;
-use crate::receive::spurious::{IMAGE_BELOW_DB, heard_offset_hz, is_image};
-use crate::signal::FRAME_S;
-use crate::stream::Stage;
-use crate::{Reading, Reason, Result, State};
+use super::rates::{Purpose, RatePlan};
+use crate::dsp::{Downconverter, Spectrum, fft_length_near, noise_floor};
+use crate::signal::{FRAME_S, Tone};
 
-/// The rows are compared in windows this long, which hold three whole frames or more.
-const WINDOW_S: f64 = 5.0 * FRAME_S;
-/// The carriers are compared with this much allowance for noise, which adds to the weaker one. It is a choice,
-/// which the test `an_image_gives_no_valid_row_however_strong_or_short_it_is` holds.
-const NOISE_MARGIN_DB: f64 = 4.0;
-/// A carrier holds at least this share of its channel's power. Noise gives 1/128. The faintest beacon with
-/// a readable image has 43 dB-Hz, and its carrier then has about 0.15.
-const LEAST_CARRIER_SHARE: f32 = 0.05;
+/// Each sideband's band reaches halfway to the other tone.
+const HALF_BAND_HZ: f64 = 400.0;
+/// A frame's ends are tapered over this many samples. That keeps out the leakage of a strong carrier, and the
+/// click with which the converters start.
+const TAPER_SAMPLES: f32 = 64.0;
+/// One fitted factor explains x times a bin's noise by chance with the probability exp(-x). The faintest
+/// image that gives a valid row, at 33.5 dB-Hz, has 31.
+const SIGNIFICANT: f32 = 12.0;
+/// After a frame that was an image, the next one needs only this much.
+const STILL_SIGNIFICANT: f32 = 4.0;
+/// A radio that rejects the image by only 10 dB has |ε| = 0.32. It mirrors its noise too, which raises the
+/// fitted factor of a faint image by up to a half.
+const MOST_FACTOR: f32 = 0.5;
+/// An image has its beacon's RDA within this fraction, which leaves room for an ε that varies with frequency.
+const SAME_RDA: f32 = 0.01;
+/// The mirror can be a source if it has this many times the channel's power. Noise adds to both, so the
+/// faintest readable image of a radio with the poorest rejection gives under 3.
+const SOURCE_POWER_RATIO: f32 = 1.5;
+/// The test outlasts this many empty frames. After a longer break the follower begins it again.
+const MOST_EMPTY_FRAMES: u32 = 2;
 
-/// A stretch of the tuner's output, and why it must give no reading.
-pub(super) type Spoiled = (Range<u64>, Reason);
-
-/// What the channel held at the end of the last window.
+/// What one frame of the channel holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Likeness {
-    /// No beacon was heard at the mirror frequency, or no window has ended yet.
-    Unknown,
+enum Finding {
     Image,
-    /// A beacon of its own, at the mirror frequency of a stronger one. If it goes off, that one's image
-    /// is left in its place, so the test goes on.
-    Distinct,
+    /// No image, but the mirror is stronger. If this beacon goes off, an image may be left in its place.
+    BesideSource,
+    /// A signal that is not much weaker than the mirror.
+    Alone,
+    /// No line stands out of the noise, and the mirror is no stronger.
+    Empty,
 }
 
 pub(super) struct ImageTest {
-    converter: Downconverter,
-    /// The mirror channel, from the start of the present window.
-    mirror: Vec<Complex32>,
-    /// The window's position in the tuner's output.
+    /// For the channel and for its mirror. The test has its own pair, so that their mixers stay in step.
+    converters: [Downconverter; 2],
+    /// Their output from the position `start` on.
+    channels: [Vec<Complex32>; 2],
+    spectrum: Spectrum,
     start: u64,
-    /// The channel's samples from this position on wait for the window's verdict.
+    /// The channel's samples from this position on wait for a verdict.
     held_from: u64,
-    has_compared_carriers: bool,
-    likeness: Likeness,
+    /// The latest that was not [`Finding::Empty`].
+    verdict: Option<Finding>,
+    empty_frames: u32,
 }
 
 impl ImageTest {
@@ -65,154 +74,145 @@ impl ImageTest {
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Option<Self> {
         let mut test = (plan.spike_hz == 0.0 && plan.purpose == Purpose::Rows).then(|| Self {
-            converter: plan.converter(-offset_hz),
-            mirror: Vec::new(),
+            converters: [offset_hz, -offset_hz].map(|offset_hz| plan.converter(offset_hz)),
+            channels: Default::default(),
+            spectrum: Spectrum::new(fft_length_near(FRAME_S * plan.narrow_rate_hz())),
             start,
             held_from,
-            has_compared_carriers: false,
-            likeness: Likeness::Unknown,
+            verdict: None,
+            empty_frames: 0,
         })?;
         kept.for_each(|bytes| test.push(bytes));
         Some(test)
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
-        self.converter.push(bytes, &mut self.mirror);
+        for (converter, channel) in self.converters.iter_mut().zip(&mut self.channels) {
+            converter.push(bytes, channel);
+        }
     }
 
     /// Follows the channel to `offset_hz`.
     pub fn tune(&mut self, offset_hz: f64) {
-        self.converter.tune(-offset_hz);
+        self.converters[0].tune(offset_hz);
+        self.converters[1].tune(-offset_hz);
     }
 
     pub fn is_image(&self) -> bool {
-        self.likeness == Likeness::Image
+        self.verdict == Some(Finding::Image)
     }
 
     pub fn held_from(&self) -> u64 {
         self.held_from
     }
 
-    /// Judges what has come of `channel`, and adds the stretches that must give no reading to `spoiled`.
-    /// Gives false when no stronger beacon lies at the mirror frequency.
-    pub fn goes_on(&mut self, channel: &Tape<Complex32>, spoiled: &mut Vec<Spoiled>) -> bool {
-        let length_s = self.mirror.len() as f64 / self.converter.output_rate_hz();
-        length_s < FRAME_S
-            || (self.compare_carriers(channel)
-                && (length_s < WINDOW_S || self.compare_rows(channel, spoiled, false)))
+    /// Judges the whole frames that have come, and adds the stretches of the tuner's output that are an
+    /// image to `images`. Gives false when nothing at the mirror frequency could cause one.
+    pub fn goes_on(&mut self, images: &mut Vec<Range<u64>>) -> bool {
+        while self.channels[0].len() >= self.spectrum.len() {
+            match self.judge_frame() {
+                Finding::Empty => self.empty_frames += 1,
+                verdict => (self.verdict, self.empty_frames) = (Some(verdict), 0),
+            }
+            if self.verdict.is_some() {
+                self.pass_on(images);
+            }
+            if self.verdict == Some(Finding::Alone) || self.empty_frames > MOST_EMPTY_FRAMES {
+                return false;
+            }
+        }
+        true
     }
 
-    /// The same for a last window, however short it is.
-    pub fn conclude(mut self, channel: &Tape<Complex32>, spoiled: &mut Vec<Spoiled>) {
-        if self.compare_carriers(channel) {
-            self.compare_rows(channel, spoiled, true);
+    /// Ends the test. The part of a frame that is left shares the last verdict, if there is one.
+    pub fn conclude(mut self, images: &mut Vec<Range<u64>>) {
+        if self.goes_on(images) {
+            self.verdict = self.verdict.or_else(|| Some(self.judge_frame()));
+            self.start += self.channels[0].len() as u64;
+            self.pass_on(images);
         }
     }
 
-    fn end(&self) -> u64 {
-        self.start + self.mirror.len() as u64
+    fn pass_on(&mut self, images: &mut Vec<Range<u64>>) {
+        images.extend(self.is_image().then_some(self.held_from..self.start));
+        self.held_from = self.start;
     }
 
-    fn own<'a>(&self, channel: &'a Tape<Complex32>) -> &'a [Complex32] {
-        channel.get(self.start..self.end())
-    }
-
-    /// Whether the mirror holds a carrier that is strong enough to cause this one. It looks once a window.
-    /// A silent channel shows nothing, so a dropout does not end the test of a known source.
-    fn compare_carriers(&mut self, channel: &Tape<Complex32>) -> bool {
-        if std::mem::replace(&mut self.has_compared_carriers, true) {
-            return true;
-        }
-        let least_ratio = 10f64.powf((IMAGE_BELOW_DB - NOISE_MARGIN_DB) / 10.0) as f32;
-        let own = self.own(channel);
-        (has_carrier(&self.mirror) && carrier_energy(&self.mirror) > least_ratio * carrier_energy(own))
-            || (self.likeness != Likeness::Unknown && !has_carrier(own))
-    }
-
-    /// Ends the window. Gives false if this channel holds a beacon and its mirror none.
-    fn compare_rows(&mut self, channel: &Tape<Complex32>, spoiled: &mut Vec<Spoiled>, is_last: bool) -> bool {
-        let heard = |samples| heard_rows(samples, self.converter.output_rate_hz()).unwrap_or_default();
-        let (own, mirrored) = (heard(self.own(channel)), heard(&self.mirror));
-        // A beacon may have come on too late to be heard in this window, so its second half is judged again.
-        let judged = self.mirror.len() / if mirrored.is_empty() && !is_last { 2 } else { 1 };
-        let judged_end = self.start + judged as u64;
-
-        let image = match own.is_empty() {
-            true => (self.likeness == Likeness::Image).then(|| self.held_from..self.end()),
-            false => self.image_among(&own, &mirrored),
-        };
-        if !mirrored.is_empty() {
-            let is_outside_image = |part: &Range<u64>| {
-                image.as_ref().is_none_or(|image| part.start < image.start || part.end > image.end)
-            };
-            spoiled.extend(self.unheard(&own).filter(is_outside_image).map(|part| (part, Reason::NoFrames)));
-        } else if own.is_empty() && self.likeness == Likeness::Unknown {
-            // The stronger carrier may be that of a beacon which was too brief to be heard.
-            spoiled.push((self.held_from..judged_end, Reason::NoFrames));
-        }
-        self.likeness = match &image {
-            _ if mirrored.is_empty() => Likeness::Unknown,
-            Some(image) if image.end == self.end() => Likeness::Image,
-            _ => Likeness::Distinct,
-        };
-        spoiled.extend(image.map(|image| (image, Reason::Image)));
-
-        self.mirror.drain(..judged);
-        (self.start, self.held_from, self.has_compared_carriers) = (judged_end, judged_end, false);
-        own.is_empty() || !mirrored.is_empty()
-    }
-
-    /// The stretch of the window that is an image, if half of its rows are or a valid one is. It spares the
-    /// valid rows of a true beacon that goes off before it or comes on after it.
-    fn image_among(&self, own: &[Reading], mirrored: &[Reading]) -> Option<Range<u64>> {
-        let (images, distinct): (Vec<&Reading>, Vec<_>) = own.iter().partition(|row| is_image(row, mirrored));
-        if images.len() < distinct.len() && images.iter().all(|row| row.state != State::Ok) {
-            return None;
-        }
-        let (first_s, last_s) = (images.first()?.time_s, images.last()?.time_s);
-        let valid_s = || distinct.iter().filter(|row| row.state == State::Ok).map(|row| row.time_s);
-        let from_s = valid_s().rfind(|time_s| *time_s < first_s).map(|time_s| first_s.min(time_s + FRAME_S));
-        let to_s = valid_s().find(|time_s| *time_s > last_s).map(|time_s| last_s.max(time_s - FRAME_S));
-        let from = from_s.map_or(self.held_from, |from_s| self.position(from_s));
-        Some(from..to_s.map_or(self.end(), |to_s| self.position(to_s) + 1))
-    }
-
-    /// The stretches of the window in which rows are missing, or are too weak to be compared. The receiver
-    /// behind the tuner has been locked for longer, and might read an image there.
-    fn unheard(&self, own: &[Reading]) -> impl Iterator<Item = Range<u64>> {
-        let frame = self.position(FRAME_S) - self.start;
-        let rows = own.iter().filter(|row| row.state != State::Weak).map(|row| self.position(row.time_s));
-        let starts = [self.start].into_iter().chain(rows.clone().map(move |row| row + frame));
-        let ends = rows.map(move |row| row.saturating_sub(frame)).chain([self.end()]);
-        // An edge of the window leaves up to a frame uncovered. A short last window may hold no whole frame of
-        // a beacon that is still there.
-        let least =
-            if own.is_empty() && self.likeness == Likeness::Distinct { 3 * frame } else { 3 * frame / 2 };
-        let long = starts.zip(ends).filter(move |(start, end)| *end > start + least);
-        long.map(|(start, end)| if start == self.start { self.held_from..end } else { start..end })
-    }
-
-    /// The position in the tuner's output of a time in the window.
-    fn position(&self, time_s: f64) -> u64 {
-        self.start + (time_s * self.converter.output_rate_hz()) as u64
+    /// Takes the oldest frame out of both channels, and judges it.
+    fn judge_frame(&mut self) -> Finding {
+        let length = self.spectrum.len();
+        let taken = self.channels[0].len().min(length);
+        self.start += taken as u64;
+        let [own, mirror] = self.channels.each_mut().map(|channel| {
+            let mut frame: Vec<_> = channel.drain(..taken).collect();
+            for (index, sample) in frame.iter_mut().enumerate() {
+                let from_end = index.min(taken - 1 - index) as f32;
+                // Dividing by the length keeps the powers of the largest samples finite.
+                *sample *= (from_end / TAPER_SAMPLES).min(1.0).powi(2) / length as f32;
+            }
+            frame.resize(length, Complex32::ZERO);
+            self.spectrum.transform(&mut frame);
+            frame
+        });
+        let bin = |hz: f64| (hz * length as f64 / self.converters[0].output_rate_hz()) as usize;
+        let tones = Tone::BOTH.map(|tone| {
+            let upper = bin(tone.hz() - HALF_BAND_HZ)..bin(tone.hz() + HALF_BAND_HZ);
+            let both = upper.flat_map(|bin| [bin, length - bin]);
+            // Conjugating a signal also reverses its spectrum.
+            both.map(|bin| (own[bin], mirror[length - bin].conj())).collect::<Vec<_>>()
+        });
+        judge(&tones, if self.is_image() { STILL_SIGNIFICANT } else { SIGNIFICANT })
     }
 }
 
-fn has_carrier(samples: &[Complex32]) -> bool {
-    carrier_energy(samples) > LEAST_CARRIER_SHARE * samples.iter().map(Complex32::norm_sqr).sum::<f32>()
+/// `tones` holds, for each tone's bins, the channel's value and that of the conjugated mirror.
+fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Finding {
+    let bins = tones.concat();
+    let fit = MirrorFit::new(&bins);
+    let residuals: Vec<f32> =
+        bins.iter().map(|(own, mirror)| (own - fit.factor * mirror).norm_sqr()).collect();
+    let noise = noise_floor(&[&residuals]);
+    let left_power: f32 = residuals.iter().sum();
+    let left_lines = left_power - noise * bins.len() as f32;
+
+    // A factor for each tone explains more than a common one by the share (difference in RDA)².
+    let gained = tones.iter().map(|bins| MirrorFit::new(bins).explained).sum::<f32>() - fit.explained;
+    let has_own_rda = gained > (SIGNIFICANT * noise).max(left_lines / 2.0) + SAME_RDA.powi(2) * fit.explained;
+    let is_explained = fit.explained > (significant * noise).max(left_lines) && !has_own_rda;
+    let has_source = fit.mirror_power > SOURCE_POWER_RATIO * (fit.explained + left_power);
+    if has_source && is_explained && fit.factor.norm() < MOST_FACTOR {
+        Finding::Image
+    } else if has_source {
+        Finding::BesideSource
+    } else if fit.explained + left_lines > 2.0 * SIGNIFICANT * noise {
+        Finding::Alone
+    } else {
+        Finding::Empty
+    }
 }
 
-/// The energy within about 100 Hz of zero, by integrate-and-dump over ticks.
-fn carrier_energy(samples: &[Complex32]) -> f32 {
-    let ticks = samples.chunks_exact(TICK_OUTPUTS);
-    ticks.map(|tick| tick.iter().sum::<Complex32>().norm_sqr()).sum::<f32>() / TICK_OUTPUTS as f32
+/// Whether a `channel` that has frames may hold only far harmonics, of an image or of its strong beacon.
+///
+/// Those fill the channel evenly, so neighbouring samples hardly correlate. A beacon's power lies near its
+/// carrier, which gives a correlation of 0.9, or of a quarter in the noise at 43 dB-Hz.
+pub(super) fn may_be_splatter(channel: &[Complex32]) -> bool {
+    let products: f32 = channel.array_windows().map(|[first, next]| (next * first.conj()).re).sum();
+    products < 0.25 * channel.iter().map(Complex32::norm_sqr).sum::<f32>()
 }
 
-/// The rows of a narrow channel in which something keyed in frames is measured.
-pub(super) fn heard_rows(samples: &[Complex32], rate_hz: f64) -> Result<Vec<Reading>> {
-    let envelope = EnvelopeDetector::new(rate_hz)?.run(&samples.to_vec().into());
-    let mut rows =
-        RdaComputer::new().run(&DualToneEstimator::after_detector(rate_hz)?.run(&envelope)).samples;
-    rows.retain(|row| heard_offset_hz(row).is_some());
-    Ok(rows)
+/// The least-squares solution of own = factor · mirror.
+struct MirrorFit {
+    factor: Complex32,
+    /// The channel's power that it accounts for.
+    explained: f32,
+    mirror_power: f32,
+}
+
+impl MirrorFit {
+    fn new(bins: &[(Complex32, Complex32)]) -> Self {
+        let mirror_power: f32 = bins.iter().map(|(_, mirror)| mirror.norm_sqr()).sum();
+        let cross: Complex32 = bins.iter().map(|(own, mirror)| own * mirror.conj()).sum();
+        let factor = cross / mirror_power.max(f32::MIN_POSITIVE);
+        Self { factor, explained: factor.norm_sqr() * mirror_power, mirror_power }
+    }
 }

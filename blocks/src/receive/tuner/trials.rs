@@ -3,6 +3,7 @@
 
 use super::comb::Candidate;
 use super::follower::{Follower, SAME_CARRIER_HZ};
+use super::image::may_be_splatter;
 use super::rates::RatePlan;
 use super::search::{SEARCH_RANGE_HZ, Search};
 use crate::receive::framer::Framer;
@@ -20,15 +21,6 @@ const TRIAL_S: f64 = 0.45;
 const HARMONICS_HZ: f64 = 30e3;
 /// Much weaker means by this ratio of powers, which is 6 dB. A third harmonic is 9.5 dB down.
 const MUCH_WEAKER: f32 = 4.0;
-
-/// What a candidate must show to be followed.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Proof {
-    Frames,
-    /// It is to take the place of an image. A strong beacon is on the air then, and the far harmonics of
-    /// that beacon and of its image have frames too.
-    ValidRow,
-}
 
 /// A candidate on trial.
 struct Probe {
@@ -52,9 +44,8 @@ impl Probe {
         Self { follower, candidate, framer, framed, deadline, strength: None }
     }
 
-    fn look_for_frames(&mut self, has_ended: bool, proof: Proof) {
-        let needs_row = proof == Proof::ValidRow;
-        if self.strength.is_some() || (needs_row && !has_ended && self.follower.end() <= self.deadline) {
+    fn look_for_frames(&mut self, has_ended: bool, replaces_image: bool) {
+        if self.strength.is_some() {
             return;
         }
         self.framer.push(self.follower.samples(self.framed..self.follower.end()));
@@ -65,7 +56,8 @@ impl Probe {
         while self.strength.is_none() && self.framer.next_slot().is_some() {
             self.strength = self.framer.found_strength();
         }
-        self.strength.take_if(|_| needs_row && !self.follower.is_readable());
+        let channel = self.follower.samples(self.follower.start()..self.framed);
+        self.strength.take_if(|_| replaces_image && may_be_splatter(channel));
     }
 
     fn has_failed(&self) -> bool {
@@ -103,16 +95,16 @@ impl Trials {
         self.rivals_hz.truncate(self.earlier_rivals);
     }
 
-    pub fn watch(&mut self, tick: u64, proof: Proof) {
+    pub fn watch(&mut self, tick: u64, replaces_image: bool) {
         for probe in &mut self.probes {
             probe.follower.watch(false);
-            probe.look_for_frames(false, proof);
+            probe.look_for_frames(false, replaces_image);
         }
         self.resting.retain(|(_, until)| *until > tick);
     }
 
-    pub fn finish(&mut self, proof: Proof) {
-        self.probes.iter_mut().for_each(|probe| probe.look_for_frames(true, proof));
+    pub fn finish(&mut self, replaces_image: bool) {
+        self.probes.iter_mut().for_each(|probe| probe.look_for_frames(true, replaces_image));
     }
 
     pub fn drop_failed(&mut self, plan: RatePlan, tick: u64) {
