@@ -38,7 +38,7 @@ const MOST_EMPTY_FRAMES: u32 = 2;
 
 /// What one frame of the channel holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Finding {
+enum Likeness {
     Image,
     /// No image, but the mirror is stronger. If this beacon goes off, an image may be left in its place.
     BesideSource,
@@ -57,8 +57,8 @@ pub(super) struct ImageTest {
     start: u64,
     /// The channel's samples from this position on wait for a verdict.
     held_from: u64,
-    /// The latest that was not [`Finding::Empty`].
-    verdict: Option<Finding>,
+    /// The latest that was not [`Likeness::Empty`].
+    verdict: Option<Likeness>,
     empty_frames: u32,
 }
 
@@ -99,7 +99,7 @@ impl ImageTest {
     }
 
     pub fn is_image(&self) -> bool {
-        self.verdict == Some(Finding::Image)
+        self.verdict == Some(Likeness::Image)
     }
 
     pub fn held_from(&self) -> u64 {
@@ -111,13 +111,13 @@ impl ImageTest {
     pub fn goes_on(&mut self, images: &mut Vec<Range<u64>>) -> bool {
         while self.channels[0].len() >= self.spectrum.len() {
             match self.judge_frame() {
-                Finding::Empty => self.empty_frames += 1,
+                Likeness::Empty => self.empty_frames += 1,
                 verdict => (self.verdict, self.empty_frames) = (Some(verdict), 0),
             }
             if self.verdict.is_some() {
                 self.pass_on(images);
             }
-            if self.verdict == Some(Finding::Alone) || self.empty_frames > MOST_EMPTY_FRAMES {
+            if self.verdict == Some(Likeness::Alone) || self.empty_frames > MOST_EMPTY_FRAMES {
                 return false;
             }
         }
@@ -139,7 +139,7 @@ impl ImageTest {
     }
 
     /// Takes the oldest frame out of both channels, and judges it.
-    fn judge_frame(&mut self) -> Finding {
+    fn judge_frame(&mut self) -> Likeness {
         let length = self.spectrum.len();
         let taken = self.channels[0].len().min(length);
         self.start += taken as u64;
@@ -166,7 +166,7 @@ impl ImageTest {
 }
 
 /// `tones` holds, for each tone's bins, the channel's value and that of the conjugated mirror.
-fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Finding {
+fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Likeness {
     let bins = tones.concat();
     let fit = MirrorFit::new(&bins);
     let residuals: Vec<f32> =
@@ -181,13 +181,13 @@ fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Finding 
     let is_explained = fit.explained > (significant * noise).max(left_lines) && !has_own_rda;
     let has_source = fit.mirror_power > SOURCE_POWER_RATIO * (fit.explained + left_power);
     if has_source && is_explained && fit.factor.norm() < MOST_FACTOR {
-        Finding::Image
+        Likeness::Image
     } else if has_source {
-        Finding::BesideSource
+        Likeness::BesideSource
     } else if fit.explained + left_lines > 2.0 * SIGNIFICANT * noise {
-        Finding::Alone
+        Likeness::Alone
     } else {
-        Finding::Empty
+        Likeness::Empty
     }
 }
 
