@@ -1,4 +1,6 @@
 //! Measures the figures of `docs/accuracy.md`, prints its tables, and draws its plot.
+//!
+//! With the argument `scenes` it prints only the table of the random scenes.
 
 #[path = "../tests/receiver/conditions.rs"]
 mod conditions;
@@ -8,23 +10,36 @@ mod impairments;
 mod rig;
 #[path = "../tests/receiver/spoilers.rs"]
 mod spoilers;
+#[expect(dead_code, reason = "only the tests print single scenes")]
+#[path = "../tests/receiver/verdict.rs"]
+mod verdict;
 
 use std::error::Error;
 
 use plotters::prelude::*;
 use prmg_blocks::State;
 use prmg_blocks::io::Delivery;
-use prmg_truth::cramer_rao_percent;
+use prmg_truth::{Kinds, cramer_rao_percent};
 use rig::{Playback, Scatter};
+use verdict::{TOTALS_HEAD, Verdict, totals, totals_by_kind};
 
 const PLOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/images/accuracy.svg");
 const LEVELS_DBHZ: [f64; 11] = [35.0, 37.0, 40.0, 45.0, 50.0, 55.0, 60.0, 65.0, 70.0, 80.0, 90.0];
 const RDA_PERCENT: f64 = 33.3;
 const CONDITION_LEVELS: usize = 6;
 const DAMAGE_TRIALS: u32 = 400;
+/// Of each set of kinds, unless `PRMG_SCENES` gives another count.
+const SCENES: u64 = 600;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("| Signal | Cases | Worst mean error, points | Allowed | Flagged rows |\n|---|---|---|---|---|");
+    print_scenes(std::env::var("PRMG_SCENES").map_or(Ok(SCENES), |text| text.parse())?);
+    if std::env::args().any(|argument| argument == "scenes") {
+        return Ok(());
+    }
+
+    println!(
+        "\n| Signal | Cases | Worst mean error, points | Allowed | Flagged rows |\n|---|---|---|---|---|"
+    );
     for impairment in impairments::all() {
         let outcomes: Vec<_> = impairment.cases.iter().map(impairments::Case::run).collect();
         let worst = outcomes.iter().map(|outcome| outcome.error_percent.abs()).fold(0.0, f64::max);
@@ -85,6 +100,15 @@ fn main() -> Result<(), Box<dyn Error>> {
         .filter(|(_, valid)| *valid > 0)
         .for_each(|(name, valid)| println!("| Among them: {name} | {valid} |"));
     Ok(())
+}
+
+fn print_scenes(count: u64) {
+    let [open, set_aside] = [Kinds::Open, Kinds::SetAside]
+        .map(|kinds| (0..count).map(|seed| Verdict::of(seed, kinds)).collect::<Vec<_>>());
+    println!("{TOTALS_HEAD}");
+    println!("{}", totals("Open", &Vec::from_iter(&open)));
+    println!("{}", totals("Set aside", &Vec::from_iter(&set_aside)));
+    totals_by_kind(Kinds::SetAside, &Vec::from_iter(&set_aside)).iter().for_each(|line| println!("{line}"));
 }
 
 fn print_conditions() {
