@@ -14,3 +14,4 @@ mod recordings;
 mod released;
 mod support;
 mod transmit;
+mod unfitted;

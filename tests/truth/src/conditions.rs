@@ -6,9 +6,9 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
-use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
-use crate::Signal;
+use crate::{Signal, Timing};
 
 impl Signal {
     /// The same beacon with one more factor on the field of each burst.
@@ -47,6 +47,19 @@ impl Signal {
     pub fn overshooting(self, depth: f64) -> Self {
         let timing = self.clone();
         self.faded(move |time_s| [(1.0 + depth * (-timing.place(time_s).1.max(0.0) / 5e-3).exp()).into(); 2])
+    }
+
+    /// The oscillator itself is keyed. Each pulse starts at a random phase and `pull_hz` too high, and its
+    /// frequency settles with the time constant `settle_s`.
+    pub fn keyed_and_chirping(self, pull_hz: f64, settle_s: f64) -> Self {
+        let Self { start_s, frame_hz, tones_hz, duty, seed, .. } = self;
+        let timing = Timing { start_s, frame_hz, tones_hz, duty, is_free_running: false };
+        self.faded(move |time_s| {
+            let at = timing.moment(time_s);
+            let start_turns: f64 = SplitMix64::seed_from_u64(seed ^ at.pulse as u64).random();
+            let chirp_turns = pull_hz * settle_s * (1.0 - (-at.into_pulse_s.max(0.0) / settle_s).exp());
+            [Complex64::cis(TAU * (start_turns + chirp_turns)); 2]
+        })
     }
 
     /// An echo that beats at `beat_hz`. `fields` are those of its two bursts, over the mean of the direct ones.
