@@ -45,16 +45,19 @@
 mod block;
 mod control;
 mod slot;
+mod wide;
 
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
+use crate::sample::SampleFormat;
 use crate::{Reason, Result};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 pub use control::Control;
-pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Recovery, Slot};
+pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Recovery, Rectified, Slot};
+pub(crate) use wide::{Wide, keying_of};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +73,8 @@ pub(crate) enum Note {
     Reference(Reference),
     /// The tuner's mixer from here on.
     Tuned(Tuning),
+    /// The wide channel from here on. It is shared, as a slot is.
+    Wide(Arc<Wide>),
     /// A slot of the frame ends here. It is shared, since a flowgraph clones a tag whenever it is looked at.
     Slot(Arc<Detected>),
 }
@@ -99,6 +104,8 @@ pub(crate) struct Reference {
     pub epoch: Option<Timestamp>,
     /// What to add to a time in the stream to get the time in the recording.
     pub skipped_s: f64,
+    /// The type and the rate of the input's samples, whose rounding a faint signal feels.
+    pub sampling: Option<(SampleFormat, f64)>,
 }
 
 /// A stretch in which the tuner's mixer runs at one frequency.

@@ -44,7 +44,12 @@ impl Downconverter {
     /// The output rate is the input's over a whole number, and no less than `least_output_rate_hz`
     /// unless the input's is.
     pub fn new(format: SampleFormat, rate_hz: f64, offset_hz: f64, least_output_rate_hz: f64) -> Self {
-        let (coarse_decimation, sharp_decimation) = decimations(rate_hz, least_output_rate_hz);
+        Self::decimating(format, rate_hz, offset_hz, Self::stages(rate_hz, 0.0, least_output_rate_hz))
+    }
+
+    /// A converter whose coarse and sharp stages decimate as [`Downconverter::stages`] has given.
+    pub fn decimating(format: SampleFormat, rate_hz: f64, offset_hz: f64, stages: [usize; 2]) -> Self {
+        let [coarse_decimation, sharp_decimation] = stages;
         let sharp = (sharp_decimation > 1).then(|| {
             let (pass, stop) =
                 (PASSBAND_SHARE / sharp_decimation as f64, (1.0 - PASSBAND_SHARE) / sharp_decimation as f64);
@@ -67,8 +72,16 @@ impl Downconverter {
 
     /// How many input samples give one output sample, for a converter with these rates.
     pub fn decimation(rate_hz: f64, least_output_rate_hz: f64) -> usize {
-        let (coarse, sharp) = decimations(rate_hz, least_output_rate_hz);
-        coarse * sharp
+        Self::stages(rate_hz, 0.0, least_output_rate_hz).iter().product()
+    }
+
+    /// The decimations of the coarse and of the sharp stage that leave these rates, or the input's.
+    pub fn stages(rate_hz: f64, least_coarse_rate_hz: f64, least_output_rate_hz: f64) -> [usize; 2] {
+        // A longer coarse filter could overflow the sums of the integer code.
+        const MOST_COARSE: usize = 640;
+        let coarse_rate_hz = least_coarse_rate_hz.max(COARSE_OVERSAMPLING * least_output_rate_hz);
+        let coarse = ((rate_hz / coarse_rate_hz) as usize).clamp(1, MOST_COARSE);
+        [coarse, ((rate_hz / coarse as f64 / least_output_rate_hz) as usize).max(1)]
     }
 
     pub fn output_rate_hz(&self) -> f64 {
@@ -91,18 +104,35 @@ impl Downconverter {
 
     /// Takes whole samples. Those that are no finite numbers count as silence.
     pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
-        self.scratch.clear();
-        self.coarse.push(bytes, &mut self.scratch);
+        let mut coarse = std::mem::take(&mut self.scratch);
+        coarse.clear();
+        self.push_both(bytes, &mut coarse, output);
+        self.scratch = coarse;
+    }
+
+    /// The same, and appends to `coarse` the mixed samples between the two stages.
+    pub fn push_both(&mut self, bytes: &[u8], coarse: &mut Vec<Complex32>, output: &mut Vec<Complex32>) {
+        let start = coarse.len();
+        self.coarse.push(bytes, coarse);
+        let new = &mut coarse[start..];
         if self.format.is_float() {
-            silence_damage(&mut self.scratch);
+            silence_damage(new);
         }
-        self.mixer.mix(&mut self.scratch);
-        self.mixed += self.scratch.len() as u64;
+        self.mixer.mix(new);
+        self.mixed += new.len() as u64;
         match &mut self.sharp {
-            Some(filter) => filter.push(&self.scratch, output),
-            None => output.extend_from_slice(&self.scratch),
+            Some(filter) => filter.push(new, output),
+            None => output.extend_from_slice(new),
         }
     }
+}
+
+/// The share of the coarse rate that is the noise bandwidth behind [`cic_equaliser`].
+pub(crate) const CIC_EQUALISER_NOISE_SHARE: f64 = 0.79;
+
+/// A filter that makes the output of a coarse stage of `decimation` flat to a third of its rate on each side.
+pub(crate) fn cic_equaliser(decimation: usize) -> Polyphase {
+    Polyphase::new(&kaiser_low_pass(1.0 / 3.0, 0.5, 66.0, |f| 1.0 / cic_gain(decimation, f)), 1)
 }
 
 /// Sets to zero each part that is no number, or is larger than [`LARGEST_SAMPLE`].
@@ -122,14 +152,6 @@ pub(crate) fn silence_damage(samples: &mut [Complex32]) {
     if peak > LARGEST_SAMPLE.to_bits() {
         parts.iter_mut().for_each(|part| *part = if part.abs() <= LARGEST_SAMPLE { *part } else { 0.0 });
     }
-}
-
-/// The decimations of the coarse and of the sharp stage.
-fn decimations(rate_hz: f64, least_output_rate_hz: f64) -> (usize, usize) {
-    // A longer coarse filter could overflow the sums of the integer code.
-    const MOST_COARSE: usize = 640;
-    let coarse = ((rate_hz / (COARSE_OVERSAMPLING * least_output_rate_hz)) as usize).clamp(1, MOST_COARSE);
-    (coarse, ((rate_hz / coarse as f64 / least_output_rate_hz) as usize).max(1))
 }
 
 #[cfg(test)]

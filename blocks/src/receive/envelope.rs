@@ -1,31 +1,51 @@
 //! The envelope detector: from the tuner's narrow band to the pulse audio.
 //!
-//! Taking the magnitude would rectify the filters' ringing and the noise, and so skew the ratio of
-//! the tones. This detector instead recovers the carrier of each burst by itself, since the two
-//! bursts arrive with different phases, and gives the part of the signal that is in phase with it.
-//! That is linear, so the fundamentals keep their amplitudes however weak they are. To do so it
-//! needs the frame timing, which it passes on to the estimator.
+//! It holds two detectors, and uses the better one.
+//!
+//! - The coherent one recovers the carrier of each burst by itself, since the two bursts arrive with different
+//!   phases, and gives the part of the signal that is in phase with it. That is linear, so neither noise nor a
+//!   filter's ringing skews the ratio of the tones, however weak they are. But it needs a steady phase.
+//! - The other takes the magnitude of the tuner's wide channel, as an aircraft's diode does. It reads any
+//!   carrier, but needs a strong signal and no neighbour.
+//!
+//! Both need the frame timing, which the detector passes on to the estimator.
 
 mod carrier;
+mod choice;
+mod diode;
+mod fundamental;
+mod leak;
 mod spike;
+mod tunings;
+mod wide_tape;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Oscillator, Spectrum, Tape, append_parts, fft_length_near};
+use crate::dsp::{Spectrum, Tape, append_parts, fft_length_near};
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
-use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Tuning};
+use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock};
 use crate::{Error, Result};
 use carrier::Carrier;
+use choice::{Choice, Coherent};
+use diode::{Background, Diode, Envelope, Layout};
+use leak::Leak;
 use spike::Spike;
+use tunings::Tunings;
+use wide_tape::WideTape;
+
+/// Pulses with more of their power across the carrier have no one phase. A keying phase of 1 rad gives 0.07.
+const MOST_PHASED_QUADRATURE_SHARE: f64 = 0.1;
 
 /// The envelope detector as a FutureSDR block.
 pub type EnvelopeDetectorBlock = StageBlock<EnvelopeDetector>;
 
 /// Takes IQ with the carrier within about 100 Hz of zero. Gives the envelope at the same rate, sample
-/// for sample: signed inside the bursts, and the plain magnitude where there are no frames.
+/// for sample: signed inside the bursts, and the plain magnitude where there are no frames. A carrier that
+/// keeps no phase is read only straight behind a [`Tuner`](crate::tuner::Tuner), whose marks hold the wide channel.
 ///
 /// ```
 /// use prmg_blocks::envelope::EnvelopeDetector;
@@ -41,15 +61,19 @@ pub struct EnvelopeDetector {
     rate_hz: f64,
     input: Tape<Complex32>,
     framer: Framer,
-    /// The tuning in force at the next slot, and its later changes.
-    tunings: VecDeque<(u64, Tuning)>,
+    wide: WideTape,
+    tunings: Tunings,
     /// Marks to pass on, with their positions.
     marks: VecDeque<(u64, Mark)>,
     spike: Spike,
+    leak: Leak,
     carrier: Carrier,
+    /// Made when the wide channel is first needed.
+    diode: Option<Diode>,
+    choice: Choice,
     spectrum: Option<Spectrum>,
-    /// The slot that is being detected.
-    samples: Vec<Complex32>,
+    /// The silence after the last burst.
+    last_silence: Range<u64>,
 }
 
 /// Refuses a rate that no tuner gives.
@@ -70,12 +94,16 @@ impl EnvelopeDetector {
             rate_hz,
             input: Tape::default(),
             framer: Framer::new(rate_hz),
-            tunings: VecDeque::from([(0, Tuning::default())]),
+            wide: WideTape::default(),
+            tunings: Tunings::new(rate_hz),
             marks: VecDeque::new(),
             spike: Spike::default(),
+            leak: Leak::default(),
             carrier: Carrier::new(rate_hz),
+            diode: None,
+            choice: Choice::default(),
             spectrum: None,
-            samples: Vec::new(),
+            last_silence: 0..0,
         })
     }
 
@@ -88,17 +116,8 @@ impl EnvelopeDetector {
         while let Some(slot) = self.framer.next_slot() {
             let (first_index, range) = (output.samples.len(), slot.samples.clone());
             let start = slot.burst.as_ref().map_or(range.start, |timing| timing.inside.start);
-            while self.tunings.get(1).is_some_and(|(position, _)| *position <= start) {
-                self.tunings.pop_front();
-            }
-            let mut detected = Detected {
-                spectrum: self.spectrum(&slot),
-                slot,
-                carrier_offset_hz: None,
-                carrier_phase: None,
-                quadrature: Vec::new(),
-                recovery: Recovery::default(),
-            };
+            self.tunings.advance(start);
+            let mut detected = Detected { spectrum: self.spectrum(&slot), ..Detected::new(slot) };
             match detected.slot.burst.clone() {
                 Some(timing) => self.detect(&timing, &mut detected, &mut output.samples),
                 None => append_parts(self.input.get(range.clone()), &mut output.samples, |sample| {
@@ -111,6 +130,7 @@ impl EnvelopeDetector {
                 marks.map(|(position, mark)| (first_index + (position - range.start) as usize, mark)),
             );
             self.input.release(range.end);
+            self.wide.release(range.end);
         }
     }
 
@@ -124,36 +144,75 @@ impl EnvelopeDetector {
     }
 
     fn detect(&mut self, timing: &BurstTiming, detected: &mut Detected, envelope: &mut Vec<f32>) {
-        let range = detected.slot.samples.clone();
-        let local = |position: u64| (position - range.start) as usize;
-        let samples = &mut self.samples;
-        self.input.get(range.start..range.end.max(timing.silence.end)).clone_into(samples);
+        let slot = detected.slot.samples.clone();
+        let (reach, layout) = (slot.start..slot.end.max(timing.silence.end), self.layout(&slot, timing));
+        let (tuning, inside) = (self.tunings.at(slot.start), layout.inside.clone());
 
-        // The tuner may have moved its mixer in the middle of the burst. That is undone here.
-        let turns_at = |(marked, tuning): &(u64, Tuning), position: u64| {
-            tuning.turns + (position as f64 - *marked as f64) * tuning.offset_hz / self.rate_hz
-        };
-        for (earlier, later) in self.tunings.iter().zip(self.tunings.iter().skip(1)) {
-            if let Some(rest) = samples.get_mut(local(later.0)..) {
-                let step_turns = (later.1.offset_hz - earlier.1.offset_hz) / self.rate_hz;
-                Oscillator::new(later.1.turns - turns_at(earlier, later.0), step_turns).mix(rest);
-            }
-        }
-        let tuning = Tuning { turns: turns_at(&self.tunings[0], range.start), ..self.tunings[0].1 };
-
-        let silence = local(timing.silence.start)..local(timing.silence.end);
-        self.spike.remove(samples, silence, tuning, self.rate_hz);
-        samples.truncate(local(range.end));
-        let inside = local(timing.inside.start)..local(timing.inside.end);
+        let mut samples = self.input.get(reach.clone()).to_vec();
+        self.tunings.undo_changes(&mut samples, slot.start, 1);
+        self.spike.remove(&mut samples, layout.silences[1].clone(), tuning, self.rate_hz);
+        self.leak.learn(samples.get(layout.silences[1].clone()).unwrap_or_default());
+        samples.truncate(layout.length);
         let noise_power = self.spike.noise_power();
-        let recovered = self.carrier.recover(samples, inside.clone(), tuning.offset_hz, noise_power);
+        let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
+        let (is_spread, leak) = (self.wide.is_spread(slot), self.leak.anywhere(noise_power));
+        let coherent =
+            Coherent::new(&samples[inside.clone()], recovered.recovery, is_spread, noise_power.into());
+
+        let background = Background {
+            power: noise_power.into(),
+            leak,
+            is_flat: self.leak.is_flat(noise_power),
+            quadrature_share: coherent.quadrature_share,
+        };
+        let is_wanted = self.choice.wants_magnitude(&coherent);
+        let magnitude = is_wanted.then(|| self.magnitude(reach, &layout, background)).flatten();
+        let (magnitude, doubt) = self.choice.choose(timing.tone, &coherent, magnitude, self.rate_hz);
+
         let middle_s = (inside.start + inside.end - 1) as f64 / 2.0 / self.rate_hz;
         let mixer_turns = tuning.turns + middle_s * tuning.offset_hz;
-        detected.carrier_phase =
-            recovered.phase.map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
-        (detected.carrier_offset_hz, detected.recovery) = (recovered.offset_hz, recovered.recovery);
-        append_parts(samples, envelope, |sample| sample.re);
+        let has_phase = magnitude.is_none() || coherent.quadrature_share < MOST_PHASED_QUADRATURE_SHARE;
+        detected.carrier_phase = recovered
+            .phase
+            .filter(|_| has_phase)
+            .map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
+        detected.carrier_offset_hz = recovered.offset_hz.or(is_spread.then_some(tuning.offset_hz));
+        detected.leak = if is_spread { leak } else { self.leak.on_carrier(noise_power) };
+        detected.doubt = doubt;
+        self.last_silence = timing.silence.clone();
+        detected.recovery =
+            magnitude.as_ref().map_or(recovered.recovery, |it| Recovery::Rectified(it.rectified));
         append_parts(&samples[inside], &mut detected.quadrature, |sample| sample.im);
+        match magnitude {
+            Some(magnitude) => envelope.extend(magnitude.samples),
+            None => append_parts(&samples, envelope, |sample| sample.re),
+        }
+    }
+
+    fn layout(&self, slot: &Range<u64>, timing: &BurstTiming) -> Layout {
+        let index = |position: u64| position.saturating_sub(slot.start) as usize;
+        let local = |range: &Range<u64>| index(range.start)..index(range.end);
+        Layout {
+            tone: timing.tone,
+            length: index(slot.end),
+            inside: local(&timing.inside),
+            silences: [
+                if self.wide.holds(self.last_silence.clone()) { local(&self.last_silence) } else { 0..0 },
+                local(&timing.silence),
+            ],
+        }
+    }
+
+    /// The true envelope of the slot that begins `reach`, if the tuner has sent the wide channel for its burst.
+    fn magnitude(&mut self, reach: Range<u64>, layout: &Layout, background: Background) -> Option<Envelope> {
+        let wide = self
+            .wide
+            .latest()
+            .filter(|_| self.wide.holds(reach.start + layout.inside.start as u64..reach.end))?;
+        let mut samples = self.wide.samples(reach.clone(), wide.ratio);
+        self.tunings.undo_changes(&mut samples, reach.start, wide.ratio);
+        let diode = self.diode.get_or_insert_with(|| Diode::new(wide, self.rate_hz));
+        diode.detect(samples, layout, self.tunings.at(reach.start), background)
     }
 }
 
@@ -164,17 +223,20 @@ impl Stage for EnvelopeDetector {
     fn push(&mut self, samples: &[Complex32], output: &mut Piece<f32>) {
         // Short runs keep the tapes short and in the cache, however much comes at once.
         for run in samples.chunks(4096) {
-            let start = self.input.items.len();
-            self.input.items.extend_from_slice(run);
-            crate::dsp::silence_damage(&mut self.input.items[start..]);
-            self.framer.push(&self.input.items[start..]);
+            let (start, mut run) = (self.input.end(), run.to_vec());
+            self.wide.confirm(start, run[0]);
+            crate::dsp::silence_damage(&mut run);
+            self.input.items.extend_from_slice(&run);
+            self.wide.show_keying(start, &mut run);
+            self.framer.push(&run);
             self.drain(output);
         }
     }
 
     fn mark(&mut self, mark: &Mark) {
-        match mark.0 {
-            Note::Tuned(tuning) => self.tunings.push_back((self.input.end(), tuning)),
+        match &mark.0 {
+            Note::Tuned(tuning) => self.tunings.push(self.input.end(), *tuning),
+            Note::Wide(wide) => self.wide.mark(wide.clone()),
             _ => self.marks.push_back((self.input.end(), mark.clone())),
         }
     }

@@ -226,7 +226,7 @@ impl Stage for Slots {
             }
             Note::Reference(reference) => self.reference = *reference,
             Note::Slot(detected) => self.ending = Some(detected.clone()),
-            Note::Capture { .. } | Note::Tuned(_) => {}
+            Note::Capture { .. } | Note::Tuned(_) | Note::Wide(_) => {}
         }
     }
 

@@ -16,6 +16,8 @@ use rails::RailWatch;
 /// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
 /// would only cost time.
 pub(crate) const NARROW_RATE_HZ: f64 = 24e3;
+/// The least rate of the wide channel, unless the input has less. It holds a carrier that moves by ±50 kHz.
+pub(crate) const WIDE_RATE_HZ: f64 = 192e3;
 
 pub(crate) struct Intake {
     format: SampleFormat,
@@ -39,6 +41,7 @@ impl Intake {
             shift_hz: 0.0,
             epoch: info.start_utc,
             skipped_s: info.skipped_s,
+            sampling: Some((info.format, info.sample_rate_hz)),
         };
         Self {
             format: info.format,
@@ -123,7 +126,7 @@ impl Intake {
                 self.refer(Reference { center_hz, epoch, ..self.reference });
             }
             Note::Reference(reference) => self.refer(reference),
-            Note::Tuned(_) | Note::Slot(_) => {}
+            Note::Tuned(_) | Note::Wide(_) | Note::Slot(_) => {}
         }
     }
 

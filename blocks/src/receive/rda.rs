@@ -9,15 +9,14 @@
 
 mod budget;
 mod chain;
-mod disturbance;
+mod fading;
 mod frame;
 mod profile;
-mod ripple;
+mod rounding;
 mod series;
-mod standing;
-mod term;
+mod spurs;
+mod usual;
 mod warnings;
-mod wave_bank;
 
 use std::collections::VecDeque;
 
@@ -26,13 +25,15 @@ use jiff::SignedDuration;
 use crate::receive::estimator::Burst;
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Error, Reading, Reason, Result, State};
-use budget::{Budget, Verdict};
+use budget::Budget;
 use frame::Frame;
 use series::{Row, Series};
 use warnings::Warnings;
 
 /// After this long without a frame, what comes may be another beacon, and the budget starts anew.
 const FORGOTTEN_S: f64 = 2.0;
+/// The first rows wait until this many frames can tell what is usual.
+const LEARNING_FRAMES: usize = 5;
 /// No chain that is worth calibrating treats the tones more unequally.
 const MOST_TONE_BALANCE_DB: f64 = 20.0;
 
@@ -63,6 +64,8 @@ pub struct RdaComputer {
     /// The last row that was put out had a readable frame.
     follows_frame: bool,
     budget: Budget,
+    /// How many of the first frames the budget has learnt from.
+    learnt_frames: usize,
     last_frame_s: f64,
     /// The factor on the 2100 Hz tone, if the user has calibrated the chain.
     tone_balance: Option<f64>,
@@ -87,7 +90,7 @@ impl RdaComputer {
     }
 
     /// Hands `warn` what a user should know about rows that are valid: that the tones are off their
-    /// frequencies, or have passed a filter or an automatic gain control. Each is said once.
+    /// frequencies, have passed a filter or an automatic gain control, or have a carrier between them. Each is said once.
     #[must_use]
     pub fn with_warnings(self, warn: impl FnMut(String) + Send + 'static) -> Self {
         Self { warnings: Warnings::to(warn), ..self }
@@ -102,9 +105,13 @@ impl RdaComputer {
         while let Some(row) = self.series.next_row(ended) {
             if let Some(frame) = row.readable_frame() {
                 if row.time_s - std::mem::replace(&mut self.last_frame_s, row.time_s) > FORGOTTEN_S {
-                    self.budget = Budget::default();
+                    (self.budget, self.learnt_frames) = (Budget::default(), 0);
                 }
-                self.budget.learn(frame);
+                // The first frames are judged twice: now, to learn what is usual, and again when that is known.
+                if self.learnt_frames < LEARNING_FRAMES {
+                    self.learnt_frames += 1;
+                    _ = self.budget.judge(frame, &row.reference, self.tone_balance.is_some());
+                }
             }
             self.waiting.push_back(row);
             self.put_out(false, readings);
@@ -113,62 +120,55 @@ impl RdaComputer {
     }
 
     fn put_out(&mut self, ended: bool, readings: &mut Vec<Reading>) {
-        while let Some(row) = self.waiting.front() {
-            let verdict = match row.readable_frame() {
-                None => Verdict::Flag(row.fault.unwrap_or(Reason::NoFrames)),
-                Some(frame) => self.judge(frame, if ended { usize::MAX } else { self.waiting.len() - 1 }),
+        while let Some(row) = self.waiting.pop_front() {
+            let Some(frame) = row.readable_frame() else {
+                readings.push(self.measured(&row).flagged(row.fault.unwrap_or(Reason::NoFrames)));
+                self.follows_frame = false;
+                continue;
             };
-            let burst_phase_deg = row.frame.as_ref().and_then(|frame| self.budget.burst_phase_deg(frame));
-            let measured = Reading { burst_phase_deg, ..unjudged(row) };
-            readings.push(match verdict {
-                Verdict::Wait => return,
-                Verdict::Flag(reason) => measured.flagged(reason),
-                Verdict::Read(estimate) => {
-                    let reading = Reading {
-                        state: State::Ok,
-                        rda_percent: Some(estimate.rda_percent),
-                        rda_sigma_percent: Some(estimate.sigma_percent),
-                        rda_systematic_percent: Some(estimate.systematic_percent),
-                        ..measured
-                    };
-                    self.warnings.watch(&reading, estimate.chain_fault);
-                    reading
-                }
-            });
-            self.follows_frame = self.waiting.pop_front().is_some_and(|row| row.readable_frame().is_some());
-        }
-    }
-
-    /// Judges the first waiting frame, after which `later_rows` have come.
-    fn judge(&self, frame: &Frame, later_rows: usize) -> Verdict {
-        let next = self.waiting.get(1).and_then(Row::readable_frame);
-        let is_alone = !self.follows_frame && next.is_none();
-        match self.budget.judge(frame, next, later_rows, self.tone_balance.is_some()) {
             // In noise, another signal now and then passes for one frame of a beacon.
-            Verdict::Read(_) if frame.is_faint() && is_alone => {
-                if later_rows == 0 {
-                    Verdict::Wait
-                } else {
-                    Verdict::Flag(Reason::Noise)
-                }
+            let is_doubtful = frame.is_faint() && !self.follows_frame;
+            let is_learning = self.learnt_frames < LEARNING_FRAMES && self.waiting.len() < LEARNING_FRAMES;
+            if !ended && (is_learning || (is_doubtful && self.waiting.is_empty())) {
+                return self.waiting.push_front(row);
             }
-            verdict => verdict,
+            let is_alone = is_doubtful && self.waiting.front().and_then(Row::readable_frame).is_none();
+            let verdict = self.budget.judge(frame, &row.reference, self.tone_balance.is_some());
+            let measured = self.measured(&row);
+            readings.push(
+                match verdict.and_then(|estimate| if is_alone { Err(Reason::Noise) } else { Ok(estimate) }) {
+                    Err(reason) => measured.flagged(reason),
+                    Ok(estimate) => {
+                        let reading = Reading {
+                            state: State::Ok,
+                            rda_percent: Some(estimate.rda_percent),
+                            rda_sigma_percent: Some(estimate.sigma_percent),
+                            rda_systematic_percent: Some(estimate.systematic_percent),
+                            ..measured
+                        };
+                        self.warnings.watch(&reading, estimate.chain_fault, frame.on_off_ratio_db());
+                        reading
+                    }
+                },
+            );
+            self.follows_frame = true;
         }
     }
-}
 
-/// A row's levels, and its time and frequency in the recording's terms.
-fn unjudged(row: &Row) -> Reading {
-    let (reference, levels) = (row.reference, row.frame.as_ref().map(Frame::levels).unwrap_or_default());
-    let elapsed = SignedDuration::from_micros((row.time_s * 1e6).round() as i64);
-    Reading {
-        time_s: reference.skipped_s + row.time_s,
-        utc: reference.epoch.and_then(|epoch| epoch.checked_add(elapsed).ok()),
-        frequency_hz: reference
-            .center_hz
-            .zip(levels.carrier_offset_hz)
-            .map(|(center, offset)| center + offset),
-        ..levels
+    /// A row's levels and burst phase, and its time and frequency in the recording's terms.
+    fn measured(&self, row: &Row) -> Reading {
+        let (reference, levels) = (row.reference, row.frame.as_ref().map(Frame::levels).unwrap_or_default());
+        let elapsed = SignedDuration::from_micros((row.time_s * 1e6).round() as i64);
+        Reading {
+            time_s: reference.skipped_s + row.time_s,
+            utc: reference.epoch.and_then(|epoch| epoch.checked_add(elapsed).ok()),
+            frequency_hz: reference
+                .center_hz
+                .zip(levels.carrier_offset_hz)
+                .map(|(center, offset)| center + offset),
+            burst_phase_deg: row.frame.as_ref().and_then(|frame| self.budget.burst_phase_deg(frame)),
+            ..levels
+        }
     }
 }
 

@@ -7,6 +7,9 @@
 //! strongest that turns out to be keyed in frames is followed. Its samples are passed on from the
 //! start, so the search costs no readings. If it is the IQ image of a stronger beacon, they are marked
 //! so that they give no valid row, and the search goes on.
+//!
+//! A beacon whose carrier keeps no phase has no such lines. It is found and followed by the tones in its
+//! power instead. For its sake the output's marks carry a wide channel beside the narrow one.
 
 mod acquisition;
 mod comb;
@@ -14,6 +17,7 @@ mod follower;
 mod image;
 mod rates;
 mod search;
+mod spread;
 mod trials;
 
 use std::marker::PhantomData;

@@ -36,8 +36,28 @@ pub(crate) struct Detected {
     /// What lies at right angles to the carrier inside the burst. Empty for detected audio.
     pub quadrature: Vec<f32>,
     pub recovery: Recovery,
+    /// The standard uncertainty that the detector adds to the amplitude of the fundamental.
+    pub doubt: f64,
+    /// The amplitude of a carrier that stays on between the bursts, if it stands out of the noise.
+    pub leak: f64,
     /// Power per bin around the carrier, if it was asked for.
     pub spectrum: Vec<f32>,
+}
+
+impl Detected {
+    /// A slot of which only the timing is known.
+    pub fn new(slot: Slot) -> Self {
+        Self {
+            slot,
+            carrier_offset_hz: None,
+            carrier_phase: None,
+            quadrature: Vec::new(),
+            recovery: Recovery::default(),
+            doubt: 0.0,
+            leak: 0.0,
+            spectrum: Vec::new(),
+        }
+    }
 }
 
 /// The carrier in the middle of a burst, as it is in the input.
@@ -72,7 +92,7 @@ impl CarrierPhase {
 }
 
 /// How the carrier of a burst was recovered.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Recovery {
     /// With one frequency and one phase.
     #[default]
@@ -81,4 +101,20 @@ pub(crate) enum Recovery {
     Followed,
     /// Its phase swings, and the burst is too weak to follow that. Much of the amplitude may be lost.
     Unresolved,
+    /// It was not needed: the envelope is the magnitude of the wide channel.
+    Rectified(Rectified),
+}
+
+/// What is known of a magnitude. Its noise is not that of the input, as it is behind a linear detector.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Rectified {
+    /// The standard deviation of the fundamental's amplitude.
+    pub noise_sigma: f64,
+    /// Power per hertz of the input's noise, and of the complex noise whose real part the envelope holds.
+    pub input_density: f64,
+    pub output_density: f64,
+    /// How many times too large a small change of the pulses' height comes out. It is 1 in a strong signal.
+    pub stretch: f64,
+    /// The noise shows no slope of the passband. Unequal sidebands then come from the carrier's phase.
+    pub is_passband_flat: bool,
 }

@@ -233,7 +233,7 @@ impl Stage for Cutter {
                 }
                 _ => self.spoiled.push((position..position.saturating_add(samples), reason)),
             },
-            Note::Reference(_) | Note::Capture { .. } | Note::Slot(_) => {}
+            Note::Reference(_) | Note::Capture { .. } | Note::Wide(_) | Note::Slot(_) => {}
         }
     }
 

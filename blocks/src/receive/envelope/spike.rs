@@ -41,7 +41,9 @@ impl Spike {
             self.parts = Default::default();
         }
         let gap = samples.get(silence.clone()).unwrap_or_default();
-        let has_gap = gap.len() as f64 >= SHORTEST_GAP_S * rate_hz;
+        // The tuner gives zeros before it has a beacon, which say nothing of the radio.
+        let has_gap = gap.len() as f64 >= SHORTEST_GAP_S * rate_hz
+            && gap.iter().any(|sample| *sample != Complex32::ZERO);
         let step_turns = tuning.offset_hz / rate_hz;
         let in_reach = step_turns.abs() <= REACH;
 

@@ -9,7 +9,7 @@ use crate::dsp::Downconverter;
 use crate::io::{SampleFormat, StreamInfo};
 use crate::receive::framer::Framer;
 use crate::receive::intake::{Intake, NARROW_RATE_HZ};
-use crate::stream::{Detected, Mark, Note, Piece, Recovery};
+use crate::stream::{Detected, Mark, Note, Piece};
 
 const TICK_S: f64 = 0.005;
 
@@ -77,15 +77,7 @@ impl AudioFront {
     fn hand_out(&mut self, output: &mut Piece<f32>) {
         while let Some(slot) = self.framer.next_slot() {
             let range = slot.samples.clone();
-            let detected = Detected {
-                slot,
-                carrier_offset_hz: None,
-                carrier_phase: None,
-                quadrature: Vec::new(),
-                recovery: Recovery::default(),
-                spectrum: Vec::new(),
-            };
-            self.intake.add_mark(range.end - 1, Note::Slot(detected.into()));
+            self.intake.add_mark(range.end - 1, Note::Slot(Detected::new(slot).into()));
             let samples: Vec<f32> = self.waiting.drain(..(range.end - range.start) as usize).collect();
             self.intake.emit(range.start, &samples, output);
         }

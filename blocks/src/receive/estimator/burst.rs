@@ -34,8 +34,14 @@ pub(crate) struct Measurement {
     pub amplitude: f64,
     /// The standard deviation of `amplitude` from the steady noise.
     pub noise_sigma: f64,
-    /// The fundamental through the burst, less its mean.
+    /// The fundamental through the burst, less `amplitude`.
     pub profile: [f32; PROFILE_POINTS],
+    /// The share of a frame that the profile spans.
+    pub length_frames: f64,
+    /// The standard uncertainty that the detector adds to `amplitude`, besides noise.
+    pub detector_doubt: f64,
+    /// The amplitude of a carrier that stays on between the bursts.
+    pub leak: f64,
     /// The amplitude at the other tone's frequency. A steady line on that tone shows only here.
     pub other_tone: f64,
     /// What `other_tone` is in noise alone, as a root mean square.
@@ -45,6 +51,8 @@ pub(crate) struct Measurement {
     /// The amplitude of what no pulse train has, if it stands out of the noise.
     pub spurious: f64,
     pub shape: Shape,
+    /// Unequal sidebands in `shape` come from the carrier's phase, and the detector did not depend on that.
+    pub is_phase_blind: bool,
     /// The pulses' height.
     pub height: f64,
     /// Power per hertz of the complex noise.
@@ -74,7 +82,9 @@ impl Burst {
     pub(crate) fn balanced(mut self, gain_2100: f64) -> Self {
         match &mut self.measured {
             Some(own) if own.tone == Tone::Hz2100 => {
-                for part in [&mut own.amplitude, &mut own.noise_sigma, &mut own.height] {
+                for part in
+                    [&mut own.amplitude, &mut own.noise_sigma, &mut own.detector_doubt, &mut own.height]
+                {
                     *part *= gain_2100;
                 }
                 own.profile = own.profile.map(|point| point * gain_2100 as f32);

@@ -37,6 +37,15 @@ impl ToneMemory {
         if self.tone_hz.len() == 0 { tone.hz() } else { self.tone_hz.median().into() }
     }
 
+    /// Takes the noise densities of a burst and of the silence before it, if they are `sound`. Gives the usual one.
+    fn learn_noise(&mut self, in_burst: f64, in_silence: Option<f64>, sound: bool) -> f64 {
+        if sound {
+            self.burst_densities.push(in_burst as f32);
+            in_silence.into_iter().for_each(|density| self.silence_densities.push(density as f32));
+        }
+        if self.burst_densities.len() == 0 { in_burst } else { self.noise_density() }
+    }
+
     /// The usual noise, which a burst of interference does not raise. The bursts measure it best. But
     /// jitter and ripple raise their floor, and then the silence before them is nearer the truth.
     fn noise_density(&self) -> f64 {
@@ -77,24 +86,24 @@ impl Meter {
         let fit =
             self.fitter.fit(samples, &detected.quadrature, fitted_hz, self.rate_hz, top_hz + 0.3 * tone.hz());
         self.residual.measure(fit.residual, self.rate_hz);
-        let (residual, memory) = (&self.residual, &mut self.memories[tone.index()]);
-        let own_density = residual.noise_density(fitted_hz, NOISE_BAND_HZ);
-        if sound {
-            memory.burst_densities.push(own_density as f32);
-        }
-        if sound && silence.len() as f64 * LOWEST_SILENCE_HZ > self.rate_hz {
-            self.silence.measure(silence, self.rate_hz);
-            let middle_hz = fitted_hz.max(LOWEST_SILENCE_HZ + SILENCE_REACH_HZ);
-            memory
-                .silence_densities
-                .push(self.silence.noise_density(middle_hz, 0.0..SILENCE_REACH_HZ) as f32);
-        }
-        let noise_density =
-            if memory.burst_densities.len() == 0 { own_density } else { memory.noise_density() };
-        let noise_sigma = (noise_density / fit.length_s).sqrt();
+        let residual = &self.residual;
+        let rectified =
+            if let Recovery::Rectified(rectified) = detected.recovery { Some(rectified) } else { None };
+        let noise_density = rectified.map(|it| it.output_density).unwrap_or_else(|| {
+            let in_burst = residual.noise_density(fitted_hz, NOISE_BAND_HZ);
+            let in_silence = (silence.len() as f64 * LOWEST_SILENCE_HZ > self.rate_hz).then(|| {
+                self.silence.measure(silence, self.rate_hz);
+                let middle_hz = fitted_hz.max(LOWEST_SILENCE_HZ + SILENCE_REACH_HZ);
+                self.silence.noise_density(middle_hz, 0.0..SILENCE_REACH_HZ)
+            });
+            self.memories[tone.index()].learn_noise(in_burst, in_silence, sound)
+        });
+        let noise_sigma = rectified.map_or((noise_density / fit.length_s).sqrt(), |it| it.noise_sigma);
+        let stretch = rectified.map_or(1.0, |it| it.stretch);
 
         let is_iq = !detected.quadrature.is_empty();
-        let track = ToneTrack::new(&fit, noise_sigma, detected.recovery == Recovery::Followed);
+        let is_rectified = matches!(detected.recovery, Recovery::Followed | Recovery::Rectified(_));
+        let track = ToneTrack::new(&fit, noise_sigma * stretch, is_rectified);
         // Sidebands that are not mirror images put a part of the fundamental into the quadrature channel.
         let in_quadrature = Some(fit.quadrature.norm())
             .filter(|part| detected.recovery == Recovery::Coherent && *part > SIGMAS * noise_sigma);
@@ -114,7 +123,11 @@ impl Meter {
             tone,
             amplitude,
             noise_sigma,
-            profile: track.profile,
+            profile: track.profile.map(|point| point / stretch as f32),
+            length_frames: samples.len() as f64 / self.rate_hz * timing.frame_hz,
+            detector_doubt: detected.doubt,
+            leak: detected.leak,
+            is_phase_blind: rectified.is_some_and(|it| it.is_passband_flat),
             other_tone: spurs.other_tone.amplitude,
             other_tone_noise: (other.noise_density().max(noise_density) * residual.bandwidth_hz).sqrt(),
             carrier_pull: match detected.recovery {
@@ -127,7 +140,7 @@ impl Meter {
                 .max(misshapen(&fit, amplitude, is_iq) - SIGMAS * noise_sigma),
             shape: if amplitude > 2.0 * SIGMAS * noise_sigma { shape(&fit, is_iq) } else { Shape::Unknown },
             height: pulse_height(amplitude, fit.harmonics[1].norm(), noise_sigma),
-            noise_density,
+            noise_density: rectified.map_or(noise_density, |it| it.input_density),
             tone_hz,
             frame_hz: timing.frame_hz,
             carrier_offset_hz: detected.carrier_offset_hz,

@@ -18,7 +18,7 @@ const LEAST_SHARE: f64 = 0.1;
 
 pub(super) struct ToneTrack {
     pub amplitude: f64,
-    /// The amplitude through the burst, less its mean.
+    /// The amplitude through the burst, less `amplitude`.
     pub profile: [f32; PROFILE_POINTS],
     /// How far the tone's phase runs ahead of the fitted one.
     pub turns_per_burst: f64,
@@ -28,7 +28,7 @@ impl ToneTrack {
     /// A steady tone is taken coherently, which adds the least noise. One that ripples or jitters is taken as
     /// the geometric mean of its magnitudes. That does not depend on its phase, and by Jensen's formula an
     /// echo that is weaker than the direct path leaves it as it is.
-    pub fn new(fit: &PulseFit, noise_sigma: f64, is_phase_followed: bool) -> Self {
+    pub fn new(fit: &PulseFit, noise_sigma: f64, is_rectified: bool) -> Self {
         let count = PROFILE_POINTS as f64;
         let coherent = fit.harmonics[0].norm_sqr().sqrt();
         let back = if coherent > 0.0 { fit.harmonics[0].conj() / coherent } else { Complex64::ONE };
@@ -42,8 +42,8 @@ impl ToneTrack {
         let (amplitude, profile) = if is_unsteady {
             // Circular noise does not move the mean of a logarithm either.
             let log = |point: Complex64| point.norm_sqr().max((LEAST_SHARE * coherent).powi(2)).ln() / 2.0;
-            // A detector that follows the phase has rectified a fast echo, and its whole ripple must count.
-            let (sharp, logs) = (if is_phase_followed { sharpened(points) } else { points }, points.map(log));
+            // A detector that follows the phase, or needs none, has rectified a fast echo. Its whole ripple must count.
+            let (sharp, logs) = (if is_rectified { sharpened(points) } else { points }, points.map(log));
             // Only the difference is taken from the profile, since the fit's own window leaks less.
             let amplitude = coherent + mean(sharp.map(log)).exp() - mean(sharp.map(|point| point.re));
             let mean_log = mean(logs);
@@ -57,7 +57,8 @@ impl ToneTrack {
         let moment: f64 = points.iter().enumerate().map(|(index, point)| point.im * from_middle(index)).sum();
         Self {
             amplitude,
-            profile: profile.map(|point| point as f32),
+            // The profile's points weight the burst's ends otherwise than the fit's window does.
+            profile: profile.map(|point| (point + in_phase - coherent) as f32),
             turns_per_burst: 12.0 * moment / (count * (count - 1.0) * coherent * TAU),
         }
     }

@@ -5,9 +5,8 @@
 
 use super::frame::Frame;
 use super::profile::SLOPE;
-use super::standing::Standing;
 use crate::Reason;
-use crate::dsp::{RootSumSquare, dot};
+use crate::dsp::{RootSumSquare, Standing, dot};
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
 use crate::signal::Tone;
 
@@ -49,6 +48,8 @@ pub(super) enum ChainFault {
 #[derive(Debug, Default)]
 struct Pulses {
     imbalance: Standing,
+    /// The same, where it may have changed the amplitude.
+    harmful_imbalance: Standing,
     /// How much weaker the third harmonic is than that of square pulses.
     harmonic_loss: Standing,
     /// The part of the third harmonic that has the phase of square pulses.
@@ -59,8 +60,8 @@ struct Pulses {
 
 impl Pulses {
     fn forget_oldest(&mut self) {
-        let Self { imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise } = self;
-        [imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise]
+        let Self { imbalance, harmful_imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise } = self;
+        [imbalance, harmful_imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise]
             .into_iter()
             .for_each(Standing::forget_oldest);
     }
@@ -86,7 +87,12 @@ impl Chain {
                     pulses.forget_oldest();
                     continue;
                 }
-                Shape::SidebandImbalance(imbalance) => pulses.imbalance.push(imbalance, noise(burst)),
+                Shape::SidebandImbalance(imbalance) => {
+                    pulses.imbalance.push(imbalance, noise(burst));
+                    pulses
+                        .harmful_imbalance
+                        .push(if burst.is_phase_blind { 0.0 } else { imbalance }, noise(burst));
+                }
                 Shape::ThirdHarmonic(third) => {
                     pulses.harmonic_loss.push(1.0 - third.norm(), 3.0 * noise(burst));
                     pulses.harmonic_in_phase.push(third.re, 3.0 * noise(burst));
@@ -119,7 +125,7 @@ impl Chain {
     pub fn fault(&self) -> Option<Reason> {
         let exceeds = |values: [f64; 2], most: f64| values.iter().any(|value| value.abs() > most);
         let is_levelled = exceeds(self.values(|pulses| &pulses.end_rise), MOST_END_RISE);
-        let is_cut = exceeds(self.values(|pulses| &pulses.imbalance), MOST_IMBALANCE);
+        let is_cut = exceeds(self.values(|pulses| &pulses.harmful_imbalance), MOST_IMBALANCE);
         is_levelled.then_some(Reason::AutomaticGain).or(is_cut.then_some(Reason::FilterEdge))
     }
 
@@ -135,7 +141,7 @@ impl Chain {
     }
 
     fn sideband_error(&self) -> f64 {
-        let [of_2100, of_1300] = self.values(|pulses| &pulses.imbalance);
+        let [of_2100, of_1300] = self.values(|pulses| &pulses.harmful_imbalance);
         let [a, b] = HARMLESS_IMBALANCE_RATIOS.map(|ratio| ratio * of_1300);
         // What one sideband has gained or lost alone is an error in full. A slope's error is of second order.
         let one_sided = of_2100 - of_2100.clamp(a.min(b), a.max(b));

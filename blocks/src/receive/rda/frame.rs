@@ -1,12 +1,9 @@
 //! One frame: a burst of 1300 Hz, the two of 2100 Hz that give that tone's amplitude at the same
 //! instant by linear interpolation, and what errors in them do to RDA.
 
-use std::array;
-
-use super::profile::{FRAME_BURSTS, Ripple, SLOPE};
-use crate::dsp::{RootSumSquare, dot};
+use crate::dsp::RootSumSquare;
 use crate::receive::burst_phase::{Keying, lead_deg};
-use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
+use crate::receive::estimator::Measurement;
 use crate::signal::{TONE_TOLERANCE, Tone};
 use crate::{Reading, Reason};
 
@@ -16,57 +13,25 @@ const HEARD_SIGMAS: f64 = 6.0;
 const READ_SIGMAS: f64 = 11.0;
 /// Below this, about 41 dB-Hz, noise can hide that a frame is no beacon's.
 const SURE_SIGMAS: f64 = 26.0;
-/// The slopes inside two bursts are believed from this many standard deviations.
-const SLOPE_SIGMAS: f64 = 3.5;
 /// The filters' ringing and the arithmetic's rounding stay this far below the strongest burst nearby.
 const ROUNDING_SHARE: f64 = 3e-5;
 /// A burst that is weaker than this share of the other may hold only that one's ringing.
 const LEAST_PHASED_SHARE: f64 = 1e-3;
 /// A frame may be no beacon's at all if what does not belong in it exceeds this share of the stronger tone.
 const MOST_SPURIOUS_SHARE: f64 = 0.15;
-
-/// How one tone's amplitude has run up to its latest burst in a frame, as far as there were sound bursts.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Trend {
-    pub change: Option<f64>,
-    pub second_difference: Option<f64>,
-    /// The change less what the slopes inside the two bursts foretell, if they stand out of the noise.
-    pub beyond_slopes: Option<f64>,
-}
-
-impl Trend {
-    /// Changes are logarithmic where the bursts are strong enough, and scaled to the tone's `amplitude`.
-    fn of(bursts: [Option<&Measurement>; 3], amplitude: f64) -> Self {
-        let is_geometric = bursts.into_iter().flatten().all(Frame::hears);
-        let level = |burst: &Measurement| {
-            if is_geometric { amplitude * burst.amplitude.ln() } else { burst.amplitude }
-        };
-        let [earlier, change] = [0, 1].map(|from| Some(level(bursts[from + 1]?) - level(bursts[from]?)));
-        let beyond_slopes = bursts[1].zip(bursts[2]).filter(|_| is_geometric).and_then(|(first, second)| {
-            // The trapezoid rule. A slope's height has three times the variance of the amplitude.
-            let slopes =
-                [first, second].map(|burst| dot(&*SLOPE, &burst.profile.map(f64::from)) / burst.amplitude);
-            let [a, b] = [first, second].map(|burst| 3f64.sqrt() * burst.noise_sigma / burst.amplitude);
-            let sum = slopes[0] + slopes[1];
-            (sum.abs() > SLOPE_SIGMAS * a.rss(b)).then_some(change? - FRAME_BURSTS * sum * amplitude)
-        });
-        Self {
-            change,
-            second_difference: change.zip(earlier).map(|(change, earlier)| change - earlier),
-            beyond_slopes,
-        }
-    }
-}
+/// A tone has dropped out if it changes by this share of the stronger tone, and by this many times its noise.
+const DROPOUT_SHARE: f64 = 0.9;
+const DROPOUT_SIGMAS: f64 = 7.0;
 
 /// Pairs are ordered as [`Tone::BOTH`] is: 2100 Hz, then 1300 Hz.
 #[derive(Debug)]
 pub(super) struct Frame {
     pub sides: [Measurement; 2],
     pub middle: Measurement,
+    /// The 1300 Hz bursts before and after, where they are sound.
+    pub outer: [Option<Measurement>; 2],
     /// The sides both lie before the middle, as in the last frame of an input.
     pub is_extrapolated: bool,
-    pub trends: [Trend; 2],
-    pub ripple: Ripple,
     /// At the middle's instant.
     pub amplitudes: [f64; 2],
     /// The points by which RDA moves for a unit of error in each amplitude: its partial derivatives.
@@ -74,28 +39,17 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    /// `latest` are each tone's three latest bursts, oldest first, where they are sound.
     pub fn new(
         sides: [Measurement; 2],
         middle: Measurement,
+        outer: [Option<Measurement>; 2],
         is_extrapolated: bool,
-        latest: [[Option<&Measurement>; 3]; 2],
     ) -> Self {
-        let (trends, ripple) = Default::default();
-        let mut frame = Self {
-            sides,
-            middle,
-            is_extrapolated,
-            trends,
-            ripple,
-            amplitudes: [0.0; 2],
-            sensitivities: [0.0; 2],
-        };
+        let mut frame =
+            Self { sides, middle, outer, is_extrapolated, amplitudes: [0.0; 2], sensitivities: [0.0; 2] };
         let (at_2100, at_1300) = (frame.side_amplitude(), middle.amplitude);
         frame.amplitudes = [at_2100, at_1300];
         frame.sensitivities = [-at_1300, at_2100].map(|other| 200.0 * other / (at_1300 + at_2100).powi(2));
-        frame.trends = [Trend::of(latest[0], at_2100), Trend::of(latest[1], at_1300)];
-        frame.ripple = frame.ripple();
         frame
     }
 
@@ -104,7 +58,8 @@ impl Frame {
         burst.amplitude > HEARD_SIGMAS * burst.noise_sigma
     }
 
-    fn weights(&self) -> [f64; 2] {
+    /// The weights of the two sides in the interpolation.
+    pub fn weights(&self) -> [f64; 2] {
         if self.is_extrapolated { [-0.5, 1.5] } else { [0.5, 0.5] }
     }
 
@@ -145,41 +100,24 @@ impl Frame {
         (self.sensitivities[0] * errors[0]).rss(self.sensitivities[1] * errors[1])
     }
 
-    /// The standard deviations of `amplitudes` from noise.
-    pub fn noise_sigmas(&self) -> [f64; 2] {
+    /// The standard deviation of RDA from noise.
+    pub fn noise_points(&self) -> f64 {
         let [first, second] = self.weights();
-        [(first * self.sides[0].noise_sigma).rss(second * self.sides[1].noise_sigma), self.middle.noise_sigma]
+        let of_sides = (first * self.sides[0].noise_sigma).rss(second * self.sides[1].noise_sigma);
+        self.points([of_sides, self.middle.noise_sigma])
     }
 
-    /// The largest root mean square of a burst's ripple beyond its noise, as a share of its amplitude.
-    pub fn ripple_depth(&self) -> f64 {
-        let depth = |burst: &Measurement| {
-            let profile = burst.profile.map(f64::from);
-            let noise = POINT_VARIANCES * burst.noise_sigma.powi(2);
-            (dot(&profile, &profile) / PROFILE_POINTS as f64 - 1.5 * noise).max(0.0).sqrt() / burst.amplitude
-        };
-        self.sides
-            .iter()
-            .chain([&self.middle])
-            .filter(|burst| Self::hears(burst))
-            .map(depth)
-            .fold(0.0, f64::max)
-    }
-
-    /// The ripple of the three bursts, each scaled to its tone's amplitude at the middle.
-    fn ripple(&self) -> Ripple {
-        let [first, second] = self.sides.each_ref().map(|side| {
-            let scale = if self.is_geometric() { self.amplitudes[0] / side.amplitude } else { 1.0 };
-            side.profile.map(|point| scale * f64::from(point))
-        });
-        let [early, late] = self.weights();
-        let (middle, [of_2100, of_1300]) = (self.middle.profile.map(f64::from), self.sensitivities);
-        Ripple {
-            rda: array::from_fn(|point| {
-                of_2100 * (early * first[point] + late * second[point]) + of_1300 * middle[point]
-            }),
-            side_difference: array::from_fn(|point| of_2100 * (second[point] - first[point]) / 2.0),
-        }
+    /// Whether the beacon may have come on or gone off within the frame, which would look like one tone alone.
+    /// RDA is then at full scale, and no longer sensitive to the step in the other tone.
+    pub fn may_be_dropout(&self) -> bool {
+        let steps_1300 =
+            self.outer.iter().flatten().map(|outer| (outer.amplitude - self.middle.amplitude).abs());
+        let Some(step_1300) = steps_1300.reduce(f64::min) else { return true };
+        let steps = [(self.sides[1].amplitude - self.sides[0].amplitude).abs(), step_1300];
+        steps.into_iter().zip(self.bursts()).any(|(step, burst)| {
+            step > (DROPOUT_SHARE * self.stronger_amplitude()).max(DROPOUT_SIGMAS * burst.noise_sigma)
+                && self.amplitudes[burst.tone.other().index()] < 0.1 * step + 4.0 * burst.noise_sigma
+        })
     }
 
     fn noise_sigma(&self) -> f64 {
@@ -221,6 +159,12 @@ impl Frame {
         });
         let keying = Tone::BOTH.map(|tone| Keying::per_radian(tone.hz(), 0.5));
         lead_deg([first?, second?], middle?, Keying::lead_deg(keying, imbalance_1300))
+    }
+
+    /// The mean height of the pulses over a carrier that stays on between them, in decibels, if there is one.
+    pub fn on_off_ratio_db(&self) -> Option<f64> {
+        let height = self.middle.height.midpoint(self.sides[1].height);
+        (self.middle.leak > 0.0).then(|| 20.0 * (height / self.middle.leak).log10())
     }
 
     /// A row with the levels and the frequencies, but no state, time or RDA.

@@ -9,7 +9,7 @@ use crate::signal::{FRAME_S, Tone};
 use crate::stream::Reference;
 
 /// A row looks back over this many bursts, at most.
-const EARLIER_BURSTS: usize = 5;
+const EARLIER_BURSTS: usize = 3;
 /// A burst is in step if it lies within this share of a frame of its place.
 const IN_STEP_FRAMES: f64 = 0.06;
 /// Where there are no frames but this many times the power that the beacon had, something covers it.
@@ -56,7 +56,8 @@ impl Series {
             // The input may end with a stub of silence after its last burst.
             let is_last =
                 self.burst(1).is_none_or(|next| is_row && next.measured.is_none() && self.burst(2).is_none());
-            if is_last && !ended {
+            // A frame also looks at the next burst of its middle's tone.
+            if (is_last || (is_row && self.burst(2).is_none())) && !ended {
                 return None;
             }
             // A row without a frame is due once no frame can come near enough to take its place.
@@ -119,9 +120,8 @@ impl Series {
                 && self.in_step(0).is_some_and(Frame::hears);
             return (None, spoiled.or(Some(if is_broken { Reason::BrokenFrames } else { Reason::NoFrames })));
         };
-        let latest =
-            [second_place, 0].map(|place| [place - 4, place - 2, place].map(|place| self.sound(place)));
-        let frame = Frame::new([*first, *second], *middle, is_last, latest);
+        let frame =
+            Frame::new([*first, *second], *middle, [-2, 2].map(|place| self.sound(place).copied()), is_last);
         let own_fault = frame.fault(power);
         let fault = spoiled.or(own_fault);
         if fault.is_none() {

@@ -10,6 +10,8 @@ use crate::signal::Tone;
 
 /// A tone further off than this is worth a warning: 2 %, and a margin for the measurement.
 const USUAL_TONE_SHARE: f64 = 0.0205;
+/// A leak this far below the pulses moves a diode's reading by up to half a point.
+const USUAL_ON_OFF_RATIO_DB: f32 = 40.0;
 /// A finding is told when this many rows have had it.
 const ROWS: usize = 9;
 /// An echo or a propeller can tilt the bursts as an automatic gain does, but seldom for these 8 s on end.
@@ -23,6 +25,9 @@ pub(super) struct Warnings {
     warn: Option<Mutex<Warn>>,
     tones_hz: [History<ROWS>; 2],
     has_told_tones: bool,
+    /// Infinite for a row without a leak.
+    on_off_ratios_db: History<ROWS>,
+    has_told_leak: bool,
     /// A warning names the carrier, since a scan has many.
     frequency_hz: Option<f64>,
     /// The fault of the latest rows, and how many in a row have had it.
@@ -43,7 +48,8 @@ impl Warnings {
     }
 
     /// Takes a valid row.
-    pub fn watch(&mut self, reading: &Reading, fault: Option<ChainFault>) {
+    pub fn watch(&mut self, reading: &Reading, fault: Option<ChainFault>, on_off_ratio_db: Option<f64>) {
+        self.on_off_ratios_db.push(on_off_ratio_db.unwrap_or(f64::INFINITY) as f32);
         for (history, tone_hz) in self.tones_hz.iter_mut().zip([reading.tone_2100_hz, reading.tone_1300_hz]) {
             tone_hz.into_iter().for_each(|hz| history.push(hz as f32));
         }
@@ -69,6 +75,16 @@ impl Warnings {
         {
             self.told.push(fault);
             warn(advice(fault));
+        }
+        let on_off_ratio_db = self.on_off_ratios_db.median();
+        if self.on_off_ratios_db.len() >= least_rows
+            && on_off_ratio_db < USUAL_ON_OFF_RATIO_DB
+            && !std::mem::replace(&mut self.has_told_leak, true)
+        {
+            warn(&format!(
+                "a carrier stays on between the pulses, with an on/off ratio of {on_off_ratio_db:.0} dB. The rows state \
+                 the beam's RDA, but an aircraft's diode may show another: check the beacon's keying for a leak"
+            ));
         }
         let measured = [Tone::Hz1300, Tone::Hz2100].into_iter().filter_map(|tone| {
             let history = &self.tones_hz[tone.index()];

@@ -178,6 +178,9 @@ impl Acquisition {
                 Note::Spoiled { reason: Reason::Image, samples: part.end - part.start },
             );
         }
+        if let Some(wide) = followed.wide(range.clone()) {
+            self.intake.add_mark(range.start, Note::Wide(wide.into()));
+        }
         let samples = followed.samples(range.clone());
         debug_assert_eq!(samples.len() as u64, range.end - range.start, "all later times would be wrong");
         self.intake.emit(range.start, samples, output);

@@ -6,9 +6,11 @@
 //! carrier or on the other one.
 
 use std::cmp::Ordering;
+use std::f32::consts::PI;
 use std::ops::Range;
 
 use super::rates::Purpose;
+use super::spread::Pulses;
 use crate::dsp::{noise_floor, peak_offset};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
@@ -42,6 +44,8 @@ const CLEAR_PROMINENCE: f32 = 20.0;
 const SPREAD_HZ: f64 = 680.0;
 const SPREAD_OVER_FLOOR: f32 = 10.0;
 const DOMINANT_SHARE: f64 = 0.65;
+/// Sidebands account for a beacon's pulses if they have this share of the power that its height gives them.
+pub(super) const LINE_SHARE: f32 = 0.4;
 /// The main lobe of the window reaches this many bins to each side of a line.
 const MAIN_LOBE_BINS: f64 = 2.5;
 
@@ -50,11 +54,27 @@ pub(super) struct Candidate {
     pub offset_hz: f64,
     /// The weaker sideband.
     pub sideband_power: f32,
-    /// That over the noise around it.
+    /// The mean of the two sidebands.
+    pub mean_power: f32,
+    /// The weaker one over the noise around it.
     prominence: f32,
+    /// It has no lines, and was found by its power.
+    pub is_spread: bool,
 }
 
 impl Candidate {
+    /// The candidate for `pulses` without lines. A sideband of square pulses has 1/π of their height.
+    pub fn spread(pulses: Pulses) -> Self {
+        let sideband_power = pulses.peak_power / (PI * PI);
+        Self {
+            offset_hz: pulses.mean_hz,
+            sideband_power,
+            mean_power: sideband_power,
+            prominence: pulses.prominence,
+            is_spread: true,
+        }
+    }
+
     pub fn is_clear(&self) -> bool {
         self.prominence > CLEAR_PROMINENCE
     }
@@ -215,7 +235,9 @@ impl Comb<'_> {
             let candidate = Candidate {
                 offset_hz: self.hz(bin as f64),
                 sideband_power,
+                mean_power: self.at(lines[0]).midpoint(self.at(lines[1])),
                 prominence: sideband_power / floor,
+                is_spread: false,
             };
             Some(Hit { candidate, bin, lines, floor })
         });

@@ -1,15 +1,18 @@
-//! One narrow channel with a first-order frequency-locked loop, which keeps its carrier in the middle.
+//! One channel with a first-order frequency-locked loop. That keeps the carrier in the middle, or the mean
+//! frequency of a beacon that has no carrier line.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::comb::Comb;
+use super::comb::{Candidate, Comb, LINE_SHARE};
 use super::image::ImageTest;
 use super::rates::RatePlan;
-use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near};
-use crate::stream::Tuning;
+use super::spread::PulseFinder;
+use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near, mean_square};
+use crate::stream::{Tuning, Wide, keying_of};
 
 /// Candidates this close together are one carrier, and the loop pulls in a carrier from this far.
 pub(super) const SAME_CARRIER_HZ: f64 = 400.0;
@@ -20,8 +23,18 @@ const LOST_S: f64 = 0.13;
 /// The loop's gain: the share of a measured error of frequency that is corrected at each look. It is a
 /// choice, which the drifting carriers in `flowgraphs/tests/receiver/impairments.rs` hold.
 const TRACKING_GAIN: f64 = 0.3;
+/// A spread beacon this near to the middle is followed only slowly. It may be a carrier under interference.
+const CENTRED_HZ: f64 = 3e3;
+const CENTRED_GAIN: f64 = 0.02;
 /// The mixer is moved when the carrier is this far off.
 const RETUNE_HZ: f64 = 15.0;
+/// A sideband of clean pulses has 1/π² of their peak power, which is a fifth of their mean power. If it has
+/// this share of all that is in the narrow channel, there is no need to look for pulses without lines.
+const PLAIN_SIDEBAND_SHARE: f32 = 0.12;
+/// A beacon counts as spread for this long after it was last seen so. Lines may come and go by chance.
+const SPREAD_S: f64 = 0.3;
+/// Pulses without lines are the same beacon's only within this of its level. The two tones may differ by 12 dB.
+const SAME_LEVEL_DB: f32 = 15.0;
 
 pub(super) struct Follower {
     plan: RatePlan,
@@ -30,6 +43,13 @@ pub(super) struct Follower {
     /// The position in the tuner's output of the converter's first output.
     start: u64,
     narrow: Tape<Complex32>,
+    /// Its positions are those of the narrow tape, times the second stage's decimation.
+    wide: Tape<Complex32>,
+    pulse_finder: PulseFinder,
+    /// The position up to which the beacon is taken to have no carrier line.
+    spread_until: u64,
+    /// The running mean of the level of its sidebands.
+    level_db: f32,
     tuned_hz: f64,
     carrier_hz: f64,
     tunings: VecDeque<(u64, Tuning)>,
@@ -49,14 +69,15 @@ impl Follower {
     /// `kept` is the input from `first_tick` up to the present.
     pub fn new<'a>(
         plan: RatePlan,
-        offset_hz: f64,
+        candidate: Candidate,
         first_tick: u64,
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Self {
-        let start = plan.output_at(first_tick);
+        let (start, offset_hz) = (plan.output_at(first_tick), candidate.offset_hz);
         let (mut converter, mut narrow) = (plan.converter(offset_hz), Tape::starting_at(start));
-        kept.for_each(|bytes| converter.push(bytes, &mut narrow.items));
-        Self {
+        let mut wide = Tape::starting_at(start * plan.stages[1] as u64);
+        kept.for_each(|bytes| converter.push_both(bytes, &mut wide.items, &mut narrow.items));
+        let mut follower = Self {
             plan,
             rate_hz: converter.output_rate_hz(),
             converter,
@@ -68,15 +89,21 @@ impl Follower {
             look: Vec::new(),
             watched: narrow.end(),
             heard: narrow.end(),
+            spread_until: 0,
+            level_db: decibels(candidate.sideband_power),
             narrow,
+            wide,
+            pulse_finder: PulseFinder::default(),
             image_test: None,
             images: Vec::new(),
             needs_image_test: false,
-        }
+        };
+        follower.recognise(candidate);
+        follower
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
-        self.converter.push(bytes, &mut self.narrow.items);
+        self.converter.push_both(bytes, &mut self.wide.items, &mut self.narrow.items);
         if let Some(test) = &mut self.image_test {
             test.push(bytes);
         }
@@ -106,18 +133,26 @@ impl Follower {
         }
         self.watched = end;
         self.narrow.get(end - length..end).clone_into(&mut self.look);
-        let bin_hz = self.rate_hz / length as f64;
+        let (bin_hz, power) =
+            (self.rate_hz / length as f64, 2.0 * mean_square(bytemuck::cast_slice(&self.look)));
         let comb = Comb {
             power: self.spectrum.power(&mut self.look),
             bin_hz,
             spike_hz: self.plan.spike_hz - self.tuned_hz,
             purpose: self.plan.purpose,
         };
-        let best = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).next();
-        if let Some(found) = best {
+        let lines = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).next();
+        let spread = self.spread(end - length..end, lines.map_or(0.0, |lines| lines.mean_power), power);
+        if spread.is_some() {
+            self.spread_until = end + (SPREAD_S * self.rate_hz) as u64;
+        }
+        if let Some(found) = spread.or(lines) {
             // A carrier that comes back after a loss may have moved, and is taken as it is measured.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };
-            self.carrier_hz += gain * (self.tuned_hz + found.offset_hz - self.carrier_hz);
+            let is_centred = found.is_spread && found.offset_hz.abs() < CENTRED_HZ;
+            self.carrier_hz += if is_centred { CENTRED_GAIN } else { gain }
+                * (self.tuned_hz + found.offset_hz - self.carrier_hz);
+            self.level_db += gain as f32 * (decibels(found.sideband_power) - self.level_db);
             self.heard = end;
         } else if in_gap {
             self.heard = end;
@@ -130,6 +165,44 @@ impl Follower {
                 test.tune(self.tuned_hz);
             }
         }
+    }
+
+    /// The pulses in `look` that sidebands of `sideband_power` do not account for. `power` is the narrow channel's.
+    fn spread(&mut self, look: Range<u64>, sideband_power: f32, power: f32) -> Option<Candidate> {
+        if sideband_power > PLAIN_SIDEBAND_SHARE * power {
+            return None;
+        }
+        let (samples, rate_hz) =
+            (self.wide.get(self.widened(look)), self.rate_hz * self.plan.stages[1] as f64);
+        let spread = Candidate::spread(self.pulse_finder.find(
+            samples,
+            rate_hz,
+            self.plan.spike_hz - self.tuned_hz,
+        )?);
+        let is_as_strong = (decibels(spread.sideband_power) - self.level_db).abs() < SAME_LEVEL_DB;
+        // While the lines are there, pulses outside the narrow channel are a neighbour's.
+        let is_neighbour =
+            sideband_power > 0.0 && spread.offset_hz.abs() > self.rate_hz / 2.0 && !self.is_spread();
+        (is_as_strong && !is_neighbour && sideband_power < LINE_SHARE * spread.sideband_power)
+            .then_some(spread)
+    }
+
+    /// Takes in that the search has seen this beacon as `candidate`.
+    pub fn recognise(&mut self, candidate: Candidate) {
+        if candidate.is_spread {
+            self.level_db = decibels(candidate.sideband_power);
+            self.spread_until = self.end() + (SPREAD_S * self.rate_hz) as u64;
+        }
+    }
+
+    /// Whether the beacon has lately shown no carrier line.
+    pub fn is_spread(&self) -> bool {
+        self.watched < self.spread_until
+    }
+
+    fn widened(&self, range: Range<u64>) -> Range<u64> {
+        let ratio = self.plan.stages[1] as u64;
+        range.start * ratio..range.end * ratio
     }
 
     /// Begins to compare this channel with its mirror. `kept` is the input from `first_tick` up to the present.
@@ -177,6 +250,25 @@ impl Follower {
         self.narrow.get(range)
     }
 
+    /// What shows the beacon's frames in `range`.
+    pub fn keying(&self, range: Range<u64>) -> Cow<'_, [Complex32]> {
+        match self.is_spread() {
+            true => keying_of(self.wide.get(self.widened(range)), self.plan.stages[1]).into(),
+            false => self.samples(range).into(),
+        }
+    }
+
+    /// The wide channel over `range`, unless that is empty.
+    pub fn wide(&self, range: Range<u64>) -> Option<Wide> {
+        Some(Wide {
+            first_narrow: *self.samples(range.clone()).first()?,
+            samples: self.wide.get(self.widened(range)).to_vec(),
+            ratio: self.plan.stages[1],
+            cic_decimation: self.plan.stages[0],
+            is_spread: self.is_spread(),
+        })
+    }
+
     /// The changes of tuning that `range` must carry, with their positions in it.
     pub fn take_tunings(&mut self, range: Range<u64>) -> impl Iterator<Item = (u64, Tuning)> {
         let due = self.tunings.partition_point(|(position, _)| *position < range.end && !range.is_empty());
@@ -192,6 +284,12 @@ impl Follower {
 
     pub fn release(&mut self, position: u64) {
         self.images.retain(|range| range.end > position);
-        self.narrow.release(position.min(self.watched).min(self.cleared()));
+        let position = position.min(self.watched).min(self.cleared());
+        self.narrow.release(position);
+        self.wide.release(position * self.plan.stages[1] as u64);
     }
+}
+
+fn decibels(power: f32) -> f32 {
+    10.0 * power.log10()
 }

@@ -1,7 +1,7 @@
 //! The tuner's rate plan: how far the input is decimated, and the ticks in which time is counted.
 
 use crate::dsp::Downconverter;
-use crate::receive::intake::NARROW_RATE_HZ;
+use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
 use crate::sample::{SampleFormat, StreamInfo};
 
 /// A tick lasts this many samples of the narrow rate, which is about 5 ms. The tuner decides once a tick.
@@ -32,14 +32,17 @@ pub(super) struct RatePlan {
     pub rate_hz: f64,
     pub purpose: Purpose,
     pub decimation: usize,
+    /// Its two factors: from the input to the wide channel, and from that to the narrow one.
+    pub stages: [usize; 2],
     /// Where the radio's centre, and so its DC spike, lies in the input. It is zero except behind a filter bank.
     pub spike_hz: f64,
 }
 
 impl RatePlan {
     pub fn new(info: &StreamInfo, spike_hz: f64, purpose: Purpose) -> Self {
-        let decimation = Downconverter::decimation(info.sample_rate_hz, purpose.least_rate_hz());
-        Self { format: info.format, rate_hz: info.sample_rate_hz, purpose, decimation, spike_hz }
+        let stages = Downconverter::stages(info.sample_rate_hz, WIDE_RATE_HZ, purpose.least_rate_hz());
+        let decimation = stages[0] * stages[1];
+        Self { format: info.format, rate_hz: info.sample_rate_hz, purpose, decimation, stages, spike_hz }
     }
 
     pub fn tick_outputs(&self) -> usize {
@@ -66,6 +69,6 @@ impl RatePlan {
 
     /// A converter that brings `offset_hz` to zero, at the narrow rate.
     pub fn converter(&self, offset_hz: f64) -> Downconverter {
-        Downconverter::new(self.format, self.rate_hz, offset_hz, self.purpose.least_rate_hz())
+        Downconverter::decimating(self.format, self.rate_hz, offset_hz, self.stages)
     }
 }

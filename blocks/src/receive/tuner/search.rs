@@ -9,8 +9,9 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
-use super::comb::{Candidate, Comb};
+use super::comb::{Candidate, Comb, LINE_SHARE};
 use super::rates::RatePlan;
+use super::spread::PulseFinder;
 use crate::dsp::{BandPass, Oscillator, Spectrum, fft_length_near, silence_damage};
 use crate::receive::band_plan::nearest_channel;
 use crate::signal::FRAME_S;
@@ -79,6 +80,7 @@ pub(super) struct Search {
     look_samples: usize,
     /// Planned at the first look, which a beacon that is gone for a moment may not wait for.
     spectrum: Option<Spectrum>,
+    pulse_finder: PulseFinder,
     samples: Vec<Complex32>,
     first_tick: u64,
     /// Ticks since the search began.
@@ -115,6 +117,7 @@ impl Search {
             decimation,
             look_samples,
             spectrum: None,
+            pulse_finder: PulseFinder::default(),
             samples: Vec::new(),
             first_tick,
             age: 0,
@@ -194,6 +197,10 @@ impl Search {
         if shift_hz != 0.0 {
             Oscillator::new(0.0, -shift_hz / rate_hz).mix(&mut self.samples);
         }
+        let spread = self
+            .pulse_finder
+            .find(&self.samples, rate_hz, self.plan.spike_hz - shift_hz)
+            .map(Candidate::spread);
         let bin_hz = rate_hz / self.samples.len() as f64;
         let comb = Comb {
             power: self
@@ -205,8 +212,19 @@ impl Search {
             purpose: self.plan.purpose,
         };
         let reach_hz = range_hz + RANGE_MARGIN_HZ;
-        let mut found: Vec<_> =
-            comb.candidates(middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz).collect();
+        let wanted_hz = middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz;
+        let mut found: Vec<_> = comb.candidates(wanted_hz.clone()).collect();
+        // Lines that account for the pulses are the better guide.
+        let is_explained = |spread: &Candidate| {
+            found
+                .iter()
+                .any(|lines| lines.is_clear() && lines.mean_power > LINE_SHARE * spread.sideband_power)
+        };
+        if let Some(spread) =
+            spread.filter(|spread| wanted_hz.contains(&spread.offset_hz) && !is_explained(spread))
+        {
+            found.insert(0, spread);
+        }
         found.iter_mut().for_each(|candidate| candidate.offset_hz += shift_hz);
         // Past the input's edge lies only its other end, which is another radio frequency.
         found.retain(|candidate| candidate.offset_hz.abs() <= self.plan.rate_hz / 2.0);

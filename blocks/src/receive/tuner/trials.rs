@@ -19,6 +19,8 @@ const REST_S: f64 = 0.3;
 const TRIAL_S: f64 = 0.45;
 /// Within this of a candidate, a much weaker one is taken for its harmonics.
 const HARMONICS_HZ: f64 = 30e3;
+/// A beacon without a carrier line may be anywhere this far from where it is followed.
+const SPREAD_HZ: f64 = 60e3;
 /// Much weaker means by this ratio of powers, which is 6 dB. A third harmonic is 9.5 dB down.
 const MUCH_WEAKER: f32 = 4.0;
 
@@ -38,7 +40,7 @@ struct Probe {
 
 impl Probe {
     fn new(plan: RatePlan, candidate: Candidate, search: &Search) -> Self {
-        let follower = Follower::new(plan, candidate.offset_hz, search.kept_from_tick(), search.kept());
+        let follower = Follower::new(plan, candidate, search.kept_from_tick(), search.kept());
         let (framer, framed) = (Framer::new(plan.narrow_rate_hz()), follower.start());
         let deadline = framed + (TRIAL_S * plan.narrow_rate_hz()) as u64;
         Self { follower, candidate, framer, framed, deadline, strength: None }
@@ -48,7 +50,7 @@ impl Probe {
         if self.strength.is_some() {
             return;
         }
-        self.framer.push(self.follower.samples(self.framed..self.follower.end()));
+        self.framer.push(&self.follower.keying(self.framed..self.follower.end()));
         self.framed = self.follower.end();
         if has_ended {
             self.framer.finish();
@@ -122,8 +124,14 @@ impl Trials {
         followed: Option<&Follower>,
     ) {
         let within = |offset_hz: f64, apart_hz: f64| (offset_hz - candidate.offset_hz).abs() < apart_hz;
-        let is_same = |probe: &&mut Probe| within(probe.follower.offset_hz(), SAME_CARRIER_HZ);
+        let is_same = |probe: &&mut Probe| {
+            within(
+                probe.follower.offset_hz(),
+                if probe.follower.is_spread() { SPREAD_HZ } else { SAME_CARRIER_HZ },
+            )
+        };
         if let Some(probe) = self.probes.iter_mut().find(is_same) {
+            probe.follower.recognise(candidate);
             probe.candidate = std::cmp::max_by(probe.candidate, candidate, Candidate::compare);
             return;
         }

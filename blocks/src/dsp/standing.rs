@@ -1,13 +1,13 @@
 //! The part of a quantity that stands still from frame to frame: a running mean with a soft threshold.
 
-use crate::dsp::{History, mean_square, sum};
+use super::{History, mean_square, sum};
 
 /// The mean is shrunk by this many of its standard errors, so that chance seldom leaves any.
 const STANDARD_ERRORS: f64 = 2.5;
 
 /// The last two seconds of a signed quantity.
 #[derive(Debug, Default)]
-pub(super) struct Standing {
+pub(crate) struct Standing {
     values: History<25>,
     noise_sigma: f64,
     value: f64,

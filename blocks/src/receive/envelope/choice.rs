@@ -1,0 +1,170 @@
+//! Chooses between the coherent detector and the magnitude, and says how far the chosen one can be trusted.
+//!
+//! The coherent detector is exact while the pulses keep one phase, and has the least noise. Where it differs
+//! from the magnitude by more than that one's own doubt, it is wrong by the difference. Within that doubt, the
+//! part of the pulses that lies across the carrier bounds its error. The detector with less variance is used.
+
+use std::f64::consts::SQRT_2;
+
+use num_complex::Complex32;
+
+use super::diode::Envelope;
+use super::fundamental::Fundamental;
+use crate::dsp::{RootSumSquare, Standing, sum_by};
+use crate::signal::Tone;
+use crate::stream::Recovery;
+
+/// Pulses with the share q of their power across the carrier are misread by up to q/2. This much of q is a
+/// standard uncertainty.
+const DOUBT_PER_QUADRATURE: f64 = 0.2;
+/// An echo in antiphase that comes late by the angle θ of the tone stays on the carrier's axis. But its tail
+/// is negative, which turns the fundamental against the magnitude's, and changes its length by θ/2 times that
+/// turn. This is θ/2 for a delay of about 25 µs.
+const DOUBT_PER_TURN: f64 = 0.15;
+/// The noise across the carrier is known to this ratio in one burst.
+const NOISE_MARGIN: f64 = 1.3;
+/// The magnitude's error stays within this many times its doubt, and its noise within this many times its sigma.
+const BOUND_DOUBTS: f64 = 2.0;
+const BOUND_SIGMAS: f64 = 4.0;
+/// An error that the comparison does not show is taken as this share of the magnitude's own uncertainty at most.
+const UNSHOWN_SHARE: f64 = 0.7;
+/// A disagreement counts against the coherent detector up to this many times its bound.
+const MOST_BOUNDS: f64 = 5.0;
+/// With this share across the carrier, the comparison no longer lessens the bound at all.
+const WHOLLY_SPREAD_SHARE: f64 = 0.25;
+/// While the tuner sees the beacon's lines, a magnitude that is stronger by this ratio is another signal's.
+const FOREIGN_RATIO: f64 = 1.5;
+/// A doubt under this share of the amplitude, which is 0.02 points, is not worth the magnitude's cost.
+const NEGLIGIBLE_SHARE: f64 = 4e-4;
+/// The magnitude is then taken for only one frame in so many bursts. After a sign of trouble, it is taken
+/// for so many in a row.
+const CHECK_INTERVAL: u32 = 24;
+const WATCHED_BURSTS: u32 = 50;
+/// Each burst keeps this much of the magnitude's earlier advantage, so that a beat does not switch back and forth.
+const KEPT_ADVANTAGE: f64 = 0.85;
+
+/// A burst as the coherent detector has turned it. Amplitudes are those of the fundamental.
+pub(super) struct Coherent<'a> {
+    samples: &'a [Complex32],
+    recovery: Recovery,
+    /// The tuner has seen no carrier line.
+    is_spread: bool,
+    amplitude: f64,
+    noise_sigma: f64,
+    /// The share of the pulses' power that lies across their principal axis.
+    pub quadrature_share: f64,
+}
+
+impl<'a> Coherent<'a> {
+    pub fn new(samples: &'a [Complex32], recovery: Recovery, is_spread: bool, noise_power: f64) -> Self {
+        let count = samples.len().max(1) as f64;
+        let mean = |term: fn(Complex32) -> f32| {
+            f64::from(sum_by(samples, samples, |sample, _| term(sample))) / count
+        };
+        let (re, im) = (mean(|sample| sample.re), mean(|sample| sample.im));
+        let along = mean(|sample| sample.re * sample.re) - re * re;
+        let across = mean(|sample| sample.im * sample.im) - im * im;
+        let both = mean(|sample| sample.re * sample.im) - re * im;
+        // The lesser eigenvalue of the covariance. A steady leak turns the axis, and does not count here.
+        let least = along.midpoint(across) - ((along - across) / 2.0).rss(both);
+        let power = (along + across - noise_power).max(f64::MIN_POSITIVE);
+        Self {
+            samples,
+            recovery,
+            is_spread,
+            // Square pulses have 8/π² of their alternating power in the fundamental.
+            amplitude: 0.9 * SQRT_2 * power.sqrt(),
+            noise_sigma: (noise_power / count).sqrt(),
+            quadrature_share: ((least - NOISE_MARGIN * noise_power / 2.0) / power).clamp(0.0, 1.0),
+        }
+    }
+
+    fn bound(&self) -> f64 {
+        DOUBT_PER_QUADRATURE * self.quadrature_share * self.amplitude
+    }
+
+    /// By how much the fundamental exceeds that of `envelope`, and by how much it is turned against it.
+    fn disagreement(&self, envelope: Fundamental, rate_hz: f64) -> (f64, f64) {
+        let [along, across] = [|sample: &Complex32| sample.re, |sample: &Complex32| sample.im].map(|part| {
+            Fundamental::at(&self.samples.iter().map(part).collect::<Vec<_>>(), envelope.hz, rate_hz).phasor
+        });
+        let length = along.norm().rss(if self.recovery == Recovery::Coherent { across.norm() } else { 0.0 });
+        let turned = (along * envelope.phasor.conj()).im / envelope.phasor.norm().max(f64::MIN_POSITIVE);
+        (length - envelope.phasor.norm(), turned)
+    }
+}
+
+/// What is remembered of one tone's bursts.
+#[derive(Default)]
+struct Comparison {
+    excess: Standing,
+    turn: Standing,
+    /// The coherent detector's variance less the magnitude's.
+    advantage: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Choice {
+    tones: [Comparison; 2],
+    bursts: u32,
+    /// For how many more bursts the magnitude is taken.
+    watched: u32,
+}
+
+impl Choice {
+    /// Whether the magnitude of this burst is worth taking.
+    pub fn wants_magnitude(&mut self, coherent: &Coherent) -> bool {
+        let is_due = self.bursts < 2;
+        self.bursts = (self.bursts + 1) % CHECK_INTERVAL;
+        self.watched = self.watched.saturating_sub(1);
+        is_due
+            || coherent.is_spread
+            || self.watched > 0
+            || coherent.bound() > NEGLIGIBLE_SHARE * coherent.amplitude
+    }
+
+    /// Gives the magnitude if that is the better, and the doubt of the chosen detector's amplitude.
+    pub fn choose(
+        &mut self,
+        tone: Tone,
+        coherent: &Coherent,
+        magnitude: Option<Envelope>,
+        rate_hz: f64,
+    ) -> (Option<Envelope>, f64) {
+        let own = &mut self.tones[tone.index()];
+        let is_own = |magnitude: &Envelope| {
+            coherent.is_spread || magnitude.fundamental.phasor.norm() < FOREIGN_RATIO * coherent.amplitude
+        };
+        let Some(magnitude) = magnitude.filter(is_own) else {
+            own.advantage = 0.0;
+            return (None, coherent.bound());
+        };
+        let (excess, turn) = coherent.disagreement(magnitude.fundamental, rate_hz);
+        let sigma = magnitude.rectified.noise_sigma;
+        let beyond_noise = |lasting: &mut Standing, now: f64| {
+            lasting.push(now, sigma);
+            lasting.value().abs().max(now.abs() - BOUND_SIGMAS * sigma)
+        };
+        let shown = (beyond_noise(&mut own.excess, excess) - BOUND_DOUBTS * magnitude.doubt).max(0.0);
+        let turned = (beyond_noise(&mut own.turn, turn) - magnitude.doubt).max(0.0);
+        let bound = coherent.bound() + DOUBT_PER_TURN * turned;
+        // Where much lies across the carrier, the error varies through the burst, and may cancel in the comparison.
+        let unshown = (UNSHOWN_SHARE * magnitude.doubt.rss(sigma))
+            .max(coherent.quadrature_share / WHOLLY_SPREAD_SHARE * bound);
+        // Clean pulses in the narrow channel are right, whatever else the wide one holds.
+        let shown = if coherent.is_spread { shown } else { shown.min(MOST_BOUNDS * bound) };
+        let doubt = shown + bound.min(unshown);
+        if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {
+            self.watched = WATCHED_BURSTS;
+        }
+
+        let advantage = doubt.rss(coherent.noise_sigma).powi(2) - magnitude.doubt.rss(sigma).powi(2);
+        own.advantage = advantage.max(KEPT_ADVANTAGE * own.advantage + (1.0 - KEPT_ADVANTAGE) * advantage);
+        // Both tones go by one detector, so that what it does to both cancels.
+        if self.tones[0].advantage + self.tones[1].advantage > 0.0 {
+            let doubt = magnitude.doubt;
+            return (Some(magnitude), doubt);
+        }
+        (None, doubt)
+    }
+}

@@ -1,0 +1,59 @@
+//! Measures a carrier that stays on between the bursts, as when the beacon's keying switch leaks.
+
+use num_complex::Complex32;
+
+use crate::dsp::History;
+
+/// The mean of a silence is a leak from this many times the power that noise gives it.
+const MEAN_OVER_NOISE: f32 = 4.0;
+/// The tuner's filter correlates the noise of neighbouring samples by up to this much.
+const NOISE_CORRELATION: f32 = 0.06;
+/// A correlation counts beyond this many of its standard errors.
+const STANDARD_ERRORS: f32 = 3.5;
+
+/// Medians over the last 0.6 s. All results are amplitudes, and zero unless they stand out of the noise.
+#[derive(Default)]
+pub(super) struct Leak {
+    mean_powers: History<15>,
+    /// The real and the imaginary part of the correlation of neighbouring samples.
+    correlations: [History<15>; 2],
+    /// The length of the last silence.
+    samples: f32,
+}
+
+impl Leak {
+    /// Takes a silence of the narrow channel, without the DC spike.
+    pub fn learn(&mut self, silence: &[Complex32]) {
+        let Some(later) = silence.get(1..).filter(|later| !later.is_empty()) else { return };
+        self.samples = silence.len() as f32;
+        self.mean_powers.push((silence.iter().sum::<Complex32>() / self.samples).norm_sqr());
+        let products = silence.iter().zip(later).map(|(early, late)| early.conj() * late);
+        let correlation = products.sum::<Complex32>() / later.len() as f32;
+        self.correlations[0].push(correlation.re);
+        self.correlations[1].push(correlation.im);
+    }
+
+    /// What lies within some 100 Hz of the tuning. `power` is the mean power of a silence.
+    pub fn on_carrier(&self, power: f32) -> f64 {
+        let (mean_power, of_noise) = (self.mean_powers.median(), power / self.samples);
+        let chance = MEAN_OVER_NOISE * (1.0 + 2.0 / self.mean_powers.len() as f32);
+        if mean_power > chance * of_noise { f64::from(mean_power).sqrt() } else { 0.0 }
+    }
+
+    /// Whether the silences have as much power above the tuning as below it.
+    pub fn is_flat(&self, power: f32) -> bool {
+        self.correlations[1].median().abs() <= self.chance_correlation() * power
+    }
+
+    /// The largest correlation coefficient that noise alone gives.
+    fn chance_correlation(&self) -> f32 {
+        NOISE_CORRELATION + STANDARD_ERRORS / (self.samples * self.mean_powers.len() as f32).sqrt()
+    }
+
+    /// What lies anywhere in the narrow channel, whatever its phase does.
+    pub fn anywhere(&self, power: f32) -> f64 {
+        let correlation = self.correlations[0].median().hypot(self.correlations[1].median());
+        let stands_out = correlation > self.chance_correlation() * power;
+        self.on_carrier(power).max(if stands_out { f64::from(correlation).sqrt() } else { 0.0 })
+    }
+}

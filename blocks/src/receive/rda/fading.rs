@@ -1,0 +1,177 @@
+//! Reads the ratio of the tones through fading: a turn, a propeller, hum, an echo or a step in gain.
+//!
+//! The tones are never on at once, so each must be interpolated over the other's bursts. While the levels keep
+//! to straight lines in decibels, the plain interpolation does that. Otherwise the levels through five bursts
+//! are taken as a Gaussian process, whose spectrum is estimated from these bursts and from the last second.
+//! The best linear prediction from that model (kriging) corrects the ratio, and its variance is the uncertainty.
+//!
+//! The constants here were chosen on the steady conditions and the open scenes of the receiver's tests. The
+//! kinds of scene that are set aside played no part.
+
+mod components;
+mod kriging;
+mod steadiness;
+mod window;
+
+use std::collections::VecDeque;
+
+use super::frame::Frame;
+use super::usual::Usual;
+use crate::Reason;
+use crate::dsp::RootSumSquare;
+use components::Pace;
+use kriging::{Kriging, Prediction};
+use steadiness::Steadiness;
+use window::Window;
+
+/// The spectrum is the mean over this many frames, which is a second.
+const REMEMBERED_FRAMES: usize = 12;
+/// An earlier frame is left out of that mean if it was disturbed this many times as much as the present one.
+const LIKE_SIZE_RATIO: f64 = 5.0;
+/// A swing that repeats in every frame shows the bursts the same part of itself each time, so its spectrum is
+/// a guess. This share of its error then stays in the uncertainty.
+const STANDING_SHARE: f64 = 0.4;
+/// A slow fade that is corrected to within this share of its error is no damage, however seldom it comes.
+const SLOW_FADE_SHARE: f64 = 0.25;
+/// An uncertainty up to this many times the noise's is no damage.
+const HARMLESS_NOISE_RATIO: f64 = 3.3;
+/// Nor is one of this many points, however clean the rows before it were.
+const HARMLESS_POINTS: f64 = 0.13;
+/// The model does not resolve ripple above 120 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
+const FAST_RIPPLE_SHARE: f64 = 0.02;
+/// So much of the model's uncertainty is taken to stay in a mean of many rows.
+const SYSTEMATIC_SHARE: f64 = 0.6;
+
+/// What fading does to a row. Uncertainties are in points of RDA.
+#[derive(Default)]
+pub(super) struct Effect {
+    /// What to add to the logarithm of the ratio of the 1300 Hz amplitude to the 2100 Hz one.
+    pub correction: f64,
+    /// The noise of the corrected ratio; zero without a correction.
+    pub noise_points: f64,
+    pub sigma_points: f64,
+    /// The part of `sigma_points` that neighbouring rows share.
+    pub systematic_points: f64,
+    /// The frame is disturbed far more than the frames around it.
+    pub damage: Option<Reason>,
+}
+
+/// The model of one window. Errors are standard deviations of the logarithm of the tones' ratio.
+struct Fit {
+    prediction: Prediction,
+    /// The errors that the slow and the fast bands would give the plain interpolation.
+    slow_error: f64,
+    fast_error: f64,
+    /// How much this window is disturbed, by its own variances alone.
+    size: f64,
+    lasting_variances: Vec<f64>,
+}
+
+/// What is kept of a frame.
+#[derive(Debug, Default)]
+struct Past {
+    /// The variance of each of the model's components; none if the frame was steady.
+    variances: Vec<f64>,
+    correction: f64,
+    /// See [`Fit::size`].
+    size: f64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Fading {
+    steadiness: Steadiness,
+    past: VecDeque<Past>,
+    usual: Usual,
+}
+
+impl Fading {
+    /// Takes the next frame.
+    pub fn effect(&mut self, frame: &Frame) -> Effect {
+        let window = Window::of(frame);
+        if self.steadiness.holds(&window) {
+            self.remember(Past::default(), 0.0);
+            return Effect::default();
+        }
+        let points_per_log = window.points_per_log;
+        let harmless_points = HARMLESS_POINTS.max(HARMLESS_NOISE_RATIO * frame.noise_points());
+        let most_points = self.usual.limit().max(harmless_points);
+        // The logarithm of a deep ripple has a mean of half its variance, and the model sees only a part of that.
+        let ripple = window.fast_ripple();
+        let of_ripple = ripple * (FAST_RIPPLE_SHARE + ripple / 2.0);
+        let is_damaged = |fit: &Fit| {
+            let model_sigma = fit.prediction.model_sigma.rss(of_ripple);
+            let is_harmless = points_per_log * model_sigma <= most_points;
+            !(is_harmless || model_sigma < SLOW_FADE_SHARE * fit.slow_error)
+        };
+        let mut fit = self.fit(&window);
+        if is_damaged(&fit) {
+            // The damage may lie in an outer burst alone, which the row can do without.
+            let mut shorter = window.without_an_outer_burst().map(|window| self.fit(&window));
+            let most_size = fit.size / LIKE_SIZE_RATIO;
+            fit = shorter.find(|fit| fit.size < most_size && !is_damaged(fit)).unwrap_or(fit);
+        }
+
+        let Prediction { correction, noise_sigma, model_sigma } = fit.prediction;
+        let reason = if ripple > model_sigma { Reason::Disturbance } else { Reason::LevelStep };
+        let model_sigma = model_sigma.rss(of_ripple);
+        let damage = is_damaged(&fit).then_some(reason);
+        self.remember(
+            Past { variances: fit.lasting_variances, correction, size: fit.size },
+            points_per_log * model_sigma,
+        );
+        let standing = STANDING_SHARE * self.repetition(LIKE_SIZE_RATIO * fit.size) * fit.fast_error;
+        Effect {
+            correction,
+            noise_points: points_per_log * noise_sigma,
+            sigma_points: points_per_log * model_sigma.rss(standing),
+            systematic_points: points_per_log * (SYSTEMATIC_SHARE * model_sigma).rss(standing),
+            damage,
+        }
+    }
+
+    /// Each component counts with its variance in this window, or with its usual one if that is larger.
+    fn fit(&self, window: &Window) -> Fit {
+        let kriging = Kriging::new(window);
+        let own = kriging.fit(&self.usual_variances(kriging.component_count(), f64::INFINITY));
+        let size = kriging.size(&own);
+        let mut variances = self.usual_variances(kriging.component_count(), LIKE_SIZE_RATIO * size);
+        variances.iter_mut().zip(&own).for_each(|(variance, own)| *variance = variance.max(*own));
+        Fit {
+            prediction: kriging.predict(&variances),
+            slow_error: kriging.plain_error(&variances, Pace::Slow),
+            fast_error: kriging.plain_error(&variances, Pace::Fast),
+            size,
+            lasting_variances: kriging.lasting(own),
+        }
+    }
+
+    fn remember(&mut self, past: Past, model_points: f64) {
+        self.usual.push(model_points);
+        self.past.truncate(REMEMBERED_FRAMES - 1);
+        self.past.push_front(past);
+    }
+
+    /// The last frames that were disturbed by up to `most_size`, the latest first.
+    fn sound_past(&self, most_size: f64) -> impl Iterator<Item = &Past> + Clone {
+        self.past.iter().filter(move |past| past.size <= most_size)
+    }
+
+    /// The mean of the frames' own estimates. Each of those is sparse, so where they disagree the mean is broad.
+    fn usual_variances(&self, count: usize, most_size: f64) -> Vec<f64> {
+        let (mut means, frames) = (vec![0.0; count], self.sound_past(most_size).count() as f64);
+        for past in self.sound_past(most_size) {
+            means.iter_mut().zip(&past.variances).for_each(|(mean, variance)| *mean += variance / frames);
+        }
+        means
+    }
+
+    /// How nearly the correction repeats from frame to frame: 1 if it stands still, and 0.3 if it beats at 1.5 Hz.
+    fn repetition(&self, most_size: f64) -> f64 {
+        let corrections = self.sound_past(most_size).map(|past| past.correction);
+        let pairs = corrections.clone().zip(corrections.skip(1));
+        let (steps, squares) = pairs.fold((0.0, f64::MIN_POSITIVE), |(steps, squares), (a, b)| {
+            (steps + (a - b).powi(2), squares + a * a + b * b)
+        });
+        (1.0 - steps / squares).max(0.0).powi(4)
+    }
+}

@@ -1,0 +1,47 @@
+//! Tells damage from a signal's character: what most frames have is usual, and far more than that is damage.
+
+use crate::dsp::History;
+
+/// A steady disturbance stays below this many times its median.
+const STEADY_PEAK: f64 = 4.0;
+
+/// The sizes of a disturbance in the last 2.5 s.
+#[derive(Debug, Default)]
+pub(super) struct Usual {
+    sizes: History<31>,
+}
+
+impl Usual {
+    pub fn push(&mut self, size: f64) {
+        self.sizes.push(size as f32);
+    }
+
+    /// A larger size is damage.
+    pub fn limit(&self) -> f64 {
+        STEADY_PEAK * f64::from(self.sizes.median())
+    }
+
+    /// The mean square of the sizes up to `most`; zero of none.
+    pub fn mean_square(&self, most: f64) -> f64 {
+        let sizes = self.sizes.sorted();
+        crate::dsp::mean_square(&sizes[..sizes.partition_point(|size| f64::from(*size) <= most)]).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(sizes: &[(f64, usize)]) -> Usual {
+        let mut usual = Usual::default();
+        sizes.iter().for_each(|(size, frames)| (0..*frames).for_each(|_| usual.push(*size)));
+        usual
+    }
+
+    #[test]
+    fn damage_leaves_no_trace_until_most_frames_have_it() {
+        let passing = after(&[(0.5, 31), (5.0, 15)]);
+        assert_eq!((passing.limit(), passing.mean_square(passing.limit())), (2.0, 0.25));
+        assert_eq!(after(&[(0.5, 31), (5.0, 16)]).limit(), 20.0);
+    }
+}
