@@ -148,6 +148,15 @@ fn there_are_no_pairs_in_real_backgrounds() {
 }
 
 #[test]
+#[ignore = "needs ../shared"]
+fn the_identity_signal_is_not_taken_for_replies() {
+    let line = "range measure ident_up.sigmf-meta ident_down.sigmf-meta --code dme-x --json";
+    let run = prmg(&shared("cases/unfitted"), line).exits(0);
+    assert!(run.ok_rows().len() == 6 && !run.stderr.contains("jumps"), "{run:?}");
+    run.rows().iter().for_each(|row| assert_near(number(row, "range_m"), 12e3, 2.0));
+}
+
+#[test]
 fn simulate_writes_a_stated_flight_and_a_track() {
     let folder = tempfile::tempdir().unwrap();
     let run = |line: &str| prmg(folder.path(), line);

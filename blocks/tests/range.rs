@@ -1,5 +1,8 @@
 //! The range blocks one by one, against times and pulses from the closed form.
 
+#[path = "range/trains.rs"]
+mod trains;
+
 use num_complex::Complex32;
 use prmg_blocks::State;
 use prmg_blocks::io::{Delivery, SampleFormat, StreamInfo};

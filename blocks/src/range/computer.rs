@@ -6,6 +6,7 @@ mod rows;
 mod search;
 mod track;
 mod tracker;
+mod trains;
 
 pub use block::RangeComputerBlock;
 pub use rows::RangeComputer;

@@ -50,6 +50,8 @@ pub enum RangeReason {
     Echo,
     /// Samples are missing, or the two recordings' clocks have parted.
     LostSamples,
+    /// A steady train of pairs keeps step with the interrogations, and no replies can be told from it.
+    SteadyTrain,
 }
 
 impl RangeReason {
@@ -95,6 +97,12 @@ impl RangeReason {
             Self::LostSamples => {
                 (State::Gap, "lost-samples", "samples are missing from one of the recordings, or from both")
             }
+            Self::SteadyTrain => (
+                State::Interference,
+                "steady-train",
+                "a steady train of pairs, such as an identity signal, keeps step with the interrogations, and no \
+                 replies can be told from it; check that the transponder answers, and jitter the interrogations",
+            ),
         }
     }
 }

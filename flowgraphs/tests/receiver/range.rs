@@ -139,7 +139,7 @@ fn random_flight(seed: u64, snr_db: f64, echo_us: Option<Range<f64>>) -> Flight 
 /// `PRMG_FLIGHTS=100` with `--nocapture` prints the table in `docs/range.md`.
 #[test]
 fn a_busy_transponder_is_read_within_a_second_and_within_the_stated_uncertainty() {
-    let flights = std::env::var("PRMG_FLIGHTS").map_or(3, |count| count.parse().unwrap());
+    let flights = std::env::var("PRMG_FLIGHTS").map_or(4, |count| count.parse().unwrap());
     for (snr_db, echo_us, mean_m, worst_m, sigma_m) in [
         (30.0, None, 8.0, 15.0, 8.0),
         (30.0, Some(3.5..60.0), 8.0, 20.0, 25.0),
@@ -148,9 +148,10 @@ fn a_busy_transponder_is_read_within_a_second_and_within_the_stated_uncertainty(
         (12.0, None, 40.0, 110.0, 30.0),
     ] {
         let (mut all, mut worst_mean_m, mut lock_s) = (Vec::new(), 0f64, 0f64);
-        for seed in 1..=flights {
+        for seed in 0..flights {
             let flight = random_flight(seed, snr_db, echo_us.clone());
-            let mut rows = flight.rows(["cs16", "cu8", "cs8", "cf32"][seed as usize / 4 % 4]);
+            // Four flights in a row have all four types, and sixteen have each with every shape and code.
+            let mut rows = flight.rows(["cs16", "cu8", "cs8", "cf32"][(seed + seed / 4) as usize % 4]);
             let errors_m = flight.errors_m(&rows);
             rows.retain(|row| row.state == State::Ok);
             assert!(rows.len() >= 5, "{rows:?}");
@@ -203,6 +204,19 @@ fn an_echo_stronger_than_the_direct_signal_is_passed_over_or_flagged() {
         let rows = flight.rows("cs16");
         flight.errors_m(&rows);
         assert_eq!(reasons(&rows), [reason; 2], "{delay_us} µs");
+    }
+}
+
+#[test]
+fn without_jitter_or_other_pairs_an_echo_is_told_from_a_train_by_its_height() {
+    let flight = Flight { distance_m: |_| 12e3, ..Flight::new(1.0) };
+    let sent_s: Vec<f64> = (0..30).map(|it| 0.01 + f64::from(it) / 30.0).collect();
+    let heard_s: Vec<f64> = sent_s.iter().map(|it| it + 50e-6 + 24e3 / 299_792_458.0).collect();
+    for (share, reason) in [(0.5, None), (1.0, Some(RangeReason::SteadyTrain))] {
+        let samples = [Pairs::new().iq(&sent_s, 1.0), echo(200.0, share, 0.0).iq(&heard_s, 1.0)];
+        let (rows, _) = flight.measure(samples.map(|it| flight.play(&it, "cs16")));
+        flight.errors_m(&rows);
+        assert_eq!(reasons(&rows), [reason; 2]);
     }
 }
 

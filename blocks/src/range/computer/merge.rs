@@ -27,6 +27,10 @@ impl Side {
         self.pairs.range(first..end.max(first))
     }
 
+    pub fn pairs_near(&self, time_s: f64, reach_s: f64) -> impl Iterator<Item = &Pair> {
+        self.pairs_in(time_s - reach_s..time_s + reach_s)
+    }
+
     /// For how much of `span_s` nothing could be heard.
     pub fn deaf_s(&self, span_s: &Range<f64>) -> f64 {
         let outside = [f64::MIN..self.start_s.unwrap_or(f64::MAX), self.end_s.unwrap_or(f64::MAX)..f64::MAX];

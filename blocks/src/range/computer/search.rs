@@ -1,6 +1,7 @@
 //! The search: a Hough transform for straight lines in the lags of all replies behind all interrogations.
 //!
-//! Replies to others fall at random, since the interrogations are jittered. Our own fall on a line.
+//! Replies to others fall at random, since the interrogations are jittered. Our own fall on a line. Without
+//! jitter a steady train may do so too, which `trains` finds out.
 
 use std::ops::RangeInclusive;
 

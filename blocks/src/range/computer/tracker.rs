@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::merge::Side;
 use super::search::{Exchange, FEWEST_REPLIES, Sector, find_line};
 use super::track::RangeTrack;
+use super::trains::Surroundings;
 use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG, NEAREST_M};
 use crate::range::event::Pair;
 use crate::range::row::{RangeReading, RangeReason};
@@ -22,6 +23,8 @@ const LEAST_GATE_M: f64 = 40.0;
 const TRACKING_GATES: f64 = 3.0;
 /// The direct signal and its echoes.
 const MOST_LINES: usize = 4;
+/// Bounds the work for a row: the search ends when it has taken out this many steady trains.
+const MOST_TRAINS: usize = 16;
 /// An interrogation that follows another sooner than this is its echo.
 const HOLD_OFF_S: f64 = 500e-6;
 /// Bounds the work for a row. A second has 200 interrogations or fewer, unless it is no interrogator's.
@@ -38,6 +41,8 @@ pub(super) struct Tracker {
     followed: Option<RangeTrack>,
     /// Those that were last seen behind such a track.
     echoes: Vec<RangeTrack>,
+    /// The last row with two tracks of which either could be ours.
+    rivals_seen_s: f64,
     /// What the user should hear of.
     pub warnings: Vec<String>,
     has_told_of_distortion: [bool; 2],
@@ -47,7 +52,15 @@ impl Tracker {
     pub fn new(code: &Code) -> Self {
         let gate_m = (GATE_WIDTHS * code.width_m()).max(LEAST_GATE_M);
         let (echoes, warnings) = Default::default();
-        Self { code: *code, gate_m, followed: None, echoes, warnings, has_told_of_distortion: [false; 2] }
+        Self {
+            code: *code,
+            gate_m,
+            followed: None,
+            echoes,
+            rivals_seen_s: f64::MIN,
+            warnings,
+            has_told_of_distortion: [false; 2],
+        }
     }
 
     /// Forgets the tracks from before `time_s`.
@@ -64,9 +77,24 @@ impl Tracker {
         sides: &[Side; 2],
     ) -> Result<RangeReading, RangeReason> {
         let asked = own_interrogations(sides, window_s);
-        let exchanges: Vec<_> =
+        let mut exchanges: Vec<_> =
             asked.iter().flat_map(|pair| self.exchanges(time_s, pair, &sides[1])).collect();
-        self.follow(time_s, exchanges.clone());
+        let surroundings = Surroundings {
+            sides,
+            window_s,
+            asked_s: asked.iter().map(|pair| pair.time_s).collect(),
+            tolerance_s: 2.0 * self.gate_m / METRES_PER_SECOND_OF_LAG,
+        };
+        let count_with_trains = exchanges.len();
+        let tracks = self.find_tracks(time_s, &surroundings, &mut exchanges);
+        if has_rivals(&surroundings, &tracks) {
+            (self.followed, self.rivals_seen_s) = (None, time_s);
+        }
+        // One of two rivals may fade for a while, and the other is no more ours for that.
+        if time_s - self.rivals_seen_s < 2.0 * COAST_S {
+            return Err(RangeReason::SteadyTrain);
+        }
+        self.follow(time_s, tracks.into_iter().map(|(track, _)| track).collect());
 
         let silent_s = |track: &RangeTrack| time_s - track.time_s - track.heard_s.end;
         let Some(track) = self.followed.clone().filter(|track| silent_s(track) <= COAST_S) else {
@@ -74,6 +102,7 @@ impl Tracker {
                 _ if self.echoes.iter().any(|echo| echo.time_s == time_s) => RangeReason::Echo,
                 _ if asked.len() < FEWEST_REPLIES => RangeReason::NoInterrogations,
                 _ if sides[1].pairs_in(window_s.clone()).count() < FEWEST_REPLIES => RangeReason::NoReplies,
+                _ if exchanges.len() < count_with_trains => RangeReason::SteadyTrain,
                 _ => RangeReason::Searching,
             });
         };
@@ -120,28 +149,58 @@ impl Tracker {
         (exchange.distance_m - expected_m).abs() < self.code.width_m() / 2.0
     }
 
-    /// Finds the tracks that pass through `time_s`, and follows the nearest: echoes come later.
-    fn follow(&mut self, time_s: f64, mut exchanges: Vec<Exchange>) {
+    /// The tracks among `exchanges`, the nearest first, each with its replies. What belongs to steady trains is
+    /// taken out of `exchanges`.
+    fn find_tracks<'a>(
+        &self,
+        time_s: f64,
+        surroundings: &Surroundings,
+        exchanges: &mut Vec<Exchange<'a>>,
+    ) -> Vec<(RangeTrack, Vec<Exchange<'a>>)> {
         let (gate_m, reach) = (self.gate_m, TRACKING_GATES * self.gate_m);
         let everywhere =
             Sector { distances_m: NEAREST_M..=FARTHEST_M, speeds_m_s: -FASTEST_M_S..=FASTEST_M_S };
         let recent = self.followed.as_ref().filter(|track| time_s - track.time_s < 2.0 * COAST_S);
-        let mut expected = recent.map(|track| track.motion_at(time_s)).map(|it| Sector {
+        let expected = recent.map(|track| track.motion_at(time_s)).map(|it| Sector {
             distances_m: it.distance_m - reach..=it.distance_m + reach,
             speeds_m_s: it.speed_m_s - reach..=it.speed_m_s + reach,
         });
 
-        let mut tracks = Vec::new();
-        for _ in 0..MOST_LINES {
-            let search = |sector: &Sector| find_line(&exchanges, gate_m, sector);
-            let line = expected.take().and_then(|sector| search(&sector)).or_else(|| search(&everywhere));
-            let fit = |motion| RangeTrack::fit(time_s, &exchanges, motion, self.code.width_m());
-            let Some(track) = line.and_then(fit) else { break };
-            exchanges.retain(|it| !self.is_on(&track, time_s, it));
-            tracks.extend(track.heard_s.contains(&0.0).then_some(track));
+        let (mut tracks, mut trains) = (Vec::<(RangeTrack, _)>::new(), 0);
+        while tracks.len() < MOST_LINES && trains < MOST_TRAINS {
+            let is_free = |it: &Exchange| !tracks.iter().any(|(track, _)| self.is_on(track, time_s, it));
+            let free: Vec<_> = exchanges.iter().copied().filter(is_free).collect();
+            let mut sectors = expected.iter().filter(|_| tracks.is_empty()).chain([&everywhere]);
+            let Some(motion) = sectors.find_map(|sector| find_line(&free, gate_m, sector)) else { break };
+            let is_on_line = |it: &Exchange| {
+                (it.distance_m - motion.distance_m - motion.speed_m_s * it.time_s).abs()
+                    < self.code.width_m() / 2.0
+            };
+            let line: Vec<_> = free.iter().copied().filter(is_on_line).collect();
+            let takes_from_line =
+                |period_s: &f64| line.iter().any(|it| surroundings.is_in_train(it, *period_s));
+            if let Some(period_s) = surroundings.period_s(&line).filter(takes_from_line) {
+                // A train goes pair by pair, since true replies may share its line while it pauses.
+                exchanges.retain(|it| !surroundings.is_in_train(it, period_s));
+                trains += 1;
+            } else if surroundings.has_rhythm(&line) {
+                exchanges.retain(|it| !is_on_line(it));
+                trains += 1;
+            } else {
+                let Some(track) = RangeTrack::fit(time_s, &free, motion, self.code.width_m()) else { break };
+                tracks.push((track, line));
+            }
         }
         let distance_m = |track: &RangeTrack| track.motion_at(time_s).distance_m;
-        tracks.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
+        tracks.sort_by(|a, b| distance_m(&a.0).total_cmp(&distance_m(&b.0)));
+        tracks
+    }
+
+    /// Follows the first of the `tracks` that pass through `time_s`: echoes come later.
+    fn follow(&mut self, time_s: f64, mut tracks: Vec<RangeTrack>) {
+        let reach = TRACKING_GATES * self.gate_m;
+        tracks.retain(|track| track.heard_s.contains(&0.0));
+        let distance_m = |track: &RangeTrack| track.motion_at(time_s).distance_m;
         let Some(nearest) = tracks.first() else { return };
         let is_known = |track: &RangeTrack| {
             time_s - track.time_s < 2.0 * COAST_S && (distance_m(track) - distance_m(nearest)).abs() < reach
@@ -185,6 +244,18 @@ impl Tracker {
         }
         if track.is_preceded { Err(RangeReason::Echo) } else { Ok(()) }
     }
+}
+
+/// Whether the first of `tracks` is heard at the same time as another that could as well be our replies.
+fn has_rivals(surroundings: &Surroundings, tracks: &[(RangeTrack, Vec<Exchange>)]) -> bool {
+    let Some(((near, near_line), others)) = tracks.split_first() else { return false };
+    others.iter().any(|(far, far_line)| {
+        let delay_s = |time_s| {
+            (far.motion_at(time_s).distance_m - near.motion_at(time_s).distance_m) / METRES_PER_SECOND_OF_LAG
+        };
+        near.heard_s.start.max(far.heard_s.start) < near.heard_s.end.min(far.heard_s.end)
+            && surroundings.are_rivals([near_line, far_line], delay_s)
+    })
 }
 
 /// The interrogations whose replies could have been heard. Our own are the strongest by far, so those under
