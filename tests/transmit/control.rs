@@ -148,9 +148,9 @@ fn what_cannot_be_steered_is_refused_before_a_file_is_made() {
 #[test]
 fn the_least_level_that_is_taken_holds_rda() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    let cases = std::env::var("PRMG_LEVELS").map_or(60, |cases| cases.parse().unwrap());
+    let cases = std::env::var("PRMG_LEVELS").map_or(180, |cases| cases.parse().unwrap());
     let formats = [("cs8", SampleFormat::Cs8), ("cu8", SampleFormat::Cu8), ("cs16", SampleFormat::Cs16)];
-    let mut failures = Vec::new();
+    let (mut failures, mut beyond_a_hundredth) = (Vec::new(), 0);
     for case in 0..cases {
         let (rate_hz, (name, format)) = ([24e3, 48e3, 250e3, 1e6, 2e6][case % 5], formats[case % 3]);
         let offset_hz =
@@ -171,9 +171,15 @@ fn the_least_level_that_is_taken_holds_rda() {
         let signal = transmit(&flags, name, rate_hz);
         let error = |frame| (signal.detected_rda_percent(frame, offset_hz) - rda).abs();
         let worst = (0..4).map(error).fold(0.0, f64::max);
-        failures.extend((worst >= 0.01).then(|| format!("{worst:.3} in {name} at {rate_hz}: {flags}")));
+        // Rounding also turns the phase of a pulse of about one step, which no correction of its height can undo.
+        let stronger_steps = 10f64.powf(least_dbfs / 20.0) * if name == "cs16" { 32768.0 } else { 128.0 };
+        let weaker_steps = stronger_steps * (100.0 - rda.abs()) / (100.0 + rda.abs());
+        let limit = if weaker_steps < 1.5 { 0.07 } else { 0.01 };
+        beyond_a_hundredth += usize::from(worst >= 0.01);
+        failures.extend((worst >= limit).then(|| format!("{worst:.3} in {name} at {rate_hz}: {flags}")));
     }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
+    assert!(beyond_a_hundredth <= cases.div_ceil(300), "{beyond_a_hundredth} of {cases} miss 0.01 points");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use edge::Edge;
 pub(crate) use edge::edge_periods;
-use timing::HalfFrame;
+pub(crate) use timing::HalfFrame;
 pub use timing::Timing;
 
 /// Generates the pulse trains without end, from the start of a frame.

@@ -1,13 +1,14 @@
-//! A quantiser with first-order error feedback, which rounds without skewing the ratio of the tones.
+//! A quantiser with second-order error feedback, which rounds without skewing the ratio of the tones.
 //!
 //! Two steady pulse heights, each rounded to 8 bits, are off by tenths of a point of RDA. Dither
 //! would cure that, but fill the neighbouring channels with noise. So the quantiser accumulates, for
 //! each tone, the error that rounding has added to its fundamental, and takes that off the height of
-//! the next pulse.
+//! the next pulse. It also integrates that tally, which would otherwise follow a slow drift of the error and so
+//! move a part of it from one burst into the next.
 //!
-//! A carrier that turns meets the steps at all heights, so any correction has its effect. One that stands still, or a
-//! pulse of a step or two, would change only as a whole. There a ramp of one step along each half of the pulse
-//! lets a correction move the instant at which the pulse changes between its two nearest steps.
+//! A carrier that turns meets the steps at many heights, so a correction to a tall pulse has its effect. One that
+//! stands still, or a faint pulse, would change only in jumps. There a ramp of one step along each half of the
+//! pulse lets a correction move the instant at which the pulse changes between its two nearest steps.
 
 use std::f32::consts::SQRT_2;
 use std::f64::consts::{FRAC_PI_4, TAU};
@@ -17,19 +18,26 @@ use num_complex::{Complex32, Complex64};
 use super::Settings;
 use crate::dsp::{ROUNDER, cos_turns};
 use crate::sample::SampleFormat;
-use crate::transmit::pulse_audio::{Timing, edge_periods};
+use crate::transmit::pulse_audio::{HalfFrame, Timing, edge_periods};
 
 /// A tally of errors is limited to this many steps, each held for half a pulse, so that it cannot wind up
 /// while a tone is absent.
 const MOST_ERROR_STEPS: f64 = 4.0;
+/// The share of a tally that each pulse adds to the integral. At 1 this is the textbook second-order loop; a little
+/// less keeps it stable where a correction has more than its nominal effect. It is fitted, and the test
+/// `the_least_level_that_is_taken_holds_rda` holds it.
+const INTEGRAL_GAIN: f64 = 0.8;
+/// The integral stands for the steady error of rounding, which is at most half a step.
+const MOST_INTEGRAL_STEPS: f64 = 0.5;
 /// The tally is an integer, in these units to a step, so that the order of its sum does not matter.
 const TALLY_UNITS: f32 = 4096.0;
 /// Just under half a step, so that the ramp alone makes no pulse out of nothing.
 const RAMP_PEAK_STEPS: f32 = 0.49;
 /// Under this rate half a pulse has too few samples for a ramp.
 const LEAST_RAMP_RATE_HZ: f64 = 40e3;
-/// Up to this height, a pulse on a turning carrier gets the ramp.
-const FAINT_STEPS: f32 = 2.0;
+/// Up to this height, a pulse on a turning carrier gets the ramp. At an offset near a simple fraction of the rate,
+/// such as a twelfth, the carrier has only a few phases, and a small correction alone would change no sample.
+const FAINT_STEPS: f32 = 32.0;
 /// A carrier stands still if eight times its offset folds to less than this, as the steps have that symmetry.
 const STILL_HZ: f64 = 5e3;
 /// From well under the lower tone to well over the higher, as multiples of the higher.
@@ -44,6 +52,7 @@ pub(super) struct Quantiser {
     zero: f32,
     /// Pulses under this many steps get the ramp.
     ramped_below_steps: f32,
+    ramp_peak_steps: f32,
     /// The carrier meets the steps in a pattern that drifts about as fast as the tones, where it could be far faster.
     creeps: bool,
     /// The half step of a format without a zero lies on a sideband, and counts as signal.
@@ -51,6 +60,8 @@ pub(super) struct Quantiser {
     /// For each tone, and each half of its pulses. With one tally for both halves, a faint pulse
     /// could come out lopsided, and its fundamental out of phase.
     tallies: [[i64; 2]; 2],
+    /// The sums of those from pulse to pulse, as corrections in steps.
+    integrals: [[f64; 2]; 2],
     /// What is added to the height of each half of the current pulse, in steps.
     corrections: [f32; 2],
     next: u64,
@@ -81,10 +92,13 @@ impl Quantiser {
             steps_to_full_scale,
             zero,
             ramped_below_steps,
+            // A format without a zero has a still carrier on the diagonal, where the steps lie further apart.
+            ramp_peak_steps: RAMP_PEAK_STEPS * if zero != 0.0 && folded_hz < STILL_HZ { SQRT_2 } else { 1.0 },
             creeps: (1e-3..4.0 * STILL_HZ).contains(&folded_hz) && rate_hz > 40.0 * STILL_HZ,
             has_dc_on_a_tone: zero != 0.0
                 && NEAR_A_TONE.contains(&(settings.offset_hz.abs() / timing.highest_tone_hz())),
             tallies: [[0; 2]; 2],
+            integrals: [[0.0; 2]; 2],
             corrections: [0.0; 2],
             next: 0,
         };
@@ -102,7 +116,8 @@ impl Quantiser {
         (2.0 * self.steps_to_full_scale).log2().round() as u32
     }
 
-    /// The least height of the stronger pulse at which every frame keeps `rda_percent` to 0.01 points.
+    /// The least height of the stronger pulse at which every frame keeps `rda_percent` to 0.01 points. If the
+    /// weaker pulse is under 1.5 steps, a few offsets in a thousand miss that, by up to 0.07.
     ///
     /// More samples in a pulse make the correction finer. A weaker pulse far under one step defies it, and so does
     /// a carrier that creeps over the steps. The numbers are fitted, and the test
@@ -126,32 +141,44 @@ impl Quantiser {
             let part;
             (part, samples) = samples.split_at_mut(count);
 
-            let tallies = &mut self.tallies[half_frame.tone.index()];
+            let (tone, side) = (half_frame.tone.index(), usize::from(half.is_head));
             if self.next == half.first {
-                // One step, held through half a pulse, adds this much to a tally: the integral of the
-                // fundamental over a quarter period is a period over 2π.
-                let per_step = f64::from(TALLY_UNITS) * half_frame.samples_per_period / TAU;
-                let most = (MOST_ERROR_STEPS * per_step) as i64;
-                *tallies = tallies.map(|tally| tally.clamp(-most, most));
-                self.corrections = tallies.map(|tally| (-tally as f64 / per_step).clamp(-1.0, 1.0) as f32);
+                self.begin_pulse(&half_frame, half.number);
             }
             if is_silent(part) {
                 part.fill(Complex32::new(self.zero, self.zero) / self.steps_to_full_scale);
             } else {
-                let side = usize::from(half.is_head);
                 let first =
                     half_frame.periods_at(half.first) - half.number as f64 - self.pulse_middle_periods;
                 let (skipped, pace) =
                     ((self.next - half.first) as i32, 1.0 / half_frame.samples_per_period as f32);
                 // The ramp turns round from pulse to pulse, and so adds nothing to the mean or the fundamental.
-                // On the diagonal, where a format without a zero has its carrier, the steps lie further apart.
-                let peak = RAMP_PEAK_STEPS * if self.zero == 0.0 { 1.0 } else { SQRT_2 };
+                let peak = self.ramp_peak_steps;
                 let ramp = if half.number.is_multiple_of(2) { peak } else { -peak };
                 let added =
                     self.round_part(part, [self.corrections[side], ramp], first as f32, skipped, pace);
-                self.tallies[half_frame.tone.index()][side] += added;
+                self.tallies[tone][side] += added;
             }
             self.next += count as u64;
+        }
+    }
+
+    /// Sets the corrections of pulse `number`, by proportional and integral feedback of its tone's tallies.
+    fn begin_pulse(&mut self, half_frame: &HalfFrame, number: u64) {
+        // One step, held through half a pulse, adds this much to a tally: the integral of the
+        // fundamental over a quarter period is a period over 2π.
+        let per_step = f64::from(TALLY_UNITS) * half_frame.samples_per_period / TAU;
+        let (most, tone) = ((MOST_ERROR_STEPS * per_step) as i64, half_frame.tone.index());
+        for side in 0..2 {
+            let (tally, integral) = (&mut self.tallies[tone][side], &mut self.integrals[tone][side]);
+            *tally = (*tally).clamp(-most, most);
+            let owed_steps = -*tally as f64 / per_step;
+            // The pause after a burst has no pulses that could pay.
+            if number < half_frame.pulses {
+                *integral =
+                    (*integral + INTEGRAL_GAIN * owed_steps).clamp(-MOST_INTEGRAL_STEPS, MOST_INTEGRAL_STEPS);
+            }
+            self.corrections[side] = (owed_steps + *integral).clamp(-1.0, 1.0) as f32;
         }
     }
 
