@@ -11,11 +11,13 @@ use super::sortie::{Found, Sortie, crossing};
 use crate::check::flight::{Flight, GLIDE_DEG, plus, sound_localizer};
 use crate::check::scene::Scene;
 
+/// Reflectors must have been sought: a null would mean that the flight could not show them.
 #[track_caller]
 fn assert_names_nothing(found: &Found) {
-    for list in ["adjustments", "reflectors", "dead_elements"] {
-        assert!(found.0[list].as_array().is_none_or(Vec::is_empty), "{}", found.0);
+    for list in ["adjustments", "reflectors"] {
+        assert_eq!(found.0[list], json!([]), "{list} in {}", found.0);
     }
+    assert!(found.0["dead_elements"].as_array().is_none_or(Vec::is_empty), "{}", found.0);
 }
 
 #[test]
@@ -46,7 +48,6 @@ fn a_hundred_flights_past_sound_beacons_name_no_fault() {
             "{seed}: {}",
             found.0
         );
-        assert_eq!(found.0["reflectors"], json!([]), "{seed}: {}", found.0);
         assert_eq!(
             found.0["dead_elements"] == json!([]),
             array.is_some() && sortie.has_weights,
@@ -58,9 +59,15 @@ fn a_hundred_flights_past_sound_beacons_name_no_fault() {
 
 #[test]
 fn bends_that_no_one_place_causes_name_no_reflector() {
-    for period_m in [150.0, 600.0, 2500.0] {
+    // The middle one is enough like an echo to be tried as one, so the search cannot say that there is none.
+    for (period_m, is_like_an_echo) in [(150.0, false), (600.0, true), (2500.0, false)] {
         let beam = plus(sound_localizer(), move |[along_m, ..]| 5.0 * (TAU * along_m / period_m).sin());
         let found = Found::of(&Scene::localizer(Flight::usual_approach(), beam).check("").json);
-        assert_names_nothing(&found);
+        if is_like_an_echo {
+            found.lacks("reflectors", "undisturbed").notes("a ripple that fits no one place");
+            assert_eq!(found.0["adjustments"], json!([]), "{}", found.0);
+        } else {
+            assert_names_nothing(&found);
+        }
     }
 }
