@@ -1,5 +1,7 @@
 //! `prmg analyse`: its table, its JSON and its plot. `flowgraphs/tests/receiver/analyser.rs` holds its figures.
 
+use std::f64::consts::PI;
+
 use prmg_truth::{Signal, encode};
 use serde_json::json;
 use tempfile::TempDir;
@@ -36,6 +38,8 @@ fn a_beacon_whose_rows_are_flagged_is_measured_under_either_spelling() {
         ("duty_2100_percent", 50.0, 0.5),
         ("ripple_hz", 100.0, 0.5),
         ("ripple_percent", 6.0, 0.3),
+        ("coherence_percent", 100.0, 0.5),
+        ("chirp_hz", 0.0, 100.0),
     ] {
         assert_near(
             number(&found, field),
@@ -49,6 +53,9 @@ fn a_beacon_whose_rows_are_flagged_is_measured_under_either_spelling() {
     let marked: Vec<_> =
         table.lines().filter(|line| line.ends_with("UNUSUAL")).map(|it| it[..12].trim()).collect();
     assert_eq!(marked, ["Tone 2100", "Ripple depth"], "{table}");
+    for line in ["Coherence 100.0 0.3 %", "On/off ratio - dB"] {
+        assert!(table.lines().any(|it| it.split_whitespace().eq(line.split(' '))), "{table}");
+    }
 }
 
 #[test]
@@ -90,5 +97,32 @@ fn the_faults_of_signals_that_others_made_are_found() {
         let found = run.exits(0).rows().remove(0);
         assert_near(number(&found, field), truth, tolerance);
         assert_near(number(&found, "rda_percent"), 20.0, 0.1);
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_carriers_of_signals_that_others_made_are_described() {
+    // The chirp falls from 20 kHz with a lag of 170 µs, over a pulse of 385 µs. A line of 1500 Hz walks by
+    // 2π·1500 rad² a second, for five sixths of a period of 1300 Hz.
+    let chirp_hz = 20e3 * (1.0 - (-385.0f64 / 170.0).exp());
+    let noisy_percent = 100.0 * (-PI * 1500.0 * 5.0 / 6.0 / 1300.0).exp();
+    for (name, rda_percent, figures) in [
+        ("keyed_oscillator", -40.0, [Some((0.0, 12.0)), Some((0.0, 300.0)), None]),
+        ("chirp", -40.0, [Some((100.0, 1.0)), Some((chirp_hz, 1500.0)), None]),
+        ("phase_noise", 20.0, [Some((noisy_percent, 8.0)), Some((0.0, 1200.0)), None]),
+        ("leak", 20.0, [Some((100.0, 1.0)), Some((0.0, 1000.0)), Some((24.85, 0.3))]),
+    ] {
+        let run =
+            Run::of(command(&shared("cases/unfitted"), "analyse --json").arg(format!("{name}.sigmf-meta")));
+        let found = run.exits(0).rows().remove(0);
+        assert_near(number(&found, "rda_percent"), rda_percent, 0.1);
+        assert_near(number(&found, "duty_1300_percent"), 50.0, 0.3);
+        for (field, figure) in ["coherence_percent", "chirp_hz", "on_off_ratio_db"].into_iter().zip(figures) {
+            match figure {
+                Some((truth, tolerance)) => assert_near(number(&found, field), truth, tolerance),
+                None => assert_eq!(found.get(field), Some(&json!(null)), "{name}"),
+            }
+        }
     }
 }

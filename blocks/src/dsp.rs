@@ -23,7 +23,7 @@ mod vectors;
 
 pub(crate) use band_pass::{BandPass, to_complex};
 pub(crate) use demodulator::Demodulator;
-pub(crate) use design::{hann, kaiser_low_pass};
+pub(crate) use design::{cic_gain, hann, kaiser_low_pass};
 pub(crate) use downconverter::{
     CIC_EQUALISER_NOISE_SHARE, Downconverter, LARGEST_SAMPLE, cic_equaliser, silence_damage,
 };

@@ -25,7 +25,8 @@ pub struct Settings {
 #[non_exhaustive]
 #[allow(clippy::large_enum_variant, reason = "nearly every event is a row, so a box would only cost time")]
 pub enum Event {
-    /// The row of one frame, as [`receive`](crate::receive) gives it.
+    /// The row of one frame, as [`receive`](crate::receive) gives it. A beacon whose tones or duty are far off
+    /// is found more readily here.
     Reading(Reading),
     /// The result. It comes once, when the input has ended or the run is stopped.
     Analysis(Box<Analysis>),

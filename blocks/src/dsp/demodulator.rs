@@ -3,13 +3,14 @@
 use std::f64::consts::PI;
 
 use num_complex::{Complex32, Complex64};
+use pulp::Simd;
 
-use super::{phasor, widen};
+use super::{narrow, phasor, widen, with_vectors};
 
 pub(crate) struct Demodulator {
     /// In cycles per sample.
     frequency: f64,
-    taps: Vec<Complex64>,
+    taps: Vec<Complex32>,
 }
 
 impl Demodulator {
@@ -19,7 +20,7 @@ impl Demodulator {
         let reach = (length / 2.0) as i32;
         let tap =
             |place: f64| phasor(-frequency * place) * (PI * place / length).cos().powi(2) * 2.0 / length;
-        Self { frequency, taps: (-reach..=reach).map(|place| tap(place.into())).collect() }
+        Self { frequency, taps: (-reach..=reach).map(|place| narrow(tap(place.into()))).collect() }
     }
 
     /// How many samples the window takes on each side of its middle.
@@ -32,8 +33,9 @@ impl Demodulator {
     pub fn at(&self, samples: &[Complex32], middle: usize) -> Complex64 {
         let taps = &self.taps[self.reach().saturating_sub(middle)..];
         let samples = samples.get(middle.saturating_sub(self.reach())..).unwrap_or_default();
-        let sum: Complex64 = samples.iter().zip(taps).map(|(sample, tap)| widen(*sample) * tap).sum();
-        sum * phasor(-self.frequency * middle as f64)
+        let length = samples.len().min(taps.len());
+        let sum = with_vectors!(|simd| sum_of_products(simd, &samples[..length], &taps[..length]));
+        widen(sum) * phasor(-self.frequency * middle as f64)
     }
 
     /// What the window keeps of a wave that has `cycles` in its length: sinc(x) / (1 - x²).
@@ -41,6 +43,16 @@ impl Demodulator {
         let sinc = |x: f64| if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
         sinc(cycles) + (sinc(cycles - 1.0) + sinc(cycles + 1.0)) / 2.0
     }
+}
+
+#[inline(always)]
+fn sum_of_products<S: Simd>(simd: S, samples: &[Complex32], taps: &[Complex32]) -> Complex32 {
+    let ((samples, last_samples), (taps, last_taps)) = (S::as_simd_c32s(samples), S::as_simd_c32s(taps));
+    let mut sums = simd.mul_e_c32s(simd.partial_load_c32s(last_samples), simd.partial_load_c32s(last_taps));
+    for (sample, tap) in samples.iter().zip(taps) {
+        sums = simd.mul_add_e_c32s(*sample, *tap, sums);
+    }
+    simd.reduce_sum_c32s(sums)
 }
 
 #[cfg(test)]

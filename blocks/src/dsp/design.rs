@@ -30,7 +30,7 @@ pub(super) fn cic_taps(decimation: usize) -> Vec<f64> {
 /// The gain of [`cic_taps`] at `frequency`, in cycles per output sample and not zero.
 ///
 /// One running mean of `R` samples is a geometric series, whose magnitude is `sin(πf) / (R·sin(πf/R))`.
-pub(super) fn cic_gain(decimation: usize, frequency: f64) -> f64 {
+pub(crate) fn cic_gain(decimation: usize, frequency: f64) -> f64 {
     let angle = PI * frequency;
     (angle.sin() / (decimation as f64 * (angle / decimation as f64).sin())).powi(CIC_ORDER)
 }

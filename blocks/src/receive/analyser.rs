@@ -1,9 +1,10 @@
 //! The modulation analyser: measures the tones, the bursts, the pulses and the ripple of one beacon.
 //!
-//! The receiver cuts bursts where the frame puts them, and flags what does not look like a beacon. The
-//! analyser is for just such signals, so it assumes no burst length and no duty. It takes its input in
-//! excerpts of a few seconds, finds the bursts in each by their tones, measures each burst by itself, and
-//! adds up. It also runs the receiver, whose rows reach further into the noise and tell of the receiving chain.
+//! It stands behind the receiver's own tuner, detector and estimator, which find the bursts. The receiver cuts
+//! them where the frame puts them, and flags what does not look like a beacon. The analyser is for just such
+//! signals, so it measures each burst anew and assumes no length and no duty. Times and levels come from the
+//! detector's envelope, and the pulses' shape and the carrier from the wide channel. The receiver's rows reach
+//! further into the noise, and tell of the receiving chain.
 
 mod analysis;
 mod cadence;
@@ -11,26 +12,29 @@ mod edges;
 mod excerpt;
 mod fold;
 mod frame_totals;
-mod front;
 mod keyed;
-mod keyed_frames;
 mod pulse_shape;
+mod pulses;
 mod ripple;
 mod rows;
-mod spans;
 mod sweep;
 mod swing;
 mod tone_totals;
 mod totals;
 
+use num_complex::Complex32;
+
+use crate::dsp::Downconverter;
+use crate::receive::envelope::EnvelopeDetector;
+use crate::receive::estimator::{Burst, DualToneEstimator};
+use crate::receive::intake::WIDE_RATE_HZ;
 use crate::receive::rda::RdaComputer;
-use crate::receive::tuner::Seek;
-use crate::sample::{Sample, StreamInfo};
+use crate::receive::tuner::{Purpose, Seek, Tuner};
+use crate::sample::{Sample, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Reading, Result};
 pub use analysis::{Analysis, Figure, Quantity, Trace};
-use excerpt::Cutter;
-use front::{Front, Streams};
+use excerpt::Excerpt;
 use rows::RowTotals;
 use totals::Totals;
 
@@ -56,24 +60,47 @@ pub type AnalyserBlock<T> = StageBlock<Analyser<T>>;
 /// ```
 pub struct Analyser<T> {
     front: Front<T>,
-    streams: Streams,
+    estimator: DualToneEstimator,
     computer: RdaComputer,
+    bursts: Piece<Burst>,
+    excerpt: Excerpt,
     rows: RowTotals,
-    cutter: Cutter,
     totals: Totals,
     take: Box<dyn FnMut(Analysis) + Send>,
+}
+
+/// What gives the envelope. That of audio keeps the rate of a wide channel, and so serves as both.
+enum Front<T> {
+    Iq {
+        tuner: Box<Tuner<T>>,
+        narrow: Piece<Complex32>,
+        detector: Box<EnvelopeDetector>,
+        envelope: Piece<f32>,
+    },
+    Audio(Box<Downconverter>),
 }
 
 impl<T: Sample> Analyser<T> {
     /// An analyser for the stream that `info` describes; detected audio ignores `seek`. `take` gets the analysis
     /// when the input has ended.
     pub fn new(info: &StreamInfo, seek: Seek, take: impl FnMut(Analysis) + Send + 'static) -> Result<Self> {
-        let front = Front::new(info, seek)?;
+        let (estimator, rate_hz, front) = if T::FORMAT == SampleFormat::Audio {
+            let estimator = DualToneEstimator::for_audio(info)?;
+            let converter = Downconverter::new(info.format, info.sample_rate_hz, 0.0, WIDE_RATE_HZ);
+            (estimator, converter.output_rate_hz(), Front::Audio(converter.into()))
+        } else {
+            let tuner = Box::new(Tuner::serving(Purpose::Analysis, info, seek)?);
+            let rate_hz = tuner.output_rate_hz();
+            let detector = Box::new(EnvelopeDetector::new(rate_hz)?.with_wide());
+            let front = Front::Iq { tuner, narrow: Piece::default(), detector, envelope: Piece::default() };
+            (DualToneEstimator::after_detector(rate_hz)?, rate_hz, front)
+        };
         Ok(Self {
-            cutter: Cutter::new(info, front.wide_rate_hz()),
             front,
-            streams: Streams::default(),
+            estimator,
             computer: RdaComputer::new(),
+            bursts: Piece::default(),
+            excerpt: Excerpt::new(info, rate_hz),
             rows: RowTotals::default(),
             totals: Totals::default(),
             take: Box::new(take),
@@ -87,17 +114,47 @@ impl<T: Sample> Analyser<T> {
         Ok(self)
     }
 
-    fn digest(&mut self, has_ended: bool, output: &mut Piece<Reading>) {
-        let (known, mut excerpts) = (output.samples.len(), Piece::default());
-        self.computer.feed(&self.streams.bursts, output);
-        self.cutter.feed(&self.streams.wide, &mut excerpts);
-        self.streams.clear();
-        if has_ended {
-            self.computer.finish(output);
-            self.cutter.finish(&mut excerpts);
+    /// Takes the next `samples` through all blocks; `None` ends them.
+    fn digest(&mut self, samples: Option<&[T]>, output: &mut Piece<Reading>) {
+        let (known, has_ended) = (output.samples.len(), samples.is_none());
+        match &mut self.front {
+            Front::Iq { tuner, narrow, detector, envelope } => {
+                match samples {
+                    Some(samples) => tuner.push(samples, narrow),
+                    None => tuner.finish(narrow),
+                }
+                pass(&mut **detector, narrow, envelope, has_ended);
+                self.excerpt.add_detected(envelope);
+                pass(&mut self.estimator, envelope, &mut self.bursts, has_ended);
+            }
+            Front::Audio(converter) => {
+                let samples = samples.unwrap_or_default();
+                converter.push(bytemuck::cast_slice(samples), &mut self.excerpt.envelope.items);
+                self.estimator.push(bytemuck::cast_slice(samples), &mut self.bursts);
+                pass(&mut self.estimator, &mut Piece::default(), &mut self.bursts, has_ended);
+            }
         }
-        output.samples[known..].iter().for_each(|row| self.rows.add(row));
-        excerpts.samples.iter().for_each(|excerpt| self.totals.add(excerpt));
+        self.excerpt.add_bursts(&self.bursts.samples, has_ended, &mut self.totals);
+        pass(&mut self.computer, &mut self.bursts, output, has_ended);
+        for row in output.samples[known..].iter().filter(|row| row.level_dbfs().is_some()) {
+            if self.excerpt.is_subject(row.frequency_hz.or(row.carrier_offset_hz)) {
+                self.rows.add(row);
+            }
+        }
+    }
+}
+
+/// Empties `input` into `stage`.
+fn pass<S: Stage>(
+    stage: &mut S,
+    input: &mut Piece<S::Input>,
+    output: &mut Piece<S::Output>,
+    has_ended: bool,
+) {
+    stage.feed(input, output);
+    input.clear();
+    if has_ended {
+        stage.finish(output);
     }
 }
 
@@ -107,19 +164,24 @@ impl<T: Sample> Stage for Analyser<T> {
 
     fn push(&mut self, samples: &[T], output: &mut Piece<Reading>) {
         // Short runs keep the streams short, however much comes at once.
-        for run in samples.chunks(1 << 16) {
-            self.front.push(run, &mut self.streams);
-            self.digest(false, output);
-        }
+        samples.chunks(1 << 16).for_each(|run| self.digest(Some(run), output));
     }
 
     fn mark(&mut self, mark: &Mark) {
-        self.front.mark(mark);
+        match &mut self.front {
+            Front::Iq { tuner, .. } => tuner.mark(mark),
+            Front::Audio(_) => self.estimator.mark(mark),
+        }
     }
 
     fn finish(&mut self, output: &mut Piece<Reading>) {
-        self.front.finish(&mut self.streams);
-        self.digest(true, output);
-        (self.take)(self.rows.complete(&self.totals));
+        self.digest(None, output);
+        let mut analysis = self.rows.complete(&self.totals);
+        if self.excerpt.has_met_another {
+            analysis
+                .notes
+                .push("a later beacon on another carrier is left out; name it to analyse it".into());
+        }
+        (self.take)(analysis);
     }
 }

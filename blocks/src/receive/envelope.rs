@@ -27,7 +27,7 @@ use num_complex::Complex32;
 use crate::dsp::{Spectrum, Tape, append_parts, fft_length_near};
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
-use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock};
+use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Wide};
 use crate::{Error, Result};
 use carrier::Carrier;
 use choice::{Choice, Coherent};
@@ -72,6 +72,8 @@ pub struct EnvelopeDetector {
     diode: Option<Diode>,
     choice: Choice,
     spectrum: Option<Spectrum>,
+    /// The spike in the wide channel, if that is passed on.
+    wide_spike: Option<Spike>,
     /// The silence after the last burst.
     last_silence: Range<u64>,
 }
@@ -103,6 +105,7 @@ impl EnvelopeDetector {
             diode: None,
             choice: Choice::default(),
             spectrum: None,
+            wide_spike: None,
             last_silence: 0..0,
         })
     }
@@ -110,6 +113,11 @@ impl EnvelopeDetector {
     /// Also takes the spectrum that the estimator's [`Scope`](crate::Scope) shows.
     pub fn with_spectrum(self) -> Self {
         Self { spectrum: Some(Spectrum::new(fft_length_near(0.026 * self.rate_hz))), ..self }
+    }
+
+    /// Also passes on the wide channel of each burst, and what the coherent detector has made of it.
+    pub(crate) fn with_wide(self) -> Self {
+        Self { wide_spike: Some(Spike::default()), ..self }
     }
 
     fn drain(&mut self, output: &mut Piece<f32>) {
@@ -165,6 +173,12 @@ impl EnvelopeDetector {
             is_flat: self.leak.is_flat(noise_power),
             quadrature_share: coherent.quadrature_share,
         };
+        let has_one_phase = recovered.recovery == Recovery::Coherent
+            && coherent.quadrature_share < MOST_PHASED_QUADRATURE_SHARE / 2.0;
+        detected.wide = self.cleaned_wide(reach.clone(), &layout);
+        if detected.wide.is_some() && has_one_phase {
+            append_parts(&samples, &mut detected.in_phase, |sample| sample.re);
+        }
         let is_wanted = self.choice.wants_magnitude(&coherent);
         let magnitude = is_wanted.then(|| self.magnitude(reach, &layout, background)).flatten();
         let (magnitude, doubt) = self.choice.choose(timing.tone, &coherent, magnitude, self.rate_hz);
@@ -201,6 +215,17 @@ impl EnvelopeDetector {
                 local(&timing.silence),
             ],
         }
+    }
+
+    /// The wide channel over `reach`, under one tuning and without the DC spike, if it is to be passed on.
+    fn cleaned_wide(&mut self, reach: Range<u64>, layout: &Layout) -> Option<Wide> {
+        let (spike, latest) = (self.wide_spike.as_mut()?, self.wide.latest()?);
+        let (ratio, silence) = (latest.ratio, &layout.silences[1]);
+        let mut samples = self.wide.samples(reach.clone(), ratio);
+        self.tunings.undo_changes(&mut samples, reach.start, ratio);
+        let (tuning, rate_hz) = (self.tunings.at(reach.start), self.rate_hz * ratio as f64);
+        spike.remove(&mut samples, silence.start * ratio..silence.end * ratio, tuning, rate_hz);
+        Some(Wide { samples, ..*latest })
     }
 
     /// The true envelope of the slot that begins `reach`, if the tuner has sent the wide channel for its burst.

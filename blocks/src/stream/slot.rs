@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::Wide;
 use crate::dsp::PhaseLine;
 use crate::signal::Tone;
 
@@ -42,6 +43,10 @@ pub(crate) struct Detected {
     pub leak: f64,
     /// Power per bin around the carrier, if it was asked for.
     pub spectrum: Vec<f32>,
+    /// The wide channel from the slot's start, if it was asked for: under one tuning, and without the DC spike.
+    pub wide: Option<Wide>,
+    /// With that, the coherent detector's output if the pulses keep one phase, even where it was not chosen.
+    pub in_phase: Vec<f32>,
 }
 
 impl Detected {
@@ -56,6 +61,8 @@ impl Detected {
             doubt: 0.0,
             leak: 0.0,
             spectrum: Vec::new(),
+            wide: None,
+            in_phase: Vec::new(),
         }
     }
 }

@@ -3,11 +3,12 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 use prmg_blocks::io::Delivery;
 use prmg_blocks::{Reading, Reason, State};
 use prmg_truth::Signal;
 
+use crate::analyser::with_pulse_phase;
 use crate::rig::{CENTER_HZ, Playback, add, carrier, errors, mean};
 
 const RATE_HZ: f64 = 1e6;
@@ -170,26 +171,16 @@ fn a_beacon_at_the_mirror_frequency_has_every_row_that_it_has_alone() {
     }
 }
 
-/// `signal` with the phase `phase_rad(pulse, time since the pulse began)` added. Its frames start at time zero.
-fn with_phase(signal: Signal, phase_rad: fn(f64, f64) -> f64) -> Signal {
-    let turned = move |time_s: f64, tone_hz: f64, start_s: f64| {
-        // The phase changes in the middle of the pause before a pulse.
-        let periods = ((time_s + 0.002) % 0.08 - 0.002 - start_s) * tone_hz;
-        let pulse = (periods + 0.25).floor();
-        let number = 200.0 * ((time_s + 0.002) / 0.08).floor() + pulse;
-        Complex64::cis(phase_rad(number, (periods - pulse).max(0.0) / tone_hz))
-    };
-    let fading = move |time_s| [turned(time_s, 2100.0, 0.0), turned(time_s, 1300.0, 0.04)];
-    Signal { fading: Some(Arc::new(fading)), ..signal }
-}
-
 #[test]
 fn an_image_is_known_whatever_the_phase_of_its_carrier_does() {
     let settling = |_, since_s: f64| TAU * 3e3 * 60e-6 * (1.0 - (-since_s / 60e-6).exp());
     let sources = [
         Signal { linewidth_hz: 300.0, ..strong() },
-        with_phase(strong(), settling),
-        with_phase(strong(), |pulse, _| (pulse * pulse).sin()),
+        with_pulse_phase(strong(), settling),
+        with_pulse_phase(strong(), |pulse, _| ((pulse * pulse) as f64).sin()),
+        Signal { linewidth_hz: 3000.0, ..strong() },
+        with_pulse_phase(strong(), |pulse, _| (pulse * pulse) as f64),
+        with_pulse_phase(strong(), |_, since_s| TAU * 25e3 * 150e-6 * (1.0 - (-since_s / 150e-6).exp())),
         Signal { drift_hz_per_s: -900.0, ..strong() },
     ];
     for source in sources {

@@ -17,7 +17,7 @@ use crate::plot::require_svg;
 use crate::progress::Progress;
 use crate::save;
 
-/// Measure a beacon's modulation: tones, bursts, pulses and ripple
+/// Measure a beacon's modulation: tones, bursts, pulses, ripple and carrier
 ///
 /// It takes any input of `rx`, and works where that flags its rows. The figures are means over the whole
 /// input. A table marks those that are unusual.

@@ -39,6 +39,13 @@ pub enum Quantity {
     RippleHz,
     /// How far that swing takes the level to each side of its mean.
     RipplePercent,
+    /// How well the carrier keeps its phase from a pulse to the next: 100 if fully, and 0 if not at all.
+    CoherencePercent,
+    /// The carrier's frequency at the start of a pulse, less that at its end. It is of the 1300 Hz pulses, which
+    /// are the longer, unless only the others show it.
+    ChirpHz,
+    /// The height of the pulses over the level between them, whatever the phase of that is. It is of both tones.
+    OnOffRatioDb,
 }
 
 impl Quantity {
@@ -61,6 +68,9 @@ impl Quantity {
         Self::FallUs,
         Self::RippleHz,
         Self::RipplePercent,
+        Self::CoherencePercent,
+        Self::ChirpHz,
+        Self::OnOffRatioDb,
     ];
 
     /// The name of its field in JSON, which ends in its unit.
@@ -79,6 +89,9 @@ impl Quantity {
             Self::FallUs => "fall_us".into(),
             Self::RippleHz => "ripple_hz".into(),
             Self::RipplePercent => "ripple_percent".into(),
+            Self::CoherencePercent => "coherence_percent".into(),
+            Self::ChirpHz => "chirp_hz".into(),
+            Self::OnOffRatioDb => "on_off_ratio_db".into(),
         }
     }
 
@@ -88,6 +101,8 @@ impl Quantity {
         let around = |nominal: f64, share: f64| nominal * (1.0 - share)..=nominal * (1.0 + share);
         Some(match self {
             Self::RdaPercent | Self::RippleHz => return None,
+            // An aircraft does not see the first two, and the level between the pulses judges the third.
+            Self::CoherencePercent | Self::ChirpHz | Self::OnOffRatioDb => return None,
             Self::BurstPhaseDeg | Self::KeyingPhaseDeg => -20.0..=20.0,
             Self::FrameHz => around(1.0 / FRAME_S, 0.02),
             Self::ToneHz(tone) => around(tone.hz(), 0.02),
@@ -109,6 +124,9 @@ impl Quantity {
             Self::BurstMs(_) => 1.0,
             Self::DutyPercent(_) | Self::BetweenPulsesPercent | Self::RippleHz => 2.0,
             Self::RiseUs | Self::FallUs => 0.25 * value,
+            Self::CoherencePercent => 15.0,
+            Self::ChirpHz => 500f64.max(0.4 * value.abs()),
+            Self::OnOffRatioDb => 1.0,
         }
     }
 }
@@ -136,6 +154,14 @@ impl Figure {
 
     fn of_scatter(value: f64, scatter: f64, count: u64) -> Option<Self> {
         (count >= LEAST_VALUES).then(|| Self { value, sigma: scatter / (count as f64 - 2.0).sqrt() })
+    }
+
+    /// The root of this figure, times `scale`. Noise may have made the figure negative.
+    pub(super) fn root(self, scale: f64) -> Self {
+        let at = |sigmas: f64| scale * (self.value.max(0.0) + sigmas * self.sigma).max(0.0).sqrt();
+        // A root falls faster than it rises, so the uncertainty must also hold as far as five sigma down.
+        let slopes = [1.0, -4.0, -5.0].map(|sigmas| (at(sigmas) - at(0.0)) / sigmas);
+        Self { value: at(0.0), sigma: slopes.into_iter().fold(0.0, f64::max) }
     }
 
     /// This figure with one more independent error.

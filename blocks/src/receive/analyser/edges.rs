@@ -3,15 +3,12 @@
 //! A pulse's strength is the amplitude of the cosine that fits one period around it. That needs neither the
 //! level of the silence, which a sound card's coupling lets droop, nor a threshold on single samples.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::median;
+use crate::dsp::{Oscillator, median_of};
 
-/// An edge is sought this far to each side of where the spectrogram puts it.
-const REACH_S: f64 = 3.5e-3;
 /// A pulse that the burst's edge cuts is believed from this share of a whole one, and this many times the
 /// root mean square of the noise.
 const LEAST_SHARE: f64 = 0.1;
@@ -20,14 +17,15 @@ const PULSE_OVER_NOISE: f64 = 4.0;
 /// that pulse. Counting this much of the pause keeps the error under 0.3 ms either way.
 const PAUSE_PERIODS: f64 = 0.125;
 
-/// A steady train of pulses.
+/// A steady train of pulses, which fills the middle of `samples`.
 pub(super) struct PulseTrain<'a> {
-    pub envelope: &'a [Complex32],
+    pub samples: &'a [Complex32],
+    pub polarity: f64,
+    pub start_s: f64,
     pub rate_hz: f64,
     pub tone_hz: f64,
     /// The middle of pulse number zero.
     pub pulse_s: f64,
-    pub noise_density: f64,
 }
 
 pub(super) struct Edges {
@@ -37,60 +35,55 @@ pub(super) struct Edges {
 }
 
 impl PulseTrain<'_> {
-    /// `None` if the envelope ends too near the burst.
-    pub fn edges(&self, rough_s: &Range<f64>) -> Option<Edges> {
-        let number = |time_s: f64| ((time_s - self.pulse_s) * self.tone_hz).round() as i64;
-        let numbers = number(rough_s.start - REACH_S)..=number(rough_s.end + REACH_S);
-        let mut strengths =
-            numbers.clone().map(|number| self.strength(number)).collect::<Option<Vec<_>>>()?;
-        let reach = (REACH_S * self.tone_hz) as usize;
-        let inner = strengths.get(reach..strengths.len() - reach)?;
-        let whole = f64::from(median(&mut inner.iter().map(|it| *it as f32).collect::<Vec<_>>()));
+    pub fn edges(&self, noise_density: f64) -> Option<Edges> {
+        let period = self.rate_hz / self.tone_hz;
+        // The first pulse whose whole period lies in the samples.
+        let first =
+            ((self.pulse_s - self.start_s) * self.rate_hz - period / 2.0).rem_euclid(period) + period / 2.0;
+        let cosines = Oscillator::new(-first / period, 1.0 / period).take(self.samples.len());
+        let mut strengths: Vec<_> =
+            (0..).map_while(|number| self.strength(first + f64::from(number) * period, &cosines)).collect();
+        let whole = median_of(strengths[strengths.len() / 3..2 * strengths.len() / 3].iter().copied());
+        let least = (LEAST_SHARE * whole).max(PULSE_OVER_NOISE * (noise_density * self.tone_hz).sqrt());
 
-        let (after_first, late) = self.outermost(&strengths, whole)?;
+        let (after_first, late) = outermost(&strengths, whole, least)?;
         strengths.reverse();
-        let (before_last, early) = self.outermost(&strengths, whole)?;
-        let first_pulse_s = self.middle_s(numbers.start() + after_first as i64);
-        let last_pulse_s = self.middle_s(numbers.end() - before_last as i64);
+        let (before_last, early) = outermost(&strengths, whole, least)?;
+        let [first_pulse_s, last_pulse_s] = [after_first, strengths.len() - 1 - before_last]
+            .map(|number| self.start_s + (first + number as f64 * period) / self.rate_hz);
         let times_s =
             first_pulse_s - late / self.tone_hz..last_pulse_s + (early + PAUSE_PERIODS) / self.tone_hz;
         Some(Edges { times_s, first_pulse_s })
     }
 
-    fn middle_s(&self, number: i64) -> f64 {
-        self.pulse_s + number as f64 / self.tone_hz
-    }
-
-    fn strength(&self, number: i64) -> Option<f64> {
-        let (middle, period) = (self.middle_s(number) * self.rate_hz, self.rate_hz / self.tone_hz);
-        let first = usize::try_from((middle - period / 2.0).round() as i64).ok()?;
-        let samples = self.envelope.get(first..=(middle + period / 2.0).round() as usize)?;
+    /// Of the pulse whose middle lies at the place `middle`. `tone` has the tone's phase at each sample.
+    fn strength(&self, middle: f64, tone: &[Complex32]) -> Option<f64> {
+        let period = self.rate_hz / self.tone_hz;
+        let indices = (middle - period / 2.0 + 0.5) as usize..=(middle + period / 2.0 + 0.5) as usize;
         let (mut cosines, mut squares, mut sum, mut products) = (0.0, 0.0, 0.0, 0.0);
-        for (sample, index) in samples.iter().zip(first..) {
-            let place = index as f64 - middle;
+        for (sample, index) in self.samples.get(indices.clone())?.iter().zip(indices) {
             // The samples at the ends count by the share of them that lies in the period.
-            let (weight, cos) =
-                ((period / 2.0 + 0.5 - place.abs()).clamp(0.0, 1.0), (TAU * place / period).cos());
+            let weight = (period / 2.0 + 0.5 - (index as f64 - middle).abs()).min(1.0);
+            let (cos, value) = (f64::from(tone[index].re), self.polarity * f64::from(sample.re));
             cosines += weight * cos;
             squares += weight * cos * cos;
-            sum += weight * f64::from(sample.re);
-            products += weight * cos * f64::from(sample.re);
+            sum += weight * value;
+            products += weight * cos * value;
         }
         Some((products - sum * cosines / period) / (squares - cosines * cosines / period))
     }
+}
 
-    /// The first pulse in `strengths`, and how many periods before its middle it begins.
-    fn outermost(&self, strengths: &[f64], whole: f64) -> Option<(usize, f64)> {
-        // The likeliest step from nothing to whole pulses. A stronger neighbour counts no more than they do.
-        let gains = strengths.iter().take(strengths.len() / 2).scan(0.0, |sum, strength| {
-            *sum += 0.5 - (strength / whole).clamp(-1.0, 1.0);
-            Some(*sum)
-        });
-        let (before, _) = gains.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let least = (LEAST_SHARE * whole).max(PULSE_OVER_NOISE * (self.noise_density * self.tone_hz).sqrt());
-        let first = if strengths[before] > least { before } else { before + 1 };
-        // A whole pulse begins a quarter of a period before its middle, and half of one begins there.
-        let share = (strengths.get(first)? / strengths.get(first + 1)?).clamp(0.0, 1.0);
-        (whole > 0.0 && share.is_finite()).then_some((first, (share - 0.5) / 2.0))
-    }
+/// The first pulse in `strengths`, and how many periods before its middle it begins.
+fn outermost(strengths: &[f64], whole: f64, least: f64) -> Option<(usize, f64)> {
+    // The likeliest step from nothing to whole pulses. A stronger neighbour counts no more than they do.
+    let gains = strengths.iter().take(strengths.len() / 2).scan(0.0, |sum, strength| {
+        *sum += 0.5 - (strength / whole).clamp(-1.0, 1.0);
+        Some(*sum)
+    });
+    let (before, _) = gains.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let first = if strengths[before] > least { before } else { before + 1 };
+    // A whole pulse begins a quarter of a period before its middle, and half of one begins there.
+    let share = (strengths.get(first)? / strengths.get(first + 1)?).clamp(0.0, 1.0);
+    (whole > 0.0 && share.is_finite()).then_some((first, (share - 0.5) / 2.0))
 }

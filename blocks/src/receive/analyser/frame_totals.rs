@@ -26,7 +26,7 @@ const UNKNOWN_KEYING_DEG: f64 = 1.6;
 const NOTABLE_POINTS: f64 = 0.3;
 
 /// The mean pulse of each tone, in the order of the frame.
-pub(super) type MeanPulses = [Option<MeanPulse>; 2];
+pub(super) type MeanPulses<'a> = [Option<MeanPulse<'a>>; 2];
 
 #[derive(Default)]
 pub(super) struct FrameTotals {
@@ -35,13 +35,19 @@ pub(super) struct FrameTotals {
     rda_percent: Statistics,
     /// What the swings that were taken out would have done to RDA.
     swing_percent: Statistics,
+    /// For each tone, the share of its bursts that were detected in phase.
+    in_phase: [Statistics; 2],
+    /// What the detector leaves uncertain of the others, as a share of the tones' ratio.
+    detector_error: Statistics,
     burst_phase: MeanAngle,
 }
 
 impl FrameTotals {
     /// Takes a burst of 1300 Hz between its two neighbours.
     pub fn add(&mut self, frame: &[KeyedBurst; 3], swings: Option<&Swings>) {
-        if let [Some(first), Some(middle), Some(second)] = frame.each_ref().map(|burst| burst.carrier) {
+        if let [Some(first), Some(middle), Some(second)] =
+            frame.each_ref().map(|burst| burst.received.carrier_phase)
+        {
             lead_deg([first, second], middle, 0.0).into_iter().for_each(|it| self.burst_phase.add(it));
         }
         let Some(swings) = swings.filter(|_| frame.iter().all(|burst| !burst.is_clipped)) else { return };
@@ -50,12 +56,12 @@ impl FrameTotals {
             let side = first + (second - first) * (middle_s - first_s) / (second_s - first_s);
             rda_percent(middle.exp(), self.tone_balance.unwrap_or(1.0) * side.exp())
         };
-        let log = |burst: &KeyedBurst| {
-            burst.amplitudes.iter().map(|amplitude| amplitude.ln()).sum::<f64>()
-                / burst.amplitudes.len() as f64
-        };
+        let log = KeyedBurst::mean_log;
         let steady = rda_of(frame.each_ref().map(|burst| log(burst) - swings.in_burst(burst)));
+        let doubt = |it: &KeyedBurst| f64::from(!it.is_in_phase) * it.received.detector_doubt / log(it).exp();
         self.rda_percent.add(steady);
+        self.in_phase.iter_mut().zip(frame).for_each(|(share, burst)| share.add(burst.is_in_phase.into()));
+        self.detector_error.add(doubt(&frame[0]).hypot(doubt(&frame[1])));
         self.swing_percent.add(rda_of(frame.each_ref().map(log)) - steady);
     }
 
@@ -70,10 +76,13 @@ impl FrameTotals {
         // A relative error in either tone moves RDA by 50·(1 - r²) times as much.
         let points_per_ratio = 50.0 - (mean.value.powi(2) + self.rda_percent.scatter()?.powi(2)) / 200.0;
         let both = pulses[0].as_ref().zip(pulses[1].as_ref());
-        let of_keying =
-            both.map_or(0.0, |(high, low)| (low.shape.envelope_gain / high.shape.envelope_gain).ln());
+        let coherent = both.filter(|(high, low)| !high.is_rectified && !low.is_rectified);
+        let [high_lost, low_lost] = [0, 1].map(|index| {
+            Some(self.in_phase[index].mean()? * pulses[index].as_ref()?.shape.envelope_gain.ln())
+        });
+        let of_keying = low_lost.zip(high_lost).map_or(0.0, |(low, high)| low - high);
         let of_chain = match (is_iq, self.tone_balance) {
-            (true, _) => both.map_or(0.0, |(high, low)| sideband_error(high, low)),
+            (true, _) => coherent.map_or(0.0, |(high, low)| sideband_error(high, low)),
             (false, Some(_)) => 0.0,
             (false, None) => {
                 both.and_then(|(high, low)| filter_error(high, low)).unwrap_or(UNKNOWN_FILTER_ERROR)
@@ -82,8 +91,9 @@ impl FrameTotals {
         // Noise turns the recovered carrier, which takes half its variance from each tone.
         let of_noise =
             both.filter(|_| is_iq).map_or(0.0, |(high, low)| (high.noise_rad2 - low.noise_rad2) / 2.0);
-        let of_ratio =
-            [ERROR_SHARE * of_keying, of_chain, of_noise].into_iter().fold(LEAST_RATIO_ERROR, f64::hypot);
+        let of_ratio = [ERROR_SHARE * of_keying, of_chain, of_noise, self.detector_error.mean()?]
+            .into_iter()
+            .fold(LEAST_RATIO_ERROR, f64::hypot);
         let swing_points = ERROR_SHARE * self.swing_percent.mean()?.abs();
 
         if points_per_ratio * of_chain > NOTABLE_POINTS {
@@ -108,8 +118,9 @@ impl FrameTotals {
         });
         let keying = keying.unwrap_or(Figure { value: 0.0, sigma: UNKNOWN_KEYING_DEG });
         let value = 360.0 * wrapped((mean.value - keying.value) / 360.0);
-        // The amplifier's lag is not known, which makes the correction 15 % uncertain.
-        Some(Figure { value, ..mean }.allowing(keying.sigma).allowing(0.15 * keying.value).allowing(0.1))
+        // The amplifier's lag is not known, which makes the correction 15 % uncertain. Tones that are far
+        // off leave a tenth of a degree or two in the detector's phase.
+        Some(Figure { value, ..mean }.allowing(keying.sigma).allowing(0.15 * keying.value).allowing(0.15))
     }
 }
 

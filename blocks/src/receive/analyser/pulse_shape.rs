@@ -3,19 +3,19 @@
 
 use std::f64::consts::PI;
 
-use num_complex::Complex64;
+use num_complex::Complex32;
 
-use super::fold::{Harmonics, LEAST_HARMONICS};
-use crate::dsp::phasor;
+use super::fold::{BINS as POINTS, Harmonics, LEAST_HARMONICS};
+use crate::dsp::Spectrum;
 
-const POINTS: usize = 512;
 /// Higher harmonics tell more of the form of the edges than of where they are.
 const MOST_FITTED_HARMONICS: usize = 7;
 /// Beyond the second, some harmonic must have this share of the fundamental. Without one, what a filter has
 /// taken from the second cannot be told from the duty.
 const LEAST_HARMONIC_SHARE: f64 = 0.04;
-/// Above this share of the peak the envelope is the magnitude. Below, that would rectify ringing and noise.
-const MAGNITUDE_FROM_SHARE: f64 = 0.3;
+/// Above this share of the peak the envelope is the magnitude. Below, that would rectify ringing and noise, so it
+/// is the part in phase with the nearest point that is as high.
+const MAGNITUDE_FROM_SHARE: f32 = 0.3;
 /// A band that ends at B gives even a sharp edge the time 0.45/B. From twice that, it adds under 10 %.
 const LEAST_EDGE_CYCLES: f64 = 0.9;
 
@@ -32,26 +32,29 @@ pub(super) struct Rectangle {
 }
 
 impl Rectangle {
-    fn with(duty: f64, blur: f64, harmonics: &[f64]) -> Self {
-        let unit = |angle: f64| 2.0 / angle * (angle * duty).sin() * (-2.0 * (angle * blur).powi(2)).exp();
-        let pairs = || harmonics.iter().zip(1..).map(|(found, number)| (found, unit(PI * f64::from(number))));
-        let height = pairs().map(|(found, unit)| found * unit).sum::<f64>()
-            / pairs().map(|(_, it)| it * it).sum::<f64>();
-        let residual: f64 = pairs().map(|(found, unit)| (found - height * unit).powi(2)).sum();
-        Self { duty, blur, height, misfit: residual.sqrt() / harmonics[0].abs() }
-    }
-
     /// Searches a grid of all duties and blurs, and then finer ones around the best.
     fn fitting(harmonics: &[f64]) -> Self {
-        let mut best = Self::with(0.5, 0.08, harmonics);
+        let angles = || (1..=harmonics.len()).map(|number| PI * number as f64);
+        let mut best = Self { duty: 0.5, blur: 0.08, height: 0.0, misfit: f64::INFINITY };
         for (steps, step) in [(24, 0.02), (8, 4e-3), (8, 8e-4), (8, 1.6e-4), (8, 3e-5)] {
-            let around =
-                |middle: f64, step: f64| (-steps..=steps).map(move |at| middle + f64::from(at) * step);
-            let tried = around(best.duty, step).flat_map(|duty| {
-                around(best.blur, step)
-                    .map(move |blur| Self::with(duty.clamp(0.01, 0.99), blur.abs().min(0.2), harmonics))
-            });
-            best = tried.min_by(|a, b| a.misfit.total_cmp(&b.misfit)).unwrap_or(best);
+            let around = |middle: f64| (-steps..=steps).map(move |at| middle + f64::from(at) * step);
+            let gains = |blur: f64| angles().map(|angle| (-2.0 * (angle * blur).powi(2)).exp()).collect();
+            let blurs: Vec<(f64, Vec<_>)> = around(best.blur)
+                .filter(|it| it.abs() <= 0.2)
+                .map(|blur| (blur.abs(), gains(blur)))
+                .collect();
+            for duty in around(best.duty).map(|duty| duty.clamp(0.01, 0.99)) {
+                let sharp: Vec<_> = angles().map(|angle| 2.0 / angle * (angle * duty).sin()).collect();
+                for (blur, gains) in &blurs {
+                    let pairs = || harmonics.iter().zip(sharp.iter().zip(gains).map(|(it, gain)| it * gain));
+                    let height = pairs().map(|(found, unit)| found * unit).sum::<f64>()
+                        / pairs().map(|(_, unit)| unit * unit).sum::<f64>();
+                    let residual: f64 = pairs().map(|(found, unit)| (found - height * unit).powi(2)).sum();
+                    let misfit = residual.sqrt() / harmonics[0].abs();
+                    best =
+                        if misfit < best.misfit { Self { duty, blur: *blur, height, misfit } } else { best };
+                }
+            }
         }
         best
     }
@@ -67,6 +70,7 @@ pub(super) struct PulseShape {
     /// `None` if the band holds too few harmonics, or a filter has taken them.
     pub rectangle: Option<Rectangle>,
     /// The envelope's fundamental over that of the part in phase with the carrier, which keying phase shrinks.
+    /// So does a steady leak, which turns the carrier away from the pulses.
     pub envelope_gain: f64,
     /// Half the excess of the fundamental's upper sideband over its lower, as a share of their mean.
     pub imbalance: f64,
@@ -75,32 +79,36 @@ pub(super) struct PulseShape {
 impl PulseShape {
     /// Audio has no `magnitude`: its zero is arbitrary.
     pub fn of(series: &Harmonics, has_magnitude: bool) -> Self {
-        let turns = || (0..POINTS).map(|point| point as f64 / POINTS as f64 - 0.5);
-        let waveform: Vec<_> = turns().map(|turns| series.at(turns)).collect();
-        let least = MAGNITUDE_FROM_SHARE * waveform.iter().map(|it| it.re).fold(0.0, f64::max);
-        let envelope: Vec<_> = waveform
-            .iter()
-            .map(|it| if has_magnitude && it.re > least { it.norm() } else { it.re })
-            .collect();
-        let line = |number: usize| {
-            let products =
-                envelope.iter().zip(turns()).map(|(it, turns)| it * phasor(-(number as f64) * turns));
-            2.0 * products.sum::<Complex64>() / POINTS as f64
+        let mut waveform = series.waveform();
+        // What a steady leak has across the carrier is no part of the pulses.
+        let pause = waveform[..POINTS / 16].iter().chain(&waveform[POINTS - POINTS / 16..]);
+        let across = pause.map(|it| it.im).sum::<f32>() / (POINTS / 8) as f32;
+        waveform.iter_mut().for_each(|it| it.im -= across);
+        let least = MAGNITUDE_FROM_SHARE * waveform.iter().map(|it| it.norm()).fold(0.0, f32::max);
+        let is_high = |it: &Complex32| has_magnitude && it.norm() > least;
+        let ends = waveform.iter().position(is_high).zip(waveform.iter().rposition(is_high));
+        let detect = |(point, it): (usize, &Complex32)| {
+            let phase = ends.map_or(Complex32::ONE, |(first, last)| waveform[point.clamp(first, last)]);
+            (it * phase.conj()).re / phase.norm().max(f32::MIN_POSITIVE)
         };
+        let envelope: Vec<_> = waveform.iter().enumerate().map(detect).map(f64::from).collect();
+        let mut lines: Vec<_> = envelope.iter().map(|it| (2.0 * *it as f32 / POINTS as f32).into()).collect();
+        lines.rotate_left(POINTS / 2);
+        Spectrum::new(POINTS).transform(&mut lines);
         let harmonics = series.sidebands.len();
+        let fitted = &lines[1..=harmonics.min(MOST_FITTED_HARMONICS)];
         let (cosines, sines): (Vec<_>, Vec<_>) =
-            (1..=harmonics.min(MOST_FITTED_HARMONICS)).map(line).map(|it| (it.re, it.im)).unzip();
+            fitted.iter().map(|it| (f64::from(it.re), f64::from(it.im))).unzip();
         let has_edges =
             cosines.iter().skip(LEAST_HARMONICS - 1).any(|it| it.abs() > LEAST_HARMONIC_SHARE * cosines[0]);
-        let [upper, lower] = series.sidebands[0];
-        let in_phase = upper + lower.conj();
+        let ([upper, lower], in_phase) = (series.sidebands[0], series.in_phase());
         Self {
             harmonics,
-            mean: line(0).re / 2.0,
+            mean: f64::from(lines[0].re) / 2.0,
             skew: sines.iter().copied().fold(0.0, f64::hypot) / cosines[0],
             rectangle: has_edges.then(|| Rectangle::fitting(&cosines)).filter(|fit| fit.height > 0.0),
-            envelope_gain: cosines[0] / in_phase.re,
-            imbalance: ((upper - lower.conj()) / in_phase).re,
+            envelope_gain: cosines[0] / f64::from(in_phase.re),
+            imbalance: ((upper - lower.conj()) / in_phase).re.into(),
             envelope,
         }
     }

@@ -2,10 +2,9 @@
 //! tell what the receiving chain has done to the ratio of the tones.
 
 use super::analysis::{Analysis, Figure, Quantity};
-use super::excerpt::SAME_LINE_HZ;
 use super::totals::Totals;
 use crate::receive::summary::{MeanAngle, RowStatistics, Statistics, Tally};
-use crate::signal::{BURST_FRACTION, CARRIER_TOLERANCE_HZ, Tone};
+use crate::signal::{BURST_FRACTION, Tone};
 use crate::{Reading, Reason, State};
 
 /// The receiver expects bursts of the nominal length. Further off than this, it mistakes their edges for ripple.
@@ -17,8 +16,6 @@ const RARE_IN: u64 = 5;
 
 #[derive(Default)]
 pub(super) struct RowTotals {
-    /// The carrier of the first row that had one. Those of other beacons are left out.
-    carrier_hz: Option<f64>,
     /// The rows in which a beacon was heard.
     heard: Tally,
     frequency_hz: Statistics,
@@ -28,17 +25,8 @@ pub(super) struct RowTotals {
     burst_phase: MeanAngle,
 }
 
-fn are_apart(a_hz: Option<f64>, b_hz: Option<f64>, by_hz: f64) -> bool {
-    a_hz.zip(b_hz).is_some_and(|(a_hz, b_hz)| (a_hz - b_hz).abs() > by_hz)
-}
-
 impl RowTotals {
     pub fn add(&mut self, row: &Reading) {
-        let carrier_hz = row.frequency_hz.or(row.carrier_offset_hz);
-        if row.level_dbfs().is_none() || are_apart(self.carrier_hz, carrier_hz, CARRIER_TOLERANCE_HZ) {
-            return;
-        }
-        self.carrier_hz = self.carrier_hz.or(carrier_hz);
         self.heard.add(row);
         self.frequency_hz.add_known(row.frequency_hz);
         if row.state == State::Ok {
@@ -57,17 +45,10 @@ impl RowTotals {
                 .iter()
                 .find(|cause| reasons.contains(&cause.reason) && cause.rows * RARE_IN > self.heard.total())
         };
-        if self.heard.total() == 0
-            || common(&[Reason::Image]).is_some()
-            || (totals.was_off_carrier && totals.subject.is_none())
-        {
+        if self.heard.total() == 0 || common(&[Reason::Image]).is_some() {
             return Analysis::default();
         }
         let mut analysis = totals.analysis();
-        let own_hz = totals.subject.as_ref().and_then(|subject| subject.carrier_hz);
-        if are_apart(self.carrier_hz, own_hz, SAME_LINE_HZ) {
-            return analysis;
-        }
         analysis.frequency_hz = self.frequency_hz.mean();
         if let Some(cause) = common(&[Reason::AutomaticGain, Reason::FilterEdge]) {
             analysis.set(Quantity::RdaPercent, None);

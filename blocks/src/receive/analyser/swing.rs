@@ -6,8 +6,10 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::keyed::KeyedBurst;
-use crate::dsp::{Demodulator, Oscillator, Spectrum, dot, noise_floor, peak_offset, phasor};
+use super::keyed::{KeyedBurst, window_s};
+use crate::dsp::{
+    Demodulator, Oscillator, Spectrum, dot, median_of, noise_floor, peak_offset, phasor, widen,
+};
 use crate::signal::Tone;
 
 pub(super) const HIGHEST_HZ: f64 = 500.0;
@@ -15,7 +17,7 @@ pub(super) const HIGHEST_HZ: f64 = 500.0;
 const LEAST_CYCLES: f64 = 2.0;
 const MOST_SWINGS: usize = 8;
 /// Longer than the points of any excerpt.
-const TRANSFORM_LENGTH: usize = 1 << 15;
+const TRANSFORM_LENGTH: usize = 1 << 14;
 /// A swing stands this far out of the spectrum within `FLOOR_HZ` of it. Noise does so in one excerpt of 10⁵.
 const PEAK_OVER_FLOOR: f32 = 20.0;
 const FLOOR_HZ: f64 = 40.0;
@@ -43,158 +45,143 @@ pub(super) struct Swing {
     pub is_sure: bool,
 }
 
-/// The points of one tone.
-struct LevelTrack {
-    /// Their places on the grid, whose step is `step_s`.
-    places: Vec<usize>,
+/// The logarithms of both tones' amplitudes in one excerpt.
+struct Level {
+    /// Each point's place on the grid, whose step is `step_s`, and the index of its tone.
+    points: Vec<(usize, usize)>,
     step_s: f64,
-    /// The logarithms of the amplitudes, less the trend and the swings found so far.
-    residuals: Vec<f64>,
-    /// Orthonormal polynomials of time, which make up the trend.
+    /// The root of each tone's amplitude, which weights its points. The level is the sum of both amplitudes.
+    weights: [f64; 2],
+    windows_s: [f64; 2],
+    /// Orthonormal polynomials of time, each over one tone's points.
     trends: Vec<Vec<f64>>,
-    /// The tone's amplitude. The level is the sum of both, so each tone's swing counts by that.
-    weight: f64,
-    window_s: f64,
+    /// The weighted logarithms, less the trends and the swings found so far.
+    residuals: Vec<f64>,
 }
 
-impl LevelTrack {
-    fn new(bursts: &[&KeyedBurst], step_s: f64) -> Option<Self> {
-        let times_s = bursts.iter().flat_map(|burst| burst.tone_phase.times_s());
-        let places: Vec<_> = times_s.map(|time_s| (time_s / step_s).round() as usize).collect();
-        let amplitudes = || bursts.iter().flat_map(|burst| &burst.amplitudes);
-        let mut track = Self {
-            residuals: amplitudes().map(|amplitude| amplitude.ln()).collect(),
-            trends: Vec::new(),
-            weight: amplitudes().sum::<f64>() / places.len() as f64,
-            window_s: bursts.first()?.window_s(),
-            places,
-            step_s,
-        };
-        for degree in 0..=(bursts.len() as i32 / 4).min(2) {
-            let mut trend =
-                track.without_trend(track.places.iter().map(|place| (*place as f64).powi(degree)).collect());
-            let length = dot(&trend, &trend).sqrt();
-            trend.iter_mut().for_each(|value| *value /= length);
-            track.trends.push(trend);
+impl Level {
+    fn new(bursts: &[&KeyedBurst]) -> Self {
+        let own = |tone: Tone| bursts.iter().filter(move |burst| burst.tone() == tone);
+        let weights = Tone::BOTH.map(|tone| median_of(own(tone).map(|it| it.mean_log().exp())).sqrt());
+        let windows_s = Tone::BOTH.map(|tone| own(tone).next().map_or(0.0, |it| window_s(it.tone_hz)));
+        let (mut points, mut residuals) = (Vec::new(), Vec::new());
+        for (burst, index) in bursts.iter().map(|burst| (burst, burst.tone().index())) {
+            points.extend(burst.points.clone().map(|point| (point - bursts[0].points.start, index)));
+            residuals.extend(burst.logs.iter().map(|log| weights[index] * log));
         }
-        track.residuals = track.without_trend(track.residuals.clone());
-        Some(track)
-    }
-
-    fn without_trend(&self, mut values: Vec<f64>) -> Vec<f64> {
-        for trend in &self.trends {
-            let share = dot(trend, &values);
-            values.iter_mut().zip(trend).for_each(|(value, trend)| *value -= share * trend);
+        let mut level =
+            Self { points, step_s: bursts[0].step_s, weights, windows_s, trends: Vec::new(), residuals };
+        for tone in Tone::BOTH {
+            for degree in 0..own(tone).count().div_ceil(4).min(3) as i32 {
+                let power = |(place, index): &(usize, usize)| {
+                    f64::from(*index == tone.index()) * (*place as f64).powi(degree)
+                };
+                let mut trend = level.points.iter().map(power).collect::<Vec<_>>();
+                remove_trends(&mut trend, &level.trends);
+                let length = dot(&trend, &trend).sqrt();
+                level.trends.push(trend.into_iter().map(|value| value / length).collect());
+            }
         }
-        values
+        remove_trends(&mut level.residuals, &level.trends);
+        level
     }
 
-    fn gain(&self, hz: f64) -> f64 {
-        Demodulator::gain(hz * self.window_s)
+    /// The cosine and the sine as the points would show them.
+    fn waves(&self, hz: f64) -> (Vec<f64>, Vec<f64>) {
+        let turns = Oscillator::new(0.0, hz * self.step_s).take(self.points[self.points.len() - 1].0 + 1);
+        let gains = [0, 1].map(|index| self.weights[index] * Demodulator::gain(hz * self.windows_s[index]));
+        let values = self.points.iter().map(|(place, index)| gains[*index] * widen(turns[*place]));
+        (values.clone().map(|it| it.re).collect(), values.map(|it| it.im).collect())
     }
 
-    /// The cosine and the sine as this tone's points would show them.
-    fn waves(&self, hz: f64) -> [Vec<f64>; 2] {
-        let turns =
-            Oscillator::new(0.0, hz * self.step_s).take(self.places.last().map_or(0, |last| last + 1));
-        let (gain, turns) = (self.gain(hz), self.places.iter().map(|place| turns[*place]));
-        let (cosines, sines) =
-            turns.map(|turn| (gain * f64::from(turn.re), gain * f64::from(turn.im))).unzip();
-        [cosines, sines].map(|wave| self.without_trend(wave))
-    }
-
-    fn subtract(&mut self, swing: Swing) {
-        let [cosines, sines] = self.waves(swing.hz);
+    fn add(&mut self, hz: f64, amplitude: Complex64) {
+        let (cosines, sines) = self.waves(hz);
         for ((residual, cos), sin) in self.residuals.iter_mut().zip(cosines).zip(sines) {
-            *residual -= swing.amplitude.re * cos - swing.amplitude.im * sin;
+            *residual += amplitude.re * cos - amplitude.im * sin;
         }
+        remove_trends(&mut self.residuals, &self.trends);
+    }
+
+    /// The least-squares swing at `hz`, from the two normal equations.
+    fn fit(&self, hz: f64) -> Swing {
+        let (cos, sin) = &self.waves(hz);
+        let (mut cos2, mut sin2, mut both) = (dot(cos, cos), dot(sin, sin), dot(cos, sin));
+        for (of_cos, of_sin) in self.trends.iter().map(|trend| (dot(trend, cos), dot(trend, sin))) {
+            (cos2, sin2, both) = (cos2 - of_cos * of_cos, sin2 - of_sin * of_sin, both - of_cos * of_sin);
+        }
+        let (in_cos, in_sin) = (dot(cos, &self.residuals), dot(sin, &self.residuals));
+        let amplitude = Complex64::new(sin2 * in_cos - both * in_sin, both * in_cos - cos2 * in_sin)
+            / (cos2 * sin2 - both * both);
+        Swing { hz, amplitude, explained: amplitude.re * in_cos - amplitude.im * in_sin, is_sure: false }
+    }
+
+    /// The amplitude of the residuals at each bin of `spectrum`, up to [`HIGHEST_HZ`].
+    fn spectrum(&self, spectrum: &mut Spectrum) -> Vec<f32> {
+        let total: f64 = self.points.iter().map(|(_, index)| self.weights[*index].powi(2)).sum();
+        let mut bins = vec![Complex32::ZERO; TRANSFORM_LENGTH];
+        for ((place, index), residual) in self.points.iter().zip(&self.residuals) {
+            bins[place % TRANSFORM_LENGTH].re = (2.0 / total * self.weights[*index] * residual) as f32;
+        }
+        spectrum.transform(&mut bins);
+        let count = (HIGHEST_HZ * self.step_s * TRANSFORM_LENGTH as f64) as usize;
+        bins[..count].iter().map(|bin| bin.norm_sqr().sqrt()).collect()
     }
 }
 
-/// The least-squares swing at `hz`, from the two normal equations.
-fn fit(tracks: &[LevelTrack], hz: f64) -> Swing {
-    let mut sums = [0.0; 5];
-    for track in tracks {
-        let [cos, sin] = &track.waves(hz);
-        let terms = [
-            dot(cos, cos),
-            dot(sin, sin),
-            dot(cos, sin),
-            dot(cos, &track.residuals),
-            dot(sin, &track.residuals),
-        ];
-        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += track.weight * term);
+fn remove_trends(values: &mut [f64], trends: &[Vec<f64>]) {
+    for trend in trends {
+        let share = dot(trend, values);
+        values.iter_mut().zip(trend).for_each(|(value, trend)| *value -= share * trend);
     }
-    let [cos2, sin2, both, in_cos, in_sin] = sums;
-    let determinant = cos2 * sin2 - both * both;
-    let (cos, sin) =
-        ((sin2 * in_cos - both * in_sin) / determinant, (cos2 * in_sin - both * in_cos) / determinant);
-    Swing { hz, amplitude: Complex64::new(cos, -sin), explained: cos * in_cos + sin * in_sin, is_sure: false }
 }
 
 /// What the level does in one excerpt.
 pub(super) struct Swings {
     pub found: Vec<Swing>,
-    /// The amplitude of what is left at each multiple of `bin_hz`, as the windows of `window_s` show it.
+    /// The amplitude of what is left at each multiple of `bin_hz`, as the stronger tone's window shows it.
     pub rest: Vec<f32>,
     pub bin_hz: f64,
-    window_s: f64,
     pub length_s: f64,
+    level: Level,
+    /// The point from which the swings count their time.
+    origin: usize,
 }
 
 impl Swings {
-    /// `None` of too few bursts. Their points lie on a grid of `step_s`.
-    pub fn of(bursts: &[&KeyedBurst], step_s: f64, period_s: f64) -> Option<Self> {
-        let of_tone =
-            |tone: Tone| bursts.iter().copied().filter(|burst| burst.tone == tone).collect::<Vec<_>>();
-        let mut tracks: Vec<_> =
-            Tone::BOTH.into_iter().filter_map(|tone| LevelTrack::new(&of_tone(tone), step_s)).collect();
+    /// `None` of too few bursts.
+    pub fn of(bursts: &[&KeyedBurst], period_s: f64) -> Option<Self> {
+        let [first, _, .., last] = bursts else { return None };
+        let (level, mut spectrum) = (Level::new(bursts), Spectrum::new(TRANSFORM_LENGTH));
         let mut swings = Self {
             found: Vec::new(),
-            rest: Vec::new(),
-            bin_hz: 1.0 / (step_s * TRANSFORM_LENGTH as f64),
-            window_s: tracks.iter().max_by(|a, b| a.weight.total_cmp(&b.weight))?.window_s,
-            length_s: bursts.last()?.edges.times_s.end - bursts.first()?.edges.times_s.start,
+            rest: level.spectrum(&mut spectrum),
+            bin_hz: 1.0 / (level.step_s * TRANSFORM_LENGTH as f64),
+            length_s: last.edges.times_s.end - first.edges.times_s.start,
+            level,
+            origin: first.points.start,
         };
-        let mut spectrum = Spectrum::new(TRANSFORM_LENGTH);
-        loop {
-            swings.look(&tracks, &mut spectrum);
-            let next = swings.peak_hz().filter(|_| swings.found.len() < MOST_SWINGS);
-            let Some(swing) = next.and_then(|peak_hz| swings.behind(peak_hz, &tracks, period_s)) else {
-                break;
-            };
-            tracks.iter_mut().for_each(|track| track.subtract(swing));
-            swings.refit(&mut tracks, |_, tracks, hz| Some(fit(tracks, hz)));
+        while let Some(swing) = swings.peak_hz().and_then(|peak_hz| swings.behind(peak_hz, period_s)) {
+            swings.level.add(swing.hz, -swing.amplitude);
+            swings.refit(|swings, hz| Some(swings.level.fit(hz)));
             swings.found.push(swing);
+            swings.rest = swings.level.spectrum(&mut spectrum);
         }
-        swings.refit(&mut tracks, |swings, tracks, hz| swings.refined(hz, tracks));
-        (bursts.len() > 2).then_some(swings)
+        swings.refit(Self::refined);
+        Some(swings)
     }
 
     /// Fits each swing again by `fit`, now that the weaker ones are out of its way.
-    fn refit(&mut self, tracks: &mut [LevelTrack], fit: impl Fn(&Self, &[LevelTrack], f64) -> Option<Swing>) {
-        for index in 0..self.found.len() {
-            let old = self.found[index];
-            tracks.iter_mut().for_each(|track| track.subtract(Swing { amplitude: -old.amplitude, ..old }));
-            self.found[index] = Swing { is_sure: old.is_sure, ..fit(self, tracks, old.hz).unwrap_or(old) };
-            tracks.iter_mut().for_each(|track| track.subtract(self.found[index]));
+    fn refit(&mut self, fit: impl Fn(&Self, f64) -> Option<Swing>) {
+        for (index, old) in self.found.clone().into_iter().enumerate() {
+            self.level.add(old.hz, old.amplitude);
+            self.found[index] = Swing { is_sure: old.is_sure, ..fit(self, old.hz).unwrap_or(old) };
+            self.level.add(self.found[index].hz, -self.found[index].amplitude);
         }
-    }
-
-    fn look(&mut self, tracks: &[LevelTrack], spectrum: &mut Spectrum) {
-        let total: f64 = tracks.iter().map(|track| track.weight * track.residuals.len() as f64).sum();
-        let mut bins = vec![Complex32::ZERO; TRANSFORM_LENGTH];
-        for track in tracks {
-            for (place, residual) in track.places.iter().zip(&track.residuals) {
-                bins[place % TRANSFORM_LENGTH].re = (2.0 * track.weight * residual / total) as f32;
-            }
-        }
-        spectrum.transform(&mut bins);
-        self.rest = bins[..(HIGHEST_HZ / self.bin_hz) as usize].iter().map(|bin| bin.norm()).collect();
     }
 
     pub fn gain(&self, hz: f64) -> f64 {
-        Demodulator::gain(hz * self.window_s)
+        let Level { weights, windows_s, .. } = self.level;
+        Demodulator::gain(hz * windows_s[usize::from(weights[1] > weights[0])])
     }
 
     fn lowest_hz(&self) -> f64 {
@@ -211,23 +198,24 @@ impl Swings {
     /// The highest peak, if it stands out of the noise.
     fn peak_hz(&self) -> Option<f64> {
         let searched = self.rest.iter().enumerate().skip((self.lowest_hz() / self.bin_hz).ceil() as usize);
-        let (bin, peak) = searched.max_by(|a, b| a.1.total_cmp(b.1))?;
+        let (bin, peak) =
+            searched.max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| self.found.len() < MOST_SWINGS)?;
         let hz = bin as f64 * self.bin_hz;
         (peak * peak > PEAK_OVER_FLOOR * self.floor(hz) && f64::from(*peak) > LEAST_DEPTH * self.gain(hz))
             .then_some(hz)
     }
 
     /// The swing that best explains a peak. It lies at the peak or at one of its aliases.
-    fn behind(&self, peak_hz: f64, tracks: &[LevelTrack], period_s: f64) -> Option<Swing> {
+    fn behind(&self, peak_hz: f64, period_s: f64) -> Option<Swing> {
         let aliases_hz = (-ALIASES..=ALIASES).map(|turn| (peak_hz + f64::from(turn) / period_s).abs());
         let fits: Vec<_> = aliases_hz
             .filter(|hz| (self.lowest_hz()..HIGHEST_HZ).contains(hz))
-            .map(|hz| fit(tracks, hz))
+            .map(|hz| self.level.fit(hz))
             .collect();
         // A mirror image pulls a peak aside, so close rivals are compared each at its own best frequency.
         let most = fits.iter().map(|it| it.explained).fold(0.0, f64::max);
         let close = fits.iter().filter(|it| it.explained > RIVAL_SHARE * most);
-        let fits: Vec<_> = close.filter_map(|it| self.refined(it.hz, tracks)).collect();
+        let fits: Vec<_> = close.filter_map(|it| self.refined(it.hz)).collect();
         let best = fits.iter().max_by(|a, b| a.explained.total_cmp(&b.explained))?;
         // Against no swing at all, the logarithm of the likelihood is the power over that of the noise.
         let over_noise =
@@ -239,19 +227,18 @@ impl Swings {
     }
 
     /// Climbs from `hz` to the frequency that explains most.
-    fn refined(&self, hz: f64, tracks: &[LevelTrack]) -> Option<Swing> {
-        let (mut best, mut step_hz) = (fit(tracks, hz), 0.2 / self.length_s);
+    fn refined(&self, hz: f64) -> Option<Swing> {
+        let (mut best, mut step_hz) = (self.level.fit(hz), 0.2 / self.length_s);
         for _ in 0..CLIMBS {
-            let [below, above] = [-step_hz, step_hz].map(|apart_hz| fit(tracks, best.hz + apart_hz));
+            let [below, above] = [-step_hz, step_hz].map(|apart_hz| self.level.fit(best.hz + apart_hz));
             let higher = if below.explained > above.explained { below } else { above };
             if higher.explained > best.explained && higher.hz > self.lowest_hz() {
                 best = higher;
                 continue;
             }
-            best = fit(
-                tracks,
-                best.hz + step_hz * peak_offset(below.explained, best.explained, above.explained),
-            );
+            best = self
+                .level
+                .fit(best.hz + step_hz * peak_offset(below.explained, best.explained, above.explained));
             step_hz /= 8.0;
             if step_hz * self.length_s < 0.01 {
                 break;
@@ -263,9 +250,10 @@ impl Swings {
     /// What the swings add to the mean logarithm of a burst's amplitude.
     pub fn in_burst(&self, burst: &KeyedBurst) -> f64 {
         let of_swing = |swing: &Swing| {
-            let turns: Complex64 = burst.tone_phase.times_s().map(|time_s| phasor(swing.hz * time_s)).sum();
-            Demodulator::gain(swing.hz * burst.window_s()) * (swing.amplitude * turns).re
+            let turn = |point: usize| phasor(swing.hz * (point - self.origin) as f64 * burst.step_s);
+            let turns: Complex64 = burst.points.clone().map(turn).sum();
+            Demodulator::gain(swing.hz * window_s(burst.tone_hz)) * (swing.amplitude * turns).re
         };
-        self.found.iter().map(of_swing).sum::<f64>() / burst.amplitudes.len() as f64
+        self.found.iter().map(of_swing).sum::<f64>() / burst.logs.len() as f64
     }
 }

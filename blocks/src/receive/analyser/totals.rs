@@ -1,34 +1,34 @@
-//! Measures each excerpt, and adds up its bursts and frames to the figures of the whole input.
+//! Adds up the measured bursts and their frames to the figures of the whole input.
 
 use std::ops::Range;
 
-use super::analysis::{Analysis, Quantity};
+use num_complex::Complex32;
+
+use super::analysis::{Analysis, Figure, Quantity};
 use super::cadence::Cadence;
-use super::excerpt::Excerpt;
 use super::frame_totals::{FrameTotals, MeanPulses};
-use super::keyed::point_step;
-use super::keyed_frames::KeyedFrames;
+use super::keyed::KeyedBurst;
 use super::ripple::RippleSpectrum;
-use super::spans::Survey;
 use super::sweep::Sweeps;
 use super::swing::Swings;
-use super::tone_totals::{MeanPulse, ToneTotals};
-use crate::signal::{CARRIER_TOLERANCE_HZ, FRAME_S, Tone};
+use super::tone_totals::{MeanPulse, Passband, ToneTotals};
+use crate::dsp::{Tape, median_of};
+use crate::signal::{FRAME_S, Tone};
 
-/// The carrier that is analysed.
-pub(super) struct Subject {
-    /// Its radio frequency, or its offset if the centre is unknown. `None` for detected audio.
-    pub carrier_hz: Option<f64>,
-    band_hz: Range<f64>,
-}
+/// A burst that differs by more from the median of its tone is damaged, or is none of the beacon's.
+const LIKE_LENGTH_S: f64 = 1.5e-3;
+const LIKE_TONE_SHARE: f64 = 0.02;
+/// So is one whose tone deviates from a line this many times as much, in power, and by more than 0.01 rad.
+const LIKE_RESIDUAL_RATIO: f64 = 16.0;
+const HARMLESS_RESIDUAL_RAD2: f64 = 1e-4;
+/// Bursts are measured one by one if noise gives their tone's phase less than this variance at a point. With more
+/// it would slip whole turns.
+const MOST_NOISE_RAD2: f64 = 0.05;
 
 #[derive(Default)]
 pub(super) struct Totals {
-    /// The first that gave bursts.
-    pub subject: Option<Subject>,
-    has_met_another: bool,
-    /// An excerpt was tuned to a line of the pulses' spectrum, and not to their carrier.
-    pub was_off_carrier: bool,
+    /// That of the first burst.
+    pub passband: Option<Passband>,
     clipped_bursts: u64,
     tones: [ToneTotals; 2],
     pub frames: FrameTotals,
@@ -38,47 +38,49 @@ pub(super) struct Totals {
 }
 
 impl Totals {
-    pub fn add(&mut self, excerpt: &Excerpt) {
-        let survey = Survey::of(excerpt);
-        let Some(found) = KeyedFrames::find(excerpt, &survey) else { return };
-        if found.is_off_carrier() {
-            self.was_off_carrier = true;
-            return;
-        }
-        let KeyedFrames { ref bursts, period_s } = found;
-        let carrier_hz = excerpt.offset_hz.map(|offset_hz| excerpt.center_hz + offset_hz);
-        let subject = self.subject.get_or_insert(Subject { carrier_hz, band_hz: excerpt.band_hz() });
-        if subject.carrier_hz.zip(carrier_hz).is_some_and(|(own, hz)| (hz - own).abs() > CARRIER_TOLERANCE_HZ)
-        {
-            self.has_met_another = true;
-            return;
-        }
-        for burst in bursts {
-            let Range { start, end } = burst.edges.times_s;
-            self.cadence.add(burst.tone.index(), excerpt.start_s + start.midpoint(end), period_s);
-            self.tones[burst.tone.index()].add(excerpt, burst, survey.polarity);
+    /// Takes the bursts of one excerpt, and the `envelope` that holds them.
+    pub fn add(&mut self, mut bursts: Vec<KeyedBurst>, envelope: &Tape<Complex32>) {
+        let Some(passband) = &self.passband else { return };
+        // The receiver's frame rate is a limit or a guess if the frames are far off.
+        let steps_s = Tone::BOTH.into_iter().flat_map(|tone| {
+            let times_s = bursts.iter().filter(move |burst| burst.tone() == tone).map(KeyedBurst::middle_s);
+            times_s.clone().zip(times_s.skip(1)).map(|(earlier_s, time_s)| time_s - earlier_s)
+        });
+        // Longer steps have passed over a burst.
+        let period_s = median_of(steps_s.filter(|step_s| *step_s < 1.4 * FRAME_S));
+        Tone::BOTH.into_iter().for_each(|tone| keep_alike(&mut bursts, tone, period_s));
+        for burst in &bursts {
+            let (Range { start, end }, index) = (&burst.edges.times_s, burst.tone().index());
+            self.cadence.add(index, start.midpoint(*end), period_s);
+            self.tones[index].add(burst, passband);
             self.clipped_bursts += u64::from(burst.is_clipped);
         }
-        self.sweeps.add(&survey, excerpt.rate_hz, bursts);
+        self.sweeps.add(&bursts, envelope);
 
-        let sound: Vec<_> = bursts.iter().filter(|burst| !burst.is_clipped).collect();
-        let swings = Swings::of(&sound, point_step(excerpt.rate_hz) as f64 / excerpt.rate_hz, period_s);
+        let swings = Swings::of(&bursts.iter().filter(|it| !it.is_clipped).collect::<Vec<_>>(), period_s);
         swings.iter().for_each(|swings| self.ripple.add(swings));
-        found.frames().for_each(|frame| self.frames.add(frame, swings.as_ref()));
+        let is_frame = |[first, middle, second]: &&[KeyedBurst; 3]| {
+            [first.tone(), middle.tone(), second.tone()] == [Tone::Hz2100, Tone::Hz1300, Tone::Hz2100]
+                && (second.middle_s() - first.middle_s() - period_s).abs() < LIKE_LENGTH_S
+        };
+        bursts.array_windows().filter(is_frame).for_each(|frame| self.frames.add(frame, swings.as_ref()));
     }
 
     pub fn analysis(&self) -> Analysis {
         let mut analysis = Analysis::default();
-        let Some(subject) = &self.subject else { return analysis };
-        let is_iq = subject.carrier_hz.is_some();
-        let pulses = self.tones.each_ref().map(|totals| totals.pulse(&subject.band_hz, is_iq));
+        analysis.bursts = self.tones.iter().map(ToneTotals::bursts).sum();
+        let Some(passband) = self.passband.as_ref().filter(|_| analysis.bursts > 0) else { return analysis };
+        let (pulses, is_iq) = (self.tones.each_ref().map(|totals| totals.pulse(passband)), passband.is_iq);
         for ((tone, totals), pulse) in Tone::BOTH.into_iter().zip(&self.tones).zip(&pulses) {
-            analysis.bursts += totals.bursts();
             analysis.set(Quantity::ToneHz(tone), totals.tone_hz());
             analysis.set(Quantity::BurstMs(tone), totals.burst_ms());
             analysis.set(Quantity::JitterPercent(tone), totals.jitter_percent());
             analysis.set(Quantity::DutyPercent(tone), pulse.as_ref().and_then(MeanPulse::duty_percent));
             analysis.pulses[tone.index()] = pulse.as_ref().map(MeanPulse::trace).unwrap_or_default();
+            // The 1300 Hz pulses come last, and so are preferred.
+            let earlier = analysis.figure(Quantity::ChirpHz);
+            analysis.set(Quantity::ChirpHz, pulse.as_ref().filter(|_| is_iq).and_then(MeanPulse::chirp_hz));
+            analysis.set(Quantity::ChirpHz, analysis.figure(Quantity::ChirpHz).or(earlier));
         }
         let frame_hz = self.cadence.frame_hz();
         let (ripple_hz, ripple_percent) = self.ripple.strongest(&mut analysis.notes);
@@ -88,12 +90,14 @@ impl Totals {
         let rda_percent = self.frames.rda_percent(&pulses, is_iq, &mut analysis.notes);
         analysis.set(Quantity::RdaPercent, rda_percent);
         analysis.set(Quantity::BurstPhaseDeg, self.frames.burst_phase_deg(&pulses));
+        analysis.set(Quantity::OnOffRatioDb, on_off_ratio_db(&pulses));
         analysis.frame = self.sweeps.trace(frame_hz.map_or(FRAME_S, |frame_hz| 1.0 / frame_hz.value));
         analysis.ripple = self.ripple.trace();
 
         if let Some(pulse) = pulses.iter().flatten().min_by(|a, b| a.noise_rad2.total_cmp(&b.noise_rad2)) {
             analysis.set(Quantity::BetweenPulsesPercent, pulse.between_pulses_percent().filter(|_| is_iq));
             analysis.set(Quantity::KeyingPhaseDeg, pulse.keying_phase_deg());
+            analysis.set(Quantity::CoherencePercent, pulse.coherence_percent);
             analysis.set(Quantity::RiseUs, pulse.edge_us(true));
             analysis.set(Quantity::FallUs, pulse.edge_us(false));
             if pulse.has_unresolved_edge() {
@@ -101,6 +105,11 @@ impl Totals {
                 analysis
                     .notes
                     .push(format!("this input shows no edge that is faster than {fastest_us:.0} µs"));
+            }
+            if pulse.is_rectified {
+                analysis
+                    .notes
+                    .push("the carrier keeps no one phase, so the pulses are those of its magnitude".into());
             }
         }
         self.add_notes(&mut analysis, &pulses, is_iq);
@@ -133,8 +142,35 @@ impl Totals {
                 self.clipped_bursts
             ));
         }
-        if self.has_met_another {
-            notes.push("a later beacon on another carrier is left out; name it to analyse it".into());
-        }
     }
+}
+
+/// Drops the bursts of `tone` that are unlike the others, or all of them unless most are alike and come
+/// frame after frame.
+fn keep_alike(bursts: &mut Vec<KeyedBurst>, tone: Tone, period_s: f64) {
+    let own = || bursts.iter().filter(|burst| burst.tone() == tone);
+    let [length_s, tone_hz, residual_rad2] =
+        [KeyedBurst::length_s, |it: &KeyedBurst| it.tone_hz, KeyedBurst::residual_rad2]
+            .map(|of| median_of(own().map(of)));
+    let is_like = |burst: &KeyedBurst| {
+        (burst.length_s() - length_s).abs() < LIKE_LENGTH_S
+            && (burst.tone_hz / tone_hz - 1.0).abs() < LIKE_TONE_SHARE
+            && burst.residual_rad2() < (LIKE_RESIDUAL_RATIO * residual_rad2).max(HARMLESS_RESIDUAL_RAD2)
+    };
+    let times_s: Vec<_> = own().filter(|burst| is_like(burst)).map(KeyedBurst::middle_s).collect();
+    let in_a_row = times_s.array_windows().filter(|[a, b]| (b - a - period_s).abs() < LIKE_LENGTH_S).count();
+    let is_regular = in_a_row > 1
+        && 2 * (in_a_row + 1) > own().count()
+        && median_of(own().map(|burst| burst.noise_rad2)) < MOST_NOISE_RAD2;
+    bursts.retain(|burst| burst.tone() != tone || (is_regular && is_like(burst)));
+}
+
+/// The mean height of the tones that show their pauses, over the mean level in those.
+fn on_off_ratio_db(pulses: &MeanPulses) -> Option<Figure> {
+    let levels = pulses.iter().flatten().filter_map(MeanPulse::on_and_off);
+    let [on, off, sigma] = levels
+        .fold([0.0; 3], |sums, (on, off)| [sums[0] + on, sums[1] + off.value, off.sigma.hypot(sums[2])]);
+    let decibels = |ratio: f64| 20.0 * ratio.log10();
+    (off > 0.0)
+        .then(|| Figure { value: decibels(on / off), sigma: decibels(1.0 + sigma / off) }.allowing(0.1))
 }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::rates::{Purpose, RatePlan};
+use super::rates::RatePlan;
 use crate::dsp::{Downconverter, Spectrum, fft_length_near, noise_floor};
 use crate::signal::{FRAME_S, Tone};
 
@@ -65,7 +65,7 @@ pub(super) struct ImageTest {
 impl ImageTest {
     /// For a channel at `offset_hz`, which is to be judged from the position `held_from` on. `kept` is the
     /// input from the position `start` up to the present. Gives `None` behind a filter bank, where the
-    /// input does not hold the mirror frequency, and for an analysis, which learns of an image from its rows.
+    /// input does not hold the mirror frequency.
     pub fn new<'a>(
         plan: RatePlan,
         offset_hz: f64,
@@ -73,7 +73,7 @@ impl ImageTest {
         start: u64,
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Option<Self> {
-        let mut test = (plan.spike_hz == 0.0 && plan.purpose == Purpose::Rows).then(|| Self {
+        let mut test = (plan.spike_hz == 0.0).then(|| Self {
             converters: [offset_hz, -offset_hz].map(|offset_hz| plan.converter(offset_hz)),
             channels: Default::default(),
             spectrum: Spectrum::new(fft_length_near(FRAME_S * plan.narrow_rate_hz())),

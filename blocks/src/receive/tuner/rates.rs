@@ -11,19 +11,8 @@ pub(super) const TICK_OUTPUTS: usize = 128;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Rows,
-    /// The analyser wants a wide channel, and takes pulses and tones that the receiver would not.
+    /// The analyser takes pulses and tones that the receiver would not.
     Analysis,
-}
-
-impl Purpose {
-    /// The output has this rate or up to twice as much, unless the input has less.
-    pub fn least_rate_hz(self) -> f64 {
-        match self {
-            Purpose::Rows => NARROW_RATE_HZ,
-            // This shows edges of about 12 µs.
-            Purpose::Analysis => 192e3,
-        }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +29,7 @@ pub(super) struct RatePlan {
 
 impl RatePlan {
     pub fn new(info: &StreamInfo, spike_hz: f64, purpose: Purpose) -> Self {
-        let stages = Downconverter::stages(info.sample_rate_hz, WIDE_RATE_HZ, purpose.least_rate_hz());
+        let stages = Downconverter::stages(info.sample_rate_hz, WIDE_RATE_HZ, NARROW_RATE_HZ);
         let decimation = stages[0] * stages[1];
         Self { format: info.format, rate_hz: info.sample_rate_hz, purpose, decimation, stages, spike_hz }
     }

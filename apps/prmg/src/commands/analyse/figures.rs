@@ -21,6 +21,9 @@ fn style(quantity: Quantity) -> (String, &'static str, usize) {
         Quantity::FallUs => ("Fall".into(), "µs", 1),
         Quantity::RippleHz => ("Ripple rate".into(), "Hz", 2),
         Quantity::RipplePercent => ("Ripple depth".into(), "%", 2),
+        Quantity::CoherencePercent => ("Coherence".into(), "%", 1),
+        Quantity::ChirpHz => ("Chirp".into(), "Hz", 0),
+        Quantity::OnOffRatioDb => ("On/off ratio".into(), "dB", 1),
         other => (other.name(), "", 3),
     }
 }
