@@ -414,6 +414,15 @@ fn a_chirp_is_measured_with_its_sign() {
 }
 
 #[test]
+fn a_chirp_is_measured_behind_edges_that_are_sharper_than_the_wide_channel() {
+    for (start_hz, lag_s) in [(-21e3, 120e-6), (6e3, 150e-6), (14e3, 50e-6)] {
+        let analysis = analyse(&chirping(beacon(1e6, 20.0), start_hz, lag_s), "cf32");
+        let truth_hz = start_hz * (1.0 - (-0.5 / 1300.0 / lag_s).exp());
+        assert_reads(&analysis, ChirpHz, truth_hz, 0.12 * truth_hz.abs() + 150.0);
+    }
+}
+
+#[test]
 fn a_leak_gives_its_on_off_ratio_at_any_phase() {
     for (ratio_db, phase_rad, is_keyed) in
         [(15.0, 0.0, false), (25.0, 2.0, false), (35.0, PI / 2.0, false), (25.0, 0.0, true)]

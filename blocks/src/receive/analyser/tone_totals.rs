@@ -170,8 +170,9 @@ impl MeanPulse<'_> {
     /// The frequency at an edge is lost in the noise, so it is extrapolated from two points of the top.
     pub fn chirp_hz(&self) -> Option<Figure> {
         let Rectangle { duty, blur, .. } = self.shape.rectangle?;
-        let (inside, rate_hz) =
-            (EDGE_SIGMAS / 2.0 * blur + self.sample_turns / 2.0, self.tone_hz / self.sample_turns);
+        // For two samples after a sharp edge, the channel's filter pulls the frequency towards its own middle.
+        let inside = (EDGE_SIGMAS / 2.0 * blur + self.sample_turns / 2.0).max(2.0 * self.sample_turns);
+        let rate_hz = self.tone_hz / self.sample_turns;
         let (mut chirps_hz, mut added_hz) = (Statistics::default(), Statistics::default());
         for (_, fold) in self.groups.iter().filter(|_| duty > 5.0 * inside) {
             let at = |inside: f64| Some(rate_hz * fold.excursion(duty / 2.0 - inside, self.sample_turns)?);
