@@ -56,7 +56,7 @@ use crate::{Reason, Result};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 pub use control::Control;
-pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Recovery, Rectified, Slot};
+pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Doubt, Recovery, Rectified, Slot};
 pub(crate) use wide::{Wide, keying_of};
 
 /// A note on one sample of a stream.

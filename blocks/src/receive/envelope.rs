@@ -13,8 +13,10 @@
 mod carrier;
 mod choice;
 mod diode;
+mod floor;
 mod fundamental;
 mod leak;
+mod pulses;
 mod spike;
 mod tunings;
 mod wide_tape;
@@ -31,7 +33,7 @@ use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, St
 use crate::{Error, Result};
 use carrier::Carrier;
 use choice::{Choice, Coherent};
-use diode::{Background, Diode, Envelope, Layout};
+use diode::{Background, Diode, Envelope, SlotLayout};
 use leak::Leak;
 use spike::Spike;
 use tunings::Tunings;
@@ -164,8 +166,13 @@ impl EnvelopeDetector {
         let noise_power = self.spike.noise_power();
         let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
         let (is_spread, leak) = (self.wide.is_spread(slot), self.leak.anywhere(noise_power));
-        let coherent =
-            Coherent::new(&samples[inside.clone()], recovered.recovery, is_spread, noise_power.into());
+        let coherent = Coherent::new(
+            &samples[inside.clone()],
+            recovered.recovery,
+            is_spread,
+            noise_power.into(),
+            self.leak.on_carrier(noise_power),
+        );
 
         let background = Background {
             power: noise_power.into(),
@@ -203,11 +210,12 @@ impl EnvelopeDetector {
         }
     }
 
-    fn layout(&self, slot: &Range<u64>, timing: &BurstTiming) -> Layout {
+    fn layout(&self, slot: &Range<u64>, timing: &BurstTiming) -> SlotLayout {
         let index = |position: u64| position.saturating_sub(slot.start) as usize;
         let local = |range: &Range<u64>| index(range.start)..index(range.end);
-        Layout {
+        SlotLayout {
             tone: timing.tone,
+            start: slot.start,
             length: index(slot.end),
             inside: local(&timing.inside),
             silences: [
@@ -218,7 +226,7 @@ impl EnvelopeDetector {
     }
 
     /// The wide channel over `reach`, under one tuning and without the DC spike, if it is to be passed on.
-    fn cleaned_wide(&mut self, reach: Range<u64>, layout: &Layout) -> Option<Wide> {
+    fn cleaned_wide(&mut self, reach: Range<u64>, layout: &SlotLayout) -> Option<Wide> {
         let (spike, latest) = (self.wide_spike.as_mut()?, self.wide.latest()?);
         let (ratio, silence) = (latest.ratio, &layout.silences[1]);
         let mut samples = self.wide.samples(reach.clone(), ratio);
@@ -229,15 +237,19 @@ impl EnvelopeDetector {
     }
 
     /// The true envelope of the slot that begins `reach`, if the tuner has sent the wide channel for its burst.
-    fn magnitude(&mut self, reach: Range<u64>, layout: &Layout, background: Background) -> Option<Envelope> {
+    fn magnitude(
+        &mut self,
+        reach: Range<u64>,
+        layout: &SlotLayout,
+        background: Background,
+    ) -> Option<Envelope> {
         let wide = self
             .wide
             .latest()
             .filter(|_| self.wide.holds(reach.start + layout.inside.start as u64..reach.end))?;
-        let mut samples = self.wide.samples(reach.clone(), wide.ratio);
-        self.tunings.undo_changes(&mut samples, reach.start, wide.ratio);
+
         let diode = self.diode.get_or_insert_with(|| Diode::new(wide, self.rate_hz));
-        diode.detect(samples, layout, self.tunings.at(reach.start), background)
+        diode.detect(self.wide.samples(reach, wide.ratio), layout, &self.tunings, background)
     }
 }
 

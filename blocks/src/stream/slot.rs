@@ -37,8 +37,7 @@ pub(crate) struct Detected {
     /// What lies at right angles to the carrier inside the burst. Empty for detected audio.
     pub quadrature: Vec<f32>,
     pub recovery: Recovery,
-    /// The standard uncertainty that the detector adds to the amplitude of the fundamental.
-    pub doubt: f64,
+    pub doubt: Doubt,
     /// The amplitude of a carrier that stays on between the bursts, if it stands out of the noise.
     pub leak: f64,
     /// Power per bin around the carrier, if it was asked for.
@@ -58,12 +57,27 @@ impl Detected {
             carrier_phase: None,
             quadrature: Vec::new(),
             recovery: Recovery::default(),
-            doubt: 0.0,
+            doubt: Doubt::default(),
             leak: 0.0,
             spectrum: Vec::new(),
             wide: None,
             in_phase: Vec::new(),
         }
+    }
+}
+
+/// The standard uncertainty that the detector adds to the amplitude of the fundamental, besides noise.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Doubt {
+    /// From causes that act on both tones in one direction.
+    pub common: f64,
+    /// From causes that act on this burst alone.
+    pub own: f64,
+}
+
+impl Doubt {
+    pub fn total(self) -> f64 {
+        self.common.hypot(self.own)
     }
 }
 

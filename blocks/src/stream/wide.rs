@@ -16,6 +16,8 @@ pub(crate) struct Wide {
     pub ratio: usize,
     /// The decimation of the CIC filter whose droop the samples have. At 1 they are the whole input.
     pub cic_decimation: usize,
+    /// From one value of the samples to the next. It is zero once a filter has summed them.
+    pub step: f32,
     /// The beacon has no carrier line, so only the magnitude of these samples shows its frames.
     pub is_spread: bool,
     /// The marked narrow sample. If it arrives changed, a stage between has made the two channels unlike.

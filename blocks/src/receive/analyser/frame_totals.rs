@@ -58,7 +58,7 @@ impl FrameTotals {
         };
         let log = KeyedBurst::mean_log;
         let steady = rda_of(frame.each_ref().map(|burst| log(burst) - swings.in_burst(burst)));
-        let doubt = |it: &KeyedBurst| f64::from(!it.is_in_phase) * it.received.detector_doubt / log(it).exp();
+        let doubt = |it: &KeyedBurst| f64::from(!it.is_in_phase) * it.received.doubt.total() / log(it).exp();
         self.rda_percent.add(steady);
         self.in_phase.iter_mut().zip(frame).for_each(|(share, burst)| share.add(burst.is_in_phase.into()));
         self.detector_error.add(doubt(&frame[0]).hypot(doubt(&frame[1])));

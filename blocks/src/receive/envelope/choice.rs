@@ -4,15 +4,15 @@
 //! from the magnitude by more than that one's own doubt, it is wrong by the difference. Within that doubt, the
 //! part of the pulses that lies across the carrier bounds its error. The detector with less variance is used.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
 use num_complex::Complex32;
 
-use super::diode::Envelope;
+use super::diode::{Envelope, LEAK_DOUBTS};
 use super::fundamental::Fundamental;
 use crate::dsp::{RootSumSquare, Standing, sum_by};
 use crate::signal::Tone;
-use crate::stream::Recovery;
+use crate::stream::{Doubt, Recovery};
 
 /// Pulses with the share q of their power across the carrier are misread by up to q/2. This much of q is a
 /// standard uncertainty.
@@ -29,7 +29,7 @@ const BOUND_SIGMAS: f64 = 4.0;
 /// An error that the comparison does not show is taken as this share of the magnitude's own uncertainty at most.
 const UNSHOWN_SHARE: f64 = 0.7;
 /// A disagreement counts against the coherent detector up to this many times its bound.
-const MOST_BOUNDS: f64 = 5.0;
+const MOST_BOUNDS: f64 = 3.0;
 /// With this share across the carrier, the comparison no longer lessens the bound at all.
 const WHOLLY_SPREAD_SHARE: f64 = 0.25;
 /// While the tuner sees the beacon's lines, a magnitude that is stronger by this ratio is another signal's.
@@ -51,12 +51,20 @@ pub(super) struct Coherent<'a> {
     is_spread: bool,
     amplitude: f64,
     noise_sigma: f64,
+    /// Following the phase rectifies a leak, much as the magnitude does.
+    leak_doubt: f64,
     /// The share of the pulses' power that lies across their principal axis.
     pub quadrature_share: f64,
 }
 
 impl<'a> Coherent<'a> {
-    pub fn new(samples: &'a [Complex32], recovery: Recovery, is_spread: bool, noise_power: f64) -> Self {
+    pub fn new(
+        samples: &'a [Complex32],
+        recovery: Recovery,
+        is_spread: bool,
+        noise_power: f64,
+        leak: f64,
+    ) -> Self {
         let count = samples.len().max(1) as f64;
         let mean = |term: fn(Complex32) -> f32| {
             f64::from(sum_by(samples, samples, |sample, _| term(sample))) / count
@@ -75,6 +83,7 @@ impl<'a> Coherent<'a> {
             // Square pulses have 8/π² of their alternating power in the fundamental.
             amplitude: 0.9 * SQRT_2 * power.sqrt(),
             noise_sigma: (noise_power / count).sqrt(),
+            leak_doubt: if recovery == Recovery::Coherent { 0.0 } else { FRAC_2_PI * LEAK_DOUBTS[0] * leak },
             quadrature_share: ((least - NOISE_MARGIN * noise_power / 2.0) / power).clamp(0.0, 1.0),
         }
     }
@@ -130,41 +139,45 @@ impl Choice {
         coherent: &Coherent,
         magnitude: Option<Envelope>,
         rate_hz: f64,
-    ) -> (Option<Envelope>, f64) {
+    ) -> (Option<Envelope>, Doubt) {
         let own = &mut self.tones[tone.index()];
         let is_own = |magnitude: &Envelope| {
             coherent.is_spread || magnitude.fundamental.phasor.norm() < FOREIGN_RATIO * coherent.amplitude
         };
-        let Some(magnitude) = magnitude.filter(is_own) else {
+        let Some(mut magnitude) = magnitude.filter(is_own) else {
             own.advantage = 0.0;
-            return (None, coherent.bound());
+            return (None, Doubt { common: coherent.leak_doubt, own: coherent.bound() });
         };
         let (excess, turn) = coherent.disagreement(magnitude.fundamental, rate_hz);
-        let sigma = magnitude.rectified.noise_sigma;
+        let (sigma, magnitude_doubt) = (magnitude.rectified.noise_sigma, magnitude.doubt.total());
         let beyond_noise = |lasting: &mut Standing, now: f64| {
             lasting.push(now, sigma);
-            lasting.value().abs().max(now.abs() - BOUND_SIGMAS * sigma)
+            lasting.value().abs().max(now.abs() - BOUND_SIGMAS * sigma).min(now.abs() + BOUND_SIGMAS * sigma)
         };
-        let shown = (beyond_noise(&mut own.excess, excess) - BOUND_DOUBTS * magnitude.doubt).max(0.0);
-        let turned = (beyond_noise(&mut own.turn, turn) - magnitude.doubt).max(0.0);
+        let shown = (beyond_noise(&mut own.excess, excess) - BOUND_DOUBTS * magnitude_doubt).max(0.0);
+        let turned = (beyond_noise(&mut own.turn, turn) - magnitude_doubt).max(0.0);
         let bound = coherent.bound() + DOUBT_PER_TURN * turned;
         // Where much lies across the carrier, the error varies through the burst, and may cancel in the comparison.
-        let unshown = (UNSHOWN_SHARE * magnitude.doubt.rss(sigma))
-            .max(coherent.quadrature_share / WHOLLY_SPREAD_SHARE * bound);
-        // Clean pulses in the narrow channel are right, whatever else the wide one holds.
-        let shown = if coherent.is_spread { shown } else { shown.min(MOST_BOUNDS * bound) };
-        let doubt = shown + bound.min(unshown);
+        let spread = coherent.quadrature_share / WHOLLY_SPREAD_SHARE;
+        let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(spread * bound);
+        // What the coherent detector cannot have got wrong comes from something else in the wide channel.
+        let foreign = if coherent.is_spread { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
+        magnitude.doubt.own = magnitude.doubt.own.rss(foreign);
+        let doubt = shown - foreign + bound.min(unshown);
         if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
         }
 
-        let advantage = doubt.rss(coherent.noise_sigma).powi(2) - magnitude.doubt.rss(sigma).powi(2);
+        let advantage = doubt.rss(coherent.leak_doubt).rss(coherent.noise_sigma).powi(2)
+            - magnitude.doubt.total().rss(sigma).powi(2);
         own.advantage = advantage.max(KEPT_ADVANTAGE * own.advantage + (1.0 - KEPT_ADVANTAGE) * advantage);
         // Both tones go by one detector, so that what it does to both cancels.
         if self.tones[0].advantage + self.tones[1].advantage > 0.0 {
             let doubt = magnitude.doubt;
             return (Some(magnitude), doubt);
         }
-        (None, doubt)
+        // Only a small error, within the magnitude's common doubt, is alike in both tones.
+        let common = doubt.min(magnitude.doubt.common.rss(sigma)) * (1.0 - spread).max(0.0);
+        (None, Doubt { common: common.rss(coherent.leak_doubt), own: doubt - common })
     }
 }

@@ -4,51 +4,60 @@
 //! more than on them (the Rice bias). The silences around the burst measure that floor, and the pulses are
 //! scaled back to the height that they have without it.
 
-use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, PI, TAU};
+use std::f64::consts::{FRAC_2_PI, PI};
 use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::floor::Floor;
 use super::fundamental::Fundamental;
+use super::pulses::PulseShape;
 use super::spike::Spike;
+use super::tunings::Tunings;
 use crate::dsp::{
-    CIC_EQUALISER_NOISE_SHARE, Downconverter, Oscillator, Polyphase, append_parts, cic_equaliser,
+    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, append_parts, cic_equaliser,
     mean_square, sum, sum_by,
 };
 use crate::sample::SampleFormat;
 use crate::signal::Tone;
-use crate::stream::{Rectified, Tuning, Wide};
+use crate::stream::{Doubt, Rectified, Wide};
 
 /// The scaling is exact for square pulses. Sloping edges, and the approximation of the Rice mean, miss about
 /// this share of it.
 const SCALING_DOUBT: f64 = 0.03;
-/// A leak adds to the pulses by the cosine of its phase, which is unknown. Twice this share of it is a bound.
-const LEAK_DOUBT: f64 = 0.6;
-/// The wide floor holds more than noise if it exceeds what the narrow channel's foretells by this ratio.
-const FOREIGN_FLOOR_RATIO: f64 = 1.5;
 /// Noise alone gives pulses of a small height, where the scaling is steep. Their share of the measured height
 /// is about this many times the square of its relative noise.
 const FAINT_DOUBT: f64 = 16.0;
-/// Stands in for a rise of zero, so that digital silence has a scale.
-const LEAST_RISE: f64 = 1e-20;
-/// Square pulses have 0.81 of their alternating power in the fundamental.
-const LEAST_FUNDAMENTAL_SHARE: f64 = 0.4;
-/// A trough is where the cosine of the tone's phase is below this: the middle half of the time between pulses.
-const TROUGH_COSINE: f32 = -0.7;
-/// The middle half of that is its bottom.
-const BOTTOM_COSINE: f32 = -0.92;
-/// A level at the bottom counts beyond this many standard errors of the floor. It has about as much noise again.
-const PEDESTAL_SIGMAS: f64 = 3.0;
 /// A radio's filter makes the edges ring, and rectified ringing takes from the fundamental. Behind a brick wall
 /// an edge rings as 1/(2π²Bt), which takes about twice what it adds to the troughs.
 const RINGING_PER_TROUGH: f64 = 2.0;
 /// That loss as a share of the height, over the tone's share of the sample rate. Short filters ring too briefly
 /// to reach the troughs, so the first is always assumed. More than the second is the pulses' own shape.
 const RINGING: [f64; 2] = [0.1, 0.6];
+/// A leak that keeps its phase to the pulses adds to them by the cosine of that phase, which is unknown. Twice
+/// this share of it is a bound. One whose phase turns adds nothing, and is given the second share.
+pub(super) const LEAK_DOUBTS: [f64; 2] = [0.6, 0.1];
+/// So much of the loss that a sloping passband could have caused is a standard uncertainty.
+const SLOPE_DOUBT: f64 = 0.18;
+/// A level between the pulses is taken to be flat, to within this share of it.
+const PEDESTAL_DOUBT: f64 = 0.1;
+/// Such a level counts beyond this many standard errors of the floor. It has about as much noise again.
+const PEDESTAL_SIGMAS: f64 = 3.0;
+/// The wide floor holds more than noise if it exceeds what the narrow channel's foretells by this ratio.
+const FOREIGN_FLOOR_RATIO: f64 = 1.5;
+/// Square pulses have 0.81 of their alternating power in the fundamental. With less than this they are splatter.
+const LEAST_FUNDAMENTAL_SHARE: f64 = 0.4;
+/// The correlation of neighbouring samples is this for pulses at the end of the equaliser's flat band, less a
+/// little for noise: cos(2π/3) is -0.5.
+const EDGE_COSINE: f32 = -0.45;
+/// Stands in for a rise of zero, so that digital silence has a scale.
+const LEAST_RISE: f64 = 1e-20;
 
 /// Where a burst lies in its slot, in narrow samples.
-pub(super) struct Layout {
+pub(super) struct SlotLayout {
     pub tone: Tone,
+    /// The slot's position in the stream.
+    pub start: u64,
     pub length: usize,
     pub inside: Range<usize>,
     /// Before and after the burst. The second reaches past the slot.
@@ -68,51 +77,20 @@ pub(super) struct Background {
     pub quadrature_share: f64,
 }
 
-/// The true envelope of a slot. Amplitudes are those of the fundamental.
+/// The true envelope of a slot.
 pub(super) struct Envelope {
-    /// At the narrow rate, with zero at the floor.
+    /// At the narrow rate, with zero between the pulses.
     pub samples: Vec<f32>,
     pub fundamental: Fundamental,
-    /// The standard uncertainty of the amplitude from all but noise.
-    pub doubt: f64,
+    pub doubt: Doubt,
     pub rectified: Rectified,
-}
-
-/// The magnitude where there is no pulse.
-#[derive(Clone, Copy)]
-struct Floor {
-    mean: f64,
-    power: f64,
-    count: f64,
-}
-
-impl Floor {
-    fn of(magnitudes: &[f32]) -> Option<Self> {
-        let count = magnitudes.len() as f64;
-        let (mean, power) = (f64::from(sum(magnitudes)) / count, mean_square(magnitudes).into());
-        (!magnitudes.is_empty()).then_some(Self { mean, power, count })
-    }
-
-    fn variance(&self) -> f64 {
-        (self.power - self.mean * self.mean).max(0.0)
-    }
-
-    /// The height of the pulses whose mean magnitude is `rise` above the floor, and how fast that rise grows
-    /// with the height.
-    ///
-    /// For a height A, the mean magnitude is taken as (A⁴ + A²·power + mean⁴)^¼. That is the mean of the Rice
-    /// distribution at zero and to second order for large A, and within 1 % of it between.
-    fn height_of(&self, rise: f64) -> (f64, f64) {
-        let top = self.mean + rise;
-        let excess = top.powi(4) - self.mean.powi(4);
-        let height = (2.0 * excess / (self.power + (self.power.powi(2) + 4.0 * excess).sqrt())).sqrt();
-        (height, height * (height * height + self.power / 2.0) / top.powi(3))
-    }
 }
 
 pub(super) struct Diode {
     rate_hz: f64,
     ratio: usize,
+    /// From one value of the samples to the next.
+    step: f64,
     spike: Spike,
     /// These two are kept unused, and cloned for each slot.
     equaliser: Option<Polyphase>,
@@ -128,6 +106,7 @@ impl Diode {
         Self {
             rate_hz,
             ratio: wide.ratio,
+            step: wide.step.into(),
             spike: Spike::default(),
             equaliser: (wide.cic_decimation > 1).then(|| cic_equaliser(wide.cic_decimation)),
             decimator: Downconverter::decimating(SampleFormat::Audio, rate_hz, 0.0, [1, wide.ratio]),
@@ -135,70 +114,77 @@ impl Diode {
         }
     }
 
-    /// `wide` reaches from the slot's start, where it has `tuning`, to the end of the silence after it.
+    /// `wide` reaches from the slot's start to the end of the silence after it. Gives `None` if it holds no pulses.
     pub fn detect(
         &mut self,
         wide: Vec<Complex32>,
-        layout: &Layout,
-        tuning: Tuning,
+        layout: &SlotLayout,
+        tunings: &Tunings,
         background: Background,
     ) -> Option<Envelope> {
-        let mut magnitudes = self.magnitudes(wide, layout, tuning);
+        let wide = self.equalised(wide);
+        let is_at_edge = self.equaliser.is_some() && is_at_edge(self.part(&wide, &layout.inside));
+        let mut magnitudes = self.magnitudes(wide, layout, tunings);
+        let noise_share = if self.equaliser.is_some() { CIC_EQUALISER_NOISE_SHARE } else { 1.0 };
         let silences = layout.silences.each_ref().map(|silence| self.part(&magnitudes, silence));
-        self.last_floor = Floor::of(&silences.concat()).or(self.last_floor);
+        self.last_floor = Floor::of(&silences.concat(), noise_share).or(self.last_floor);
         let floor = self.last_floor?;
         magnitudes.iter_mut().for_each(|magnitude| *magnitude -= floor.mean as f32);
 
+        let (band_hz, narrow_rate_hz) = (noise_share * self.rate_hz, self.rate_hz / self.ratio as f64);
         let mut samples = self.decimated(&magnitudes, layout.length);
-        let (burst, narrow_rate_hz) = (&samples[layout.inside.clone()], self.rate_hz / self.ratio as f64);
+        let burst = &samples[layout.inside.clone()];
         let fundamental = Fundamental::find(burst, layout.tone, narrow_rate_hz);
-        let limits = [TROUGH_COSINE, BOTTOM_COSINE];
-        let [trough, bottom] = self.troughs(self.part(&magnitudes, &layout.inside), fundamental, limits);
-        let noise_share = if self.equaliser.is_some() { CIC_EQUALISER_NOISE_SHARE } else { 1.0 };
-        let (band_hz, floor_variance) =
-            (noise_share * self.rate_hz, floor.variance() / (noise_share * floor.count));
-
-        // A modulator that does not shut leaves a level between the pulses, on which they stand.
-        let pedestal = (bottom.abs() - PEDESTAL_SIGMAS * floor_variance.sqrt()).max(0.0).copysign(bottom);
-        let duty = duty(fundamental.phasor.norm(), f64::from(sum(burst)) / burst.len() as f64 - bottom);
-        let rise = (FRAC_PI_2 * fundamental.phasor.norm() / (PI * duty).sin()).max(LEAST_RISE);
-        let (height, slope) = floor.height_of((pedestal + rise).max(rise / 2.0));
-        let gain = height / rise;
-        let mean = f64::from(sum(burst)) / burst.len() as f64;
-        let variance = f64::from(mean_square(burst)) - mean * mean - floor.power * narrow_rate_hz / band_hz;
-        // What is not mostly its fundamental is no train of pulses, but splatter or interference.
-        if fundamental.phasor.norm_sqr() / 2.0 < LEAST_FUNDAMENTAL_SHARE * variance {
+        let variance = mean_square(burst) - (sum(burst) / burst.len() as f32).powi(2);
+        let beyond_noise = f64::from(variance) - floor.power * narrow_rate_hz / band_hz;
+        if fundamental.phasor.norm_sqr() / 2.0 < LEAST_FUNDAMENTAL_SHARE * beyond_noise {
             return None;
         }
+        let shape = PulseShape::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
+
+        let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_hz / narrow_rate_hz;
+        let leak_power =
+            background.leak.powi(2).min(floor.power).max(foreign_power).max(floor.carrier_power());
+        // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
+        let locked_power = (floor.power - 2.0 * shape.top_variance).max(0.0).min(leak_power);
+        // A modulator that does not shut leaves a level between the pulses, on which they stand.
+        let pedestal =
+            (shape.bottom.abs() - PEDESTAL_SIGMAS * floor.standard_error).max(0.0).copysign(shape.bottom);
+        let rise = shape.rise.max(LEAST_RISE);
+        let top = floor.mean + (pedestal + rise).max(rise / 2.0);
+        let (height, slope) = floor.height_of(top, locked_power);
+        let gain = height / rise;
         samples.iter_mut().for_each(|sample| *sample = (*sample - pedestal as f32) * gain as f32);
 
-        let on_variance = (height * height + floor.power - (floor.mean + pedestal + rise).powi(2)).max(0.0);
         // Half of the time lies on the pulses. A real variance v gives the noise of a complex one of 2v.
-        let density = (on_variance + floor.variance()) / band_hz;
-        let burst_s = layout.inside.len() as f64 / narrow_rate_hz;
-        let noise_sigma = (density / burst_s + FRAC_2_PI.powi(2) * floor_variance).sqrt() / slope;
+        let on_variance = (height * height + floor.power - locked_power - top * top).max(0.0);
+        let (density, burst_s) =
+            ((on_variance + floor.variance()) / band_hz, layout.inside.len() as f64 / narrow_rate_hz);
+        let noise_sigma = (density / burst_s).sqrt().rss(FRAC_2_PI * floor.standard_error) / slope;
 
         let [least_ringing, most_ringing] =
             RINGING.map(|share| share * height * fundamental.hz / self.rate_hz);
-        let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_hz / narrow_rate_hz;
-        let doubts = [
-            SCALING_DOUBT * (height - pedestal - rise),
+        let ringing = RINGING_PER_TROUGH * (shape.trough - pedestal - 2.0 * floor.standard_error);
+        let common = [
+            SCALING_DOUBT * (height + floor.mean - top),
             (FAINT_DOUBT * noise_sigma * noise_sigma / height).min(height),
-            (RINGING_PER_TROUGH * (trough - pedestal - 2.0 * floor_variance.sqrt()))
-                .max(least_ringing)
-                .min(most_ringing),
+            ringing.max(least_ringing).min(most_ringing),
             // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
-            height * (1.0 - (PI * duty).sin()).min(background.quadrature_share / 2.0) / 2.0,
-            LEAK_DOUBT * background.leak,
-            foreign_power.max(0.0).sqrt() / 2.0,
+            SLOPE_DOUBT * height * (1.0 - (PI * shape.duty).sin()).min(background.quadrature_share / 2.0),
+            LEAK_DOUBTS[0] * locked_power.sqrt(),
+            LEAK_DOUBTS[1] * leak_power.sqrt(),
         ];
+        let own =
+            [floor.unsteady(self.step), PEDESTAL_DOUBT * pedestal, if is_at_edge { height } else { 0.0 }];
+        let of_fundamental =
+            |parts: &[f64]| FRAC_2_PI * parts.iter().fold(0.0, |total: f64, part| total.rss(*part));
         Some(Envelope {
             samples,
             fundamental: Fundamental { phasor: fundamental.phasor * gain, ..fundamental },
-            doubt: FRAC_2_PI * doubts.iter().map(|doubt| doubt * doubt).sum::<f64>().sqrt(),
+            doubt: Doubt { common: of_fundamental(&common), own: of_fundamental(&own) },
             rectified: Rectified {
                 noise_sigma,
-                input_density: floor.power / band_hz,
+                input_density: (floor.power - leak_power).max(floor.variance()) / band_hz,
                 output_density: density * gain * gain,
                 stretch: gain * slope,
                 is_passband_flat: background.is_flat,
@@ -206,25 +192,26 @@ impl Diode {
         })
     }
 
-    fn magnitudes(&mut self, mut wide: Vec<Complex32>, layout: &Layout, tuning: Tuning) -> Vec<f32> {
-        let silence = &layout.silences[1];
-        self.spike.remove(
-            &mut wide,
-            silence.start * self.ratio..silence.end * self.ratio,
-            tuning,
-            self.rate_hz,
-        );
-        if let Some(mut equaliser) = self.equaliser.clone() {
-            let drooping = std::mem::take(&mut wide);
-            equaliser.push(&drooping, &mut wide);
-        }
+    fn equalised(&self, drooping: Vec<Complex32>) -> Vec<Complex32> {
+        let Some(mut equaliser) = self.equaliser.clone() else { return drooping };
+        let mut flat = Vec::new();
+        equaliser.push(&drooping, &mut flat);
+        flat
+    }
+
+    /// The magnitudes of `wide` without the DC spike.
+    fn magnitudes(&mut self, mut wide: Vec<Complex32>, layout: &SlotLayout, tunings: &Tunings) -> Vec<f32> {
+        tunings.undo_changes(&mut wide, layout.start, self.ratio);
+        let silence =
+            layout.silences[1].start * self.ratio..wide.len().min(layout.silences[1].end * self.ratio);
+        self.spike.remove(&mut wide, silence, tunings.at(layout.start), self.rate_hz);
         let mut magnitudes = Vec::new();
         append_parts(&wide, &mut magnitudes, |sample| sample.norm_sqr().sqrt());
         magnitudes
     }
 
     /// As much of the wide `values` as there is in a `range` of narrow samples.
-    fn part<'a>(&self, values: &'a [f32], range: &Range<usize>) -> &'a [f32] {
+    fn part<'a, T>(&self, values: &'a [T], range: &Range<usize>) -> &'a [T] {
         let end = values.len().min(range.end * self.ratio);
         &values[end.min(range.start * self.ratio)..end]
     }
@@ -235,22 +222,12 @@ impl Diode {
         narrow.resize(length, Complex32::ZERO);
         narrow.iter().map(|sample| sample.re).collect()
     }
-
-    /// The means of the wide `magnitudes` of a burst where the tone's cosine is below each of the `limits`.
-    fn troughs(&self, magnitudes: &[f32], fundamental: Fundamental, limits: [f32; 2]) -> [f64; 2] {
-        let Fundamental { hz, phasor } = fundamental;
-        let tone = Oscillator::new(phasor.arg() / TAU, hz / self.rate_hz).take(magnitudes.len());
-        limits.map(|limit| {
-            let weight = |tone: Complex32| f32::from(tone.re < limit);
-            let count = sum_by(&tone, &tone, |tone, _| weight(tone));
-            (sum_by(magnitudes, &tone, |magnitude, tone| magnitude * weight(tone)) / count.max(1.0)).into()
-        })
-    }
 }
 
-/// The duty cycle d of square pulses with this `fundamental` and this `mean`, from 0.4 to 0.6. The mean over the
-/// fundamental is πd / (2 sin πd), which is close to π/4 + π/2·(d - 1/2).
-fn duty(fundamental: f64, mean: f64) -> f64 {
-    let duty = 0.5 + (mean / fundamental - FRAC_PI_4) / FRAC_PI_2;
-    if duty.is_nan() { 0.5 } else { duty.clamp(0.4, 0.6) }
+/// Whether the mean frequency of some millisecond of `burst` lies beyond the third of the rate that is flat.
+fn is_at_edge(burst: &[Complex32]) -> bool {
+    burst.chunks_exact(256).any(|run| {
+        let correlation = sum_by(run, &run[1..], |early, late| (early.conj() * late).re);
+        correlation < EDGE_COSINE * sum_by(run, run, |sample, _| sample.norm_sqr())
+    })
 }

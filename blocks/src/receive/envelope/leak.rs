@@ -11,12 +11,14 @@ const NOISE_CORRELATION: f32 = 0.06;
 /// A correlation counts beyond this many of its standard errors.
 const STANDARD_ERRORS: f32 = 3.5;
 
+const LAGS: [usize; 2] = [1, 3];
+
 /// Medians over the last 0.6 s. All results are amplitudes, and zero unless they stand out of the noise.
 #[derive(Default)]
 pub(super) struct Leak {
     mean_powers: History<15>,
-    /// The real and the imaginary part of the correlation of neighbouring samples.
-    correlations: [History<15>; 2],
+    /// The real and the imaginary part of the correlation of neighbouring samples, and of those three apart.
+    correlations: [[History<15>; 2]; 2],
     /// The length of the last silence.
     samples: f32,
 }
@@ -24,13 +26,21 @@ pub(super) struct Leak {
 impl Leak {
     /// Takes a silence of the narrow channel, without the DC spike.
     pub fn learn(&mut self, silence: &[Complex32]) {
-        let Some(later) = silence.get(1..).filter(|later| !later.is_empty()) else { return };
+        if silence.len() <= LAGS[1] {
+            return;
+        }
         self.samples = silence.len() as f32;
         self.mean_powers.push((silence.iter().sum::<Complex32>() / self.samples).norm_sqr());
-        let products = silence.iter().zip(later).map(|(early, late)| early.conj() * late);
-        let correlation = products.sum::<Complex32>() / later.len() as f32;
-        self.correlations[0].push(correlation.re);
-        self.correlations[1].push(correlation.im);
+        for ([re, im], lag) in self.correlations.iter_mut().zip(LAGS) {
+            let products = silence.iter().zip(&silence[lag..]).map(|(early, late)| early.conj() * late);
+            let correlation = products.sum::<Complex32>() / (silence.len() - lag) as f32;
+            re.push(correlation.re);
+            im.push(correlation.im);
+        }
+    }
+
+    fn correlations(&self) -> [Complex32; 2] {
+        self.correlations.each_ref().map(|[re, im]| Complex32::new(re.median(), im.median()))
     }
 
     /// What lies within some 100 Hz of the tuning. `power` is the mean power of a silence.
@@ -40,9 +50,11 @@ impl Leak {
         if mean_power > chance * of_noise { f64::from(mean_power).sqrt() } else { 0.0 }
     }
 
-    /// Whether the silences have as much power above the tuning as below it.
+    /// Whether the noise has as much power above the tuning as below it. A carrier off the tuning looks like a
+    /// slope too, but stays correlated for longer.
     pub fn is_flat(&self, power: f32) -> bool {
-        self.correlations[1].median().abs() <= self.chance_correlation() * power
+        let [near, far] = self.correlations();
+        near.im.abs() <= self.chance_correlation() * power || far.norm() > near.norm() / 2.0
     }
 
     /// The largest correlation coefficient that noise alone gives.
@@ -52,7 +64,7 @@ impl Leak {
 
     /// What lies anywhere in the narrow channel, whatever its phase does.
     pub fn anywhere(&self, power: f32) -> f64 {
-        let correlation = self.correlations[0].median().hypot(self.correlations[1].median());
+        let correlation = self.correlations()[0].norm();
         let stands_out = correlation > self.chance_correlation() * power;
         self.on_carrier(power).max(if stands_out { f64::from(correlation).sqrt() } else { 0.0 })
     }

@@ -20,19 +20,23 @@ const SIGNIFICANCE: f32 = 5.0;
 /// A mixer that jumps further than this is on another carrier.
 const JUMP_HZ: f64 = 1000.0;
 
+/// Chance does not lower the power of one gap by this ratio.
+const MOST_OVER_LATEST: f32 = 2.5;
+
 /// Medians, so that a gap with a misplaced burst in it does no harm.
 #[derive(Default)]
 pub(super) struct Spike {
     offset_hz: f64,
     parts: [History<REMEMBERED_GAPS>; 2],
     noise_powers: History<15>,
+    latest_power: f32,
     scratch: Vec<Complex32>,
 }
 
 impl Spike {
-    /// The power of the noise in one sample.
+    /// The usual power of the noise in one sample. It falls at once when interference ends.
     pub fn noise_power(&self) -> f32 {
-        self.noise_powers.median()
+        self.noise_powers.median().min(MOST_OVER_LATEST * self.latest_power)
     }
 
     /// Learns from `samples[silence]`, and cleans all of `samples`, whose first has the given tuning.
@@ -53,7 +57,8 @@ impl Spike {
                 .mix(&mut self.scratch);
             let mean = mean_under_hann(&self.scratch);
             self.scratch.iter_mut().for_each(|sample| *sample -= mean);
-            self.noise_powers.push(2.0 * mean_square(bytemuck::cast_slice(&self.scratch)));
+            self.latest_power = 2.0 * mean_square(bytemuck::cast_slice(&self.scratch));
+            self.noise_powers.push(self.latest_power);
             if in_reach {
                 self.parts[0].push(mean.re);
                 self.parts[1].push(mean.im);

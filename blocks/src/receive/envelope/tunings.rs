@@ -11,11 +11,13 @@ pub(super) struct Tunings {
     rate_hz: f64,
     /// The tuning in force, and its later changes, with their positions.
     marked: VecDeque<(u64, Tuning)>,
+    /// The one before it.
+    earlier: Option<(u64, Tuning)>,
 }
 
 impl Tunings {
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, marked: VecDeque::from([(0, Tuning::default())]) }
+        Self { rate_hz, marked: VecDeque::from([(0, Tuning::default())]), earlier: None }
     }
 
     pub fn push(&mut self, position: u64, tuning: Tuning) {
@@ -25,7 +27,7 @@ impl Tunings {
     /// Puts the tuning that holds at `position` in force.
     pub fn advance(&mut self, position: u64) {
         while self.marked.get(1).is_some_and(|(marked, _)| *marked <= position) {
-            self.marked.pop_front();
+            self.earlier = self.marked.pop_front();
         }
     }
 
@@ -34,11 +36,17 @@ impl Tunings {
         Tuning { turns: self.turns_at(&self.marked[0], position), ..self.marked[0].1 }
     }
 
-    /// Mixes `samples` as if the tuning in force had stayed. They begin at `start`, with `ratio` to each position.
+    /// Mixes `samples` as if the tuning in force had held throughout. They begin at `start`, with `ratio` to each position.
     pub fn undo_changes(&self, samples: &mut [Complex32], start: u64, ratio: usize) {
+        let (in_force, rate_hz) = (&self.marked[0], self.rate_hz * ratio as f64);
+        if let Some(earlier) = self.earlier.as_ref().filter(|_| in_force.0 > start) {
+            let turns = self.turns_at(earlier, start) - self.turns_at(in_force, start);
+            let before = &mut samples[..(in_force.0 - start) as usize * ratio];
+            Oscillator::new(turns, (earlier.1.offset_hz - in_force.1.offset_hz) / rate_hz).mix(before);
+        }
         for (earlier, later) in self.marked.iter().zip(self.marked.iter().skip(1)) {
             if let Some(rest) = samples.get_mut((later.0 - start) as usize * ratio..) {
-                let step_turns = (later.1.offset_hz - earlier.1.offset_hz) / (self.rate_hz * ratio as f64);
+                let step_turns = (later.1.offset_hz - earlier.1.offset_hz) / rate_hz;
                 Oscillator::new(later.1.turns - self.turns_at(earlier, later.0), step_turns).mix(rest);
             }
         }

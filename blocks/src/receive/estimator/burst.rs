@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::Reason;
 use crate::signal::Tone;
-use crate::stream::{CarrierPhase, Reference};
+use crate::stream::{CarrierPhase, Doubt, Reference};
 
 /// One half frame: the fundamental of its burst, and how far that can be trusted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,8 +38,7 @@ pub(crate) struct Measurement {
     pub profile: [f32; PROFILE_POINTS],
     /// The share of a frame that the profile spans.
     pub length_frames: f64,
-    /// The standard uncertainty that the detector adds to `amplitude`, besides noise.
-    pub detector_doubt: f64,
+    pub doubt: Doubt,
     /// The amplitude of a carrier that stays on between the bursts.
     pub leak: f64,
     /// The amplitude at the other tone's frequency. A steady line on that tone shows only here.
@@ -82,9 +81,13 @@ impl Burst {
     pub(crate) fn balanced(mut self, gain_2100: f64) -> Self {
         match &mut self.measured {
             Some(own) if own.tone == Tone::Hz2100 => {
-                for part in
-                    [&mut own.amplitude, &mut own.noise_sigma, &mut own.detector_doubt, &mut own.height]
-                {
+                for part in [
+                    &mut own.amplitude,
+                    &mut own.noise_sigma,
+                    &mut own.doubt.common,
+                    &mut own.doubt.own,
+                    &mut own.height,
+                ] {
                     *part *= gain_2100;
                 }
                 own.profile = own.profile.map(|point| point * gain_2100 as f32);

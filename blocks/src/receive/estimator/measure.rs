@@ -125,7 +125,7 @@ impl Meter {
             noise_sigma,
             profile: track.profile.map(|point| point / stretch as f32),
             length_frames: samples.len() as f64 / self.rate_hz * timing.frame_hz,
-            detector_doubt: detected.doubt,
+            doubt: detected.doubt,
             leak: detected.leak,
             is_phase_blind: rectified.is_some_and(|it| it.is_passband_flat),
             other_tone: spurs.other_tone.amplitude,

@@ -5,7 +5,8 @@ use super::chain::{Chain, ChainFault};
 use super::fading::Fading;
 use super::frame::Frame;
 use super::rounding;
-use super::spurs::Spurs;
+use super::spurs::SpurWatch;
+use super::usual::{Usual, harmless_points};
 use crate::Reason;
 use crate::dsp::RootSumSquare;
 use crate::signal::rda_percent;
@@ -13,8 +14,8 @@ use crate::stream::Reference;
 
 /// The filters' ripple and the arithmetic's rounding, which remain without noise.
 const LEAST_SIGMA_PERCENT: f64 = 0.002;
-/// A detector errs in both tones for one cause, so its two errors are taken to have this correlation.
-const DETECTOR_CORRELATION: f64 = 0.96;
+/// The errors that a detector makes in both tones for one cause are taken to have this correlation.
+const COMMON_CORRELATION: f64 = 0.96;
 /// Noise leaks into the measure of the lines by this share of its own sigma, and averages out there too.
 const NOISE_IN_SPURS: f64 = 0.2;
 
@@ -28,7 +29,8 @@ pub(super) struct Estimate {
 #[derive(Debug, Default)]
 pub(super) struct Budget {
     fading: Fading,
-    spurs: Spurs,
+    spurs: SpurWatch,
+    own_doubts: Usual,
     chain: Chain,
 }
 
@@ -48,9 +50,18 @@ impl Budget {
         is_calibrated: bool,
     ) -> Result<Estimate, Reason> {
         self.chain.learn(frame);
-        let (fading, spurs) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
-        let spurs = self.chain.fault().map_or(spurs.ok_or(Reason::Disturbance), Err)?;
-        if let Some(reason) = fading.damage.or(frame.may_be_dropout().then_some(Reason::LevelStep)) {
+        let (fading, (spurs, are_spurs_new)) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
+        let (common_doubt, own_doubt) = detector_doubts(frame);
+        self.own_doubts.push(own_doubt);
+        let is_doubt_new = own_doubt > self.own_doubts.limit().max(harmless_points(frame.noise_points()));
+        // Deep ripple leaks into these two measures, which is no damage while it has the larger uncertainty.
+        let least_points = if fading.damage.is_some() { 0.0 } else { fading.sigma_points };
+        let is_disturbed =
+            (are_spurs_new && spurs > least_points) || (is_doubt_new && own_doubt > least_points);
+        let damage = is_disturbed.then_some(Reason::Disturbance).or(fading.damage);
+        if let Some(reason) =
+            self.chain.fault().or(damage).or(frame.may_be_dropout().then_some(Reason::LevelStep))
+        {
             return Err(reason);
         }
 
@@ -60,7 +71,7 @@ impl Budget {
             frame.points(frame.bursts().map(|burst| rounding::sigma(burst, format, rate_hz)))
         };
         let of_receiver = (chain_share * frame.points_per_ratio())
-            .rss(detector_doubt(frame))
+            .rss(common_doubt.rss(own_doubt))
             .rss(reference.sampling.map_or(0.0, rounded))
             .rss(LEAST_SIGMA_PERCENT);
         let sigma_percent = noise.rss(fading.sigma_points).rss(spurs).rss(of_receiver);
@@ -79,12 +90,14 @@ impl Budget {
     }
 }
 
-/// What the detector's doubts of the two amplitudes do to RDA. Equal shares of both would cancel.
-fn detector_doubt(frame: &Frame) -> f64 {
-    let of_2100 =
-        frame.sensitivities[0].abs() * frame.sides[0].detector_doubt.midpoint(frame.sides[1].detector_doubt);
-    let of_1300 = frame.sensitivities[1] * frame.middle.detector_doubt;
-    (of_2100 * of_2100 + of_1300 * of_1300 - 2.0 * DETECTOR_CORRELATION * of_2100 * of_1300).sqrt()
+/// What the detector's doubts do to RDA: those that the tones have in common, and each burst's own.
+fn detector_doubts(frame: &Frame) -> (f64, f64) {
+    let [first, second, middle] = [&frame.sides[0], &frame.sides[1], &frame.middle].map(|burst| burst.doubt);
+    let of_2100 = frame.sensitivities[0].abs() * first.common.midpoint(second.common);
+    let of_1300 = frame.sensitivities[1] * middle.common;
+    let common =
+        (of_2100 * of_2100 + of_1300 * of_1300 - 2.0 * COMMON_CORRELATION * of_2100 * of_1300).sqrt();
+    (common, frame.points([first.own.midpoint(second.own), middle.own]))
 }
 
 /// An amplitude cannot be negative, so the mean of one that is lost in the noise is biased, by up to half

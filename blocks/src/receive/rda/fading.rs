@@ -16,27 +16,29 @@ mod window;
 use std::collections::VecDeque;
 
 use super::frame::Frame;
-use super::usual::Usual;
+use super::usual::{Usual, harmless_points};
 use crate::Reason;
-use crate::dsp::RootSumSquare;
+use crate::dsp::{RootSumSquare, hann};
 use components::Pace;
 use kriging::{Kriging, Prediction};
-use steadiness::Steadiness;
+use steadiness::{Finding, Steadiness};
 use window::Window;
 
 /// The spectrum is the mean over this many frames, which is a second.
 const REMEMBERED_FRAMES: usize = 12;
+/// The mean of the corrections is taken over this many frames, once there are half as many.
+const AVERAGED_FRAMES: usize = 32;
 /// An earlier frame is left out of that mean if it was disturbed this many times as much as the present one.
 const LIKE_SIZE_RATIO: f64 = 5.0;
+/// One window's estimate of a variance scatters widely, so it counts by this share against the usual one.
+const OWN_SHARE: f64 = 0.5;
 /// A swing that repeats in every frame shows the bursts the same part of itself each time, so its spectrum is
 /// a guess. This share of its error then stays in the uncertainty.
 const STANDING_SHARE: f64 = 0.4;
-/// A slow fade that is corrected to within this share of its error is no damage, however seldom it comes.
+/// A slow fade is no damage, however seldom it comes, if it is corrected to within this share of its error and
+/// to within this many points.
 const SLOW_FADE_SHARE: f64 = 0.25;
-/// An uncertainty up to this many times the noise's is no damage.
-const HARMLESS_NOISE_RATIO: f64 = 3.3;
-/// Nor is one of this many points, however clean the rows before it were.
-const HARMLESS_POINTS: f64 = 0.13;
+const MOST_SLOW_FADE_POINTS: f64 = 1.0;
 /// The model does not resolve ripple above 120 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
 const FAST_RIPPLE_SHARE: f64 = 0.02;
 /// So much of the model's uncertainty is taken to stay in a mean of many rows.
@@ -88,20 +90,23 @@ impl Fading {
     /// Takes the next frame.
     pub fn effect(&mut self, frame: &Frame) -> Effect {
         let window = Window::of(frame);
-        if self.steadiness.holds(&window) {
+        let finding = self.steadiness.test(&window);
+        if finding == Finding::Steady {
             self.remember(Past::default(), 0.0);
             return Effect::default();
         }
         let points_per_log = window.points_per_log;
-        let harmless_points = HARMLESS_POINTS.max(HARMLESS_NOISE_RATIO * frame.noise_points());
-        let most_points = self.usual.limit().max(harmless_points);
+
+        let most_points = self.usual.limit().max(harmless_points(frame.noise_points()));
         // The logarithm of a deep ripple has a mean of half its variance, and the model sees only a part of that.
         let ripple = window.fast_ripple();
         let of_ripple = ripple * (FAST_RIPPLE_SHARE + ripple / 2.0);
         let is_damaged = |fit: &Fit| {
-            let model_sigma = fit.prediction.model_sigma.rss(of_ripple);
-            let is_harmless = points_per_log * model_sigma <= most_points;
-            !(is_harmless || model_sigma < SLOW_FADE_SHARE * fit.slow_error)
+            let model_points = points_per_log * fit.prediction.model_sigma.rss(of_ripple);
+            let excused_points =
+                (SLOW_FADE_SHARE * points_per_log * fit.slow_error).min(MOST_SLOW_FADE_POINTS);
+            model_points.is_nan()
+                || (finding == Finding::Disturbed && model_points > most_points.max(excused_points))
         };
         let mut fit = self.fit(&window);
         if is_damaged(&fit) {
@@ -119,7 +124,9 @@ impl Fading {
             Past { variances: fit.lasting_variances, correction, size: fit.size },
             points_per_log * model_sigma,
         );
-        let standing = STANDING_SHARE * self.repetition(LIKE_SIZE_RATIO * fit.size) * fit.fast_error;
+        let repetition = self.repetition(LIKE_SIZE_RATIO * fit.size);
+        let standing = STANDING_SHARE * repetition * fit.fast_error;
+        let correction = correction - if repetition < 0.5 { self.lasting_noise(noise_sigma) } else { 0.0 };
         Effect {
             correction,
             noise_points: points_per_log * noise_sigma,
@@ -129,16 +136,16 @@ impl Fading {
         }
     }
 
-    /// Each component counts with its variance in this window, or with its usual one if that is larger.
+    /// Each component counts with its usual variance, unless this window shows a far larger one.
     fn fit(&self, window: &Window) -> Fit {
         let kriging = Kriging::new(window);
         let own = kriging.fit(&self.usual_variances(kriging.component_count(), f64::INFINITY));
         let size = kriging.size(&own);
         let mut variances = self.usual_variances(kriging.component_count(), LIKE_SIZE_RATIO * size);
-        variances.iter_mut().zip(&own).for_each(|(variance, own)| *variance = variance.max(*own));
+        variances.iter_mut().zip(&own).for_each(|(variance, own)| *variance = variance.max(OWN_SHARE * *own));
         Fit {
             prediction: kriging.predict(&variances),
-            slow_error: kriging.plain_error(&variances, Pace::Slow),
+            slow_error: kriging.plain_error(&own, Pace::Slow),
             fast_error: kriging.plain_error(&variances, Pace::Fast),
             size,
             lasting_variances: kriging.lasting(own),
@@ -147,13 +154,13 @@ impl Fading {
 
     fn remember(&mut self, past: Past, model_points: f64) {
         self.usual.push(model_points);
-        self.past.truncate(REMEMBERED_FRAMES - 1);
+        self.past.truncate(AVERAGED_FRAMES - 1);
         self.past.push_front(past);
     }
 
     /// The last frames that were disturbed by up to `most_size`, the latest first.
     fn sound_past(&self, most_size: f64) -> impl Iterator<Item = &Past> + Clone {
-        self.past.iter().filter(move |past| past.size <= most_size)
+        self.past.iter().take(REMEMBERED_FRAMES).filter(move |past| past.size <= most_size)
     }
 
     /// The mean of the frames' own estimates. Each of those is sparse, so where they disagree the mean is broad.
@@ -163,6 +170,23 @@ impl Fading {
             means.iter_mut().zip(&past.variances).for_each(|(mean, variance)| *mean += variance / frames);
         }
         means
+    }
+
+    /// The mean of the latest corrections, if noise of `noise_sigma` in each explains it.
+    ///
+    /// The error from a swing that moves has no mean. So the mean of its corrections is noise, which would make a
+    /// mean of many rows worse than the plain interpolation's.
+    fn lasting_noise(&self, noise_sigma: f64) -> f64 {
+        let count = self.past.len() as f64;
+        let weighted = self
+            .past
+            .iter()
+            .zip(hann(self.past.len()))
+            .map(|(past, weight)| past.correction * f64::from(weight));
+        let mean = 2.0 * weighted.sum::<f64>() / count;
+        // The window widens the noise by 1.5, and rows that share bursts by 2.
+        let is_noise = mean.abs() < 2.5 * noise_sigma * (3.0 / count).sqrt();
+        if is_noise && 2 * self.past.len() >= AVERAGED_FRAMES { mean } else { 0.0 }
     }
 
     /// How nearly the correction repeats from frame to frame: 1 if it stands still, and 0.3 if it beats at 1.5 Hz.

@@ -19,13 +19,13 @@ const NOISE_MARGIN: f64 = 1.1;
 const HARMLESS_POINTS: f64 = 0.42;
 
 #[derive(Debug, Default)]
-pub(super) struct Spurs {
+pub(super) struct SpurWatch {
     usual: Usual,
 }
 
-impl Spurs {
-    /// Takes the next frame. Gives the standard uncertainty in points, or `None` if the lines are damage.
-    pub fn sigma_points(&mut self, frame: &Frame) -> Option<f64> {
+impl SpurWatch {
+    /// Takes the next frame. Gives the standard uncertainty in points, and whether the lines are unusually strong.
+    pub fn sigma_points(&mut self, frame: &Frame) -> (f64, bool) {
         let of_sides =
             |value: fn(&Measurement) -> f64| value(&frame.sides[0]).rss(value(&frame.sides[1])) / SQRT_2;
         let on_tones = frame.points([frame.middle.other_tone, of_sides(|side| side.other_tone)]);
@@ -34,11 +34,11 @@ impl Spurs {
         let lines = on_tones.rss(on_carrier);
         self.usual.push(lines);
 
-        // The median holds noise too, which must not widen the limit fourfold.
+        // The median holds noise too, which must not widen the limit with it.
         let beyond = |square: f64, noise: f64| (square - noise * noise).max(0.0).sqrt();
         let limit = beyond(self.usual.limit().powi(2), 2.0 * NOISE_PEAK * noise).rss(NOISE_PEAK * noise);
         let limit = limit.max(HARMLESS_POINTS);
         let usual = beyond(self.usual.mean_square(limit), NOISE_MARGIN.sqrt() * noise);
-        (lines <= limit).then(|| SIGMA_PER_LINE * usual.max(beyond(lines * lines, NOISE_PEAK * noise)))
+        (SIGMA_PER_LINE * usual.max(beyond(lines * lines, NOISE_PEAK * noise)), lines > limit)
     }
 }

@@ -3,7 +3,16 @@
 use crate::dsp::History;
 
 /// A steady disturbance stays below this many times its median.
-const STEADY_PEAK: f64 = 4.0;
+const STEADY_PEAK: f64 = 5.0;
+
+/// An uncertainty up to this many times the noise's is no damage, nor is one of this many points.
+const HARMLESS_NOISE_RATIO: f64 = 2.2;
+const HARMLESS_POINTS: f64 = 0.12;
+
+/// The uncertainty that flags no row with this much noise, however clean the rows before it were.
+pub(super) fn harmless_points(noise_points: f64) -> f64 {
+    HARMLESS_POINTS.max(HARMLESS_NOISE_RATIO * noise_points)
+}
 
 /// The sizes of a disturbance in the last 2.5 s.
 #[derive(Debug, Default)]
@@ -41,7 +50,7 @@ mod tests {
     #[test]
     fn damage_leaves_no_trace_until_most_frames_have_it() {
         let passing = after(&[(0.5, 31), (5.0, 15)]);
-        assert_eq!((passing.limit(), passing.mean_square(passing.limit())), (2.0, 0.25));
-        assert_eq!(after(&[(0.5, 31), (5.0, 16)]).limit(), 20.0);
+        assert_eq!((passing.limit(), passing.mean_square(passing.limit())), (2.5, 0.25));
+        assert_eq!(after(&[(0.5, 31), (5.0, 16)]).limit(), 25.0);
     }
 }

@@ -10,7 +10,7 @@ use std::f32::consts::PI;
 use std::ops::Range;
 
 use super::rates::Purpose;
-use super::spread::Pulses;
+use super::spread::KeyedPower;
 use crate::dsp::{noise_floor, peak_offset};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
@@ -64,7 +64,7 @@ pub(super) struct Candidate {
 
 impl Candidate {
     /// The candidate for `pulses` without lines. A sideband of square pulses has 1/π of their height.
-    pub fn spread(pulses: Pulses) -> Self {
+    pub fn spread(pulses: KeyedPower) -> Self {
         let sideband_power = pulses.peak_power / (PI * PI);
         Self {
             offset_hz: pulses.mean_hz,

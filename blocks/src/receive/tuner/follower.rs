@@ -35,6 +35,8 @@ const PLAIN_SIDEBAND_SHARE: f32 = 0.12;
 const SPREAD_S: f64 = 0.3;
 /// Pulses without lines are the same beacon's only within this of its level. The two tones may differ by 12 dB.
 const SAME_LEVEL_DB: f32 = 15.0;
+/// One of them may also lie at the edge of the wide channel, which takes up to this much.
+const EDGE_LOSS_DB: f32 = 15.0;
 
 pub(super) struct Follower {
     plan: RatePlan,
@@ -146,13 +148,14 @@ impl Follower {
         if spread.is_some() {
             self.spread_until = end + (SPREAD_S * self.rate_hz) as u64;
         }
-        if let Some(found) = spread.or(lines) {
+        let is_centred = spread.is_some_and(|spread| spread.offset_hz.abs() < CENTRED_HZ);
+        if let Some(found) = if is_centred { lines.or(spread) } else { spread.or(lines) } {
             // A carrier that comes back after a loss may have moved, and is taken as it is measured.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };
-            let is_centred = found.is_spread && found.offset_hz.abs() < CENTRED_HZ;
-            self.carrier_hz += if is_centred { CENTRED_GAIN } else { gain }
+
+            self.carrier_hz += if is_centred && found.is_spread { CENTRED_GAIN } else { gain }
                 * (self.tuned_hz + found.offset_hz - self.carrier_hz);
-            self.level_db += gain as f32 * (decibels(found.sideband_power) - self.level_db);
+            self.level_db += gain as f32 * (decibels(spread.unwrap_or(found).sideband_power) - self.level_db);
             self.heard = end;
         } else if in_gap {
             self.heard = end;
@@ -179,7 +182,9 @@ impl Follower {
             rate_hz,
             self.plan.spike_hz - self.tuned_hz,
         )?);
-        let is_as_strong = (decibels(spread.sideband_power) - self.level_db).abs() < SAME_LEVEL_DB;
+        let weaker_db = SAME_LEVEL_DB + if self.is_lost() { 0.0 } else { EDGE_LOSS_DB };
+        let is_as_strong =
+            (-weaker_db..SAME_LEVEL_DB).contains(&(decibels(spread.sideband_power) - self.level_db));
         // While the lines are there, pulses outside the narrow channel are a neighbour's.
         let is_neighbour =
             sideband_power > 0.0 && spread.offset_hz.abs() > self.rate_hz / 2.0 && !self.is_spread();
@@ -265,6 +270,7 @@ impl Follower {
             samples: self.wide.get(self.widened(range)).to_vec(),
             ratio: self.plan.stages[1],
             cic_decimation: self.plan.stages[0],
+            step: if self.plan.stages[0] == 1 { self.plan.format.step() } else { 0.0 },
             is_spread: self.is_spread(),
         })
     }

@@ -34,7 +34,7 @@ const LEAST_CORRELATION: f64 = 0.3;
 
 /// Pulses at one of the tones.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Pulses {
+pub(super) struct KeyedPower {
     /// The square of the pulse height.
     pub peak_power: f32,
     /// The tone's power over the floor around it.
@@ -55,7 +55,7 @@ pub(super) struct PulseFinder {
 impl PulseFinder {
     /// The pulses in a look of 10 to 30 ms, if they stand well out of the noise.
     /// `spike_hz` is where the radio's DC spike lies in them.
-    pub fn find(&mut self, samples: &[Complex32], rate_hz: f64, spike_hz: f64) -> Option<Pulses> {
+    pub fn find(&mut self, samples: &[Complex32], rate_hz: f64, spike_hz: f64) -> Option<KeyedPower> {
         let samples = &*without_line(samples, spike_hz / rate_hz);
         let block = ((rate_hz / NARROW_RATE_HZ) as usize).max(1);
         let block_rate_hz = rate_hz / block as f64;
@@ -95,7 +95,7 @@ impl PulseFinder {
         });
         // Square pulses have a fundamental of 2/π of their height.
         let peak_power = std::f32::consts::FRAC_PI_2 * tone_power;
-        Some(Pulses { peak_power, prominence, mean_hz })
+        Some(KeyedPower { peak_power, prominence, mean_hz })
     }
 
     /// The frequency and the prominence of the stronger tone in `values`.

@@ -31,11 +31,11 @@ const ENTRIES: usize = BURSTS * (BURSTS + 1) / 2 * LAGS;
 
 /// The slowest band is as good as a straight line. The others begin at the second frequency.
 const SLOWEST_HZ: [f64; 2] = [0.3, 1.5];
-const BANDS: i32 = 14;
+const BANDS: i32 = 21;
 /// From one band to the next. Each is a Gaussian whose standard deviation is this share of its frequency, so
 /// that neighbours overlap at half height.
-const BAND_RATIO: f64 = 1.4;
-const BAND_WIDTH: f64 = 0.17;
+const BAND_RATIO: f64 = 1.25;
+const BAND_WIDTH: f64 = 0.11;
 /// Bands below this are slow: the bursts sample them more than once in a period.
 const SLOW_HZ: f64 = 8.0;
 /// The shape that every burst has is smooth over this many points, or not at all.

@@ -15,16 +15,17 @@ use crate::dsp::{dot, invert, vectorized};
 
 const ITERATIONS: usize = 5;
 /// The iteration starts from the usual variances, and gives each component this share of the window's besides.
-const START_SHARE: f64 = 0.01;
+const START_SHARE: f64 = 0.005;
 /// An outlier starts lower by this ratio, so that it wins only where it explains far more than a band does.
 const OUTLIER_HANDICAP: f64 = 0.03;
 /// A band that is too weak to be seen need not be absent. It is given this share of the variance at which it
 /// would show in one window.
-const UNSEEN_SHARE: f64 = 0.2;
+const UNSEEN_SHARE: f64 = 0.13;
 /// The variance of the mean levels, and the least of the noise, over that of the window. Between them they keep
 /// the covariance matrix within what double precision can invert.
 const LEVEL_VARIANCES: f64 = 1e4;
 const LEAST_NOISE_SHARE: f64 = 1e-8;
+
 /// The noise of a burst that is not there.
 const MISSING_VARIANCE: f64 = 1e30;
 
@@ -148,6 +149,7 @@ impl Kriging {
         let fading = self.covariance(variances);
         let with_levels: Points =
             array::from_fn(|point| with_target[point] + self.level_variance * sign(point));
+
         let weights = self.precision(&fading).map(|row| dot(&row, &with_levels));
         let pairs = gathered(|a, b| weights[a] * weights[b]);
         let model_variance = target_variance - 2.0 * dot(&weights, &with_target) + dot(&pairs, &fading);

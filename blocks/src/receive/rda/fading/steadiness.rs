@@ -13,7 +13,8 @@ const NOISE_MARGIN: f64 = 1.12;
 const LASTING_FRAMES: f64 = 25.0;
 /// Windows overlap, so each frame brings only this share of new bursts.
 const NEW_SHARE: f64 = 0.4;
-/// A window counts in that mean with at most this many times its limit, so that damage does not linger.
+/// Noise all but never gives this many times a limit. A window counts in the running mean with no more than
+/// that, so that damage does not linger.
 const MOST_LIMITS: f64 = 1.5;
 /// Neighbouring points of a profile share noise, which leaves this many degrees of freedom about a parabola.
 const ROUGHNESS_FREEDOM: f64 = 15.0;
@@ -38,6 +39,14 @@ impl Misfit {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Finding {
+    Steady,
+    /// This window alone could be noise.
+    Unsure,
+    Disturbed,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Steadiness {
     lasting: [Misfit; 4],
@@ -45,15 +54,24 @@ pub(super) struct Steadiness {
 }
 
 impl Steadiness {
-    /// Takes the next window, and tells whether it and those before it are steady.
-    pub fn holds(&mut self, window: &Window) -> bool {
+    /// Takes the next window.
+    pub fn test(&mut self, window: &Window) -> Finding {
         self.frames = (self.frames + 1.0).min(LASTING_FRAMES);
         let misfits = misfits(window);
         for (lasting, own) in self.lasting.iter_mut().zip(misfits) {
             lasting.ratio += (own.ratio.min(MOST_LIMITS * own.limit()) - lasting.ratio) / self.frames;
             lasting.freedom = own.freedom * (1.0 + NEW_SHARE * (self.frames - 1.0));
         }
-        misfits.iter().chain(&self.lasting).all(|misfit| misfit.ratio <= misfit.limit())
+        let exceeds = |misfits: &[Misfit], limits: f64| {
+            misfits.iter().any(|misfit| misfit.ratio > limits * misfit.limit())
+        };
+        if exceeds(&misfits, MOST_LIMITS) {
+            Finding::Disturbed
+        } else if exceeds(&misfits, 1.0) || exceeds(&self.lasting, 1.0) {
+            Finding::Unsure
+        } else {
+            Finding::Steady
+        }
     }
 }
 

@@ -65,8 +65,17 @@ impl Window {
         let of_1300 = |burst: &Measurement| LogBurst::of(burst, linear_below[1]);
         let (middle, [before, after]) =
             (of_1300(&frame.middle), frame.outer.each_ref().map(|burst| burst.as_ref().map(of_1300)));
-        let scale =
-            |tone: usize| (frame.sensitivities[tone] * frame.amplitudes[tone].rss(linear_below[tone])).abs();
+        // RDA is at its most sensitive where the tones are equal. A tone that has dropped out must not hide that.
+        let points_per_log = |[of_2100, of_1300]: [f64; 2]| {
+            let [a, b] = [of_2100.rss(linear_below[0]), of_1300.rss(linear_below[1])];
+            200.0 * a * b / (a + b).powi(2)
+        };
+        let largest_1300 = frame
+            .outer
+            .iter()
+            .flatten()
+            .fold(frame.middle.amplitude, |most, outer| most.max(outer.amplitude));
+        let largest = [frame.sides[0].amplitude.max(frame.sides[1].amplitude), largest_1300];
         Self {
             bursts: match frame.is_extrapolated {
                 true => [before, Some(second), Some(middle), None, None],
@@ -74,7 +83,7 @@ impl Window {
             },
             length_frames: frame.middle.length_frames,
             plain_difference: middle.level - dot(&frame.weights(), &[first.level, second.level]),
-            points_per_log: scale(0).max(scale(1)),
+            points_per_log: points_per_log(frame.amplitudes).max(points_per_log(largest)),
         }
     }
 

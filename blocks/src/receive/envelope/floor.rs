@@ -1,0 +1,73 @@
+//! The magnitude where there is no pulse, and what the noise in it does to the magnitude of the pulses.
+
+use crate::dsp::{mean_square, sum};
+
+/// The magnitude of noise has a variance of 1 - π/4 of its power. These leave room for chance.
+const LEAST_NOISE_VARIANCE: f64 = 0.16;
+const MOST_NOISE_VARIANCE: f64 = 0.28;
+
+#[derive(Clone, Copy)]
+pub(super) struct Floor {
+    pub mean: f64,
+    pub power: f64,
+    /// The standard error of `mean`.
+    pub standard_error: f64,
+}
+
+impl Floor {
+    /// Of the magnitudes in silence, whose noise fills this share of their band.
+    pub fn of(magnitudes: &[f32], noise_share: f64) -> Option<Self> {
+        let count = magnitudes.len() as f64;
+        let (mean, power) = (f64::from(sum(magnitudes)) / count, f64::from(mean_square(magnitudes)));
+        let standard_error = ((power - mean * mean).max(0.0) / (noise_share * count)).sqrt();
+        (!magnitudes.is_empty()).then_some(Self { mean, power, standard_error })
+    }
+
+    pub fn variance(&self) -> f64 {
+        (self.power - self.mean * self.mean).max(0.0)
+    }
+
+    /// The power of a carrier that makes the magnitude steadier than noise alone can. Far above the noise, the
+    /// variance of the magnitude is half the noise's power.
+    pub fn carrier_power(&self) -> f64 {
+        if self.variance() < LEAST_NOISE_VARIANCE * self.power {
+            self.power - 2.0 * self.variance()
+        } else {
+            0.0
+        }
+    }
+
+    /// The amplitude of what comes and goes in the silence. Rounding to `step` makes faint noise look so too.
+    pub fn unsteady(&self, step: f64) -> f64 {
+        2.0 * (self.variance() - MOST_NOISE_VARIANCE * self.power - step * step / 4.0).max(0.0).sqrt()
+    }
+
+    /// The height of the pulses whose mean magnitude is `top`, and how fast that magnitude grows with the height.
+    /// `locked_power` is the part of the floor that keeps its phase to the pulses, and so is no noise to them.
+    ///
+    /// For a height A, the mean magnitude is taken as (A⁴ + A²·power + mean⁴)^¼. That is the mean of the Rice
+    /// distribution at zero and to second order for large A, and within 1 % of it between.
+    pub fn height_of(&self, top: f64, locked_power: f64) -> (f64, f64) {
+        let (power, mean_square) = (self.power - locked_power, (self.mean.powi(2) - locked_power).max(0.0));
+        let excess = (top.powi(4) - mean_square.powi(2)).max(f64::MIN_POSITIVE);
+        let height = (2.0 * excess / (power + (power * power + 4.0 * excess).sqrt())).sqrt();
+        (height, height * (height * height + power / 2.0) / top.powi(3))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The Rice mean for noise of power 1 is √π/2 · ₁F₁(-1/2; 1; -A²), whose series gives these values.
+    #[test]
+    fn the_mean_of_the_rice_distribution_gives_back_the_height() {
+        let floor = Floor { mean: 0.886_227, power: 1.0, standard_error: 0.0 };
+        for (height, top, tolerance) in
+            [(1.0, 1.281_920, 0.02), (2.0, 2.130_192, 1e-3), (10.0, 10.025_031, 1e-5)]
+        {
+            let (found, _) = floor.height_of(top, 0.0);
+            assert!((found / height - 1.0).abs() < tolerance, "{found} for {height}");
+        }
+    }
+}
