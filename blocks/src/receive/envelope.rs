@@ -203,7 +203,7 @@ impl EnvelopeDetector {
         self.last_silence = timing.silence.clone();
         detected.recovery =
             magnitude.as_ref().map_or(recovered.recovery, |it| Recovery::Rectified(it.rectified));
-        append_parts(&samples[inside], &mut detected.quadrature, |sample| sample.im);
+        detected.quadrature = coherent.across;
         match magnitude {
             Some(magnitude) => envelope.extend(magnitude.samples),
             None => append_parts(&samples, envelope, |sample| sample.re),

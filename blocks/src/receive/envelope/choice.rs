@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 use super::diode::{Envelope, LEAK_DOUBTS};
 use super::fundamental::Fundamental;
-use crate::dsp::{RootSumSquare, Standing, sum_by};
+use crate::dsp::{RootSumSquare, Standing, append_parts, sum, sum_by, vectorized};
 use crate::signal::Tone;
 use crate::stream::{Doubt, Recovery};
 
@@ -38,14 +38,16 @@ const FOREIGN_RATIO: f64 = 1.5;
 const NEGLIGIBLE_SHARE: f64 = 4e-4;
 /// The magnitude is then taken for only one frame in so many bursts. After a sign of trouble, it is taken
 /// for so many in a row.
-const CHECK_INTERVAL: u32 = 24;
+const CHECK_INTERVAL: u32 = 64;
 const WATCHED_BURSTS: u32 = 50;
 /// Each burst keeps this much of the magnitude's earlier advantage, so that a beat does not switch back and forth.
 const KEPT_ADVANTAGE: f64 = 0.85;
 
 /// A burst as the coherent detector has turned it. Amplitudes are those of the fundamental.
-pub(super) struct Coherent<'a> {
-    samples: &'a [Complex32],
+pub(super) struct Coherent {
+    /// The parts of the samples along the carrier and across it.
+    along: Vec<f32>,
+    pub across: Vec<f32>,
     recovery: Recovery,
     /// The tuner has seen no carrier line.
     is_spread: bool,
@@ -57,27 +59,33 @@ pub(super) struct Coherent<'a> {
     pub quadrature_share: f64,
 }
 
-impl<'a> Coherent<'a> {
+impl Coherent {
     pub fn new(
-        samples: &'a [Complex32],
+        samples: &[Complex32],
         recovery: Recovery,
         is_spread: bool,
         noise_power: f64,
         leak: f64,
     ) -> Self {
+        let (mut along, mut across) = (Vec::new(), Vec::new());
+        append_parts(samples, &mut along, |sample| sample.re);
+        append_parts(samples, &mut across, |sample| sample.im);
         let count = samples.len().max(1) as f64;
-        let mean = |term: fn(Complex32) -> f32| {
-            f64::from(sum_by(samples, samples, |sample, _| term(sample))) / count
+        let covariance = |a: &[f32], b: &[f32]| {
+            let products = vectorized(
+                #[inline(always)]
+                || sum_by(a, b, |a, b| a * b),
+            );
+            (f64::from(products) - f64::from(sum(a) * sum(b)) / count) / count
         };
-        let (re, im) = (mean(|sample| sample.re), mean(|sample| sample.im));
-        let along = mean(|sample| sample.re * sample.re) - re * re;
-        let across = mean(|sample| sample.im * sample.im) - im * im;
-        let both = mean(|sample| sample.re * sample.im) - re * im;
+        let [of_along, of_across, both] =
+            [covariance(&along, &along), covariance(&across, &across), covariance(&along, &across)];
         // The lesser eigenvalue of the covariance. A steady leak turns the axis, and does not count here.
-        let least = along.midpoint(across) - ((along - across) / 2.0).rss(both);
-        let power = (along + across - noise_power).max(f64::MIN_POSITIVE);
+        let least = of_along.midpoint(of_across) - ((of_along - of_across) / 2.0).rss(both);
+        let power = (of_along + of_across - noise_power).max(f64::MIN_POSITIVE);
         Self {
-            samples,
+            along,
+            across,
             recovery,
             is_spread,
             // Square pulses have 8/π² of their alternating power in the fundamental.
@@ -94,9 +102,8 @@ impl<'a> Coherent<'a> {
 
     /// By how much the fundamental exceeds that of `envelope`, and by how much it is turned against it.
     fn disagreement(&self, envelope: Fundamental, rate_hz: f64) -> (f64, f64) {
-        let [along, across] = [|sample: &Complex32| sample.re, |sample: &Complex32| sample.im].map(|part| {
-            Fundamental::at(&self.samples.iter().map(part).collect::<Vec<_>>(), envelope.hz, rate_hz).phasor
-        });
+        let [along, across] =
+            [&self.along, &self.across].map(|part| Fundamental::at(part, envelope.hz, rate_hz).phasor);
         let length = along.norm().rss(if self.recovery == Recovery::Coherent { across.norm() } else { 0.0 });
         let turned = (along * envelope.phasor.conj()).im / envelope.phasor.norm().max(f64::MIN_POSITIVE);
         (length - envelope.phasor.norm(), turned)
@@ -161,7 +168,8 @@ impl Choice {
         let spread = coherent.quadrature_share / WHOLLY_SPREAD_SHARE;
         let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(spread * bound);
         // What the coherent detector cannot have got wrong comes from something else in the wide channel.
-        let foreign = if coherent.is_spread { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
+        let foreign =
+            if coherent.is_spread || spread > 1.0 { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
         magnitude.doubt.own = magnitude.doubt.own.rss(foreign);
         let doubt = shown - foreign + bound.min(unshown);
         if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {

@@ -15,16 +15,16 @@ use super::pulses::PulseShape;
 use super::spike::Spike;
 use super::tunings::Tunings;
 use crate::dsp::{
-    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, append_parts, cic_equaliser,
-    mean_square, sum, sum_by,
+    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, Standing, append_parts,
+    cic_equaliser, mean_square, sum, sum_by,
 };
 use crate::sample::SampleFormat;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Rectified, Wide};
 
-/// The scaling is exact for square pulses. Sloping edges, and the approximation of the Rice mean, miss about
-/// this share of it.
-const SCALING_DOUBT: f64 = 0.03;
+/// The scaling is exact for square pulses. Sloping edges, a leak that is hidden in the noise, and the
+/// approximation of the Rice mean miss about this share of it.
+const SCALING_DOUBT: f64 = 0.045;
 /// Noise alone gives pulses of a small height, where the scaling is steep. Their share of the measured height
 /// is about this many times the square of its relative noise.
 const FAINT_DOUBT: f64 = 16.0;
@@ -97,6 +97,8 @@ pub(super) struct Diode {
     decimator: Downconverter,
     /// Stands in where the bursts leave no silence.
     last_floor: Option<Floor>,
+    /// Of the floors. A leak shows in it, wherever its frequency goes.
+    steadiness: Standing,
 }
 
 impl Diode {
@@ -111,6 +113,7 @@ impl Diode {
             equaliser: (wide.cic_decimation > 1).then(|| cic_equaliser(wide.cic_decimation)),
             decimator: Downconverter::decimating(SampleFormat::Audio, rate_hz, 0.0, [1, wide.ratio]),
             last_floor: None,
+            steadiness: Standing::default(),
         }
     }
 
@@ -142,9 +145,14 @@ impl Diode {
         }
         let shape = PulseShape::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
 
+        self.steadiness.push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_RISE));
         let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_hz / narrow_rate_hz;
-        let leak_power =
-            background.leak.powi(2).min(floor.power).max(foreign_power).max(floor.carrier_power());
+        let leak_power = background
+            .leak
+            .powi(2)
+            .min(floor.power)
+            .max(foreign_power)
+            .max(floor.carrier_power(self.steadiness.value()));
         // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
         let locked_power = (floor.power - 2.0 * shape.top_variance).max(0.0).min(leak_power);
         // A modulator that does not shut leaves a level between the pulses, on which they stand.

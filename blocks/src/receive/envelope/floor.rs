@@ -2,9 +2,11 @@
 
 use crate::dsp::{mean_square, sum};
 
-/// The magnitude of noise has a variance of 1 - π/4 of its power. These leave room for chance.
-const LEAST_NOISE_VARIANCE: f64 = 0.16;
+/// The magnitude of noise has this variance, as a share of its power. Chance gives the second at most.
+const NOISE_VARIANCE: f64 = 1.0 - std::f64::consts::FRAC_PI_4;
 const MOST_NOISE_VARIANCE: f64 = 0.28;
+/// A carrier with the share s of the power lessens that variance by s² times this, within a factor of 1.5 (Rice).
+const STEADINESS_OF_CARRIER: f64 = 0.14;
 
 #[derive(Clone, Copy)]
 pub(super) struct Floor {
@@ -27,14 +29,14 @@ impl Floor {
         (self.power - self.mean * self.mean).max(0.0)
     }
 
-    /// The power of a carrier that makes the magnitude steadier than noise alone can. Far above the noise, the
-    /// variance of the magnitude is half the noise's power.
-    pub fn carrier_power(&self) -> f64 {
-        if self.variance() < LEAST_NOISE_VARIANCE * self.power {
-            self.power - 2.0 * self.variance()
-        } else {
-            0.0
-        }
+    /// By how much the magnitude is steadier than that of noise, as a share of the power.
+    pub fn steadiness(&self) -> f64 {
+        if self.power > 0.0 { NOISE_VARIANCE - self.variance() / self.power } else { 0.0 }
+    }
+
+    /// The power of the carrier that gives the floor this `steadiness`.
+    pub fn carrier_power(&self, steadiness: f64) -> f64 {
+        self.power * (steadiness / STEADINESS_OF_CARRIER).clamp(0.0, 1.0).sqrt()
     }
 
     /// The amplitude of what comes and goes in the silence. Rounding to `step` makes faint noise look so too.

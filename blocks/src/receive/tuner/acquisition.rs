@@ -13,6 +13,9 @@ use crate::receive::intake::Intake;
 use crate::sample::StreamInfo;
 use crate::stream::{Mark, Note, Piece, Reference, Tuning};
 
+/// The output is passed on in runs of this many ticks, about 20 ms, since the mark on each run has its cost.
+const EMITTED_TICKS: u64 = 4;
+
 pub(super) struct Acquisition {
     plan: RatePlan,
     target: Target,
@@ -63,7 +66,9 @@ impl Acquisition {
             if tick_ended {
                 self.tick += 1;
                 self.decide(output);
-                self.emit(self.settled(), output);
+                if self.tick.is_multiple_of(EMITTED_TICKS) {
+                    self.emit(self.settled(), output);
+                }
             }
         }
     }

@@ -50,6 +50,7 @@ pub(super) struct Follower {
     pulse_finder: PulseFinder,
     /// The position up to which the beacon is taken to have no carrier line.
     spread_until: u64,
+    looks_since_plain: u32,
     /// The running mean of the level of its sidebands.
     level_db: f32,
     tuned_hz: f64,
@@ -92,6 +93,7 @@ impl Follower {
             watched: narrow.end(),
             heard: narrow.end(),
             spread_until: 0,
+            looks_since_plain: 0,
             level_db: decibels(candidate.sideband_power),
             narrow,
             wide,
@@ -172,7 +174,10 @@ impl Follower {
 
     /// The pulses in `look` that sidebands of `sideband_power` do not account for. `power` is the narrow channel's.
     fn spread(&mut self, look: Range<u64>, sideband_power: f32, power: f32) -> Option<Candidate> {
-        if sideband_power > PLAIN_SIDEBAND_SHARE * power {
+        let is_plain = sideband_power > PLAIN_SIDEBAND_SHARE * power;
+        self.looks_since_plain = if is_plain { 0 } else { self.looks_since_plain.saturating_add(1) };
+        // Two looks in a frame may span the end of a burst, and so have weaker lines.
+        if is_plain || (sideband_power > 0.0 && self.looks_since_plain <= 2 && !self.is_spread()) {
             return None;
         }
         let (samples, rate_hz) =
