@@ -14,9 +14,10 @@ mod carrier;
 mod choice;
 mod diode;
 mod floor;
+mod fold;
 mod fundamental;
 mod leak;
-mod pulses;
+
 mod spike;
 mod tunings;
 mod wide_tape;
@@ -155,6 +156,7 @@ impl EnvelopeDetector {
 
     fn detect(&mut self, timing: &BurstTiming, detected: &mut Detected, envelope: &mut Vec<f32>) {
         let slot = detected.slot.samples.clone();
+        let timing = &BurstTiming { silence: self.wide.quiet_part(timing.silence.clone()), ..timing.clone() };
         let (reach, layout) = (slot.start..slot.end.max(timing.silence.end), self.layout(&slot, timing));
         let (tuning, inside) = (self.tunings.at(slot.start), layout.inside.clone());
 
@@ -186,7 +188,7 @@ impl EnvelopeDetector {
         if detected.wide.is_some() && has_one_phase {
             append_parts(&samples, &mut detected.in_phase, |sample| sample.re);
         }
-        let is_wanted = self.choice.wants_magnitude(&coherent);
+        let is_wanted = self.choice.wants_magnitude(timing.tone, &coherent);
         let magnitude = is_wanted.then(|| self.magnitude(reach, &layout, background)).flatten();
         let (magnitude, doubt) = self.choice.choose(timing.tone, &coherent, magnitude, self.rate_hz);
 

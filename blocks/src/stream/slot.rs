@@ -73,6 +73,8 @@ pub(crate) struct Doubt {
     pub common: f64,
     /// From causes that act on this burst alone.
     pub own: f64,
+    /// The two detectors have no causes in common.
+    pub is_of_magnitude: bool,
 }
 
 impl Doubt {

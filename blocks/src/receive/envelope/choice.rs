@@ -2,7 +2,7 @@
 //!
 //! The coherent detector is exact while the pulses keep one phase, and has the least noise. Where it differs
 //! from the magnitude by more than that one's own doubt, it is wrong by the difference. Within that doubt, the
-//! part of the pulses that lies across the carrier bounds its error. The detector with less variance is used.
+//! part of the pulses that lies across the carrier bounds its error. The less uncertain detector is used.
 
 use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 use super::diode::{Envelope, LEAK_DOUBTS};
 use super::fundamental::Fundamental;
-use crate::dsp::{RootSumSquare, Standing, append_parts, sum, sum_by, vectorized};
+use crate::dsp::{RootSumSquare, Standing, append_parts, mean_square, sum, sum_by, vectorized};
 use crate::signal::Tone;
 use crate::stream::{Doubt, Recovery};
 
@@ -23,13 +23,21 @@ const DOUBT_PER_QUADRATURE: f64 = 0.2;
 const DOUBT_PER_TURN: f64 = 0.15;
 /// The noise across the carrier is known to this ratio in one burst.
 const NOISE_MARGIN: f64 = 1.3;
+/// A burst is also looked at in parts of about 2 ms, whose noise is known to this ratio.
+const PART_SAMPLES: usize = 48;
+const PART_NOISE_MARGIN: f64 = 2.0;
+/// A tone under this share of the other is absent from the narrow channel, and may be elsewhere in the wide one.
+const ABSENT_SHARE: f64 = 0.15;
 /// The magnitude's error stays within this many times its doubt, and its noise within this many times its sigma.
 const BOUND_DOUBTS: f64 = 2.0;
 const BOUND_SIGMAS: f64 = 4.0;
 /// An error that the comparison does not show is taken as this share of the magnitude's own uncertainty at most.
 const UNSHOWN_SHARE: f64 = 0.7;
+
 /// A disagreement counts against the coherent detector up to this many times its bound.
 const MOST_BOUNDS: f64 = 3.0;
+/// It counts in full from this share of a lost carrier, where the bound says little.
+const NEARLY_LOST: f64 = 0.8;
 /// With this share across the carrier, the comparison no longer lessens the bound at all.
 const WHOLLY_SPREAD_SHARE: f64 = 0.25;
 /// While the tuner sees the beacon's lines, a magnitude that is stronger by this ratio is another signal's.
@@ -40,8 +48,10 @@ const NEGLIGIBLE_SHARE: f64 = 4e-4;
 /// for so many in a row.
 const CHECK_INTERVAL: u32 = 64;
 const WATCHED_BURSTS: u32 = 50;
+/// A detector is clearly the better if the other's uncertainty is larger by this ratio.
+const CLEAR_RATIO: f64 = 2.5;
 /// Each burst keeps this much of the magnitude's earlier advantage, so that a beat does not switch back and forth.
-const KEPT_ADVANTAGE: f64 = 0.85;
+const KEPT_ADVANTAGE: f64 = 0.7;
 
 /// A burst as the coherent detector has turned it. Amplitudes are those of the fundamental.
 pub(super) struct Coherent {
@@ -57,6 +67,8 @@ pub(super) struct Coherent {
     leak_doubt: f64,
     /// The share of the pulses' power that lies across their principal axis.
     pub quadrature_share: f64,
+    /// The largest share that lies across the carrier in some part of the burst.
+    peak_quadrature_share: f64,
 }
 
 impl Coherent {
@@ -83,7 +95,13 @@ impl Coherent {
         // The lesser eigenvalue of the covariance. A steady leak turns the axis, and does not count here.
         let least = of_along.midpoint(of_across) - ((of_along - of_across) / 2.0).rss(both);
         let power = (of_along + of_across - noise_power).max(f64::MIN_POSITIVE);
+        let share_in = |(along, across): (&[f32], &[f32])| {
+            let [along, across] = [along, across].map(|part| f64::from(mean_square(part)));
+            (across - PART_NOISE_MARGIN * noise_power / 2.0) / (along + across).max(f64::MIN_POSITIVE)
+        };
+        let parts = along.chunks_exact(PART_SAMPLES).zip(across.chunks_exact(PART_SAMPLES));
         Self {
+            peak_quadrature_share: parts.map(share_in).fold(0.0, f64::max).min(0.5),
             along,
             across,
             recovery,
@@ -96,8 +114,23 @@ impl Coherent {
         }
     }
 
+    /// These doubts, with that of a leak. Its effect differs by about a third between the two pulse rates.
+    fn doubt(&self, common: f64, own: f64) -> Doubt {
+        Doubt {
+            common: common.rss(self.leak_doubt),
+            own: own.rss(self.leak_doubt / 3.0),
+            is_of_magnitude: false,
+        }
+    }
+
     fn bound(&self) -> f64 {
-        DOUBT_PER_QUADRATURE * self.quadrature_share * self.amplitude
+        (DOUBT_PER_QUADRATURE + self.lost_share()) * self.quadrature_share * self.amplitude
+    }
+
+    /// From 0 where the carrier is held throughout, to 1 where it is wholly lost in some part of the burst. Half
+    /// of the power then lies across it, and that part's whole fundamental is gone.
+    fn lost_share(&self) -> f64 {
+        (2.0 * self.peak_quadrature_share).powi(2)
     }
 
     /// By how much the fundamental exceeds that of `envelope`, and by how much it is turned against it.
@@ -115,8 +148,12 @@ impl Coherent {
 struct Comparison {
     excess: Standing,
     turn: Standing,
-    /// The coherent detector's variance less the magnitude's.
+    /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
+    /// The last burst's, by the coherent detector.
+    amplitude: f64,
+    /// The magnitude of the last burst was no stronger than that.
+    was_alone: bool,
 }
 
 #[derive(Default)]
@@ -129,14 +166,20 @@ pub(super) struct Choice {
 
 impl Choice {
     /// Whether the magnitude of this burst is worth taking.
-    pub fn wants_magnitude(&mut self, coherent: &Coherent) -> bool {
+    pub fn wants_magnitude(&mut self, tone: Tone, coherent: &Coherent) -> bool {
+        self.tones[tone.index()].amplitude = coherent.amplitude;
         let is_due = self.bursts < 2;
         self.bursts = (self.bursts + 1) % CHECK_INTERVAL;
         self.watched = self.watched.saturating_sub(1);
         is_due
+            || Tone::BOTH.into_iter().any(|tone| self.is_absent(tone))
             || coherent.is_spread
             || self.watched > 0
             || coherent.bound() > NEGLIGIBLE_SHARE * coherent.amplitude
+    }
+
+    fn is_absent(&self, tone: Tone) -> bool {
+        self.tones[tone.index()].amplitude < ABSENT_SHARE * self.tones[tone.other().index()].amplitude
     }
 
     /// Gives the magnitude if that is the better, and the doubt of the chosen detector's amplitude.
@@ -147,13 +190,18 @@ impl Choice {
         magnitude: Option<Envelope>,
         rate_hz: f64,
     ) -> (Option<Envelope>, Doubt) {
+        let (is_absent, other_was_alone) = (self.is_absent(tone), self.tones[tone.other().index()].was_alone);
         let own = &mut self.tones[tone.index()];
-        let is_own = |magnitude: &Envelope| {
-            coherent.is_spread || magnitude.fundamental.phasor.norm() < FOREIGN_RATIO * coherent.amplitude
-        };
-        let Some(mut magnitude) = magnitude.filter(is_own) else {
+        let (amplitude, doubt) =
+            magnitude.as_ref().map_or((0.0, 0.0), |it| (it.fundamental.phasor.norm(), it.doubt.total()));
+        own.was_alone = magnitude.is_some() && amplitude < FOREIGN_RATIO * coherent.amplitude;
+        // Clean pulses in the wide channel, in the turn of an absent tone, are that tone on another frequency.
+        let may_be_elsewhere = is_absent && amplitude > BOUND_DOUBTS * doubt;
+        let is_outside = coherent.is_spread || (may_be_elsewhere && other_was_alone);
+        let Some(mut magnitude) = magnitude.filter(|_| is_outside || own.was_alone) else {
             own.advantage = 0.0;
-            return (None, Doubt { common: coherent.leak_doubt, own: coherent.bound() });
+            let doubt = coherent.bound() + if may_be_elsewhere { amplitude } else { 0.0 };
+            return (None, coherent.doubt(0.0, doubt));
         };
         let (excess, turn) = coherent.disagreement(magnitude.fundamental, rate_hz);
         let (sigma, magnitude_doubt) = (magnitude.rectified.noise_sigma, magnitude.doubt.total());
@@ -165,27 +213,31 @@ impl Choice {
         let turned = (beyond_noise(&mut own.turn, turn) - magnitude_doubt).max(0.0);
         let bound = coherent.bound() + DOUBT_PER_TURN * turned;
         // Where much lies across the carrier, the error varies through the burst, and may cancel in the comparison.
-        let spread = coherent.quadrature_share / WHOLLY_SPREAD_SHARE;
-        let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(spread * bound);
+        let lost = (coherent.quadrature_share / WHOLLY_SPREAD_SHARE).max(coherent.lost_share());
+        let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(lost * bound);
         // What the coherent detector cannot have got wrong comes from something else in the wide channel.
         let foreign =
-            if coherent.is_spread || spread > 1.0 { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
+            if is_outside || lost > NEARLY_LOST { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
         magnitude.doubt.own = magnitude.doubt.own.rss(foreign);
         let doubt = shown - foreign + bound.min(unshown);
         if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
         }
 
-        let advantage = doubt.rss(coherent.leak_doubt).rss(coherent.noise_sigma).powi(2)
-            - magnitude.doubt.total().rss(sigma).powi(2);
+        let coherent_sigma = doubt.rss(coherent.leak_doubt).rss(coherent.noise_sigma);
+        let ratio =
+            (coherent_sigma + f64::MIN_POSITIVE) / (magnitude.doubt.total().rss(sigma) + f64::MIN_POSITIVE);
+        let advantage = ratio.log(CLEAR_RATIO).clamp(-1.0, 1.0);
         own.advantage = advantage.max(KEPT_ADVANTAGE * own.advantage + (1.0 - KEPT_ADVANTAGE) * advantage);
-        // Both tones go by one detector, so that what it does to both cancels.
-        if self.tones[0].advantage + self.tones[1].advantage > 0.0 {
+        // In doubt both tones go by one detector, so that what it does to both cancels.
+        let is_clear = advantage.abs() == 1.0;
+        let joint = self.tones[0].advantage + self.tones[1].advantage;
+        if (is_clear && advantage > 0.0) || (!is_clear && joint > 0.0) {
             let doubt = magnitude.doubt;
             return (Some(magnitude), doubt);
         }
         // Only a small error, within the magnitude's common doubt, is alike in both tones.
-        let common = doubt.min(magnitude.doubt.common.rss(sigma)) * (1.0 - spread).max(0.0);
-        (None, Doubt { common: common.rss(coherent.leak_doubt), own: doubt - common })
+        let common = doubt.min(magnitude.doubt.common.rss(sigma)) * (1.0 - lost).max(0.0);
+        (None, coherent.doubt(common, doubt - common))
     }
 }

@@ -10,8 +10,8 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::floor::Floor;
+use super::fold::{FoldedBurst, PowerShape, Unbiased};
 use super::fundamental::Fundamental;
-use super::pulses::PulseShape;
 use super::spike::Spike;
 use super::tunings::Tunings;
 use crate::dsp::{
@@ -22,27 +22,27 @@ use crate::sample::SampleFormat;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Rectified, Wide};
 
-/// The scaling is exact for square pulses. Sloping edges, a leak that is hidden in the noise, and the
-/// approximation of the Rice mean miss about this share of it.
+/// A leak that is hidden in the noise, faint tails of the pulses, and the approximation of the Rice mean miss
+/// about this share of the scaling.
 const SCALING_DOUBT: f64 = 0.045;
 /// Noise alone gives pulses of a small height, where the scaling is steep. Their share of the measured height
 /// is about this many times the square of its relative noise.
-const FAINT_DOUBT: f64 = 16.0;
+const FAINT_DOUBT: f64 = 25.0;
 /// A radio's filter makes the edges ring, and rectified ringing takes from the fundamental. Behind a brick wall
 /// an edge rings as 1/(2π²Bt), which takes about twice what it adds to the troughs.
 const RINGING_PER_TROUGH: f64 = 2.0;
 /// That loss as a share of the height, over the tone's share of the sample rate. Short filters ring too briefly
 /// to reach the troughs, so the first is always assumed. More than the second is the pulses' own shape.
-const RINGING: [f64; 2] = [0.1, 0.6];
+const RINGING: [f64; 2] = [0.14, 0.6];
 /// A leak that keeps its phase to the pulses adds to them by the cosine of that phase, which is unknown. Twice
 /// this share of it is a bound. One whose phase turns adds nothing, and is given the second share.
-pub(super) const LEAK_DOUBTS: [f64; 2] = [0.6, 0.1];
+pub(super) const LEAK_DOUBTS: [f64; 2] = [0.6, 0.06];
 /// So much of the loss that a sloping passband could have caused is a standard uncertainty.
 const SLOPE_DOUBT: f64 = 0.18;
-/// A level between the pulses is taken to be flat, to within this share of it.
-const PEDESTAL_DOUBT: f64 = 0.1;
-/// Such a level counts beyond this many standard errors of the floor. It has about as much noise again.
-const PEDESTAL_SIGMAS: f64 = 3.0;
+/// A fundamental is scaled up only if it stands this many standard deviations out of the noise.
+const HEARD_SIGMAS: f64 = 4.0;
+/// The signs of a leak may understate its power by this ratio, where it differs from one silence to the next.
+const MOST_OVER_LEAK: f64 = 4.0;
 /// The wide floor holds more than noise if it exceeds what the narrow channel's foretells by this ratio.
 const FOREIGN_FLOOR_RATIO: f64 = 1.5;
 /// Square pulses have 0.81 of their alternating power in the fundamental. With less than this they are splatter.
@@ -50,8 +50,8 @@ const LEAST_FUNDAMENTAL_SHARE: f64 = 0.4;
 /// The correlation of neighbouring samples is this for pulses at the end of the equaliser's flat band, less a
 /// little for noise: cos(2π/3) is -0.5.
 const EDGE_COSINE: f32 = -0.45;
-/// Stands in for a rise of zero, so that digital silence has a scale.
-const LEAST_RISE: f64 = 1e-20;
+/// Stands in for an amplitude of zero, so that digital silence has a scale.
+const LEAST_AMPLITUDE: f64 = 1e-20;
 
 /// Where a burst lies in its slot, in narrow samples.
 pub(super) struct SlotLayout {
@@ -99,6 +99,7 @@ pub(super) struct Diode {
     last_floor: Option<Floor>,
     /// Of the floors. A leak shows in it, wherever its frequency goes.
     steadiness: Standing,
+    shapes: [PowerShape; 2],
 }
 
 impl Diode {
@@ -114,6 +115,7 @@ impl Diode {
             decimator: Downconverter::decimating(SampleFormat::Audio, rate_hz, 0.0, [1, wide.ratio]),
             last_floor: None,
             steadiness: Standing::default(),
+            shapes: Default::default(),
         }
     }
 
@@ -127,12 +129,11 @@ impl Diode {
     ) -> Option<Envelope> {
         let wide = self.equalised(wide);
         let is_at_edge = self.equaliser.is_some() && is_at_edge(self.part(&wide, &layout.inside));
-        let mut magnitudes = self.magnitudes(wide, layout, tunings);
+        let magnitudes = self.magnitudes(wide, layout, tunings);
         let noise_share = if self.equaliser.is_some() { CIC_EQUALISER_NOISE_SHARE } else { 1.0 };
         let silences = layout.silences.each_ref().map(|silence| self.part(&magnitudes, silence));
         self.last_floor = Floor::of(&silences.concat(), noise_share).or(self.last_floor);
         let floor = self.last_floor?;
-        magnitudes.iter_mut().for_each(|magnitude| *magnitude -= floor.mean as f32);
 
         let (band_hz, narrow_rate_hz) = (noise_share * self.rate_hz, self.rate_hz / self.ratio as f64);
         let mut samples = self.decimated(&magnitudes, layout.length);
@@ -143,9 +144,10 @@ impl Diode {
         if fundamental.phasor.norm_sqr() / 2.0 < LEAST_FUNDAMENTAL_SHARE * beyond_noise {
             return None;
         }
-        let shape = PulseShape::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
+        let folded = FoldedBurst::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
 
-        self.steadiness.push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_RISE));
+        self.steadiness
+            .push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_AMPLITUDE));
         let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_hz / narrow_rate_hz;
         let leak_power = background
             .leak
@@ -154,47 +156,54 @@ impl Diode {
             .max(foreign_power)
             .max(floor.carrier_power(self.steadiness.value()));
         // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
-        let locked_power = (floor.power - 2.0 * shape.top_variance).max(0.0).min(leak_power);
-        // A modulator that does not shut leaves a level between the pulses, on which they stand.
-        let pedestal =
-            (shape.bottom.abs() - PEDESTAL_SIGMAS * floor.standard_error).max(0.0).copysign(shape.bottom);
-        let rise = shape.rise.max(LEAST_RISE);
-        let top = floor.mean + (pedestal + rise).max(rise / 2.0);
-        let (height, slope) = floor.height_of(top, locked_power);
-        let gain = height / rise;
-        samples.iter_mut().for_each(|sample| *sample = (*sample - pedestal as f32) * gain as f32);
-
-        // Half of the time lies on the pulses. A real variance v gives the noise of a complex one of 2v.
-        let on_variance = (height * height + floor.power - locked_power - top * top).max(0.0);
-        let (density, burst_s) =
-            ((on_variance + floor.variance()) / band_hz, layout.inside.len() as f64 / narrow_rate_hz);
-        let noise_sigma = (density / burst_s).sqrt().rss(FRAC_2_PI * floor.standard_error) / slope;
+        let locked_power =
+            (floor.power - 2.0 * folded.top_variance).max(0.0).min(MOST_OVER_LEAK * leak_power);
+        let (noise, shape) = (floor.without(locked_power), &mut self.shapes[layout.tone.index()]);
+        shape.learn(&folded, &noise);
+        let measured = fundamental.phasor.norm().max(LEAST_AMPLITUDE);
+        let Unbiased { amplitude, slope, variance, trough } = shape.unbiased(measured, &noise);
+        // A real variance v gives the noise of a complex one of 2v.
+        let density = 2.0 * variance / band_hz;
+        let measured_sigma = (density * narrow_rate_hz / layout.inside.len() as f64).sqrt();
+        let noise_sigma = measured_sigma.rss(FRAC_2_PI * floor.standard_error) / slope;
+        // A leak lifts the troughs by its amplitude, which a row must not count. An absent tone stays as it is.
+        let lifted = trough.min(MOST_OVER_LEAK.sqrt() * locked_power.sqrt());
+        let beams = amplitude + FRAC_2_PI * lifted;
+        let gain = if measured > HEARD_SIGMAS * measured_sigma { beams / measured } else { 1.0 };
+        samples.iter_mut().for_each(|sample| *sample = (*sample - floor.mean as f32) * gain as f32);
 
         let [least_ringing, most_ringing] =
-            RINGING.map(|share| share * height * fundamental.hz / self.rate_hz);
-        let ringing = RINGING_PER_TROUGH * (shape.trough - pedestal - 2.0 * floor.standard_error);
+            RINGING.map(|share| share * amplitude * fundamental.hz / self.rate_hz);
+        let ringing = FRAC_2_PI * RINGING_PER_TROUGH * (trough - lifted);
         let common = [
-            SCALING_DOUBT * (height + floor.mean - top),
-            (FAINT_DOUBT * noise_sigma * noise_sigma / height).min(height),
+            SCALING_DOUBT * (amplitude - measured),
+            (FAINT_DOUBT * noise_sigma * noise_sigma / amplitude).min(amplitude),
             ringing.max(least_ringing).min(most_ringing),
             // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
-            SLOPE_DOUBT * height * (1.0 - (PI * shape.duty).sin()).min(background.quadrature_share / 2.0),
-            LEAK_DOUBTS[0] * locked_power.sqrt(),
-            LEAK_DOUBTS[1] * leak_power.sqrt(),
+            SLOPE_DOUBT
+                * amplitude
+                * (1.0 - (PI * folded.duty()).sin()).min(background.quadrature_share / 2.0),
+            FRAC_2_PI * LEAK_DOUBTS[0] * locked_power.sqrt(),
         ];
-        let own =
-            [floor.unsteady(self.step), PEDESTAL_DOUBT * pedestal, if is_at_edge { height } else { 0.0 }];
-        let of_fundamental =
-            |parts: &[f64]| FRAC_2_PI * parts.iter().fold(0.0, |total: f64, part| total.rss(*part));
+        let own = [
+            FRAC_2_PI * floor.unsteady(self.step),
+            FRAC_2_PI * LEAK_DOUBTS[1] * leak_power.sqrt(),
+            if is_at_edge { amplitude } else { 0.0 },
+        ];
+        let root_sum_square = |parts: &[f64]| parts.iter().fold(0.0, |total: f64, part| total.rss(*part));
         Some(Envelope {
             samples,
             fundamental: Fundamental { phasor: fundamental.phasor * gain, ..fundamental },
-            doubt: Doubt { common: of_fundamental(&common), own: of_fundamental(&own) },
+            doubt: Doubt {
+                common: root_sum_square(&common),
+                own: root_sum_square(&own),
+                is_of_magnitude: true,
+            },
             rectified: Rectified {
                 noise_sigma,
                 input_density: (floor.power - leak_power).max(floor.variance()) / band_hz,
                 output_density: density * gain * gain,
-                stretch: gain * slope,
+                stretch: (gain * slope).max(1.0),
                 is_passband_flat: background.is_flat,
             },
         })

@@ -44,16 +44,15 @@ impl Floor {
         2.0 * (self.variance() - MOST_NOISE_VARIANCE * self.power - step * step / 4.0).max(0.0).sqrt()
     }
 
-    /// The height of the pulses whose mean magnitude is `top`, and how fast that magnitude grows with the height.
-    /// `locked_power` is the part of the floor that keeps its phase to the pulses, and so is no noise to them.
-    ///
-    /// For a height A, the mean magnitude is taken as (A⁴ + A²·power + mean⁴)^¼. That is the mean of the Rice
-    /// distribution at zero and to second order for large A, and within 1 % of it between.
-    pub fn height_of(&self, top: f64, locked_power: f64) -> (f64, f64) {
-        let (power, mean_square) = (self.power - locked_power, (self.mean.powi(2) - locked_power).max(0.0));
-        let excess = (top.powi(4) - mean_square.powi(2)).max(f64::MIN_POSITIVE);
-        let height = (2.0 * excess / (power + (power * power + 4.0 * excess).sqrt())).sqrt();
-        (height, height * (height * height + power / 2.0) / top.powi(3))
+    /// This floor without a carrier of `power`.
+    pub fn without(self, power: f64) -> Self {
+        Self { mean: (self.mean.powi(2) - power).max(0.0).sqrt(), power: self.power - power, ..self }
+    }
+
+    /// The mean magnitude of a carrier of the amplitude A in this noise, as (A⁴ + A²·power + mean⁴)^¼. That is the
+    /// mean of the Rice distribution at zero and to second order for large A, and within 2 % of it between.
+    pub fn mean_magnitude(&self, amplitude: f64) -> f64 {
+        (amplitude.powi(4) + amplitude.powi(2) * self.power + self.mean.powi(4)).sqrt().sqrt()
     }
 }
 
@@ -63,13 +62,13 @@ mod tests {
 
     /// The Rice mean for noise of power 1 is √π/2 · ₁F₁(-1/2; 1; -A²), whose series gives these values.
     #[test]
-    fn the_mean_of_the_rice_distribution_gives_back_the_height() {
+    fn the_mean_magnitude_is_that_of_the_rice_distribution() {
         let floor = Floor { mean: 0.886_227, power: 1.0, standard_error: 0.0 };
-        for (height, top, tolerance) in
-            [(1.0, 1.281_920, 0.02), (2.0, 2.130_192, 1e-3), (10.0, 10.025_031, 1e-5)]
+        for (amplitude, mean, tolerance) in
+            [(1.0, 1.281_920, 0.01), (2.0, 2.130_192, 1e-3), (10.0, 10.025_031, 1e-5)]
         {
-            let (found, _) = floor.height_of(top, 0.0);
-            assert!((found / height - 1.0).abs() < tolerance, "{found} for {height}");
+            let found = floor.mean_magnitude(amplitude);
+            assert!((found / mean - 1.0).abs() < tolerance, "{found} for {amplitude}");
         }
     }
 }

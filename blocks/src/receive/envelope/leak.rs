@@ -47,7 +47,7 @@ impl Leak {
     pub fn on_carrier(&self, power: f32) -> f64 {
         let (mean_power, of_noise) = (self.mean_powers.median(), power / self.samples);
         let chance = MEAN_OVER_NOISE * (1.0 + 2.0 / self.mean_powers.len() as f32);
-        if mean_power > chance * of_noise { f64::from(mean_power).sqrt() } else { 0.0 }
+        if mean_power > chance * of_noise { f64::from(mean_power.min(power)).sqrt() } else { 0.0 }
     }
 
     /// Whether the noise has as much power above the tuning as below it. A carrier off the tuning looks like a
@@ -66,6 +66,6 @@ impl Leak {
     pub fn anywhere(&self, power: f32) -> f64 {
         let correlation = self.correlations()[0].norm();
         let stands_out = correlation > self.chance_correlation() * power;
-        self.on_carrier(power).max(if stands_out { f64::from(correlation).sqrt() } else { 0.0 })
+        self.on_carrier(power).max(if stands_out { f64::from(correlation.min(power)).sqrt() } else { 0.0 })
     }
 }

@@ -6,7 +6,12 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
+use crate::dsp::mean_square;
 use crate::stream::{Wide, keying_of};
+
+/// A silence is looked at in this many parts. One is loud if it has this many times the power of the first two.
+const SILENCE_PARTS: u64 = 6;
+const LOUD_RATIO: f32 = 4.0;
 
 /// Positions are those of the narrow stream.
 #[derive(Default)]
@@ -57,6 +62,22 @@ impl WideTape {
         let held: usize =
             self.parts(range.clone()).map(|(_, wide, samples)| samples.len() / wide.ratio).sum();
         held as u64 == range.end.saturating_sub(range.start)
+    }
+
+    /// `silence` without a loud end. The framer does not see the start of a burst whose carrier is still far off,
+    /// and so takes it for silence.
+    pub fn quiet_part(&self, silence: Range<u64>) -> Range<u64> {
+        let length = silence.end.saturating_sub(silence.start) / SILENCE_PARTS;
+        let energy = |part: u64| -> f32 {
+            let parts = self.parts(silence.start + part * length..silence.start + (part + 1) * length);
+            parts.map(|(.., samples)| samples.len() as f32 * mean_square(bytemuck::cast_slice(samples))).sum()
+        };
+        let most = LOUD_RATIO * energy(0).max(energy(1));
+        let loud = (2..SILENCE_PARTS).find(|part| most > 0.0 && energy(*part) > most);
+        // The part before the loud one may hold its first few samples.
+        silence.start..loud.map_or(silence.start + SILENCE_PARTS * length, |part| {
+            silence.start + (2 * part - 1) * length / 2
+        })
     }
 
     /// Whether the tuner saw no carrier line anywhere in `range`.

@@ -14,8 +14,12 @@ use crate::stream::Reference;
 
 /// The filters' ripple and the arithmetic's rounding, which remain without noise.
 const LEAST_SIGMA_PERCENT: f64 = 0.002;
+/// A reading that is less certain than this does not even tell the side of the course.
+const MOST_SIGMA_PERCENT: f64 = 33.3;
 /// The errors that a detector makes in both tones for one cause are taken to have this correlation.
 const COMMON_CORRELATION: f64 = 0.96;
+/// A sound beacon may change between the two detectors, so a common doubt counts as damage only by this share.
+const COMMON_DAMAGE_SHARE: f64 = 0.25;
 /// Noise leaks into the measure of the lines by this share of its own sigma, and averages out there too.
 const NOISE_IN_SPURS: f64 = 0.2;
 
@@ -30,7 +34,8 @@ pub(super) struct Estimate {
 pub(super) struct Budget {
     fading: Fading,
     spurs: SpurWatch,
-    own_doubts: Usual,
+    doubts: Usual,
+    noise_levels: Usual,
     chain: Chain,
 }
 
@@ -52,12 +57,18 @@ impl Budget {
         self.chain.learn(frame);
         let (fading, (spurs, are_spurs_new)) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
         let (common_doubt, own_doubt) = detector_doubts(frame);
-        self.own_doubts.push(own_doubt);
-        let is_doubt_new = own_doubt > self.own_doubts.limit().max(harmless_points(frame.noise_points()));
+        let doubt = own_doubt.rss(COMMON_DAMAGE_SHARE * common_doubt);
+        let noise_density =
+            frame.sides.iter().fold(frame.middle.noise_density, |most, side| most.max(side.noise_density));
+        self.doubts.push(doubt);
+        self.noise_levels.push(noise_density.sqrt());
+        let is_doubt_new = doubt > self.doubts.limit().max(harmless_points(frame.noise_points()));
+        let is_noise_new =
+            noise_density.sqrt() > self.noise_levels.limit() && frame.noise_points() > harmless_points(0.0);
         // Deep ripple leaks into these two measures, which is no damage while it has the larger uncertainty.
         let least_points = if fading.damage.is_some() { 0.0 } else { fading.sigma_points };
         let is_disturbed =
-            (are_spurs_new && spurs > least_points) || (is_doubt_new && own_doubt > least_points);
+            (are_spurs_new && spurs > least_points) || (is_doubt_new && doubt > least_points) || is_noise_new;
         let damage = is_disturbed.then_some(Reason::Disturbance).or(fading.damage);
         if let Some(reason) =
             self.chain.fault().or(damage).or(frame.may_be_dropout().then_some(Reason::LevelStep))
@@ -75,6 +86,9 @@ impl Budget {
             .rss(reference.sampling.map_or(0.0, rounded))
             .rss(LEAST_SIGMA_PERCENT);
         let sigma_percent = noise.rss(fading.sigma_points).rss(spurs).rss(of_receiver);
+        if sigma_percent.is_nan() || sigma_percent > MOST_SIGMA_PERCENT {
+            return Err(Reason::Disturbance);
+        }
         let systematic = (spurs - NOISE_IN_SPURS * noise)
             .max(0.0)
             .rss(fading.systematic_points)
@@ -95,8 +109,9 @@ fn detector_doubts(frame: &Frame) -> (f64, f64) {
     let [first, second, middle] = [&frame.sides[0], &frame.sides[1], &frame.middle].map(|burst| burst.doubt);
     let of_2100 = frame.sensitivities[0].abs() * first.common.midpoint(second.common);
     let of_1300 = frame.sensitivities[1] * middle.common;
-    let common =
-        (of_2100 * of_2100 + of_1300 * of_1300 - 2.0 * COMMON_CORRELATION * of_2100 * of_1300).sqrt();
+    let is_one_detector = [first, second].iter().all(|side| side.is_of_magnitude == middle.is_of_magnitude);
+    let correlation = if is_one_detector { COMMON_CORRELATION } else { 0.0 };
+    let common = (of_2100 * of_2100 + of_1300 * of_1300 - 2.0 * correlation * of_2100 * of_1300).sqrt();
     (common, frame.points([first.own.midpoint(second.own), middle.own]))
 }
 

@@ -21,7 +21,7 @@ use crate::Reason;
 use crate::dsp::{RootSumSquare, hann};
 use components::Pace;
 use kriging::{Kriging, Prediction};
-use steadiness::{Finding, Steadiness};
+use steadiness::{Evidence, Steadiness};
 use window::Window;
 
 /// The spectrum is the mean over this many frames, which is a second.
@@ -41,8 +41,10 @@ const SLOW_FADE_SHARE: f64 = 0.25;
 const MOST_SLOW_FADE_POINTS: f64 = 1.0;
 /// The model does not resolve ripple above 120 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
 const FAST_RIPPLE_SHARE: f64 = 0.02;
+/// The model takes the bursts as evenly spaced and equally long, which under a deep swing they are to this share.
+const TIMING_SHARE: f64 = 0.03;
 /// So much of the model's uncertainty is taken to stay in a mean of many rows.
-const SYSTEMATIC_SHARE: f64 = 0.6;
+const SYSTEMATIC_SHARE: f64 = 0.33;
 
 /// What fading does to a row. Uncertainties are in points of RDA.
 #[derive(Default)]
@@ -90,8 +92,8 @@ impl Fading {
     /// Takes the next frame.
     pub fn effect(&mut self, frame: &Frame) -> Effect {
         let window = Window::of(frame);
-        let finding = self.steadiness.test(&window);
-        if finding == Finding::Steady {
+        let evidence = self.steadiness.test(&window);
+        if evidence == Evidence::Steady {
             self.remember(Past::default(), 0.0);
             return Effect::default();
         }
@@ -106,7 +108,7 @@ impl Fading {
             let excused_points =
                 (SLOW_FADE_SHARE * points_per_log * fit.slow_error).min(MOST_SLOW_FADE_POINTS);
             model_points.is_nan()
-                || (finding == Finding::Disturbed && model_points > most_points.max(excused_points))
+                || (evidence == Evidence::Disturbed && model_points > most_points.max(excused_points))
         };
         let mut fit = self.fit(&window);
         if is_damaged(&fit) {
@@ -130,7 +132,7 @@ impl Fading {
         Effect {
             correction,
             noise_points: points_per_log * noise_sigma,
-            sigma_points: points_per_log * model_sigma.rss(standing),
+            sigma_points: points_per_log * model_sigma.rss(standing).rss(TIMING_SHARE * fit.size),
             systematic_points: points_per_log * (SYSTEMATIC_SHARE * model_sigma).rss(standing),
             damage,
         }

@@ -19,6 +19,8 @@ const ROUNDING_SHARE: f64 = 3e-5;
 const LEAST_PHASED_SHARE: f64 = 1e-3;
 /// A frame may be no beacon's at all if what does not belong in it exceeds this share of the stronger tone.
 const MOST_SPURIOUS_SHARE: f64 = 0.15;
+/// Nor is it one if a carrier of this share stays on between the bursts, which is an on/off ratio of 8 dB.
+const MOST_LEAK_SHARE: f64 = 0.6;
 /// A tone has dropped out if it changes by this share of the stronger tone, and by this many times its noise.
 const DROPOUT_SHARE: f64 = 0.9;
 const DROPOUT_SIGMAS: f64 = 7.0;
@@ -146,7 +148,11 @@ impl Frame {
         } else if bursts.clone().any(is_off) {
             Some(Reason::WrongTone)
         } else {
-            bursts.any(|burst| matters(burst.spurious)).then_some(Reason::NotPulses)
+            bursts
+                .any(|burst| {
+                    matters(burst.spurious) || burst.leak > MOST_LEAK_SHARE * self.stronger_amplitude()
+                })
+                .then_some(Reason::NotPulses)
         }
     }
 

@@ -136,6 +136,7 @@ impl Follower {
             return;
         }
         self.watched = end;
+        let was_spread = self.is_spread();
         self.narrow.get(end - length..end).clone_into(&mut self.look);
         let (bin_hz, power) =
             (self.rate_hz / length as f64, 2.0 * mean_square(bytemuck::cast_slice(&self.look)));
@@ -146,17 +147,24 @@ impl Follower {
             purpose: self.plan.purpose,
         };
         let lines = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).next();
+        // Interference may have drawn the loop off a carrier, which then looks spread.
+        let further_lines = was_spread.then(|| comb.candidates(-CENTRED_HZ..CENTRED_HZ).next()).flatten();
         let spread = self.spread(end - length..end, lines.map_or(0.0, |lines| lines.mean_power), power);
         if spread.is_some() {
             self.spread_until = end + (SPREAD_S * self.rate_hz) as u64;
         }
         let is_centred = spread.is_some_and(|spread| spread.offset_hz.abs() < CENTRED_HZ);
-        if let Some(found) = if is_centred { lines.or(spread) } else { spread.or(lines) } {
+        let explains = |lines: &Candidate| {
+            spread.is_some_and(|spread| lines.mean_power > LINE_SHARE * spread.sideband_power)
+        };
+        if let Some(found) =
+            if is_centred { further_lines.filter(explains).or(lines).or(spread) } else { spread.or(lines) }
+        {
             // A carrier that comes back after a loss may have moved, and is taken as it is measured.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };
 
-            self.carrier_hz += if is_centred && found.is_spread { CENTRED_GAIN } else { gain }
-                * (self.tuned_hz + found.offset_hz - self.carrier_hz);
+            let loop_gain = if is_centred && found.is_spread { CENTRED_GAIN } else { gain };
+            self.carrier_hz += loop_gain * (self.tuned_hz + found.offset_hz - self.carrier_hz);
             self.level_db += gain as f32 * (decibels(spread.unwrap_or(found).sideband_power) - self.level_db);
             self.heard = end;
         } else if in_gap {
@@ -187,9 +195,11 @@ impl Follower {
             rate_hz,
             self.plan.spike_hz - self.tuned_hz,
         )?);
+        // Far stronger pulses on a beacon that had lines are interference, which must not draw the loop away.
         let weaker_db = SAME_LEVEL_DB + if self.is_lost() { 0.0 } else { EDGE_LOSS_DB };
+        let stronger_db = if self.is_spread() { SAME_LEVEL_DB } else { SAME_LEVEL_DB / 2.0 };
         let is_as_strong =
-            (-weaker_db..SAME_LEVEL_DB).contains(&(decibels(spread.sideband_power) - self.level_db));
+            (-weaker_db..stronger_db).contains(&(decibels(spread.sideband_power) - self.level_db));
         // While the lines are there, pulses outside the narrow channel are a neighbour's.
         let is_neighbour =
             sideband_power > 0.0 && spread.offset_hz.abs() > self.rate_hz / 2.0 && !self.is_spread();

@@ -26,6 +26,8 @@ const UNSEEN_SHARE: f64 = 0.13;
 const LEVEL_VARIANCES: f64 = 1e4;
 const LEAST_NOISE_SHARE: f64 = 1e-8;
 
+/// The weights keep down the noise of a mean of many rows too, which counts this many times as much as a row's own.
+const LASTING_NOISE_WEIGHT: f64 = 4.0;
 /// The noise of a burst that is not there.
 const MISSING_VARIANCE: f64 = 1e30;
 
@@ -51,6 +53,8 @@ pub(super) struct Kriging {
     /// The plain interpolation, in the terms of `points`.
     plain_difference: f64,
     noise: Covariance,
+    /// The covariance if all bursts of a tone had the same noise, as they have in a mean of many rows.
+    lasting_noise: Covariance,
     level_variance: f64,
 }
 
@@ -74,7 +78,14 @@ impl Kriging {
             Some(burst) => burst.noise.max(LEAST_NOISE_SHARE * mean_square) * of_noise[late - early],
             None => MISSING_VARIANCE * f64::from(late == early),
         });
+        let least_noise = window.present().fold(f64::MAX, |least, (_, burst)| least.min(burst.noise));
+        let lasting_noise = covariance(|a, b| {
+            f64::from(sign(a) == sign(b))
+                * least_noise
+                * of_noise[(a % BURST_POINTS).abs_diff(b % BURST_POINTS)]
+        });
         Self {
+            lasting_noise,
             components: components(window.length_frames),
             points,
             mean_square,
@@ -150,7 +161,9 @@ impl Kriging {
         let with_levels: Points =
             array::from_fn(|point| with_target[point] + self.level_variance * sign(point));
 
-        let weights = self.precision(&fading).map(|row| dot(&row, &with_levels));
+        let mut penalised = fading;
+        add_scaled(&mut penalised, LASTING_NOISE_WEIGHT, &self.lasting_noise);
+        let weights = self.precision(&penalised).map(|row| dot(&row, &with_levels));
         let pairs = gathered(|a, b| weights[a] * weights[b]);
         let model_variance = target_variance - 2.0 * dot(&weights, &with_target) + dot(&pairs, &fading);
         Prediction {

@@ -40,7 +40,7 @@ impl Misfit {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Finding {
+pub(super) enum Evidence {
     Steady,
     /// This window alone could be noise.
     Unsure,
@@ -55,7 +55,7 @@ pub(super) struct Steadiness {
 
 impl Steadiness {
     /// Takes the next window.
-    pub fn test(&mut self, window: &Window) -> Finding {
+    pub fn test(&mut self, window: &Window) -> Evidence {
         self.frames = (self.frames + 1.0).min(LASTING_FRAMES);
         let misfits = misfits(window);
         for (lasting, own) in self.lasting.iter_mut().zip(misfits) {
@@ -66,11 +66,11 @@ impl Steadiness {
             misfits.iter().any(|misfit| misfit.ratio > limits * misfit.limit())
         };
         if exceeds(&misfits, MOST_LIMITS) {
-            Finding::Disturbed
+            Evidence::Disturbed
         } else if exceeds(&misfits, 1.0) || exceeds(&self.lasting, 1.0) {
-            Finding::Unsure
+            Evidence::Unsure
         } else {
-            Finding::Steady
+            Evidence::Steady
         }
     }
 }
