@@ -24,8 +24,8 @@
 //! | From | To | Marks |
 //! |---|---|---|
 //! | Source | Tuner | Lost samples; a new capture, with its centre frequency and time |
-//! | Tuner | Envelope detector | Lost or clipped samples; the stream's centre and start time; the mixer's frequency and phase |
-//! | Envelope detector | Estimator | Lost or clipped samples; centre and start time; each burst's timing, carrier offset and quadrature part |
+//! | Tuner | Envelope detector | Lost or clipped samples; the stream's centre and start time; the mixer's frequency and phase; the samples of the wide channel |
+//! | Envelope detector | Estimator | Lost or clipped samples; centre and start time; each burst's timing, carrier offset, quadrature part and doubt |
 //!
 //! The estimator cannot work without these marks, so a block between two of ours must pass tags on and
 //! keep the sample rate. [`stream`] shows how.

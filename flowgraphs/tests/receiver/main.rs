@@ -5,6 +5,7 @@ mod analyser;
 mod audio;
 mod budget;
 mod burst_phase;
+mod carriers;
 mod conditions;
 mod fields;
 mod images;

@@ -160,9 +160,8 @@ mod tests {
     #[test]
     fn pulses_of_any_shape_give_their_fundamental_in_strong_noise() {
         let (rate_hz, noise_rms) = (125e3, 0.3);
-        let shapes: [(fn(f64) -> f64, f64); 2] =
-            [(|cos| f64::from(cos > 0.0), 1.0 / FRAC_PI_2), (|cos| 0.5 + 0.5 * cos, 0.5)];
-        for (shape, truth) in shapes {
+        let shapes: [fn(f64) -> f64; 2] = [|cos| f64::from(cos > 0.0), |cos| 0.5 + 0.5 * cos];
+        for (shape, truth) in shapes.into_iter().zip([1.0 / FRAC_PI_2, 0.5]) {
             let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
             let mut in_noise = |height: f64| {
                 let [re, im] =

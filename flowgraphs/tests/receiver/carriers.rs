@@ -1,0 +1,90 @@
+//! Carriers whose phase or frequency misbehaves, which an aircraft's diode reads all the same.
+
+use std::f64::consts::TAU;
+
+use num_complex::{Complex32, Complex64};
+use prmg_blocks::{Reading, State};
+use prmg_truth::{Signal, lagged};
+
+use crate::rig::{add, decode, mean};
+
+const RATE_HZ: f64 = 125e3;
+const DURATION_S: f64 = 2.0;
+
+fn noise(cn0_dbhz: f64) -> Vec<Complex32> {
+    Signal { gain: std::sync::Arc::new(|_| 0.0), ..Signal::new(RATE_HZ, 0.0).in_noise(cn0_dbhz) }
+        .iq(DURATION_S)
+}
+
+/// Nine rows in ten are valid, each within 5 sigma and 0.05 points, and their mean within `most_points`.
+#[track_caller]
+fn assert_reads(rows: &[Reading], rda_percent: f64, most_points: f64) {
+    let valid: Vec<_> = rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
+    let mean_error = mean(&valid.iter().map(|(read, _)| read - rda_percent).collect::<Vec<_>>());
+    let is_covered = valid.iter().all(|(read, sigma)| (read - rda_percent).abs() <= 5.0 * sigma + 0.05);
+    assert!(valid.len() >= 22 && is_covered && mean_error.abs() < most_points, "{rda_percent}: {valid:.2?}");
+}
+
+#[test]
+fn a_tone_on_another_frequency_is_not_taken_for_absent() {
+    for (apart_hz, rda_percent, cn0_dbhz) in [(45e3, 30.0, 62.0), (25e3, 60.0, 68.0), (-31e3, -60.0, 75.0)] {
+        let apart = move |time_s: f64| [Complex64::ONE, Complex64::cis(TAU * apart_hz * time_s)];
+        let signal = Signal::new(RATE_HZ, rda_percent).at(-apart_hz / 3.0).in_noise(cn0_dbhz).faded(apart);
+        assert_reads(&decode(&signal.iq(DURATION_S), RATE_HZ), rda_percent, 0.5);
+    }
+}
+
+#[test]
+fn a_chirp_at_the_start_of_each_burst_changes_nothing() {
+    for (pull_hz, settle_s) in [(-3270.0, 1.4e-3), (10e3, 1e-3), (-1600.0, 0.8e-3), (40e3, 3e-3)] {
+        let chirp = move |time_s: f64| {
+            [Complex64::cis(TAU * pull_hz * settle_s * (1.0 - (-(time_s % 0.04) / settle_s).exp())); 2]
+        };
+        let signal = Signal::new(RATE_HZ, 56.0).at(2e3).in_noise(88.0).faded(chirp);
+        assert_reads(&decode(&signal.iq(DURATION_S), RATE_HZ), 56.0, 0.1);
+    }
+}
+
+/// A first-order lag τ passes 1/√(1 + (2πfτ)²) of each tone's fundamental.
+#[test]
+fn slow_edges_on_a_scrambled_carrier_are_read_by_their_fundamentals() {
+    for (lag_s, cn0_dbhz) in [(60e-6, 72.0), (60e-6, 90.0), (30e-6, 72.0)] {
+        let square = Signal::new(RATE_HZ, 30.0).iq(DURATION_S);
+        let envelope = lagged(square.iter().map(|sample| sample.norm()), lag_s, RATE_HZ, 0.0);
+        // The phase jumps about every half millisecond, by the square of a count, which is as good as random.
+        let scrambled =
+            |(height, place): (f32, u32)| Complex32::from_polar(height, ((place / 61).pow(2) % 1009) as f32);
+        let mut samples = noise(cn0_dbhz);
+        add(&mut samples, envelope.zip(0..).map(scrambled));
+        let passed = |tone_hz: f64, amplitude: f64| amplitude / (TAU * tone_hz * lag_s).hypot(1.0);
+        let (at_1300, at_2100) = (passed(1300.0, 1.3), passed(2100.0, 0.7));
+        assert_reads(&decode(&samples, RATE_HZ), 100.0 * (at_1300 - at_2100) / (at_1300 + at_2100), 0.4);
+    }
+}
+
+#[test]
+fn a_carrier_that_is_keyed_only_in_phase_is_no_beacon() {
+    let keying = Signal::new(RATE_HZ, 0.0).iq(DURATION_S);
+    for depth_rad in [1.0, 2.0] {
+        let keyed = |(pulse, place): (&Complex32, u32)| {
+            Complex32::from_polar(
+                0.3,
+                depth_rad * pulse.norm() / 0.3 + (place % 25) as f32 * std::f32::consts::TAU / 25.0,
+            )
+        };
+        let mut samples = noise(88.0);
+        add(&mut samples, keying.iter().zip(0..).map(keyed));
+        let rows = decode(&samples, RATE_HZ);
+        assert!(rows.len() >= 24 && rows.iter().all(|row| row.state != State::Ok), "{rows:#?}");
+    }
+}
+
+#[test]
+fn a_deep_slow_swing_is_read_within_its_uncertainty() {
+    for swing_hz in [6.0, 7.0, 9.0] {
+        let swing = move |time_s: f64| [10f64.powf(0.23 * (TAU * swing_hz * time_s).sin()).into(); 2];
+        let signal =
+            Signal { amplitude: 0.1, ..Signal::new(RATE_HZ, -10.0).at(4e3).in_noise(90.0) }.faded(swing);
+        assert_reads(&decode(&signal.iq(DURATION_S), RATE_HZ), -10.0, 0.5);
+    }
+}
