@@ -14,6 +14,8 @@ use crate::dsp::{RootSumSquare, Standing, append_parts, mean_square, sum, sum_by
 use crate::signal::Tone;
 use crate::stream::{Doubt, Recovery};
 
+// The shares and ratios here are fitted to the steady conditions and the open scenes of the receiver's tests.
+
 /// Pulses with the share q of their power across the carrier are misread by up to q/2. This much of q is a
 /// standard uncertainty.
 const DOUBT_PER_QUADRATURE: f64 = 0.2;

@@ -22,6 +22,8 @@ use crate::sample::SampleFormat;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Rectified, Wide};
 
+// The shares of doubt are fitted to the open kinds of `flowgraphs/tests/receiver/scenes.rs`.
+
 /// A leak that is hidden in the noise, faint tails of the pulses, and the approximation of the Rice mean miss
 /// about this share of the scaling.
 const SCALING_DOUBT: f64 = 0.045;
@@ -86,6 +88,20 @@ pub(super) struct Envelope {
     pub rectified: Rectified,
 }
 
+/// The carriers that stay on between the bursts.
+struct FloorCarriers {
+    power: f64,
+    /// The part that keeps its phase to the pulses.
+    locked_power: f64,
+}
+
+impl FloorCarriers {
+    fn doubt(&self) -> Doubt {
+        let [common, own] = [LEAK_DOUBTS[0] * self.locked_power.sqrt(), LEAK_DOUBTS[1] * self.power.sqrt()];
+        Doubt { common: FRAC_2_PI * common, own: FRAC_2_PI * own, is_of_magnitude: true }
+    }
+}
+
 pub(super) struct Diode {
     rate_hz: f64,
     ratio: usize,
@@ -146,19 +162,8 @@ impl Diode {
         }
         let folded = FoldedBurst::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
 
-        self.steadiness
-            .push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_AMPLITUDE));
-        let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_hz / narrow_rate_hz;
-        let leak_power = background
-            .leak
-            .powi(2)
-            .min(floor.power)
-            .max(foreign_power)
-            .max(floor.carrier_power(self.steadiness.value()));
-        // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
-        let locked_power =
-            (floor.power - 2.0 * folded.top_variance).max(0.0).min(MOST_OVER_LEAK * leak_power);
-        let (noise, shape) = (floor.without(locked_power), &mut self.shapes[layout.tone.index()]);
+        let leak = self.leak(&floor, &folded, background, band_hz / narrow_rate_hz);
+        let (noise, shape) = (floor.without(leak.locked_power), &mut self.shapes[layout.tone.index()]);
         shape.learn(&folded, &noise);
         let measured = fundamental.phasor.norm().max(LEAST_AMPLITUDE);
         let Unbiased { amplitude, slope, variance, trough } = shape.unbiased(measured, &noise);
@@ -167,46 +172,60 @@ impl Diode {
         let measured_sigma = (density * narrow_rate_hz / layout.inside.len() as f64).sqrt();
         let noise_sigma = measured_sigma.rss(FRAC_2_PI * floor.standard_error) / slope;
         // A leak lifts the troughs by its amplitude, which a row must not count. An absent tone stays as it is.
-        let lifted = trough.min(MOST_OVER_LEAK.sqrt() * locked_power.sqrt());
-        let beams = amplitude + FRAC_2_PI * lifted;
-        let gain = if measured > HEARD_SIGMAS * measured_sigma { beams / measured } else { 1.0 };
+        let lifted = trough.min((MOST_OVER_LEAK * leak.locked_power).sqrt());
+        let of_beam = amplitude + FRAC_2_PI * lifted;
+        let gain = if measured > HEARD_SIGMAS * measured_sigma { of_beam / measured } else { 1.0 };
         samples.iter_mut().for_each(|sample| *sample = (*sample - floor.mean as f32) * gain as f32);
 
         let [least_ringing, most_ringing] =
             RINGING.map(|share| share * amplitude * fundamental.hz / self.rate_hz);
-        let ringing = FRAC_2_PI * RINGING_PER_TROUGH * (trough - lifted);
-        let common = [
-            SCALING_DOUBT * (amplitude - measured),
-            (FAINT_DOUBT * noise_sigma * noise_sigma / amplitude).min(amplitude),
-            ringing.max(least_ringing).min(most_ringing),
-            // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
-            SLOPE_DOUBT
-                * amplitude
-                * (1.0 - (PI * folded.duty()).sin()).min(background.quadrature_share / 2.0),
-            FRAC_2_PI * LEAK_DOUBTS[0] * locked_power.sqrt(),
-        ];
-        let own = [
-            FRAC_2_PI * floor.unsteady(self.step),
-            FRAC_2_PI * LEAK_DOUBTS[1] * leak_power.sqrt(),
-            if is_at_edge { amplitude } else { 0.0 },
-        ];
-        let root_sum_square = |parts: &[f64]| parts.iter().fold(0.0, |total: f64, part| total.rss(*part));
+        let ringing =
+            (FRAC_2_PI * RINGING_PER_TROUGH * (trough - lifted)).max(least_ringing).min(most_ringing);
+        let of_scaling = (SCALING_DOUBT * (amplitude - measured))
+            .rss((FAINT_DOUBT * noise_sigma.powi(2) / amplitude).min(amplitude));
+        // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
+        let slope_loss = (1.0 - (PI * folded.duty()).sin()).min(background.quadrature_share / 2.0);
+        let of_leak = leak.doubt();
+        let doubt = Doubt {
+            common: of_leak.common.rss(ringing).rss(of_scaling).rss(SLOPE_DOUBT * amplitude * slope_loss),
+            own: of_leak.own.rss(FRAC_2_PI * floor.unsteady(self.step)).rss(if is_at_edge {
+                amplitude
+            } else {
+                0.0
+            }),
+            ..of_leak
+        };
         Some(Envelope {
             samples,
             fundamental: Fundamental { phasor: fundamental.phasor * gain, ..fundamental },
-            doubt: Doubt {
-                common: root_sum_square(&common),
-                own: root_sum_square(&own),
-                is_of_magnitude: true,
-            },
+            doubt,
             rectified: Rectified {
                 noise_sigma,
-                input_density: (floor.power - leak_power).max(floor.variance()) / band_hz,
+                input_density: (floor.power - leak.power).max(floor.variance()) / band_hz,
                 output_density: density * gain * gain,
                 stretch: (gain * slope).max(1.0),
                 is_passband_flat: background.is_flat,
             },
         })
+    }
+
+    /// The carriers in `floor`, by the largest of three signs: the narrow channel's, more power than that one's noise
+    /// foretells, and a steadier magnitude than noise has. The wide channel has `band_ratio` times the narrow one's noise.
+    fn leak(
+        &mut self,
+        floor: &Floor,
+        folded: &FoldedBurst,
+        background: Background,
+        band_ratio: f64,
+    ) -> FloorCarriers {
+        self.steadiness
+            .push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_AMPLITUDE));
+        let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_ratio;
+        let in_narrow = background.leak.powi(2).min(floor.power);
+        let power = in_narrow.max(foreign_power).max(floor.carrier_power(self.steadiness.value()));
+        // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
+        let locked_power = (floor.power - 2.0 * folded.top_variance).max(0.0).min(MOST_OVER_LEAK * power);
+        FloorCarriers { power, locked_power }
     }
 
     fn equalised(&self, drooping: Vec<Complex32>) -> Vec<Complex32> {

@@ -11,6 +11,7 @@ const NOISE_CORRELATION: f32 = 0.06;
 /// A correlation counts beyond this many of its standard errors.
 const STANDARD_ERRORS: f32 = 3.5;
 
+/// The samples are correlated with those that come this many later.
 const LAGS: [usize; 2] = [1, 3];
 
 /// Medians over the last 0.6 s. All results are amplitudes, and zero unless they stand out of the noise.

@@ -47,6 +47,14 @@ impl Budget {
             .filter(|_| self.chain.fault() != Some(Reason::FilterEdge))
     }
 
+    /// Learns the frame's noise, and tells whether that has risen far above the usual and matters.
+    fn is_noise_new(&mut self, frame: &Frame) -> bool {
+        let density =
+            frame.sides.iter().fold(frame.middle.noise_density, |most, side| most.max(side.noise_density));
+        self.noise_levels.push(density.sqrt());
+        density.sqrt() > self.noise_levels.limit() && frame.noise_points() > harmless_points(0.0)
+    }
+
     /// Learns from the next frame, and reads it or tells why it cannot be read.
     pub fn judge(
         &mut self,
@@ -57,18 +65,13 @@ impl Budget {
         self.chain.learn(frame);
         let (fading, (spurs, are_spurs_new)) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
         let (common_doubt, own_doubt) = detector_doubts(frame);
-        let doubt = own_doubt.rss(COMMON_DAMAGE_SHARE * common_doubt);
-        let noise_density =
-            frame.sides.iter().fold(frame.middle.noise_density, |most, side| most.max(side.noise_density));
-        self.doubts.push(doubt);
-        self.noise_levels.push(noise_density.sqrt());
-        let is_doubt_new = doubt > self.doubts.limit().max(harmless_points(frame.noise_points()));
-        let is_noise_new =
-            noise_density.sqrt() > self.noise_levels.limit() && frame.noise_points() > harmless_points(0.0);
-        // Deep ripple leaks into these two measures, which is no damage while it has the larger uncertainty.
+        // Deep ripple leaks into the lines and the doubts, which is no damage while it has the larger uncertainty.
         let least_points = if fading.damage.is_some() { 0.0 } else { fading.sigma_points };
+        let doubt = own_doubt.rss(COMMON_DAMAGE_SHARE * common_doubt);
+        self.doubts.push(doubt);
+        let most_doubt = self.doubts.limit().max(harmless_points(frame.noise_points())).max(least_points);
         let is_disturbed =
-            (are_spurs_new && spurs > least_points) || (is_doubt_new && doubt > least_points) || is_noise_new;
+            self.is_noise_new(frame) || doubt > most_doubt || (are_spurs_new && spurs > least_points);
         let damage = is_disturbed.then_some(Reason::Disturbance).or(fading.damage);
         if let Some(reason) =
             self.chain.fault().or(damage).or(frame.may_be_dropout().then_some(Reason::LevelStep))

@@ -26,10 +26,11 @@ use window::Window;
 
 /// The spectrum is the mean over this many frames, which is a second.
 const REMEMBERED_FRAMES: usize = 12;
-/// The mean of the corrections is taken over this many frames, once there are half as many.
-const AVERAGED_FRAMES: usize = 32;
+
 /// An earlier frame is left out of that mean if it was disturbed this many times as much as the present one.
 const LIKE_SIZE_RATIO: f64 = 5.0;
+/// The mean of the corrections is taken over this many frames, once there are half as many.
+const AVERAGED_FRAMES: usize = 32;
 /// One window's estimate of a variance scatters widely, so it counts by this share against the usual one.
 const OWN_SHARE: f64 = 0.5;
 /// A swing that repeats in every frame shows the bursts the same part of itself each time, so its spectrum is
@@ -39,7 +40,7 @@ const STANDING_SHARE: f64 = 0.4;
 /// to within this many points.
 const SLOW_FADE_SHARE: f64 = 0.25;
 const MOST_SLOW_FADE_POINTS: f64 = 1.0;
-/// The model does not resolve ripple above 120 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
+/// The model does not resolve ripple above 130 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
 const FAST_RIPPLE_SHARE: f64 = 0.02;
 /// The model takes the bursts as evenly spaced and equally long, which under a deep swing they are to this share.
 const TIMING_SHARE: f64 = 0.03;
@@ -98,7 +99,6 @@ impl Fading {
             return Effect::default();
         }
         let points_per_log = window.points_per_log;
-
         let most_points = self.usual.limit().max(harmless_points(frame.noise_points()));
         // The logarithm of a deep ripple has a mean of half its variance, and the model sees only a part of that.
         let ripple = window.fast_ripple();

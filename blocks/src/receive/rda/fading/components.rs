@@ -2,7 +2,7 @@
 //!
 //! The logarithm of each tone's amplitude is a sum of independent processes, whose variances are to be estimated:
 //!
-//! - Bands of frequency from 0.3 to 120 Hz, each in three kinds: on both tones alike (a propeller, hum, a turn),
+//! - Bands of frequency from 0.3 to 130 Hz, each in three kinds: on both tones alike (a propeller, hum, a turn),
 //!   on 1300 Hz alone, and on 2100 Hz alone (an echo, or a true change of RDA).
 //! - A shape that every burst has, such as overshoot or droop.
 //! - Noise from point to point and from burst to burst; in all bursts, or in just one, which is an outlier.
