@@ -38,7 +38,8 @@ fn no_impostor_gives_a_valid_row() {
 
 #[test]
 fn damage_spoils_only_its_own_frames() {
-    let outcomes = DAMAGES.iter().map(|damage| (damage.name, damage.try_out(40)));
+    let trials = std::env::var("PRMG_DAMAGES").map_or(40, |count| count.parse().unwrap());
+    let outcomes = DAMAGES.iter().map(|damage| (damage.name, damage.try_out(trials)));
     let failures: Vec<_> =
         outcomes.filter(|(_, worst)| worst.error_percent > 0.6 || worst.flagged_beyond_s > 0.16).collect();
     assert!(failures.is_empty(), "{failures:#?}");

@@ -218,8 +218,11 @@ impl Choice {
         let lost = (coherent.quadrature_share / WHOLLY_SPREAD_SHARE).max(coherent.lost_share());
         let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(lost * bound);
         // What the coherent detector cannot have got wrong comes from something else in the wide channel.
-        let foreign =
-            if is_outside || lost > NEARLY_LOST { 0.0 } else { (shown - MOST_BOUNDS * bound).max(0.0) };
+        let foreign = if (is_outside && excess < 0.0) || lost > NEARLY_LOST {
+            0.0
+        } else {
+            (shown - MOST_BOUNDS * bound).max(0.0)
+        };
         magnitude.doubt.own = magnitude.doubt.own.rss(foreign);
         let doubt = shown - foreign + bound.min(unshown);
         if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {

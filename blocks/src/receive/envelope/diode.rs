@@ -186,13 +186,15 @@ impl Diode {
         // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
         let slope_loss = (1.0 - (PI * folded.duty()).sin()).min(background.quadrature_share / 2.0);
         let of_leak = leak.doubt();
+        // Another signal that beats with the pulses lifts their mean magnitude by its variance over twice their height.
+        let of_beat = (folded.top_variance - floor.power).max(0.0) / (PI * amplitude).max(LEAST_AMPLITUDE);
         let doubt = Doubt {
             common: of_leak.common.rss(ringing).rss(of_scaling).rss(SLOPE_DOUBT * amplitude * slope_loss),
-            own: of_leak.own.rss(FRAC_2_PI * floor.unsteady(self.step)).rss(if is_at_edge {
-                amplitude
-            } else {
-                0.0
-            }),
+            own: of_leak
+                .own
+                .rss(FRAC_2_PI * of_beat.min(amplitude))
+                .rss(FRAC_2_PI * floor.unsteady(self.step))
+                .rss(if is_at_edge { amplitude } else { 0.0 }),
             ..of_leak
         };
         Some(Envelope {

@@ -20,6 +20,9 @@ const MOST_SIGMA_PERCENT: f64 = 33.3;
 const COMMON_CORRELATION: f64 = 0.96;
 /// A sound beacon may change between the two detectors, so a common doubt counts as damage only by this share.
 const COMMON_DAMAGE_SHARE: f64 = 0.25;
+/// Fading leaks into the uncertainties from lines and from the detector, by up to this share of its own
+/// uncertainty or ripple.
+const FADING_LEAK_SHARE: f64 = 0.17;
 /// Noise leaks into the measure of the lines by this share of its own sigma, and averages out there too.
 const NOISE_IN_SPURS: f64 = 0.2;
 
@@ -65,8 +68,12 @@ impl Budget {
         self.chain.learn(frame);
         let (fading, (spurs, are_spurs_new)) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
         let (common_doubt, own_doubt) = detector_doubts(frame);
-        // Deep ripple leaks into the lines and the doubts, which is no damage while it has the larger uncertainty.
-        let least_points = if fading.damage.is_some() { 0.0 } else { fading.sigma_points };
+        // Deep ripple leaks into the lines and the doubts, which is no damage.
+        let least_points = if fading.damage.is_some() {
+            0.0
+        } else {
+            FADING_LEAK_SHARE * fading.sigma_points.max(fading.ripple_points)
+        };
         let doubt = own_doubt.rss(COMMON_DAMAGE_SHARE * common_doubt);
         self.doubts.push(doubt);
         let most_doubt = self.doubts.limit().max(harmless_points(frame.noise_points())).max(least_points);

@@ -57,6 +57,8 @@ pub(super) struct Effect {
     pub sigma_points: f64,
     /// The part of `sigma_points` that neighbouring rows share.
     pub systematic_points: f64,
+    /// The root mean square of the ripple inside the bursts.
+    pub ripple_points: f64,
     /// The frame is disturbed far more than the frames around it.
     pub damage: Option<Reason>,
 }
@@ -78,8 +80,9 @@ struct Past {
     /// The variance of each of the model's components; none if the frame was steady.
     variances: Vec<f64>,
     correction: f64,
-    /// See [`Fit::size`].
+    /// See [`Fit`].
     size: f64,
+    slow_error: f64,
 }
 
 #[derive(Debug, Default)]
@@ -103,10 +106,13 @@ impl Fading {
         // The logarithm of a deep ripple has a mean of half its variance, and the model sees only a part of that.
         let ripple = window.fast_ripple();
         let of_ripple = ripple * (FAST_RIPPLE_SHARE + ripple / 2.0);
+        // A fade is there in the frame before too, and a jump in one burst is not.
+        let most_slow_error =
+            LIKE_SIZE_RATIO * self.past.front().map_or(f64::INFINITY, |past| past.slow_error);
         let is_damaged = |fit: &Fit| {
             let model_points = points_per_log * fit.prediction.model_sigma.rss(of_ripple);
-            let excused_points =
-                (SLOW_FADE_SHARE * points_per_log * fit.slow_error).min(MOST_SLOW_FADE_POINTS);
+            let excused_points = (SLOW_FADE_SHARE * points_per_log * fit.slow_error.min(most_slow_error))
+                .min(MOST_SLOW_FADE_POINTS);
             model_points.is_nan()
                 || (evidence == Evidence::Disturbed && model_points > most_points.max(excused_points))
         };
@@ -123,7 +129,7 @@ impl Fading {
         let model_sigma = model_sigma.rss(of_ripple);
         let damage = is_damaged(&fit).then_some(reason);
         self.remember(
-            Past { variances: fit.lasting_variances, correction, size: fit.size },
+            Past { variances: fit.lasting_variances, correction, size: fit.size, slow_error: fit.slow_error },
             points_per_log * model_sigma,
         );
         let repetition = self.repetition(LIKE_SIZE_RATIO * fit.size);
@@ -134,6 +140,7 @@ impl Fading {
             noise_points: points_per_log * noise_sigma,
             sigma_points: points_per_log * model_sigma.rss(standing).rss(TIMING_SHARE * fit.size),
             systematic_points: points_per_log * (SYSTEMATIC_SHARE * model_sigma).rss(standing),
+            ripple_points: points_per_log * ripple,
             damage,
         }
     }
