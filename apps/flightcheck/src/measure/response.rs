@@ -78,7 +78,14 @@ impl Response {
     }
 
     /// From a sweep that found its course and the mean half of its sector.
+    ///
+    /// An echo that stands still at the edge of the sector can flatten the polynomial there. It is then fitted to
+    /// a shorter reach.
     pub fn of_sweep(samples: &[Sample], course_deg: f64, half_deg: f64, reach: f64) -> Option<Self> {
+        [1.0, 0.8].into_iter().find_map(|share| Self::within(samples, course_deg, half_deg, share * reach))
+    }
+
+    fn within(samples: &[Sample], course_deg: f64, half_deg: f64, reach: f64) -> Option<Self> {
         let points = samples.iter().map(|it| ((it.angle_deg - course_deg) / half_deg, it.rda_percent));
         let points = points.filter(|(x, _)| x.abs() <= reach);
         let fit = Fit::<6>::new(points.clone().map(|(x, rda)| (powers(x), rda)))?;

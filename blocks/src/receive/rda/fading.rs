@@ -45,7 +45,7 @@ const FAST_RIPPLE_SHARE: f64 = 0.02;
 /// The model takes the bursts as evenly spaced and equally long, which under a deep swing they are to this share.
 const TIMING_SHARE: f64 = 0.03;
 /// So much of the model's uncertainty is taken to stay in a mean of many rows.
-const SYSTEMATIC_SHARE: f64 = 0.33;
+const SYSTEMATIC_SHARE: f64 = 0.25;
 
 /// What fading does to a row. Uncertainties are in points of RDA.
 #[derive(Default)]
@@ -139,7 +139,8 @@ impl Fading {
             correction,
             noise_points: points_per_log * noise_sigma,
             sigma_points: points_per_log * model_sigma.rss(standing).rss(TIMING_SHARE * fit.size),
-            systematic_points: points_per_log * (SYSTEMATIC_SHARE * model_sigma).rss(standing),
+            systematic_points: points_per_log
+                * (SYSTEMATIC_SHARE * model_sigma).rss(self.persistence() * standing),
             ripple_points: points_per_log * ripple,
             damage,
         }
@@ -196,6 +197,13 @@ impl Fading {
         // The window widens the noise by 1.5, and rows that share bursts by 2.
         let is_noise = mean.abs() < 2.5 * noise_sigma * (3.0 / count).sqrt();
         if is_noise && 2 * self.past.len() >= AVERAGED_FRAMES { mean } else { 0.0 }
+    }
+
+    /// The share of the corrections' power that lies in their mean. A beat that only passes through a standstill has little.
+    fn persistence(&self) -> f64 {
+        let corrections = || self.past.iter().map(|past| past.correction);
+        let squares: f64 = corrections().map(|correction| correction * correction).sum();
+        corrections().sum::<f64>().powi(2) / (self.past.len() as f64 * squares).max(f64::MIN_POSITIVE)
     }
 
     /// How nearly the correction repeats from frame to frame: 1 if it stands still, and 0.3 if it beats at 1.5 Hz.
