@@ -135,6 +135,10 @@ impl Fading {
         let repetition = self.repetition(LIKE_SIZE_RATIO * fit.size);
         let standing = STANDING_SHARE * repetition * fit.fast_error;
         let correction = correction - if repetition < 0.5 { self.lasting_noise(noise_sigma) } else { 0.0 };
+        // The last row's plain extrapolation has a burst that the window lacks, and stays unless it is clearly off.
+        let is_plain_kept = frame.is_extrapolated && correction.abs() < 3.0 * model_sigma.rss(noise_sigma);
+        let (correction, model_sigma) =
+            if is_plain_kept { (0.0, model_sigma.rss(correction)) } else { (correction, model_sigma) };
         Effect {
             correction,
             noise_points: points_per_log * noise_sigma,
