@@ -168,12 +168,13 @@ impl EnvelopeDetector {
         let noise_power = self.spike.noise_power();
         let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
         let (is_spread, leak) = (self.wide.is_spread(slot), self.leak.anywhere(noise_power));
+        let leak_on_carrier = self.leak.on_carrier(noise_power);
         let coherent = Coherent::new(
             &samples[inside.clone()],
             recovered.recovery,
             is_spread,
             noise_power.into(),
-            self.leak.on_carrier(noise_power),
+            leak_on_carrier,
         );
 
         let background = Background {
@@ -200,7 +201,7 @@ impl EnvelopeDetector {
             .filter(|_| has_phase)
             .map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
         detected.carrier_offset_hz = recovered.offset_hz.or(is_spread.then_some(tuning.offset_hz));
-        detected.leak = if is_spread { leak } else { self.leak.on_carrier(noise_power) };
+        detected.leak = if is_spread { leak } else { leak_on_carrier };
         detected.doubt = doubt;
         self.last_silence = timing.silence.clone();
         detected.recovery =

@@ -104,7 +104,7 @@ impl Fold {
     /// per sample. A sample lasts `sample_turns`. It is `None` if the channel holds something stronger than the pulses.
     pub fn excursion(&self, turns: f64, sample_turns: f64) -> Option<f64> {
         let around = |turns: f64| -> Complex64 {
-            // A product tells of the instant between its two samples.
+            // The product of two neighbouring samples gives the frequency halfway between them.
             let apart = |bin: usize| ((bin as f64 / BINS as f64 - 0.5 - turns) / sample_turns - 0.5).abs();
             (0..BINS).map(|bin| self.bins[bin].turning * (1.0 - apart(bin)).max(0.0)).sum()
         };

@@ -20,7 +20,8 @@ const SIGNIFICANCE: f32 = 5.0;
 /// A mixer that jumps further than this is on another carrier.
 const JUMP_HZ: f64 = 1000.0;
 
-/// Chance does not lower the power of one gap by this ratio.
+/// The noise estimate is capped at this many times the latest silence's power. Noise alone does not make one
+/// silence that much quieter, so the cap acts only after interference has ended.
 const MOST_OVER_LATEST: f32 = 2.5;
 
 /// Medians, so that a gap with a misplaced burst in it does no harm.

@@ -177,7 +177,8 @@ impl Fading {
         self.past.iter().take(REMEMBERED_FRAMES).filter(move |past| past.size <= most_size)
     }
 
-    /// The mean of the frames' own estimates. Each of those is sparse, so where they disagree the mean is broad.
+    /// The components' variances, averaged over the last frames. One frame's fit puts nearly all power into a few
+    /// bands; the average spreads it over all bands that the frames have chosen.
     fn usual_variances(&self, count: usize, most_size: f64) -> Vec<f64> {
         let (mut means, frames) = (vec![0.0; count], self.sound_past(most_size).count() as f64);
         for past in self.sound_past(most_size) {
@@ -186,7 +187,7 @@ impl Fading {
         means
     }
 
-    /// The mean of the latest corrections, if noise of `noise_sigma` in each explains it.
+    /// The mean of the latest corrections, or zero if that is more than noise of `noise_sigma` in each can give.
     ///
     /// The error from a swing that moves has no mean. So the mean of its corrections is noise, which would make a
     /// mean of many rows worse than the plain interpolation's.

@@ -71,7 +71,7 @@ impl PulseFinder {
         let mut weights = Oscillator::new(0.0, -tone_hz / block_rate_hz).take(block_powers.len());
         weights.iter_mut().zip(&self.window).for_each(|(weight, window)| *weight *= window);
         let tone: Complex32 = weights.iter().zip(&block_powers).map(|(weight, power)| weight * power).sum();
-        // The window has the mean 1/2, and a sine wave correlates to half its amplitude.
+        // The factor 4 gives the tone's amplitude: the Hann window halves the sum, and so does a one-sided DFT.
         let tone_power = 4.0 * tone.norm() / block_powers.len() as f32;
         if tone_power < LEAST_DEPTH * sum(&block_powers) / block_powers.len() as f32 {
             return None;

@@ -34,7 +34,7 @@ impl LogBurst {
         }
     }
 
-    /// The variance of the profile about the best parabola, and what noise alone gives of that.
+    /// The residual variance after a parabola is fitted to the profile, and the value that noise alone would give.
     pub fn roughness(&self) -> (f64, f64) {
         let count = PROFILE_POINTS as f64;
         let explained = |weights: &Profile| dot(weights, &self.profile).powi(2) / dot(weights, weights);
