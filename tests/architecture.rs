@@ -9,16 +9,7 @@ use source::{Crate, Module};
 /// A library's top-level modules. Each may import only those on a later line.
 type Layers = &'static [&'static [&'static str]];
 
-const BLOCKS: Layers = &[
-    &["transmit", "receive", "range"],
-    &["io"],
-    &["stream"],
-    &["dsp"],
-    &["reading"],
-    &["sample"],
-    &["signal"],
-    &["error"],
-];
+const BLOCKS: Layers = &[&["transmit", "receive", "range"], &["io"], &["stream"]];
 const FLIGHTCHECK: Layers = &[
     &["judge"],
     &["report"],
@@ -29,7 +20,17 @@ const FLIGHTCHECK: Layers = &[
     &["outcome"],
     &["statistics"],
 ];
-const FOLDERS: [&str; 4] = ["blocks", "flowgraphs", "apps/flightcheck", "apps/prmg"];
+const FOLDERS: [&str; 9] = [
+    "lib/core",
+    "lib/dsp",
+    "lib/text",
+    "lib/io",
+    "lib/track",
+    "blocks",
+    "flowgraphs",
+    "apps/flightcheck",
+    "apps/prmg",
+];
 
 fn upward_imports(sources: &Crate, layers: Layers) -> Vec<String> {
     let layer = |name: &String| layers.iter().position(|names| names.contains(&name.as_str()));

@@ -10,8 +10,9 @@ mod terminal;
 
 use std::f64::consts::PI;
 
-use crate::support::assert_near;
 use measure::transmit;
+
+use crate::support::assert_near;
 
 #[test]
 fn a_frame_holds_74_pulses_then_46_and_silence_between() {

@@ -1,70 +1,19 @@
-//! Where samples come from and go to: recordings, pipes and radios behind two small traits.
+//! The FutureSDR blocks around a [`Source`] and a [`Sink`], with the recordings and radios of `prmg-io`.
 
-pub mod radio;
-pub(crate) mod recorder;
-pub mod recording;
+mod sample;
 mod sink;
 mod source;
 
-use jiff::Timestamp;
-use num_complex::Complex32;
-
-use crate::Result;
-pub(crate) use crate::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
-pub use crate::sample::{Sample, SampleFormat, StreamInfo};
-pub use crate::stream::Control;
+pub use prmg_io::{Delivery, SampleFormat, Sink, Source, StreamInfo, recording};
+pub use sample::Sample;
 pub use sink::{SinkBlock, SinkEvent};
 pub use source::SourceBlock;
 
-/// The outcome of one [`Source::read`].
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Delivery {
-    /// This many whole samples lie at the start of the buffer.
-    Samples(usize),
-    /// This many samples were lost before the next one. Time goes on across them.
-    Gap(u64),
-    /// A new capture starts at the next sample. Both fields replace the earlier values.
-    Capture {
-        /// The centre from here on.
-        center_hz: Option<f64>,
-        /// When the next sample was taken.
-        utc: Option<Timestamp>,
-    },
-    /// Something that the user should hear of, but that does not end the stream.
-    Warning(String),
-    /// Nothing came in time. Ask again.
-    Idle,
-    /// There is no more.
-    End,
-}
+pub use crate::stream::Control;
 
-/// A stream of samples: a recording, a pipe or a radio.
-pub trait Source: Send {
-    /// What the stream is, at its start.
-    fn info(&self) -> StreamInfo;
+/// The radios of `prmg-io`, and the recording of an input while it is received.
+pub mod radio {
+    pub use prmg_io::radio::*;
 
-    /// Delivers the next samples into `buffer`, which holds one whole sample or more.
-    /// Returns within about 100 ms, with [`Delivery::Idle`] if need be, so that a run can be stopped.
-    fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery>;
-
-    /// Whether a read only copies what is at hand, as from a plain file, and never waits for more.
-    /// A flowgraph then reads on the thread that uses the samples, while they are still in its cache.
-    fn is_immediate(&self) -> bool {
-        false
-    }
-
-    /// Called once after the last read, however the run ends, to complete what the source keeps.
-    fn close(&mut self) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// A place for samples: a recording, a pipe or a radio. Full scale is 1.
-pub trait Sink: Send {
-    /// Takes all of `samples`. A sink for audio takes their real parts.
-    fn write(&mut self, samples: &[Complex32]) -> Result<()>;
-
-    /// Called once after the last write, however the run ends. Returns warnings for the user.
-    fn finish(&mut self) -> Result<Vec<String>>;
+    pub use crate::receive::record::{RecordOptions, record};
 }

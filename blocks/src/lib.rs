@@ -34,23 +34,20 @@
 //!
 //! The crates whose types appear in our signatures are re-exported, so that their versions always match.
 
-mod dsp;
-mod error;
 pub mod io;
 pub mod range;
-mod reading;
 mod receive;
-mod sample;
-pub mod signal;
 pub mod stream;
 mod transmit;
 
-pub use {bytemuck, crossbeam_channel, futuresdr, jiff, num_complex};
-
-pub use error::{Error, Result};
-pub use reading::{Reading, Reason, Scope, State};
+pub use bytemuck;
+pub use crossbeam_channel;
+pub use futuresdr;
+pub use jiff;
+pub use num_complex;
+pub use prmg_core::{Error, Reading, Reason, Result, Scope, State, antenna, signal};
 // Public only for the scan in `prmg-flowgraphs`, and no part of the stable API.
 #[doc(hidden)]
 pub use receive::spurious;
 pub use receive::{analyser, envelope, estimator, filter_bank, rda, summary, tuner};
-pub use transmit::{antenna, combiner, modulator, pulse_audio};
+pub use transmit::{combiner, modulator, pulse_audio};

@@ -41,7 +41,7 @@ mod simulation;
 mod survey;
 mod transponder;
 
-pub use code::Code;
+pub use code::{Code, load_code};
 pub use computer::{RangeComputer, RangeComputerBlock};
 pub use detector::{PairDetector, PairDetectorBlock};
 pub use event::{Pair, PairEvent};

@@ -49,15 +49,15 @@ mod wide;
 
 use std::sync::Arc;
 
-use jiff::{SignedDuration, Timestamp};
-
-use crate::sample::SampleFormat;
-use crate::{Reason, Result};
 pub use block::StageBlock;
 pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
 pub use control::Control;
+use jiff::{SignedDuration, Timestamp};
+use prmg_core::sample::SampleFormat;
 pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Doubt, Recovery, Rectified, Slot};
 pub(crate) use wide::{Wide, keying_of};
+
+use crate::{Reason, Result};
 
 /// A note on one sample of a stream.
 #[derive(Clone, Debug, PartialEq)]

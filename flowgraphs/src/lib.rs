@@ -27,6 +27,7 @@ mod runtime;
 pub mod scan;
 pub mod transmit;
 
-pub use {crossbeam_channel, jiff, prmg_blocks};
-
+pub use crossbeam_channel;
+pub use jiff;
+pub use prmg_blocks;
 pub use runtime::{Running, isolate_runtime};

@@ -6,6 +6,8 @@ mod sieve;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use center::CenterWatch;
+use fused::Fused;
 use futuresdr::runtime::dev::CpuBufferWriter;
 use num_complex::{Complex, Complex32};
 use prmg_blocks::envelope::EnvelopeDetector;
@@ -14,14 +16,12 @@ use prmg_blocks::filter_bank::{Channel, FilterBank, FilterBankBlock, channels_in
 use prmg_blocks::io::{Sample, SampleFormat, Source};
 use prmg_blocks::tuner::Seek;
 use prmg_blocks::{Reading, Result};
+use sieve::Sieve;
 
 use crate::Running;
 use crate::chain::{Chain, Taps, unknown_format};
 use crate::outlet::Outlet;
 use crate::receive::wire_iq;
-use center::CenterWatch;
-use fused::Fused;
-use sieve::Sieve;
 
 /// About 40 ms of a channel.
 const CHANNEL_BUFFER_SAMPLES: usize = 8192;

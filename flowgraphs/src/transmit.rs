@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use futuresdr::prelude::connect;
 use futuresdr::runtime::dev::CpuBufferWriter;
+pub use loopback::loopback;
 use num_complex::Complex32;
+use pace::Paced;
 use prmg_blocks::antenna::Fields;
 use prmg_blocks::combiner::{self, Channel, Combiner, CombinerBlock, Coupler, Knobs, Levels};
 pub use prmg_blocks::io::SinkEvent as Event;
@@ -18,8 +20,6 @@ use prmg_blocks::{Error, Result};
 
 use crate::Running;
 use crate::runtime::{BUFFER_BYTES, new_flowgraph};
-pub use loopback::loopback;
-use pace::Paced;
 
 /// A month. Up to here a sample's index is exact as an `f64` to a thirtieth of a sample.
 const LONGEST_S: f64 = 30.0 * 86_400.0;

@@ -11,7 +11,7 @@ use std::path::Path;
 use std::process::Command;
 
 use jiff::{SignedDuration, Timestamp};
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 use prmg_flightcheck::{
     Position, Report, RowFilter, Rows, Settings, Site, TimeOffset, Track, TrackOptions, Verdict, judge,
 };

@@ -12,8 +12,8 @@ mod model;
 mod reflectors;
 mod sector;
 
-use prmg_blocks::antenna::{Antenna, Pattern};
-use prmg_blocks::signal::{Beacon, CHANNELS, FRAME_S, SPEED_OF_LIGHT_M_PER_S};
+use prmg_core::antenna::{Antenna, Pattern};
+use prmg_core::signal::{Beacon, CHANNELS, FRAME_S, SPEED_OF_LIGHT_M_PER_S};
 
 use self::advice::Findings;
 use self::elements::Array;

@@ -1,7 +1,9 @@
 //! The check from end to end: line up the clocks, cut the runs, measure each, and give the verdict.
 
 use jiff::Timestamp;
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
+use prmg_text::{clock, require};
+use prmg_track::Track;
 
 use crate::diagnose::{Evidence, diagnose};
 use crate::flight::alignment::{self, Alignment, SEARCH_S};
@@ -10,12 +12,9 @@ use crate::flight::observer::Observer;
 use crate::flight::outline::{Point, grounded, outline};
 use crate::flight::runs::{self, Cut};
 use crate::flight::trajectory::Trajectory;
-use crate::input::clock;
 use crate::input::limits::Limits;
 use crate::input::rows::{Row, Rows, interval_s};
 use crate::input::site::Site;
-use crate::input::text::{refusal, require};
-use crate::input::track::Track;
 use crate::measure::clock::{ClockOffset, OffsetSource};
 use crate::measure::measurement::Context;
 use crate::measure::verdict::worst_findings;
@@ -118,7 +117,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
             &apexes_m,
             &outline,
             &site.runway,
-            track.starts_at_zero,
+            track.starts_at_zero(),
         ));
     }
     let diagnosis = diagnose(&Evidence {
@@ -156,7 +155,7 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
 
 /// A caller may have changed the public fields since they were read from a file.
 fn validate(site: &Site, settings: &Settings) -> Result<()> {
-    site.validate().map_err(|cause| refusal(&site.file, cause))?;
+    site.validate().map_err(|cause| Error::input(&site.file, cause))?;
     let require_length = |length_m: &f64| require("lever arm", *length_m, -100.0, 100.0);
     settings.lever_arm_m.iter().try_for_each(require_length).map_err(Error::Setting)
 }

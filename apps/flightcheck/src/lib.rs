@@ -11,14 +11,14 @@
 //! ```
 //!
 //! This crate takes readings, not samples, so it has no flowgraph and no stream tags: the time, the state
-//! and the uncertainty are fields of each row. [`jiff`] and [`prmg_blocks`] are re-exported, since their
-//! types appear in our signatures.
+//! and the uncertainty are fields of each row. [`jiff`] is re-exported, since its types appear in our
+//! signatures. The default feature `blocks` only re-exports `prmg_blocks` and its reader of code files;
+//! without it, this crate builds no FutureSDR.
 //!
 //! ```no_run
 //! use std::path::Path;
 //!
-//! use prmg_blocks::signal::Beacon;
-//! use prmg_flightcheck::{Report, RowFilter, Rows, Settings, Site, Track, TrackOptions, judge};
+//! use prmg_flightcheck::{Beacon, Report, RowFilter, Rows, Settings, Site, Track, TrackOptions, judge};
 //!
 //! let site = Site::load(Path::new("site.toml"))?;
 //! let track = Track::load(Path::new("flight.nmea"), &TrackOptions::default())?;
@@ -38,20 +38,21 @@ mod outcome;
 mod report;
 mod statistics;
 
-pub use {jiff, prmg_blocks};
-
 pub use flight::geometry::{Position, Sight};
 pub use flight::trajectory::Trajectory;
-pub use input::clock::DateOrder;
-pub use input::code::load_range_code;
 pub use input::limits::Limits;
 pub use input::rows::{RowFilter, Rows};
 pub use input::site::{Glide, Localizer, Runway, Site};
-pub use input::track::Track;
-pub use input::track::fix::{Accuracy, Clock, Fix, HeightDatum, TrackFormat};
-pub use input::track::options::{HeightUnit, TrackColumns, TrackLayout, TrackOptions};
+pub use jiff;
 pub use judge::{Settings, TimeOffset, judge, require_overlap};
 pub use outcome::diagnosis::{Diagnosis, Figure, Reflector};
 pub use outcome::{Basis, Check, Finding, Quantity, Run, RunKind, Stretch, Verdict};
-pub use prmg_blocks::{Error, Result};
+#[cfg(feature = "blocks")]
+pub use prmg_blocks::{self, range::load_code as load_range_code};
+pub use prmg_core::signal::Beacon;
+pub use prmg_core::{Error, Result};
+pub use prmg_track::{
+    Accuracy, Clock, DateOrder, Fix, HeightDatum, HeightUnit, Track, TrackColumns, TrackFormat, TrackLayout,
+    TrackOptions,
+};
 pub use report::Report;

@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use jiff::Timestamp;
-use prmg_blocks::Reason;
-use prmg_blocks::signal::Beacon;
+use prmg_core::Reason;
+use prmg_core::signal::Beacon;
 use serde::Serialize;
 
 use self::diagnosis::Diagnosis;

@@ -14,9 +14,8 @@ use std::path::Path;
 use askama::Template;
 use sha2::{Digest, Sha256};
 
-use crate::Result;
-use crate::input::text::unreadable;
 use crate::outcome::{Basis, Check, Finding, Quantity, Run, Stretch, Verdict};
+use crate::{Error, Result};
 
 /// A run lists no more flagged stretches than these, its longest.
 const MOST_STRETCHES: usize = 12;
@@ -58,8 +57,7 @@ impl<'a> Report<'a> {
     /// Records an input with its SHA-256, for which it is read once more. A pipe gets its name alone.
     pub fn input(&mut self, role: &str, path: &Path) -> Result<&mut Self> {
         let name = path.display().to_string();
-        let sha256 =
-            path.is_file().then(|| sha256(path)).transpose().map_err(|cause| unreadable(&name, cause))?;
+        let sha256 = path.is_file().then(|| sha256(path)).transpose().map_err(Error::io(&name))?;
         self.inputs.push(Input { role: role.into(), name, sha256 });
         Ok(self)
     }

@@ -56,8 +56,8 @@ impl<T: Sample> SourceBlock<T> {
                 }
                 Delivery::Capture { center_hz, utc } => self.marks.push(Mark::capture(center_hz, utc)),
                 Delivery::Warning(text) => (self.warn)(text),
-                Delivery::Idle => {}
                 Delivery::End => return Ok(false),
+                _idle => {}
             }
         }
         if count > 0 {

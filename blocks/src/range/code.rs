@@ -1,6 +1,7 @@
 //! The timing of a transponder and its interrogators.
 
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 use serde::Deserialize;
 
@@ -72,6 +73,14 @@ impl Code {
     }
 }
 
+/// Reads a range transponder's timing from a TOML file, whose keys are the fields of [`Code`].
+pub fn load_code(path: &Path) -> Result<Code> {
+    let name = path.display().to_string();
+    let code: Code = prmg_text::parse_toml(&name, &prmg_text::read_settings(path)?)?;
+    code.check().map_err(|cause| Error::input(&name, cause))?;
+    Ok(code)
+}
+
 pub(super) fn require(name: &str, value: f64, allowed: RangeInclusive<f64>) -> Result<()> {
     if allowed.contains(&value) {
         return Ok(());
@@ -84,7 +93,7 @@ pub(super) fn require(name: &str, value: f64, allowed: RangeInclusive<f64>) -> R
 pub(super) fn require_rate(rate_hz: f64, width_us: f64) -> Result<()> {
     let least_hz = 1e6 * FEWEST_SAMPLES / width_us;
     if rate_hz >= least_hz {
-        return require("the sample rate", rate_hz, crate::sample::IQ_RATES_HZ);
+        return require("the sample rate", rate_hz, prmg_core::sample::IQ_RATES_HZ);
     }
     Err(Error::Setting(format!(
         "the sample rate of {} kS/s is too low for pulses of {width_us} µs, which need {} kS/s or more",

@@ -8,15 +8,16 @@ pub(super) mod gauge;
 use std::f32::consts::LN_2;
 use std::marker::PhantomData;
 
+use decoder::{Decoded, PairDecoder};
+use finder::{Finder, Sweep};
 use jiff::Timestamp;
+use prmg_core::sample::shifted;
 
 use super::code::{Code, require_rate};
 use super::event::{Pair, PairEvent};
 use crate::Result;
-use crate::sample::{Sample, StreamInfo, shifted};
+use crate::io::{Sample, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
-use decoder::{Decoded, PairDecoder};
-use finder::{Finder, Sweep};
 
 /// The FutureSDR block around a [`PairDetector`].
 pub type PairDetectorBlock<T> = StageBlock<PairDetector<T>>;

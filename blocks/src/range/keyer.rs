@@ -3,8 +3,7 @@
 use std::f64::consts::LN_2;
 
 use num_complex::Complex32;
-
-use crate::dsp::{narrow, phasor};
+use prmg_dsp::{narrow, phasor};
 
 /// This many widths from its middle, a pulse is 96 dB down.
 const REACH_WIDTHS: f64 = 2.0;

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use num_complex::Complex32;
+use prmg_core::updated;
+use prmg_dsp::{CREST_FACTOR, NoiseSource};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -14,7 +16,6 @@ use super::interrogator::Interrogator;
 use super::keyer::Keyer;
 use super::transponder::Transponder;
 use crate::Result;
-use crate::dsp::{CREST_FACTOR, NoiseSource};
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::stream::{Piece, Stage};
 
@@ -103,7 +104,10 @@ impl Simulation {
             paths,
         };
         let interrogations = SimulatedInput {
-            info: StreamInfo { start_utc: self.start_utc, ..StreamInfo::new(SampleFormat::Cf32, rate_hz) },
+            info: updated!(StreamInfo {
+                start_utc: self.start_utc,
+                ..StreamInfo::new(SampleFormat::Cf32, rate_hz)
+            }),
             interrogator: Interrogator::new(self.interrogations_per_s, seeds.random())?,
             answered_by: None,
             keyer: keyer(code.interrogation_spacing_us, vec![(0.0, CEILING)]),

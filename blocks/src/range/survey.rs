@@ -8,14 +8,16 @@ mod mean_pair;
 
 use std::marker::PhantomData;
 
-use super::code::{Code, FEWEST_SAMPLES, require};
-use super::detector::finder::Finder;
-use crate::sample::{AUDIO_RATES_HZ, Sample, StreamInfo};
-use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
-use crate::{Error, Result};
 use census::Census;
 pub use findings::Survey;
 use learn::{NARROWEST, learn};
+use prmg_core::sample::AUDIO_RATES_HZ;
+
+use super::code::{Code, FEWEST_SAMPLES, require};
+use super::detector::finder::Finder;
+use crate::io::{Sample, StreamInfo};
+use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
+use crate::{Error, Result};
 
 /// The code is sought in excerpts of this length, or of this size if that is less.
 const EXCERPT_S: f64 = 1.0;

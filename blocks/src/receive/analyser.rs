@@ -22,21 +22,21 @@ mod swing;
 mod tone_totals;
 mod totals;
 
+pub use analysis::{Analysis, Figure, Quantity, Trace};
+use excerpt::Excerpt;
 use num_complex::Complex32;
+use prmg_dsp::Downconverter;
+use rows::RowTotals;
+use totals::Totals;
 
-use crate::dsp::Downconverter;
+use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::envelope::EnvelopeDetector;
 use crate::receive::estimator::{Burst, DualToneEstimator};
 use crate::receive::intake::WIDE_RATE_HZ;
 use crate::receive::rda::RdaComputer;
 use crate::receive::tuner::{Purpose, Seek, Tuner};
-use crate::sample::{Sample, SampleFormat, StreamInfo};
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Reading, Result};
-pub use analysis::{Analysis, Figure, Quantity, Trace};
-use excerpt::Excerpt;
-use rows::RowTotals;
-use totals::Totals;
 
 /// The analyser as a FutureSDR block.
 pub type AnalyserBlock<T> = StageBlock<Analyser<T>>;

@@ -1,6 +1,7 @@
 //! The channel raster: which channels of the two bands an input holds.
 
-use crate::sample::{SampleFormat, StreamInfo};
+use prmg_core::sample::{SampleFormat, StreamInfo};
+
 use crate::signal::{Beacon, CHANNELS};
 use crate::{Error, Result};
 

@@ -25,20 +25,20 @@ mod wide_tape;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use num_complex::Complex32;
-
-use crate::dsp::{Spectrum, Tape, append_parts, fft_length_near};
-use crate::receive::framer::Framer;
-use crate::receive::intake::NARROW_RATE_HZ;
-use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Wide};
-use crate::{Error, Result};
 use carrier::Carrier;
 use choice::{Choice, Coherent};
 use diode::{Background, Diode, Envelope, SlotLayout};
 use leak::Leak;
+use num_complex::Complex32;
+use prmg_dsp::{Spectrum, Tape, append_parts, fft_length_near};
 use spike::Spike;
 use tunings::Tunings;
 use wide_tape::WideTape;
+
+use crate::receive::framer::Framer;
+use crate::receive::intake::NARROW_RATE_HZ;
+use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Wide};
+use crate::{Error, Result};
 
 /// Pulses with more of their power across the carrier have no one phase. A keying phase of 1 rad gives 0.07.
 const MOST_PHASED_QUADRATURE_SHARE: f64 = 0.1;
@@ -265,7 +265,7 @@ impl Stage for EnvelopeDetector {
         for run in samples.chunks(4096) {
             let (start, mut run) = (self.input.end(), run.to_vec());
             self.wide.confirm(start, run[0]);
-            crate::dsp::silence_damage(&mut run);
+            prmg_dsp::silence_damage(&mut run);
             self.input.items.extend_from_slice(&run);
             self.wide.show_keying(start, &mut run);
             self.framer.push(&run);

@@ -18,16 +18,18 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::dsp::{Tape, mean_square};
+use audio::AudioFront;
+pub use burst::Burst;
+pub(crate) use burst::{Measurement, POINT_VARIANCES, PROFILE_POINTS, Shape};
+use measure::Meter;
+use prmg_core::updated;
+use prmg_dsp::{Tape, mean_square};
+
 use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
 use crate::stream::{Detected, Mark, Note, Piece, Reference, Stage, StageBlock};
 use crate::{Error, Reason, Result, Scope};
-use audio::AudioFront;
-pub use burst::Burst;
-pub(crate) use burst::{Measurement, POINT_VARIANCES, PROFILE_POINTS, Shape};
-use measure::Meter;
 
 /// A filter spreads damage this far to each side.
 const SPREAD_S: f64 = 0.3e-3;
@@ -190,14 +192,15 @@ impl Slots {
         let end = detected.slot.samples.end;
         let start = end.saturating_sub((frame_s * self.rate_hz) as u64);
         let has_spectrum = !detected.spectrum.is_empty();
-        show(Scope {
+        show(updated!(Scope {
             time_s: self.reference.skipped_s + start as f64 / self.rate_hz,
             envelope: self.envelope.get(start..end).to_vec(),
             envelope_rate_hz: self.rate_hz,
             spectrum_dbfs: detected.spectrum.iter().map(|power| 10.0 * power.max(1e-20).log10()).collect(),
             spectrum_start_hz: if has_spectrum { -self.rate_hz / 2.0 } else { 0.0 },
             spectrum_step_hz: if has_spectrum { self.rate_hz / detected.spectrum.len() as f64 } else { 0.0 },
-        });
+            ..Scope::default()
+        }));
     }
 }
 

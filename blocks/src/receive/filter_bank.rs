@@ -4,6 +4,7 @@
 mod bank;
 mod block;
 
-pub use super::band_plan::{Channel, channels_in};
 pub use bank::FilterBank;
 pub use block::FilterBankBlock;
+
+pub use super::band_plan::{Channel, channels_in};

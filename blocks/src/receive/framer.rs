@@ -12,11 +12,11 @@ mod acquire;
 mod levels;
 mod track;
 
+use levels::Levels;
 use num_complex::Complex32;
+use track::{Placement, Track};
 
 use crate::stream::{BurstTiming, Slot};
-use levels::Levels;
-use track::{Placement, Track};
 
 /// The search looks at this much at a time.
 const SEARCH_MS: f64 = 225.0;

@@ -7,11 +7,12 @@
 mod rails;
 
 use jiff::SignedDuration;
+use prmg_core::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
+use rails::RailWatch;
 
-use crate::io::{AUDIO_RATES_HZ, IQ_RATES_HZ, SampleFormat, StreamInfo};
+use crate::io::{SampleFormat, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Reference, SEAMLESS};
 use crate::{Error, Reason, Result};
-use rails::RailWatch;
 
 /// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
 /// would only cost time.

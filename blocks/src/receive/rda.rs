@@ -20,15 +20,16 @@ mod warnings;
 
 use std::collections::VecDeque;
 
+use budget::Budget;
+use frame::Frame;
 use jiff::SignedDuration;
+use prmg_core::updated;
+use series::{Row, Series};
+use warnings::Warnings;
 
 use crate::receive::estimator::Burst;
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Error, Reading, Reason, Result, State};
-use budget::Budget;
-use frame::Frame;
-use series::{Row, Series};
-use warnings::Warnings;
 
 /// After this long without a frame, what comes may be another beacon, and the budget starts anew.
 const FORGOTTEN_S: f64 = 2.0;
@@ -139,13 +140,13 @@ impl RdaComputer {
                 match verdict.and_then(|estimate| if is_alone { Err(Reason::Noise) } else { Ok(estimate) }) {
                     Err(reason) => measured.flagged(reason),
                     Ok(estimate) => {
-                        let reading = Reading {
+                        let reading = updated!(Reading {
                             state: State::Ok,
                             rda_percent: Some(estimate.rda_percent),
                             rda_sigma_percent: Some(estimate.sigma_percent),
                             rda_systematic_percent: Some(estimate.systematic_percent),
                             ..measured
-                        };
+                        });
                         self.warnings.watch(&reading, estimate.chain_fault, frame.on_off_ratio_db());
                         reading
                     }
@@ -159,7 +160,7 @@ impl RdaComputer {
     fn measured(&self, row: &Row) -> Reading {
         let (reference, levels) = (row.reference, row.frame.as_ref().map(Frame::levels).unwrap_or_default());
         let elapsed = SignedDuration::from_micros((row.time_s * 1e6).round() as i64);
-        Reading {
+        updated!(Reading {
             time_s: reference.skipped_s + row.time_s,
             utc: reference.epoch.and_then(|epoch| epoch.checked_add(elapsed).ok()),
             frequency_hz: reference
@@ -168,7 +169,7 @@ impl RdaComputer {
                 .map(|(center, offset)| center + offset),
             burst_phase_deg: row.frame.as_ref().and_then(|frame| self.budget.burst_phase_deg(frame)),
             ..levels
-        }
+        })
     }
 }
 

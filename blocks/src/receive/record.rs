@@ -6,8 +6,10 @@ mod channel;
 
 use std::path::Path;
 
+use prmg_core::updated;
+use prmg_io::recorder::{self, Keeper};
+
 use crate::Result;
-use crate::io::recorder::{self, Keeper};
 use crate::io::recording::{SigmfWriter, WriteOptions};
 use crate::io::{Source, StreamInfo};
 
@@ -28,7 +30,11 @@ pub struct RecordOptions {
 pub fn record(source: Box<dyn Source>, path: &Path, options: &RecordOptions) -> Result<Box<dyn Source>> {
     let info = source.info();
     let create = |stream: &StreamInfo| {
-        SigmfWriter::create(path, stream, &WriteOptions { force: options.force, ..WriteOptions::default() })
+        SigmfWriter::create(
+            path,
+            stream,
+            &updated!(WriteOptions { force: options.force, ..WriteOptions::default() }),
+        )
     };
     let keeper: Box<dyn Keeper> = match options.rate_hz {
         Some(rate_hz) => channel::keeper(&info, rate_hz, options.frequency_hz, create)?,

@@ -107,10 +107,12 @@ pub fn is_product<'a>(row: &Reading, others: impl IntoIterator<Item = &'a Readin
 
 #[cfg(test)]
 mod tests {
+    use prmg_core::updated;
+
     use super::*;
 
     fn row(offset_hz: f64, level_dbfs: f64) -> Reading {
-        Reading {
+        updated!(Reading {
             state: State::Ok,
             rda_percent: Some(10.0),
             rda_sigma_percent: Some(0.1),
@@ -118,21 +120,23 @@ mod tests {
             level_2100_dbfs: Some(level_dbfs),
             carrier_offset_hz: Some(offset_hz),
             ..Reading::default()
-        }
+        })
     }
 
     #[test]
     fn an_image_is_like_its_beacon_in_every_way() {
         let (beacon, image) = ([row(300e3, -10.0)], row(-300e3, -40.0));
-        for like in [image, image.flagged(Reason::Noise), Reading { time_s: 2.0 * FRAME_S, ..image }] {
+        for like in
+            [image, image.flagged(Reason::Noise), updated!(Reading { time_s: 2.0 * FRAME_S, ..image })]
+        {
             assert!(is_image(&like, &beacon), "{like:?}");
         }
         let unlike = [
             row(-300.2e3, -40.0),
             row(-300e3, -15.0),
-            Reading { time_s: 0.01, ..image },
-            Reading { time_s: 5.0 * FRAME_S, ..image },
-            Reading { rda_percent: Some(12.0), ..image },
+            updated!(Reading { time_s: 0.01, ..image }),
+            updated!(Reading { time_s: 5.0 * FRAME_S, ..image }),
+            updated!(Reading { rda_percent: Some(12.0), ..image }),
         ];
         unlike.iter().for_each(|unlike| assert!(!is_image(unlike, &beacon), "{unlike:?}"));
     }
@@ -144,11 +148,11 @@ mod tests {
         assert!(is_product(row(-285e3, -40.0)) && !is_product(row(-286e3, -40.0)));
         assert!(!is_product(row(-285e3, -20.0)));
         let clipped = row(0.0, -12.0).flagged(Reason::Clipping);
-        assert!(is_product(clipped) && !is_product(Reading { time_s: 0.02, ..clipped }));
+        assert!(is_product(clipped) && !is_product(updated!(Reading { time_s: 0.02, ..clipped })));
         // 705 kHz is the 336th harmonic of 2100 Hz, which is 50.5 dB down.
         let faint = |level_dbfs| row(0.0, level_dbfs).flagged(Reason::Noise);
         assert!(is_product(faint(-50.5)) && !is_product(faint(-40.0)) && !is_product(row(0.0, -50.5)));
-        let late = |time_s| is_product(Reading { time_s, ..faint(-50.5) });
+        let late = |time_s| is_product(updated!(Reading { time_s, ..faint(-50.5) }));
         assert!(late(0.006) && !late(0.01));
     }
 }

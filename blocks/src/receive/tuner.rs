@@ -22,17 +22,17 @@ mod trials;
 
 use std::marker::PhantomData;
 
+use acquisition::Acquisition;
 use num_complex::Complex32;
+pub(crate) use rates::Purpose;
+use search::Target;
 
+use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::band_plan::CHANNEL_RANGE_HZ;
 use crate::receive::intake::Intake;
-use crate::sample::{Sample, SampleFormat, StreamInfo};
+pub use crate::signal::SEARCH_RANGE_HZ;
 use crate::stream::{Mark, Piece, Stage, StageBlock};
 use crate::{Error, Result};
-use acquisition::Acquisition;
-pub(crate) use rates::Purpose;
-pub use search::SEARCH_RANGE_HZ;
-use search::Target;
 
 /// Where the tuner looks for its beacon.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -3,8 +3,9 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use prmg_dsp::PhaseLine;
+
 use super::Wide;
-use crate::dsp::PhaseLine;
 use crate::signal::Tone;
 
 /// A stretch of the stream that holds one burst. Slots follow each other without a gap.

@@ -4,8 +4,7 @@
 //! pulse anew needs the wider band that an aircraft's receiver has.
 
 use num_complex::Complex32;
-
-use crate::dsp::{append_parts, sum};
+use prmg_dsp::{append_parts, sum};
 
 /// The wide channel over a run of narrow samples, which begins at the marked one.
 #[derive(Clone, Debug, PartialEq)]

@@ -14,19 +14,19 @@ mod settings;
 
 use std::sync::Arc;
 
-use futuresdr::runtime::dev::prelude::*;
-use num_complex::{Complex32, Complex64};
-
-use crate::dsp::NoiseSource;
-use crate::sample::{IQ_RATES_HZ, SampleFormat};
-use crate::transmit::pulse_audio::Timing;
 pub use channel::{Channel, Coupler, Coupling};
+use futuresdr::runtime::dev::prelude::*;
 pub use knobs::Knobs;
 pub use level::Levels;
 use mixer::Mixer;
+use num_complex::{Complex32, Complex64};
+use prmg_core::sample::{IQ_RATES_HZ, SampleFormat};
+use prmg_dsp::NoiseSource;
 use quantiser::Quantiser;
 pub use radiation::{Place, Radiation, Reflector};
 pub use settings::Settings;
+
+use crate::transmit::pulse_audio::Timing;
 
 /// Samples that pass through all stages together, so that they stay in the nearest cache.
 const BATCH: usize = 1024;

@@ -6,10 +6,9 @@
 mod edge;
 mod timing;
 
-use futuresdr::runtime::dev::prelude::*;
-
 use edge::Edge;
 pub(crate) use edge::edge_periods;
+use futuresdr::runtime::dev::prelude::*;
 pub(crate) use timing::HalfFrame;
 pub use timing::Timing;
 

@@ -12,14 +12,13 @@ mod timing;
 use std::f64::consts::{PI, SQRT_2, TAU};
 use std::sync::Arc;
 
+pub use conditions::{lagged, level_automatically};
 use num_complex::{Complex32, Complex64};
+pub use pairs::{Pairs, Shape, Traffic};
+pub use plain::plain_rows;
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-
-pub use conditions::{lagged, level_automatically};
-pub use pairs::{Pairs, Shape, Traffic};
-pub use plain::plain_rows;
 pub use scenes::{Kinds, Scene, Truth};
 pub use timing::Timing;
 

@@ -6,12 +6,12 @@ mod plan;
 mod radio;
 mod set_aside;
 
+use field::Field;
 use num_complex::Complex32;
+use plan::{Kind, Plan};
 use rand::Rng;
 
 use crate::plain_rows;
-use field::Field;
-use plan::{Kind, Plan};
 
 /// How long a scene lasts.
 const DURATION_S: f64 = 2.0;

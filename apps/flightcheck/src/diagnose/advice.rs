@@ -1,6 +1,6 @@
 //! From what the fits found to a [`Diagnosis`]: which figures stand, what is missing, and what to turn.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use super::elements::Array;
 use super::reflectors::{COARSE_TRACK_M, Echo, Echoes};

@@ -3,8 +3,8 @@
 //!
 //! The thresholds are empirical, and `tests/check/diagnosis` checks them.
 
-use prmg_blocks::antenna::Antenna;
-use prmg_blocks::signal::COVERAGE_DEG;
+use prmg_core::antenna::Antenna;
+use prmg_core::signal::COVERAGE_DEG;
 
 use super::fit::{Bin, Prior, angles_deg, fit};
 use super::model::Unknown::{CourseDeg, Gain, PhaseRad};

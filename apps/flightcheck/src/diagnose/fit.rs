@@ -7,7 +7,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use super::leg::{Leg, balance};
 use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};

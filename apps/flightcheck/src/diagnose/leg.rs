@@ -4,7 +4,7 @@
 //! sphere of q. Its three coordinates are the Stokes parameters of optics. Unlike RDA and the burst phase,
 //! they are smooth in the angle even where one tone vanishes, so a few terms follow them through a leg.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use crate::flight::observer::{Jitter, Sample};
 use crate::statistics::{dot, mean, rms};

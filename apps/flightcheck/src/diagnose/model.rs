@@ -7,9 +7,9 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use prmg_blocks::antenna::Antenna;
-use prmg_blocks::num_complex::Complex64;
-use prmg_blocks::signal::{Beacon, rda_percent};
+use num_complex::Complex64;
+use prmg_core::antenna::Antenna;
+use prmg_core::signal::{Beacon, rda_percent};
 
 use crate::flight::nominal::Nominal;
 

@@ -3,8 +3,8 @@
 //! The widths of the priors are our estimates of what real beacons and clocks do. The other thresholds are
 //! empirical, and `tests/check/diagnosis` checks them.
 
-use prmg_blocks::num_complex::Complex64;
-use prmg_blocks::signal::Beacon;
+use num_complex::Complex64;
+use prmg_core::signal::Beacon;
 
 use super::fit::{Bin, Prior, Solution, angles_deg, fit};
 use super::model::Unknown::*;

@@ -9,15 +9,14 @@
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
+use prmg_text::clock::{self, DAY_S, WEEK_S};
+use prmg_track::Track;
 
 use super::observer::{Observer, Sample};
 use super::runs::Cut;
-use crate::Result;
-use crate::input::clock::{self, DAY_S, WEEK_S};
 use crate::input::rows::Row;
-use crate::input::text::refusal;
-use crate::input::track::Track;
 use crate::statistics::{Fit, Measured, independent_count, mean, powers, rms};
+use crate::{Error, Result};
 
 /// The search covers this much each way.
 pub(crate) const SEARCH_S: f64 = 60.0;
@@ -80,7 +79,7 @@ pub(crate) fn require_overlap(
     };
     let [first, last, start, end] = [first, last, start, end].map(clock::shown);
     let spans = format!("the track ({first} to {last} UTC) does not overlap {name} ({start} to {end} UTC)");
-    Err(refusal(track.name(), format_args!("{spans}:\n{hint}")))
+    Err(Error::input(track.name(), format_args!("{spans}:\n{hint}")))
 }
 
 /// What a flight shows of the clock by which its rows are dated.

@@ -3,10 +3,10 @@
 //! The frame is the plane tangent to the WGS 84 ellipsoid at the threshold. It is not the ground,
 //! which drops 7.8 m below it in 10 km.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
+use prmg_track::geodesy::{Geodetic, Plane};
 
 use crate::Result;
-use crate::input::geodesy::{Geodetic, Plane};
 use crate::input::site::{Runway, Site};
 
 /// The width of a localizer's sector at the threshold, unless the site says otherwise.

@@ -1,6 +1,6 @@
 //! What the site promises of a beacon, and the two points between which an approach is judged.
 
-use prmg_blocks::signal::{Beacon, HALF_SECTOR_EDGE_PERCENT, SECTOR_EDGE_PERCENT};
+use prmg_core::signal::{Beacon, HALF_SECTOR_EDGE_PERCENT, SECTOR_EDGE_PERCENT};
 
 use super::geometry::Position;
 use crate::Result;

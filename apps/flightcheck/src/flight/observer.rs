@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use prmg_blocks::signal::Beacon;
-use prmg_blocks::{Reason, State};
+use prmg_core::signal::Beacon;
+use prmg_core::{Reason, State};
 
 use super::geometry::Position;
 use super::nominal::Nominal;

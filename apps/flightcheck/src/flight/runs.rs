@@ -11,7 +11,7 @@ mod search;
 
 use std::ops::Range;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use self::search::Ground;
 use super::nominal::{A_M, B_M, Nominal, SHORTEST_ZONE_M};

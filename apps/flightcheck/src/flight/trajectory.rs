@@ -4,17 +4,15 @@
 
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 use jiff::Timestamp;
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
+use prmg_text::clock;
+use prmg_track::geodesy::Geodetic;
+use prmg_track::{Accuracy, Fix, HeightDatum, Track};
 
 use super::geometry::{Position, RunwayFrame};
-use crate::Result;
-use crate::input::clock;
-use crate::input::geodesy::Geodetic;
 use crate::input::site::{Runway, Site};
-use crate::input::text::refusal;
-use crate::input::track::Track;
-use crate::input::track::fix::{Accuracy, Fix, HeightDatum};
 use crate::statistics::{median, rounded};
+use crate::{Error, Result};
 
 /// No beacon is heard beyond this, so a track that comes no nearer belongs to another site.
 const FARTHEST_M: f64 = 50e3;
@@ -59,13 +57,13 @@ impl Trajectory {
         let needs_height = beacon == Beacon::Glide;
         let has_height = |fix: &&Fix| fix.height_m.is_some();
         if needs_height && !track.fixes().iter().any(|fix| has_height(&fix)) {
-            return Err(refusal(track.name(), "it has no heights, which the glide beacon needs"));
+            return Err(Error::input(track.name(), "it has no heights, which the glide beacon needs"));
         }
         let separation_m = site.runway.geoid_separation_m;
         if needs_height && track.first().height_datum == HeightDatum::Ellipsoid && separation_m.is_none() {
             let cause =
                 format!("{} has ellipsoid heights, so [runway] needs `geoid_separation_m`", track.name());
-            return Err(refusal(&site.file, cause));
+            return Err(Error::input(&site.file, cause));
         }
 
         let (frame, start) = (RunwayFrame::of(&site.runway), track.first().utc);
@@ -207,7 +205,7 @@ fn require_near(site: &Site, track: &Track, frame: &RunwayFrame) -> Result<()> {
     let Fix { latitude_deg, longitude_deg, .. } = *nearest;
     let distance_m: f64 =
         Geodesic::wgs84().inverse(runway.latitude_deg, runway.longitude_deg, latitude_deg, longitude_deg);
-    Err(refusal(
+    Err(Error::input(
         track.name(),
         format_args!(
             "it lies far from the site: its nearest fix, at {latitude_deg:.4}, {longitude_deg:.4}, is {:.0} km \

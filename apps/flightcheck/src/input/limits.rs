@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
+use prmg_text::{parse_toml, quoted, read_settings, require};
 use serde::Deserialize;
 
-use super::text::{parse_toml, quoted, read_settings, refusal, require};
-use crate::Result;
 use crate::outcome::Basis;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Key {
@@ -102,7 +102,7 @@ impl Limits {
     fn amended(mut self, file_name: &str, text: &str, basis: Option<Basis>) -> Result<Self> {
         let file: File = parse_toml(file_name, text)?;
         if file.localizer.is_empty() && file.glide.is_empty() {
-            return Err(refusal(file_name, "it sets no limit under [localizer] or [glide]"));
+            return Err(Error::input(file_name, "it sets no limit under [localizer] or [glide]"));
         }
         for (beacon, table) in [(Beacon::Localizer, file.localizer), (Beacon::Glide, file.glide)] {
             let known = keys(beacon);
@@ -110,11 +110,11 @@ impl Limits {
                 let Some((_, key, built_in)) = known.iter().find(|(known, ..)| *known == name) else {
                     let names = known.iter().map(|(name, ..)| *name).collect::<Vec<_>>().join(", ");
                     let cause = format!("[{beacon}] has no limit {}; it has {names}", quoted(&name));
-                    return Err(refusal(file_name, cause));
+                    return Err(Error::input(file_name, cause));
                 };
                 let most = if *key == Key::CourseOffset { 1000.0 } else { 99.0 };
                 require(&format!("{beacon}.{name}"), value, 0.01, most)
-                    .map_err(|it| refusal(file_name, it))?;
+                    .map_err(|it| Error::input(file_name, it))?;
                 self.limits.insert(*key, Limit { value, basis: basis.unwrap_or(*built_in) });
             }
         }

@@ -6,15 +6,13 @@ use std::io::Read;
 use std::path::Path;
 
 use jiff::Timestamp;
-use prmg_blocks::signal::{Beacon, FRAME_S};
-use prmg_blocks::tuner::SEARCH_RANGE_HZ;
-use prmg_blocks::{Reading, Reason, State};
+use prmg_core::signal::{Beacon, FRAME_S, SEARCH_RANGE_HZ};
+use prmg_core::{Reading, Reason, State};
+use prmg_text::{Parsed, Text, clock};
 
 use self::saved::Saved;
-use super::clock;
-use super::text::{Parsed, Text, refusal};
-use crate::Result;
 use crate::statistics::{extent, median};
+use crate::{Error, Result};
 
 /// The part of a reading that a check needs.
 #[derive(Clone, Copy, Debug)]
@@ -160,7 +158,7 @@ impl Rows {
             let cause = format!(
                 "it holds beacons at {lowest:.2} and {highest:.2} MHz; choose one with --channel or --freq"
             );
-            return Err(refusal(&self.name, cause));
+            return Err(Error::input(&self.name, cause));
         }
         let heard_on = self.rows.iter().find(|row| row.rda_percent.is_some()).and_then(|row| row.channel);
         let is_of_beacon =
@@ -168,9 +166,9 @@ impl Rows {
         let dated = |row: &Row| Some(Row { time_s: clock::seconds_between(origin, row.utc?), ..*row });
         let mut rows: Vec<Row> = self.rows.iter().filter(is_of_beacon).filter_map(dated).collect();
         if self.rows.is_empty() {
-            return Err(refusal(&self.name, "it holds no readings"));
+            return Err(Error::input(&self.name, "it holds no readings"));
         } else if rows.is_empty() {
-            return Err(refusal(&self.name, "it has no start time; give one with --start"));
+            return Err(Error::input(&self.name, "it has no start time; give one with --start"));
         }
         rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         rows.dedup_by_key(|row| row.time_s);
@@ -257,12 +255,13 @@ impl Selection {
             let cause = format!(
                 "its beacon is at {its:.2} MHz, not {wanted:.2} MHz; check the channel, or give {flag}"
             );
-            return Err(refusal(name, cause));
+            return Err(Error::input(name, cause));
         }
         match self.filter.beacon.filter(|_| is_one_of_two && rows.is_empty()) {
-            Some(beacon) => {
-                Err(refusal(name, format_args!("it holds no {beacon} rows, so it cannot be --beacon both")))
-            }
+            Some(beacon) => Err(Error::input(
+                name,
+                format_args!("it holds no {beacon} rows, so it cannot be --beacon both"),
+            )),
             None => Ok(()),
         }
     }

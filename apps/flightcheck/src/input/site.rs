@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use prmg_blocks::antenna::{self, Weights};
-use prmg_blocks::signal::Beacon;
+use prmg_core::antenna::{self, Weights};
+use prmg_core::signal::Beacon;
+use prmg_text::{Parsed, parse_toml, read_settings, require};
 use serde::Deserialize;
 
-use super::text::{Parsed, parse_toml, read_settings, refusal, require};
 use crate::{Error, Result};
 
 /// A runway and its beacons.
@@ -115,7 +115,7 @@ impl Site {
     /// Reads the text of a site file. Errors call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
         let site = Self { file: name.into(), ..parse_toml(name, text)? };
-        site.validate().map_err(|cause| refusal(name, cause))?;
+        site.validate().map_err(|cause| Error::input(name, cause))?;
         Ok(site)
     }
 
@@ -131,7 +131,10 @@ impl Site {
     }
 
     pub(crate) fn lacks(&self, beacon: Beacon) -> Error {
-        refusal(&self.file, format_args!("it has no [{beacon}] table; add one, or choose the other --beacon"))
+        Error::input(
+            &self.file,
+            format_args!("it has no [{beacon}] table; add one, or choose the other --beacon"),
+        )
     }
 
     fn tuning(&self, beacon: Beacon) -> Option<(Option<u8>, Option<f64>)> {

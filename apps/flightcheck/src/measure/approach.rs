@@ -2,7 +2,7 @@
 //!
 //! The thresholds are empirical, and `tests/check/measurements.rs` and `tests/check/faults.rs` check them.
 
-use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
+use prmg_core::signal::{Beacon, SECTOR_EDGE_PERCENT};
 
 use super::bends;
 use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};

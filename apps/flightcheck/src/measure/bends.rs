@@ -2,7 +2,7 @@
 //!
 //! The filter and the window are a part of their definition in `docs/flight-check.md`.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use super::course::Course;
 use super::finding::Band;

@@ -1,6 +1,6 @@
 //! Holds a measured value against its limits, which makes it a finding.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use crate::flight::nominal::Nominal;
 use crate::input::limits::{Key, Limits};

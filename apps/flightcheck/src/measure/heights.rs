@@ -6,14 +6,14 @@
 //!
 //! The thresholds here are empirical, and `tests/check/heights.rs` checks them.
 
-use prmg_blocks::signal::HALF_SECTOR_EDGE_PERCENT;
+use prmg_core::signal::HALF_SECTOR_EDGE_PERCENT;
+use prmg_track::FOOT_M;
 
 use super::Flight;
 use super::response::Response;
 use crate::flight::outline::{Point, is_aircraft, speeds_m_per_s};
 use crate::flight::runs::Cut;
 use crate::input::site::Runway;
-use crate::input::track::options::FOOT_M;
 use crate::outcome::{Quantity, Run, RunKind, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured, median};
 

@@ -1,6 +1,6 @@
 //! The points of each plot, thinned by min-max decimation to what a page can hold.
 
-use prmg_blocks::signal::{Beacon, COVERAGE_DEG};
+use prmg_core::signal::{Beacon, COVERAGE_DEG};
 
 use crate::flight::geometry::Position;
 use crate::flight::nominal::Nominal;

@@ -10,7 +10,7 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use super::uncertainty::blocks;
 use crate::flight::nominal::{HALF_SECTOR_SHARE, Nominal};

@@ -5,7 +5,7 @@
 mod clearance;
 mod roots;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, SOUND_COURSE, Sweep};
 use super::finding::{Band, ONE_PLACE, course_finding, course_limit, width_limit};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 use serde::Serialize;
 
 use crate::statistics::rounded;

@@ -1,6 +1,6 @@
 //! The points of each plot. How they are labelled and drawn is left to the report.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 /// Points that are joined by straight lines, each as x and y.
 pub(crate) type Polyline = Vec<(f64, f64)>;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use crate::outcome::diagnosis::{Diagnosis, Dial, Figure, Reflector};
 

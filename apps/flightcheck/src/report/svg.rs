@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use crate::outcome::diagnosis::{Airfield, Reflector};
 use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};

@@ -10,6 +10,9 @@ use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
+use distance::RangeLink;
+use errors::Errors;
 use prmg_blocks::Reading;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::Position;
@@ -17,9 +20,6 @@ use prmg_flightcheck::Position;
 use crate::exit::{self, Outcome};
 use crate::needle::Instrument;
 use crate::units;
-use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
-use distance::RangeLink;
-use errors::Errors;
 
 const START_M: f64 = 7500.0;
 const APPROACH_S: f64 = 100.0;

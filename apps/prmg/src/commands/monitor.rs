@@ -19,19 +19,19 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use anyhow::ensure;
-use prmg_blocks::io::Control;
-use prmg_blocks::signal::Beacon;
-
-use crate::bound::BoundArgs;
-use crate::exit::{self, Outcome};
-use crate::units;
 use alarm_args::AlarmArgs;
+use anyhow::ensure;
 use board::{Board, InputSetup};
 use feed::{Feed, Outlets};
 use inputs::InputArgs;
 use log::Log;
+use prmg_blocks::io::Control;
+use prmg_blocks::signal::Beacon;
 use server::Server;
+
+use crate::bound::BoundArgs;
+use crate::exit::{self, Outcome};
+use crate::units;
 
 /// How often silent inputs are looked at and the pages hear from us.
 const TICK: Duration = Duration::from_millis(200);

@@ -9,6 +9,8 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use anyhow::ensure;
+use curves::{angle_name, angles, magnitudes};
+use installation::{InstallationArgs, ends, usual_frequency_hz};
 use prmg_blocks::antenna::{Antenna, Pattern};
 use prmg_blocks::signal::Beacon;
 use serde_json::json;
@@ -16,8 +18,6 @@ use serde_json::json;
 use crate::exit::Outcome;
 use crate::rows::rounded;
 use crate::units;
-use curves::{angle_name, angles, magnitudes};
-use installation::{InstallationArgs, ends, usual_frequency_hz};
 
 const CSV_STEP_DEG: f64 = 0.05;
 const LEAST_STEP_DEG: f64 = 0.0001;

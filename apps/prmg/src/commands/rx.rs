@@ -8,12 +8,15 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use output::Output;
 use prmg_blocks::io::{SampleFormat, Source, StreamInfo};
 use prmg_blocks::signal::FRAME_S;
 use prmg_blocks::summary::Averager;
 use prmg_blocks::{Reading, State};
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::receive::{self, Event, Settings};
+use screen::Screen;
+pub use summary::Summary;
 
 use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
@@ -21,9 +24,6 @@ use crate::input::{BeaconArgs, FileArgs, Input};
 use crate::radio::ReceiverArgs;
 use crate::rows::Style;
 use crate::units;
-use output::Output;
-use screen::Screen;
-pub use summary::Summary;
 
 /// How much of a file is searched for a beacon at the mirror frequency.
 const MIRROR_SEARCH_S: f64 = 5.0;

@@ -13,13 +13,13 @@ use prmg_blocks::filter_bank::{Channel, channels_in};
 use prmg_blocks::summary::Tally;
 use prmg_flowgraphs::scan::{self, Event};
 use serde_json::json;
+use table::Table;
 
 use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
 use crate::input::FileArgs;
 use crate::radio::ReceiverArgs;
 use crate::rows::{GATHERING, RowWriter, Style};
-use table::Table;
 
 const REDRAW: Duration = Duration::from_millis(500);
 

@@ -8,20 +8,20 @@ mod scene;
 use std::sync::Arc;
 
 use anyhow::bail;
+use control::Console;
+use flight::{Flight, FlightArgs};
+use output::OutputArgs;
 use prmg_blocks::combiner::Knobs;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Tone;
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
+use scene::{RADIATED, SceneArgs};
 
 use crate::exit::{self, Outcome};
 use crate::radio::Stream;
 use crate::{progress, units};
-use control::Console;
-use flight::{Flight, FlightArgs};
-use output::OutputArgs;
-use scene::{RADIATED, SceneArgs};
 
 const SIGNAL: &str = "Level, noise and timing";
 const USUAL_DURATION_S: f64 = 10.0;

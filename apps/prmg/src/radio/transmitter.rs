@@ -1,8 +1,7 @@
 //! The flags of a radio that transmits.
 
 use anyhow::Context;
-use prmg_blocks::io::radio;
-use prmg_blocks::io::{SampleFormat, Sink};
+use prmg_blocks::io::{SampleFormat, Sink, radio};
 
 use super::controls::{Controls, HEADING, announce};
 use crate::exit;

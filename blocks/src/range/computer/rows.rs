@@ -1,11 +1,12 @@
 //! Cuts time into rows, and gives each to the tracker once the second after it has been heard.
 
+use prmg_core::sample::shifted;
+
 use super::merge::Merger;
 use super::tracker::Tracker;
 use crate::range::code::Code;
 use crate::range::event::PairEvent;
 use crate::range::row::{RangeReading, RangeReason};
-use crate::sample::shifted;
 use crate::{Result, State};
 
 const ROW_S: f64 = 0.5;

@@ -5,7 +5,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::dsp::{densest, poisson_tail};
+use prmg_dsp::{densest, poisson_tail};
+
 use crate::range::code::{FARTHEST_M, NEAREST_M};
 use crate::range::event::Pair;
 

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use prmg_dsp::{dot, median_of};
+
 use super::search::{Exchange, FEWEST_REPLIES, Motion};
-use crate::dsp::{dot, median_of};
 use crate::range::code::METRES_PER_SECOND_OF_LAG;
 
 /// The standard deviation of an acceleration that the replies do not show. It steadies a fit to a few of them,

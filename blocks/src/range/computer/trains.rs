@@ -8,9 +8,10 @@
 
 use std::ops::Range;
 
+use prmg_dsp::{median_of, poisson_tail};
+
 use super::merge::Side;
 use super::search::Exchange;
-use crate::dsp::{median_of, poisson_tail};
 
 /// A period is sought up to this many intervals between interrogations. A longer one shows as a rhythm.
 const LONGEST_PERIOD_INTERVALS: f64 = 2.0;

@@ -3,8 +3,7 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
-
-use crate::dsp::{Spectrum, quantile};
+use prmg_dsp::{Spectrum, quantile};
 
 /// The probes cover half of a tick.
 const PROBES: usize = 64;

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_core::sample::{SampleFormat, StreamInfo};
+use prmg_dsp::{LARGEST_SAMPLE, Tape, silence_damage, sum_by, to_complex, vectorized};
 
 use super::backdrop::Backdrop;
 use super::gauge::{Gauge, Pulse};
-use crate::dsp::{LARGEST_SAMPLE, Tape, silence_damage, sum_by, to_complex, vectorized};
-use crate::sample::{SampleFormat, StreamInfo};
 
 /// The threshold lies this many standard deviations above the noise. The gauge rejects most of what passes.
 const THRESHOLD_SIGMAS: f32 = 3.5;

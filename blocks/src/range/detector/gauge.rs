@@ -3,9 +3,9 @@
 use std::f32::consts::LN_2;
 
 use num_complex::Complex32;
+use prmg_dsp::Sinc;
 
 use super::backdrop::Backdrop;
-use crate::dsp::Sinc;
 
 /// The envelope is worked out at this many points, which fill two vectors of AVX-512.
 const POINTS: usize = 32;

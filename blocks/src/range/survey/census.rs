@@ -1,5 +1,7 @@
 //! Counts and measures the pairs of one pattern.
 
+use prmg_core::sample::StreamInfo;
+
 use super::echoes::EchoTally;
 use super::findings::Survey;
 use super::learn::Pattern;
@@ -8,7 +10,6 @@ use crate::range::code::FEWEST_SAMPLES;
 use crate::range::detector::decoder::PairDecoder;
 use crate::range::detector::finder::Sweep;
 use crate::range::detector::gauge::Pulse;
-use crate::sample::StreamInfo;
 
 /// An echo is known for one up to this delay.
 const LATEST_ECHO_US: f64 = 300.0;

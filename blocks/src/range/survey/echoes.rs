@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::dsp::{median, poisson_tail};
+use prmg_dsp::{median, poisson_tail};
+
 use crate::range::detector::gauge::Pulse;
 
 /// A pair may be the echo of another if it has less than this share of its height.

@@ -1,10 +1,11 @@
 //! Learns a code from an excerpt: a bank of widths, and for each the commonest spacing of pulses that come in twos.
 
-use crate::dsp::{densest, median, poisson_tail};
+use prmg_core::sample::StreamInfo;
+use prmg_dsp::{densest, median, poisson_tail};
+
 use crate::range::code::{LONGEST_SPACING_US, WIDTHS_US};
 use crate::range::detector::finder::{Finder, Sweep};
 use crate::range::detector::gauge::Pulse;
-use crate::sample::StreamInfo;
 
 /// Two pulses are alike if the lower has this share of the other's height. An echo has less.
 const ALIKE: f32 = 0.7;

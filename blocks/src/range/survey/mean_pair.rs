@@ -3,9 +3,9 @@
 //! Unlike the envelope, the power only gains a constant from noise or another carrier.
 
 use num_complex::Complex32;
+use prmg_dsp::Sinc;
 
 use super::learn::Pattern;
-use crate::dsp::Sinc;
 use crate::range::detector::finder::Sweep;
 use crate::range::detector::gauge::{Pulse, crossing, vertex};
 

@@ -6,8 +6,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-
-use crate::dsp::{Oscillator, median_of};
+use prmg_dsp::{Oscillator, median_of};
 
 /// A pulse that the burst's edge cuts is believed from this share of a whole one, and this many times the
 /// root mean square of the noise.

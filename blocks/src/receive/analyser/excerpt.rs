@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use num_complex::Complex32;
+use prmg_core::sample::{SampleFormat, StreamInfo};
+use prmg_dsp::Tape;
 
 use super::keyed::{BurstMeter, KeyedBurst, REACH_FRAMES};
 use super::tone_totals::Passband;
 use super::totals::Totals;
-use crate::dsp::Tape;
 use crate::receive::estimator::Burst;
-use crate::sample::{SampleFormat, StreamInfo};
 use crate::signal::{CARRIER_TOLERANCE_HZ, FRAME_S};
 use crate::stream::{Detected, Mark, Note, Piece, Recovery};
 

@@ -4,9 +4,9 @@
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::{Spectrum, narrow, unwrapped, widen};
 
 use super::pulses::WideBurst;
-use crate::dsp::{Spectrum, narrow, unwrapped, widen};
 
 pub(super) const BINS: usize = 1024;
 /// Pulses need this many harmonics to show their duty. One sideband stands in for both to reach them.

@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::{Demodulator, PhaseLine, Spectrum, Tape, fft_length_near, peak_offset, unwrapped};
 
 use super::edges::{Edges, PulseTrain};
 use crate::Reason;
-use crate::dsp::{Demodulator, PhaseLine, Spectrum, Tape, fft_length_near, peak_offset, unwrapped};
 use crate::receive::estimator::{Burst, Measurement};
 use crate::signal::{FRAME_S, Tone};
 

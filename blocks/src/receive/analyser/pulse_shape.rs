@@ -4,9 +4,9 @@
 use std::f64::consts::PI;
 
 use num_complex::Complex32;
+use prmg_dsp::Spectrum;
 
 use super::fold::{BINS as POINTS, Harmonics, LEAST_HARMONICS};
-use crate::dsp::Spectrum;
 
 /// Higher harmonics tell more of the form of the edges than of where they are.
 const MOST_FITTED_HARMONICS: usize = 7;

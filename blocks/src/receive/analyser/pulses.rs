@@ -2,9 +2,9 @@
 //! between the pulses.
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::Demodulator;
 
 use super::keyed::KeyedBurst;
-use crate::dsp::Demodulator;
 
 /// The silence before a burst is taken between these times before its first pulse.
 const SILENCE_BEFORE_S: [f64; 2] = [4e-3, 0.6e-3];

@@ -1,10 +1,10 @@
 //! The averaged frame, as an oscilloscope would draw it that is triggered anew by each burst's first pulse.
 
 use num_complex::Complex32;
+use prmg_dsp::Tape;
 
 use super::analysis::Trace;
 use super::keyed::KeyedBurst;
-use crate::dsp::Tape;
 use crate::receive::summary::Statistics;
 use crate::signal::{FRAME_S, Tone};
 

@@ -5,11 +5,9 @@
 //! trend of its own and with sine waves that both share. Their frequencies are sought in the spectrum.
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::{Demodulator, Oscillator, Spectrum, dot, median_of, noise_floor, peak_offset, phasor, widen};
 
 use super::keyed::{KeyedBurst, window_s};
-use crate::dsp::{
-    Demodulator, Oscillator, Spectrum, dot, median_of, noise_floor, peak_offset, phasor, widen,
-};
 use crate::signal::Tone;
 
 pub(super) const HIGHEST_HZ: f64 = 500.0;

@@ -3,12 +3,13 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use prmg_dsp::cic_gain;
+
 use super::analysis::{Figure, Trace};
 use super::fold::Fold;
 use super::keyed::KeyedBurst;
 use super::pulse_shape::{PulseShape, Rectangle};
 use super::pulses::{PAUSE_PERIODS, WideBurst};
-use crate::dsp::cic_gain;
 use crate::receive::burst_phase::Keying;
 use crate::receive::summary::Statistics;
 

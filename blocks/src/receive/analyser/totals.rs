@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_dsp::{Tape, median_of};
 
 use super::analysis::{Analysis, Figure, Quantity};
 use super::cadence::Cadence;
@@ -12,7 +13,6 @@ use super::ripple::RippleSpectrum;
 use super::sweep::Sweeps;
 use super::swing::Swings;
 use super::tone_totals::{MeanPulse, Passband, ToneTotals};
-use crate::dsp::{Tape, median_of};
 use crate::signal::{FRAME_S, Tone};
 
 /// A burst that differs by more from the median of its tone is damaged, or is none of the beacon's.

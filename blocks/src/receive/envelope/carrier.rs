@@ -8,11 +8,11 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
-use pulp::Simd;
-
-use crate::dsp::{
+use prmg_dsp::{
     Oscillator, PhaseLine, find_line, phasor, sum_by, unwrapped, vectorized, widen, with_vectors,
 };
+use pulp::Simd;
+
 use crate::receive::burst_phase::SWINGS_HZ;
 use crate::stream::{CarrierPhase, Recovery};
 

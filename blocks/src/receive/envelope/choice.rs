@@ -7,10 +7,10 @@
 use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
 use num_complex::Complex32;
+use prmg_dsp::{RootSumSquare, Standing, append_parts, mean_square, sum, sum_by, vectorized};
 
 use super::diode::{Envelope, LEAK_DOUBTS};
 use super::fundamental::Fundamental;
-use crate::dsp::{RootSumSquare, Standing, append_parts, mean_square, sum, sum_by, vectorized};
 use crate::signal::Tone;
 use crate::stream::{Doubt, Recovery};
 

@@ -8,17 +8,17 @@ use std::f64::consts::{FRAC_2_PI, PI};
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_core::sample::SampleFormat;
+use prmg_dsp::{
+    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, Standing, append_parts,
+    cic_equaliser, mean_square, sum, sum_by,
+};
 
 use super::floor::Floor;
 use super::fold::{FoldedBurst, PowerShape, Unbiased};
 use super::fundamental::Fundamental;
 use super::spike::Spike;
 use super::tunings::Tunings;
-use crate::dsp::{
-    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, Standing, append_parts,
-    cic_equaliser, mean_square, sum, sum_by,
-};
-use crate::sample::SampleFormat;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Rectified, Wide};
 

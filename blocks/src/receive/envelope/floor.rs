@@ -1,6 +1,6 @@
 //! The magnitude where there is no pulse, and what the noise in it does to the magnitude of the pulses.
 
-use crate::dsp::{mean_square, sum};
+use prmg_dsp::{mean_square, sum};
 
 /// The magnitude of noise has this variance, as a share of its power. Chance gives the second at most.
 const NOISE_VARIANCE: f64 = 1.0 - std::f64::consts::FRAC_PI_4;

@@ -7,10 +7,10 @@ use std::array;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, TAU};
 
 use num_complex::Complex64;
+use prmg_dsp::{History, phasor};
 
 use super::floor::Floor;
 use super::fundamental::Fundamental;
-use crate::dsp::{History, phasor};
 
 /// A period is cut into this many bins. The first begins at the middle of a pulse.
 const BINS: usize = 24;

@@ -1,8 +1,8 @@
 //! A quick measure of a burst's fundamental, by which the two detectors are compared.
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::{Oscillator, find_line, sum, widen};
 
-use crate::dsp::{Oscillator, find_line, sum, widen};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
 /// The tone is sought in so many blocks of about a millisecond. The window slopes over one of them at each end.

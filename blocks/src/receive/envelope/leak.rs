@@ -1,8 +1,7 @@
 //! Measures a carrier that stays on between the bursts, as when the beacon's keying switch leaks.
 
 use num_complex::Complex32;
-
-use crate::dsp::History;
+use prmg_dsp::History;
 
 /// The mean of a silence is a leak from this many times the power that noise gives it.
 const MEAN_OVER_NOISE: f32 = 4.0;

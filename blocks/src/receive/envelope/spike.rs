@@ -5,8 +5,8 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_dsp::{History, Oscillator, cos_turns, mean_square};
 
-use crate::dsp::{History, Oscillator, cos_turns, mean_square};
 use crate::stream::Tuning;
 
 /// About two and a half seconds of gaps.

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use num_complex::Complex32;
+use prmg_dsp::Oscillator;
 
-use crate::dsp::Oscillator;
 use crate::stream::Tuning;
 
 pub(super) struct Tunings {

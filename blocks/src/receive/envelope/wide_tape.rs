@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
+use prmg_dsp::mean_square;
 
-use crate::dsp::mean_square;
 use crate::stream::{Wide, keying_of};
 
 /// A silence is looked at in this many parts. One is loud if it has this many times the power of the first two.

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use num_complex::Complex32;
+use prmg_dsp::Downconverter;
 
 use crate::Result;
-use crate::dsp::Downconverter;
 use crate::io::{SampleFormat, StreamInfo};
 use crate::receive::framer::Framer;
 use crate::receive::intake::{Intake, NARROW_RATE_HZ};

@@ -5,10 +5,10 @@
 //! harmonics leak nothing into the fundamental, whatever the burst's length.
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::{Floats, find_line, narrow, phasor, sum, vector_map, vector_sums, widen, with_vectors};
 use pulp::Simd;
 
 use super::burst::PROFILE_POINTS;
-use crate::dsp::{Floats, find_line, narrow, phasor, sum, vector_map, vector_sums, widen, with_vectors};
 
 /// A tone is sought this far from its nominal frequency: far enough to see that it is out of tolerance.
 const SEARCH_SHARE: f64 = 0.09;

@@ -3,12 +3,13 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use prmg_dsp::History;
+
 use super::burst::{Measurement, Shape};
 use super::fit::{Fitter, PulseFit};
 use super::periodogram::{NOISE_BAND_HZ, Periodogram};
 use super::spurs::Spurs;
 use super::tone_track::ToneTrack;
-use crate::dsp::History;
 use crate::signal::Tone;
 use crate::stream::{BurstTiming, Detected, Recovery};
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::dsp::{RealSpectrum, noise_floor, sum, vectorized};
+use prmg_dsp::{RealSpectrum, noise_floor, sum, vectorized};
 
 /// Noise is measured this far to each side of a line. Nearer lie the window's main lobe, and what the fit
 /// has taken or left of the line itself.

@@ -8,9 +8,10 @@ use std::marker::PhantomData;
 
 use bytemuck::cast_slice;
 use num_complex::Complex32;
+use prmg_core::updated;
+use prmg_dsp::{LongFft, QUAD, Spectrum, kaiser_low_pass, narrow, phasor, with_vectors};
 use pulp::Simd;
 
-use crate::dsp::{LongFft, QUAD, Spectrum, kaiser_low_pass, narrow, phasor, with_vectors};
 use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::band_plan::{Channel, all_channels, channels_in};
 use crate::receive::intake::Intake;
@@ -152,7 +153,8 @@ impl<T: Sample> FilterBank<T> {
         let Reference { center_hz, shift_hz, .. } =
             self.of_output(Reference { center_hz: self.info.center_hz, ..Reference::default() }, middle_bin);
         let sample_rate_hz = self.info.sample_rate_hz / self.decimation as f64;
-        let info = StreamInfo { format: SampleFormat::Cf32, sample_rate_hz, center_hz, ..self.info };
+        let info =
+            updated!(StreamInfo { format: SampleFormat::Cf32, sample_rate_hz, center_hz, ..self.info });
         Tuner::behind_bank(&info, shift_hz)
     }
 
@@ -175,7 +177,7 @@ impl<T: Sample> FilterBank<T> {
 
     /// That bin for each output.
     fn middle_bins_at(&self, center_hz: Option<f64>) -> Vec<Option<i64>> {
-        let held = || channels_in(&StreamInfo { center_hz, ..self.info }).unwrap_or_default();
+        let held = || channels_in(&updated!(StreamInfo { center_hz, ..self.info })).unwrap_or_default();
         let channels = self.fixed_channels.clone().unwrap_or_else(held);
         (0..self.waiting.len()).map(|output| self.middle_bin(channels.get(output)?, center_hz)).collect()
     }
@@ -284,8 +286,10 @@ mod tests {
     #[test]
     fn a_carrier_runs_on_through_every_seam_and_one_beyond_the_channel_is_gone() {
         for rate_hz in [384e3, 1e6, 2.4e6, 10e6, 18.432e6, 21e6, 61.44e6] {
-            let info =
-                StreamInfo { center_hz: Some(918.43e6), ..StreamInfo::new(SampleFormat::Cf32, rate_hz) };
+            let info = updated!(StreamInfo {
+                center_hz: Some(918.43e6),
+                ..StreamInfo::new(SampleFormat::Cf32, rate_hz)
+            });
             for (apart_hz, amplitude) in [(-76e3, 1.0), (333.0, 1.0), (60e3, 1.0), (150e3, 0.0)] {
                 let mut bank = FilterBank::<Complex32>::new(&info).unwrap();
                 let offset_hz = bank.middle_bins[0].unwrap() as f64 * bank.bin_hz() + apart_hz;

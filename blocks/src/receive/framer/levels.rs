@@ -7,9 +7,9 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_dsp::{Oscillator, Tape, append_parts, hann, median, vector_sums, with_vectors};
 use pulp::Simd;
 
-use crate::dsp::{Oscillator, Tape, append_parts, hann, median, vector_sums, with_vectors};
 use crate::signal::Tone;
 
 const WINDOW_MS: f64 = 4.0;

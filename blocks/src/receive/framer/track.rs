@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use prmg_dsp::History;
+
 use super::acquire::Frames;
 use super::levels::{INDEPENDENT_MS, Levels};
-use crate::dsp::History;
 use crate::signal::{BURST_FRACTION, FRAME_S, FRAME_TOLERANCE, Tone};
 
 /// An edge is sought this far to each side. Any further, and the neighbour's edge would be seen.

@@ -7,8 +7,9 @@
 
 use std::ops::AddAssign;
 
+use prmg_dsp::{LARGEST_SAMPLE, vectorized};
+
 use crate::Reason;
-use crate::dsp::{LARGEST_SAMPLE, vectorized};
 use crate::io::{SampleFormat, StreamInfo};
 
 /// With fewer values than this at the rails, clipping moves RDA by less than about 0.2 points. The three
@@ -54,9 +55,7 @@ impl RailWatch {
                 SampleFormat::Cu8 => self.count(bytes, |[value]| byte((value ^ 0x80) as i8)),
                 SampleFormat::Cs8 => self.count(bytes, |[value]| byte(value as i8)),
                 SampleFormat::Cs16 => self.count(bytes, |value| word(i16::from_ne_bytes(value))),
-                SampleFormat::Cf32 | SampleFormat::Audio => {
-                    self.count(bytes, |value| f32::from_ne_bytes(value).abs().to_bits())
-                }
+                _floats => self.count(bytes, |value| f32::from_ne_bytes(value).abs().to_bits()),
             },
         );
     }
@@ -95,7 +94,7 @@ impl RailWatch {
         match self.format {
             SampleFormat::Cu8 | SampleFormat::Cs8 => magnitude == 127,
             SampleFormat::Cs16 => magnitude >= CS16_RAIL,
-            SampleFormat::Cf32 | SampleFormat::Audio => self.floats_clip && magnitude == 1f32.to_bits(),
+            _floats => self.floats_clip && magnitude == 1f32.to_bits(),
         }
     }
 

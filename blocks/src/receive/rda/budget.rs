@@ -1,6 +1,8 @@
 //! The uncertainty budget of a row: the root sum of squares of noise, fading, spurious lines, the detector's
 //! doubt, the input's rounding and the receiving chain.
 
+use prmg_dsp::RootSumSquare;
+
 use super::chain::{Chain, ChainFault};
 use super::fading::Fading;
 use super::frame::Frame;
@@ -8,7 +10,6 @@ use super::rounding;
 use super::spurs::SpurWatch;
 use super::usual::{Usual, harmless_points};
 use crate::Reason;
-use crate::dsp::RootSumSquare;
 use crate::signal::rda_percent;
 use crate::stream::Reference;
 

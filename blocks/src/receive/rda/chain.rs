@@ -3,10 +3,11 @@
 //! A filter or an automatic gain control treats every frame alike. Its error never averages out, and
 //! no comparison of one frame with another shows it.
 
+use prmg_dsp::{RootSumSquare, Standing, dot};
+
 use super::frame::Frame;
 use super::profile::SLOPE;
 use crate::Reason;
-use crate::dsp::{RootSumSquare, Standing, dot};
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
 use crate::signal::Tone;
 

@@ -15,14 +15,15 @@ mod window;
 
 use std::collections::VecDeque;
 
+use components::Pace;
+use kriging::{Kriging, Prediction};
+use prmg_dsp::{RootSumSquare, hann};
+use steadiness::{Evidence, Steadiness};
+use window::Window;
+
 use super::frame::Frame;
 use super::usual::{Usual, harmless_points};
 use crate::Reason;
-use crate::dsp::{RootSumSquare, hann};
-use components::Pace;
-use kriging::{Kriging, Prediction};
-use steadiness::{Evidence, Steadiness};
-use window::Window;
 
 /// The spectrum is the mean over this many frames, which is a second.
 const REMEMBERED_FRAMES: usize = 12;

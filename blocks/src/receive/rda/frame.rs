@@ -1,7 +1,9 @@
 //! One frame: a burst of 1300 Hz, the two of 2100 Hz that give that tone's amplitude at the same
 //! instant by linear interpolation, and what errors in them do to RDA.
 
-use crate::dsp::RootSumSquare;
+use prmg_core::updated;
+use prmg_dsp::RootSumSquare;
+
 use crate::receive::burst_phase::{Keying, lead_deg};
 use crate::receive::estimator::Measurement;
 use crate::signal::{TONE_TOLERANCE, Tone};
@@ -195,7 +197,7 @@ impl Frame {
                 .fold((0.0, 0.0), |(sum, total), (value, weight)| (sum + value * weight, total + weight));
             (total > 0.0).then(|| sum / total)
         };
-        Reading {
+        updated!(Reading {
             level_1300_dbfs: Some(level_dbfs(middle.height, middle)),
             level_2100_dbfs: Some(level_dbfs(height_2100, second)),
             cn0_dbhz: Some(10.0 * (carrier_power / noise_density).min(1e18).log10()),
@@ -204,6 +206,6 @@ impl Frame {
             tone_2100_hz: weighted_mean(&|burst| burst.tone_hz.filter(|_| burst.tone == Tone::Hz2100)),
             frame_hz: Some(second.frame_hz),
             ..Reading::default()
-        }
+        })
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use crate::dsp::dot;
+use prmg_dsp::dot;
+
 use crate::receive::estimator::PROFILE_POINTS;
 
 /// A quantity at equally spaced instants of a burst.

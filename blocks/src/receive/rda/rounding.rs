@@ -2,9 +2,10 @@
 
 use std::f64::consts::{FRAC_2_PI, PI};
 
-use crate::dsp::RootSumSquare;
+use prmg_core::sample::SampleFormat;
+use prmg_dsp::RootSumSquare;
+
 use crate::receive::estimator::Measurement;
-use crate::sample::SampleFormat;
 
 /// A rounded value has an error of this many steps, as a root mean square.
 const ROUNDING_STEPS: f64 = 0.29;

@@ -3,9 +3,10 @@
 
 use std::f64::consts::SQRT_2;
 
+use prmg_dsp::RootSumSquare;
+
 use super::frame::Frame;
 use super::usual::Usual;
-use crate::dsp::RootSumSquare;
 use crate::receive::estimator::Measurement;
 
 /// A line on one sideband moves the tone by half its amplitude times the cosine of its phase. This is a little

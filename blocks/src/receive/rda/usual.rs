@@ -1,6 +1,6 @@
 //! Tells damage from a signal's character: what most frames have is usual, and far more than that is damage.
 
-use crate::dsp::History;
+use prmg_dsp::History;
 
 /// A steady disturbance stays below this many times its median.
 const STEADY_PEAK: f64 = 5.0;
@@ -33,7 +33,7 @@ impl Usual {
     /// The mean square of the sizes up to `most`; zero of none.
     pub fn mean_square(&self, most: f64) -> f64 {
         let sizes = self.sizes.sorted();
-        crate::dsp::mean_square(&sizes[..sizes.partition_point(|size| f64::from(*size) <= most)]).into()
+        prmg_dsp::mean_square(&sizes[..sizes.partition_point(|size| f64::from(*size) <= most)]).into()
     }
 }
 

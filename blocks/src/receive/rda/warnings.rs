@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Mutex;
 
+use prmg_dsp::History;
+
 use super::chain::ChainFault;
 use crate::Reading;
-use crate::dsp::History;
 use crate::signal::Tone;
 
 /// A tone further off than this is worth a warning: 2 %, and a margin for the measurement.

@@ -9,11 +9,13 @@ use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
 use num_complex::{Complex, Complex32};
+use prmg_core::sample::IQ_RATES_HZ;
+use prmg_core::updated;
+use prmg_dsp::Downconverter;
+use prmg_io::recorder::{Entry, Keeper};
 
-use crate::dsp::Downconverter;
-use crate::io::recorder::{Entry, Keeper};
 use crate::io::recording::SigmfWriter;
-use crate::io::{IQ_RATES_HZ, Sample, SampleFormat, Sink, StreamInfo};
+use crate::io::{Sample, SampleFormat, Sink, StreamInfo};
 use crate::receive::tuner::{Seek, Tuner};
 use crate::stream::{Mark, Note, Piece, Reference, Stage};
 use crate::{Error, Result, State};
@@ -42,7 +44,7 @@ pub(super) fn keeper(
         SampleFormat::Cs8 => ChannelKeeper::<Complex<i8>>::start(input, rate_hz, frequency_hz, create),
         SampleFormat::Cs16 => ChannelKeeper::<Complex<i16>>::start(input, rate_hz, frequency_hz, create),
         SampleFormat::Cf32 => ChannelKeeper::<Complex32>::start(input, rate_hz, frequency_hz, create),
-        SampleFormat::Audio => refuse("is for IQ, and this input is detected audio".into()),
+        _ => refuse("is for IQ, and this input is detected audio".into()),
     }
 }
 
@@ -84,12 +86,12 @@ impl<T: Sample> ChannelKeeper<T> {
         let converter = converter(input, offset_hz, rate_hz);
         // A file's floats may lie far outside ±1; a radio's do not.
         let has_rails = input.live || input.format != SampleFormat::Cf32;
-        let writer = create(&StreamInfo {
+        let writer = create(&updated!(StreamInfo {
             format: if has_rails { SampleFormat::Cs16 } else { SampleFormat::Cf32 },
             sample_rate_hz: converter.output_rate_hz(),
             center_hz: input.center_hz.map(|center_hz| center_hz + offset_hz),
             ..*input
-        })?;
+        }))?;
         Ok(Box::new(Self {
             tuner_decimation: (input.sample_rate_hz / tuner.output_rate_hz()).round() as u64,
             decimation: (input.sample_rate_hz / converter.output_rate_hz()).round() as u64,

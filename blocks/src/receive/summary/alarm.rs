@@ -139,10 +139,13 @@ impl Alarms {
 
 #[cfg(test)]
 mod tests {
+    use prmg_core::updated;
+
     use super::*;
 
     fn valid(rda_percent: f64, level_dbfs: f64) -> Reading {
-        let mut reading = Reading { state: State::Ok, rda_percent: Some(rda_percent), ..Reading::default() };
+        let mut reading =
+            updated!(Reading { state: State::Ok, rda_percent: Some(rda_percent), ..Reading::default() });
         (reading.level_1300_dbfs, reading.level_2100_dbfs) = (Some(level_dbfs), Some(level_dbfs));
         reading
     }

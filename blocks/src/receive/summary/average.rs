@@ -101,6 +101,8 @@ impl Averager {
 
 #[cfg(test)]
 mod tests {
+    use prmg_core::updated;
+
     use super::*;
     use crate::Reason;
 
@@ -109,7 +111,8 @@ mod tests {
         let mut averager = Averager::new(0.0, 1.0).unwrap();
         let mut rows = Vec::new();
         for (number, &(state, rda_percent, carrier_hz)) in (1..).zip(frames) {
-            let mut reading = Reading { time_s: 0.1 * f64::from(number), state, ..Reading::default() };
+            let mut reading =
+                updated!(Reading { time_s: 0.1 * f64::from(number), state, ..Reading::default() });
             reading.carrier_offset_hz = Some(carrier_hz);
             if state == State::Ok {
                 (reading.rda_percent, reading.rda_sigma_percent) = (Some(rda_percent), Some(0.1));

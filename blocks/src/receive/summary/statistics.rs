@@ -2,8 +2,9 @@
 
 use jiff::Timestamp;
 use num_complex::Complex64;
+use prmg_core::sample::shifted;
+use prmg_core::updated;
 
-use crate::sample::shifted;
 use crate::{Reading, State};
 
 /// The correlation between the noise in two neighbouring rows. Half of a row's variance comes from the
@@ -146,7 +147,7 @@ impl RowStatistics {
     pub fn mean(&self) -> Reading {
         let time_s = self.time_s.mean;
         let utc = self.clock.and_then(|(first_s, first_utc)| shifted(first_utc?, time_s - first_s));
-        let mut mean = Reading {
+        let mut mean = updated!(Reading {
             time_s,
             utc,
             state: if self.rda_percent.count > 0 { State::Ok } else { State::NoSignal },
@@ -155,7 +156,7 @@ impl RowStatistics {
             rda_systematic_percent: self.systematic_percent.mean(),
             burst_phase_deg: self.burst_phase.mean_deg(),
             ..Reading::default()
-        };
+        });
         for (field, statistics) in plain_fields(&mut mean).into_iter().zip(self.plain) {
             *field = statistics.mean();
         }
@@ -181,13 +182,13 @@ mod tests {
     fn mean_of(rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Reading {
         let mut statistics = RowStatistics::default();
         for (rda_percent, random_percent, systematic_percent) in rows {
-            statistics.add(&Reading {
+            statistics.add(&updated!(Reading {
                 state: State::Ok,
                 rda_percent: Some(rda_percent),
                 rda_sigma_percent: Some(random_percent.hypot(systematic_percent)),
                 rda_systematic_percent: Some(systematic_percent),
                 ..Reading::default()
-            });
+            }));
         }
         statistics.mean()
     }
@@ -212,7 +213,7 @@ mod tests {
         let mean_deg = |angles_deg: &[Option<f64>]| {
             let mut statistics = RowStatistics::default();
             for &burst_phase_deg in angles_deg {
-                statistics.add(&Reading { burst_phase_deg, ..Reading::default() });
+                statistics.add(&updated!(Reading { burst_phase_deg, ..Reading::default() }));
             }
             statistics.mean().burst_phase_deg
         };

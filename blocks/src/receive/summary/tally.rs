@@ -74,8 +74,8 @@ fn reason_of(reading: &Reading) -> Option<Reason> {
         State::NoSignal => Reason::NoFrames,
         State::Weak => Reason::Noise,
         State::Overload => Reason::Clipping,
-        State::Interference => Reason::Disturbance,
         State::Gap => Reason::LostSamples,
+        _interference => Reason::Disturbance,
     };
     reading.reason.or(Some(broadest))
 }
@@ -166,13 +166,16 @@ impl RecentRows {
 
 #[cfg(test)]
 mod tests {
+    use prmg_core::updated;
+
     use super::*;
 
     /// The recent cause after `reasons`, ten to the second, of which `None` is a valid row.
     fn recent(reasons: &[&[Option<Reason>]]) -> Option<Reason> {
         let mut recent = RecentRows::default();
         for (number, reason) in (0..).zip(reasons.concat()) {
-            let row = Reading { time_s: 0.1 * f64::from(number), state: State::Ok, ..Reading::default() };
+            let row =
+                updated!(Reading { time_s: 0.1 * f64::from(number), state: State::Ok, ..Reading::default() });
             recent.add(&reason.map_or(row, |reason| row.flagged(reason)));
         }
         recent.cause().map(|cause| cause.reason)
@@ -193,19 +196,20 @@ mod tests {
     fn an_input_that_begins_anew_leaves_no_rows_behind() {
         let mut recent = RecentRows::default();
         for time_s in [0.0, 0.1, 0.2].repeat(100) {
-            recent.add(&Reading { time_s, ..Reading::default() });
+            recent.add(&updated!(Reading { time_s, ..Reading::default() }));
         }
         assert_eq!(recent.cause().map(|cause| (cause.reason, cause.rows)), Some((Reason::NoFrames, 3)));
     }
 
     #[test]
     fn the_sample_rate_is_blamed_only_until_a_beacon_has_been_heard() {
-        let faint = Reading { level_1300_dbfs: Some(-60.0), ..Reading::default() }.flagged(Reason::Noise);
+        let faint =
+            updated!(Reading { level_1300_dbfs: Some(-60.0), ..Reading::default() }).flagged(Reason::Noise);
         for (faint_rows, is_blamed) in [(2, true), (3, false)] {
             let (mut tally, mut recent) = (Tally::default(), RecentRows::default());
             for number in 0..100 {
                 let row = if number < faint_rows { faint } else { Reading::default() };
-                let row = Reading { time_s: 0.1 * f64::from(number), ..row };
+                let row = updated!(Reading { time_s: 0.1 * f64::from(number), ..row });
                 tally.add(&row);
                 recent.add(&row);
             }
@@ -217,8 +221,11 @@ mod tests {
 
     #[test]
     fn the_remedy_for_an_image_names_the_beacon() {
-        let row =
-            Reading { frequency_hz: Some(912.4e6), carrier_offset_hz: Some(-200e3), ..Reading::default() };
+        let row = updated!(Reading {
+            frequency_hz: Some(912.4e6),
+            carrier_offset_hz: Some(-200e3),
+            ..Reading::default()
+        });
         let mut tally = Tally::default();
         tally.add(&row.flagged(Reason::Image));
         assert_eq!(tally.causes()[0].remedy(), "tune to the beacon itself, at 912.8000 MHz");

@@ -3,6 +3,7 @@
 //! It works on bytes, so that it is compiled once and not for every type of sample.
 
 use num_complex::Complex32;
+use prmg_core::sample::StreamInfo;
 
 use super::follower::Follower;
 use super::rates::{Purpose, RatePlan};
@@ -10,7 +11,6 @@ use super::search::{Search, Target};
 use super::trials::Trials;
 use crate::Reason;
 use crate::receive::intake::Intake;
-use crate::sample::StreamInfo;
 use crate::stream::{Mark, Note, Piece, Reference, Tuning};
 
 /// The output is passed on in runs of this many ticks, about 20 ms, since the mark on each run has its cost.

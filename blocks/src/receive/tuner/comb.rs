@@ -9,9 +9,10 @@ use std::cmp::Ordering;
 use std::f32::consts::PI;
 use std::ops::Range;
 
+use prmg_dsp::{noise_floor, peak_offset};
+
 use super::rates::Purpose;
 use super::spread::KeyedPower;
-use crate::dsp::{noise_floor, peak_offset};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
 // The thresholds are fitted. The tests `a_beacon_is_found_beside_real_gsm_that_is_far_stronger` and

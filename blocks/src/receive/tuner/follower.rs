@@ -6,12 +6,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_dsp::{Downconverter, Spectrum, Tape, fft_length_near, mean_square};
 
 use super::comb::{Candidate, Comb, LINE_SHARE};
 use super::image::ImageTest;
 use super::rates::RatePlan;
 use super::spread::PulseFinder;
-use crate::dsp::{Downconverter, Spectrum, Tape, fft_length_near, mean_square};
 use crate::stream::{Tuning, Wide, keying_of};
 
 /// Candidates this close together are one carrier, and the loop pulls in a carrier from this far.

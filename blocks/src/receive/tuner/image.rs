@@ -10,9 +10,9 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
+use prmg_dsp::{Downconverter, Spectrum, fft_length_near, noise_floor};
 
 use super::rates::RatePlan;
-use crate::dsp::{Downconverter, Spectrum, fft_length_near, noise_floor};
 use crate::signal::{FRAME_S, Tone};
 
 /// Each sideband's band reaches halfway to the other tone.

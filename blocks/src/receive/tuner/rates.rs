@@ -1,8 +1,9 @@
 //! The tuner's rate plan: how far the input is decimated, and the ticks in which time is counted.
 
-use crate::dsp::Downconverter;
+use prmg_core::sample::{SampleFormat, StreamInfo};
+use prmg_dsp::Downconverter;
+
 use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
-use crate::sample::{SampleFormat, StreamInfo};
 
 /// A tick lasts this many samples of the narrow rate, which is about 5 ms. The tuner decides once a tick.
 pub(super) const TICK_OUTPUTS: usize = 128;

@@ -8,16 +8,14 @@
 use std::collections::VecDeque;
 
 use num_complex::Complex32;
+use prmg_dsp::{BandPass, Oscillator, Spectrum, fft_length_near, silence_damage};
 
 use super::comb::{Candidate, Comb, LINE_SHARE};
 use super::rates::RatePlan;
 use super::spread::PulseFinder;
-use crate::dsp::{BandPass, Oscillator, Spectrum, fft_length_near, silence_damage};
 use crate::receive::band_plan::nearest_channel;
-use crate::signal::FRAME_S;
+use crate::signal::{FRAME_S, SEARCH_RANGE_HZ};
 
-/// How far from a given frequency a beacon is sought.
-pub const SEARCH_RANGE_HZ: f64 = 150e3;
 /// How far back the samples are kept while the search has no pauses: more than the longest frame.
 const KEPT_S: f64 = 0.1;
 /// With the longest transform, this keeps the whole program under 50 MB.

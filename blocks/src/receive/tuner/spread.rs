@@ -8,10 +8,10 @@ use std::borrow::Cow;
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
-
-use crate::dsp::{
+use prmg_dsp::{
     Oscillator, RealSpectrum, append_parts, hann, mean_square, noise_floor, peak_offset, sum, sum_by, widen,
 };
+
 use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
 use crate::signal::{TONE_TOLERANCE, Tone};
 

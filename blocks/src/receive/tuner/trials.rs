@@ -5,8 +5,9 @@ use super::comb::Candidate;
 use super::follower::{Follower, SAME_CARRIER_HZ};
 use super::image::may_be_splatter;
 use super::rates::RatePlan;
-use super::search::{SEARCH_RANGE_HZ, Search};
+use super::search::Search;
 use crate::receive::framer::Framer;
+use crate::signal::SEARCH_RANGE_HZ;
 
 /// Candidates that are tried at one time. This, the places for faint ones and the rest after a failure are
 /// choices, which the test `a_beacon_is_found_beside_real_gsm_that_is_far_stronger` holds.

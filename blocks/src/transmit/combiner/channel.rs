@@ -1,7 +1,7 @@
 //! What lies between the two feeds and the observer, and the simplest case of it: a bench coupler.
 
+use crate::antenna::Fields;
 use crate::signal::BURST_FRACTION;
-use crate::transmit::antenna::Fields;
 use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;
 use crate::{Error, Result};

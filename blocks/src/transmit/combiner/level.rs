@@ -1,9 +1,9 @@
 //! Sets the level of signal and noise before the first sample, so that nothing ever clips.
 
 use num_complex::Complex64;
+use prmg_dsp::CREST_FACTOR;
 
 use super::{Channel, Settings};
-use crate::dsp::CREST_FACTOR;
 use crate::signal::Tone;
 use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;

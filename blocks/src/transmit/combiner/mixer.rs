@@ -8,10 +8,10 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
+use prmg_dsp::narrow;
 
 use super::{Channel, Coupling};
-use crate::dsp::narrow;
-use crate::transmit::antenna::Fields;
+use crate::antenna::Fields;
 
 const LEAST_UPDATE_RATE_HZ: f64 = 1e3;
 const TILE: usize = 256;
@@ -113,7 +113,7 @@ impl Mixer {
         let count = output.len();
         let (sum, difference) = (&sum[..count], &difference[..count]);
         let (turns, ramp) = (&self.turns_in_tile[into_tile..][..count], &self.ramp[into_tile..][..count]);
-        crate::dsp::vectorized(
+        prmg_dsp::vectorized(
             #[inline(always)]
             move || {
                 let inputs = sum.iter().zip(difference).zip(turns.iter().zip(ramp));

@@ -14,10 +14,10 @@ use std::f32::consts::SQRT_2;
 use std::f64::consts::{FRAC_PI_4, TAU};
 
 use num_complex::{Complex32, Complex64};
+use prmg_core::sample::SampleFormat;
+use prmg_dsp::{ROUNDER, cos_turns};
 
 use super::Settings;
-use crate::dsp::{ROUNDER, cos_turns};
-use crate::sample::SampleFormat;
 use crate::transmit::pulse_audio::{HalfFrame, Timing, edge_periods};
 
 /// A tally of errors is limited to this many steps, each held for half a pulse, so that it cannot wind up
@@ -76,7 +76,7 @@ impl Quantiser {
             SampleFormat::Cs16 | SampleFormat::Audio => {
                 (2f32.powi(settings.bits.unwrap_or(16).clamp(2, 16) as i32 - 1), 0.0)
             }
-            SampleFormat::Cf32 => return None,
+            _floats => return None,
         };
         let rate_hz = timing.sample_rate_hz();
         let folded_turns = 8.0 * settings.offset_hz / rate_hz;
@@ -195,7 +195,7 @@ impl Quantiser {
         let Self { steps_to_full_scale, zero, ramped_below_steps, .. } = *self;
         let step = 1.0 / steps_to_full_scale;
         let nearest = |value: f32| (value + ROUNDER) - ROUNDER;
-        let added = crate::dsp::vectorized(
+        let added = prmg_dsp::vectorized(
             #[inline(always)]
             move || {
                 let (mut added, mut index) = (0i32, skipped);
@@ -230,7 +230,7 @@ impl Quantiser {
 fn is_silent(samples: &[Complex32]) -> bool {
     let parts: &[u32] = bytemuck::cast_slice(samples);
     // The shift drops the sign of a negative zero.
-    crate::dsp::vectorized(
+    prmg_dsp::vectorized(
         #[inline(always)]
         || parts.iter().fold(0, |bits, part| bits | part),
     ) << 1

@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::{Channel, Coupling};
+use crate::antenna::{Antenna, Fields};
 use crate::signal::SPEED_OF_LIGHT_M_PER_S;
-use crate::transmit::antenna::{Antenna, Fields};
 use crate::{Error, Result};
 
 /// A shorter path is as strong as one of this length, where the far field of the antennas begins.

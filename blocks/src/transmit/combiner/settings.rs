@@ -1,6 +1,6 @@
 //! The combiner's settings.
 
-use crate::sample::SampleFormat;
+use prmg_core::sample::SampleFormat;
 
 /// How the combiner presents the signal.
 #[derive(Clone, Copy, Debug, PartialEq)]

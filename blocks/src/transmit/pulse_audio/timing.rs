@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::sample::AUDIO_RATES_HZ;
+use prmg_core::sample::AUDIO_RATES_HZ;
+
 use crate::signal::{BURST_FRACTION, FRAME_S, Tone};
 use crate::{Error, Result};
 

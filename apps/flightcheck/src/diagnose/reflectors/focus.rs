@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use prmg_blocks::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::path::{Emitter, Vector, detrended_parts, track_sigma_m, vector, way};
 use super::wave::Wave;

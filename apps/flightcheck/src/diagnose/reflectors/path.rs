@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use prmg_blocks::num_complex::Complex64;
+use num_complex::Complex64;
 
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::flight::geometry::Position;

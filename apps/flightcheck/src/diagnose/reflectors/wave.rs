@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use prmg_blocks::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::path::{Emitter, Ray, Vector, detrended_parts, rays};
 use crate::diagnose::leg::{CHANNELS, Leg};

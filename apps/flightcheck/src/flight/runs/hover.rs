@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use super::search::trimmed;
 use super::{glide, localizer};

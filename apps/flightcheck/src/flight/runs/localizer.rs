@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use prmg_blocks::signal::COVERAGE_DEG;
+use prmg_core::signal::COVERAGE_DEG;
 
 use super::search::{Ground, is_long_enough, legs, stretches, trimmed};
 use crate::flight::nominal::{B_M, Nominal};

@@ -1,16 +1,15 @@
 //! Rows as `rx`, `scan` and `monitor` save them, in JSON or CSV.
 
 use jiff::Timestamp;
-use prmg_blocks::signal::Beacon;
-use prmg_blocks::{Reading, State};
+use prmg_core::signal::Beacon;
+use prmg_core::{Reading, State};
+use prmg_text::table::{Header, Record};
+use prmg_text::{Parsed, Text, clock, json_fault, quoted, require};
 use serde::Deserialize;
 use serde::de::value::Error as ValueError;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 
-use crate::Result;
-use crate::input::clock;
-use crate::input::table::{Header, Record};
-use crate::input::text::{Parsed, Text, json_fault, quoted, refusal, require};
+use crate::{Error, Result};
 
 /// A saved row.
 #[derive(Deserialize)]
@@ -42,7 +41,7 @@ pub(super) fn read(text: &mut Text, mut take: impl FnMut(Saved) -> Parsed<()>) -
         return read_json(text, take);
     }
     let cause = "it holds no rows of `rx --json` or `rx --csv` (samples need --format or --rate)";
-    let header = header(text).ok_or_else(|| refusal(&text.name, cause))?;
+    let header = header(text).ok_or_else(|| Error::input(&text.name, cause))?;
     let columns = COLUMNS.map(|name| column(&header.names, name));
     header.read(text, |record| take(Saved::of(record, columns)?))
 }

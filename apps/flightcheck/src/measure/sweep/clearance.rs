@@ -4,7 +4,7 @@
 //! So means of every width are compared by their upper confidence bound, and the lowest is taken. On a
 //! flat stretch that is a wide mean, and in a hole it is a mean as narrow as the hole.
 
-use prmg_blocks::signal::COVERAGE_DEG;
+use prmg_core::signal::COVERAGE_DEG;
 
 use super::roots::{Sweep, running_sums};
 use crate::flight::observer::Sample;

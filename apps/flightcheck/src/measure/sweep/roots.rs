@@ -3,7 +3,7 @@
 //! Single readings are noisy, and no beacon is linear. So each angle is the root of a parabola that
 //! is fitted around it by least squares, over no wider a window than the noise demands.
 
-use prmg_blocks::signal::Beacon;
+use prmg_core::signal::Beacon;
 
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::{Jitter, Sample};

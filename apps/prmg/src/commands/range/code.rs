@@ -31,7 +31,7 @@ impl CodeArgs {
             "--code {}: there is no such file; give dme-x, dme-y or a TOML file (PRMG's own timing is not published)",
             self.code.display()
         );
-        Ok(prmg_flightcheck::load_range_code(&self.code)?)
+        Ok(prmg_blocks::range::load_code(&self.code)?)
     }
 
     /// The file, unless the timing is a published one.

@@ -11,15 +11,15 @@ use std::sync::Arc;
 
 use console::Term;
 use crossbeam_channel::{Receiver, Sender, never, select};
+use panel::Panel;
 use prmg_blocks::combiner::Knobs;
 use prmg_blocks::io::{Control, radio};
 use prmg_blocks::signal::Beacon;
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::transmit::Event;
+use steering::{Order, Said, Steering};
 
 use crate::exit;
-use panel::Panel;
-use steering::{Order, Said, Steering};
 
 /// Orders that may wait for their answer to be read.
 const MOST_WAITING: usize = 4096;

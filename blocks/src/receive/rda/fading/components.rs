@@ -13,8 +13,9 @@ use std::array;
 use std::f64::consts::{PI, TAU};
 use std::sync::OnceLock;
 
+use prmg_dsp::{dot, phasor};
+
 use super::window::BURSTS;
-use crate::dsp::{dot, phasor};
 use crate::receive::estimator::{POINT_VARIANCES, PROFILE_POINTS};
 use crate::receive::rda::profile::Profile;
 use crate::signal::FRAME_S;

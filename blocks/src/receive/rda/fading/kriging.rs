@@ -6,12 +6,13 @@
 use std::array;
 use std::sync::LazyLock;
 
+use prmg_dsp::{dot, invert, vectorized};
+
 use super::components::{
     BURST_POINTS, Component, Covariance, POINTS, Pace, Points, components, covariance, decimated, entry,
     noise_covariance, sign,
 };
 use super::window::Window;
-use crate::dsp::{dot, invert, vectorized};
 
 const ITERATIONS: usize = 5;
 /// The iteration starts from the usual variances, and gives each component this share of the window's besides.

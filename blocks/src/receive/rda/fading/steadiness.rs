@@ -1,7 +1,8 @@
 //! Tests whether each tone's level keeps to a straight line, by chi-square tests on what a line leaves.
 
+use prmg_dsp::dot;
+
 use super::window::{LogBurst, Window};
-use crate::dsp::dot;
 use crate::receive::estimator::PROFILE_POINTS;
 use crate::receive::rda::profile::{BEND, Profile, SLOPE};
 

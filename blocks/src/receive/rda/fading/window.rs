@@ -1,6 +1,7 @@
 //! The five bursts around a row's instant, as the logarithms of their amplitudes.
 
-use crate::dsp::{RootSumSquare, dot};
+use prmg_dsp::{RootSumSquare, dot};
+
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::receive::rda::frame::Frame;
 use crate::receive::rda::profile::{BEND, Profile, SLOPE};

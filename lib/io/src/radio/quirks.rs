@@ -1,0 +1,151 @@
+//! All that differs between drivers, in one table.
+//!
+//! A precaution that harms no radio is not listed, but taken for all of them: gains are written by name,
+//! samples are rounded here, whole blocks are read and written, what was set is read back, logged
+//! errors count, a receiver is tuned before its rate is set, timestamps are used only once they have kept
+//! step with the samples, and a transmission ends with an end-of-burst flag. What a gain's setting is worth
+//! depends on the element too, and stands in `gain/element.rs`.
+
+use std::ops::RangeInclusive;
+
+use crate::IQ_RATES_HZ;
+
+/// The sample rates that work.
+#[derive(Debug, PartialEq)]
+pub(super) enum Rates {
+    /// Any from the least that the driver lists to the greatest, or it says what it took instead.
+    WithinList,
+    /// Those that it lists. It reports any other back as if it had it.
+    Listed,
+    /// These, whatever it lists.
+    Known(&'static [RangeInclusive<f64>]),
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) struct Quirks {
+    /// SoapySDR's name for the driver.
+    pub driver: &'static str,
+    /// The other names by which an open radio gives its driver.
+    keys: &'static [&'static str],
+    /// The rate when none is asked for.
+    pub rate_hz: f64,
+    pub rates: Rates,
+    /// Above this rate, samples are lost without a word.
+    pub lossless_rate_hz: f64,
+    /// The share of its gain that a receiver uses when none is asked for.
+    pub gain_share: f64,
+    /// Settings that switch off automatic gain beyond the gain mode.
+    pub settings: &'static [(&'static str, &'static str)],
+    /// Arguments for the receiving stream.
+    pub stream_arguments: &'static str,
+    /// Blocks of zeros that push the signal out of a queue which is dropped at the end.
+    pub tail_blocks: usize,
+    /// The queues hold a few milliseconds, unless arguments for the device give their length in frames.
+    pub sizes_queues_in_frames: bool,
+    /// Its automatic DC correction is switched off. Others have none, or a large DC offset without it.
+    pub stops_dc_tracking: bool,
+    /// The share of its stated full scale that the driver delivers at the converter's.
+    pub delivered_share: f64,
+    /// See [`ConverterScale`](super::rails::ConverterScale).
+    pub samples_real_signal: bool,
+    /// How many of the top bits of a 16-bit sample are transmitted.
+    pub transmitted_bits: u32,
+}
+
+/// For a driver that we do not know: every precaution of the others, at a rate that they all have.
+const UNKNOWN: Quirks = Quirks {
+    driver: "",
+    keys: &[],
+    rate_hz: 2e6,
+    rates: Rates::WithinList,
+    lossless_rate_hz: f64::INFINITY,
+    gain_share: 0.4,
+    settings: &[("digital_agc", "false")],
+    stream_arguments: "",
+    tail_blocks: 20,
+    sizes_queues_in_frames: false,
+    stops_dc_tracking: false,
+    delivered_share: 1.0,
+    samples_real_signal: false,
+    transmitted_bits: 16,
+};
+
+/// The HackRF's driver accepts any rate, and reports it back even if the radio cannot do it.
+/// Below 8 MS/s its narrowest filter lets aliases through.
+const HACKRF: Quirks = Quirks {
+    driver: "hackrf",
+    rate_hz: 8e6,
+    rates: Rates::Known(&[2e6..=20e6]),
+    settings: &[],
+    // The usual 15 blocks last only 98 ms at 20 MS/s.
+    stream_arguments: "buffers=32",
+    ..UNKNOWN
+};
+
+/// It lists the divisions of its present clock, but raises that clock on demand and reports the rate truly.
+const UHD: Quirks = Quirks {
+    driver: "uhd",
+    keys: &["b200"],
+    rates: Rates::Known(&[IQ_RATES_HZ]),
+    settings: &[],
+    tail_blocks: 0,
+    sizes_queues_in_frames: true,
+    stops_dc_tracking: true,
+    ..UNKNOWN
+};
+
+/// libairspy makes I and Q from a real signal, and in doing so halves it.
+const AIRSPY: Quirks = Quirks {
+    driver: "airspy",
+    rates: Rates::Listed,
+    settings: &[],
+    delivered_share: 0.5,
+    samples_real_signal: true,
+    ..UNKNOWN
+};
+
+/// Its gain spans up to 106 dB, much of which is attenuation at the input.
+const SDRPLAY: Quirks = Quirks { driver: "sdrplay", gain_share: 0.65, settings: &[], ..UNKNOWN };
+
+const PLUTO: Quirks = Quirks { driver: "plutosdr", settings: &[], transmitted_bits: 12, ..UNKNOWN };
+
+/// An open LimeSDR gives the name of its link to the computer. Its driver takes an unknown setting for an error.
+const LIME: Quirks = Quirks {
+    driver: "lime",
+    keys: &["FX3", "FT601", "PCIEXillybus"],
+    settings: &[],
+    transmitted_bits: 12,
+    ..UNKNOWN
+};
+
+pub(super) const RTL_SDR: Quirks = Quirks {
+    driver: "rtlsdr",
+    rate_hz: 1.024e6,
+    rates: Rates::Known(&[225_001.0..=300e3, 900_001.0..=3.2e6]),
+    lossless_rate_hz: 2.4e6,
+    gain_share: 0.6,
+    // Blocks an eighth as long as usual, so that readings come promptly, in queues as deep as usual:
+    // the driver's, and that of the transfers on USB.
+    stream_arguments: "bufflen=32768,buffers=120,asyncBuffs=120",
+    ..UNKNOWN
+};
+
+impl Quirks {
+    /// The row of the first of `names` that has one.
+    pub(super) fn of(names: &[&str]) -> &'static Self {
+        let row = |name: &&str| {
+            let is_named =
+                |row: &&Self| row.keys.iter().chain([&row.driver]).any(|own| own.eq_ignore_ascii_case(name));
+            [&HACKRF, &UHD, &RTL_SDR, &AIRSPY, &SDRPLAY, &PLUTO, &LIME].into_iter().find(is_named)
+        };
+        names.iter().find_map(row).unwrap_or(&UNKNOWN)
+    }
+}
+
+/// What the owner of an RTL-SDR with this tuner should know.
+pub(super) fn tuner_warning(tuner: &str) -> Option<String> {
+    (tuner == "R828D").then(|| {
+        "if nothing is heard: an RTL-SDR Blog V4 needs librtlsdr 2.0 or later, as older ones (Debian 12) mistune it"
+            .into()
+    })
+}

@@ -1,0 +1,155 @@
+//! An RTL-SDR behind an rtl_tcp server.
+//!
+//! The server greets with `RTL0`, its tuner and a count of gains, and then sends unframed pairs of bytes. It never
+//! answers a command, so nothing can be read back.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::time::Instant;
+
+use super::gain::{self, Element, Hardware};
+use super::quirks::{RTL_SDR, tuner_warning};
+use super::range::{SettingRange, mega};
+use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
+use super::settings::{PATIENCE, Settings, Setup};
+use super::tuning;
+use crate::{Result, SampleFormat};
+
+const SET_FREQUENCY: u8 = 1;
+const SET_RATE: u8 = 2;
+const SET_MANUAL_GAIN: u8 = 3;
+const SET_GAIN_TENTHS_DB: u8 = 4;
+const SET_PPM: u8 = 5;
+const SET_DIGITAL_AGC: u8 = 8;
+
+/// By the number in the greeting.
+const TUNERS: [&str; 7] = ["", "E4000", "FC0012", "FC0013", "FC2580", "R820T", "R828D"];
+/// The most that any of them has.
+const GAIN_DB: SettingRange = SettingRange { least: 0.0, most: 50.0, step: 0.0 };
+/// What the server reads from the radio at a time.
+const BLOCK_BYTES: usize = 262_144;
+/// The time that the commands are given to act.
+const SETTLING_S: f64 = 0.5;
+/// No RTL-SDR sends faster, whatever it was set to before.
+const FASTEST_BYTES_PER_S: f64 = 2.0 * 3.2e6;
+
+struct Connection {
+    socket: TcpStream,
+    buffer: Vec<u8>,
+    /// 1 if the last read ended between I and Q; that I then lies at the start of `buffer`.
+    carried: usize,
+}
+
+pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
+    // What no RTL-SDR can do is refused before a server is disturbed.
+    plan(settings, "")?;
+    let mut socket = (connect(host, port)).map_err(|cause| {
+        settings.fault(format_args!("cannot connect: {cause}; is rtl_tcp running there?"))
+    })?;
+    let mut greeting = [0; 12];
+    if socket.read_exact(&mut greeting).is_err() || !greeting.starts_with(b"RTL0") {
+        return Err(
+            settings.fault("no greeting from rtl_tcp: is that another server, or busy with a client?")
+        );
+    }
+    let tuner = TUNERS.get(u32::from_be_bytes(greeting.as_chunks().0[1]) as usize).unwrap_or(&"");
+    let (commands, setup) = plan(settings, tuner)?;
+    (socket.write_all(&commands).and_then(|()| socket.set_read_timeout(Some(READ_TIMEOUT))))
+        .map_err(|cause| settings.fault(lost(&cause)))?;
+    let mut connection = Connection { socket, buffer: vec![0; BLOCK_BYTES], carried: 0 };
+    connection.discard_start(setup.rate_hz).map_err(|cause| settings.fault(cause))?;
+    Ok((Box::new(connection), setup))
+}
+
+/// The commands that set the radio up, and what they achieve.
+fn plan(settings: &Settings, tuner: &str) -> Result<(Vec<u8>, Setup)> {
+    if settings.antenna.is_some() {
+        return Err(settings.fault("rtl_tcp has no choice of antenna: leave out --antenna"));
+    }
+    let mut warnings = Vec::from_iter(tuner_warning(tuner));
+    let rate_hz = tuning::rate_hz(settings, &RTL_SDR, &[], &mut warnings)?.round();
+    // The server corrects by whole parts per million. The fraction is corrected here.
+    let ppm = settings.ppm.unwrap_or(0.0);
+    let crystal = tuning::crystal(ppm - ppm.round());
+    let center_hz = (tuning::center_hz(settings, rate_hz, &mut warnings) / crystal).round();
+    if !(1.0..=f64::from(u32::MAX)).contains(&center_hz) {
+        return Err(settings.fault(format_args!("it cannot tune to {} MHz", mega(center_hz))));
+    }
+    let elements = [Element::new(Hardware { tuner, is_sole: true, ..Hardware::default() }, "TUNER", GAIN_DB)];
+    let gains = gain::plan(&elements, settings.gain.as_ref(), RTL_SDR.gain_share)
+        .map_err(|cause| settings.fault(cause))?;
+
+    // Without --ppm, a correction that the server was started with stays.
+    let correction = settings.ppm.map(|ppm| (SET_PPM, (ppm.round() as i32).cast_unsigned()));
+    let commands = correction.into_iter().chain([
+        (SET_RATE, rate_hz as u32),
+        (SET_FREQUENCY, center_hz as u32),
+        (SET_MANUAL_GAIN, 1),
+        (SET_GAIN_TENTHS_DB, ((10.0 * gains[0].1).round() as i32).cast_unsigned()),
+        (SET_DIGITAL_AGC, 0),
+    ]);
+    let bytes =
+        commands.flat_map(|(command, value)| [command].into_iter().chain(value.to_be_bytes())).collect();
+    let mut setup = Setup::new(SampleFormat::Cu8, rate_hz * crystal, center_hz * crystal, &gains);
+    setup.gain_words += " (as asked: rtl_tcp reads nothing back)";
+    Ok((bytes, Setup { warnings, ..setup }))
+}
+
+fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
+    let mut outcome = Err(ErrorKind::AddrNotAvailable.into());
+    for address in (host, port).to_socket_addrs()? {
+        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, PATIENCE));
+    }
+    let socket = outcome?;
+    socket.set_read_timeout(Some(PATIENCE))?;
+    Ok(socket)
+}
+
+fn lost(cause: &io::Error) -> String {
+    format!("the connection is closed: {cause}")
+}
+
+impl Connection {
+    /// Drops what was sampled before the commands acted: at another frequency and rate, and with
+    /// automatic gain.
+    fn discard_start(&mut self, rate_hz: f64) -> std::result::Result<(), String> {
+        let least_bytes = (SETTLING_S * 2.0 * rate_hz).max(2.0 * BLOCK_BYTES as f64);
+        let (began, mut last_arrival, mut dropped) = (Instant::now(), Instant::now(), 0.0);
+        while dropped < least_bytes
+            || (began.elapsed().as_secs_f64() < SETTLING_S && dropped < SETTLING_S * FASTEST_BYTES_PER_S)
+        {
+            if let Arrival::Samples { bytes, .. } = self.read()? {
+                dropped += bytes.len() as f64;
+                last_arrival = Instant::now();
+            } else if last_arrival.elapsed() > PATIENCE {
+                return Err(super::receiver::silent());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Inlet for Connection {
+    fn format(&self) -> SampleFormat {
+        SampleFormat::Cu8
+    }
+
+    fn block(&self) -> u64 {
+        (BLOCK_BYTES / self.format().bytes()) as u64
+    }
+
+    fn read(&mut self) -> std::result::Result<Arrival, String> {
+        let filled = match self.socket.read(&mut self.buffer[self.carried..]) {
+            Ok(0) => return Err("the server closed the connection".into()),
+            Ok(count) => self.carried + count,
+            Err(cause) => match cause.kind() {
+                ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => self.carried,
+                _ => return Err(lost(&cause)),
+            },
+        };
+        self.carried = filled % 2;
+        let bytes = self.buffer[..filled - self.carried].to_vec();
+        self.buffer.copy_within(bytes.len()..filled, 0);
+        Ok(if bytes.is_empty() { Arrival::Nothing } else { Arrival::Samples { bytes, stamp_ns: 0 } })
+    }
+}

@@ -1,0 +1,279 @@
+//! Opens a radio through SoapySDR and sets it up, for either direction.
+
+mod inlet;
+mod log;
+mod outlet;
+mod transmitter;
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+pub(super) use inlet::open_inlet;
+use soapysdr::{Args, Device, Direction, Format, Range};
+pub(super) use transmitter::{open_sink, switch_off_transmitters};
+
+use super::gain::{self, Element, Gain, Hardware};
+use super::quirks::{Quirks, RTL_SDR, Rates, tuner_warning};
+use super::range::{SettingRange, at_least, hull, mega};
+use super::settings::{Attached, Settings, Setup};
+use super::tuning;
+use crate::{Error, IQ_RATES_HZ, Result, SampleFormat};
+
+const CHANNEL: usize = 0;
+/// A radio that tunes further than this share of its rate from where it was sent has failed to tune.
+const TUNING_TOLERANCE: f64 = 0.05;
+/// The samples in one frame of a USRP's queues.
+const FRAME_SAMPLES: f64 = 2040.0;
+/// From UHD's own number of frames to a quarter of the memory that Linux allows for USB transfers.
+const QUEUE_FRAMES: RangeInclusive<f64> = 16.0..=512.0;
+/// What a transmitter's queue holds goes out before its carrier can go off.
+const SEND_QUEUE_S: f64 = 0.25;
+
+pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
+    log::install();
+    let found = (soapysdr::enumerate(()))
+        .map_err(|error| Error::Radio(format!("SoapySDR cannot list radios: {}", log::cause(&error))))?;
+    let describe = |arguments: &Args| {
+        let text = |key| arguments.get(key).unwrap_or_default().to_owned();
+        // A serial number names one radio. A radio without one is named by all that the driver says of it.
+        let by_serial = !text("serial").is_empty();
+        let pairs = (arguments.iter())
+            .filter(|(key, _)| if by_serial { *key == "serial" } else { !["driver", "label"].contains(key) })
+            .filter(|(_, value)| !value.is_empty() && !value.contains(','))
+            .map(|(key, value)| format!(",{key}={value}"));
+        let device = format!("driver={}{}", text("driver"), pairs.collect::<String>());
+        Attached { device, driver: text("driver"), label: text("label") }
+    };
+    Ok((found.iter().map(describe).collect(), log::take_all()))
+}
+
+fn span(range: &Range) -> SettingRange {
+    SettingRange { least: range.minimum, most: range.maximum, step: range.step }
+}
+
+/// A driver that cannot list the values of a setting is left to refuse them itself.
+fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<SettingRange> {
+    ranges.unwrap_or_default().iter().map(span).filter(|span| span.most > 0.0).collect()
+}
+
+/// `arguments`, with the length of the queue if the driver needs it there and the user has not given it.
+fn with_queue(arguments: &str, quirks: &Quirks, direction: Direction, settings: &Settings) -> String {
+    let (key, frames) = match direction {
+        Direction::Rx => ("num_recv_frames", *QUEUE_FRAMES.end()),
+        Direction::Tx => {
+            ("num_send_frames", SEND_QUEUE_S * settings.rate_hz.unwrap_or(quirks.rate_hz) / FRAME_SAMPLES)
+        }
+    };
+    if quirks.sizes_queues_in_frames && Args::from(arguments).get(key).is_none() {
+        format!("{arguments},{key}={:.0}", frames.clamp(*QUEUE_FRAMES.start(), *QUEUE_FRAMES.end()))
+    } else {
+        arguments.into()
+    }
+}
+
+/// One direction of an open radio.
+struct Radio<'a> {
+    device: Device,
+    direction: Direction,
+    quirks: &'static Quirks,
+    /// The tuner of an RTL-SDR, and the model of another radio.
+    hardware_key: String,
+    settings: &'a Settings,
+    warnings: Vec<String>,
+}
+
+impl<'a> Radio<'a> {
+    fn open(arguments: &str, direction: Direction, settings: &'a Settings) -> Result<Self> {
+        log::install();
+        let driver = Args::from(arguments).get("driver").unwrap_or_default().to_owned();
+        let arguments = with_queue(arguments, Quirks::of(&[&driver]), direction, settings);
+        let device = Device::new(arguments.as_str()).map_err(|error| {
+            let causes: Vec<_> = log::take_all().into_iter().take(1).chain([log::cause(&error)]).collect();
+            settings.fault(format_args!(
+                "cannot open the radio: {}.\n`prmg devices` lists those that are attached and have their SoapySDR module.",
+                causes.join("; ")
+            ))
+        })?;
+        // What was logged until now may be about other modules, and does not stop this radio.
+        let mut warnings = log::take_all();
+        if device.num_channels(direction).unwrap_or(0) == 0 {
+            let verb = if direction == Direction::Tx { "transmit" } else { "receive" };
+            return Err(settings.fault(format_args!("this radio cannot {verb}")));
+        }
+        let quirks = Quirks::of(&[&device.driver_key().unwrap_or_default(), &driver]);
+        let needed = with_queue(&arguments, quirks, direction, settings);
+        if needed != arguments {
+            // It was named by its serial number or its type, so its driver is known only now.
+            drop(device);
+            return Self::open(&needed, direction, settings);
+        }
+        let hardware_key = device.hardware_key().unwrap_or_default();
+        warnings.extend(tuner_warning(&hardware_key));
+        Ok(Self { device, direction, quirks, hardware_key, settings, warnings })
+    }
+
+    /// The outcome of a call that must succeed. Some drivers only log a failure, so that counts too.
+    fn checked<T>(
+        &self,
+        action: impl Display,
+        outcome: std::result::Result<T, soapysdr::Error>,
+    ) -> Result<T> {
+        log::verdict(outcome).map_err(|cause| self.settings.fault(format_args!("cannot {action}: {cause}")))
+    }
+
+    /// Sets up all but the stream. `gain_share` is used when no gain is asked for.
+    fn set_up(&mut self, gain_share: f64) -> Result<Setup> {
+        let crystal = tuning::crystal(self.settings.ppm.unwrap_or(0.0));
+        match self.direction {
+            Direction::Rx => {
+                self.switch_off_automatic_control()?;
+                // librtlsdr tunes again when the rate is set, to 0 Hz unless it has been tuned. A failure here
+                // comes again below.
+                let near_hz = self.settings.center_hz.or(self.settings.frequency_hz).unwrap_or_default();
+                let _ = self.tune(near_hz, f64::INFINITY);
+            }
+            // It may have booted at full gain, which comes down before it is tuned.
+            Direction::Tx => _ = self.set_gains(&self.gain_elements()?, None, 0.0)?,
+        }
+        self.set_antenna()?;
+        let rate_hz = self.set_rate()?;
+        self.set_bandwidth(rate_hz);
+        let center_hz = tuning::center_hz(self.settings, rate_hz, &mut self.warnings);
+        let center_hz = self.tune((center_hz / crystal).round(), rate_hz)?;
+        // On some radios the gains and their ranges change with the band and the antenna.
+        let elements = self.gain_elements()?;
+        let gains = self.set_gains(&elements, self.settings.gain.as_ref(), gain_share)?;
+        // The stream settles the format, when it is opened.
+        let setup = Setup::new(SampleFormat::Cf32, rate_hz * crystal, center_hz * crystal, &gains);
+        Ok(Setup { warnings: std::mem::take(&mut self.warnings), ..setup })
+    }
+
+    /// Automatic gain would follow the very modulation that is measured. It may be on although the
+    /// driver reports it off, so it is switched off without asking the driver first.
+    fn switch_off_automatic_control(&self) -> Result<()> {
+        let has_mode = self.device.has_gain_mode(self.direction, CHANNEL).unwrap_or(false);
+        let outcome = self.device.set_gain_mode(self.direction, CHANNEL, false);
+        self.checked("switch automatic gain off", outcome)
+            .or_else(|error| if has_mode { Err(error) } else { Ok(()) })?;
+        for (key, value) in self.quirks.settings {
+            // A driver without the setting has nothing to switch off.
+            let _ = log::verdict(self.device.write_setting(*key, *value));
+        }
+        if self.quirks.stops_dc_tracking {
+            // A model without it has nothing to switch off.
+            let _ = log::verdict(self.device.set_dc_offset_mode(self.direction, CHANNEL, false));
+        }
+        Ok(())
+    }
+
+    fn gain_elements(&self) -> Result<Vec<Element>> {
+        let Self { device, direction, .. } = self;
+        let mut names = self.checked("list the gains", device.list_gains(*direction, CHANNEL))?;
+        if names.is_empty() {
+            names.push(String::new());
+        }
+        let hardware = Hardware {
+            driver: self.quirks.driver,
+            tuner: &self.hardware_key,
+            takes_whole_db: self.quirks.driver == RTL_SDR.driver,
+            is_sole: names.len() == 1,
+        };
+        let element = |name: &String| {
+            let range = match name.as_str() {
+                "" => device.gain_range(*direction, CHANNEL),
+                name => device.gain_element_range(*direction, CHANNEL, name),
+            };
+            Ok(Element::new(hardware, name, span(&self.checked("read a gain's range", range)?)))
+        };
+        names.iter().map(element).collect()
+    }
+
+    /// Gives the elements that were set, each with what the driver then reports of it.
+    fn set_gains<'e>(
+        &self,
+        elements: &'e [Element],
+        gain: Option<&Gain>,
+        default_share: f64,
+    ) -> Result<Vec<(&'e Element, f64)>> {
+        let Self { device, direction, .. } = self;
+        let mut gains =
+            gain::plan(elements, gain, default_share).map_err(|cause| self.settings.fault(cause))?;
+        for (Element { name, .. }, setting) in &mut gains {
+            let outcome = match name.as_str() {
+                "" => (device.set_gain(*direction, CHANNEL, *setting))
+                    .and_then(|()| device.gain(*direction, CHANNEL)),
+                name => (device.set_gain_element(*direction, CHANNEL, name, *setting))
+                    .and_then(|()| device.gain_element(*direction, CHANNEL, name)),
+            };
+            *setting = self.checked(format_args!("set the gain {name}"), outcome)?;
+        }
+        Ok(gains)
+    }
+
+    fn set_antenna(&self) -> Result<()> {
+        let Some(wanted) = &self.settings.antenna else { return Ok(()) };
+        let names = self.checked("list the antennas", self.device.antennas(self.direction, CHANNEL))?;
+        let name = names.iter().find(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(|| {
+            let choice = if names.is_empty() { "no choice of antenna".into() } else { names.join(", ") };
+            self.settings.fault(format_args!("there is no --antenna {wanted}; it has {choice}"))
+        })?;
+        self.checked("choose the antenna", self.device.set_antenna(self.direction, CHANNEL, name.as_str()))
+    }
+
+    fn set_rate(&mut self) -> Result<f64> {
+        let listed = spans(self.device.get_sample_rate_range(self.direction, CHANNEL));
+        let asked_hz = tuning::rate_hz(self.settings, self.quirks, &listed, &mut self.warnings)?;
+        let outcome = (self.device.set_sample_rate(self.direction, CHANNEL, asked_hz))
+            .and_then(|()| self.device.sample_rate(self.direction, CHANNEL));
+        let rate_hz = self.checked(format_args!("set --rate to {} MS/s", mega(asked_hz)), outcome)?;
+        if !IQ_RATES_HZ.contains(&rate_hz) {
+            let rate = mega(rate_hz);
+            return Err(self.settings.fault(format_args!("it runs at {rate} MS/s: try another --rate")));
+        }
+        if self.settings.rate_hz.is_some() && (rate_hz / asked_hz - 1.0).abs() > 1e-4 {
+            self.warnings.push(format!("the radio runs at {} MS/s, not {}", mega(rate_hz), mega(asked_hz)));
+        }
+        let is_listed = listed.is_empty() || listed.iter().any(|span| span.contains(rate_hz));
+        if self.quirks.rates == Rates::WithinList && rate_hz == asked_hz && !is_listed {
+            let rate = mega(rate_hz);
+            self.warnings.push(format!("the driver does not list {rate} MS/s, and may only echo it: try another --rate if nothing is heard"));
+        }
+        Ok(rate_hz)
+    }
+
+    /// Setting the rate resets the filter, so this comes after it.
+    fn set_bandwidth(&mut self, rate_hz: f64) {
+        let listed = spans(self.device.bandwidth_range(self.direction, CHANNEL));
+        let bandwidth_hz = at_least(&listed, tuning::bandwidth_hz(rate_hz));
+        let outcome = self.device.set_bandwidth(self.direction, CHANNEL, bandwidth_hz);
+        if let Err(error) = self.checked("set the bandwidth", outcome) {
+            self.warnings.push(error.to_string());
+        }
+    }
+
+    fn tune(&self, asked_hz: f64, rate_hz: f64) -> Result<f64> {
+        let refusal =
+            |cause| self.settings.fault(format_args!("cannot tune to {} MHz: {cause}", mega(asked_hz)));
+        let listed = spans(self.device.frequency_range(self.direction, CHANNEL));
+        if let Some(band) = hull(&listed).filter(|band| !band.contains(asked_hz)) {
+            return Err(refusal(format!("it covers {} to {} MHz", mega(band.least), mega(band.most))));
+        }
+        let outcome = (self.device.set_frequency(self.direction, CHANNEL, asked_hz, ()))
+            .and_then(|()| self.device.frequency(self.direction, CHANNEL));
+        match log::verdict(outcome) {
+            Ok(center_hz) if (center_hz - asked_hz).abs() <= TUNING_TOLERANCE * rate_hz => Ok(center_hz),
+            Ok(center_hz) => Err(refusal(format!("it went to {} MHz", mega(center_hz)))),
+            Err(cause) => Err(refusal(cause)),
+        }
+    }
+
+    /// The radio's own sample type, and its full scale. Integers are used as they are, since the
+    /// drivers' conversions cut toward zero and hide where the rails lie.
+    fn native_format(&self) -> (Format, f64) {
+        let native = self.device.native_stream_format(self.direction, CHANNEL);
+        let (format, stated) =
+            native.ok().filter(|(_, stated)| *stated >= 1.0).unwrap_or((Format::CF32, 1.0));
+        // Some drivers state the greatest value, 127 or 2047, rather than the full scale.
+        (format, stated.log2().round().exp2())
+    }
+}

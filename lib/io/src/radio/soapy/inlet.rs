@@ -1,0 +1,102 @@
+//! The receiving stream of a SoapySDR radio.
+
+use bytemuck::Pod;
+use num_complex::Complex;
+use soapysdr::{Direction, ErrorCode, Format, RxStream, StreamSample};
+
+use super::{CHANNEL, Radio, log};
+use crate::radio::rails::ConverterScale;
+use crate::radio::receiver::{Arrival, Inlet, READ_TIMEOUT};
+use crate::radio::{Settings, Setup};
+use crate::{Result, SampleFormat};
+
+/// Small blocks are read several at a time, up to this much.
+const READ_S: f64 = 0.004;
+
+struct InletStream<E: StreamSample> {
+    stream: RxStream<E>,
+    format: SampleFormat,
+    block: usize,
+    /// Whole blocks. A HackRF loses the rest of a block that an overflow finds half read.
+    buffer: Vec<E>,
+    converter: ConverterScale,
+    untold: Vec<String>,
+    told: Vec<String>,
+}
+
+pub(in crate::radio) fn open_inlet(arguments: &str, settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
+    let mut radio = Radio::open(arguments, Direction::Rx, settings)?;
+    let mut setup = radio.set_up(radio.quirks.gain_share)?;
+    let floats = || start::<Complex<f32>>(&radio, &setup, SampleFormat::Cf32, 1.0);
+    let inlet = match radio.native_format() {
+        (Format::CS8, _) => start::<Complex<i8>>(&radio, &setup, SampleFormat::Cs8, 1.0),
+        (Format::CU8, _) => start::<Complex<u8>>(&radio, &setup, SampleFormat::Cu8, 1.0),
+        (Format::CS16, full_scale) => {
+            start::<Complex<i16>>(&radio, &setup, SampleFormat::Cs16, (full_scale / 32768.0).min(1.0))
+        }
+        _ => floats(),
+    };
+    // A driver need not offer its native type.
+    let inlet = inlet.or_else(|error| floats().map_err(|_| error))?;
+    setup.format = inlet.format();
+    setup.warnings.extend(log::take_all());
+    Ok((inlet, setup))
+}
+
+/// `stated_share` is the full scale that the driver states, over that of `format`.
+fn start<E: StreamSample + Pod + Send>(
+    radio: &Radio,
+    setup: &Setup,
+    format: SampleFormat,
+    stated_share: f64,
+) -> Result<Box<dyn Inlet>> {
+    let stream = radio.device.rx_stream_args::<E, _>(&[CHANNEL], radio.quirks.stream_arguments);
+    let mut stream = radio.checked("open the stream", stream)?;
+    let block = radio.checked("read the size of a block", stream.mtu())?.max(1);
+    let buffer = vec![E::zeroed(); block * ((READ_S * setup.rate_hz) as usize / block).max(1)];
+    radio.checked("start to receive", stream.activate(None))?;
+    Ok(Box::new(InletStream {
+        stream,
+        format,
+        block,
+        buffer,
+        converter: ConverterScale {
+            full_scale: (stated_share * radio.quirks.delivered_share) as f32,
+            is_real: radio.quirks.samples_real_signal,
+        },
+        untold: Vec::new(),
+        told: Vec::new(),
+    }))
+}
+
+impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
+    fn format(&self) -> SampleFormat {
+        self.format
+    }
+
+    fn block(&self) -> u64 {
+        self.block as u64
+    }
+
+    fn read(&mut self) -> std::result::Result<Arrival, String> {
+        self.untold.extend(log::take_all());
+        if let Some(text) = self.untold.pop().filter(|text| !self.told.contains(text)) {
+            self.told.push(text.clone());
+            self.untold.retain(|other| *other != text);
+            return Ok(Arrival::Warning(text));
+        }
+        match self.stream.read(&mut [&mut self.buffer], READ_TIMEOUT.as_micros() as i64) {
+            Ok(0) => Ok(Arrival::Nothing),
+            Ok(count) => {
+                let bytes = bytemuck::cast_slice_mut(&mut self.buffer[..count]);
+                self.converter.refer(self.format, bytes);
+                Ok(Arrival::Samples { bytes: bytes.to_vec(), stamp_ns: self.stream.time_ns() })
+            }
+            Err(error) => match error.code {
+                ErrorCode::Timeout => Ok(Arrival::Nothing),
+                ErrorCode::Overflow | ErrorCode::Corruption => Ok(Arrival::Overflow),
+                _ => log::verdict(Err(error)).map_err(|cause| format!("{cause}: is the radio unplugged?")),
+            },
+        }
+    }
+}

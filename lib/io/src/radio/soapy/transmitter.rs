@@ -1,0 +1,281 @@
+//! Sends samples to a SoapySDR radio, and sees to it that the carrier goes off.
+//!
+//! The stream lives in a [`Switch`] that any thread can turn off. That closes the stream for good,
+//! because a later write would turn a HackRF on again.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
+use std::time::{Duration, Instant};
+
+use num_complex::Complex32;
+use soapysdr::{Direction, ErrorCode};
+
+use super::outlet::{self, Outlet};
+use super::{Radio, log};
+use crate::radio::settings::{PATIENCE, Settings, Setup};
+use crate::{Result, Sink};
+
+/// What is gathered before the radio starts, so that its queue is not empty at the first hiccup.
+const HEAD_START_S: f64 = 0.1;
+/// How long one write may hold the stream.
+const WRITE_TIMEOUT: Duration = Duration::from_millis(50);
+/// How long each step of switching off may take: getting the stream, and ending the burst.
+const SWITCH_TIMEOUT: Duration = Duration::from_millis(400);
+/// From the last write until the radio has sent it, beyond the time that the samples take.
+const LATENCY: Duration = Duration::from_millis(50);
+/// The longest wait for a radio to send what it has taken.
+const LONGEST_DRAIN: Duration = Duration::from_secs(2);
+const POLL: Duration = Duration::from_millis(1);
+/// A driver that reports events without end must not hold up the samples.
+const MOST_EVENTS: usize = 64;
+
+struct Switch {
+    /// Set first, so that the writer leaves the stream alone.
+    is_off: AtomicBool,
+    stream: Mutex<Option<OpenStream>>,
+}
+
+struct OpenStream {
+    outlet: Box<dyn Outlet>,
+    burst_is_open: bool,
+}
+
+impl OpenStream {
+    /// Deactivating does nothing on a USRP: it stops at a sample that is flagged as the last.
+    fn end_burst(&mut self) {
+        let deadline = Instant::now() + SWITCH_TIMEOUT;
+        // One sample, so that no short write can part it from its flag.
+        self.outlet.load(&[Complex32::ZERO]);
+        while self.burst_is_open && Instant::now() < deadline {
+            match self.outlet.write(0, true, WRITE_TIMEOUT).map_err(|error| error.code) {
+                Ok(0) | Err(ErrorCode::Timeout | ErrorCode::Underflow) => std::thread::sleep(POLL),
+                _ => break,
+            }
+        }
+        self.burst_is_open = false;
+    }
+}
+
+impl Drop for OpenStream {
+    fn drop(&mut self) {
+        self.end_burst();
+    }
+}
+
+impl Switch {
+    /// Returns when the carrier is off, even if another thread began to switch it off.
+    fn turn_off(&self) {
+        self.is_off.store(true, Ordering::SeqCst);
+        // A panic may come from the very thread that holds the lock, so it is not awaited for ever.
+        let deadline = Instant::now() + 2 * SWITCH_TIMEOUT;
+        loop {
+            match self.stream.try_lock() {
+                Ok(mut stream) => return *stream = None,
+                Err(TryLockError::Poisoned(stream)) => return *stream.into_inner() = None,
+                Err(TryLockError::WouldBlock) if Instant::now() < deadline => std::thread::sleep(POLL),
+                Err(TryLockError::WouldBlock) => return,
+            }
+        }
+    }
+
+    /// `None` once the switch is off.
+    fn with<T>(&self, action: impl FnOnce(&mut OpenStream) -> T) -> Option<T> {
+        if self.is_off.load(Ordering::SeqCst) {
+            return None;
+        }
+        lock(&self.stream).as_mut().map(action)
+    }
+
+    /// Like [`Switch::turn_off`], for the writer, which can wait for the lock however long it takes.
+    fn close(&self) {
+        self.is_off.store(true, Ordering::SeqCst);
+        *lock(&self.stream) = None;
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+static SWITCHES: Mutex<Vec<Weak<Switch>>> = Mutex::new(Vec::new());
+
+pub(in crate::radio) fn switch_off_transmitters() {
+    let switches: Vec<_> = lock(&SWITCHES).iter().filter_map(Weak::upgrade).collect();
+    switches.iter().for_each(|switch| switch.turn_off());
+}
+
+struct Transmitter {
+    switch: Arc<Switch>,
+    settings: Settings,
+    rate_hz: f64,
+    /// A HackRF sends only whole blocks, so only those are written.
+    block: usize,
+    tail_blocks: usize,
+    pending: Vec<Complex32>,
+    /// The samples of the permitted duration, and how many of them have come.
+    permitted: u64,
+    taken: u64,
+    /// When the first block had been written.
+    on_air_since: Option<Instant>,
+    underflows: u64,
+}
+
+pub(in crate::radio) fn open_sink(
+    arguments: &str,
+    settings: &Settings,
+    duration_s: f64,
+) -> Result<(Box<dyn Sink>, Setup)> {
+    let mut radio = Radio::open(arguments, Direction::Tx, settings)?;
+    let mut setup = radio.set_up(0.0)?;
+    let outlet;
+    (outlet, setup.format, setup.bits) = outlet::open(&radio)?;
+    let block = radio.checked("read the size of a block", outlet.block())?.max(1);
+    let stream = Mutex::new(Some(OpenStream { outlet, burst_is_open: false }));
+    let switch = Arc::new(Switch { is_off: AtomicBool::new(false), stream });
+    let mut switches = lock(&SWITCHES);
+    switches.retain(|earlier| earlier.strong_count() > 0);
+    switches.push(Arc::downgrade(&switch));
+    let transmitter = Transmitter {
+        switch,
+        settings: settings.clone(),
+        rate_hz: setup.rate_hz,
+        block,
+        tail_blocks: radio.quirks.tail_blocks,
+        pending: Vec::new(),
+        permitted: (duration_s * setup.rate_hz).ceil() as u64,
+        taken: 0,
+        on_air_since: None,
+        underflows: 0,
+    };
+    setup.warnings.extend(log::take_all());
+    Ok((Box::new(transmitter), setup))
+}
+
+impl Transmitter {
+    /// Sends the whole blocks that are pending.
+    fn send_pending(&mut self) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.chunks_exact(self.block).try_for_each(|block| self.send_block(block))?;
+        pending.drain(..pending.len() / self.block * self.block);
+        self.pending = pending;
+        Ok(())
+    }
+
+    /// A failure switches the carrier off.
+    fn send_block(&mut self, block: &[Complex32]) -> Result<()> {
+        if let Err(cause) = self.write_all(block) {
+            self.switch.close();
+            return Err(self.settings.fault(cause));
+        }
+        self.read_events();
+        if self.on_air_since.is_none() {
+            // A radio starts with an empty queue. That underflow lies before the signal.
+            (self.on_air_since, self.underflows) = (Some(Instant::now()), 0);
+        }
+        Ok(())
+    }
+
+    /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
+    fn write_all(&mut self, block: &[Complex32]) -> std::result::Result<(), String> {
+        log::install();
+        let ready = self.switch.with(|stream| {
+            stream.outlet.load(block);
+            if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
+        });
+        ready.unwrap_or(Ok(())).map_err(|cause| format!("cannot start to transmit: {cause}"))?;
+        let (mut sent, mut waited) = (0, Duration::ZERO);
+        while sent < block.len() {
+            let asked = Instant::now();
+            let Some(outcome) = self.switch.with(|stream| {
+                stream.burst_is_open = true;
+                stream.outlet.write(sent, false, WRITE_TIMEOUT)
+            }) else {
+                break;
+            };
+            match outcome {
+                Ok(count) if count > 0 => (sent, waited) = (sent + count, Duration::ZERO),
+                Err(error) if ![ErrorCode::Timeout, ErrorCode::Underflow].contains(&error.code) => {
+                    return log::verdict(Err(error))
+                        .map_err(|cause| format!("{cause}: is the radio unplugged?"));
+                }
+                _ => {
+                    self.underflows +=
+                        u64::from(outcome.is_err_and(|error| error.code == ErrorCode::Underflow));
+                    std::thread::sleep(POLL);
+                    // Time in which this process was suspended is not the radio's fault.
+                    waited += asked.elapsed().min(PATIENCE / 10);
+                }
+            }
+            if waited > PATIENCE {
+                return Err(format!(
+                    "it took no samples for {} s: is the radio unplugged?",
+                    PATIENCE.as_secs()
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts underflows, which show nowhere else. Gives whether the radio has stopped.
+    fn read_events(&mut self) -> bool {
+        for _ in 0..MOST_EVENTS {
+            match self.switch.with(|stream| stream.outlet.status().map_err(|error| error.code)) {
+                None | Some(Ok(true)) => return true,
+                Some(Err(ErrorCode::Underflow | ErrorCode::Corruption)) => self.underflows += 1,
+                Some(_) => break,
+            }
+        }
+        false
+    }
+
+    /// Gets the last of the signal through the driver's queue and onto the air.
+    fn flush(&mut self) -> Result<()> {
+        self.pending.resize(self.pending.len().next_multiple_of(self.block), Complex32::ZERO);
+        self.send_pending()?;
+        let zeros = vec![Complex32::ZERO; self.block];
+        (0..self.tail_blocks).try_for_each(|_| self.send_block(&zeros))?;
+        self.switch.with(OpenStream::end_burst);
+        let Some(since) = self.on_air_since else { return Ok(()) };
+        let signal = Duration::from_secs_f64(self.taken as f64 / self.rate_hz);
+        let deadline = (since + signal + LATENCY).min(Instant::now() + LONGEST_DRAIN);
+        let underflows = self.underflows;
+        while !self.read_events() && Instant::now() < deadline {
+            std::thread::sleep(POLL);
+        }
+        // Running dry after the end spoils nothing.
+        self.underflows = underflows;
+        Ok(())
+    }
+}
+
+impl Sink for Transmitter {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        let count = (samples.len() as u64).min(self.permitted - self.taken);
+        self.pending.extend_from_slice(&samples[..count as usize]);
+        self.taken += count;
+        let has_head_start = self.taken as f64 >= HEAD_START_S * self.rate_hz + self.block as f64;
+        if has_head_start { self.send_pending() } else { Ok(()) }
+    }
+
+    fn finish(&mut self) -> Result<Vec<String>> {
+        let flushed = if self.taken > 0 { self.flush() } else { Ok(()) };
+        self.switch.close();
+        flushed?;
+        let mut warnings = log::take_all();
+        if self.underflows > 0 {
+            warnings.push(format!(
+                "{} underflow{}: the radio ran out of samples, so the signal had holes; lower --rate or the \
+                 computer's load",
+                self.underflows,
+                if self.underflows == 1 { "" } else { "s" }
+            ));
+        }
+        Ok(warnings)
+    }
+}
+
+impl Drop for Transmitter {
+    fn drop(&mut self) {
+        self.switch.close();
+    }
+}

@@ -1,0 +1,31 @@
+//! Stands in for SoapySDR in a build without it, and says how to get it.
+
+use super::receiver::Inlet;
+use super::{Attached, Settings, Setup};
+use crate::{Error, Result, Sink};
+
+fn absent() -> Error {
+    Error::Radio(
+        "this build has no SoapySDR, so its only radio is --device rtl_tcp:HOST:PORT.\n\
+         Install libsoapysdr-dev and pkg-config, then `cargo install --locked --path apps/prmg --features soapy`."
+            .into(),
+    )
+}
+
+pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
+    Err(absent())
+}
+
+pub(super) fn open_inlet(_arguments: &str, _settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
+    Err(absent())
+}
+
+pub(super) fn open_sink(
+    _arguments: &str,
+    _settings: &Settings,
+    _duration_s: f64,
+) -> Result<(Box<dyn Sink>, Setup)> {
+    Err(absent())
+}
+
+pub(super) fn switch_off_transmitters() {}

@@ -1,0 +1,254 @@
+//! The bytes of a file or a pipe. Those of a gzip or zstd file are what it unpacks to.
+//!
+//! A pipe's header is kept in memory, so that the formats can look at any of it as they do in a
+//! file. Its samples are not: they go from the operating system straight to the caller.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use super::magic;
+use super::packed::{Packing, Unpacker};
+use crate::{Error, Result};
+
+pub(super) const NO_SAMPLES: &str = "it ended before the first sample";
+pub(super) const CUT_SHORT: &str = "its packed data is cut short; it is read up to the cut";
+/// A packed file is unpacked once to find its length, up to this much, so that opening it stays quick.
+const MAX_MEASURED_BYTES: u64 = 128 << 20;
+/// How much is unpacked in one go on the way to a later place.
+const STRIDE_BYTES: u64 = 1 << 20;
+/// How much of a pipe is kept for the formats to look at.
+const MAX_HEAD_BYTES: u64 = 16 << 20;
+
+#[derive(Debug)]
+pub(super) struct Medium {
+    name: String,
+    file: File,
+    unpacker: Option<Unpacker>,
+    /// `None` for a pipe, and for a packed file that is too long to be measured.
+    length: Option<u64>,
+    /// The first bytes of a pipe.
+    head: Vec<u8>,
+    /// The place that `file` has reached.
+    position: u64,
+}
+
+/// The outcome of [`Medium::read_at`].
+pub(super) enum ReadOutcome {
+    Bytes(usize),
+    Nothing,
+    End,
+}
+
+impl Medium {
+    /// `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        let (name, file) = if path == Path::new("-") {
+            ("standard input".into(), system::standard_input())
+        } else {
+            (path.display().to_string(), system::open(path))
+        };
+        let mut file = file.map_err(Error::io(&name))?;
+        let metadata = file.metadata().map_err(Error::io(&name))?;
+        if metadata.is_dir() {
+            return Err(Error::input(name, "it is a folder; name a recording in it"));
+        }
+        if file.is_terminal() {
+            return Err(Error::input(name, "it is a terminal; pipe samples into it, or name a recording"));
+        }
+        // Standard input may be a file of which another program has taken the first part.
+        let is_file = metadata.is_file() && file.stream_position().is_ok_and(|place| place == 0);
+        if !is_file {
+            system::enlarge_pipe(&file);
+        }
+        let length = is_file.then_some(metadata.len());
+        let mut medium = Self { name, file, unpacker: None, length, head: Vec::new(), position: 0 };
+        if is_file && let Some(packing) = Packing::of(&medium.bytes_at(0, 4)?) {
+            medium.measure(packing).map_err(Error::io(&medium.name))?;
+        }
+        Ok(medium)
+    }
+
+    fn measure(&mut self, packing: Packing) -> io::Result<()> {
+        let mut unpacker = Unpacker::new(packing, &self.file)?;
+        let budget = if self.length > Some(MAX_MEASURED_BYTES) { 0 } else { MAX_MEASURED_BYTES };
+        self.position = io::copy(&mut (&mut unpacker).take(budget), &mut io::sink())?;
+        (self.length, self.unpacker) =
+            (Some(self.position).filter(|length| *length < budget), Some(unpacker));
+        Ok(())
+    }
+
+    /// Whether the bytes come only once, and at another program's pace.
+    pub fn is_pipe(&self) -> bool {
+        self.length.is_none() && self.unpacker.is_none()
+    }
+
+    pub fn is_plain_file(&self) -> bool {
+        self.length.is_some() && self.unpacker.is_none()
+    }
+
+    /// Whether the unpacking has just met the end of the file too soon.
+    pub fn is_cut_short(&self) -> bool {
+        self.unpacker.as_ref().is_some_and(|unpacker| unpacker.is_cut_short)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// `None` for a pipe, and for a packed file that is too long to be measured.
+    pub fn length(&self) -> Option<u64> {
+        self.length
+    }
+
+    /// `count` bytes of a header, or fewer at the end. It waits for a pipe as long as that takes.
+    pub fn bytes_at(&mut self, offset: u64, count: usize) -> Result<Vec<u8>> {
+        let end = offset.saturating_add(count as u64);
+        if !self.is_pipe() {
+            return self.gather(offset, count);
+        }
+        if end > MAX_HEAD_BYTES {
+            return Err(Error::input(
+                &self.name,
+                "the header of a pipe may take 16 MB at most; save it as a file",
+            ));
+        }
+        let more = self.gather(self.position, end.saturating_sub(self.position) as usize)?;
+        self.head.extend(more);
+        Ok(self.head.iter().skip(offset as usize).take(count).copied().collect())
+    }
+
+    fn gather(&mut self, offset: u64, count: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; count];
+        let mut filled = 0;
+        while filled < count {
+            match self.read_at(offset.saturating_add(filled as u64), &mut bytes[filled..])? {
+                ReadOutcome::Bytes(count) => filled += count,
+                ReadOutcome::Nothing => {}
+                ReadOutcome::End => break,
+            }
+        }
+        bytes.truncate(filled);
+        Ok(bytes)
+    }
+
+    /// Reads once into `buffer`, which is not empty, and waits 100 ms at most. Beyond its header a
+    /// pipe can only be read forwards.
+    pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<ReadOutcome> {
+        match self.try_read_at(offset, buffer) {
+            Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
+                Ok(ReadOutcome::Nothing)
+            }
+            outcome => outcome.map_err(Error::io(&self.name)),
+        }
+    }
+
+    fn try_read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<ReadOutcome> {
+        if offset < self.head.len() as u64 {
+            return (&self.head[offset as usize..]).read(buffer).map(ReadOutcome::Bytes);
+        }
+        if self.length.is_some_and(|length| offset >= length) {
+            return Ok(ReadOutcome::End);
+        }
+        if let Some(unpacker) = &mut self.unpacker {
+            if offset < self.position {
+                (*unpacker, self.position) = (Unpacker::new(unpacker.packing, &self.file)?, 0);
+            }
+            let unwanted = (offset - self.position).min(STRIDE_BYTES);
+            let count = match unwanted {
+                0 => unpacker.read(buffer)?,
+                _ => io::copy(&mut unpacker.take(unwanted), &mut io::sink())? as usize,
+            };
+            return Ok(self.advance(count, unwanted > 0));
+        }
+        match self.length {
+            Some(_) if offset != self.position => self.position = self.file.seek(SeekFrom::Start(offset))?,
+            None if !system::wait_for_bytes(&self.file)? => return Ok(ReadOutcome::Nothing),
+            _ => {}
+        }
+        let unwanted = offset - self.position;
+        let room = if unwanted > 0 { unwanted.min(buffer.len() as u64) as usize } else { buffer.len() };
+        let count = self.file.read(&mut buffer[..room])?;
+        // A pipe of a stated type is not looked at when it is opened, since that would mean waiting for it.
+        if self.position == 0
+            && self.is_pipe()
+            && let Some(objection) = magic::objection(&buffer[..count])
+        {
+            return Err(io::Error::other(objection));
+        }
+        Ok(self.advance(count, unwanted > 0))
+    }
+
+    fn advance(&mut self, count: usize, is_unwanted: bool) -> ReadOutcome {
+        self.position += count as u64;
+        match count {
+            0 => ReadOutcome::End,
+            _ if is_unwanted => ReadOutcome::Nothing,
+            _ => ReadOutcome::Bytes(count),
+        }
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsFd;
+    use std::os::unix::fs::OpenOptionsExt;
+    use std::path::Path;
+
+    use rustix::event::{PollFd, PollFlags, Timespec, poll};
+    use rustix::fs::OFlags;
+
+    pub fn standard_input() -> io::Result<File> {
+        Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+    }
+
+    /// On Linux this does not wait for the writer of a named pipe. Elsewhere it must, because a pipe
+    /// that has no writer yet would seem to have ended.
+    pub fn open(path: &Path) -> io::Result<File> {
+        let flags = if cfg!(target_os = "linux") { OFlags::NONBLOCK } else { OFlags::empty() };
+        File::options().read(true).custom_flags(flags.bits().cast_signed()).open(path)
+    }
+
+    /// A larger pipe bridges a moment's delay, in which a radio's program would lose samples.
+    #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+    pub fn enlarge_pipe(file: &File) {
+        // What is no pipe, or may not grow, works as it is.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
+    }
+
+    pub fn wait_for_bytes(file: &File) -> io::Result<bool> {
+        let patience = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+        Ok(poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&patience))? > 0)
+    }
+}
+
+/// Windows cannot wait on a pipe for a limited time, so there a silent pipe delays a stop.
+#[cfg(windows)]
+mod system {
+    use std::fs::File;
+    use std::io;
+    use std::os::windows::io::AsHandle;
+    use std::path::Path;
+
+    pub fn standard_input() -> io::Result<File> {
+        Ok(io::stdin().as_handle().try_clone_to_owned()?.into())
+    }
+
+    pub fn open(path: &Path) -> io::Result<File> {
+        File::open(path)
+    }
+
+    pub fn enlarge_pipe(_: &File) {}
+
+    pub fn wait_for_bytes(_: &File) -> io::Result<bool> {
+        Ok(true)
+    }
+}
+
+/// An unsigned field of up to eight bytes.
+pub(super) fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rev().fold(0, |value, byte| value << 8 | u64::from(*byte))
+}

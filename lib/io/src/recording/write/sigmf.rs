@@ -1,0 +1,179 @@
+//! Writes a SigMF pair that is valid at every moment.
+//!
+//! The metadata is replaced in one step, and always before the samples that it describes, so a
+//! recording that is cut off anywhere has the right time and centre for all that it holds.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use num_complex::Complex32;
+use prmg_core::sample::shifted;
+use serde::Serialize;
+use serde_json::json;
+
+use super::output::{Output, WriteOptions, check_free};
+use super::samples::Samples;
+use crate::recording::paths::{DATA, META, extension};
+use crate::{Error, Result, SampleFormat, Sink, StreamInfo};
+
+/// A SigMF pair that is being written. Beside floats, as a [`Sink`], it takes all that a
+/// [`Source`](crate::Source) delivers, and [`Sink::finish`] completes it.
+#[derive(Debug)]
+pub struct SigmfWriter {
+    samples: Samples,
+    meta_path: PathBuf,
+    metadata: WrittenMetadata,
+    /// The capture that begins with the next sample, if one does.
+    pending: Option<WrittenCapture>,
+}
+
+#[derive(Debug, Serialize)]
+struct WrittenMetadata {
+    global: WrittenGlobal,
+    captures: Vec<WrittenCapture>,
+    annotations: [(); 0],
+}
+
+#[derive(Debug, Serialize)]
+struct WrittenGlobal {
+    #[serde(rename = "core:version")]
+    version: &'static str,
+    #[serde(rename = "core:datatype")]
+    datatype: &'static str,
+    #[serde(rename = "core:sample_rate")]
+    sample_rate_hz: f64,
+    #[serde(rename = "core:recorder")]
+    recorder: &'static str,
+    #[serde(rename = "core:description", skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
+    /// The fields of our own namespace, with its declaration.
+    #[serde(flatten)]
+    extension: Option<serde_json::Value>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct WrittenCapture {
+    #[serde(rename = "core:sample_start")]
+    sample_start: u64,
+    #[serde(rename = "core:global_index")]
+    global_index: u64,
+    #[serde(rename = "core:frequency", skip_serializing_if = "Option::is_none")]
+    center_hz: Option<f64>,
+    #[serde(rename = "core:datetime", skip_serializing_if = "Option::is_none")]
+    utc: Option<Timestamp>,
+}
+
+impl SigmfWriter {
+    /// Creates the pair that `path` stands for: either of its files, or their bare name.
+    pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Self> {
+        let [data_path, meta_path] = [DATA, META].map(|wanted| match extension(path).as_str() {
+            given if given == wanted => path.into(),
+            DATA | META => path.with_extension(wanted),
+            _ => path.with_added_extension(wanted),
+        });
+        check_free(&data_path, options.force)?;
+        check_free(&meta_path, options.force)?;
+        let global = WrittenGlobal {
+            version: "1.2.0",
+            datatype: match stream.format {
+                SampleFormat::Cu8 => "cu8",
+                SampleFormat::Cs8 => "ci8",
+                SampleFormat::Cs16 => "ci16_le",
+                SampleFormat::Cf32 => "cf32_le",
+                SampleFormat::Audio => "rf32_le",
+                other => unreachable!("{other:?} is no format of this version"),
+            },
+            sample_rate_hz: stream.sample_rate_hz,
+            recorder: concat!("prmg ", env!("CARGO_PKG_VERSION")),
+            description: options.description.clone(),
+            // Without this, the overload that the live run saw would read as valid from the recording.
+            extension: stream.clips.then(|| {
+                let declaration = json!({"name": "prmg", "version": "1.0.0", "optional": true});
+                json!({"core:extensions": [declaration], "prmg:clips": true})
+            }),
+        };
+        let first = WrittenCapture {
+            sample_start: 0,
+            global_index: 0,
+            center_hz: stream.center_hz,
+            utc: stream.start_utc,
+        };
+        let writer = Self {
+            samples: Samples::new(Output::create(&data_path, options.force)?, stream.format.into()),
+            meta_path,
+            metadata: WrittenMetadata { global, captures: vec![first], annotations: [] },
+            pending: None,
+        };
+        writer.save_metadata()?;
+        Ok(writer)
+    }
+
+    /// Appends whole samples in the stream's own type, as a source delivers them.
+    pub fn write_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.begin_pending_capture()?;
+        if cfg!(target_endian = "big") {
+            let parts = bytes.chunks(self.samples.sample_type.scalar.bytes());
+            let swapped: Vec<u8> = parts.flat_map(|part| part.iter().rev().copied()).collect();
+            return self.samples.output.append(&swapped);
+        }
+        self.samples.output.append(bytes)
+    }
+
+    /// Notes that `lost_samples` are missing before the next sample.
+    pub fn gap(&mut self, lost_samples: u64) {
+        self.pending = Some(self.next_capture(lost_samples));
+    }
+
+    /// Notes the centre from the next sample on, and when that sample was taken.
+    pub fn capture(&mut self, center_hz: Option<f64>, utc: Option<Timestamp>) {
+        self.pending = Some(WrittenCapture { center_hz, utc, ..self.next_capture(0) });
+    }
+
+    /// A capture that carries on from the last, with `lost_samples` between them.
+    fn next_capture(&self, lost_samples: u64) -> WrittenCapture {
+        let last = self.pending.unwrap_or(self.metadata.captures[self.metadata.captures.len() - 1]);
+        let sample_start = self.samples.count();
+        let elapsed = (sample_start - last.sample_start).saturating_add(lost_samples);
+        let elapsed_s = elapsed as f64 / self.metadata.global.sample_rate_hz;
+        WrittenCapture {
+            sample_start,
+            global_index: last.global_index.saturating_add(elapsed),
+            center_hz: last.center_hz,
+            utc: last.utc.and_then(|utc| shifted(utc, elapsed_s)),
+        }
+    }
+
+    fn begin_pending_capture(&mut self) -> Result<()> {
+        let Some(capture) = self.pending.take() else {
+            return Ok(());
+        };
+        self.metadata.captures.pop_if(|last| last.sample_start == capture.sample_start);
+        self.metadata.captures.push(capture);
+        self.save_metadata()
+    }
+
+    fn save_metadata(&self) -> Result<()> {
+        let draft = self.meta_path.with_added_extension(format!("{}.tmp", std::process::id()));
+        let saved = serde_json::to_string_pretty(&self.metadata)
+            .map_err(std::io::Error::from)
+            .and_then(|json| fs::write(&draft, json + "\n"))
+            .and_then(|()| fs::rename(&draft, &self.meta_path));
+        if saved.is_err() {
+            // A failure to remove the draft is ignored: it may not exist, and the earlier error says more.
+            let _ = fs::remove_file(&draft);
+        }
+        saved.map_err(Error::io(self.meta_path.display()))
+    }
+}
+
+impl Sink for SigmfWriter {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        self.begin_pending_capture()?;
+        self.samples.write(samples)
+    }
+
+    fn finish(&mut self) -> Result<Vec<String>> {
+        self.samples.finish()
+    }
+}

@@ -1,0 +1,157 @@
+//! PX4's ULog. The fixes are the receivers' own topics, not the estimator's, whose height follows the barometer.
+//!
+//! After a header of 16 bytes, each message is a 16-bit size, a letter and a body. `F` defines a
+//! topic, `A` gives one instance of it a number, and `D` holds a record under that number.
+
+use std::collections::HashMap;
+
+use jiff::Timestamp;
+use prmg_text::{Parsed, Text, clock};
+
+use super::binary::{Bytes, Definition, Stored};
+use super::fix::{Accuracy, Clock, Fix, HeightDatum};
+use super::log::{Log, Said};
+use super::receivers::MOST_RECEIVERS;
+use crate::{Error, Result};
+
+const MAGIC: &[u8] = b"ULog\x01\x12\x35";
+const FILE_HEADER_BYTES: usize = 16;
+const HEADER_BYTES: usize = 3;
+/// The message that a logger writes now and then, so that a reader can find its place after damage.
+const SYNC: &[u8] = b"\x08\x00S\x2F\x73\x13\x20\x25\x0C\xBB\x12";
+const TOPICS: [&str; 3] = ["vehicle_gps_position", "sensor_gps", "sensor_gnss"];
+
+pub(super) fn is_in(text: &Text) -> bool {
+    text.head_bytes.starts_with(MAGIC)
+}
+
+#[derive(Default)]
+struct Topics {
+    log: Log,
+    definitions: HashMap<String, Definition>,
+    /// The topic and the receiver's name of each number that is wanted.
+    subscribed: HashMap<[u8; 2], (String, String)>,
+    /// Where a report of a crash was appended, which may be in the middle of a message.
+    end: Option<u64>,
+}
+
+impl Topics {
+    /// False if the message cannot be what its letter says.
+    fn take(&mut self, letter: u8, body: &[u8]) -> Parsed<bool> {
+        match (letter, body) {
+            (b'B', _) if body.len() >= 24 => {
+                if body[8] > 1 || body[9..16] != [0; 7] {
+                    return Err("it is of a newer kind of ULog; convert it with pyulog's `ulog2csv`".into());
+                }
+                self.end = body[16..].first_chunk().map(|it| u64::from_le_bytes(*it)).filter(|it| *it > 0);
+            }
+            (b'F', _) => self.definitions.extend(definition(&String::from_utf8_lossy(body))),
+            (b'A', [instance, low, high, topic @ ..]) => {
+                let topic = String::from_utf8_lossy(topic);
+                self.subscribed.remove(&[*low, *high]);
+                if self.definitions.contains_key(topic.as_ref()) && self.subscribed.len() < MOST_RECEIVERS {
+                    self.subscribed
+                        .insert([*low, *high], (topic.to_string(), format!("{topic}[{instance}]")));
+                }
+            }
+            (b'D', [low, high, record @ ..]) => {
+                if let Some((topic, receiver)) = self.subscribed.get(&[*low, *high]) {
+                    let definition = &self.definitions[topic];
+                    // The padding at the end of a record, 7 bytes at most, need not be written.
+                    if !(record.len()..record.len() + 8).contains(&definition.bytes) {
+                        return Ok(false);
+                    }
+                    self.log.push_from(receiver, fix(|name| definition.value(record, name)))?;
+                }
+            }
+            _ => {}
+        }
+        Ok(true)
+    }
+}
+
+/// From `topic:type name;type[count] name;`, if the topic is wanted.
+fn definition(format: &str) -> Option<(String, Definition)> {
+    let (topic, fields) = format.split_once(':').filter(|(topic, _)| TOPICS.contains(topic))?;
+    let mut definition = Definition::default();
+    for (kind, name) in fields.split(';').filter_map(|field| field.split_once(' ')) {
+        let (kind, count) = kind.trim_end_matches(']').split_once('[').unwrap_or((kind, "1"));
+        let (bytes, stored) = match kind {
+            "char" | "bool" => (1, Stored::Unsigned),
+            "float" => (4, Stored::Float),
+            "double" => (8, Stored::Float),
+            _ => {
+                let bits: u8 =
+                    kind.trim_start_matches('u').strip_prefix("int")?.strip_suffix("_t")?.parse().ok()?;
+                (usize::from(bits / 8), if kind.starts_with('u') { Stored::Unsigned } else { Stored::Signed })
+            }
+        };
+        let count = usize::from(count.parse::<u16>().ok()?);
+        definition.add(name, bytes * count, if count == 1 { stored } else { Stored::Other }, 1.0);
+    }
+    Some((topic.into(), definition))
+}
+
+fn fix(value: impl Fn(&str) -> Option<f64>) -> Option<Fix> {
+    // Until release 1.14 the fields were whole numbers, of 10⁻⁷ degrees and of millimetres.
+    let field = |name: &str, unit: &str, old: &str, per_unit: f64| {
+        value(&format!("{name}_{unit}")).or_else(|| value(name)).or_else(|| Some(value(old)? / per_unit))
+    };
+    // The receiver's time is 0 after a cold start, and may have been read a little apart from the position.
+    let time_us =
+        value("time_utc_usec").filter(|it| *it > 0.0)? - value("timestamp_time_relative").unwrap_or(0.0);
+    let fix = Fix::new(
+        clock::after(Timestamp::UNIX_EPOCH, time_us / 1e6)?,
+        field("latitude", "deg", "lat", 1e7)?,
+        field("longitude", "deg", "lon", 1e7)?,
+        field("altitude_msl", "m", "alt", 1e3),
+    );
+    let typical = Accuracy::of_fix_type(value("fix_type")?)?;
+    let accuracy = Accuracy::stated(value("eph"), value("eph"), value("epv")).or(Some(typical));
+    Some(Fix { accuracy, ..fix }.with_ellipsoid_height(field(
+        "altitude_ellipsoid",
+        "m",
+        "alt_ellipsoid",
+        1e3,
+    )))
+}
+
+pub(super) fn read(text: &mut Text) -> Result<Log> {
+    let name = text.name.clone();
+    let (mut bytes, mut topics) = (Bytes::new(text), Topics::default());
+    let header_bytes = bytes.peek(FILE_HEADER_BYTES)?.len();
+    bytes.advance(header_bytes);
+    while let [low, high, letter] = *bytes.peek(HEADER_BYTES)? {
+        let length = HEADER_BYTES + usize::from(u16::from_le_bytes([low, high]));
+        let (start, end) = (bytes.position, bytes.position + length as u64);
+        if topics.end.is_some_and(|appended| start < appended && end > appended) {
+            break;
+        }
+        let Some((message, next)) = bytes.peek(length + HEADER_BYTES)?.split_at_checked(length) else {
+            break;
+        };
+        // A message that lost bytes is not followed by the start of another.
+        let is_framed = letter.is_ascii_uppercase() && next.get(2).is_none_or(u8::is_ascii_uppercase);
+        let taken = if is_framed { topics.take(letter, &message[HEADER_BYTES..]) } else { Ok(false) };
+        if taken.map_err(|cause| Error::input(&name, format_args!("at byte {start}: {cause}")))? {
+            bytes.advance(length);
+            continue;
+        }
+        bytes.discard(1);
+        while !SYNC.starts_with(bytes.peek(SYNC.len())?) {
+            bytes.discard(1);
+        }
+    }
+    let mut log = topics.log;
+    log.warnings.extend(bytes.warnings());
+    if topics.subscribed.is_empty() && log.warnings.is_empty() {
+        return Err(Error::input(
+            &name,
+            "this ULog has no GNSS topic: neither sensor_gps nor vehicle_gps_position",
+        ));
+    }
+    if let [receiver] = &log.receivers.names[..] {
+        log.notes.push(format!("fixes are the topic `{receiver}`"));
+    }
+    Ok(Log { clock: Said::Stated(Clock::Utc), datum: Said::Stated(HeightDatum::SeaLevel), ..log })
+}
