@@ -1,18 +1,19 @@
-//! The channel raster: which channels of the two bands an input holds.
+//! The band plan: the channels of the localizer and glide bands, and which of them an input holds.
 
 use prmg_core::sample::{SampleFormat, StreamInfo};
 
 use crate::signal::{Beacon, CHANNELS};
 use crate::{Error, Result};
 
-/// A scan seeks a beacon this far from its channel: its own 45 kHz, and 25 ppm for the radio.
+/// A scan seeks a beacon up to this far from its channel: the beacon's tolerance of 45 kHz, plus 25 ppm for
+/// the radio's oscillator.
 pub(crate) const CHANNEL_RANGE_HZ: f64 = 68e3;
 
 /// One channel of the band plan.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Channel {
-    /// Whose band it lies in.
+    /// The kind of beacon whose band the channel lies in.
     pub beacon: Beacon,
     /// From 1 to 40.
     pub number: u8,

@@ -1,15 +1,20 @@
-//! The tuner: a digital downconverter with acquisition and carrier tracking. It finds the beacon in an
-//! input of any rate, follows it, and brings it to a narrow band.
+//! The tuner: a digital downconverter with acquisition and carrier tracking. It finds the beacon in an input
+//! of any rate, tracks its frequency, and decimates it to a narrow channel of about 24 kS/s.
 //!
-//! It is the only block that sees the full sample rate. While it has no beacon it takes spectra of
-//! the input and looks for a carrier between a pair of tone sidebands. Each such candidate gets a
-//! narrow channel of its own, fed from the samples that were kept during the search, and the
-//! strongest that turns out to be keyed in frames is followed. Its samples are passed on from the
-//! start, so the search costs no readings. If it is the IQ image of a stronger beacon, they are marked
-//! so that they give no valid row, and the search goes on.
+//! It is the only block of a receiver that works at the full sample rate. Acquisition has three steps:
 //!
-//! A beacon whose carrier keeps no phase has no such lines. It is found and followed by the tones in its
-//! power instead. For its sake the output's marks carry a wide channel beside the narrow one.
+//! 1. `search` takes spectra of the input, and `comb` looks in them for a carrier with a sideband one tone
+//!    frequency away on each side.
+//! 2. `trials` gives each such candidate a narrow channel, and tests whether it is keyed in frames.
+//! 3. `follower` tracks the strongest candidate that passes. Its channel starts with the samples that were
+//!    buffered during the search, so the search costs no readings.
+//!
+//! If the tracked signal is the IQ image of a stronger beacon (`image`), its samples are marked so that they
+//! give no valid row, and the search goes on.
+//!
+//! A beacon whose carrier is not phase-coherent from pulse to pulse has no carrier line and no sidebands. It
+//! is called a spread beacon here, and is found and tracked by the tones in its instantaneous power
+//! (`spread`). Its signal does not fit the narrow channel, so the output's marks also carry a wide channel.
 
 mod acquisition;
 mod comb;
@@ -51,8 +56,9 @@ pub enum Seek {
 /// The tuner as a FutureSDR block.
 pub type TunerBlock<T> = StageBlock<Tuner<T>>;
 
-/// Takes IQ of type `T`, from 24 kS/s to 61.44 MS/s. Gives the beacon, within some 20 Hz of zero, at
-/// [`Tuner::output_rate_hz`] and without delay; or silence while it has none.
+/// Takes IQ of type `T`, from 24 kS/s to 61.44 MS/s. The output is the beacon, mixed to within about 20 Hz of
+/// zero, at [`Tuner::output_rate_hz`] and with the filters' group delay removed. While there is no beacon,
+/// the output is silence.
 ///
 /// ```
 /// use num_complex::Complex32;
@@ -79,6 +85,7 @@ impl<T: Sample> Tuner<T> {
         Self::serving(Purpose::Rows, info, seek)
     }
 
+    /// As [`Tuner::new`], with the acceptance limits of `purpose`.
     pub(crate) fn serving(purpose: Purpose, info: &StreamInfo, seek: Seek) -> Result<Self> {
         Intake::check(info, T::FORMAT)?;
         if info.format == SampleFormat::Audio {
@@ -98,18 +105,20 @@ impl<T: Sample> Tuner<T> {
         Ok(Self { acquisition: Acquisition::new(info, 0.0, target, purpose), input: PhantomData })
     }
 
-    /// A tuner for a channel that lies `shift_hz` from the centre that `info` gives.
+    /// A tuner for one output of the filter bank, which is centred `shift_hz` from the centre that `info`
+    /// gives.
     pub(crate) fn behind_bank(info: &StreamInfo, shift_hz: f64) -> Self {
         let target = Target::NearestChannel { range_hz: CHANNEL_RANGE_HZ };
         Self { acquisition: Acquisition::new(info, shift_hz, target, Purpose::Rows), input: PhantomData }
     }
 
-    /// The input's rate over a whole number: from 24 to 48 kS/s.
+    /// The input's rate divided by a whole number. It lies from 24 to 48 kS/s.
     pub fn output_rate_hz(&self) -> f64 {
         self.acquisition.narrow_rate_hz()
     }
 }
 
+/// Fails unless the input's centre is known and a beacon at `frequency_hz` could lie in its band.
 fn check_reach(info: &StreamInfo, frequency_hz: f64) -> Result<()> {
     let megahertz = |hz: f64| (hz.round() / 1e6).to_string();
     let wanted = megahertz(frequency_hz);
@@ -120,7 +129,7 @@ fn check_reach(info: &StreamInfo, frequency_hz: f64) -> Result<()> {
         )));
     };
     let half_hz = info.sample_rate_hz / 2.0;
-    // A narrow recording is centred on its carrier, which may lie so far off that it misses the channel.
+    // A narrow recording is centred on the actual carrier, so the nominal frequency may lie outside its band.
     if (frequency_hz - center_hz).abs() <= half_hz.max(SEARCH_RANGE_HZ / 2.0) {
         return Ok(());
     }

@@ -1,6 +1,7 @@
 //! The tuner's state machine: search, verify, track, and search again when the beacon is lost.
 //!
-//! It works on bytes, so that it is compiled once and not for every type of sample.
+//! It advances in ticks of about 5 ms. Output is held back for as long as the search could still find a
+//! beacon in it. The input comes as bytes, so that this code is compiled once and not for every sample type.
 
 use num_complex::Complex32;
 use prmg_core::sample::StreamInfo;
@@ -13,7 +14,7 @@ use crate::Reason;
 use crate::receive::intake::Intake;
 use crate::stream::{Mark, Note, Piece, Reference, Tuning};
 
-/// The output is passed on in runs of this many ticks, about 20 ms, since the mark on each run has its cost.
+/// Output is emitted every this many ticks, about 20 ms, because each run needs a mark for its wide channel.
 const EMITTED_TICKS: u64 = 4;
 
 pub(super) struct Acquisition {
@@ -21,11 +22,12 @@ pub(super) struct Acquisition {
     target: Target,
     intake: Intake,
     tick: u64,
-    /// What the offsets of the search, the trials and the followed channel refer to.
+    /// The centre frequency to which the offsets of the search, the trials and the tracked channel refer.
     reference: Reference,
     search: Option<Search>,
     trials: Trials,
-    /// Stays on its frequency when the beacon is lost, so that a beacon that returns loses nothing.
+    /// The tracked channel. It stays on its frequency when the beacon is lost, so no samples are missed if
+    /// that returns.
     followed: Option<Follower>,
     /// Output samples passed on so far.
     emitted: u64,
@@ -67,7 +69,7 @@ impl Acquisition {
                 self.tick += 1;
                 self.decide(output);
                 if self.tick.is_multiple_of(EMITTED_TICKS) {
-                    self.emit(self.settled(), output);
+                    self.emit(self.final_until(), output);
                 }
             }
         }
@@ -102,6 +104,8 @@ impl Acquisition {
         }
     }
 
+    /// Runs at the end of each tick: updates the tracked channel, and the search and trials unless that has a
+    /// beacon.
     fn decide(&mut self, output: &mut Piece<Complex32>) {
         if self.reference.center_hz != self.intake.reference().center_hz {
             return self.change_center(output);
@@ -129,7 +133,7 @@ impl Acquisition {
         self.trials.drop_failed(self.plan, self.tick);
     }
 
-    /// Passes on all that was heard at the old centre, and starts afresh.
+    /// Emits all that was received at the old centre frequency, and starts a new search.
     fn change_center(&mut self, output: &mut Piece<Complex32>) {
         self.follow_best(false, output);
         self.emit_last(self.followed.as_ref().map_or(self.plan.output_at(self.tick), Follower::end), output);
@@ -139,6 +143,8 @@ impl Acquisition {
         self.start_search();
     }
 
+    /// Switches the output to the winner of the trials, if there is one. See [`Trials::choose`] for
+    /// `may_wait`.
     fn follow_best(&mut self, may_wait: bool, output: &mut Piece<Complex32>) {
         let Some(mut chosen) = self.trials.choose(may_wait) else { return };
         self.emit_last(chosen.start(), output);
@@ -148,13 +154,15 @@ impl Acquisition {
         self.followed = Some(chosen);
     }
 
-    /// The output before this position stays as it is, whatever the search finds.
-    fn settled(&self) -> u64 {
+    /// The output before this position is final: no beacon that the search or a trial finds can start
+    /// earlier.
+    fn final_until(&self) -> u64 {
         let kept = self.plan.output_at(self.search.as_ref().map_or(self.tick, Search::kept_from_tick));
         self.trials.start().map_or(kept, |start| start.min(kept))
     }
 
-    /// Passes the output on up to `end`, after which the followed channel gives no more.
+    /// Emits up to `end`, where the tracked channel is to be given up. Samples that wait for the image test
+    /// are judged first.
     fn emit_last(&mut self, end: u64, output: &mut Piece<Complex32>) {
         if let Some(followed) = &mut self.followed {
             followed.conclude();
@@ -162,6 +170,7 @@ impl Acquisition {
         self.emit(end, output);
     }
 
+    /// Emits the tracked channel and its marks up to `end`, or silence if there is no such channel.
     fn emit(&mut self, end: u64, output: &mut Piece<Complex32>) {
         let Some(followed) = &mut self.followed else {
             let silence = vec![Complex32::ZERO; end.saturating_sub(self.emitted) as usize];
@@ -171,10 +180,11 @@ impl Acquisition {
         };
         let range = self.emitted..end.min(followed.cleared()).max(self.emitted);
         for (position, tuning) in followed.take_tunings(range.clone()) {
-            // The filter bank's mixer has taken shift·t turns by the time t.
+            // Add the filter bank's mixer, whose phase at the time t is shift·t cycles.
             let shift_hz = self.reference.shift_hz;
-            let shift_turns = (position as f64 * shift_hz / self.plan.narrow_rate_hz()).fract();
-            let tuning = Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_turns };
+            let shift_cycles = (position as f64 * shift_hz / self.plan.narrow_rate_hz()).fract();
+            let tuning =
+                Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_cycles };
             self.intake.add_mark(position, Note::Tuned(tuning));
         }
         for part in followed.images_in(range.clone()) {

@@ -1,5 +1,8 @@
-//! One channel with a first-order frequency-locked loop. That keeps the carrier in the middle, or the mean
-//! frequency of a beacon that has no carrier line.
+//! Downconverts one channel and tracks its beacon with a first-order frequency-locked loop.
+//!
+//! About every 26 ms it takes a spectrum of the narrow channel (a "look") and measures the carrier's offset.
+//! For a spread beacon, which has no carrier line, it measures the mean frequency of the pulses in the wide
+//! channel instead. Positions are indices into the tuner's narrow output.
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
@@ -14,28 +17,32 @@ use super::rates::RatePlan;
 use super::spread::PulseFinder;
 use crate::stream::{Tuning, Wide, keying_of};
 
-/// Candidates this close together are one carrier, and the loop pulls in a carrier from this far.
+/// Candidates this close together count as one carrier. It is also the loop's pull-in range.
 pub(super) const SAME_CARRIER_HZ: f64 = 400.0;
-/// Each look at the carrier lasts about this long, so that most looks fit within a burst.
+/// The approximate length of a look. Most looks then fit within one burst.
 const LOOK_S: f64 = 0.026;
-/// Without a sign of the beacon for this long, the search starts again. It spans five looks.
+/// After this long without a detection, which is five looks, the beacon is lost and the search starts again.
 const LOST_S: f64 = 0.13;
-/// The loop's gain: the share of a measured error of frequency that is corrected at each look. It is a
-/// choice, which the drifting carriers in `flowgraphs/tests/receiver/impairments.rs` hold.
+/// The loop gain: the share of the measured frequency error that is corrected at each look. It is chosen, not
+/// derived, and checked by the drifting carriers in `flowgraphs/tests/receiver/impairments.rs`.
 const TRACKING_GAIN: f64 = 0.3;
-/// A spread beacon this near to the middle is followed only slowly. It may be a carrier under interference.
+/// A spread beacon within this distance of the channel's centre is tracked with the low loop gain
+/// [`CENTRED_GAIN`], since it may be a coherent carrier under interference.
 const CENTRED_HZ: f64 = 3e3;
 const CENTRED_GAIN: f64 = 0.02;
-/// The mixer is moved when the carrier is this far off.
+/// The mixer is retuned when the estimated carrier is this far from it.
 const RETUNE_HZ: f64 = 15.0;
-/// A sideband of clean pulses has 1/π² of their peak power, which is a fifth of their mean power. If it has
-/// this share of all that is in the narrow channel, there is no need to look for pulses without lines.
-const PLAIN_SIDEBAND_SHARE: f32 = 0.12;
-/// A beacon counts as spread for this long after it was last seen so. Lines may come and go by chance.
+/// If a sideband has this share of the narrow channel's power, the beacon is coherent and the test for a
+/// spread one is skipped. A sideband of clean pulses has 1/π² of their peak power, which is 0.2 of their mean
+/// power.
+const COHERENT_SIDEBAND_SHARE: f32 = 0.12;
+/// A beacon counts as spread for this long after a look last found it so, since lines may come and go by
+/// chance.
 const SPREAD_S: f64 = 0.3;
-/// Pulses without lines are the same beacon's only within this of its level. The two tones may differ by 12 dB.
+/// Spread pulses are taken for the tracked beacon's only within this much of its level. The two tones may
+/// differ by 12 dB.
 const SAME_LEVEL_DB: f32 = 15.0;
-/// One of them may also lie at the edge of the wide channel, which takes up to this much.
+/// They may be weaker by this much more, since one tone may lie on the skirt of the wide channel's filter.
 const EDGE_LOSS_DB: f32 = 15.0;
 
 pub(super) struct Follower {
@@ -45,26 +52,29 @@ pub(super) struct Follower {
     /// The position in the tuner's output of the converter's first output.
     start: u64,
     narrow: Tape<Complex32>,
-    /// Its positions are those of the narrow tape, times the second stage's decimation.
+    /// The wide channel. Its indices are those of `narrow`, times the second stage's decimation.
     wide: Tape<Complex32>,
     pulse_finder: PulseFinder,
     /// The position up to which the beacon is taken to have no carrier line.
     spread_until: u64,
-    looks_since_plain: u32,
-    /// The running mean of the level of its sidebands.
+    looks_since_coherent: u32,
+    /// The running mean of the beacon's sideband power.
     level_db: f32,
+    /// The mixer's frequency, and the loop's estimate of the carrier. Both are offsets in the input.
     tuned_hz: f64,
     carrier_hz: f64,
+    /// The changes of the mixer's frequency that are not yet emitted, each with its position.
     tunings: VecDeque<(u64, Tuning)>,
     spectrum: Spectrum,
     look: Vec<Complex32>,
-    /// The positions at which the last look ended, and the last that found the carrier.
-    watched: u64,
-    heard: u64,
+    /// The position at which the last look ended.
+    last_look: u64,
+    /// The same for the last look that found the beacon.
+    last_heard: u64,
     image_test: Option<ImageTest>,
-    /// The stretches that the test has rejected, and that are not yet passed on.
+    /// The ranges that the test has found to be an image, and that are not yet emitted.
     images: Vec<Range<u64>>,
-    /// The signal has had a break since the last test began, so what follows may be another.
+    /// The signal was interrupted since the last test began, so what follows may be a different signal.
     needs_image_test: bool,
 }
 
@@ -90,10 +100,10 @@ impl Follower {
             tunings: VecDeque::from([(start, Tuning { offset_hz, turns: 0.0 })]),
             spectrum: Spectrum::new(fft_length_near(LOOK_S * plan.narrow_rate_hz())),
             look: Vec::new(),
-            watched: narrow.end(),
-            heard: narrow.end(),
+            last_look: narrow.end(),
+            last_heard: narrow.end(),
             spread_until: 0,
-            looks_since_plain: 0,
+            looks_since_coherent: 0,
             level_db: decibels(candidate.sideband_power),
             narrow,
             wide,
@@ -126,16 +136,17 @@ impl Follower {
     }
 
     pub fn is_lost(&self) -> bool {
-        (self.watched - self.heard) as f64 > LOST_S * self.rate_hz
+        (self.last_look - self.last_heard) as f64 > LOST_S * self.rate_hz
     }
 
-    /// Looks at the carrier if enough has come since the last look. A gap does not count as a loss.
+    /// Takes a look and updates the loop, if enough samples have arrived since the last one. `in_gap` says
+    /// that the input has lost samples here, which does not count as losing the beacon.
     pub fn watch(&mut self, in_gap: bool) {
         let (length, end) = (self.spectrum.len() as u64, self.end());
-        if end < self.watched + length {
+        if end < self.last_look + length {
             return;
         }
-        self.watched = end;
+        self.last_look = end;
         let was_spread = self.is_spread();
         self.narrow.get(end - length..end).clone_into(&mut self.look);
         let (bin_hz, power) =
@@ -147,7 +158,8 @@ impl Follower {
             purpose: self.plan.purpose,
         };
         let lines = comb.candidates(-SAME_CARRIER_HZ..SAME_CARRIER_HZ).next();
-        // Interference may have drawn the loop off a carrier, which then looks spread.
+        // Interference may have pulled the loop off a coherent carrier, which then looks spread. So search
+        // further out too.
         let further_lines = was_spread.then(|| comb.candidates(-CENTRED_HZ..CENTRED_HZ).next()).flatten();
         let spread = self.spread(end - length..end, lines.map_or(0.0, |lines| lines.mean_power), power);
         if spread.is_some() {
@@ -160,36 +172,37 @@ impl Follower {
         if let Some(found) =
             if is_centred { further_lines.filter(explains).or(lines).or(spread) } else { spread.or(lines) }
         {
-            // A carrier that comes back after a loss may have moved, and is taken as it is measured.
+            // A carrier that comes back after a loss may have moved, so the loop jumps straight to it.
             let gain = if self.is_lost() { 1.0 } else { TRACKING_GAIN };
-
             let loop_gain = if is_centred && found.is_spread { CENTRED_GAIN } else { gain };
             self.carrier_hz += loop_gain * (self.tuned_hz + found.offset_hz - self.carrier_hz);
             self.level_db += gain as f32 * (decibels(spread.unwrap_or(found).sideband_power) - self.level_db);
-            self.heard = end;
+            self.last_heard = end;
         } else if in_gap {
-            self.heard = end;
+            self.last_heard = end;
         }
         if (self.carrier_hz - self.tuned_hz).abs() > RETUNE_HZ {
             self.tuned_hz = self.carrier_hz;
-            let (position, turns) = self.converter.tune(self.tuned_hz);
-            self.tunings.push_back((self.start + position, Tuning { offset_hz: self.tuned_hz, turns }));
+            let (position, cycles) = self.converter.tune(self.tuned_hz);
+            self.tunings
+                .push_back((self.start + position, Tuning { offset_hz: self.tuned_hz, turns: cycles }));
             if let Some(test) = &mut self.image_test {
                 test.tune(self.tuned_hz);
             }
         }
     }
 
-    /// The pulses in `look` that sidebands of `sideband_power` do not account for. `power` is the narrow channel's.
+    /// The beacon as a spread candidate, if the wide channel over `look` holds pulses that sidebands of
+    /// `sideband_power` do not explain. `power` is the narrow channel's total.
     fn spread(&mut self, look: Range<u64>, sideband_power: f32, power: f32) -> Option<Candidate> {
-        let is_plain = sideband_power > PLAIN_SIDEBAND_SHARE * power;
-        self.looks_since_plain = if is_plain { 0 } else { self.looks_since_plain.saturating_add(1) };
-        // Two looks in a frame may span the end of a burst, and so have weaker lines.
-        if is_plain || (sideband_power > 0.0 && self.looks_since_plain <= 2 && !self.is_spread()) {
+        let is_coherent = sideband_power > COHERENT_SIDEBAND_SHARE * power;
+        self.looks_since_coherent = if is_coherent { 0 } else { self.looks_since_coherent.saturating_add(1) };
+        // Up to two looks per frame straddle the end of a burst and have weaker lines, so wait for a third.
+        if is_coherent || (sideband_power > 0.0 && self.looks_since_coherent <= 2 && !self.is_spread()) {
             return None;
         }
         let (samples, rate_hz) =
-            (self.wide.get(self.widened(look)), self.rate_hz * self.plan.stages[1] as f64);
+            (self.wide.get(self.in_wide_channel(look)), self.rate_hz * self.plan.stages[1] as f64);
         let spread = Candidate::spread(self.pulse_finder.find(
             samples,
             rate_hz,
@@ -207,7 +220,7 @@ impl Follower {
             .then_some(spread)
     }
 
-    /// Takes in that the search has seen this beacon as `candidate`.
+    /// Notes that the search has detected this beacon as `candidate`, which may show that it is spread.
     pub fn recognise(&mut self, candidate: Candidate) {
         if candidate.is_spread {
             self.level_db = decibels(candidate.sideband_power);
@@ -217,10 +230,10 @@ impl Follower {
 
     /// Whether the beacon has lately shown no carrier line.
     pub fn is_spread(&self) -> bool {
-        self.watched < self.spread_until
+        self.last_look < self.spread_until
     }
 
-    fn widened(&self, range: Range<u64>) -> Range<u64> {
+    fn in_wide_channel(&self, range: Range<u64>) -> Range<u64> {
         let ratio = self.plan.stages[1] as u64;
         range.start * ratio..range.end * ratio
     }
@@ -231,7 +244,7 @@ impl Follower {
             ImageTest::new(self.plan, self.tuned_hz, self.start, self.plan.output_at(first_tick), kept);
     }
 
-    /// Takes the image test on by one tick, or begins it again if the signal is back after a break.
+    /// Advances the image test by one tick, or restarts it if the signal is back after an interruption.
     pub fn watch_mirror(&mut self, tick: u64, in_gap: bool) {
         self.image_test.take_if(|test| !test.goes_on(&mut self.images));
         if in_gap || self.is_lost() {
@@ -242,7 +255,7 @@ impl Follower {
         }
     }
 
-    /// Decides on the samples that the image test holds back, as no more will come.
+    /// Ends the image test, which judges the samples that it still holds back.
     pub fn conclude(&mut self) {
         if let Some(test) = self.image_test.take() {
             test.conclude(&mut self.images);
@@ -262,7 +275,7 @@ impl Follower {
 
     /// The samples before this position may be passed on. Those after it wait for the image test.
     pub fn cleared(&self) -> u64 {
-        // A test that begins now holds from the input's present, which the filters have not reached yet.
+        // A new test starts at the input's current position, which the filters' output has not reached yet.
         self.image_test.as_ref().map_or(u64::MAX, ImageTest::held_from).min(self.end())
     }
 
@@ -270,10 +283,11 @@ impl Follower {
         self.narrow.get(range)
     }
 
-    /// What shows the beacon's frames in `range`.
+    /// The samples in which the framer is to seek frames: the narrow channel, or for a spread beacon the wide
+    /// channel's magnitude.
     pub fn keying(&self, range: Range<u64>) -> Cow<'_, [Complex32]> {
         match self.is_spread() {
-            true => keying_of(self.wide.get(self.widened(range)), self.plan.stages[1]).into(),
+            true => keying_of(self.wide.get(self.in_wide_channel(range)), self.plan.stages[1]).into(),
             false => self.samples(range).into(),
         }
     }
@@ -282,7 +296,7 @@ impl Follower {
     pub fn wide(&self, range: Range<u64>) -> Option<Wide> {
         Some(Wide {
             first_narrow: *self.samples(range.clone()).first()?,
-            samples: self.wide.get(self.widened(range)).to_vec(),
+            samples: self.wide.get(self.in_wide_channel(range)).to_vec(),
             ratio: self.plan.stages[1],
             cic_decimation: self.plan.stages[0],
             step: if self.plan.stages[0] == 1 { self.plan.format.step() } else { 0.0 },
@@ -290,7 +304,8 @@ impl Follower {
         })
     }
 
-    /// The changes of tuning that `range` must carry, with their positions in it.
+    /// Removes and returns the mixer's changes up to the end of `range`, each with its position. One from
+    /// before `range` is moved to its start, with its phase advanced to match.
     pub fn take_tunings(&mut self, range: Range<u64>) -> impl Iterator<Item = (u64, Tuning)> {
         let due = self.tunings.partition_point(|(position, _)| *position < range.end && !range.is_empty());
         let rate_hz = self.rate_hz;
@@ -303,9 +318,10 @@ impl Follower {
         })
     }
 
+    /// Frees the samples before `position`, unless the next look or the image test still needs them.
     pub fn release(&mut self, position: u64) {
         self.images.retain(|range| range.end > position);
-        let position = position.min(self.watched).min(self.cleared());
+        let position = position.min(self.last_look).min(self.cleared());
         self.narrow.release(position);
         self.wide.release(position * self.plan.stages[1] as u64);
     }

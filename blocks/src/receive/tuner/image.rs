@@ -1,11 +1,12 @@
-//! The image test of a single receiver: a least-squares fit of the channel to its mirror.
+//! Tests whether the tracked channel is an IQ image, by a least-squares fit to the channel at the mirror
+//! frequency.
 //!
 //! A radio whose I and Q are not quite balanced gives s + ε·conj(s) for a signal s. So an image is ε times
-//! the conjugate of the channel at the mirror frequency, sample for sample, whatever the carrier's phase
-//! does. A true beacon has its own oscillator and its own RDA, and no one ε explains it.
+//! the conjugate of the mirror channel, sample for sample, whatever the carrier's phase does. A true beacon
+//! has its own oscillator and its own RDA, so no single ε fits it.
 //!
-//! The fit is made frame by frame, in the bands where the tones' sidebands lie. That leaves out plain
-//! carriers and the DC spike. The channel's samples wait for each frame's verdict.
+//! The fit is made frame by frame, on the FFT bins around the tones' sidebands. That leaves out unmodulated
+//! carriers and the DC spike. The tuner holds the channel's samples back until their frame has been judged.
 
 use std::ops::Range;
 
@@ -15,41 +16,46 @@ use prmg_dsp::{Downconverter, Spectrum, fft_length_near, noise_floor};
 use super::rates::RatePlan;
 use crate::signal::{FRAME_S, Tone};
 
-/// Each sideband's band reaches halfway to the other tone.
+/// The fit uses the bins within this distance of each sideband, which is halfway to the other tone.
 const HALF_BAND_HZ: f64 = 400.0;
 /// A frame's ends are tapered over this many samples. That keeps out the leakage of a strong carrier, and the
 /// click with which the converters start.
 const TAPER_SAMPLES: f32 = 64.0;
-/// One fitted factor explains x times a bin's noise by chance with the probability exp(-x). The faintest
-/// image that gives a valid row, at 33.5 dB-Hz, has 31.
+/// The power that the fit must explain, as a multiple of the noise power in one bin. On noise alone, one
+/// complex factor explains more than x times that with the probability exp(-x). The faintest image that would
+/// give a valid row, at 33.5 dB-Hz, reaches 31.
 const SIGNIFICANT: f32 = 12.0;
-/// After a frame that was an image, the next one needs only this much.
+/// The lower threshold that applies after a frame that was an image (hysteresis).
 const STILL_SIGNIFICANT: f32 = 4.0;
-/// A radio that rejects the image by only 10 dB has |ε| = 0.32. It mirrors its noise too, which raises the
-/// fitted factor of a faint image by up to a half.
-const MOST_FACTOR: f32 = 0.5;
-/// An image has its beacon's RDA within this fraction, which leaves room for an ε that varies with frequency.
-const SAME_RDA: f32 = 0.01;
-/// The mirror can be a source if it has this many times the channel's power. Noise adds to both, so the
-/// faintest readable image of a radio with the poorest rejection gives under 3.
+/// The largest fitted |ε| that counts as an image. A radio with only 10 dB of image rejection has |ε| = 0.32.
+/// It mirrors its noise too, which raises the fitted factor of a faint image by up to a half.
+const MOST_IMAGE_FACTOR: f32 = 0.5;
+/// An image's RDA, as a fraction, may differ from its beacon's by this much, since ε varies with frequency.
+const RDA_TOLERANCE: f32 = 0.01;
+/// The mirror channel needs this many times the channel's power to be the source of an image. The ratio is
+/// low because noise adds to both: the faintest readable image of a radio with the poorest rejection gives
+/// under 3.
 const SOURCE_POWER_RATIO: f32 = 1.5;
-/// The test outlasts this many empty frames. After a longer break the follower begins it again.
+/// The test ends after more than this many empty frames in a row. The follower restarts it when the signal
+/// returns.
 const MOST_EMPTY_FRAMES: u32 = 2;
 
 /// What one frame of the channel holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Likeness {
+enum Verdict {
     Image,
-    /// No image, but the mirror is stronger. If this beacon goes off, an image may be left in its place.
+    /// Not an image, but the mirror channel is stronger. If this beacon goes off, an image may be left in its
+    /// place, so the test goes on.
     BesideSource,
-    /// A signal that is not much weaker than the mirror.
+    /// A signal that is not much weaker than the mirror channel, and so cannot be its image. The test ends.
     Alone,
     /// No line stands out of the noise, and the mirror is no stronger.
     Empty,
 }
 
 pub(super) struct ImageTest {
-    /// For the channel and for its mirror. The test has its own pair, so that their mixers stay in step.
+    /// Downconverters for the channel and for its mirror. The test has its own pair, so that their mixers'
+    /// phases stay exactly opposite.
     converters: [Downconverter; 2],
     /// Their output from the position `start` on.
     channels: [Vec<Complex32>; 2],
@@ -57,8 +63,8 @@ pub(super) struct ImageTest {
     start: u64,
     /// The channel's samples from this position on wait for a verdict.
     held_from: u64,
-    /// The latest that was not [`Likeness::Empty`].
-    verdict: Option<Likeness>,
+    /// The latest verdict other than [`Verdict::Empty`].
+    verdict: Option<Verdict>,
     empty_frames: u32,
 }
 
@@ -99,47 +105,50 @@ impl ImageTest {
     }
 
     pub fn is_image(&self) -> bool {
-        self.verdict == Some(Likeness::Image)
+        self.verdict == Some(Verdict::Image)
     }
 
     pub fn held_from(&self) -> u64 {
         self.held_from
     }
 
-    /// Judges the whole frames that have come, and adds the stretches of the tuner's output that are an
-    /// image to `images`. Gives false when nothing at the mirror frequency could cause one.
+    /// Judges the whole frames that have arrived, and appends the ranges of the tuner's output that are an
+    /// image to `images`. Returns false when the test can end, because nothing at the mirror frequency could
+    /// cause one.
     pub fn goes_on(&mut self, images: &mut Vec<Range<u64>>) -> bool {
         while self.channels[0].len() >= self.spectrum.len() {
             match self.judge_frame() {
-                Likeness::Empty => self.empty_frames += 1,
+                Verdict::Empty => self.empty_frames += 1,
                 verdict => (self.verdict, self.empty_frames) = (Some(verdict), 0),
             }
             if self.verdict.is_some() {
-                self.pass_on(images);
+                self.release_judged(images);
             }
-            if self.verdict == Some(Likeness::Alone) || self.empty_frames > MOST_EMPTY_FRAMES {
+            if self.verdict == Some(Verdict::Alone) || self.empty_frames > MOST_EMPTY_FRAMES {
                 return false;
             }
         }
         true
     }
 
-    /// Ends the test. The part of a frame that is left shares the last verdict, if there is one.
+    /// Ends the test. A remaining part of a frame gets the last verdict, or is judged by itself if there is
+    /// none.
     pub fn conclude(mut self, images: &mut Vec<Range<u64>>) {
         if self.goes_on(images) {
             self.verdict = self.verdict.or_else(|| Some(self.judge_frame()));
             self.start += self.channels[0].len() as u64;
-            self.pass_on(images);
+            self.release_judged(images);
         }
     }
 
-    fn pass_on(&mut self, images: &mut Vec<Range<u64>>) {
+    /// Releases the samples that have been judged, and notes them in `images` if they are an image.
+    fn release_judged(&mut self, images: &mut Vec<Range<u64>>) {
         images.extend(self.is_image().then_some(self.held_from..self.start));
         self.held_from = self.start;
     }
 
     /// Takes the oldest frame out of both channels, and judges it.
-    fn judge_frame(&mut self) -> Likeness {
+    fn judge_frame(&mut self) -> Verdict {
         let length = self.spectrum.len();
         let taken = self.channels[0].len().min(length);
         self.start += taken as u64;
@@ -165,36 +174,40 @@ impl ImageTest {
     }
 }
 
-/// `tones` holds, for each tone's bins, the channel's value and that of the conjugated mirror.
-fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Likeness {
+/// Judges one frame. `tones` holds, for each tone's bins, the channel's value and that of the conjugated
+/// mirror. `significant` is the detection threshold, as a multiple of the noise power in one bin.
+fn judge(tones: &[Vec<(Complex32, Complex32)>; 2], significant: f32) -> Verdict {
     let bins = tones.concat();
     let fit = MirrorFit::new(&bins);
     let residuals: Vec<f32> =
         bins.iter().map(|(own, mirror)| (own - fit.factor * mirror).norm_sqr()).collect();
     let noise = noise_floor(&[&residuals]);
-    let left_power: f32 = residuals.iter().sum();
-    let left_lines = left_power - noise * bins.len() as f32;
+    let residual_power: f32 = residuals.iter().sum();
+    let residual_over_noise = residual_power - noise * bins.len() as f32;
 
-    // A factor for each tone explains more than a common one by the share (difference in RDA)².
+    // Fitting each tone with its own factor explains more power than one common factor does. Relative to the
+    // common fit, the gain is the square of the difference between the two channels' RDA.
     let gained = tones.iter().map(|bins| MirrorFit::new(bins).explained).sum::<f32>() - fit.explained;
-    let has_own_rda = gained > (SIGNIFICANT * noise).max(left_lines / 2.0) + SAME_RDA.powi(2) * fit.explained;
-    let is_explained = fit.explained > (significant * noise).max(left_lines) && !has_own_rda;
-    let has_source = fit.mirror_power > SOURCE_POWER_RATIO * (fit.explained + left_power);
-    if has_source && is_explained && fit.factor.norm() < MOST_FACTOR {
-        Likeness::Image
+    let has_own_rda =
+        gained > (SIGNIFICANT * noise).max(residual_over_noise / 2.0) + RDA_TOLERANCE.powi(2) * fit.explained;
+    let is_explained = fit.explained > (significant * noise).max(residual_over_noise) && !has_own_rda;
+    let has_source = fit.mirror_power > SOURCE_POWER_RATIO * (fit.explained + residual_power);
+    if has_source && is_explained && fit.factor.norm() < MOST_IMAGE_FACTOR {
+        Verdict::Image
     } else if has_source {
-        Likeness::BesideSource
-    } else if fit.explained + left_lines > 2.0 * SIGNIFICANT * noise {
-        Likeness::Alone
+        Verdict::BesideSource
+    } else if fit.explained + residual_over_noise > 2.0 * SIGNIFICANT * noise {
+        Verdict::Alone
     } else {
-        Likeness::Empty
+        Verdict::Empty
     }
 }
 
-/// Whether a `channel` that has frames may hold only far harmonics, of an image or of its strong beacon.
+/// Whether a `channel` that shows frames may hold only splatter: high harmonics of an image or of its strong
+/// beacon.
 ///
-/// Those fill the channel evenly, so neighbouring samples hardly correlate. A beacon's power lies near its
-/// carrier, which gives a correlation of 0.9, or of a quarter in the noise at 43 dB-Hz.
+/// The test is the autocorrelation at a lag of one sample. Splatter fills the channel evenly, so that is near
+/// zero. A beacon's power lies near its carrier, which gives 0.9, or 0.25 in the noise at 43 dB-Hz.
 pub(super) fn may_be_splatter(channel: &[Complex32]) -> bool {
     let products: f32 = channel.array_windows().map(|[first, next]| (next * first.conj()).re).sum();
     products < 0.25 * channel.iter().map(Complex32::norm_sqr).sum::<f32>()
@@ -203,7 +216,7 @@ pub(super) fn may_be_splatter(channel: &[Complex32]) -> bool {
 /// The least-squares solution of own = factor · mirror.
 struct MirrorFit {
     factor: Complex32,
-    /// The channel's power that it accounts for.
+    /// The part of the channel's power that the fit explains.
     explained: f32,
     mirror_power: f32,
 }

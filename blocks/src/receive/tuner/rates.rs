@@ -1,18 +1,21 @@
-//! The tuner's rate plan: how far the input is decimated, and the ticks in which time is counted.
+//! The tuner's rate plan: the decimation factors, and the tick, which is the block of about 5 ms in which the
+//! tuner counts time. A "position" in the tuner is an index into its narrow output.
 
 use prmg_core::sample::{SampleFormat, StreamInfo};
 use prmg_dsp::Downconverter;
 
 use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
 
-/// A tick lasts this many samples of the narrow rate, which is about 5 ms. The tuner decides once a tick.
+/// The length of a tick in narrow samples, which is about 5 ms. The tuner makes its decisions once per tick.
 pub(super) const TICK_OUTPUTS: usize = 128;
 
 /// What the tuner's output is for.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
+    /// The receiver, which gives rows of readings.
     Rows,
-    /// The analyser takes pulses and tones that the receiver would not.
+    /// The analyser, which accepts duty cycles and tone frequencies further from nominal than the receiver
+    /// does.
     Analysis,
 }
 
@@ -22,7 +25,7 @@ pub(super) struct RatePlan {
     pub rate_hz: f64,
     pub purpose: Purpose,
     pub decimation: usize,
-    /// Its two factors: from the input to the wide channel, and from that to the narrow one.
+    /// The two factors of `decimation`: from the input to the wide channel, and from that to the narrow one.
     pub stages: [usize; 2],
     /// Where the radio's centre, and so its DC spike, lies in the input. It is zero except behind a filter bank.
     pub spike_hz: f64,
@@ -48,7 +51,7 @@ impl RatePlan {
         self.rate_hz / self.decimation as f64
     }
 
-    /// The whole ticks that last about `time_s`.
+    /// `time_s` as the nearest whole number of ticks.
     pub fn ticks(&self, time_s: f64) -> u64 {
         (time_s * self.narrow_rate_hz() / self.tick_outputs() as f64).round() as u64
     }

@@ -1,9 +1,11 @@
-//! Spectral search: takes periodograms of the input while there is no beacon, and keeps the samples that
-//! it looked at. A narrow range in a wide input is cut out first (zoom FFT).
+//! Spectral search: while there is no beacon, it takes periodograms of the input and reports the candidates
+//! in them. The stretch of input behind one periodogram is called a look. The latest samples are buffered, so
+//! that a beacon can be decoded from before the moment at which it was found. If the search range is a small
+//! part of the input's band, it is filtered out and decimated first (zoom FFT).
 //!
-//! A transform costs ten times what following a beacon does, per sample. So a wide input is searched
-//! without a pause only at first, and then in short looks an odd number of half frames apart, which
-//! meet the two tones in turn.
+//! Per sample, an FFT costs ten times as much as tracking a beacon. So a wide input is searched continuously
+//! only at first. After that the looks are short, and an odd number of half frames apart, so that they meet
+//! the two tones alternately.
 
 use std::collections::VecDeque;
 
@@ -16,23 +18,26 @@ use super::spread::PulseFinder;
 use crate::receive::band_plan::nearest_channel;
 use crate::signal::{FRAME_S, SEARCH_RANGE_HZ};
 
-/// How far back the samples are kept while the search has no pauses: more than the longest frame.
+/// The length of the buffer while the search is continuous. It is longer than the longest frame.
 const KEPT_S: f64 = 0.1;
-/// With the longest transform, this keeps the whole program under 50 MB.
+/// A limit on that buffer's size. Together with [`LONGEST_TRANSFORM`] it keeps the whole program under 50 MB.
 const MOST_KEPT_BYTES: usize = 14 << 20;
 const LONGEST_TRANSFORM: f64 = (1 << 19) as f64;
-/// Up to this rate a search never pauses. This rate, the next, and the lengths of the looks and the strides
-/// are choices that trade the time to find a beacon against the cost, which `cargo bench --bench speed` measures.
-const NARROW_HZ: f64 = 1.1e6;
-/// Above this rate the looks are shorter and rarer.
-const WIDE_HZ: f64 = 4e6;
-/// Above `WIDE_HZ`, a look between pauses lasts this long, which is twice the silence between two bursts.
+/// Up to this input rate the search never pauses. This rate, the next, and the lengths and spacings of the
+/// looks are chosen to trade acquisition time against CPU time, which `cargo bench --bench speed` measures.
+const CONTINUOUS_UP_TO_HZ: f64 = 1.1e6;
+/// Above this rate, after any decimation, the looks are shorter and further apart.
+const BRIEF_ABOVE_HZ: f64 = 4e6;
+/// The length of a look above [`BRIEF_ABOVE_HZ`], once the search pauses. It is twice the silence between two
+/// bursts.
 const BRIEF_LOOK_S: f64 = 0.010;
-/// Added to the stride, so that the looks do not fall in that silence every time.
-const CREEP_S: f64 = 0.002;
-/// The coarse filter droops by 1.3 dB at the ends of a range that it oversamples this much.
+/// Added to the time between looks, so that they slide along the frame and do not fall in that silence every
+/// time.
+const STRIDE_OFFSET_S: f64 = 0.002;
+/// The least ratio of the decimated rate to the search range on each side. The decimation filter then droops
+/// by 1.3 dB at the ends of the range.
 const RANGE_OVERSAMPLING: f64 = 5.0;
-/// A carrier at the very end of the range is still found.
+/// The range is widened by this much, so that a carrier at its very end is still found.
 const RANGE_MARGIN_HZ: f64 = 500.0;
 
 /// Where a beacon is sought, in radio frequencies.
@@ -50,7 +55,8 @@ pub(super) enum Target {
 }
 
 impl Target {
-    /// What is to be searched of an input whose middle lies at `input_hz`; `None` if that must be known and is not.
+    /// The offsets to search in an input that is centred on `input_hz`. `None` if the target needs that
+    /// frequency and it is unknown.
     pub fn span(self, input_hz: Option<f64>, rate_hz: f64) -> Option<SearchSpan> {
         let (middle_hz, range_hz) = match self {
             Target::Anywhere => (0.0, rate_hz / 2.0),
@@ -73,10 +79,10 @@ pub(super) struct SearchSpan {
 pub(super) struct Search {
     plan: RatePlan,
     span: SearchSpan,
-    /// A span that is a small part of the input is cut out before the transform.
+    /// The decimation before the FFT. It is above 1 if the span is a small part of the input's band.
     decimation: usize,
     look_samples: usize,
-    /// Planned at the first look, which a beacon that is gone for a moment may not wait for.
+    /// Planned only at the first look, since a beacon that drops out briefly may be back before then.
     spectrum: Option<Spectrum>,
     pulse_finder: PulseFinder,
     samples: Vec<Complex32>,
@@ -84,14 +90,15 @@ pub(super) struct Search {
     /// Ticks since the search began.
     age: u64,
     look_ticks: u64,
-    /// After this age there are pauses.
-    eager_ticks: u64,
+    /// The age up to which the search runs without pauses.
+    continuous_ticks: u64,
     /// From the start of one look to that of the next, once there are pauses.
     stride_s: f64,
     /// The age at which the next look ends.
     look_end: u64,
+    /// How many looks have ended since the pauses began.
     paused_looks: u32,
-    /// The latest whole ticks, and the one that is being filled.
+    /// The bytes of the latest whole ticks. `filling` has those of the current one.
     kept: VecDeque<Vec<u8>>,
     filling: Vec<u8>,
 }
@@ -100,13 +107,13 @@ impl Search {
     pub fn new(plan: RatePlan, span: SearchSpan, first_tick: u64) -> Self {
         let decimation = ((plan.rate_hz / (RANGE_OVERSAMPLING * span.range_hz)) as usize).clamp(1, 256);
         let rate_hz = plan.rate_hz / decimation as f64;
-        let (look_s, eager_s, stride_s) = match rate_hz {
-            _ if plan.rate_hz <= NARROW_HZ => (0.025, f64::INFINITY, 0.0),
-            ..=WIDE_HZ => (0.025, 0.4, 1.5 * FRAME_S + CREEP_S),
-            _ => (0.013, KEPT_S, 2.5 * FRAME_S + CREEP_S),
+        let (look_s, continuous_s, stride_s) = match rate_hz {
+            _ if plan.rate_hz <= CONTINUOUS_UP_TO_HZ => (0.025, f64::INFINITY, 0.0),
+            ..=BRIEF_ABOVE_HZ => (0.025, 0.4, 1.5 * FRAME_S + STRIDE_OFFSET_S),
+            _ => (0.013, KEPT_S, 2.5 * FRAME_S + STRIDE_OFFSET_S),
         };
         let look_samples = fft_length_near((look_s * rate_hz).min(LONGEST_TRANSFORM));
-        // The coarse filter needs a few samples more than it gives.
+        // The decimation filter needs a few samples more than it gives.
         let look_bytes = (look_samples + 16) * decimation * plan.format.bytes();
         let look_ticks = look_bytes.div_ceil(plan.tick_bytes()) as u64;
         Self {
@@ -120,7 +127,7 @@ impl Search {
             first_tick,
             age: 0,
             look_ticks,
-            eager_ticks: plan.ticks(eager_s),
+            continuous_ticks: plan.ticks(continuous_s),
             stride_s,
             look_end: look_ticks,
             paused_looks: 0,
@@ -145,7 +152,7 @@ impl Search {
         self.first_tick + self.age - self.kept.len() as u64
     }
 
-    /// Gives the candidates if a look has ended with this tick, best first.
+    /// Closes the current tick. If a look ends with it, returns that look's candidates, best first.
     pub fn end_tick(&mut self) -> Vec<Candidate> {
         self.age += 1;
         if self.filling.is_empty() {
@@ -161,14 +168,14 @@ impl Search {
             return Vec::new();
         }
         self.look_end += self.look_ticks;
-        if self.age >= self.eager_ticks {
+        if self.age >= self.continuous_ticks {
             self.paused_looks += 1;
-            let due = self.eager_ticks + self.plan.ticks(f64::from(self.paused_looks) * self.stride_s);
+            let due = self.continuous_ticks + self.plan.ticks(f64::from(self.paused_looks) * self.stride_s);
             self.look_end = self.look_end.max(due);
         }
         let found = self.look();
         let rate_hz = self.plan.rate_hz / self.decimation as f64;
-        if self.paused_looks == 1 && rate_hz > WIDE_HZ {
+        if self.paused_looks == 1 && rate_hz > BRIEF_ABOVE_HZ {
             self.look_samples = fft_length_near(BRIEF_LOOK_S * rate_hz).min(self.look_samples);
             self.spectrum.take_if(|spectrum| spectrum.len() != self.look_samples);
         }
@@ -212,7 +219,8 @@ impl Search {
         let reach_hz = range_hz + RANGE_MARGIN_HZ;
         let wanted_hz = middle_hz - shift_hz - reach_hz..middle_hz - shift_hz + reach_hz;
         let mut found: Vec<_> = comb.candidates(wanted_hz.clone()).collect();
-        // Lines that account for the pulses are the better guide.
+        // If spectral lines explain the pulses' power, they give the better frequency, and the spread
+        // candidate is dropped.
         let is_explained = |spread: &Candidate| {
             found
                 .iter()
@@ -224,7 +232,8 @@ impl Search {
             found.insert(0, spread);
         }
         found.iter_mut().for_each(|candidate| candidate.offset_hz += shift_hz);
-        // Past the input's edge lies only its other end, which is another radio frequency.
+        // An offset beyond the Nyquist frequency is an alias from the other end of the band, which is another
+        // radio frequency.
         found.retain(|candidate| candidate.offset_hz.abs() <= self.plan.rate_hz / 2.0);
         found
     }

@@ -1,8 +1,9 @@
-//! Finds a beacon whose spectrum has no carrier line, by the tones in its power.
+//! Finds a spread beacon: one whose carrier is not phase-coherent, so that its spectrum has no carrier line.
 //!
-//! The power of the samples does not depend on the carrier's phase. Where it is keyed at one of the tones,
-//! the mean frequency of what is keyed follows from the autocorrelation (the pulse-pair estimator of weather
-//! radar). Noise and steady carriers are not keyed, and drop out.
+//! The instantaneous power |x|² does not depend on the carrier's phase, so it still shows the keying tone. If
+//! it does, the pulses' mean frequency is estimated from the phase of the autocorrelation (the pulse-pair
+//! estimator of weather radar). Only the part of the autocorrelation that varies with the tone is used, so
+//! noise and steady carriers drop out.
 
 use std::borrow::Cow;
 use std::f64::consts::TAU;
@@ -15,35 +16,39 @@ use prmg_dsp::{
 use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
 use crate::signal::{TONE_TOLERANCE, Tone};
 
-/// A tone must stand this far above the floor of the power's spectrum. A beacon that has a carrier line shows
-/// that line clearly at a third of this, and is then followed by it.
+/// The least ratio of the tone's power to the noise floor, in the spectrum of |x|². It is set high so that a
+/// coherent beacon is tracked by its carrier line, which is clear at a third of this.
 const LEAST_PROMINENCE: f32 = 200.0;
-/// The tone has at least this share of the mean power. Clean pulses have 4/π. A strong steady carrier that
-/// beats with a line of the beacon makes a tone too, but a shallow one.
+/// The least modulation depth: the tone's amplitude in |x|² over the mean of |x|². Clean pulses have 4/π. A
+/// strong steady carrier that beats with one of the beacon's lines makes a tone too, but a shallow one.
 const LEAST_DEPTH: f32 = 0.2;
-/// The second harmonic has cos² πd of the tone's power, for the duty d. Splatter has far more, as it comes at both edges.
+/// The largest power of the second harmonic, relative to the tone's. Pulses with the duty cycle d have
+/// cos²(πd). Splatter from a neighbour has far more, as it peaks at both edges of each pulse.
 const MOST_SECOND_SHARE: f32 = 0.7;
-/// A DC spike beats with the beacon's lines too. It is taken out if it has this share of the power.
+/// The DC spike beats with the beacon's lines too, so it is subtracted if it has more than this share of the
+/// power.
 const NOTABLE_SPIKE_SHARE: f32 = 0.02;
 /// The floor is measured up to here, which holds both tones and their second harmonics.
 const FLOOR_TOP_HZ: f64 = 5e3;
-/// Each lag of the autocorrelation is at most this many times the one before, which resolves its whole turns.
+/// The frequency is refined over growing lags. Each is at most this many times the one before, so that the
+/// earlier estimate resolves the whole cycles of its phase.
 const LAG_RATIO: usize = 6;
-/// With less correlation than this the signal fills the band, and has no mean frequency worth following.
+/// A lag whose normalised autocorrelation is below this is ignored: the signal is too wide for its phase to
+/// mean anything.
 const LEAST_CORRELATION: f64 = 0.3;
 
-/// Pulses at one of the tones.
+/// A train of pulses at one of the two tones, as measured in |x|².
 #[derive(Clone, Copy, Debug)]
 pub(super) struct KeyedPower {
     /// The square of the pulse height.
     pub peak_power: f32,
-    /// The tone's power over the floor around it.
+    /// The tone's power over the noise floor, in the spectrum of |x|².
     pub prominence: f32,
-    /// From the middle of the samples' band.
+    /// The pulses' mean frequency, relative to the centre of the samples' band.
     pub mean_hz: f64,
 }
 
-/// The working memory of the test, which is kept from look to look.
+/// The detector's working memory, which is reused from call to call.
 #[derive(Default)]
 pub(super) struct PulseFinder {
     spectrum: Option<RealSpectrum>,
@@ -53,8 +58,8 @@ pub(super) struct PulseFinder {
 }
 
 impl PulseFinder {
-    /// The pulses in a look of 10 to 30 ms, if they stand well out of the noise.
-    /// `spike_hz` is where the radio's DC spike lies in them.
+    /// The pulses in 10 to 30 ms of `samples`, if they stand well out of the noise. `spike_hz` is the
+    /// frequency of the radio's DC spike in them.
     pub fn find(&mut self, samples: &[Complex32], rate_hz: f64, spike_hz: f64) -> Option<KeyedPower> {
         let samples = &*without_line(samples, spike_hz / rate_hz);
         let block = ((rate_hz / NARROW_RATE_HZ) as usize).max(1);
@@ -67,7 +72,8 @@ impl PulseFinder {
         }
         let (tone_hz, prominence) = self.strongest_tone(&block_powers, block_rate_hz)?;
 
-        // These weights give the part of a series of blocks that is keyed in step with the power.
+        // A windowed DFT at the tone. Applied to any series of block values, it picks out the part that
+        // varies with the tone.
         let mut weights = Oscillator::new(0.0, -tone_hz / block_rate_hz).take(block_powers.len());
         weights.iter_mut().zip(&self.window).for_each(|(weight, window)| *weight *= window);
         let tone: Complex32 = weights.iter().zip(&block_powers).map(|(weight, power)| weight * power).sum();
@@ -90,8 +96,8 @@ impl PulseFinder {
         let next_lag = |lag: &usize| (*lag < longest_lag).then(|| longest_lag.min(lag * LAG_RATIO));
         let mean_hz = std::iter::successors(Some(1), next_lag).fold(0.0, |mean_hz, lag| {
             let rad_per_hz = TAU * lag as f64 / rate_hz;
-            let left = keyed_correlation(lag) * Complex64::cis(-mean_hz * rad_per_hz);
-            mean_hz + if left.norm() > LEAST_CORRELATION { left.arg() / rad_per_hz } else { 0.0 }
+            let residual = keyed_correlation(lag) * Complex64::cis(-mean_hz * rad_per_hz);
+            mean_hz + if residual.norm() > LEAST_CORRELATION { residual.arg() / rad_per_hz } else { 0.0 }
         });
         // Square pulses have a fundamental of 2/π of their height.
         let peak_power = std::f32::consts::FRAC_PI_2 * tone_power;
@@ -125,7 +131,8 @@ impl PulseFinder {
     }
 }
 
-/// `samples` less the steady line at `frequency`, in cycles per sample, if that has much of their power.
+/// `samples` with the steady line at `frequency` (cycles per sample) subtracted, if it holds a notable share
+/// of their power.
 fn without_line(samples: &[Complex32], frequency: f64) -> Cow<'_, [Complex32]> {
     let (mut mixer, mut total, mut run) = (Oscillator::new(0.0, -frequency), Complex32::ZERO, Vec::new());
     for chunk in samples.chunks(4096) {
