@@ -1,4 +1,4 @@
-//! The filter bank of a scan: an overlap-save channelizer, which cuts every channel of the band plan out of
+//! The filter bank of a scan: an overlap-save channelizer, which extracts every channel of the band plan from
 //! a wide input at once.
 
 mod bank;

@@ -1,12 +1,13 @@
-//! Frame timing: cuts a narrow-band signal into slots, each of which holds one burst.
+//! Frame synchronisation: cuts a narrow-band signal into consecutive slots, each of which holds one burst.
 //!
-//! It goes by the level of each tone, millisecond by millisecond. A search over three frames finds
-//! their period and phase. From then on each burst is expected where a flywheel puts it, so that a
-//! weak or absent tone still has its slot. When a burst turns up elsewhere, as it does after samples
-//! were lost, the search runs again from the last good one, so that only the damaged frames are lost.
+//! It works on the level of each tone, measured once per millisecond (`levels`). A search over about three
+//! frames finds their period and phase (`acquire`). From then on a Kalman filter predicts each burst
+//! (`track`). It acts as a flywheel, so a weak or absent tone still gets its slot. When a burst turns up
+//! elsewhere, as it does after lost samples, the search runs again from the last good burst, so that only the
+//! damaged frames are lost.
 //!
-//! A burst's own edges steer the flywheel, but do not cut the burst. Noise that moves an edge would
-//! then also choose the samples that are measured, which biases the amplitude.
+//! A burst's measured edges update the filter, but are not used directly to cut the burst. Otherwise noise
+//! that moves an edge would also select the samples that are measured, which biases the amplitude.
 
 mod acquire;
 mod levels;
@@ -18,12 +19,12 @@ use track::{Placement, Track};
 
 use crate::stream::{BurstTiming, Slot};
 
-/// The search looks at this much at a time.
+/// The length of the search window, which is nearly three frames.
 const SEARCH_MS: f64 = 225.0;
-/// At the end of the input it makes do with this.
+/// The shortest window that is still searched at the end of the input.
 const LAST_SEARCH_MS: f64 = 110.0;
-/// Without frames, time is handed on in stretches of this length.
-const STRETCH_MS: f64 = 40.0;
+/// While no frames are found, the signal is handed on in slots of this length that hold no burst.
+const EMPTY_SLOT_MS: f64 = 40.0;
 
 pub(crate) struct Framer {
     levels: Levels,
@@ -47,7 +48,7 @@ impl Framer {
         self.received += samples.len() as u64;
     }
 
-    /// Tells that no more will come, so that [`Framer::next_slot`] hands out the rest.
+    /// Ends the input, so that [`Framer::next_slot`] returns the remaining slots.
     pub fn finish(&mut self) {
         self.ended = true;
         self.levels.push(&vec![Complex32::ZERO; (0.06 * self.rate_hz) as usize]);
@@ -66,7 +67,7 @@ impl Framer {
         (time_ms * self.rate_hz / 1e3).round() as u64
     }
 
-    /// The next slot, if enough has come to place it.
+    /// The next slot, if enough samples have arrived to place it.
     pub fn next_slot(&mut self) -> Option<Slot> {
         while self.position < self.received {
             let (now_ms, end_ms) = (self.ms(self.position), self.ms(self.received));
@@ -78,7 +79,9 @@ impl Framer {
                 let until_ms = end_ms.min(now_ms + SEARCH_MS);
                 let found = (until_ms - now_ms >= LAST_SEARCH_MS)
                     .then(|| acquire::search(&self.levels, now_ms..until_ms));
-                let Some(found) = found.flatten() else { return Some(self.empty_slot(now_ms + STRETCH_MS)) };
+                let Some(found) = found.flatten() else {
+                    return Some(self.empty_slot(now_ms + EMPTY_SLOT_MS));
+                };
                 self.found_strength = Some(found.contrasts.iter().sum());
                 self.track = Some(Track::new(&found, now_ms));
                 continue;

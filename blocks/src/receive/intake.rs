@@ -1,21 +1,22 @@
-//! The input stage of every block that takes samples at the full rate. It counts the samples into ticks,
-//! detects clipping, and moves the input's marks to their places in the decimated stream.
+//! The input stage of every block that takes samples at the full rate. It divides the samples into ticks
+//! (blocks of a fixed length, a few milliseconds), detects clipping, and moves the input's marks to their
+//! positions in the decimated stream.
 //!
-//! A block decides things only at the end of a tick, which is why its output does not depend on how
-//! its input is cut.
+//! A block makes its decisions only at the end of a tick. That is why its output does not depend on the sizes
+//! of the buffers in which its input arrives.
 
 mod rails;
 
 use jiff::SignedDuration;
 use prmg_core::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
-use rails::RailWatch;
+use rails::ClipDetector;
 
 use crate::io::{SampleFormat, StreamInfo};
 use crate::stream::{Mark, Note, Piece, Reference, SEAMLESS};
 use crate::{Error, Reason, Result};
 
-/// The rate that the receiver works at, or a little above. It holds the third harmonics, and more
-/// would only cost time.
+/// The least rate of the narrow channel, on which the receiver works. It holds the tones' third harmonics,
+/// and more would only cost time.
 pub(crate) const NARROW_RATE_HZ: f64 = 24e3;
 /// The least rate of the wide channel, unless the input has less. It holds a carrier that moves by ±50 kHz.
 pub(crate) const WIDE_RATE_HZ: f64 = 192e3;
@@ -27,8 +28,9 @@ pub(crate) struct Intake {
     decimation: u64,
     tick_samples: u64,
     position: u64,
-    rails: RailWatch,
+    rails: ClipDetector,
     reference: Reference,
+    /// The input position at which the latest run of lost samples ends.
     gap_end: u64,
     /// Marks for the output with their positions in it, in order.
     marks: Vec<(u64, Mark)>,
@@ -50,7 +52,7 @@ impl Intake {
             decimation: decimation as u64,
             tick_samples: (decimation * tick_outputs) as u64,
             position: 0,
-            rails: RailWatch::new(info),
+            rails: ClipDetector::new(info),
             reference,
             gap_end: 0,
             marks: vec![(0, Mark(Note::Reference(reference)))],
@@ -71,7 +73,7 @@ impl Intake {
         }
     }
 
-    /// How many output samples describe the input so far.
+    /// The number of output samples that correspond to the input so far.
     pub fn output_position(&self) -> u64 {
         self.position.div_ceil(self.decimation)
     }
@@ -80,12 +82,13 @@ impl Intake {
         self.reference
     }
 
-    /// Whether the tick that has just ended held a stand-in for lost samples.
+    /// Whether the tick that has just ended held filler in place of lost samples.
     pub fn in_gap(&self) -> bool {
         self.gap_end + self.tick_samples > self.position
     }
 
-    /// Takes from the front of `bytes` what belongs to this tick. Gives it, and whether the tick has ended.
+    /// Splits off the front of `bytes` that belongs to the current tick. Returns it, and whether it completes
+    /// the tick.
     pub fn take<'a>(&mut self, bytes: &mut &'a [u8]) -> (&'a [u8], bool) {
         let left = self.tick_samples - self.position % self.tick_samples;
         let (taken, rest) = bytes.split_at(bytes.len().min(left as usize * self.format.bytes()));
@@ -99,7 +102,8 @@ impl Intake {
         (taken, samples == left)
     }
 
-    /// Judges the samples since the last tick; also called for the part of a tick that ends the input.
+    /// Marks the current tick if it is clipped or holds invalid values. Also called for the partial tick that
+    /// ends the input.
     pub fn end_tick(&mut self) {
         if let Some(reason) = self.rails.judge() {
             let start = self.position.saturating_sub(1) / self.tick_samples * self.tick_samples;
@@ -107,6 +111,8 @@ impl Intake {
         }
     }
 
+    /// Takes a mark on the next input sample. A new capture with another centre or a jump in time counts as
+    /// lost samples.
     pub fn mark(&mut self, mark: &Mark) {
         match mark.0 {
             Note::Spoiled { reason, samples } => {
@@ -131,11 +137,13 @@ impl Intake {
         }
     }
 
+    /// Sets the stream's centre frequency and time base from here on, and marks the output with them.
     pub fn refer(&mut self, reference: Reference) {
         self.reference = reference;
         self.add_mark(self.position / self.decimation, Note::Reference(reference));
     }
 
+    /// Marks the output that corresponds to `samples` input samples from `start` on as unusable for `reason`.
     fn spoil(&mut self, start: u64, samples: u64, reason: Reason) {
         let first = start / self.decimation;
         let samples = start.saturating_add(samples).div_ceil(self.decimation) - first;

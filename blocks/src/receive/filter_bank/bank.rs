@@ -1,8 +1,9 @@
-//! Fast convolution by overlap-save, with one forward transform for all channels.
+//! The channelizer: fast convolution by overlap-save, with one forward FFT for all channels.
 //!
 //! Each channel takes the bins around its own frequency, weights them with the response of a Kaiser-window
 //! low-pass and transforms them back, which mixes, filters and decimates in one step. Transforms overlap by
-//! the filter's length. The ends of each result, where the circular convolution has wrapped around, are dropped.
+//! the filter's length. The ends of each result, where the circular convolution has wrapped around, are
+//! dropped.
 
 use std::marker::PhantomData;
 
@@ -20,16 +21,19 @@ use crate::signal::CHANNEL_STEP_HZ;
 use crate::stream::{Mark, Note, Piece, Reference};
 use crate::{Error, Result};
 
-/// The range in which a beacon is sought, with room for its sidebands and for rounding to whole bins.
+/// The passband on each side of a channel's centre: the range in which a beacon is sought, with room for its
+/// sidebands and for rounding the centre to whole bins.
 const PASSBAND_HZ: f64 = 77e3;
 const LEAST_CHANNEL_RATE_HZ: f64 = 192e3;
+/// The low-pass filter's stopband attenuation.
 const REJECTION_DB: f64 = 90.0;
-/// Bins to a channel.
+/// The number of FFT bins that each channel takes, which is the length of its inverse FFT.
 const BINS: usize = LongFft::HEIGHT;
+/// Output is emitted, and clipping judged, once per this many samples of a channel.
 const TICK_OUTPUTS: usize = 1024;
 
-/// Takes IQ of type `T`, at [`FilterBank::LEAST_RATE_HZ`] or more. Gives a stream for each of
-/// [`channels_in`], without delay, to be fed to that channel's [`FilterBank::tuner`].
+/// Takes IQ of type `T`, at [`FilterBank::LEAST_RATE_HZ`] or more. Gives one stream for each of
+/// [`channels_in`], with the filter's group delay removed. Feed each to that channel's [`FilterBank::tuner`].
 ///
 /// ```
 /// use num_complex::Complex32;
@@ -57,18 +61,19 @@ pub struct FilterBank<T> {
     decimation: usize,
     /// How many of a channel's samples are dropped at each end of a transform.
     margin: usize,
-    /// The channel's sample at which the next transform starts, modulo its length.
+    /// The index of the channel's sample at which the next transform starts, modulo [`BINS`].
     start: usize,
     intake: Intake,
+    /// The forward FFT of the input, and the inverse FFT of one channel.
     wide: LongFft,
     narrow: Spectrum,
-    /// The response at each bin, with the transforms' gain taken out.
+    /// The low-pass filter's response at each bin, divided by the gain of the two transforms.
     response: Vec<Complex32>,
-    /// The input's bytes from the start of the next transform on, as far as it is `filled`.
+    /// The input's bytes for the next transform, of which the first `filled` have arrived.
     window: Vec<u8>,
     filled: usize,
     bins: Vec<Complex32>,
-    /// For each channel, what waits for the end of the tick.
+    /// For each channel, the output that is not yet emitted.
     waiting: Vec<Vec<Complex32>>,
     emitted: u64,
     input: PhantomData<fn(T)>,
@@ -78,8 +83,8 @@ impl<T: Sample> FilterBank<T> {
     /// Below this rate an input holds one channel at most, and a tuner alone does the job.
     pub const LEAST_RATE_HZ: f64 = 2.0 * LEAST_CHANNEL_RATE_HZ;
 
-    /// A bank for the stream that `info` describes. Each output keeps its channel, and is silent while a
-    /// later capture does not hold that.
+    /// A bank for the stream that `info` describes. Each output keeps its channel. If a later capture has
+    /// another centre and does not hold that channel, the output is silent meanwhile.
     pub fn new(info: &StreamInfo) -> Result<Self> {
         Intake::check(info, T::FORMAT)?;
         let channels = channels_in(info)?;
@@ -158,7 +163,8 @@ impl<T: Sample> FilterBank<T> {
         Tuner::behind_bank(&info, shift_hz)
     }
 
-    /// The input's `reference` as an output has it. A silent output has no centre, so its tuner seeks nothing.
+    /// The input's `reference`, adjusted for the output that is centred on `middle_bin`. A silent output gets
+    /// no centre frequency, so that its tuner does not search.
     fn of_output(&self, reference: Reference, middle_bin: Option<i64>) -> Reference {
         let shift_hz = middle_bin.unwrap_or(0) as f64 * self.bin_hz();
         Reference { center_hz: middle_bin.and(reference.center_hz), shift_hz, ..reference }
@@ -175,7 +181,7 @@ impl<T: Sample> FilterBank<T> {
             .then(|| (offset_hz / self.bin_hz() / QUAD as f64).round() as i64 * QUAD as i64)
     }
 
-    /// That bin for each output.
+    /// The [`Self::middle_bin`] of each output.
     fn middle_bins_at(&self, center_hz: Option<f64>) -> Vec<Option<i64>> {
         let held = || channels_in(&updated!(StreamInfo { center_hz, ..self.info })).unwrap_or_default();
         let channels = self.fixed_channels.clone().unwrap_or_else(held);
@@ -228,18 +234,20 @@ impl<T: Sample> FilterBank<T> {
         }
     }
 
+    /// Appends one block of the output `index`, from the bins of the latest forward FFT.
     fn cut_out(&mut self, index: usize) {
         let Some(middle) = self.middle_bins[index] else {
             return self.waiting[index].extend_from_slice(&[Complex32::ZERO; BINS][2 * self.margin..]);
         };
-        // The mixer that the choice of bins stands for starts at zero in each transform. This makes it run on.
-        let turn = narrow(phasor(-(middle * self.start as i64) as f64 / BINS as f64));
+        // Shifting bins acts as a mixer whose phase restarts at zero in each transform. This rotation makes
+        // the phase continuous.
+        let rotation = narrow(phasor(-(middle * self.start as i64) as f64 / BINS as f64));
         let [lowest, middle] =
             [middle - BINS as i64 / 2, middle].map(|bin| bin.rem_euclid(self.wide.len() as i64) as usize);
         with_vectors!(|simd| {
             self.wide.copy_bins(middle, &mut self.bins[..BINS / 2]);
             self.wide.copy_bins(lowest, &mut self.bins[BINS / 2..]);
-            weigh(simd, &mut self.bins, &self.response, turn);
+            weigh(simd, &mut self.bins, &self.response, rotation);
         });
         self.narrow.transform(&mut self.bins);
         self.waiting[index].extend_from_slice(&self.bins[self.margin..BINS - self.margin]);
@@ -270,10 +278,11 @@ impl<T: Sample> FilterBank<T> {
     }
 }
 
+/// Multiplies each bin by its gain and by `rotation`.
 #[inline(always)]
-fn weigh<S: Simd>(simd: S, bins: &mut [Complex32], gains: &[Complex32], turn: Complex32) {
+fn weigh<S: Simd>(simd: S, bins: &mut [Complex32], gains: &[Complex32], rotation: Complex32) {
     for (bin, gain) in S::as_mut_simd_c32s(bins).0.iter_mut().zip(S::as_simd_c32s(gains).0) {
-        *bin = simd.mul_e_c32s(simd.splat_c32s(turn), simd.mul_e_c32s(*gain, *bin));
+        *bin = simd.mul_e_c32s(simd.splat_c32s(rotation), simd.mul_e_c32s(*gain, *bin));
     }
 }
 

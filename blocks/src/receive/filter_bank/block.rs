@@ -6,7 +6,8 @@ use super::bank::FilterBank;
 use crate::io::Sample;
 use crate::stream::{Left, Piece, Run, come_again, read_marked, send};
 
-/// About 10 ms. Each piece wakes a whole receiver, whose memory has left the cache by then.
+/// An output is sent only when it has this many samples, about 10 ms. Each piece wakes a whole receiver whose
+/// state has left the CPU's cache by then, so smaller pieces cost more.
 const LEAST_PIECE_SAMPLES: usize = 2048;
 
 /// A FutureSDR block with the port `input`, and in `outputs` one port for each channel.
@@ -29,7 +30,7 @@ impl<T: Sample> FilterBankBlock<T> {
         Self { input: Default::default(), outputs, bank, unsent, left: Left::default() }
     }
 
-    /// Gives whether all that is due was sent.
+    /// Sends every piece that is due. Returns false if some output had no room for all of its piece.
     fn send_all(&mut self) -> bool {
         let least = if self.left == Left::Ended { 0 } else { LEAST_PIECE_SAMPLES };
         let due =

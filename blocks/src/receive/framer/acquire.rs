@@ -1,35 +1,41 @@
-//! Finds the period and the phase of frames by trying them all.
+//! Frame acquisition: a grid search, coarse and then fine, over the frames' period and phase. Each pair is
+//! scored by correlating the two tones' levels with the pattern of bursts that it predicts.
 
 use std::ops::Range;
 
 use super::levels::{INDEPENDENT_MS, Levels};
 use crate::signal::{BURST_FRACTION, FRAME_S, FRAME_TOLERANCE, Tone};
 
-/// Frames are believed when they stand this many standard deviations out of the noise.
+/// The detection threshold: the best score must exceed this many standard deviations of its noise.
 const SIGNIFICANCE: f64 = 5.0;
-/// A tone that is louder in its bursts by less than this is steady, not keyed.
+/// At least one tone's contrast must exceed this share of the stronger tone's mean level. Otherwise the tones
+/// are steady, and not keyed in bursts.
 const LEAST_KEYING: f64 = 0.2;
-/// In doubt the nominal period wins: one at the limit must be better by this many standard deviations.
+/// A penalty on the score that favours the nominal period, in standard deviations of the noise. It grows
+/// linearly from zero at that period to this value at the limit of the tolerance.
 const NOMINAL_PREFERENCE: f64 = 0.7;
 
+/// The result of a successful search.
 pub(super) struct Frames {
     /// The middle of some burst of 2100 Hz.
     pub centre_ms: f64,
     pub period_ms: f64,
-    /// For each tone, its level in its bursts over that outside them.
+    /// For each tone, its mean level inside its bursts minus that outside them.
     pub contrasts: [f32; 2],
     /// How far the frames stand out of the noise, in standard deviations.
     pub significance: f64,
 }
 
-/// Each tone's running integral less its mean, on a grid of whole milliseconds for quick look-up.
+/// The running integral of each tone's level minus its mean, on a grid of whole milliseconds for quick
+/// look-up.
 struct Excess {
     integrals: [Vec<f32>; 2],
     length_ms: f32,
 }
 
 impl Excess {
-    /// The area above the mean in all of a tone's bursts, and how long they are together.
+    /// The integral of a tone's level above its mean over all of its predicted bursts, and their total length
+    /// in milliseconds.
     fn in_bursts(&self, tone: Tone, centre_ms: f32, period_ms: f32) -> (f32, f32) {
         let integral = &self.integrals[tone.index()];
         let at = |time_ms: f32| {
@@ -52,6 +58,7 @@ impl Excess {
     }
 }
 
+/// The frames in `span_ms`, if there are any.
 pub(super) fn search(levels: &Levels, span_ms: Range<f64>) -> Option<Frames> {
     let length_ms = (span_ms.end - span_ms.start).floor();
     let means = Tone::BOTH.map(|tone| levels.mean(tone, span_ms.start..span_ms.start + length_ms));
@@ -99,13 +106,13 @@ pub(super) fn search(levels: &Levels, span_ms: Range<f64>) -> Option<Frames> {
     let keyed = Tone::BOTH
         .iter()
         .any(|tone| f64::from(contrasts[tone.index()]) > LEAST_KEYING * means[0].max(means[1]));
-    // Tones that sound together each fit far better alone than both do in turn.
+    // If both tones are on at the same time, one alone scores far better than the alternating pattern does.
     let alone =
         Tone::BOTH.into_iter().flat_map(|tone| centres(period_ms).map(move |centre_ms| (tone, centre_ms)));
     let best_alone =
         alone.map(|(tone, centre_ms)| excess.in_bursts(tone, centre_ms, period_ms).0).fold(0.0, f32::max);
-    let in_turn = best_alone < 1.5 * area(centre_ms, period_ms);
-    (keyed && in_turn && significance > SIGNIFICANCE).then(|| Frames {
+    let do_alternate = best_alone < 1.5 * area(centre_ms, period_ms);
+    (keyed && do_alternate && significance > SIGNIFICANCE).then(|| Frames {
         centre_ms: span_ms.start + f64::from(centre_ms),
         period_ms: f64::from(period_ms),
         contrasts,

@@ -1,8 +1,8 @@
-//! The level of each tone over time, whatever the carrier's phase.
+//! The level of each tone over time, about once per millisecond and independent of the carrier's phase.
 //!
-//! A level is the geometric mean of the tone's two sidebands in a 4 ms window. The window passes
-//! the tone's tolerance and a carrier that is somewhat off, and it shuts out the carrier, a DC
-//! spike on it and the other tone.
+//! A level is twice the geometric mean of the amplitudes of the tone's two sidebands, in a Hann window of
+//! 4 ms. That window is short enough to pass a tone or a carrier that is somewhat off frequency. It is long
+//! enough to reject the carrier, a DC spike on it and the other tone.
 
 use std::ops::Range;
 
@@ -17,10 +17,10 @@ const WINDOW_MS: f64 = 4.0;
 pub(super) const INDEPENDENT_MS: f64 = 2.0;
 
 pub(super) struct Levels {
-    /// About a millisecond.
+    /// The time from one level to the next, which is about a millisecond. `step` is the same in samples.
     step_ms: f64,
     step: usize,
-    /// For each tone, a cosine and a sine under the window. Their sum and difference are the sidebands' filters.
+    /// For each tone, the windowed cosine and sine. The filters for its two sidebands are cos ± i·sin.
     waves: [[Vec<f32>; 2]; 2],
     /// The real and the imaginary parts of the input, from the start of the next window on.
     parts: [Vec<f32>; 2],
@@ -95,8 +95,8 @@ impl Levels {
         );
         let mut sidebands = [0.0; 4];
         for (pair, &[cos_re, cos_im, sin_re, sin_im]) in sidebands.chunks_mut(2).zip(products.as_chunks().0) {
-            let (in_phase, turned) = (Complex32::new(cos_re, cos_im), Complex32::new(-sin_im, sin_re));
-            (pair[0], pair[1]) = ((in_phase + turned).norm_sqr(), (in_phase - turned).norm_sqr());
+            let (in_phase, quadrature) = (Complex32::new(cos_re, cos_im), Complex32::new(-sin_im, sin_re));
+            (pair[0], pair[1]) = ((in_phase + quadrature).norm_sqr(), (in_phase - quadrature).norm_sqr());
         }
         sidebands
     }
@@ -127,7 +127,7 @@ impl Levels {
         self.area(tone, span_ms.clone()) / (span_ms.end - span_ms.start)
     }
 
-    /// The variance of a tone's level, from whatever cause.
+    /// The variance of a tone's level, from noise and ripple alike.
     pub fn variance(&self, tone: Tone, span_ms: Range<f64>) -> f64 {
         let (mean, sums) = (self.mean(tone, span_ms.clone()), self.sums_in(tone, span_ms));
         sums.windows(2).map(|sums| (sums[1] - sums[0] - mean).powi(2)).sum::<f64>() / sums.len().max(1) as f64
@@ -138,7 +138,8 @@ impl Levels {
             .get((span_ms.start / self.step_ms) as u64..(span_ms.end / self.step_ms) as u64)
     }
 
-    /// The standard deviation of a tone's level that is due to noise, and not to the few edges.
+    /// The standard deviation of the noise in a tone's level. It comes from the median difference of levels
+    /// three steps apart, so the few edges of bursts do not affect it.
     pub fn noise(&self, tone: Tone, span_ms: Range<f64>) -> f64 {
         // The median of the absolute difference of two normal values, in standard deviations.
         const MEDIAN_DIFFERENCE: f64 = 0.954;

@@ -1,4 +1,5 @@
-//! Follows frames from burst to burst: a Kalman filter on the time of the next burst and the period.
+//! Frame tracking: a Kalman filter whose state is the time of the next burst and the frame period. Its
+//! measurement is the midpoint between each burst's two edges.
 
 use std::ops::Range;
 
@@ -12,22 +13,24 @@ use crate::signal::{BURST_FRACTION, FRAME_S, FRAME_TOLERANCE, Tone};
 const EDGE_SEARCH_MS: f64 = 3.5;
 /// The levels up to this far past a burst are needed to place it.
 pub(super) const REACH_MS: f64 = 9.0;
-/// An edge with its ringing is over after this long.
+/// The time that an edge and its ringing take to settle.
 pub(super) const EDGE_MS: f64 = 0.4;
-/// Left out at each end of a burst, besides what the timing's uncertainty asks.
+/// This much is left out at each end of a burst, in addition to the uncertainty of its timing.
 const MARGIN_MS: f64 = 0.4;
-/// A burst whose middle is measured this well also tells how long the bursts are.
+/// A burst also updates the estimated burst length if its timing has a standard uncertainty below this.
 const SHARP_MS: f64 = 0.3;
-/// Keying that is not in step with the pulses moves an edge by up to half a pulse.
+/// The floor of the measurement noise, as a standard deviation. A burst gate that is not synchronous with the
+/// pulses moves an edge by up to half a pulse.
 const JITTER_MS: f64 = 0.15;
-/// What the time and the period may wander by from one burst to the next.
-const TIME_WANDER_MS: f64 = 0.06;
-const PERIOD_WANDER_MS: f64 = 0.005;
-/// A burst that is further than this from its place, beyond the noise, has jumped.
+/// The process noise of the time and of the period, as standard deviations per burst.
+const TIME_NOISE_MS: f64 = 0.06;
+const PERIOD_NOISE_MS: f64 = 0.005;
+/// A burst that misses its predicted time by more than this, and by more than noise explains, has jumped.
 const JUMP_MS: f64 = 1.0;
-/// A tone weaker than this beside the other is timed by the other, whose edges splash into it.
+/// A tone with less than this share of the other's contrast does not update the filter, because the other
+/// tone's edges leak into its level.
 const LEAST_SHARE: f64 = 0.35;
-/// After this many slots in a row without a burst, the frames are gone.
+/// After this many slots in a row without a burst, the frames count as lost.
 const MOST_EMPTY_SLOTS: u32 = 4;
 
 pub(super) enum Placement {
@@ -46,15 +49,17 @@ pub(super) struct Track {
     /// The middle of the next burst.
     centre_ms: f64,
     period_ms: f64,
-    /// Of `centre_ms`, of both, and of `period_ms`.
+    /// The variance of `centre_ms`, its covariance with `period_ms`, and the variance of that, in ms².
     covariance: [f64; 3],
     /// The share of the period that each tone's burst fills.
-    fills: [f64; 2],
+    burst_shares: [f64; 2],
+    /// For each tone, the running mean of its level inside its bursts minus that outside them.
     contrasts: [f64; 2],
     /// The root mean square of the level's ripple in the last bursts, as a share of the level.
     ripples: History<9>,
     empty_slots: u32,
-    /// The first slot is always handed out, so that a new search starts further on than the last.
+    /// No slot has been placed yet. The first is never reported as lost, so that each new search starts later
+    /// than the one before.
     first: bool,
 }
 
@@ -70,7 +75,7 @@ impl Track {
             centre_ms: frames.centre_ms + slots * half_ms,
             period_ms: frames.period_ms,
             covariance: [0.5, -0.15, 0.15].map(|share| share * spread_ms * spread_ms),
-            fills: [BURST_FRACTION; 2],
+            burst_shares: [BURST_FRACTION; 2],
             contrasts: frames.contrasts.map(f64::from),
             ripples: History::default(),
             empty_slots: 0,
@@ -79,9 +84,10 @@ impl Track {
     }
 
     fn half_burst_ms(&self) -> f64 {
-        self.fills[self.tone.index()] * self.period_ms / 2.0
+        self.burst_shares[self.tone.index()] * self.period_ms / 2.0
     }
 
+    /// The time up to which the levels must be known to place the next burst.
     pub fn needs_ms(&self) -> f64 {
         self.centre_ms + self.half_burst_ms() + REACH_MS
     }
@@ -108,23 +114,25 @@ impl Track {
         let present = contrast > 2.0 * noise * (2.0 * INDEPENDENT_MS / (core_ms.end - core_ms.start)).sqrt();
         self.empty_slots = if present { 0 } else { self.empty_slots + 1 };
         if present && contrast > least_contrast {
-            // Noise gives a sounding tone about twice the variance that it has in silence. Five times is taken
-            // off, so that chance does not shorten the bursts of a weak beacon.
+            // Noise gives the level about twice as much variance inside a burst as in silence. Five times is
+            // subtracted, so that chance is not taken for ripple, which would shorten the bursts of a weak
+            // beacon.
             let ripple = levels.variance(tone, core_ms) - 5.0 * levels.variance(tone, before_ms);
             self.ripples.push((ripple.max(0.0).sqrt() / contrast) as f32);
-            // The area of the level around an edge tells where the edge is, to a fraction of a step.
+            // The integral of the level around an edge locates it to a fraction of a step. This gives how
+            // much longer the tone is on there than predicted.
             let on_ms = |edge_ms: f64| {
                 let around_ms = edge_ms - EDGE_SEARCH_MS..edge_ms + EDGE_SEARCH_MS;
                 (levels.mean(tone, around_ms) - outside) / contrast * 2.0 * EDGE_SEARCH_MS - EDGE_SEARCH_MS
             };
             let (early_ms, late_ms) = (on_ms(rise_ms), on_ms(fall_ms));
             let sigma_ms = noise / contrast * (EDGE_SEARCH_MS * INDEPENDENT_MS).sqrt();
-            let whole = early_ms.abs().max(late_ms.abs()) < 0.75 * EDGE_SEARCH_MS + 4.0 * sigma_ms;
-            if whole {
+            let has_both_edges = early_ms.abs().max(late_ms.abs()) < 0.75 * EDGE_SEARCH_MS + 4.0 * sigma_ms;
+            if has_both_edges {
                 let steady = self.update((late_ms - early_ms) / 2.0, sigma_ms.hypot(JITTER_MS));
                 if steady && sigma_ms < SHARP_MS {
-                    let fill = &mut self.fills[tone.index()];
-                    *fill = (*fill + 0.2 * (early_ms + late_ms) / self.period_ms)
+                    let burst_share = &mut self.burst_shares[tone.index()];
+                    *burst_share = (*burst_share + 0.2 * (early_ms + late_ms) / self.period_ms)
                         .clamp(0.85 * BURST_FRACTION, 0.49);
                 }
             }
@@ -132,8 +140,9 @@ impl Track {
         self.contrasts[tone.index()] += 0.5 * (contrast.max(0.0) - self.contrasts[tone.index()]);
 
         // Both tones are cut to the shorter burst, so that hum leaks into both alike.
-        let cut_ms = self.fills[0].min(self.fills[1]) * self.period_ms / 2.0;
-        // An edge is found by the area around it, so ripple moves it by the same share of that reach.
+        let cut_ms = self.burst_shares[0].min(self.burst_shares[1]) * self.period_ms / 2.0;
+        // Edges are located by an integral over ±`EDGE_SEARCH_MS`, so a relative ripple r moves them by r
+        // times that.
         let rippled_ms = EDGE_SEARCH_MS * f64::from(self.ripples.median());
         let placement = Placement::Burst {
             tone,
@@ -145,7 +154,7 @@ impl Track {
         placement
     }
 
-    /// Whether a burst of the expected tone lies clearly better somewhere else.
+    /// Whether the expected burst fits clearly better at some other time than at the predicted one.
     fn is_elsewhere(&self, levels: &Levels, noise: f64) -> bool {
         let half_ms = self.half_burst_ms();
         let area = |shift_ms: f64| {
@@ -156,16 +165,17 @@ impl Track {
         [-40.0, -32.0, -24.0, -16.0, -REACH_MS, -4.0, -2.5, 2.5, 4.0, REACH_MS].into_iter().any(
             |shift_ms: f64| {
                 let scatter = noise * (2.0 * shift_ms.abs() * INDEPENDENT_MS).sqrt();
-                // The other tone's edges splash into this one's level, and a little of its burst leaks in.
-                let splash = other * (0.5 + 0.05 * shift_ms.abs());
-                area(shift_ms) - expected > own * JUMP_MS + splash + 4.0 * scatter
+                // The other tone's edges leak into this one's level, and so does a little of its whole burst.
+                let crosstalk = other * (0.5 + 0.05 * shift_ms.abs());
+                area(shift_ms) - expected > own * JUMP_MS + crosstalk + 4.0 * scatter
             },
         )
     }
 
-    /// Takes in that the burst lies `late_ms` after its place. Gives whether that was no jump.
+    /// The Kalman update for a burst that is measured `late_ms` after its predicted time. Returns false for a
+    /// jump, which bypasses the filter and moves the time directly if it is measured well.
     fn update(&mut self, late_ms: f64, sigma_ms: f64) -> bool {
-        let [time, both, period] = self.covariance;
+        let [time, cross, period] = self.covariance;
         let variance = time + sigma_ms * sigma_ms;
         if late_ms.abs() > JUMP_MS.max(4.0 * variance.sqrt()) {
             if sigma_ms < 2.0 * SHARP_MS {
@@ -175,19 +185,23 @@ impl Track {
         }
         let range_ms = 1e3 * FRAME_S * (FRAME_TOLERANCE + 0.02);
         self.centre_ms += time / variance * late_ms;
-        self.period_ms = (self.period_ms + both / variance * late_ms)
+        self.period_ms = (self.period_ms + cross / variance * late_ms)
             .clamp(1e3 * FRAME_S - range_ms, 1e3 * FRAME_S + range_ms);
-        self.covariance =
-            [time - time * time / variance, both - time * both / variance, period - both * both / variance];
+        self.covariance = [
+            time - time * time / variance,
+            cross - time * cross / variance,
+            period - cross * cross / variance,
+        ];
         true
     }
 
+    /// The Kalman prediction over half a frame, to the other tone's burst.
     fn predict(&mut self) {
-        let [time, both, period] = self.covariance;
+        let [time, cross, period] = self.covariance;
         self.covariance = [
-            time + both + period / 4.0 + TIME_WANDER_MS.powi(2),
-            both + period / 2.0,
-            period + PERIOD_WANDER_MS.powi(2),
+            time + cross + period / 4.0 + TIME_NOISE_MS.powi(2),
+            cross + period / 2.0,
+            period + PERIOD_NOISE_MS.powi(2),
         ];
         self.centre_ms += self.period_ms / 2.0;
         self.tone = self.tone.other();

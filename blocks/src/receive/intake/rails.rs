@@ -1,9 +1,11 @@
-//! A clipping detector that counts the samples at the peak value. It also finds values that are no numbers.
+//! A clipping detector that counts the values at the rails, which are the converter's limits. It also finds
+//! NaNs, infinities and absurdly large floats.
 //!
-//! A sample at the limit of its integer type was clipped. But converters with fewer bits than the
-//! file, and files of floats, have their rails elsewhere, and a large float is no overload. There
-//! the sign is that many samples share the very same largest value, at a usual full scale, in an
-//! input that has noise and so could not repeat a value by design.
+//! A value at the limit of its integer type was clipped. But a converter with fewer bits than the sample type
+//! has its rails elsewhere, and in a file of floats a large value need not be an overload. In those cases
+//! clipping is inferred if many values share exactly the same peak magnitude, that peak is a common full
+//! scale, and the input has noise. A noiseless, synthetic signal may repeat its peak value without being
+//! clipped.
 
 use std::ops::AddAssign;
 
@@ -12,18 +14,21 @@ use prmg_dsp::{LARGEST_SAMPLE, vectorized};
 use crate::Reason;
 use crate::io::{SampleFormat, StreamInfo};
 
-/// With fewer values than this at the rails, clipping moves RDA by less than about 0.2 points. The three
-/// shares are choices, which the test `clipping_is_seen_in_every_integer_type_and_a_large_float_is_none` and
-/// the overload tests of the receive flowgraph hold.
+/// A tick is clipped if more than this share of its I and Q values lie at a known rail. With fewer, clipping
+/// moves RDA by less than about 0.2 points. This share and the next two are chosen, not derived. The test
+/// `clipping_is_seen_in_every_integer_type_and_a_large_float_is_none` and the overload tests of the receive
+/// flowgraph check them.
 const CLIPPED_SHARE: f64 = 0.005;
-/// A noiseless signal that was scaled to peak at full scale touches it less often than this.
+/// The same threshold for a rail that is only inferred. A noiseless signal that was scaled to peak at full
+/// scale touches it less often than this.
 const INFERRED_CLIPPED_SHARE: f64 = 0.02;
-/// A keyed carrier without noise is exactly zero more often than this.
+/// An input counts as noiseless if more than this share of its values are exactly zero, as between clean
+/// pulses.
 const NOISELESS_ZERO_SHARE: f64 = 0.2;
-/// An 8-bit converter's rail in a 16-bit sample; those of wider converters lie above it.
+/// The rail of an 8-bit converter whose values are scaled to 16 bits. Those of wider converters lie above it.
 const CS16_RAIL: u32 = 127 << 8;
 
-/// Counts of a run of values, which add up to the same however the run is cut.
+/// Counts over the values of one tick. They do not depend on how the values are split into buffers.
 #[derive(Clone, Copy, Default)]
 struct RailCounts {
     values: u64,
@@ -34,13 +39,14 @@ struct RailCounts {
     at_peak: u64,
 }
 
-pub(super) struct RailWatch {
+pub(super) struct ClipDetector {
     format: SampleFormat,
+    /// The source is known to clip its floats at ±1.
     floats_clip: bool,
     tally: RailCounts,
 }
 
-impl RailWatch {
+impl ClipDetector {
     pub fn new(info: &StreamInfo) -> Self {
         Self { format: info.format, floats_clip: info.clips, tally: RailCounts::default() }
     }
@@ -90,6 +96,7 @@ impl RailWatch {
         }
     }
 
+    /// Whether `magnitude` is a known limit of the sample type or the source.
     fn is_rail(&self, magnitude: u32) -> bool {
         match self.format {
             SampleFormat::Cu8 | SampleFormat::Cs8 => magnitude == 127,
@@ -98,6 +105,8 @@ impl RailWatch {
         }
     }
 
+    /// Whether `magnitude` is a known limit, or a common full scale: that of 12 or 14 bits, or a usual
+    /// scaling of floats.
     fn could_be_rail(&self, magnitude: u32) -> bool {
         let near_full_scale =
             |full_scale: &f32| (0.99..=1.001).contains(&(f32::from_bits(magnitude) / full_scale));
@@ -106,7 +115,7 @@ impl RailWatch {
             || (self.format.is_float() && [1.0, 128.0, 2048.0, 32_768.0].iter().any(near_full_scale))
     }
 
-    /// What spoils the samples since the last call, if anything.
+    /// Why the samples since the last call are unusable, if they are. Resets the counts.
     pub fn judge(&mut self) -> Option<Reason> {
         let RailCounts { values, zeros, peak, at_peak } = std::mem::take(&mut self.tally);
         let exceeds = |count: u64, share: f64| count as f64 > share * values as f64;
