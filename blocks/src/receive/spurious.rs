@@ -1,9 +1,9 @@
-//! Spurious responses: tells the IQ image, the clipping products and the splatter of a strong beacon from
-//! beacons of their own.
+//! Spurious responses: recognises the IQ image, the clipping products and the splatter (high keying
+//! harmonics) of a strong beacon, so that they are not reported as beacons.
 //!
-//! Each of these is keyed by its source, and may be a perfect signal. Only its likeness to the source gives
-//! it away, so the tests compare rows: a row of one frequency with the rows of others at about that time.
-//! Separate beacons have separate clocks, and their frames are seldom in step.
+//! Each of these carries its source's keying, and may look like a perfect signal. Only its relation to the
+//! source identifies it, so the tests compare a row at one frequency with the rows at other frequencies at
+//! about that time. Separate beacons have separate clocks, so their frames are seldom in step.
 
 use crate::signal::{FRAME_S, Tone};
 use crate::{Reading, Reason, State};
@@ -11,25 +11,30 @@ use crate::{Reading, Reason, State};
 /// A row is compared with the rows that lie this near to it in time.
 pub const NEAR_S: f64 = 2.5 * FRAME_S;
 
-// The tolerances are chosen and not derived. The tests in `flowgraphs/tests/receiver/scan.rs` and
-// `images.rs` hold them from both sides.
+// The tolerances below are chosen, not derived. The tests in `flowgraphs/tests/receiver/scan.rs` and
+// `images.rs` bound them from both sides.
 
-/// Frames are in step within this: a tenth of the time from one burst to the next.
+/// Two signals are in step if their frame timing agrees within this, which is a tenth of the time from one
+/// burst to the next.
 const IN_STEP_S: f64 = 0.004;
-/// Splatter may hold the harmonics of one tone alone, so its frames are timed less well.
+/// The same for splatter. It may hold the harmonics of only one tone, so its frames are timed less well.
 const SPLATTER_IN_STEP_S: f64 = 0.008;
-/// Two measured carriers are the same within this.
+/// Two measured carrier frequencies count as equal within this.
 const SAME_CARRIER_HZ: f64 = 50.0;
 /// An image is weaker than its beacon by this much or more. Real radios reject it by far more.
 const IMAGE_BELOW_DB: f64 = 10.0;
-/// An image's RDA is its beacon's within this, besides noise and the change between the two rows' times.
+/// An image's RDA equals its beacon's within this many points, plus allowances for noise and for the time
+/// between the rows.
 const SAME_RDA_PERCENT: f64 = 0.6;
+/// The fastest change of RDA that the latter allowance covers.
 const FASTEST_PERCENT_PER_S: f64 = 50.0;
-/// The strongest product of a hard limiter is the third harmonic, which is 9.5 dB down. This leaves a margin.
+/// A clipping product is at least this much weaker than its source. The strongest product of a hard limiter
+/// is the third harmonic, which is 9.5 dB down, so this leaves a margin.
 const CLIPPING_BELOW_DB: f64 = 6.0;
 /// Clipping that is too slight to flag a row leaves its products this far down or more.
 const SLIGHT_CLIPPING_BELOW_DB: f64 = 30.0;
-/// Limiting I and Q apart turns a carrier at f into lines at (4n + 1)·f. These are the two strongest.
+/// Clipping I and Q separately turns a carrier at the offset f into lines at (4n + 1)·f. These are the two
+/// strongest products.
 const CLIPPING_ORDERS: [f64; 2] = [-3.0, 5.0];
 /// Several harmonics may fall into one channel, so splatter is allowed this much above a single one.
 const SPLATTER_MARGIN_DB: f64 = 6.0;
@@ -47,7 +52,8 @@ struct Origin<'a> {
     out_of_step_s: f64,
 }
 
-/// Those of `others` that are near to `row` in time, and are stronger by the least that any test asks.
+/// Those of `others` that are near to `row` in time and at least [`CLIPPING_BELOW_DB`] stronger in one tone,
+/// which every test requires.
 fn origins<'a>(
     row: &Reading,
     others: impl IntoIterator<Item = &'a Reading>,
@@ -55,7 +61,8 @@ fn origins<'a>(
     let (time_s, level_dbfs) = (row.time_s, row.level_dbfs());
     others.into_iter().filter_map(move |other| {
         let (offset_hz, apart_s) = (heard_offset_hz(other)?, other.time_s - time_s);
-        // The stronger tone bounds the level, and needs no logarithm.
+        // The stronger tone's level is an upper bound of the row's, so it rejects most rows without a
+        // logarithm.
         let most_dbfs = other.level_1300_dbfs.into_iter().chain(other.level_2100_dbfs).reduce(f64::max)?;
         if apart_s.abs() > NEAR_S || most_dbfs < level_dbfs? + CLIPPING_BELOW_DB {
             return None;

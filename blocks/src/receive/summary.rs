@@ -1,4 +1,4 @@
-//! What is made of many rows: counts by reason, running statistics, means over time, and alarms.
+//! Summaries of many rows: counts by reason, running statistics, averages over time, and alarms.
 //!
 //! ```
 //! use prmg_blocks::summary::Tally;

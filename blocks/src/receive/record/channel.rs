@@ -1,8 +1,8 @@
-//! Keeps only the beacon's channel of a wide input, through a digital downconverter.
+//! Records only the beacon's channel of a wide input, through a digital downconverter.
 //!
-//! A carrier may lie further from its nominal frequency than such a recording is wide. So a tuner
-//! runs ahead of the filter, and the recording is centred on what it finds. The tuner also tells
-//! where the input was clipped, which the filter would otherwise hide.
+//! A carrier may lie further from its nominal frequency than such a recording is wide. So the input goes
+//! through a tuner first and waits for its result, and the recording is centred on the carrier that it finds.
+//! The tuner also reports where the input was clipped, which the filter would otherwise hide.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -22,9 +22,10 @@ use crate::{Error, Result, State};
 
 /// How far the carrier may drift from the middle before the recording is retuned, as a share of its rate.
 const MOST_DRIFT_SHARE: f64 = 0.1;
-/// In an overloaded stretch, one sample in this many is put on the rail, so that it reads as overload.
+/// Where the input was clipped, one recorded sample in this many is set to full scale, so that the recording
+/// reads as overloaded there too.
 const RAIL_EVERY: u64 = 4;
-/// A gap is passed over in pieces of this many samples.
+/// A gap in the input is filled with silence in blocks of this many samples, which bounds the memory.
 const SILENCE_SAMPLES: u64 = 1 << 16;
 
 /// A keeper for the channel near `frequency_hz`, at about `rate_hz`. `create` makes its file.
@@ -48,7 +49,7 @@ pub(super) fn keeper(
     }
 }
 
-/// The converter whose rate is nearest to `rate_hz`.
+/// The downconverter whose output rate is nearest to `rate_hz`.
 fn converter(input: &StreamInfo, offset_hz: f64, rate_hz: f64) -> Downconverter {
     let miss_hz = |least_hz: &f64| {
         (input.sample_rate_hz / Downconverter::decimation(input.sample_rate_hz, *least_hz) as f64 - rate_hz)
@@ -61,11 +62,13 @@ fn converter(input: &StreamInfo, offset_hz: f64, rate_hz: f64) -> Downconverter 
 
 struct ChannelKeeper<T> {
     tuner: Tuner<T>,
-    /// Input samples to one of the tuner's, and to one of the recording's.
+    /// The decimation from the input to the tuner's output.
     tuner_decimation: u64,
+    /// The decimation from the input to the recording.
     decimation: u64,
-    /// The input that the tuner has not yet judged, and the position of its first sample.
+    /// The input for which the tuner has given no output yet.
     backlog: VecDeque<T>,
+    /// The input position of the first sample in `backlog`.
     converted: u64,
     converter: Downconverter,
     offset_hz: f64,
@@ -115,21 +118,23 @@ impl<T: Sample> ChannelKeeper<T> {
     fn push(&mut self, bytes: &[u8]) -> Result<()> {
         let mut samples = vec![T::zeroed(); bytes.len() / size_of::<T>()];
         bytemuck::cast_slice_mut(&mut samples).copy_from_slice(bytes);
-        let mut judged = Piece::default();
-        self.tuner.push(&samples, &mut judged);
+        let mut tuned = Piece::default();
+        self.tuner.push(&samples, &mut tuned);
         self.backlog.extend(&samples);
-        self.follow(&judged)
+        self.follow(&tuned)
     }
 
-    /// Converts and writes the input that the tuner's output `judged` stands for.
-    fn follow(&mut self, judged: &Piece<Complex32>) -> Result<()> {
+    /// Downconverts and writes the input that corresponds to the tuner's output `tuned`, and acts on its
+    /// marks.
+    fn follow(&mut self, tuned: &Piece<Complex32>) -> Result<()> {
         let (first, mut outputs) = (self.converted, Vec::new());
-        for (index, Mark(note)) in judged.marks() {
+        for (index, Mark(note)) in tuned.marks() {
             let position = first + *index as u64 * self.tuner_decimation;
             self.convert_to(position, &mut outputs);
             let output = position / self.decimation;
             match note {
-                // An image is left out too, as the recording could not show that it is one.
+                // An IQ image is left out too: without the mirror frequency, the recording could not show
+                // that it is one.
                 Note::Spoiled { reason, samples } => {
                     let end = position.saturating_add(samples.saturating_mul(self.tuner_decimation));
                     self.file.spoiled.push((output..end.div_ceil(self.decimation), reason.state()));
@@ -149,7 +154,7 @@ impl<T: Sample> ChannelKeeper<T> {
                 _ => {}
             }
         }
-        self.convert_to(first + judged.samples.len() as u64 * self.tuner_decimation, &mut outputs);
+        self.convert_to(first + tuned.samples.len() as u64 * self.tuner_decimation, &mut outputs);
         self.file.write(&outputs)
     }
 
@@ -189,21 +194,22 @@ impl<T: Sample> Keeper for ChannelKeeper<T> {
     }
 
     fn complete(&mut self) -> Result<()> {
-        let mut judged = Piece::default();
-        self.tuner.finish(&mut judged);
-        self.follow(&judged).and(self.file.writer.complete())
+        let mut tuned = Piece::default();
+        self.tuner.finish(&mut tuned);
+        self.follow(&tuned).and(self.file.writer.complete())
     }
 }
 
-/// The recording, and what is to be noted in it. Positions count its samples, the lost ones too.
+/// The recording, with the gaps and captures that are still to be written. Positions count its samples,
+/// including lost ones.
 struct ChannelFile {
     writer: SigmfWriter,
     has_rails: bool,
     position: u64,
-    /// Lost just before `position`, and not yet noted.
+    /// The number of samples lost just before `position` that are not yet written as a gap.
     lost: u64,
     spoiled: Vec<(Range<u64>, State)>,
-    /// Where each begins, its centre and its time.
+    /// Each pending capture's position, centre frequency and time.
     captures: VecDeque<(u64, Option<f64>, Option<Timestamp>)>,
 }
 

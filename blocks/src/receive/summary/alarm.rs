@@ -1,5 +1,5 @@
-//! Alarms with an integrating debounce: a quantity has stayed outside its limits, or there has been no
-//! valid reading.
+//! Alarms for a quantity that stays outside its limits, and for a lack of valid readings. Each is debounced
+//! by an up/down timer.
 
 use serde::Serialize;
 
@@ -64,8 +64,8 @@ pub struct AlarmChange {
     pub text: String,
 }
 
-/// Counts time up while there is a fault and down while there is none. So one good row in a noisy fault
-/// neither holds the alarm off nor clears it.
+/// One alarm's timer, which counts up during a fault and down otherwise. So a single good row during an
+/// intermittent fault neither delays the alarm much nor clears it.
 #[derive(Clone, Debug, Default)]
 struct Alarm {
     fault_s: f64,
@@ -102,12 +102,13 @@ pub struct Alarms {
 }
 
 impl Alarms {
-    /// No alarm stands at first.
+    /// All alarms start cleared.
     pub fn new(rules: AlarmRules) -> Self {
         Self { rules, alarms: Default::default() }
     }
 
-    /// Takes `reading` as the truth of the last `step_s` seconds.
+    /// Advances the alarms by `step_s` seconds, throughout which `reading` is taken to hold. Returns those
+    /// that changed.
     pub fn step(&mut self, reading: &Reading, step_s: f64) -> Vec<AlarmChange> {
         let rda = match (self.rules.rda, reading.rda_percent) {
             (Some(limits), Some(percent)) => limits.judge(percent, "RDA", "%"),
@@ -131,7 +132,7 @@ impl Alarms {
             .collect()
     }
 
-    /// The names of the alarms that stand.
+    /// The names of the alarms that are raised now.
     pub fn raised(&self) -> Vec<&'static str> {
         self.alarms.iter().zip(NAMES).filter(|(alarm, _)| alarm.raised).map(|(_, name)| name).collect()
     }

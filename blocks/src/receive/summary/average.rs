@@ -1,28 +1,28 @@
-//! Block averaging: one row for each stretch of time, the mean of its valid frames.
+//! Block averaging: one row for each interval of time, which is the mean of that interval's valid frames.
 
 use super::statistics::RowStatistics;
 use super::tally::Tally;
 use crate::signal::{CARRIER_TOLERANCE_HZ, FRAME_S};
 use crate::{Error, Reading, Result, State};
 
-/// A clock that moves by more than this against the count of samples has been set anew.
+/// If a row's UTC moves by more than this against the sample count, a new capture has begun.
 const CLOCK_JUMP_S: f64 = FRAME_S / 2.0;
 
-/// The row of one stretch.
+/// The averaged row of one interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Mean {
     /// Valid if at least half of the frames are. If not, it is flagged for their commonest reason.
     pub reading: Reading,
-    /// How many frames the stretch held.
+    /// How many frames the interval held.
     pub frames: u64,
     /// How many of them were valid.
     pub valid_frames: u64,
 }
 
-/// The frames of one stretch.
+/// The frames of one interval.
 #[derive(Clone, Debug)]
-struct Stretch {
+struct Interval {
     index: f64,
     first: Reading,
     last_valid: Option<Reading>,
@@ -31,7 +31,7 @@ struct Stretch {
     valid: RowStatistics,
 }
 
-impl Stretch {
+impl Interval {
     /// Whether `reading` is of another beacon or another capture, which must not be averaged with these.
     fn is_foreign(&self, reading: &Reading) -> bool {
         let carrier_hz = |reading: &Reading| reading.frequency_hz.or(reading.carrier_offset_hz);
@@ -54,29 +54,29 @@ impl Stretch {
     }
 }
 
-/// Takes the rows of frames, and gives a [`Mean`] for each stretch. A stretch ends early where the
-/// carrier or the clock jumps.
+/// Takes one row per frame, and gives a [`Mean`] for each interval. An interval ends early where the carrier
+/// or the clock jumps.
 #[derive(Clone, Debug)]
 pub struct Averager {
     start_s: f64,
     length_s: f64,
-    stretch: Option<Stretch>,
+    interval: Option<Interval>,
 }
 
 impl Averager {
-    /// Stretches of `length_s`, which is one frame or more. The first begins at `start_s`.
+    /// An averager over intervals of `length_s`, which is one frame or more. The first begins at `start_s`.
     pub fn new(start_s: f64, length_s: f64) -> Result<Self> {
         if length_s >= FRAME_S {
-            return Ok(Self { start_s, length_s, stretch: None });
+            return Ok(Self { start_s, length_s, interval: None });
         }
         Err(Error::Setting(format!("a mean needs one frame of {FRAME_S} s or more, not {length_s} s")))
     }
 
-    /// Takes a frame, and gives the row of the stretch before it if that has now ended.
+    /// Takes a frame's row. If that begins a new interval, returns the mean of the previous one.
     pub fn add(&mut self, reading: &Reading) -> Option<Mean> {
         let index = ((reading.time_s - self.start_s) / self.length_s).floor().max(0.0);
-        let ended = self.stretch.take_if(|stretch| stretch.index != index || stretch.is_foreign(reading));
-        let stretch = self.stretch.get_or_insert_with(|| Stretch {
+        let ended = self.interval.take_if(|interval| interval.index != index || interval.is_foreign(reading));
+        let interval = self.interval.get_or_insert_with(|| Interval {
             index,
             first: *reading,
             last_valid: None,
@@ -84,18 +84,18 @@ impl Averager {
             all: RowStatistics::default(),
             valid: RowStatistics::default(),
         });
-        stretch.tally.add(reading);
-        stretch.all.add(reading);
+        interval.tally.add(reading);
+        interval.all.add(reading);
         if reading.state == State::Ok {
-            stretch.valid.add(reading);
-            stretch.last_valid = Some(*reading);
+            interval.valid.add(reading);
+            interval.last_valid = Some(*reading);
         }
-        ended.as_ref().map(Stretch::mean)
+        ended.as_ref().map(Interval::mean)
     }
 
-    /// The row of the last stretch, which may be a short one.
+    /// The mean of the last interval, which may be a short one.
     pub fn finish(self) -> Option<Mean> {
-        self.stretch.as_ref().map(Stretch::mean)
+        self.interval.as_ref().map(Interval::mean)
     }
 }
 

@@ -7,10 +7,13 @@ use prmg_core::updated;
 
 use crate::{Reading, State};
 
-/// The correlation between the noise in two neighbouring rows. Half of a row's variance comes from the
-/// 2100 Hz bursts on its two sides, and the next row shares one of them. With a burst's variance as the
-/// unit, that gives 1/4 over 1 + 1/4 + 1/4 = 1/6 at an RDA of zero, and 1/2 at full scale. The value
-/// between them is a choice, which the test `means_scatter_as_their_sigma_says` holds.
+/// The correlation coefficient of the noise in two neighbouring rows, which enters the uncertainty of a mean
+/// RDA.
+///
+/// A row uses one 1300 Hz burst and the mean of two 2100 Hz bursts, and shares one of those with the next
+/// row. At an RDA of zero, with one burst's variance as the unit, a row's variance is 1 + 1/4 + 1/4 and the
+/// covariance 1/4, which gives 1/6. Where the 2100 Hz tone's noise dominates, it gives 1/2. This value is
+/// chosen between the two, and the test `means_scatter_as_their_sigma_says` checks it.
 const NEIGHBOUR_CORRELATION: f64 = 0.25;
 
 /// The mean, the scatter and the range of the values so far, in constant memory.
@@ -39,12 +42,12 @@ impl Statistics {
         self.count
     }
 
-    /// `None` without a value, as are the figures below.
+    /// The mean. Like the scatter and the range, it is `None` before the first value.
     pub fn mean(&self) -> Option<f64> {
         (self.count > 0).then_some(self.mean)
     }
 
-    /// The root of the mean squared distance from the mean.
+    /// The standard deviation, with the count as the divisor (not the count less one).
     pub fn scatter(&self) -> Option<f64> {
         (self.count > 0).then(|| (self.squares / self.count as f64).sqrt())
     }
@@ -54,11 +57,12 @@ impl Statistics {
         self.range
     }
 
-    /// The unbiased estimate of the variance; zero of fewer than two values.
+    /// The unbiased estimate of the variance; zero for fewer than two values.
     fn sample_variance(&self) -> f64 {
         self.squares / self.count.saturating_sub(1).max(1) as f64
     }
 
+    /// Adds `value` unless it is `None`.
     pub(crate) fn add_known(&mut self, value: Option<f64>) {
         value.into_iter().for_each(|value| self.add(value));
     }
@@ -77,7 +81,8 @@ impl MeanAngle {
         self.count += 1;
     }
 
-    /// `None` of no angles, and of angles that scatter so widely that the sum has under half its length.
+    /// `None` if there are no angles, or if they scatter so widely that the mean resultant length is 0.5 or
+    /// less.
     pub fn mean_deg(&self) -> Option<f64> {
         (2.0 * self.sum.norm() > self.count as f64).then(|| self.sum.arg().to_degrees())
     }
@@ -86,7 +91,8 @@ impl MeanAngle {
         self.count
     }
 
-    /// A normal scatter of σ radians shortens the sum by the factor exp(-σ²/2).
+    /// The circular standard deviation. A normal scatter of σ radians shortens the sum by the factor
+    /// exp(-σ²/2).
     pub fn scatter_deg(&self) -> f64 {
         (-2.0 * (self.sum.norm() / self.count as f64).min(1.0).ln()).sqrt().to_degrees()
     }
@@ -163,9 +169,12 @@ impl RowStatistics {
         mean
     }
 
-    /// The systematic parts are fully correlated, so the mean has their mean. The random parts have the
-    /// variance v that the rows state, or that their scatter shows if that is greater. A sum of n of them
-    /// has n variances and 2·(n - 1) covariances ρ·v, so their mean has v·(n + 2·ρ·(n - 1))/n².
+    /// The standard uncertainty of the mean RDA.
+    ///
+    /// The rows' systematic parts are fully correlated, so they do not average out. The random parts have the
+    /// variance v that the rows state, or that their scatter shows if that is greater. Neighbours are
+    /// correlated by ρ, so a sum of n rows has n variances and 2·(n - 1) covariances ρ·v, and their mean has
+    /// the variance v·(n + 2·ρ·(n - 1))/n².
     fn sigma_of_mean_percent(&self) -> Option<f64> {
         let count = self.rda_percent.count as f64;
         let variance = self.random_variance.mean()?.max(self.rda_percent.sample_variance());

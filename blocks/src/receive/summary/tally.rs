@@ -11,7 +11,8 @@ const RECENT_S: f64 = 3.0;
 /// While the rows are valid, a cause is named only if it has flagged this many of them. A single event,
 /// such as the start of the input or a step in the level, flags up to three.
 const LEAST_RECURRING_ROWS: u64 = 4;
-/// Noise may pass for a beacon in a row or two. This many flagged rows with a level show that there is one.
+/// A beacon counts as heard once this many flagged rows have measured a level. Noise may pass for one in a
+/// row or two.
 const LEAST_HEARD_ROWS: u64 = 3;
 
 /// A reason, and how many rows it has flagged. It prints as the finding and the remedy.
@@ -33,7 +34,8 @@ impl Cause {
         self.reason == Reason::NoFrames && self.is_beacon_heard
     }
 
-    /// The reason's finding, which allows for a beacon that was heard at other times.
+    /// The reason's finding. If no frames were found but a beacon was heard at other times, it says so
+    /// instead.
     pub fn finding(&self) -> &'static str {
         if self.is_dropout() { "the beacon is not heard all the time" } else { self.reason.finding() }
     }
@@ -67,7 +69,7 @@ pub struct Tally {
     flagged: BTreeMap<Reason, Cause>,
 }
 
-/// Why `reading` is flagged. A row that was stored without a reason gets the broadest one of its state.
+/// Why `reading` is flagged. A row that was stored without a reason gets the most general one of its state.
 fn reason_of(reading: &Reading) -> Option<Reason> {
     let broadest = match reading.state {
         State::Ok => return None,
@@ -138,7 +140,7 @@ impl fmt::Display for Tally {
 #[derive(Clone, Debug, Default)]
 pub struct RecentRows {
     rows: VecDeque<Reading>,
-    /// Stays set when the rows that have heard it are forgotten.
+    /// Stays set after the rows in which the beacon was heard have left the window.
     is_beacon_heard: bool,
 }
 
