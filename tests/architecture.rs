@@ -78,6 +78,17 @@ fn namesakes(sources: &Crate) -> Vec<String> {
     places.iter().map(|(name, modules)| format!("{name} is in {}", modules.join(" and "))).collect()
 }
 
+/// The flags in a source text, but for those in another program's command line, which stands in backticks.
+fn flags_in(text: &str) -> Vec<&str> {
+    let is_ours = |code: &str| ["--", "prmg ", "rx ", "check "].iter().any(|start| code.starts_with(start));
+    let parts = text.lines().flat_map(|line| line.split('`').enumerate());
+    let parts = parts.filter(|(index, part)| index % 2 == 0 || is_ours(part));
+    let words = parts.flat_map(|(_, part)| part.split(|sign: char| !sign.is_alphanumeric() && sign != '-'));
+    words
+        .filter(|word| word.strip_prefix("--").is_some_and(|it| it.starts_with(char::is_alphabetic)))
+        .collect()
+}
+
 #[track_caller]
 fn assert_none(faults: impl IntoIterator<Item = (&'static str, Vec<String>)>) {
     let lines = faults
@@ -109,6 +120,21 @@ fn no_modules_import_each_other() {
 #[test]
 fn no_two_private_types_in_a_crate_share_a_name() {
     assert_none(FOLDERS.map(|folder| (folder, namesakes(&Crate::read(folder)))));
+}
+
+#[test]
+fn no_library_names_a_flag() {
+    assert_eq!(flags_in("\"give --rate\" // `rx --json`, `zstd -d --long=31`, a--b"), ["--rate", "--json"]);
+    let flags = |folder| {
+        let mut files = Crate::texts(folder);
+        // The released values of `Origin::Flag`, which no message shows.
+        files.retain(|(name, _)| (folder, name.as_str()) != ("lib/io", "recording/fact"));
+        let in_file = |(name, text): &(String, String)| -> Vec<String> {
+            flags_in(text).iter().map(|flag| format!("{name} names {flag}, and not its `Setting`")).collect()
+        };
+        (folder, files.iter().flat_map(in_file).collect())
+    };
+    assert_none(FOLDERS.into_iter().filter(|folder| *folder != "apps/prmg").map(flags));
 }
 
 #[test]

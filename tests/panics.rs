@@ -16,6 +16,8 @@ use crate::support::{Run, wait_until};
 #[path = "../apps/prmg/src/exit.rs"]
 #[expect(dead_code)]
 pub mod exit;
+#[path = "../apps/prmg/src/wording.rs"]
+mod wording;
 
 const STAGE: &str = "PRMG_TEST_PANICS_IN";
 /// More than a disk takes in the moment that a program needs to end.

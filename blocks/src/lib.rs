@@ -45,7 +45,7 @@ pub use crossbeam_channel;
 pub use futuresdr;
 pub use jiff;
 pub use num_complex;
-pub use prmg_core::{Error, Reading, Reason, Result, Scope, State, antenna, signal};
+pub use prmg_core::{Error, Reading, Reason, Result, Scope, Setting, State, antenna, signal};
 // Public only for the scan in `prmg-flowgraphs`, and no part of the stable API.
 #[doc(hidden)]
 pub use receive::spurious;

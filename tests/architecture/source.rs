@@ -27,6 +27,11 @@ pub struct Crate(BTreeMap<Module, File>);
 impl Crate {
     /// The crate in this folder of the checkout.
     pub fn read(folder: &str) -> Self {
+        Self::of(Self::texts(folder).iter().map(|(name, text)| (name.as_str(), text.as_str())))
+    }
+
+    /// The name under `src`, without `.rs`, and the text of each file of the crate in this folder.
+    pub fn texts(folder: &str) -> Vec<(String, String)> {
         fn walk(folder: &Path, prefix: &str, found: &mut Vec<(String, String)>) {
             for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
                 let name = format!("{prefix}{}", path.file_stem().unwrap().display());
@@ -39,7 +44,7 @@ impl Crate {
         }
         let mut found = Vec::new();
         walk(&project(folder).join("src"), "", &mut found);
-        Self::of(found.iter().map(|(name, text)| (name.as_str(), text.as_str())))
+        found
     }
 
     /// From each file's name under `src`, without `.rs`, and its text.

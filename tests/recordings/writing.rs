@@ -70,8 +70,10 @@ fn nothing_is_overwritten_unasked_or_written_under_a_misleading_name() {
             .map(drop)
             .map_err(|error| error.to_string())
     };
-    assert!(create("a.sigmf-data", false).unwrap_err().contains("--force"));
-    assert!(create("b.cs8", false).unwrap_err().contains("--force"));
+    assert!(
+        create("a.sigmf-data", false).unwrap_err().contains(&prmg_blocks::Setting::Overwrite.to_string())
+    );
+    assert!(create("b.cs8", false).unwrap_err().contains(&prmg_blocks::Setting::Overwrite.to_string()));
     assert!(create("c.cu8", true).unwrap_err().contains("cu8"));
     assert_eq!(folder.path().read_dir().unwrap().count(), 2);
     assert_eq!(std::fs::read(folder.path().join("a.sigmf-meta")).unwrap(), b"precious");

@@ -1,6 +1,7 @@
 //! The check from end to end: line up the clocks, cut the runs, measure each, and give the verdict.
 
 use jiff::Timestamp;
+use prmg_core::Setting;
 use prmg_core::signal::Beacon;
 use prmg_text::{clock, require};
 use prmg_track::Track;
@@ -212,14 +213,23 @@ fn input_warnings(site: &Site, track: &Track, rows: &Rows, settings: &Settings) 
 fn no_runs(outline: &[Point], nominal: &Nominal, settings: &Settings) -> String {
     let wanted = match nominal.beacon {
         Beacon::Localizer => {
-            "approach, crossing of the sector or hover in it (for a drive along the runway, give --on-runway)"
+            format!(
+                "approach, crossing of the sector or hover in it (for a drive along the runway, give {})",
+                Setting::OnRunway
+            )
         }
-        Beacon::Glide => "approach, level or vertical run through the glide path, or hover in its sector",
+        Beacon::Glide => {
+            "approach, level or vertical run through the glide path, or hover in its sector".into()
+        }
     };
     let finds = |outline: &[Point]| !runs::cut(outline, nominal, settings.on_runway).is_empty();
     let remedy = match nominal.beacon == Beacon::Localizer && !finds(outline) && finds(&grounded(outline)) {
-        true => "its heights put it above the localizer's coverage, so see --height-datum and --height-unit",
-        false => "check the site's bearing and position",
+        true => format!(
+            "its heights put it above the localizer's coverage, so see {} and {}",
+            Setting::HeightDatum,
+            Setting::HeightUnit
+        ),
+        false => "check the site's bearing and position".into(),
     };
     format!("the recorded part of the track holds no {wanted}; {remedy}")
 }
@@ -227,7 +237,10 @@ fn no_runs(outline: &[Point], nominal: &Nominal, settings: &Settings) -> String 
 fn result_warnings(results: &Findings, rows: &Rows, beacon: Beacon) -> Vec<String> {
     let mut warnings = Vec::new();
     if let Some(band) = rows.band().filter(|band| *band != beacon) {
-        warnings.push(format!("the carrier lies in the {band} band, but it is judged as --beacon {beacon}"));
+        warnings.push(format!(
+            "the carrier lies in the {band} band, but it is judged as {} {beacon}",
+            Setting::Beacon
+        ));
     }
     let marginal = results.iter().filter(|(_, finding)| finding.marginal);
     warnings.extend(marginal.map(|(quantity, _)| {

@@ -50,7 +50,7 @@ pub use outcome::{Basis, Check, Finding, Quantity, Run, RunKind, Stretch, Verdic
 #[cfg(feature = "blocks")]
 pub use prmg_blocks::{self, range::load_code as load_range_code};
 pub use prmg_core::signal::Beacon;
-pub use prmg_core::{Error, Result};
+pub use prmg_core::{Error, Result, Setting};
 pub use prmg_track::{
     Accuracy, Clock, DateOrder, Fix, HeightDatum, HeightUnit, Track, TrackColumns, TrackFormat, TrackLayout,
     TrackOptions,

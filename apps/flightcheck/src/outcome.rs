@@ -1,6 +1,6 @@
 //! The outcome of a check as plain types: findings, runs, plots and the verdict.
 //!
-//! They serialize as `prmg check --json`. The table and the page that show them are in `report`.
+//! They serialize as the JSON of `prmg check`. The table and the page that show them are in `report`.
 
 pub(crate) mod diagnosis;
 pub(crate) mod plot;
@@ -231,7 +231,7 @@ pub struct Run {
     pub(crate) plots: Vec<Plot>,
 }
 
-/// The outcome of a flight check. It serializes as `prmg check --json` and displays as a table.
+/// The outcome of a flight check. It serializes as the JSON of `prmg check` and displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Check {

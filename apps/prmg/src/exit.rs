@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use prmg_blocks::io::{Control, radio};
 
+use super::wording;
+
 const ERROR_CODE: u8 = 2;
 /// A run that has not ended this long after a signal is stuck, and the next signal ends the program.
 /// One that comes sooner does not, as shells and `timeout` send theirs twice.
@@ -26,7 +28,7 @@ pub enum Outcome {
 
 /// Writes a line to standard error. Unlike `eprintln!`, it does not panic when that is closed.
 pub fn note(text: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{text}");
+    let _ = writeln!(std::io::stderr(), "{}", wording::shown(text));
 }
 
 pub fn warn(text: impl std::fmt::Display) {

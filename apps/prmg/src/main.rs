@@ -12,6 +12,7 @@ mod radio;
 mod rows;
 mod save;
 mod units;
+mod wording;
 
 use std::process::ExitCode;
 

@@ -13,6 +13,8 @@ use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 use prmg_blocks::summary::RecentRows;
 use prmg_blocks::{Reading, Reason, State};
 
+use crate::wording;
+
 /// The time constant of a needle, in the signal's time.
 const DAMPING_S: f64 = 0.4;
 const REDRAW: Duration = Duration::from_millis(50);
@@ -61,7 +63,7 @@ impl Needle {
     /// Why rows are flagged of late and what to do about it, in lines shorter than `columns`.
     fn advice(&self, columns: usize) -> Vec<String> {
         let Some(cause) = self.recent.cause() else { return Vec::new() };
-        wrapped(&format!("{} {}: {cause}", self.beacon, cause.reason), columns)
+        wrapped(&wording::shown(format_args!("{} {}: {cause}", self.beacon, cause.reason)), columns)
     }
 
     /// Dots to the right of the middle, or above it. The needle stops at the rim.

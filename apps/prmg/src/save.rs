@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 
+use crate::wording;
+
 const SIGMF_PAIR: [&str; 2] = ["sigmf-meta", "sigmf-data"];
 
 pub fn has_extension(path: &Path, extension: &str) -> bool {
@@ -67,5 +69,6 @@ pub fn files_written(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
 pub fn text(path: &Path, force: bool, text: &str) -> anyhow::Result<()> {
     require_free(path, force)?;
     let file = if force { File::create(path) } else { File::create_new(path) };
-    file.and_then(|mut file| file.write_all(text.as_bytes())).with_context(|| path.display().to_string())
+    file.and_then(|mut file| file.write_all(wording::shown(text).as_bytes()))
+        .with_context(|| path.display().to_string())
 }

@@ -11,6 +11,7 @@ use std::marker::PhantomData;
 use census::Census;
 pub use findings::Survey;
 use learn::{NARROWEST, learn};
+use prmg_core::Setting;
 use prmg_core::sample::AUDIO_RATES_HZ;
 
 use super::code::{Code, FEWEST_SAMPLES, require};
@@ -112,8 +113,13 @@ impl<T: Sample> Surveyor<T> {
 }
 
 fn offset_hz(info: &StreamInfo, frequency_hz: f64) -> Result<f64> {
-    let unknown =
-        || Error::Setting("the input's centre is not stated; give --center, or leave out --freq".into());
+    let unknown = || {
+        Error::Setting(format!(
+            "the input's centre is not stated; give {}, or leave out {}",
+            Setting::Center,
+            Setting::Frequency
+        ))
+    };
     let (center_hz, half_hz) = (info.center_hz.ok_or_else(unknown)?, info.sample_rate_hz / 2.0);
     require(
         "the frequency in MHz",

@@ -1,5 +1,6 @@
 //! The band plan: the channels of the localizer and glide bands, and which of them an input holds.
 
+use prmg_core::Setting;
 use prmg_core::sample::{SampleFormat, StreamInfo};
 
 use crate::signal::{Beacon, CHANNELS};
@@ -29,9 +30,10 @@ pub fn channels_in(info: &StreamInfo) -> Result<Vec<Channel>> {
         ));
     }
     let center_hz = (info.center_hz).ok_or_else(|| {
-        Error::Setting(
-            "the input's centre frequency is unknown, so its channels are too: give --center".into(),
-        )
+        Error::Setting(format!(
+            "the input's centre frequency is unknown, so its channels are too: give {}",
+            Setting::Center
+        ))
     })?;
     let reach_hz = (info.sample_rate_hz / 2.0).max(CHANNEL_RANGE_HZ);
     let channels: Vec<_> =
@@ -39,7 +41,9 @@ pub fn channels_in(info: &StreamInfo) -> Result<Vec<Channel>> {
     if channels.is_empty() {
         let [low, high] = [-0.5, 0.5].map(|side| (center_hz + side * info.sample_rate_hz).round() / 1e6);
         return Err(Error::Setting(format!(
-            "the input holds {low} to {high} MHz, where no channel lies: check --center, or seek a beacon anywhere with `prmg rx`"
+            "the input holds {low} to {high} MHz, where no channel lies: check {}, or seek a beacon \
+             anywhere with `prmg rx`",
+            Setting::Center
         )));
     }
     Ok(channels)

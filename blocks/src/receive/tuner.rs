@@ -29,6 +29,7 @@ use std::marker::PhantomData;
 
 use acquisition::Acquisition;
 use num_complex::Complex32;
+use prmg_core::Setting;
 pub(crate) use rates::Purpose;
 use search::Target;
 
@@ -98,7 +99,10 @@ impl<T: Sample> Tuner<T> {
                 Target::Near { frequency_hz }
             }
             Seek::NearestChannel if info.center_hz.is_none() => {
-                return Err(Error::Setting("the input's centre frequency is unknown: give --center".into()));
+                return Err(Error::Setting(format!(
+                    "the input's centre frequency is unknown: give {}",
+                    Setting::Center
+                )));
             }
             Seek::NearestChannel => Target::NearestChannel { range_hz: SEARCH_RANGE_HZ },
         };
@@ -124,8 +128,9 @@ fn check_reach(info: &StreamInfo, frequency_hz: f64) -> Result<()> {
     let wanted = megahertz(frequency_hz);
     let Some(center_hz) = info.center_hz else {
         return Err(Error::Setting(format!(
-            "cannot look at {wanted} MHz, as the input's centre frequency is unknown: give --center, \
-             or name no beacon to take the strongest"
+            "cannot look at {wanted} MHz, as the input's centre frequency is unknown: give {}, \
+             or name no beacon to take the strongest",
+            Setting::Center
         )));
     };
     let half_hz = info.sample_rate_hz / 2.0;
@@ -135,7 +140,10 @@ fn check_reach(info: &StreamInfo, frequency_hz: f64) -> Result<()> {
     }
     let (low, high) = (megahertz(center_hz - half_hz), megahertz(center_hz + half_hz));
     Err(Error::Setting(format!(
-        "{wanted} MHz is outside the input, which holds {low} to {high} MHz: check --freq (written like 912.8M) or --channel, and --center"
+        "{wanted} MHz is outside the input, which holds {low} to {high} MHz: check {} (written like 912.8M) or {}, and {}",
+        Setting::Frequency,
+        Setting::Channel,
+        Setting::Center
     )))
 }
 

@@ -1,5 +1,7 @@
 //! The one error type of all prmg libraries.
 
+use crate::Setting;
+
 /// What went wrong, worded for the user: the file or setting, the cause, the remedy.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -40,6 +42,11 @@ impl Error {
     /// For `map_err`: turns the operating system's error about the file or pipe `name` into an [`Error::Io`].
     pub fn io(name: impl ToString) -> impl FnOnce(std::io::Error) -> Self {
         move |cause| Self::Io { name: name.to_string(), cause }
+    }
+
+    /// The settings that it names as the cause or as the remedy.
+    pub fn settings(&self) -> Vec<Setting> {
+        Setting::named_in(&self.to_string())
     }
 }
 

@@ -9,10 +9,12 @@ pub mod antenna;
 mod error;
 mod reading;
 pub mod sample;
+mod setting;
 pub mod signal;
 
 pub use error::{Error, Result};
 pub use reading::{Reading, Reason, Scope, State};
+pub use setting::Setting;
 
 /// Struct update syntax, `Type { field: value, ..base }`, for a `#[non_exhaustive]` struct. Rust
 /// refuses that syntax for such a struct outside its crate, although it stays correct when a field is added.

@@ -125,8 +125,8 @@ impl Reason {
             Reason::Uncertain => (
                 "uncertain",
                 "the uncertainty is above the bound that was set",
-                "raise the bound; if noise is the cause, raise the gain or use rx --average; if a filter or an \
-                 AGC is, record IQ",
+                "raise the bound; if noise is the cause, raise the gain or use `summary::Averager`; if a filter \
+                 or an AGC is, record IQ",
             ),
             Reason::Clipping => ("clipping", "the samples are clipped", "lower the gain, or add attenuation"),
             Reason::LostSamples => {

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use num_complex::Complex32;
 use prmg_core::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
 pub use prmg_core::sample::{SampleFormat, StreamInfo};
-pub use prmg_core::{Error, Result};
+pub use prmg_core::{Error, Result, Setting};
 
 /// The outcome of one [`Source::read`].
 #[derive(Clone, Debug, PartialEq)]

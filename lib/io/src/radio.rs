@@ -33,6 +33,7 @@ mod tuning;
 
 use address::Address;
 pub use gain::Gain;
+use prmg_core::Setting;
 pub use settings::{Attached, Settings, Setup};
 
 use super::{Sink, Source};
@@ -83,19 +84,24 @@ pub fn switch_off_transmitters() {
 
 fn permitted_duration_s(settings: &Settings) -> Result<f64> {
     let needs = [
-        (settings.cabled, "--cabled"),
-        (settings.frequency_hz.is_some(), "--freq or --channel"),
-        (settings.duration_s.is_some(), "--duration"),
+        (settings.cabled, Setting::Cabled.to_string()),
+        (settings.frequency_hz.is_some(), format!("{} or {}", Setting::RadioFrequency, Setting::Channel)),
+        (settings.duration_s.is_some(), Setting::RadioDuration.to_string()),
     ];
-    let missing: Vec<_> = needs.iter().filter(|(given, _)| !given).map(|(_, flag)| *flag).collect();
+    let missing: Vec<_> =
+        needs.iter().filter(|(given, _)| !given).map(|(_, setting)| setting.as_str()).collect();
     match settings.duration_s.filter(|_| missing.is_empty()) {
         Some(duration_s) if duration_s <= LONGEST_TRANSMISSION_S => Ok(duration_s),
-        Some(_) => Err(Error::Setting("a radio transmits for one hour at most: shorten --duration".into())),
+        Some(_) => Err(Error::Setting(format!(
+            "a radio transmits for one hour at most: shorten {}",
+            Setting::RadioDuration
+        ))),
         None => Err(Error::Setting(format!(
             "not transmitting without {}: this is a landing aid's signal, in a band shared with mobile phones.\n\
-             State a frequency and a duration, and say with --cabled that the radio feeds a cable, a dummy load \
+             State a frequency and a duration, and say with {cabled} that the radio feeds a cable, a dummy load \
              or a shielded box, or that you are licensed.",
-            missing.join(", and ")
+            missing.join(", and "),
+            cabled = Setting::Cabled
         ))),
     }
 }

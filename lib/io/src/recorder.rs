@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use crossbeam_channel::Sender;
 use jiff::Timestamp;
+use prmg_core::Setting;
 
 use crate::recording::SigmfWriter;
 use crate::{Delivery, Result, Sink, Source, StreamInfo};
@@ -111,8 +112,10 @@ impl Recorder {
         let full = self.is_full();
         if full && !self.dropping {
             self.warning = Some(format!(
-                "{}: the disk is too slow, so the recording has a gap; use --record-rate or a lower --rate",
-                self.name
+                "{}: the disk is too slow, so the recording has a gap; use {record_rate} or a lower {rate}",
+                self.name,
+                record_rate = Setting::RecordRate,
+                rate = Setting::RadioRate
             ));
         }
         self.dropping = full;

@@ -52,6 +52,7 @@ pub use fact::{Fact, Origin};
 use layout::Layout;
 use medium::Medium;
 use paths::{extension, unpacked};
+use prmg_core::Setting;
 use reader::Reader;
 pub use sample_type::SampleType;
 use timeline::Timeline;
@@ -168,15 +169,26 @@ fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_t
         _ if has_type => Ok(Layout::raw(medium)),
         "wav" => Err(Error::input(
             medium.name(),
-            "it has no WAV header; if it holds raw samples, give --format and --rate",
+            format!(
+                "it has no WAV header; if it holds raw samples, give {} and {}",
+                Setting::SampleType,
+                Setting::SampleRate
+            ),
         )),
         "sigmf-data" => Err(Error::input(
             medium.name(),
-            "its .sigmf-meta file is missing; put that beside it, or give --format and --rate",
+            format!(
+                "its .sigmf-meta file is missing; put that beside it, or give {} and {}",
+                Setting::SampleType,
+                Setting::SampleRate
+            ),
         )),
         _ if magic::is_text(&start) => Err(Error::input(
             medium.name(),
-            "it holds text, not samples; if it is a GNSS track, give it to `prmg check --track`, unpacked",
+            format!(
+                "it holds text, not samples; if it is a GNSS track, give it to {}, unpacked",
+                Setting::Track
+            ),
         )),
         "xz" | "bz2" | "zip" | "7z" => Err(Error::input(medium.name(), "it is compressed; unpack it first")),
         "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {

@@ -3,6 +3,7 @@
 use jiff::civil::{Date, DateTime, Time, date};
 use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
+use prmg_core::Setting;
 
 use crate::{Parsed, number, quoted};
 
@@ -73,7 +74,10 @@ impl Stamp {
         match self {
             Self::Zoned(time) => Ok(time),
             Self::Bare(time) => zone.to_ambiguous_timestamp(time).unambiguous().map_err(|_| {
-                format!("{time} is no single instant in that zone; give --track-timezone as an offset")
+                format!(
+                    "{time} is no single instant in that zone; give {} as an offset",
+                    Setting::TrackTimeZone
+                )
             }),
         }
     }
@@ -133,8 +137,9 @@ pub fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>
             Some(DateOrder::DayFirst) => Ok(Some(day_first)),
             Some(DateOrder::MonthFirst) => Ok(Some(month_first)),
             None => Err(format!(
-                "{} may be {day_first} or {month_first}; save dates year first, or give --date-order dmy or mdy",
-                quoted(text)
+                "{} may be {day_first} or {month_first}; save dates year first, or give {date_order} dmy or mdy",
+                quoted(text),
+                date_order = Setting::DateOrder
             )),
         },
         (day_first, month_first) => Ok(day_first.or(month_first)),
@@ -215,7 +220,7 @@ mod tests {
 
     #[test]
     fn a_date_that_reads_two_ways_is_not_guessed() {
-        assert!(instant("04/05/2026 09:30:00").unwrap_err().contains("--date-order"));
+        assert!(instant("04/05/2026 09:30:00").unwrap_err().contains(&Setting::DateOrder.to_string()));
         let told = stamp("04/05/2026 09:30:00", Some(DateOrder::MonthFirst)).unwrap();
         assert_eq!(told.in_zone(&TimeZone::UTC), instant("2026-04-05T09:30:00Z"));
         for text in ["12.5", "09:30:00", "2026-05-04 09:30", "2026-13-04 09:30:00", "é:é"] {

@@ -13,6 +13,7 @@ mod source;
 mod time;
 mod words;
 
+use prmg_core::Setting;
 use prmg_text::table::{Header, Record};
 use prmg_text::{Parsed, Text};
 
@@ -38,7 +39,13 @@ pub(super) fn format_of(text: &Text) -> Option<TrackFormat> {
 
 pub(super) fn read(text: &mut Text, options: &TrackOptions, layout: &TrackLayout) -> Result<Log> {
     let header = header(text, &layout.columns).ok_or_else(|| {
-        Error::input(&text.name, "no line names a latitude and a longitude; give lat and lon in --track-columns, by name or number")
+        Error::input(
+            &text.name,
+            format!(
+                "no line names a latitude and a longitude; give lat and lon in {}, by name or number",
+                Setting::TrackColumns
+            ),
+        )
     })?;
     let sample = sample(text, &header, &layout.columns)?;
     let mut log = Log::default();
@@ -167,8 +174,9 @@ impl Table {
             columns.iter().find(|it| it.names_height() && it.numbers().next().is_some())
         {
             log.notes.push(format!(
-                "{} is not taken for the antenna's height; if it is that, name it in --track-columns",
-                other.label()
+                "{} is not taken for the antenna's height; if it is that, name it in {track_columns}",
+                other.label(),
+                track_columns = Setting::TrackColumns
             ));
         }
         Ok(Self { time, place, height, quality })

@@ -1,9 +1,7 @@
 //! Files that hold a flight but are not read. Each is named, with a way to convert it.
 
+use prmg_core::Setting;
 use prmg_text::Text;
-
-const NO_TRACK: &str = "it holds no track; expected NMEA, GPX, KML, RTKLIB, gpsd's JSON, a log of ArduPilot, PX4, \
-    Garmin or ForeFlight, or a table with columns time, lat, lon and alt (name others with --track-columns)";
 
 pub(super) fn is_in(text: &Text) -> bool {
     conversion(text).is_some()
@@ -28,7 +26,11 @@ pub(super) fn why_it_is_not_read(text: &Text) -> String {
             _,
             [0x1F, 0x8B, ..] | [0x28, 0xB5, 0x2F, 0xFD, ..] | [b'B', b'Z', b'h', ..] | [0xFD, b'7', b'z', ..],
         ) => "it is compressed; unpack it first".into(),
-        _ => NO_TRACK.into(),
+        _ => format!(
+            "it holds no track; expected NMEA, GPX, KML, RTKLIB, gpsd's JSON, a log of ArduPilot, PX4, \
+             Garmin or ForeFlight, or a table with columns time, lat, lon and alt (name others with {})",
+            Setting::TrackColumns
+        ),
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use prmg_core::Setting;
 use prmg_text::{Parsed, Text, clock, number, quoted};
 
 use super::fix::{Clock, Fix, HeightDatum};
@@ -71,8 +72,9 @@ impl Tracks {
             Some(mode) if options.height_datum.is_none() => {
                 fixes.iter_mut().for_each(|fix| fix.height_m = None);
                 self.log.warnings = vec![format!(
-                    "heights whose altitudeMode is {} are left out; if they are true ones, give --height-datum",
-                    quoted(mode)
+                    "heights whose altitudeMode is {} are left out; if they are true ones, give {height_datum}",
+                    quoted(mode),
+                    height_datum = Setting::HeightDatum
                 )];
             }
             _ => {}

@@ -2,6 +2,7 @@
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
+use prmg_core::Setting;
 use prmg_text::Parsed;
 use prmg_text::clock::{self, Stamp};
 
@@ -34,12 +35,12 @@ impl<T: Copy> Said<T> {
         value
     }
 
-    /// What holds once the user has had their say with `flag`, and where that comes from.
-    pub fn or_told(self, told: Option<T>, flag: &str) -> (T, String) {
+    /// What holds once the user has had their say with `setting`, and where that comes from.
+    pub fn or_told(self, told: Option<T>, setting: Setting) -> (T, String) {
         match (told, self) {
-            (Some(value), _) => (value, format!("from {flag}")),
+            (Some(value), _) => (value, format!("from {setting}")),
             (None, Self::Stated(value)) => (value, "from the file".into()),
-            (None, Self::Assumed(value)) => (value, format!("assumed; see {flag}")),
+            (None, Self::Assumed(value)) => (value, format!("assumed; see {setting}")),
         }
     }
 }
@@ -107,11 +108,13 @@ impl Log {
     }
 
     fn settle_times(&mut self, options: &TrackOptions) {
-        let (scale, origin) = self.clock.or_told(options.clock, "--track-clock");
+        let (scale, origin) = self.clock.or_told(options.clock, Setting::TrackClock);
         let lead_s = self.fixes.first().map_or(0, |fix| clock::leap_seconds(fix.utc));
         self.notes.push(match scale {
             Clock::Gps => format!("times are GPS time, {lead_s} s ahead of UTC ({origin})"),
-            Clock::Utc if self.is_local => "times are local (the zone is from --track-timezone)".into(),
+            Clock::Utc if self.is_local => {
+                format!("times are local (the zone is from {})", Setting::TrackTimeZone)
+            }
             Clock::Utc => format!("times are UTC ({origin})"),
         });
         for fix in self.fixes.iter_mut().filter(|_| scale == Clock::Gps) {
@@ -133,17 +136,24 @@ impl Log {
         if self.fixes.iter().all(|fix| fix.height_m.is_none()) {
             return self.notes.push("there are no heights".into());
         }
-        let (datum, origin) = self.datum.or_told(options.height_datum, "--height-datum");
-        let (unit, unit_origin) = self.unit.unwrap_or_default().or_told(options.height_unit, "--height-unit");
+        let (datum, origin) = self.datum.or_told(options.height_datum, Setting::HeightDatum);
+        let (unit, unit_origin) =
+            self.unit.unwrap_or_default().or_told(options.height_unit, Setting::HeightUnit);
         if self.unit.is_some() || options.height_unit.is_some() {
             self.notes.push(format!("heights are in {unit} ({unit_origin})"));
         }
         self.notes.push(format!("heights are above {datum} ({origin})"));
         if let Some(elevation_m) = options.takeoff_elevation_m {
-            self.notes
-                .push(format!("that point is {elevation_m} m above sea level (from --takeoff-elevation)"));
+            self.notes.push(format!(
+                "that point is {elevation_m} m above sea level (from {})",
+                Setting::TakeoffElevation
+            ));
         } else if datum == HeightDatum::Takeoff && options.height_datum.is_none() {
-            let remedy = "give --takeoff-elevation, or --height-datum takeoff if that was on the runway";
+            let remedy = format!(
+                "give {}, or {} takeoff if that was on the runway",
+                Setting::TakeoffElevation,
+                Setting::HeightDatum
+            );
             self.warnings.push(format!("its heights are above the take-off point; {remedy}"));
         }
         let first_m = self.fixes.iter().find_map(|fix| fix.height_m);
@@ -162,7 +172,7 @@ impl Log {
     fn settle_accuracy(&mut self, options: &TrackOptions) {
         let is_stated = self.fixes.iter().any(|fix| fix.accuracy.is_some());
         let said = if is_stated { Said::Stated(()) } else { Said::Assumed(()) };
-        let ((), origin) = said.or_told(options.accuracy.map(drop), "--track-accuracy");
+        let ((), origin) = said.or_told(options.accuracy.map(drop), Setting::TrackAccuracy);
         self.fixes.iter_mut().for_each(|fix| fix.accuracy = options.accuracy.or(fix.accuracy));
         let Accuracy { horizontal_m, vertical_m } = Accuracy::typical_of(self.fixes.iter());
         self.notes.push(format!(

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use jiff::tz::TimeZone;
+use prmg_core::Setting;
 use prmg_text::clock::DateOrder;
 use prmg_text::require;
 
@@ -35,14 +36,17 @@ impl TrackOptions {
     /// The same, with the datum that an elevation of the take-off point implies.
     pub(super) fn completed(self) -> Result<Self> {
         let Some(elevation_m) = self.takeoff_elevation_m else { return Ok(self) };
-        require("--takeoff-elevation", elevation_m, -500.0, 6000.0).map_err(Error::Setting)?;
+        require(&Setting::TakeoffElevation.to_string(), elevation_m, -500.0, 6000.0)
+            .map_err(Error::Setting)?;
         match self.height_datum {
             None | Some(HeightDatum::Takeoff) => {
                 Ok(Self { height_datum: Some(HeightDatum::Takeoff), ..self })
             }
-            Some(_) => {
-                Err(Error::Setting("--takeoff-elevation goes only with --height-datum takeoff".into()))
-            }
+            Some(_) => Err(Error::Setting(format!(
+                "{} goes only with {} takeoff",
+                Setting::TakeoffElevation,
+                Setting::HeightDatum
+            ))),
         }
     }
 }

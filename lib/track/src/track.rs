@@ -5,6 +5,7 @@
 
 use std::path::Path;
 
+use prmg_core::Setting;
 use prmg_text::Text;
 
 use crate::fix::{Fix, TrackFormat};
@@ -51,7 +52,7 @@ impl Track {
             Some(other) if names_columns => {
                 return Err(Error::input(
                     &text.name,
-                    format_args!("it is {other}, not a table; leave out --track-columns"),
+                    format_args!("it is {other}, not a table; leave out {}", Setting::TrackColumns),
                 ));
             }
             format => format.ok_or_else(|| Error::input(&text.name, foreign::why_it_is_not_read(&text)))?,
@@ -76,7 +77,8 @@ impl Track {
             return Err(Error::Setting(named(log.warnings.swap_remove(0)) + ", and no fix remains"));
         }
         if zone.is_some() && !log.is_local {
-            log.warnings.push("its times are not local ones, so --track-timezone is passed over".into());
+            log.warnings
+                .push(format!("its times are not local ones, so {} is passed over", Setting::TrackTimeZone));
         }
         let warnings = log.warnings.into_iter().map(named).collect();
         let track = Self::from_fixes(&text.name, log.fixes)?;

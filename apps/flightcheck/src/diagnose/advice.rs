@@ -1,5 +1,8 @@
 //! From what the fits found to a [`Diagnosis`]: which figures stand, what is missing, and what to turn.
 
+use std::sync::LazyLock;
+
+use prmg_core::Setting::TimeOffset;
 use prmg_core::signal::Beacon;
 
 use super::elements::Array;
@@ -18,8 +21,9 @@ const UNKNOWN_CARRIER_SHARE: f64 = 0.009;
 /// A smaller error of the clock is not worth a remark.
 const LEAST_SHIFT_S: f64 = 0.2;
 
-const NOT_FOLLOWED: &str =
-    "readings that follow the angle: see that both feeds radiate, and try --time-offset auto";
+static NOT_FOLLOWED: LazyLock<String> = LazyLock::new(|| {
+    format!("readings that follow the angle: see that both feeds radiate, and try {TimeOffset} auto")
+});
 const PHASE: &str = "the burst phase: record IQ, and not audio or rows without it";
 const WEIGHTS: &str = "`weights` in the site's [localizer]";
 const WIDE_CROSSING: &str = "an undisturbed crossing out to ±15°";
@@ -113,9 +117,8 @@ impl Findings<'_> {
         if self.shift_s.abs() >= LEAST_SHIFT_S && self.setting.is_some() {
             diagnosis.notes.push(format!(
                 "the readings fit the track best with {:+.1} s more on the recording's clock; the diagnosis allows for \
-                 that, and the results do not: see --time-offset",
-                self.shift_s
-            ));
+                 that, and the results do not: see {TimeOffset}",
+                self.shift_s));
         }
         match self.echoes.take() {
             Some(echoes) => self.add_reflectors(echoes, &mut diagnosis),
@@ -128,7 +131,7 @@ impl Findings<'_> {
     /// Why there is no setting.
     fn lack(&self) -> &'static str {
         match (self.has_readings, self.nominal.beacon) {
-            (true, _) => NOT_FOLLOWED,
+            (true, _) => &NOT_FOLLOWED,
             (false, Beacon::Localizer) => "a run with valid readings, outside the near field",
             (false, Beacon::Glide) => "a run that gives a glide angle, outside the near field",
         }

@@ -9,6 +9,7 @@
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
+use prmg_core::Setting;
 use prmg_text::clock::{self, DAY_S, WEEK_S};
 use prmg_track::Track;
 
@@ -66,16 +67,25 @@ pub(crate) fn require_overlap(
         [3600.0, 900.0].map(nearest).into_iter().find(|shift_s| overlap_s(*shift_s) > 0.5 * shorter_s);
     let hint = match zone_s.filter(|shift_s| (3600.0..=14.0 * 3600.0).contains(&shift_s.abs())) {
         _ if nearest(ROLLOVER_S) != 0.0 && (lag_s - nearest(ROLLOVER_S)).abs() < DAY_S => format!(
-            "they lie {} weeks apart, which is a GPS week rollover; give --time-offset {}",
+            "they lie {} weeks apart, which is a GPS week rollover; give {time_offset} {}",
             nearest(ROLLOVER_S).abs() / WEEK_S,
-            nearest(ROLLOVER_S)
+            nearest(ROLLOVER_S),
+            time_offset = Setting::TimeOffset
         ),
         Some(shift_s) => format!(
-            "they lie {0} hours apart, as if one were in a local time zone; see --timezone and --track-timezone, or give --time-offset {1}h",
+            "they lie {0} hours apart, as if one were in a local time zone; see {timezone} and {track_timezone}, \
+             or give {time_offset} {1}h",
             shift_s.abs() / 3600.0,
-            shift_s / 3600.0
+            shift_s / 3600.0,
+            timezone = Setting::TimeZone,
+            track_timezone = Setting::TrackTimeZone,
+            time_offset = Setting::TimeOffset
         ),
-        None => "check that they are of one flight, or see --start and --time-offset".into(),
+        None => format!(
+            "check that they are of one flight, or see {} and {}",
+            Setting::Start,
+            Setting::TimeOffset
+        ),
     };
     let [first, last, start, end] = [first, last, start, end].map(clock::shown);
     let spans = format!("the track ({first} to {last} UTC) does not overlap {name} ({start} to {end} UTC)");

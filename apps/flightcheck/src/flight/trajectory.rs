@@ -4,6 +4,7 @@
 
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 use jiff::Timestamp;
+use prmg_core::Setting;
 use prmg_core::signal::Beacon;
 use prmg_text::clock;
 use prmg_track::geodesy::Geodetic;
@@ -180,8 +181,9 @@ fn ellipsoid_height_m(fix: &Fix, runway: &Runway) -> Option<f64> {
 fn height_note(fix: &Fix, runway: &Runway) -> Option<String> {
     if fix.height_datum == HeightDatum::Takeoff {
         return Some(format!(
-            "the take-off point is as high as the threshold, {:.1} m (assumed; see --takeoff-elevation)",
-            runway.elevation_m
+            "the take-off point is as high as the threshold, {:.1} m (assumed; see {takeoff_elevation})",
+            runway.elevation_m,
+            takeoff_elevation = Setting::TakeoffElevation
         ));
     }
     let (receiver_m, site_m) = (f64::from(fix.separation_m?), runway.geoid_separation_m?);

@@ -1,4 +1,4 @@
-//! What the receiver said: readings as they come, or as `rx --json` and `rx --csv` saved them.
+//! What the receiver said: readings as they come, or as `prmg rx` saved them in JSON or CSV.
 
 mod saved;
 
@@ -7,7 +7,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use prmg_core::signal::{Beacon, FRAME_S, SEARCH_RANGE_HZ};
-use prmg_core::{Reading, Reason, State};
+use prmg_core::{Reading, Reason, Setting, State};
 use prmg_text::{Parsed, Text, clock};
 
 use self::saved::Saved;
@@ -156,7 +156,9 @@ impl Rows {
         {
             let (lowest, highest) = (lowest_hz / 1e6, highest_hz / 1e6);
             let cause = format!(
-                "it holds beacons at {lowest:.2} and {highest:.2} MHz; choose one with --channel or --freq"
+                "it holds beacons at {lowest:.2} and {highest:.2} MHz; choose one with {} or {}",
+                Setting::Channel,
+                Setting::RowFrequency
             );
             return Err(Error::input(&self.name, cause));
         }
@@ -168,7 +170,10 @@ impl Rows {
         if self.rows.is_empty() {
             return Err(Error::input(&self.name, "it holds no readings"));
         } else if rows.is_empty() {
-            return Err(Error::input(&self.name, "it has no start time; give one with --start"));
+            return Err(Error::input(
+                &self.name,
+                format!("it has no start time; give one with {}", Setting::RowStart),
+            ));
         }
         rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         rows.dedup_by_key(|row| row.time_s);
@@ -240,27 +245,30 @@ impl Selection {
     fn finish(&mut self, is_one_of_two: bool) -> Result<()> {
         let Rows { name, rows, carriers_hz, warnings } = &mut self.rows;
         if interval_s(rows) > 1.5 * FRAME_S {
-            let cause = "its rows are averaged or thinned, which hides short bends and holes; save them without --average";
+            let cause = format!(
+                "its rows are averaged or thinned, which hides short bends and holes; save each frame, and do not use {}",
+                Setting::Averaging
+            );
             warnings.push(format!("{name}: {cause}"));
         }
         if let (None, Some(its_hz), Some(wanted_hz)) =
             (carriers_hz, self.elsewhere_hz, self.filter.frequency_hz)
         {
             let (its, wanted) = (its_hz / 1e6, wanted_hz / 1e6);
-            let flag = if is_one_of_two && self.filter.beacon == Some(Beacon::Glide) {
-                "--glide-freq"
+            let setting = if is_one_of_two && self.filter.beacon == Some(Beacon::Glide) {
+                Setting::GlideRowFrequency
             } else {
-                "--freq"
+                Setting::RowFrequency
             };
             let cause = format!(
-                "its beacon is at {its:.2} MHz, not {wanted:.2} MHz; check the channel, or give {flag}"
+                "its beacon is at {its:.2} MHz, not {wanted:.2} MHz; check the channel, or give {setting}"
             );
             return Err(Error::input(name, cause));
         }
         match self.filter.beacon.filter(|_| is_one_of_two && rows.is_empty()) {
             Some(beacon) => Err(Error::input(
                 name,
-                format_args!("it holds no {beacon} rows, so it cannot be --beacon both"),
+                format_args!("it holds no {beacon} rows, so it cannot be {} both", Setting::Beacon),
             )),
             None => Ok(()),
         }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use prmg_core::Setting;
 use prmg_core::antenna::{self, Weights};
 use prmg_core::signal::Beacon;
 use prmg_text::{Parsed, parse_toml, read_settings, require};
@@ -133,7 +134,7 @@ impl Site {
     pub(crate) fn lacks(&self, beacon: Beacon) -> Error {
         Error::input(
             &self.file,
-            format_args!("it has no [{beacon}] table; add one, or choose the other --beacon"),
+            format_args!("it has no [{beacon}] table; add one, or choose the other {}", Setting::Beacon),
         )
     }
 

@@ -3,6 +3,8 @@
 //! A wrong clock turns weaving into bends, and a sweep's speed into a displaced course. So the runs are
 //! measured again with a rival offset that the flight does not rule out, and a verdict must hold with both.
 
+use prmg_core::Setting;
+
 use super::Flight;
 use crate::flight::alignment::{Alignment, Rival, USUAL_S};
 use crate::flight::runs::Cut;
@@ -76,9 +78,9 @@ impl ClockOffset {
                 )
             }
             (OffsetSource::Stated, _) => {
-                format!("{value_s:+} s are added to the recording's clock (from --time-offset)")
+                format!("{value_s:+} s are added to the recording's clock (from {})", Setting::TimeOffset)
             }
-            _ => "the recording's clock is true (assumed; see --time-offset)".into(),
+            _ => format!("the recording's clock is true (assumed; see {})", Setting::TimeOffset),
         }
     }
 
@@ -133,14 +135,16 @@ impl ClockOffset {
     fn warning(&self, rival: Rival) -> String {
         match rival.refutes {
             true => format!(
-                "the recording's clock is wrong: the readings follow the track distinctly better with --time-offset {}; \
+                "the recording's clock is wrong: the readings follow the track distinctly better with {time_offset} {}; \
                  give that, or auto",
-                rounded(self.value_s + rival.offset_s, 1)
+                rounded(self.value_s + rival.offset_s, 1),
+                time_offset = Setting::TimeOffset
             ),
             false => format!(
                 "this flight cannot tell the fault from a clock that is {:.1} s off; fly the run both ways, or state the \
-                 clock's error with --time-offset, even if it is 0",
-                rival.offset_s.abs()
+                 clock's error with {time_offset}, even if it is 0",
+                rival.offset_s.abs(),
+                time_offset = Setting::TimeOffset
             ),
         }
     }

@@ -6,6 +6,7 @@
 //!
 //! The thresholds here are empirical, and `tests/check/heights.rs` checks them.
 
+use prmg_core::Setting;
 use prmg_core::signal::HALF_SECTOR_EDGE_PERCENT;
 use prmg_track::FOOT_M;
 
@@ -29,11 +30,11 @@ const STEEPEST_GROUND: f64 = 0.01;
 const STRETCH_POINTS: usize = 10;
 
 /// A way to misread heights. The true elevation is `scale` times the one read, and `add_m`.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Misreading {
     scale: f64,
     add_m: f64,
-    cause: &'static str,
+    cause: String,
 }
 
 /// A height above the threshold as the track has it, and what it should be.
@@ -89,8 +90,12 @@ pub(crate) fn revise(
         .or_else(|| {
             // Near the sea, no height shows so small an error.
             let is_low = (LEAST_ELEVATION_M..2.0 * LEAST_UNEXPLAINED_M).contains(&runway.elevation_m.abs());
-            (starts_at_zero && is_low)
-                .then(|| "they start at 0 m, as heights above take-off do (--height-datum takeoff, or msl if they are true)".into())
+            (starts_at_zero && is_low).then(|| {
+                format!(
+                    "they start at 0 m, as heights above take-off do ({} takeoff, or msl if they are true)",
+                    Setting::HeightDatum
+                )
+            })
         });
     let Some(finding) = finding else {
         let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
@@ -114,19 +119,42 @@ pub(crate) fn revise(
 fn misreadings(runway: &Runway) -> Vec<Misreading> {
     let of = |scale, add_m, cause| Misreading { scale, add_m, cause };
     let mut all = vec![
-        of(1.0, runway.elevation_m, "they seem to be heights above take-off (--height-datum takeoff)"),
-        of(FOOT_M, 0.0, "they seem to be in feet (--height-unit ft)"),
+        of(
+            1.0,
+            runway.elevation_m,
+            format!("they seem to be heights above take-off ({} takeoff)", Setting::HeightDatum),
+        ),
+        of(FOOT_M, 0.0, format!("they seem to be in feet ({} ft)", Setting::HeightUnit)),
         of(
             FOOT_M,
             runway.elevation_m,
-            "they seem to be feet above take-off (--height-unit ft --height-datum takeoff)",
+            format!(
+                "they seem to be feet above take-off ({} ft {} takeoff)",
+                Setting::HeightUnit,
+                Setting::HeightDatum
+            ),
         ),
-        of(1.0 / FOOT_M, 0.0, "they seem to be metres that were taken for feet (--height-unit m)"),
+        of(
+            1.0 / FOOT_M,
+            0.0,
+            format!("they seem to be metres that were taken for feet ({} m)", Setting::HeightUnit),
+        ),
     ];
     all.extend(runway.geoid_separation_m.into_iter().flat_map(|geoid_m| {
         [
-            of(1.0, -geoid_m, "they seem to be above the ellipsoid (--height-datum ellipsoid)"),
-            of(1.0, geoid_m, "they seem to be above sea level, and not the ellipsoid (--height-datum msl)"),
+            of(
+                1.0,
+                -geoid_m,
+                format!("they seem to be above the ellipsoid ({} ellipsoid)", Setting::HeightDatum),
+            ),
+            of(
+                1.0,
+                geoid_m,
+                format!(
+                    "they seem to be above sea level, and not the ellipsoid ({} msl)",
+                    Setting::HeightDatum
+                ),
+            ),
         ]
     }));
     all
@@ -162,7 +190,7 @@ impl Inquiry<'_> {
 
     /// The misreading that explains the error of `height` to within `tolerance_m`, and the path best.
     /// On the ground, metres and feet above take-off are both zero, and only the path tells them apart.
-    fn cause(&self, height: Height, tolerance_m: f64) -> Option<&'static str> {
+    fn cause(&self, height: Height, tolerance_m: f64) -> Option<String> {
         let residual_m = |misreading: &Misreading, height| self.remainder_m(misreading, height).abs();
         let explains =
             |it: &&Misreading| residual_m(it, height) <= tolerance_m.min(height.error_m().abs() / 2.0);
@@ -170,18 +198,25 @@ impl Inquiry<'_> {
             let on_path_m = median(self.on_path.iter().map(|(height, _)| residual_m(it, *height)));
             (residual_m(it, height) + on_path_m.unwrap_or(0.0)) as u64
         };
-        self.misreadings.iter().filter(explains).min_by_key(whole_metres).map(|it| it.cause)
+        self.misreadings.iter().filter(explains).min_by_key(whole_metres).map(|it| it.cause.clone())
     }
 
     /// The likely cause, if `height` is further off than `uncertainty_m` and uneven ground allow.
-    fn fault(&self, height: Height, uncertainty_m: f64) -> Option<&'static str> {
+    fn fault(&self, height: Height, uncertainty_m: f64) -> Option<String> {
         let beyond_m = height.error_m().abs() - uncertainty_m;
         let unknown = match self.runway.geoid_separation_m {
             None if height.error_m().abs() < 110.0 => {
-                "they may be above the ellipsoid (--height-datum ellipsoid, with geoid_separation_m in the site), \
-                 or else the site's elevation_m is wrong"
+                format!(
+                    "they may be above the ellipsoid ({} ellipsoid, with geoid_separation_m in the site), \
+                 or else the site's elevation_m is wrong",
+                    Setting::HeightDatum
+                )
             }
-            _ => "check their datum and unit (--height-datum, --height-unit), and the site's elevation_m",
+            _ => format!(
+                "check their datum and unit ({}, {}), and the site's elevation_m",
+                Setting::HeightDatum,
+                Setting::HeightUnit
+            ),
         };
         // A large error is still explained by what removes nearly all of it.
         let tolerance_m = (LEAST_EXPLAINED_M + uncertainty_m).max(0.25 * height.error_m().abs());
@@ -223,7 +258,8 @@ impl Inquiry<'_> {
         let is_still = speed_m_per_s < 1.5;
         let is_large = is_still && read_m.abs() > LEAST_EXPLAINED_M + self.track_m;
         let exact_cause = self.cause(height, 1.0 + self.track_m / 2.0).filter(|_| is_large);
-        let cause = exact_cause.or(self.fault(height, self.track_m + slope * from_threshold_m(&lowest[0])))?;
+        let cause =
+            exact_cause.clone().or(self.fault(height, self.track_m + slope * from_threshold_m(&lowest[0])))?;
 
         let time_s = lowest[STRETCH_POINTS / 2].time_s;
         let is_in_run =
@@ -249,7 +285,7 @@ impl Inquiry<'_> {
 
     /// If the path was mostly heard further from its nominal place than this share of its height, the
     /// misreading that brings it back.
-    fn cause_of_path(&self, share: f64) -> Option<&'static str> {
+    fn cause_of_path(&self, share: f64) -> Option<String> {
         let usual = |error_m: &dyn Fn(Height) -> f64| {
             median(
                 self.on_path.iter().map(|(height, path_m)| (error_m(*height).abs() - self.track_m) / path_m),
@@ -259,7 +295,7 @@ impl Inquiry<'_> {
         let remainders = self
             .misreadings
             .iter()
-            .filter_map(|it| Some((usual(&|height| self.remainder_m(it, height))?, it.cause)));
+            .filter_map(|it| Some((usual(&|height| self.remainder_m(it, height))?, it.cause.clone())));
         remainders
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .filter(|(usual, _)| *usual < share / 2.0)

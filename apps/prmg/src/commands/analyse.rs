@@ -15,7 +15,7 @@ use crate::exit::{self, Outcome};
 use crate::input::Input;
 use crate::plot::require_svg;
 use crate::progress::Progress;
-use crate::save;
+use crate::{save, wording};
 
 /// Measure a beacon's modulation: tones, bursts, pulses, ripple and carrier
 ///
@@ -81,7 +81,7 @@ pub fn run(args: AnalyseArgs) -> Result<Outcome> {
     exit::note(summary.flags_line());
     if args.json || !analysis.is_empty() {
         let text = if args.json { figures::json(&analysis) } else { figures::table(&analysis) };
-        std::io::stdout().write_all(text.as_bytes()).context("standard output")?;
+        std::io::stdout().write_all(wording::shown(text).as_bytes()).context("standard output")?;
     }
     if analysis.is_empty() {
         match summary.has_valid_rows() {

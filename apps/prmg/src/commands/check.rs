@@ -15,7 +15,7 @@ use self::inputs::InputArgs;
 use self::readings::Loader;
 pub use self::track_args::TrackArgs;
 use crate::exit::{self, Outcome};
-use crate::{save, units};
+use crate::{save, units, wording};
 
 /// Judge a beacon, or both, by a flight-check recording and its GNSS track
 ///
@@ -128,7 +128,7 @@ pub fn run(args: Args) -> Result<Outcome> {
         false => checks.iter().map(Check::to_string).collect::<Vec<_>>().join("\n\n"),
     };
     // A reader that has left must not turn a failed check into exit 0, nor cost the report.
-    let printed = writeln!(std::io::stdout(), "{text}");
+    let printed = writeln!(std::io::stdout(), "{}", wording::shown(text));
     args.report.as_deref().map(|path| args.write_report(path, &checks)).transpose()?;
     printed.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?;
     Ok(if checks.iter().all(|check| check.verdict == Verdict::Pass) {

@@ -13,6 +13,7 @@ use super::check::TrackArgs;
 use crate::exit::{self, Outcome};
 use crate::input::{FileArgs, rate_text};
 use crate::save::has_extension;
+use crate::wording;
 
 /// Show what a recording or a track is, and where each fact comes from
 #[derive(clap::Args)]
@@ -54,7 +55,7 @@ pub fn run(args: InfoArgs) -> Result<Outcome> {
     warnings.iter().for_each(exit::warn);
     let mut out = io::stdout().lock();
     if args.json {
-        writeln!(out, "{json}")?;
+        writeln!(out, "{}", wording::shown(json))?;
     } else {
         write_table(&mut out, &table)?;
     }
@@ -77,7 +78,7 @@ fn write_table(out: &mut impl Write, lines: &[Line]) -> io::Result<()> {
     let remarked = lines.iter().filter(|(_, _, remark)| !remark.is_empty());
     let width = remarked.map(|(_, value, _)| value.chars().count()).max().unwrap_or(0);
     for (label, value, remark) in lines {
-        writeln!(out, "{}", format!("{label:<13}{value:<width$}  {remark}").trim_end())?;
+        writeln!(out, "{}", wording::shown(format!("{label:<13}{value:<width$}  {remark}").trim_end()))?;
     }
     Ok(())
 }

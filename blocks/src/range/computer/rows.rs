@@ -1,5 +1,6 @@
 //! Cuts time into rows, and gives each to the tracker once the second after it has been heard.
 
+use prmg_core::Setting;
 use prmg_core::sample::shifted;
 
 use super::merge::Merger;
@@ -101,8 +102,9 @@ impl RangeComputer {
             self.told_offset_s = merger.offset_s;
             (self.warn)(format!(
                 "by their time stamps the replies' samples lie {:+.9} s from the interrogations', and \
-                 each µs of error in that is 150 m; if both began at the same sample, give --start",
-                merger.offset_s
+                 each µs of error in that is 150 m; if both began at the same sample, give {start}",
+                merger.offset_s,
+                start = Setting::Start
             ));
         }
         self.tracker.warnings.drain(..).for_each(&mut self.warn);

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Mutex;
 
+use prmg_core::Setting;
 use prmg_dsp::History;
 
 use super::chain::ChainFault;
@@ -75,7 +76,7 @@ impl Warnings {
             && !self.told.contains(&fault)
         {
             self.told.push(fault);
-            warn(advice(fault));
+            warn(&advice(fault));
         }
         let on_off_ratio_db = self.on_off_ratios_db.median();
         if self.on_off_ratios_db.len() >= least_rows
@@ -107,16 +108,20 @@ impl Warnings {
     }
 }
 
-fn advice(fault: ChainFault) -> &'static str {
+fn advice(fault: ChainFault) -> String {
     match fault {
         ChainFault::AudioFilter => {
-            "the audio has passed a filter, as in a receiver's AM mode or at a low sample rate, which can move RDA \
+            format!(
+                "the audio has passed a filter, as in a receiver's AM mode or at a low sample rate, which can move RDA \
              by several points. The uncertainty allows for that. Record IQ instead, or calibrate the chain and \
-             give its --tone-balance"
+             give its {}",
+                Setting::ToneBalance
+            )
         }
         ChainFault::AutomaticGain => {
             "the gain moves with the bursts, as with an automatic gain control (AGC), which shrinks RDA. The \
              uncertainty allows for that. Switch the AGC off, and record IQ; if it is off, suspect an echo"
+                .into()
         }
     }
 }

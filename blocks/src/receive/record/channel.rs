@@ -10,7 +10,7 @@ use std::ops::Range;
 use jiff::{SignedDuration, Timestamp};
 use num_complex::{Complex, Complex32};
 use prmg_core::sample::IQ_RATES_HZ;
-use prmg_core::updated;
+use prmg_core::{Setting, updated};
 use prmg_dsp::Downconverter;
 use prmg_io::recorder::{Entry, Keeper};
 
@@ -35,7 +35,7 @@ pub(super) fn keeper(
     frequency_hz: Option<f64>,
     create: impl FnOnce(&StreamInfo) -> Result<SigmfWriter>,
 ) -> Result<Box<dyn Keeper>> {
-    let refuse = |cause: String| Err(Error::Setting(format!("--record-rate {cause}")));
+    let refuse = |cause: String| Err(Error::Setting(format!("{} {cause}", Setting::RecordRate)));
     if !(*IQ_RATES_HZ.start()..=input.sample_rate_hz).contains(&rate_hz) {
         let (least, most) = (IQ_RATES_HZ.start() / 1e3, input.sample_rate_hz.round() / 1e3);
         return refuse(format!("must lie from {least}k to the input's rate, {most}k"));

@@ -2,6 +2,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use prmg_core::Setting;
+
 use super::channel::frame_at;
 use super::level::{LEAST_LEVEL_DBFS, amplitude, decibels};
 use super::quantiser::Quantiser;
@@ -81,7 +83,10 @@ impl Knobs {
             let least_dbfs = (10.0 * decibels(quantiser.least_height(rda_percent))).ceil() / 10.0;
             if level_dbfs < least_dbfs {
                 let advice = match least_dbfs < highest_dbfs {
-                    true => format!("under {least_dbfs} dBFS: to go lower, use less --gain or an attenuator"),
+                    true => format!(
+                        "under {least_dbfs} dBFS: to go lower, use less {} or an attenuator",
+                        Setting::Gain
+                    ),
                     false => "at this rate and offset: use more bits".into(),
                 };
                 let bits = quantiser.bits();

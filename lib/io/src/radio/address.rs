@@ -1,5 +1,7 @@
 //! Reads the text that names a radio.
 
+use prmg_core::Setting;
+
 use crate::{Error, Result};
 
 const RTL_TCP_PORT: u16 = 1234;
@@ -23,9 +25,8 @@ impl Address {
         };
         address.ok_or_else(|| {
             Error::Setting(format!(
-                "--device `{}` names no radio: write driver=NAME, as `prmg devices` shows it, or rtl_tcp:HOST:PORT",
-                text.escape_debug()
-            ))
+                "{device} `{}` names no radio: write driver=NAME, as `prmg devices` shows it, or rtl_tcp:HOST:PORT",
+                text.escape_debug(), device = Setting::Device))
         })
     }
 }

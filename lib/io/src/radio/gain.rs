@@ -5,6 +5,7 @@
 mod element;
 
 pub(super) use element::{Element, Hardware};
+use prmg_core::Setting;
 
 use super::range::rounded;
 
@@ -33,7 +34,11 @@ pub(super) fn plan<'a>(
         Some(Gain::Overall(db)) if (0.0..=most_db + 1e-6).contains(db) => db.min(span_db),
         Some(Gain::Overall(db)) => {
             let most_db = rounded(most_db, 1);
-            return Err(format!("--gain {db} is not within 0 to {most_db} dB{}", listing(elements)));
+            return Err(format!(
+                "{gain} {db} is not within 0 to {most_db} dB{}",
+                listing(elements),
+                gain = Setting::Gain
+            ));
         }
         _ => (default_share * span_db).floor(),
     };
@@ -41,9 +46,15 @@ pub(super) fn plan<'a>(
     if let Some(Gain::Elements(named)) = gain {
         for (name, setting) in named {
             let index = (elements.iter().position(|element| element.name.eq_ignore_ascii_case(name)))
-                .ok_or_else(|| format!("--gain: there is no element {name}{}", listing(elements)))?;
+                .ok_or_else(|| {
+                    format!("{gain}: there is no element {name}{}", listing(elements), gain = Setting::Gain)
+                })?;
             if !elements[index].range.contains(*setting) {
-                return Err(format!("--gain {name}={setting} is out of range{}", listing(elements)));
+                return Err(format!(
+                    "{gain} {name}={setting} is out of range{}",
+                    listing(elements),
+                    gain = Setting::Gain
+                ));
             }
             settings[index] = Some(elements[index].setting_below(*setting));
         }

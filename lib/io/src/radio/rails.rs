@@ -4,6 +4,7 @@
 //! bits than the type, a driver may deliver less than it states, and a filter behind the converter leaves
 //! no two clipped samples alike. So whatever reaches the converter's full scale is put on those rails here.
 
+use prmg_core::Setting;
 use prmg_dsp::{to_complex, vectorized};
 
 use crate::SampleFormat;
@@ -69,8 +70,6 @@ impl HeadroomWatch {
     const LOUD_SHARE: f64 = 0.11;
     /// The warning is given again after ten seconds without cause.
     const QUIET_WINDOWS: u32 = 63;
-    const WARNING: &str = "the signal is within 6 dB of the radio's full scale, where compression can shrink RDA \
-                           unseen: lower --gain, or add attenuation";
 
     pub(super) fn new(format: SampleFormat, rate_hz: f64) -> Self {
         let stride = (rate_hz / Self::LOOKS_PER_S).ceil();
@@ -94,7 +93,13 @@ impl HeadroomWatch {
                 (self.looks, self.loud_looks) = (0, 0);
             }
         }
-        is_due.then(|| Self::WARNING.into())
+        is_due.then(|| {
+            format!(
+                "the signal is within 6 dB of the radio's full scale, where compression can shrink \
+                 RDA unseen: lower {}, or add attenuation",
+                Setting::Gain
+            )
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use jiff::Timestamp;
-use prmg_core::updated;
+use prmg_core::{Setting, updated};
 
 use super::rails::HeadroomWatch;
 use super::sample_clock::{SampleClock, Segment};
@@ -133,7 +133,9 @@ impl Pump {
             self.queue_all(sample_clock.take());
             if sample_clock.lateness_s() > LATE_S && !std::mem::replace(&mut warned_of_lateness, true) {
                 self.send(Message::Warning(format!(
-                    "the radio's samples are over {LATE_S} s late; if it is losing some, times are wrong: lower --rate"
+                    "the radio's samples are over {LATE_S} s late; if it is losing some, times are \
+                     wrong: lower {}",
+                    Setting::RadioRate
                 )));
             }
             failure.map_or(Ok(()), Err)?;
@@ -231,7 +233,10 @@ impl Receiver {
                 Ok(Message::Warning(text)) => receiver.early_warnings.insert(0, text),
                 Ok(Message::Failure(error)) => return Err(error),
                 Ok(Message::Segment(_)) | Err(_) => {
-                    return Err(settings.fault("it gives no steady stream of samples: try a lower --rate"));
+                    return Err(settings.fault(format!(
+                        "it gives no steady stream of samples: try a lower {}",
+                        Setting::RadioRate
+                    )));
                 }
             }
         }

@@ -7,6 +7,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Instant;
 
+use prmg_core::Setting;
+
 use super::gain::{self, Element, Hardware};
 use super::quirks::{RTL_SDR, tuner_warning};
 use super::range::{SettingRange, mega};
@@ -64,7 +66,9 @@ pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dy
 /// The commands that set the radio up, and what they achieve.
 fn plan(settings: &Settings, tuner: &str) -> Result<(Vec<u8>, Setup)> {
     if settings.antenna.is_some() {
-        return Err(settings.fault("rtl_tcp has no choice of antenna: leave out --antenna"));
+        return Err(
+            settings.fault(format!("rtl_tcp has no choice of antenna: leave out {}", Setting::Antenna))
+        );
     }
     let mut warnings = Vec::from_iter(tuner_warning(tuner));
     let rate_hz = tuning::rate_hz(settings, &RTL_SDR, &[], &mut warnings)?.round();
@@ -79,7 +83,7 @@ fn plan(settings: &Settings, tuner: &str) -> Result<(Vec<u8>, Setup)> {
     let gains = gain::plan(&elements, settings.gain.as_ref(), RTL_SDR.gain_share)
         .map_err(|cause| settings.fault(cause))?;
 
-    // Without --ppm, a correction that the server was started with stays.
+    // Unless the user states the error of the crystal, a correction that the server was started with stays.
     let correction = settings.ppm.map(|ppm| (SET_PPM, (ppm.round() as i32).cast_unsigned()));
     let commands = correction.into_iter().chain([
         (SET_RATE, rate_hz as u32),

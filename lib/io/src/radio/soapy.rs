@@ -9,6 +9,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 pub(super) use inlet::open_inlet;
+use prmg_core::Setting;
 use soapysdr::{Args, Device, Direction, Format, Range};
 pub(super) use transmitter::{open_sink, switch_off_transmitters};
 
@@ -215,7 +216,7 @@ impl<'a> Radio<'a> {
         let names = self.checked("list the antennas", self.device.antennas(self.direction, CHANNEL))?;
         let name = names.iter().find(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(|| {
             let choice = if names.is_empty() { "no choice of antenna".into() } else { names.join(", ") };
-            self.settings.fault(format_args!("there is no --antenna {wanted}; it has {choice}"))
+            self.settings.fault(format_args!("there is no {} {wanted}; it has {choice}", Setting::Antenna))
         })?;
         self.checked("choose the antenna", self.device.set_antenna(self.direction, CHANNEL, name.as_str()))
     }
@@ -225,10 +226,15 @@ impl<'a> Radio<'a> {
         let asked_hz = tuning::rate_hz(self.settings, self.quirks, &listed, &mut self.warnings)?;
         let outcome = (self.device.set_sample_rate(self.direction, CHANNEL, asked_hz))
             .and_then(|()| self.device.sample_rate(self.direction, CHANNEL));
-        let rate_hz = self.checked(format_args!("set --rate to {} MS/s", mega(asked_hz)), outcome)?;
+        let rate_hz = self.checked(
+            format_args!("set {rate} to {} MS/s", mega(asked_hz), rate = Setting::RadioRate),
+            outcome,
+        )?;
         if !IQ_RATES_HZ.contains(&rate_hz) {
             let rate = mega(rate_hz);
-            return Err(self.settings.fault(format_args!("it runs at {rate} MS/s: try another --rate")));
+            return Err(self
+                .settings
+                .fault(format_args!("it runs at {rate} MS/s: try another {}", Setting::RadioRate)));
         }
         if self.settings.rate_hz.is_some() && (rate_hz / asked_hz - 1.0).abs() > 1e-4 {
             self.warnings.push(format!("the radio runs at {} MS/s, not {}", mega(rate_hz), mega(asked_hz)));
@@ -236,7 +242,11 @@ impl<'a> Radio<'a> {
         let is_listed = listed.is_empty() || listed.iter().any(|span| span.contains(rate_hz));
         if self.quirks.rates == Rates::WithinList && rate_hz == asked_hz && !is_listed {
             let rate = mega(rate_hz);
-            self.warnings.push(format!("the driver does not list {rate} MS/s, and may only echo it: try another --rate if nothing is heard"));
+            self.warnings.push(format!(
+                "the driver does not list {rate} MS/s, and may only echo it: try another {} if \
+                 nothing is heard",
+                Setting::RadioRate
+            ));
         }
         Ok(rate_hz)
     }

@@ -1,5 +1,6 @@
 //! Offset tuning: chooses a radio's sample rate, centre and filter, and corrects them for its crystal.
 
+use prmg_core::Setting;
 use prmg_core::signal::CARRIER_TOLERANCE_HZ;
 
 use super::quirks::{Quirks, Rates};
@@ -20,20 +21,25 @@ pub(super) fn check(settings: &Settings) -> Result<()> {
     let refuse = |text: String| Err(Error::Setting(text));
     let impossible = |value: Option<f64>| value.is_some_and(|value| !(value.is_finite() && value > 0.0));
     if settings.frequency_hz.or(settings.center_hz).is_none() {
-        return refuse("the radio needs a frequency: give --channel, --freq or --center".into());
+        return refuse(format!(
+            "the radio needs a frequency: give {}, {} or {}",
+            Setting::Channel,
+            Setting::RadioFrequency,
+            Setting::RadioCenter
+        ));
     }
     if impossible(settings.frequency_hz) || impossible(settings.center_hz) {
         return refuse("a radio's frequency must be above zero".into());
     }
     if impossible(settings.duration_s) {
-        return refuse("--duration must be above zero".into());
+        return refuse(format!("{} must be above zero", Setting::RadioDuration));
     }
     if settings.ppm.is_some_and(|ppm| !(-WORST_CRYSTAL_PPM..=WORST_CRYSTAL_PPM).contains(&ppm)) {
-        return refuse(format!("--ppm must lie within ±{WORST_CRYSTAL_PPM}"));
+        return refuse(format!("{} must lie within ±{WORST_CRYSTAL_PPM}", Setting::Ppm));
     }
     if settings.rate_hz.is_some_and(|rate_hz| !IQ_RATES_HZ.contains(&rate_hz)) {
         let (least, most) = (mega(*IQ_RATES_HZ.start()), mega(*IQ_RATES_HZ.end()));
-        return refuse(format!("--rate must lie from {least} to {most} MS/s"));
+        return refuse(format!("{} must lie from {least} to {most} MS/s", Setting::RadioRate));
     }
     Ok(())
 }
@@ -67,12 +73,15 @@ pub(super) fn rate_hz(
             (least, most) => format!("{least} to {most}"),
         };
         let (rate, spans) = (mega(rate_hz), working.iter().map(words).collect::<Vec<_>>().join(" and "));
-        return Err(settings.fault(format_args!("it has no --rate of {rate} MS/s, only {spans} MS/s")));
+        return Err(settings
+            .fault(format_args!("it has no {} of {rate} MS/s, only {spans} MS/s", Setting::RadioRate)));
     }
     if rate_hz > quirks.lossless_rate_hz {
         let limit = mega(quirks.lossless_rate_hz);
-        warnings
-            .push(format!("above {limit} MS/s this radio loses samples and does not say so: lower --rate"));
+        warnings.push(format!(
+            "above {limit} MS/s this radio loses samples and does not say so: lower {}",
+            Setting::RadioRate
+        ));
     }
     Ok(rate_hz)
 }
@@ -83,7 +92,10 @@ pub(super) fn center_hz(settings: &Settings, rate_hz: f64, warnings: &mut Vec<St
         return settings.frequency_hz.unwrap_or_default() - ASIDE_HZ.min(ASIDE_SHARE * rate_hz).round();
     };
     if settings.frequency_hz.is_some_and(|carrier_hz| (carrier_hz - center_hz).abs() < CARRIER_TOLERANCE_HZ) {
-        warnings.push("--center puts the radio's DC spike on the beacon: leave it out to tune aside".into());
+        warnings.push(format!(
+            "{} puts the radio's DC spike on the beacon: leave it out to tune aside",
+            Setting::RadioCenter
+        ));
     }
     center_hz
 }

@@ -1,15 +1,17 @@
 //! Stands in for SoapySDR in a build without it, and says how to get it.
 
+use prmg_core::Setting;
+
 use super::receiver::Inlet;
 use super::{Attached, Settings, Setup};
 use crate::{Error, Result, Sink};
 
 fn absent() -> Error {
-    Error::Radio(
-        "this build has no SoapySDR, so its only radio is --device rtl_tcp:HOST:PORT.\n\
-         Install libsoapysdr-dev and pkg-config, then `cargo install --locked --path apps/prmg --features soapy`."
-            .into(),
-    )
+    Error::Radio(format!(
+        "this build has no SoapySDR, so its only radio is {} rtl_tcp:HOST:PORT.\n\
+         Install libsoapysdr-dev and pkg-config, then `cargo install --locked --path apps/prmg --features soapy`.",
+        Setting::Device
+    ))
 }
 
 pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {

@@ -5,6 +5,7 @@ use std::fmt;
 
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
+use prmg_core::Setting;
 
 use super::fact::{Fact, MAX_CENTER_HZ, Origin};
 use super::layout::{Claims, Clock, Layout};
@@ -76,26 +77,27 @@ impl Description {
     /// Settles the facts. The counts are left to the timeline.
     pub(super) fn resolve(name: &str, user: &ReadOptions, layout: &Layout, named: &Named) -> Result<Self> {
         let sources = Sources([(&layout.claims, layout.origin), (&named.claims, Origin::Name)]);
-        let sample_type = sources.first(user.sample_type, "--format", |claims| claims.sample_type);
-        let rate = sources.first(user.sample_rate_hz, "--rate", |claims| claims.sample_rate_hz);
+        let sample_type = sources.first(user.sample_type, Setting::SampleType, |claims| claims.sample_type);
+        let rate = sources.first(user.sample_rate_hz, Setting::SampleRate, |claims| claims.sample_rate_hz);
         let (Some(sample_type), Some(sample_rate_hz)) = (sample_type, rate) else {
             return Err(Error::input(name, missing(sample_type.is_none(), rate.is_none(), &layout.warnings)));
         };
         check_rate(sample_rate_hz, sample_type.value).map_err(|cause| Error::input(name, cause))?;
-        let center_hz = sources.first(user.center_hz, "--center", |claims| claims.center_hz);
+        let center_hz = sources.first(user.center_hz, Setting::Center, |claims| claims.center_hz);
         if let Some(Fact { value, origin }) = center_hz
             && !(0.0..=MAX_CENTER_HZ).contains(&value)
         {
             let cause = format!(
                 "the centre of {value:e} Hz, from {origin}, is not within 0 to 1000 GHz; give the true one \
-                 with --center"
+                 with {}",
+                Setting::Center
             );
             return Err(Error::input(name, cause));
         }
         if user.swap_iq && !sample_type.value.complex {
             return Err(Error::input(
                 name,
-                "it is detected audio, which has no I and Q; leave out --swap-iq",
+                format!("it is detected audio, which has no I and Q; leave out {}", Setting::SwapIq),
             ));
         }
 
@@ -105,11 +107,11 @@ impl Description {
             sample_type,
             sample_rate_hz,
             center_hz,
-            start_utc: sources.first(user.start_utc, "--start", |claims| match claims.start? {
+            start_utc: sources.first(user.start_utc, Setting::Start, |claims| match claims.start? {
                 Clock::Utc(time) => Some(time),
                 Clock::Local(_) => None,
             }),
-            start_local: sources.first(None, "--start", |claims| match claims.start? {
+            start_local: sources.first(None, Setting::Start, |claims| match claims.start? {
                 Clock::Local(time) => Some(time),
                 Clock::Utc(_) => None,
             }),
@@ -146,7 +148,8 @@ impl Description {
             Ok(value) => self.start_utc = Some(Fact { value, origin }),
             Err(_) => self.warn(format_args!(
                 "the clocks of that zone were changed at {value}, so the start is left unknown; give \
-                 --timezone as an offset such as +02:00"
+                 {} as an offset such as +02:00",
+                Setting::TimeZone
             )),
         }
     }
@@ -160,15 +163,10 @@ impl Description {
 struct Sources<'a>([(&'a Claims, Origin); 2]);
 
 impl Sources<'_> {
-    fn first<T>(
-        &self,
-        given: Option<T>,
-        flag: &'static str,
-        of: fn(&Claims) -> Option<T>,
-    ) -> Option<Fact<T>> {
+    fn first<T>(&self, given: Option<T>, setting: Setting, of: fn(&Claims) -> Option<T>) -> Option<Fact<T>> {
         let claimed =
             || self.0.iter().find_map(|&(claims, origin)| Some(Fact { value: of(claims)?, origin }));
-        given.map(|value| Fact { value, origin: Origin::Flag(flag) }).or_else(claimed)
+        given.map(|value| Fact { value, origin: Origin::of_user(setting) }).or_else(claimed)
     }
 }
 
@@ -176,13 +174,19 @@ impl Sources<'_> {
 fn missing(no_type: bool, no_rate: bool, warnings: &[String]) -> String {
     let request = match (no_type, no_rate) {
         (true, true) => {
-            "the sample type and the sample rate are not stated; give --format (cu8, cs8, cs16 or cf32) and \
-             --rate"
+            format!(
+                "the sample type and the sample rate are not stated; give {} (cu8, cs8, cs16 or cf32) and \
+             {}",
+                Setting::SampleType,
+                Setting::SampleRate
+            )
         }
-        (true, false) => "the sample type is not stated; give --format (cu8, cs8, cs16 or cf32)",
-        (false, _) => "the sample rate is not stated; give it with --rate",
+        (true, false) => {
+            format!("the sample type is not stated; give {} (cu8, cs8, cs16 or cf32)", Setting::SampleType)
+        }
+        (false, _) => format!("the sample rate is not stated; give it with {}", Setting::SampleRate),
     };
-    warnings.first().map_or(request.into(), |warning| format!("{warning}\n{request}"))
+    warnings.first().map(|warning| format!("{warning}; ")).unwrap_or_default() + &request
 }
 
 fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std::result::Result<(), String> {
@@ -197,9 +201,9 @@ fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std
     };
     // A rate that a receiver may well have is believed, and then no flag can help.
     let remedy = if (LEAST_CREDIBLE_RATE_HZ..*rates_hz.start()).contains(&value) {
-        "the recording is too narrow for the beacon's pulses, so record again at a higher rate"
+        "the recording is too narrow for the beacon's pulses, so record again at a higher rate".into()
     } else {
-        "give the true rate with --rate"
+        format!("give the true rate with {}", Setting::SampleRate)
     };
     Err(format!(
         "the sample rate of {shown} S/s, from {origin}, is outside the {} kS/s to {} MS/s that {kind} may \

@@ -1,5 +1,7 @@
 //! Containers and packed files that are told by their first bytes, so that those are never taken for samples.
 
+use prmg_core::Setting;
+
 use super::packed::Packing;
 
 /// The most that is looked at.
@@ -7,7 +9,6 @@ pub(super) const BYTES: usize = 512;
 
 const UNPACK: &str = "unpack it first";
 const TO_WAV: &str = "convert it to WAV, with `sox` or `ffmpeg`";
-const AS_TRACK: &str = "give it to `check` as --track";
 const TO_RAW: &str = "export its samples as a raw file or as SigMF";
 
 /// Each signature, in which `?` is any byte, with what it marks and the remedy.
@@ -36,7 +37,11 @@ const CONTAINERS: &[(&[u8], &str, &str)] = &[
     (b"ID3?\0\0", "MP3 audio", TO_WAV),
     (b"????ftyp", "MP4 audio", TO_WAV),
     (b"\x1A\x45\xDF\xA3", "Matroska or WebM audio", TO_WAV),
-    (b"RIFF????WAVEfmt ????????????????????kiwi", "a KiwiSDR's WAV", "record without --kiwi-wav"),
+    (
+        b"RIFF????WAVEfmt ????????????????????kiwi",
+        "a KiwiSDR's WAV",
+        "record without `kiwirecorder.py --kiwi-wav`",
+    ),
     (b"caff\0\x01", "Core Audio (CAF)", TO_WAV),
     (b".snd\0", "Sun audio (.au)", TO_WAV),
     (b"riff\x2E\x91\xCF\x11", "Wave64 audio", TO_WAV),
@@ -49,9 +54,10 @@ const CONTAINERS: &[(&[u8], &str, &str)] = &[
     (b"\xD4\xC3\xB2\xA1\x02\0", "a packet capture (pcap)", TO_RAW),
     (b"\x4D\x3C\xB2\xA1\x02\0", "a packet capture (pcap)", TO_RAW),
     (b"\x0A\x0D\x0D\x0A????\x4D\x3C\x2B\x1A", "a packet capture (pcapng)", TO_RAW),
-    (b"ULog\x01\x12\x35", "a PX4 log", AS_TRACK),
-    (b"\xA3\x95\x80??FMT", "an ArduPilot log", AS_TRACK),
 ];
+/// The signatures of binary GNSS logs, with what they mark.
+const TRACKS: [(&[u8], &str); 2] =
+    [(b"ULog\x01\x12\x35", "a PX4 log"), (b"\xA3\x95\x80??FMT", "an ArduPilot log")];
 
 /// A header of GNU Radio's File Meta Sink: a dictionary, a pair, and one of the keys that it starts with.
 pub(super) fn is_gnu_radio_header(start: &[u8]) -> bool {
@@ -70,6 +76,9 @@ pub(super) fn objection(start: &[u8]) -> Option<String> {
         signature.len() <= start.len()
             && signature.iter().zip(start).all(|(own, byte)| own == byte || *own == b'?')
     };
+    if let Some((_, kind)) = TRACKS.iter().find(|(signature, _)| fits(signature)) {
+        return Some(format!("it is {kind}, not plain samples; give it to {}", Setting::Track));
+    }
     let (kind, remedy) = match Packing::of(start) {
         Some(Packing::Gzip) => {
             ("compressed with gzip", "name the file itself, or put `gzip -dc` before the pipe")

@@ -5,6 +5,8 @@
 
 use std::collections::VecDeque;
 
+use prmg_core::Setting;
+
 use super::convert::Converter;
 use super::description::Description;
 use super::layout::Layout;
@@ -93,7 +95,11 @@ impl Reader {
         self.steps.clear();
         let name = self.medium.name();
         if !self.any_delivered {
-            let cause = if self.info.skipped_s > 0.0 { "--from is past its end" } else { NO_SAMPLES };
+            let cause = if self.info.skipped_s > 0.0 {
+                format!("{} is past its end", Setting::From)
+            } else {
+                NO_SAMPLES.into()
+            };
             Err(Error::input(name, cause))
         } else if self.medium.is_cut_short() {
             Ok(Delivery::Warning(format!("{name}: {CUT_SHORT}")))

@@ -43,7 +43,7 @@ impl Scalar {
 
 /// How a recording stores one sample.
 ///
-/// It parses from the names of `--format` (`cu8`, `cs8`, `cs16`, `cf32`), of SigMF (`ci16_be`,
+/// It parses from the usual short names (`cu8`, `cs8`, `cs16`, `cf32`), from those of SigMF (`ci16_be`,
 /// `rf32_le`) and of UHD (`sc16`, `fc32`). A real type means detected audio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SampleType {

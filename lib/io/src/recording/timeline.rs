@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 
 use jiff::{SignedDuration, Timestamp};
+use prmg_core::Setting;
 use prmg_core::sample::shifted;
 
 use super::description::{Description, ReadOptions};
@@ -114,7 +115,11 @@ impl Timeline {
     fn empty(description: &Description, options: &ReadOptions) -> Result<Self> {
         let is_time = |seconds: f64| seconds.is_finite() && seconds >= 0.0;
         if !is_time(options.from_s) || !options.duration_s.is_none_or(is_time) {
-            return Err(Error::Setting("--from and --duration must not be negative".into()));
+            return Err(Error::Setting(format!(
+                "{} and {} must not be negative",
+                Setting::From,
+                Setting::Duration
+            )));
         }
         let rate_hz = description.sample_rate_hz.value;
         let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
@@ -162,9 +167,13 @@ impl Timeline {
             _ if description.samples == Some(0) => "it holds no samples".into(),
             _ if !self.steps.is_empty() => return Ok(()),
             Some(length_s) => {
-                format!("it lasts {length_s:.3} s, so --from {} s is past its end", options.from_s)
+                format!(
+                    "it lasts {length_s:.3} s, so {from} {} s is past its end",
+                    options.from_s,
+                    from = Setting::From
+                )
             }
-            None => "--from is past its end".into(),
+            None => format!("{} is past its end", Setting::From),
         };
         Err(Error::input(&description.name, cause))
     }
@@ -181,7 +190,9 @@ impl Timeline {
         }
         let cause = format!(
             "core:global_index or rx_time says that {lost_s:.0} s of samples were lost, and the limit is \
-             {MAX_LOST_S} s; correct it, or read a part with --from and --duration"
+             {MAX_LOST_S} s; correct it, or read a part with {} and {}",
+            Setting::From,
+            Setting::Duration
         );
         Err(Error::input(&description.name, cause))
     }

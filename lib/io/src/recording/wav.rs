@@ -65,7 +65,8 @@ impl Chunk {
 pub(super) fn read_header(medium: &mut Medium) -> Result<Layout> {
     let (mut chunks, mut data) = chunks_before_data(medium)?;
     if chunks.iter().any(|chunk| chunk.id == *b"kiwi") {
-        let cause = "it is a KiwiSDR's WAV, with time stamps between its samples; record without --kiwi-wav";
+        let cause = "it is a KiwiSDR's WAV, with time stamps between its samples; record without \
+                     `kiwirecorder.py --kiwi-wav`";
         return Err(Error::input(medium.name(), cause));
     }
     let mut layout = Layout::headed("WAV", Origin::WavHeader, data.start, medium);

@@ -12,6 +12,7 @@ use std::path::Path;
 
 use output::Output;
 pub use output::WriteOptions;
+use prmg_core::Setting;
 use samples::Samples;
 pub use sigmf::SigmfWriter;
 use wav::WavWriter;
@@ -78,9 +79,10 @@ fn require_true_name(path: &Path, rate_hz: Option<f64>, center_hz: Option<f64>) 
     let cause = match (differs(claims.sample_rate_hz, rate_hz), differs(claims.center_hz, center_hz)) {
         (Some((named, written)), _) => {
             format!(
-                "this name states a rate of {} kS/s, but the samples have {} kS/s; change it or --rate",
+                "this name states a rate of {} kS/s, but the samples have {} kS/s; change it or {rate}",
                 named / 1e3,
-                written / 1e3
+                written / 1e3,
+                rate = Setting::OutputRate
             )
         }
         (_, Some((named, written))) => format!(
@@ -95,8 +97,10 @@ fn require_true_name(path: &Path, rate_hz: Option<f64>, center_hz: Option<f64>) 
 
 fn require_true_type(path: &Path, sample_type: SampleType) -> Result<()> {
     if let Some(other) = name::sample_type(path).filter(|named| *named != sample_type) {
-        let cause =
-            format!("this name means {other}, but the samples are {sample_type}; change it or --format");
+        let cause = format!(
+            "this name means {other}, but the samples are {sample_type}; change it or {}",
+            Setting::OutputFormat
+        );
         return Err(Error::input(path.display(), cause));
     }
     Ok(())
@@ -106,7 +110,7 @@ fn require_whole_rate(path: &Path, rate_hz: f64) -> Result<()> {
     if f64::from(rate_hz as u32) != rate_hz {
         return Err(Error::input(
             path.display(),
-            format!("WAV cannot state a rate of {rate_hz} S/s; give a whole --rate"),
+            format!("WAV cannot state a rate of {rate_hz} S/s; give a whole {}", Setting::OutputRate),
         ));
     }
     Ok(())

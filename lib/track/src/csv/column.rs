@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use prmg_core::Setting;
 use prmg_text::table::{Header, Record};
 use prmg_text::{Parsed, count, quoted};
 
@@ -198,9 +199,10 @@ pub(super) fn named<'a, 'b>(wanted: &str, columns: &'b [Column<'a>]) -> Parsed<&
         let labels: Vec<String> = columns.iter().take(20).map(Column::label).collect();
         let more = if columns.len() > labels.len() { " and more" } else { "" };
         format!(
-            "{} of --track-columns is not one of its columns, which are {}{more}",
+            "{} of {track_columns} is not one of its columns, which are {}{more}",
             quoted(wanted),
-            labels.join(", ")
+            labels.join(", "),
+            track_columns = Setting::TrackColumns
         )
     })
 }
@@ -231,9 +233,10 @@ pub(super) fn best<'a, T>(
     match (0..candidates.len()).find(is_rival) {
         None => Ok(Some(&candidates[top])),
         Some(rival) => Err(format!(
-            "{} and {} fit equally as its {role}; name one with --track-columns {role}=NAME, or by its number",
+            "{} and {} fit equally as its {role}; name one with {track_columns} {role}=NAME, or by its number",
             label(&candidates[top.min(rival)]),
-            label(&candidates[top.max(rival)])
+            label(&candidates[top.max(rival)]),
+            track_columns = Setting::TrackColumns
         )),
     }
 }

@@ -1,5 +1,6 @@
 //! The column of heights, with its unit and its datum.
 
+use prmg_core::Setting;
 use prmg_text::table::Record;
 use prmg_text::{Parsed, number, quoted};
 
@@ -104,7 +105,11 @@ impl HeightColumn {
         };
         let Some(column) = column else { return Ok(None) };
         let mut lengths = Lengths::new(column, notation, options.height_unit).ok_or_else(|| {
-            format!("the unit of {} cannot be told; give --height-unit m, ft, cm or mm", column.label())
+            format!(
+                "the unit of {} cannot be told; give {height_unit} m, ft, cm or mm",
+                column.label(),
+                height_unit = Setting::HeightUnit
+            )
         })?;
         let mut datum = datum_of(column).map_or(Said::Assumed(notation.dialect.usual_datum), Said::Stated);
         if let Some((keys, unit, usual)) = known {

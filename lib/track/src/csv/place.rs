@@ -1,5 +1,6 @@
 //! The columns of latitude and longitude, and the many ways to write an angle.
 
+use prmg_core::Setting;
 use prmg_text::table::Record;
 use prmg_text::{Parsed, number, quoted};
 
@@ -44,8 +45,9 @@ impl Axis {
             .copied()
             .ok_or_else(|| {
                 format!(
-                    "no column is the antenna's own {0}; name it with --track-columns {0}=NAME",
-                    self.role
+                    "no column is the antenna's own {0}; name it with {track_columns} {0}=NAME",
+                    self.role,
+                    track_columns = Setting::TrackColumns
                 )
             })
     }

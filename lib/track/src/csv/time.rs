@@ -2,6 +2,7 @@
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
+use prmg_core::Setting;
 use prmg_text::clock::{self, DateOrder};
 use prmg_text::table::Record;
 use prmg_text::{Parsed, quoted};
@@ -142,8 +143,9 @@ impl Time {
         let is_zoneless = matches!(source.zone, ClockZone::Local | ClockZone::Unnamed);
         if is_zoneless && (source.zone == ClockZone::Local || has_local_twin) && layout.time_zone.is_none() {
             return Err(format!(
-                "{} is local time, and no zone is stated; give --track-timezone, such as +02:00 or Europe/Prague",
-                chosen.label
+                "{} is local time, and no zone is stated; give {track_timezone}, such as +02:00 or Europe/Prague",
+                chosen.label,
+                track_timezone = Setting::TrackTimeZone
             ));
         }
         log.is_local = is_zoneless && layout.time_zone.is_some();
@@ -170,8 +172,10 @@ impl Time {
             let apart_s = other.greatest_difference_s(chosen);
             if (2.0 * AGREEMENT_S..f64::MAX).contains(&apart_s) {
                 log.warnings.push(format!(
-                    "{} is up to {apart_s:.1} s from {}, which is taken; see --track-columns",
-                    other.label, chosen.label
+                    "{} is up to {apart_s:.1} s from {}, which is taken; see {track_columns}",
+                    other.label,
+                    chosen.label,
+                    track_columns = Setting::TrackColumns
                 ));
             }
         }
@@ -179,11 +183,9 @@ impl Time {
             source.instant(record, *order, &local).is_err() && source.instant(record, usual, &local).is_ok()
         };
         let usual = usual.filter(|_| columns[0].sample.iter().any(is_ambiguous));
-        log.notes.extend(
-            usual.map(|_| {
-                "dates are month first, as this logger writes them (assumed; see --date-order)".into()
-            }),
-        );
+        log.notes.extend(usual.map(|_| {
+            format!("dates are month first, as this logger writes them (assumed; see {})", Setting::DateOrder)
+        }));
         Ok(Self { source: source.clone(), order: order.or(usual), local, finer })
     }
 
@@ -223,6 +225,7 @@ fn why_there_is_none(columns: &[Column], named: &[usize]) -> String {
     let found = if examples.is_empty() { String::new() } else { format!(" ({})", examples.join(", ")) };
     format!(
         "no column holds a date and a time{found}; write them as 2026-05-04T09:30:00.0Z, or name them with \
-         --track-columns time=NAME or time=DATE+TIME"
+         {} time=NAME or time=DATE+TIME",
+        Setting::TrackColumns
     )
 }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use prmg_core::signal::Beacon;
-use prmg_core::{Reading, State};
+use prmg_core::{Reading, Setting, State};
 use prmg_text::table::{Header, Record};
 use prmg_text::{Parsed, Text, clock, json_fault, quoted, require};
 use serde::Deserialize;
@@ -40,7 +40,11 @@ pub(super) fn read(text: &mut Text, mut take: impl FnMut(Saved) -> Parsed<()>) -
     if is_json(text) {
         return read_json(text, take);
     }
-    let cause = "it holds no rows of `rx --json` or `rx --csv` (samples need --format or --rate)";
+    let cause = format!(
+        "it holds no rows that `prmg rx` saved as JSON or CSV (samples need {} or {})",
+        Setting::SampleType,
+        Setting::SampleRate
+    );
     let header = header(text).ok_or_else(|| Error::input(&text.name, cause))?;
     let columns = COLUMNS.map(|name| column(&header.names, name));
     header.read(text, |record| take(Saved::of(record, columns)?))

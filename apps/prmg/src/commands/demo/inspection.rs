@@ -12,7 +12,7 @@ use prmg_flightcheck::{Accuracy, Check, Fix, Position, Report, Rows, Settings, S
 
 use super::airfield::{self, Installation, SPEED_M_PER_S, on_approach};
 use crate::commands::tx::flight::place;
-use crate::{exit, save};
+use crate::{exit, save, wording};
 
 /// 2026-05-04T09:30:00Z. A fixed time makes every report the same.
 const START: Timestamp = Timestamp::constant(1_777_887_000, 0);
@@ -111,7 +111,7 @@ pub fn run(path: &Path, force: bool) -> anyhow::Result<()> {
     save::text(path, force, &report.html())?;
 
     let mut out = std::io::stdout().lock();
-    checks.iter().try_for_each(|(title, check)| writeln!(out, "{title}\n{check}\n"))?;
+    checks.iter().try_for_each(|(title, check)| writeln!(out, "{title}\n{}\n", wording::shown(check)))?;
     exit::note(format_args!("Wrote {}: open it in a browser.", path.display()));
     Ok(())
 }

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
 use super::station::{Condition, FRESH_S, HISTORY_S, Now, Point, Station};
-use crate::{exit, rows};
+use crate::{exit, rows, wording};
 
 /// A few seconds of messages.
 const RING_MESSAGES: usize = 128;
@@ -116,6 +116,7 @@ impl Board {
 
     /// Lists an event and prints it, unless it only repeats this beacon's last.
     pub fn post_event(&self, beacon: Beacon, kind: Kind, text: String) {
+        let text = wording::shown(text);
         let mut events = lock(&self.events);
         if events.iter().rfind(|event| event.beacon == beacon).is_some_and(|last| last.text == text) {
             return;
@@ -185,7 +186,9 @@ impl Board {
     /// Why the station's rows are flagged of late, and what to do about it.
     fn advice(&self, station: &Station) -> Option<Value> {
         let cause = station.cause(self.now())?;
-        Some(json!({ "reason": cause.reason, "finding": cause.finding(), "remedy": cause.remedy() }))
+        Some(
+            json!({ "reason": cause.reason, "finding": cause.finding(), "remedy": wording::shown(cause.remedy()) }),
+        )
     }
 
     /// A new stream's first message, and those that follow it.

@@ -14,7 +14,7 @@ use crate::plot::{self, Curve, Panel};
 use crate::progress::Progress;
 use crate::radio::ReceiverArgs;
 use crate::rows::{Fields, rounded};
-use crate::{save, units};
+use crate::{save, units, wording};
 
 /// A radio's own usual rate may be too low for the pulses, and this one suits an RTL-SDR too.
 const RADIO_RATE_HZ: f64 = 2.4e6;
@@ -98,7 +98,7 @@ pub fn run(mut args: PulsesArgs) -> Result<Outcome> {
 
     if args.json || survey.pairs > 0 {
         let text = if args.json { json(&survey) } else { table(&survey) };
-        std::io::stdout().write_all(text.as_bytes()).context("standard output")?;
+        std::io::stdout().write_all(wording::shown(text).as_bytes()).context("standard output")?;
     }
     if survey.pairs == 0 {
         exit::note(format_args!("{name}: no pulse pairs were measured"));

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
+use prmg_core::Setting;
 use soapysdr::{Direction, ErrorCode};
 
 use super::outlet::{self, Outlet};
@@ -264,10 +265,11 @@ impl Sink for Transmitter {
         let mut warnings = log::take_all();
         if self.underflows > 0 {
             warnings.push(format!(
-                "{} underflow{}: the radio ran out of samples, so the signal had holes; lower --rate or the \
+                "{} underflow{}: the radio ran out of samples, so the signal had holes; lower {rate} or the \
                  computer's load",
                 self.underflows,
-                if self.underflows == 1 { "" } else { "s" }
+                if self.underflows == 1 { "" } else { "s" },
+                rate = Setting::RadioRate
             ));
         }
         Ok(warnings)

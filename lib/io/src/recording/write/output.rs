@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use prmg_core::Setting;
+
 use crate::{Error, Result};
 
 /// How to write a recording.
@@ -28,7 +30,10 @@ pub(super) struct Output {
 /// Refuses to replace a file unless `force` is set. A pipe or a device loses nothing by being written to.
 pub(super) fn check_free(path: &Path, force: bool) -> Result<()> {
     if path.is_file() && !force {
-        return Err(Error::input(path.display(), "the file exists; give --force to overwrite it"));
+        return Err(Error::input(
+            path.display(),
+            format!("the file exists; give {} to overwrite it", Setting::Overwrite),
+        ));
     }
     Ok(())
 }

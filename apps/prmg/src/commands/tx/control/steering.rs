@@ -6,6 +6,7 @@ use prmg_blocks::combiner::Knobs;
 use prmg_blocks::signal::Tone;
 
 use crate::rows::rounded;
+use crate::wording;
 
 /// Many steps of a tenth must not add up to a value that is nearly, but not quite, a round one.
 const STEPPED_DECIMALS: i32 = 6;
@@ -66,7 +67,7 @@ impl Steering {
             }
             Order::Stop => {}
         }
-        self.knobs.set(rda_percent, level_dbfs).map_err(|error| error.to_string())?;
+        self.knobs.set(rda_percent, level_dbfs).map_err(wording::shown)?;
         if self.lone_tone().is_none() {
             self.paired_rda_percent = rda_percent;
         }
