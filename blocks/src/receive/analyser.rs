@@ -1,10 +1,17 @@
 //! The modulation analyser: measures the tones, the bursts, the pulses and the ripple of one beacon.
 //!
-//! It stands behind the receiver's own tuner, detector and estimator, which find the bursts. The receiver cuts
-//! them where the frame puts them, and flags what does not look like a beacon. The analyser is for just such
-//! signals, so it measures each burst anew and assumes no length and no duty. Times and levels come from the
-//! detector's envelope, and the pulses' shape and the carrier from the wide channel. The receiver's rows reach
-//! further into the noise, and tell of the receiving chain.
+//! It runs behind the receiver's own tuner, detector and estimator, which find the bursts. The receiver cuts
+//! each burst where the nominal frame puts it, and flags whatever does not look like a sound beacon. The
+//! analyser exists for just such signals, so it measures each burst again and assumes no length and no duty
+//! cycle.
+//!
+//! It has three sources:
+//!
+//! - The detector's envelope gives times and levels (`keyed`, `edges`, `cadence`, `ripple_fit`).
+//! - The tuner's wide channel gives the pulses' shape and the carrier's behaviour (`pulses`, `fold`,
+//!   `pulse_shape`).
+//! - The receiver's rows give figures for signals that are too weak for those two, and show the errors of the
+//!   receiving chain (`rows`).
 
 mod analysis;
 mod cadence;
@@ -16,9 +23,9 @@ mod keyed;
 mod pulse_shape;
 mod pulses;
 mod ripple;
+mod ripple_fit;
 mod rows;
 mod sweep;
-mod swing;
 mod tone_totals;
 mod totals;
 
@@ -69,7 +76,8 @@ pub struct Analyser<T> {
     take: Box<dyn FnMut(Analysis) + Send>,
 }
 
-/// What gives the envelope. That of audio keeps the rate of a wide channel, and so serves as both.
+/// The stages that produce the envelope. Audio is an envelope already. It is kept at up to the rate of a wide
+/// channel, so it also stands in for that.
 enum Front<T> {
     Iq {
         tuner: Box<Tuner<T>>,
@@ -114,7 +122,7 @@ impl<T: Sample> Analyser<T> {
         Ok(self)
     }
 
-    /// Takes the next `samples` through all blocks; `None` ends them.
+    /// Runs the next `samples` through all stages. `None` ends the input.
     fn digest(&mut self, samples: Option<&[T]>, output: &mut Piece<Reading>) {
         let (known, has_ended) = (output.samples.len(), samples.is_none());
         match &mut self.front {
@@ -144,7 +152,7 @@ impl<T: Sample> Analyser<T> {
     }
 }
 
-/// Empties `input` into `stage`.
+/// Feeds all of `input` to `stage`, and clears it.
 fn pass<S: Stage>(
     stage: &mut S,
     input: &mut Piece<S::Input>,
@@ -163,7 +171,7 @@ impl<T: Sample> Stage for Analyser<T> {
     type Output = Reading;
 
     fn push(&mut self, samples: &[T], output: &mut Piece<Reading>) {
-        // Short runs keep the streams short, however much comes at once.
+        // Small chunks bound the size of the buffers between the stages, however much comes at once.
         samples.chunks(1 << 16).for_each(|run| self.digest(Some(run), output));
     }
 

@@ -6,10 +6,11 @@ use std::ops::RangeInclusive;
 use crate::receive::summary::{MeanAngle, Statistics};
 use crate::signal::{BURST_FRACTION, FRAME_S, Tone};
 
-/// A mean of fewer values has no scatter to go by.
+/// With fewer values than this, the uncertainty of their mean cannot be estimated from their scatter.
 const LEAST_VALUES: u64 = 3;
 
-/// Something that the analyser measures. Those of a pulse's shape that name no tone are of the stronger one.
+/// Something that the analyser measures. A quantity of the pulses' shape that names no tone is measured on
+/// the stronger tone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Quantity {
@@ -35,16 +36,17 @@ pub enum Quantity {
     RiseUs,
     /// From 90 to 10 %.
     FallUs,
-    /// The frequency of the strongest swing of the level, up to 500 Hz.
+    /// The frequency of the strongest periodic variation of the level, up to 500 Hz.
     RippleHz,
-    /// How far that swing takes the level to each side of its mean.
+    /// The depth of that variation: how far it takes the level to each side of its mean.
     RipplePercent,
     /// How well the carrier keeps its phase from a pulse to the next: 100 if fully, and 0 if not at all.
     CoherencePercent,
-    /// The carrier's frequency at the start of a pulse, less that at its end. It is of the 1300 Hz pulses, which
-    /// are the longer, unless only the others show it.
+    /// The carrier's frequency at the start of a pulse minus that at its end. It is measured on the 1300 Hz
+    /// pulses, which are longer, unless only the 2100 Hz pulses show it.
     ChirpHz,
-    /// The height of the pulses over the level between them, whatever the phase of that is. It is of both tones.
+    /// The ratio of the pulses' height to the magnitude of the carrier between them. It is measured on both
+    /// tones.
     OnOffRatioDb,
 }
 
@@ -101,7 +103,8 @@ impl Quantity {
         let around = |nominal: f64, share: f64| nominal * (1.0 - share)..=nominal * (1.0 + share);
         Some(match self {
             Self::RdaPercent | Self::RippleHz => return None,
-            // An aircraft does not see the first two, and the level between the pulses judges the third.
+            // An aircraft's receiver sees neither coherence nor chirp. The on/off ratio is judged as
+            // `BetweenPulsesPercent`.
             Self::CoherencePercent | Self::ChirpHz | Self::OnOffRatioDb => return None,
             Self::BurstPhaseDeg | Self::KeyingPhaseDeg => -20.0..=20.0,
             Self::FrameHz => around(1.0 / FRAME_S, 0.02),
@@ -115,7 +118,7 @@ impl Quantity {
         })
     }
 
-    /// With a larger uncertainty, a figure would be a guess.
+    /// The largest standard uncertainty with which `value` is still reported, in the quantity's unit.
     fn most_sigma(self, value: f64) -> f64 {
         match self {
             Self::RdaPercent | Self::BurstPhaseDeg | Self::KeyingPhaseDeg | Self::ToneHz(_) => 10.0,
@@ -142,8 +145,8 @@ pub struct Figure {
 }
 
 impl Figure {
-    /// The mean of independent values. Their variance is taken to have one degree of freedom less than it
-    /// has, which allows for the wide tails of Student's distribution.
+    /// The mean of independent values, with its standard error. The variance is given n - 2 degrees of
+    /// freedom instead of n - 1, which allows for the wide tails of Student's distribution.
     pub(super) fn mean_of(values: &Statistics) -> Option<Self> {
         Self::of_scatter(values.mean()?, values.scatter()?, values.count())
     }
@@ -156,16 +159,17 @@ impl Figure {
         (count >= LEAST_VALUES).then(|| Self { value, sigma: scatter / (count as f64 - 2.0).sqrt() })
     }
 
-    /// The root of this figure, times `scale`. Noise may have made the figure negative.
-    pub(super) fn root(self, scale: f64) -> Self {
+    /// The square root of this figure, times `scale`. A value that noise has made negative counts as zero.
+    pub(super) fn scaled_sqrt(self, scale: f64) -> Self {
         let at = |sigmas: f64| scale * (self.value.max(0.0) + sigmas * self.sigma).max(0.0).sqrt();
-        // A root falls faster than it rises, so the uncertainty must also hold as far as five sigma down.
+        // A square root is steeper below the value than above, so take the steepest secant out to five sigma
+        // down.
         let slopes = [1.0, -4.0, -5.0].map(|sigmas| (at(sigmas) - at(0.0)) / sigmas);
         Self { value: at(0.0), sigma: slopes.into_iter().fold(0.0, f64::max) }
     }
 
-    /// This figure with one more independent error.
-    pub(super) fn allowing(self, error: f64) -> Self {
+    /// This figure with an independent `error` added to its uncertainty, in squares.
+    pub(super) fn plus_error(self, error: f64) -> Self {
         Self { sigma: self.sigma.hypot(error), ..self }
     }
 }
@@ -197,7 +201,7 @@ pub struct Analysis {
     pub frame: Trace,
     /// One period of each tone, in the order of [`Tone::BOTH`]. Time counts from the middle of the pulse.
     pub pulses: [Trace; 2],
-    /// How far the level swings at each frequency, in percent.
+    /// The spectrum of the ripple: its depth at each frequency, in percent.
     pub ripple: Trace,
 }
 
@@ -219,7 +223,7 @@ impl Analysis {
         })
     }
 
-    /// Takes `figure` unless it is a guess.
+    /// Stores `figure`. If that is `None` or too uncertain to report, the quantity is cleared instead.
     pub(super) fn set(&mut self, quantity: Quantity, figure: Option<Figure>) {
         match figure.filter(|it| it.value.is_finite() && it.sigma <= quantity.most_sigma(it.value)) {
             Some(figure) => self.figures.insert(quantity, figure),

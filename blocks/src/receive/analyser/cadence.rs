@@ -1,65 +1,70 @@
-//! The frame's period, as the least-squares slope of the bursts' times against their count.
+//! Measures the frame period, as the least-squares slope of the bursts' times against their frame numbers.
 //!
-//! Lost samples shift the times, so each stretch of bursts in step has a line of its own. All have one slope.
+//! Lost samples shift the times. So each unbroken run of bursts gets its own intercept, and all runs share
+//! one slope.
 
 use super::analysis::Figure;
 
-/// A burst is in step if it lies this near its place, and no more frames than this after the last one.
+/// A burst continues a run if it lies within this of its expected time, and at most [`MOST_FRAMES_APART`]
+/// frames after the run's last burst.
 const IN_STEP_S: f64 = 1.5e-3;
 const MOST_FRAMES_APART: f64 = 4.0;
 
-/// The sums of squares and products of counts and times about their means.
+/// The sums of squares and products of frame numbers and times, each about the mean of its run.
 #[derive(Clone, Copy, Default)]
 struct Moments {
-    counts: f64,
-    both: f64,
-    times: f64,
-    /// One less than the bursts of each stretch.
+    frame_squares: f64,
+    products: f64,
+    time_squares: f64,
+    /// The number of bursts minus the number of runs.
     steps: f64,
 }
 
-/// The bursts in step so far.
+/// The current run of one tone's bursts.
 #[derive(Clone, Copy)]
-struct InStep {
+struct Run {
     bursts: f64,
-    /// The last burst's time, and how far its count and its time lie after their means.
+    /// The last burst's time.
     last_s: f64,
+    /// The last burst's frame number and time, each minus the run's mean.
     ahead: (f64, f64),
 }
 
 #[derive(Default)]
 pub(super) struct Cadence {
     moments: Moments,
-    /// Of each tone.
-    stretches: [Option<InStep>; 2],
+    /// One for each tone.
+    runs: [Option<Run>; 2],
 }
 
 impl Cadence {
     /// Takes the middle of a burst of the tone with `index`. The period is about `period_s`.
     pub fn add(&mut self, index: usize, time_s: f64, period_s: f64) {
-        let mut next = InStep { bursts: 1.0, last_s: time_s, ahead: (0.0, 0.0) };
-        if let Some(InStep { bursts, last_s, ahead }) = self.stretches[index] {
+        let mut next = Run { bursts: 1.0, last_s: time_s, ahead: (0.0, 0.0) };
+        if let Some(Run { bursts, last_s, ahead }) = self.runs[index] {
             let (after_s, frames) = (time_s - last_s, ((time_s - last_s) / period_s).round());
             if (1.0..=MOST_FRAMES_APART).contains(&frames) && (after_s - frames * period_s).abs() < IN_STEP_S
             {
                 // Welford's update.
                 let (count, time, share) = (ahead.0 + frames, ahead.1 + after_s, bursts / (bursts + 1.0));
-                self.moments.counts += share * count * count;
-                self.moments.both += share * count * time;
-                self.moments.times += share * time * time;
+                self.moments.frame_squares += share * count * count;
+                self.moments.products += share * count * time;
+                self.moments.time_squares += share * time * time;
                 self.moments.steps += 1.0;
-                next = InStep { bursts: bursts + 1.0, ahead: (share * count, share * time), ..next };
+                next = Run { bursts: bursts + 1.0, ahead: (share * count, share * time), ..next };
             }
         }
-        self.stretches[index] = Some(next);
+        self.runs[index] = Some(next);
     }
 
     pub fn frame_hz(&self) -> Option<Figure> {
-        let Moments { counts, both, times, steps } = self.moments;
-        let (period_s, residual_s2) = (both / counts, (times - both * both / counts).max(0.0));
-        // The pulses slide slowly under a burst's edges unless they start anew with it, so the errors of the
-        // times are not independent. What they leave counts as if all were one error.
-        let sigma_s = (residual_s2 / counts).sqrt().hypot(1e-7);
+        let Moments { frame_squares, products, time_squares, steps } = self.moments;
+        let (period_s, residual_s2) =
+            (products / frame_squares, (time_squares - products * products / frame_squares).max(0.0));
+        // Unless the tone restarts with each burst, its pulses slide slowly against the burst's edges, so the
+        // timing errors are correlated. The residuals are therefore treated as one error that does not
+        // average out.
+        let sigma_s = (residual_s2 / frame_squares).sqrt().hypot(1e-7);
         (steps >= 2.0).then(|| Figure { value: 1.0 / period_s, sigma: sigma_s / (period_s * period_s) })
     }
 }

@@ -1,19 +1,21 @@
 //! Finds where a burst begins and ends, pulse by pulse.
 //!
-//! A pulse's strength is the amplitude of the cosine that fits one period around it. That needs neither the
-//! level of the silence, which a sound card's coupling lets droop, nor a threshold on single samples.
+//! A pulse's strength is the amplitude of the cosine that fits one period around it. Measuring that needs no
+//! threshold on single samples. Nor does it need the level of the silence, which droops behind a sound card's
+//! AC coupling.
 
 use std::ops::Range;
 
 use num_complex::Complex32;
 use prmg_dsp::{Oscillator, median_of};
 
-/// A pulse that the burst's edge cuts is believed from this share of a whole one, and this many times the
-/// root mean square of the noise.
+/// A pulse that the burst's edge cuts short still counts if its strength exceeds this share of a whole
+/// pulse's, and [`PULSE_OVER_NOISE`] times the rms noise.
 const LEAST_SHARE: f64 = 0.1;
 const PULSE_OVER_NOISE: f64 = 4.0;
-/// A burst may end anywhere in the half period of pause after its last pulse, and the nominal one ends with
-/// that pulse. Counting this much of the pause keeps the error under 0.3 ms either way.
+/// The burst is taken to end this many periods after its last pulse. The true end may lie anywhere in the
+/// half period of pause, and the nominal burst ends with the pulse. This value keeps the error under 0.3 ms
+/// either way.
 const PAUSE_PERIODS: f64 = 0.125;
 
 /// A steady train of pulses, which fills the middle of `samples`.
@@ -23,7 +25,7 @@ pub(super) struct PulseTrain<'a> {
     pub start_s: f64,
     pub rate_hz: f64,
     pub tone_hz: f64,
-    /// The middle of pulse number zero.
+    /// The time of the middle of any one pulse.
     pub pulse_s: f64,
 }
 
@@ -55,7 +57,8 @@ impl PulseTrain<'_> {
         Some(Edges { times_s, first_pulse_s })
     }
 
-    /// Of the pulse whose middle lies at the place `middle`. `tone` has the tone's phase at each sample.
+    /// The strength of the pulse that is centred on the fractional index `middle`. `tone` is the tone's
+    /// phasor at each sample.
     fn strength(&self, middle: f64, tone: &[Complex32]) -> Option<f64> {
         let period = self.rate_hz / self.tone_hz;
         let indices = (middle - period / 2.0 + 0.5) as usize..=(middle + period / 2.0 + 0.5) as usize;
@@ -75,7 +78,8 @@ impl PulseTrain<'_> {
 
 /// The first pulse in `strengths`, and how many periods before its middle it begins.
 fn outermost(strengths: &[f64], whole: f64, least: f64) -> Option<(usize, f64)> {
-    // The likeliest step from nothing to whole pulses. A stronger neighbour counts no more than they do.
+    // Find the most likely step from silence to whole pulses. Strengths are limited to a whole pulse's, so
+    // that a stronger neighbouring burst cannot dominate.
     let gains = strengths.iter().take(strengths.len() / 2).scan(0.0, |sum, strength| {
         *sum += 0.5 - (strength / whole).clamp(-1.0, 1.0);
         Some(*sum)

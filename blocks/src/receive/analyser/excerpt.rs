@@ -1,4 +1,5 @@
-//! Measures the receiver's bursts as they come, and hands them on in excerpts of a few seconds.
+//! Measures each burst that the receiver finds, and passes the results on in excerpts of a few seconds. Only
+//! the current excerpts are held, so memory does not grow with the input.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -16,19 +17,22 @@ use crate::stream::{Detected, Mark, Note, Piece, Recovery};
 
 /// An excerpt lasts this long, which resolves ripple to 0.4 Hz. The last lasts up to twice as long.
 const EXCERPT_S: f64 = 2.56;
-/// A radio's filter is flat to about this share of the rate on each side, and the wide channel usable as far.
+/// The usable band on each side of the centre, as a share of the sample rate. It holds for a radio's
+/// anti-alias filter and for the wide channel.
 const FLAT_SHARE: f64 = 0.42;
-/// The wide channel is looked at in every burst at first, and then in a frame of every so many.
+/// The wide channel is analysed for this many bursts at the start, and after that for one frame in
+/// [`WIDE_EVERY_FRAMES`], which saves time.
 const FIRST_BURSTS: u64 = 256;
-const FRAMES_TO_A_LOOK: u64 = 7;
+const WIDE_EVERY_FRAMES: u64 = 7;
 
 pub(super) struct Excerpt {
     info: StreamInfo,
     rate_hz: f64,
-    /// It is real.
+    /// The envelope, in the real parts. It is complex only because the demodulator takes that type.
     pub envelope: Tape<Complex32>,
-    /// What the detector knows of the bursts that are still to come, or that wait for the envelope after them.
+    /// The detector's data for each burst that is not yet measured.
     slots: VecDeque<Arc<Detected>>,
+    /// The estimator's bursts that wait for the envelope after them to arrive.
     waiting: VecDeque<Burst>,
     meter: BurstMeter,
     bursts: Vec<KeyedBurst>,
@@ -57,7 +61,7 @@ impl Excerpt {
         }
     }
 
-    /// Whether this is the carrier of the beacon that is analysed.
+    /// Whether `carrier_hz` belongs to the beacon that is analysed, which is the first one heard.
     pub fn is_subject(&mut self, carrier_hz: Option<f64>) -> bool {
         self.subject_hz = self.subject_hz.or(carrier_hz);
         let is_other =
@@ -71,7 +75,8 @@ impl Excerpt {
         self.envelope.items.extend(envelope.samples.iter().map(Complex32::from));
         for (_, Mark(note)) in envelope.marks() {
             if let Note::Slot(detected) = note {
-                // The part in phase is linear for any pulses. The magnitude is scaled for those of a sound beacon.
+                // Prefer the coherent detector's output, which is linear for any pulse shape. The magnitude
+                // is calibrated only for nominal pulses.
                 let first = (detected.slot.samples.start - self.envelope.start()) as usize;
                 let samples = self.envelope.items[first..].iter_mut();
                 samples.zip(&detected.in_phase).for_each(|(sample, in_phase)| sample.re = *in_phase);
@@ -106,7 +111,7 @@ impl Excerpt {
         let mut keyed = self.meter.measure(burst, &self.envelope)?;
         let offset_hz = keyed.received.carrier_offset_hz;
         self.is_subject(offset_hz.map(|hz| hz + burst.reference.center_hz.unwrap_or(0.0))).then_some(())?;
-        let is_looked_at = self.count < FIRST_BURSTS || (self.count / 2).is_multiple_of(FRAMES_TO_A_LOOK);
+        let keeps_wide = self.count < FIRST_BURSTS || (self.count / 2).is_multiple_of(WIDE_EVERY_FRAMES);
         self.count += 1;
 
         let (mut rate_hz, mut cic_decimation, is_iq) = (self.rate_hz, 1, detected.is_some());
@@ -116,11 +121,14 @@ impl Excerpt {
             keyed.is_in_phase = !detected.in_phase.is_empty();
             if let (Recovery::Rectified(rectified), false) = (detected.recovery, keyed.is_in_phase) {
                 let mean = keyed.mean_log();
-                keyed.logs.iter_mut().for_each(|log| *log = mean + (*log - mean) / rectified.stretch);
+                keyed
+                    .log_amplitudes
+                    .iter_mut()
+                    .for_each(|log| *log = mean + (*log - mean) / rectified.stretch);
             }
-            keyed.wide = is_looked_at
-                .then(|| (detected.slot.samples.start as f64 / self.rate_hz, wide.samples.clone()));
-        } else if let Some(polarity) = self.meter.polarity().filter(|_| is_looked_at) {
+            keyed.wide =
+                keeps_wide.then(|| (detected.slot.samples.start as f64 / self.rate_hz, wide.samples.clone()));
+        } else if let Some(polarity) = self.meter.polarity().filter(|_| keeps_wide) {
             let [start, end] =
                 [-0.4, 0.4].map(|frames| ((burst.centre_s + frames * FRAME_S) * rate_hz) as u64);
             let samples = self.envelope.get(start..end).iter().map(|sample| polarity * sample);

@@ -1,5 +1,6 @@
-//! Epoch folding: adds up the wide channel's samples by the tone's phase, which gives the mean pulse as a
-//! Fourier series. Samples fall on ever other phases, so the sums resolve far less than one sample.
+//! Epoch folding: sums the wide channel's samples into bins by the tone's phase, which gives the mean pulse
+//! and its Fourier series. The samples fall on different phases in each period, so the time resolution is far
+//! finer than one sample.
 
 use std::f64::consts::TAU;
 
@@ -8,26 +9,30 @@ use prmg_dsp::{Spectrum, narrow, unwrapped, widen};
 
 use super::pulses::WideBurst;
 
+/// The number of phase bins in one period.
 pub(super) const BINS: usize = 1024;
-/// Pulses need this many harmonics to show their duty. One sideband stands in for both to reach them.
+/// The duty cycle can be fitted from this many harmonics. Up to this one, a sideband outside the band is
+/// replaced by the conjugate of its partner.
 pub(super) const LEAST_HARMONICS: usize = 3;
 
-/// Sums of what lies at one phase of the tone.
+/// Weighted sums of the samples at one phase of the tone.
 #[derive(Clone, Copy, Default)]
 struct FoldBin {
-    /// The samples, turned back by the carrier's phase.
+    /// The complex samples, with the carrier's phase removed.
     field: Complex64,
     magnitude: f64,
-    /// Each sample times the conjugate of the one before. Its angle is the frequency, whatever the phase is.
-    turning: Complex64,
+    /// Each sample times the conjugate of the one before. Its angle gives the instantaneous frequency,
+    /// whatever the carrier's phase is.
+    lag_product: Complex64,
 }
 
-/// One period, from the middle of a pause.
+/// The sums over one period, which starts in the middle of the pause between two pulses.
 #[derive(Clone)]
 pub(super) struct Fold {
     bins: Vec<FoldBin>,
     weight: f64,
-    /// The size of what was taken from [`FoldBin::turning`] for noise and neighbours, summed over all samples.
+    /// The magnitude of what was subtracted from [`FoldBin::lag_product`] for noise and neighbouring signals,
+    /// summed over all samples.
     background: f64,
 }
 
@@ -39,7 +44,8 @@ impl Default for Fold {
 
 impl Fold {
     pub fn add(&mut self, pulses: &WideBurst, is_iq: bool) {
-        // A pulse's carrier is measured together with its neighbours', which keeps its own noise from raising it.
+        // A pulse's carrier phase is smoothed with its neighbours'. From the pulse alone, it would align the
+        // noise too and bias the height upwards.
         let carrier = |[a, b, c]: &[Complex64; 3]| if is_iq { a + 2.0 * b + c } else { Complex64::ONE };
         let phases_rad = unwrapped(pulses.fields.array_windows().map(carrier));
         for (number, [before_rad, own_rad, after_rad]) in phases_rad.array_windows().enumerate() {
@@ -49,42 +55,46 @@ impl Fold {
             let (weight, first) = ((share * (1.0 - share)).powi(2), start.ceil() as usize);
             let step_rad = (after_rad - before_rad) / (2.0 * (end - start));
             let first_rad = own_rad + step_rad * (first as f64 - start.midpoint(end));
-            let (mut back, step) = (Complex64::from_polar(weight, -first_rad), Complex64::cis(-step_rad));
+            let (mut derotation, step) =
+                (Complex64::from_polar(weight, -first_rad), Complex64::cis(-step_rad));
             let (bins_per_sample, samples) =
                 (BINS as f64 / (end - start), &pulses.samples[first - 1..end.ceil() as usize]);
             let mut place = (first as f64 - start) * bins_per_sample + 0.5;
             for [earlier, sample] in samples.array_windows() {
                 let bin = &mut self.bins[place as usize % BINS];
-                bin.field += widen(*sample) * back;
+                bin.field += widen(*sample) * derotation;
                 bin.magnitude += weight * f64::from(sample.norm_sqr().sqrt());
-                bin.turning += weight * widen(sample * earlier.conj() - pulses.noise_turning);
-                (place, back) = (place + bins_per_sample, back * step);
+                bin.lag_product += weight * widen(sample * earlier.conj() - pulses.noise_lag_product);
+                (place, derotation) = (place + bins_per_sample, derotation * step);
             }
             self.weight += weight * (end - start);
-            self.background += weight * (end - start) * f64::from(pulses.noise_turning.norm());
+            self.background += weight * (end - start) * f64::from(pulses.noise_lag_product.norm());
         }
     }
 
     pub fn sum_of(folds: &[Fold]) -> Self {
         let mut sum = Self { weight: folds.iter().map(|fold| fold.weight).sum(), ..Self::default() };
-        for (total, bin) in folds.iter().flat_map(|fold| (0..BINS).zip(&fold.bins)) {
-            let FoldBin { field, magnitude, turning } = &mut sum.bins[total];
-            (*field, *magnitude, *turning) =
-                (*field + bin.field, *magnitude + bin.magnitude, *turning + bin.turning);
+        for fold in folds {
+            for (total, bin) in sum.bins.iter_mut().zip(&fold.bins) {
+                total.field += bin.field;
+                total.magnitude += bin.magnitude;
+                total.lag_product += bin.lag_product;
+            }
         }
         sum
     }
 
-    /// The Fourier series of the field or of the magnitude; `None` of no bursts. `gain` tells what the channel
-    /// keeps at a multiple of the tone, as far as it holds that.
+    /// The Fourier series of the complex samples or of their magnitude; `None` if no burst was folded. `gain`
+    /// is the channel's response at a signed multiple of the tone, or `None` outside its band.
     pub fn harmonics(&self, of_magnitude: bool, gain: impl Fn(f64) -> Option<f64>) -> Option<Harmonics> {
         let value = |bin: &FoldBin| if of_magnitude { bin.magnitude.into() } else { bin.field };
         let mut lines: Vec<_> = self.bins.iter().map(|bin| narrow(value(bin) / self.weight)).collect();
         lines.rotate_left(BINS / 2);
         Spectrum::new(BINS).transform(&mut lines);
-        // The detector's carrier has the phase of the mean. That of audio is real, with either sign.
-        let back = Complex32::cis(-(lines[0].im / lines[0].re).atan());
-        lines.iter_mut().filter(|_| back.is_finite()).for_each(|line| *line *= back);
+        // Rotate the mean onto the real axis, as the detector's carrier does. Audio is real already, and
+        // keeps its sign.
+        let derotation = Complex32::cis(-(lines[0].im / lines[0].re).atan());
+        lines.iter_mut().filter(|_| derotation.is_finite()).for_each(|line| *line *= derotation);
         let pair = |number: usize| {
             let line = |bin: usize, side: f64| {
                 Some(lines[bin] / gain(side * number as f64).or((number == 1).then_some(1.0))? as f32)
@@ -100,17 +110,20 @@ impl Fold {
             .then(|| Harmonics { mean: lines[0], sidebands: (1..BINS / 2).map_while(pair).collect() })
     }
 
-    /// How far the frequency `turns` before the middle of the pulse lies above that as far after it, in cycles
-    /// per sample. A sample lasts `sample_turns`. It is `None` if the channel holds something stronger than the pulses.
-    pub fn excursion(&self, turns: f64, sample_turns: f64) -> Option<f64> {
-        let around = |turns: f64| -> Complex64 {
+    /// The instantaneous frequency `periods` before the middle of the pulse minus that as far after it, in
+    /// cycles per sample. `sample_periods` is the length of a sample in periods of the tone. `None` if the
+    /// channel holds something stronger than the pulses.
+    pub fn excursion(&self, periods: f64, sample_periods: f64) -> Option<f64> {
+        let around = |periods: f64| -> Complex64 {
             // The product of two neighbouring samples gives the frequency halfway between them.
-            let apart = |bin: usize| ((bin as f64 / BINS as f64 - 0.5 - turns) / sample_turns - 0.5).abs();
-            (0..BINS).map(|bin| self.bins[bin].turning * (1.0 - apart(bin)).max(0.0)).sum()
+            let apart =
+                |bin: usize| ((bin as f64 / BINS as f64 - 0.5 - periods) / sample_periods - 0.5).abs();
+            (0..BINS).map(|bin| self.bins[bin].lag_product * (1.0 - apart(bin)).max(0.0)).sum()
         };
         let middle = around(0.0);
-        (middle.norm() > self.background * sample_turns)
-            .then(|| ((around(-turns) * middle.conj()).arg() + (middle * around(turns).conj()).arg()) / TAU)
+        (middle.norm() > self.background * sample_periods).then(|| {
+            ((around(-periods) * middle.conj()).arg() + (middle * around(periods).conj()).arg()) / TAU
+        })
     }
 }
 

@@ -1,5 +1,6 @@
-//! Measures one burst of the envelope by complex demodulation: its tone's amplitude and phase, every half
-//! millisecond. The receiver has found the burst, but its length, its duty and its tone may be far off.
+//! Measures one burst of the envelope by complex demodulation, which gives its tone's amplitude and phase at
+//! "points" half a millisecond apart. The receiver has found the burst, but its length, duty cycle and tone
+//! may be far from nominal.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -12,21 +13,25 @@ use crate::Reason;
 use crate::receive::estimator::{Burst, Measurement};
 use crate::signal::{FRAME_S, Tone};
 
-/// The window lasts the whole number of periods that is nearest to this: 3 of 1300 Hz, and 5 of 2100 Hz. It
-/// then shuts out the mean and all harmonics, and keeps half of a ripple at 430 Hz.
+/// The demodulator's Hann window lasts the whole number of periods nearest to this: 3 at 1300 Hz, and 5 at
+/// 2100 Hz. It then has nulls at DC and at all other harmonics, and passes a ripple at 430 Hz with half its
+/// amplitude.
 const WINDOW_S: f64 = 2.35e-3;
 const POINT_RATE_HZ: f64 = 2000.0;
-/// A burst is sought this many frames to each side of its middle, which is nearly up to its neighbours.
+/// A burst is sought up to this share of a frame on each side of its middle, which nearly reaches its
+/// neighbours.
 pub(super) const REACH_FRAMES: f64 = 0.27;
 /// Where each tone is sought, in the order of [`Tone::BOTH`].
 const BANDS_HZ: [Range<f64>; 2] = [1650.0..2700.0, 950.0..1650.0];
-/// A tone whose phase deviates further from a line is none. A jitter of 3 % gives 0.17 rad² at 2100 Hz.
+/// A burst is rejected if its tone's phase deviates from a straight line by more than this mean square. A
+/// jitter of 3 % gives 0.17 rad² at 2100 Hz.
 const MOST_RESIDUAL_RAD2: f64 = 0.5;
 /// The polarity of audio counts as known if the mean level and the tone's amplitude correlate this well.
 const LEAST_CORRELATION: f64 = 0.4;
 
 /// One measured burst. Times count from the start of the stream.
 pub(super) struct KeyedBurst {
+    /// The receiver's own measurement of this burst.
     pub received: Measurement,
     pub is_clipped: bool,
     pub tone_hz: f64,
@@ -34,18 +39,20 @@ pub(super) struct KeyedBurst {
     /// The points whose windows lie wholly inside the burst. Point n has the time n·`step_s`.
     pub points: Range<usize>,
     pub step_s: f64,
-    /// That of the envelope.
+    /// The envelope's sample rate.
     pub rate_hz: f64,
-    /// The logarithm of the fundamental's amplitude at each point.
-    pub logs: Vec<f64>,
-    /// The tone's phase at each point, less a line. With the line it is whole turns in the middle of each pulse.
+    /// The natural logarithm of the fundamental's amplitude at each point.
+    pub log_amplitudes: Vec<f64>,
+    /// The tone's phase at each point, minus `line`. The two together are a whole number of cycles in the
+    /// middle of each pulse.
     residuals_rad: Vec<f64>,
     line: PhaseLine,
     /// The variance that noise gives the tone's phase, or the logarithm of its amplitude, at one point.
     pub noise_rad2: f64,
     /// -1 for inverted audio.
     pub polarity: f32,
-    /// The detector has taken the part in phase with the carrier, and not the magnitude.
+    /// The envelope is the coherent detector's output (the component in phase with the carrier), and not the
+    /// magnitude.
     pub is_in_phase: bool,
     /// The wide channel around the burst, with the time of its first sample.
     pub wide: Option<(f64, Vec<Complex32>)>,
@@ -54,8 +61,9 @@ pub(super) struct KeyedBurst {
 pub(super) struct BurstMeter {
     rate_hz: f64,
     spectrum: Spectrum,
-    /// For audio: over all bursts, the sums that correlate the steps of the mean with those of the tone's amplitude.
-    /// Both rise when a burst begins, even behind a sound card's coupling, unless the audio is inverted.
+    /// For audio only: the sums Σxy, Σx² and Σy² over all bursts, where x is a change of the mean level and y
+    /// that of the tone's amplitude. Both rise when a burst begins, even behind a sound card's AC coupling,
+    /// so a negative correlation shows inverted audio.
     steps: Option<[f64; 3]>,
 }
 
@@ -65,7 +73,7 @@ impl BurstMeter {
         Self { rate_hz, spectrum, steps: is_audio.then_some([0.0; 3]) }
     }
 
-    /// -1 for inverted audio, and otherwise 1. `None` for audio that does not show which way up it is.
+    /// -1 for inverted audio, and otherwise 1. `None` for audio whose polarity is not yet clear.
     pub fn polarity(&self) -> Option<f32> {
         let Some([both, means, tones]) = self.steps else { return Some(1.0) };
         (both.abs() > LEAST_CORRELATION * (means * tones).sqrt()).then_some(both.signum() as f32)
@@ -109,15 +117,15 @@ impl BurstMeter {
             ..((edges.times_s.end - margin_s) / step_s).ceil() as usize;
         let inside =
             values.get(points.start.checked_sub(first_point)?..points.end.checked_sub(first_point)?)?;
-        let logs: Vec<_> = inside.iter().map(|value| value.norm_sqr().ln() / 2.0).collect();
+        let log_amplitudes: Vec<_> = inside.iter().map(|value| value.norm_sqr().ln() / 2.0).collect();
         let mut residuals_rad = unwrapped(inside.iter().copied());
         let mut line = PhaseLine::take_from(&mut residuals_rad);
         line.middle_rad += TAU * rough_hz * ((points.start + points.end - 1) as f64 / 2.0 * step_s - start_s);
 
         let power = inside.iter().map(Complex64::norm_sqr).sum::<f64>() / inside.len() as f64;
-        // A Hann window gathers the noise of a flat one that is two thirds as long.
+        // A Hann window has 1.5 times the noise bandwidth of a rectangular one.
         let noise_rad2 = 1.5 * noise_density / (window_s(rough_hz) * power);
-        let is_tone = inside.len() > 8 && logs.iter().all(|log| log.is_finite());
+        let is_tone = inside.len() > 8 && log_amplitudes.iter().all(|log| log.is_finite());
         (is_tone && line.residual_rad2 < MOST_RESIDUAL_RAD2).then(|| {
             let (is_clipped, tone_hz) = (burst.spoiled.is_some(), rough_hz + line.step_rad / (TAU * step_s));
             KeyedBurst {
@@ -128,7 +136,7 @@ impl BurstMeter {
                 points,
                 step_s,
                 rate_hz,
-                logs,
+                log_amplitudes,
                 residuals_rad,
                 line,
                 noise_rad2,
@@ -170,20 +178,20 @@ impl KeyedBurst {
     }
 
     pub fn mean_log(&self) -> f64 {
-        self.logs.iter().sum::<f64>() / self.logs.len() as f64
+        self.log_amplitudes.iter().sum::<f64>() / self.log_amplitudes.len() as f64
     }
 
-    /// How far the tone's phase deviates from a line, as a mean square.
+    /// The mean square deviation of the tone's phase from a straight line.
     pub fn residual_rad2(&self) -> f64 {
         self.line.residual_rad2
     }
 
     /// The middles of the pauses between the pulses, from the first point to the last.
     pub fn pauses_s(&self) -> Vec<f64> {
-        let turns = self.line.middle_rad / TAU;
+        let cycles = self.line.middle_rad / TAU;
         let reach = (self.points.len() as f64 * self.step_s * self.tone_hz / 2.0) as i32 + 1;
         let pause_s = |number: i32| {
-            let steady_s = self.middle_s() + (f64::from(number) + 0.5 - turns.fract()) / self.tone_hz;
+            let steady_s = self.middle_s() + (f64::from(number) + 0.5 - cycles.fract()) / self.tone_hz;
             let place = Some(steady_s / self.step_s - self.points.start as f64).filter(|it| *it >= 0.0)?;
             let [before, after] = self.residuals_rad.get(place as usize..)?.first_chunk()?;
             Some(steady_s - (before + (after - before) * place.fract()) / (TAU * self.tone_hz))
@@ -191,16 +199,19 @@ impl KeyedBurst {
         (-reach..=reach).filter_map(pause_s).collect()
     }
 
-    /// The variance of one period, as a share of its square. Noise may make it negative.
+    /// The variance of the length of one period, relative to the period squared. Noise may make the estimate
+    /// negative.
     ///
-    /// Jitter makes the phase a random walk. Each second difference over the lag L has 2·L times the variance of
-    /// its steps, and a part from the noise and the window that is the same for both lags.
+    /// Jitter makes the phase a random walk, whose second difference over the lag L has 2·L times the
+    /// variance of one step. Noise and the window add a term that does not depend on the lag, so the
+    /// difference between two lags cancels it.
     pub fn jitter_variance(&self) -> Option<f64> {
         let lag = (window_s(self.tone_hz) / self.step_s).ceil() as usize;
         let [short, long] = [lag, 2 * lag].map(|lag| {
             let runs = self.residuals_rad.windows(2 * lag + 1);
-            let bends = runs.map(|it| (it[0] - 2.0 * it[lag] + it[2 * lag]).powi(2));
-            (bends.len() > 0).then(|| bends.clone().sum::<f64>() / bends.len() as f64)
+            let second_differences = runs.map(|it| (it[0] - 2.0 * it[lag] + it[2 * lag]).powi(2));
+            (second_differences.len() > 0)
+                .then(|| second_differences.clone().sum::<f64>() / second_differences.len() as f64)
         });
         Some((long? - short?) / (2.0 * lag as f64 * self.step_s * TAU * TAU * self.tone_hz))
     }

@@ -1,5 +1,6 @@
-//! The figures of a mean pulse. Its duty and its two levels come from a least-squares fit to its first
-//! harmonics, so that they need no edge to be resolved. The times of its edges come from the waveform.
+//! Measures the shape of the mean pulse. Its duty cycle and its low and high levels come from a least-squares
+//! fit to its first harmonics, so they do not need the edges to be resolved. The rise and fall times come
+//! from the waveform.
 
 use std::f64::consts::PI;
 
@@ -8,15 +9,18 @@ use prmg_dsp::Spectrum;
 
 use super::fold::{BINS as POINTS, Harmonics, LEAST_HARMONICS};
 
-/// Higher harmonics tell more of the form of the edges than of where they are.
+/// The fit uses at most this many harmonics. Higher ones depend more on the shape of the edges than on their
+/// position.
 const MOST_FITTED_HARMONICS: usize = 7;
-/// Beyond the second, some harmonic must have this share of the fundamental. Without one, what a filter has
-/// taken from the second cannot be told from the duty.
+/// The fit needs some harmonic above the second with this share of the fundamental's amplitude. Without one,
+/// a filter's loss at the second harmonic cannot be distinguished from a change of duty cycle.
 const LEAST_HARMONIC_SHARE: f64 = 0.04;
-/// Above this share of the peak the envelope is the magnitude. Below, that would rectify ringing and noise, so it
-/// is the part in phase with the nearest point that is as high.
+/// Where the pulse is above this share of its peak, the envelope is its magnitude. Outside, the magnitude
+/// would rectify ringing and noise, so the envelope is the component in phase with the nearest point above
+/// this share.
 const MAGNITUDE_FROM_SHARE: f32 = 0.3;
-/// A band that ends at B gives even a sharp edge the time 0.45/B. From twice that, it adds under 10 %.
+/// The shortest edge that is reported, times the bandwidth B. That bandwidth gives even an ideal edge a rise
+/// time of 0.45/B. From twice that time on, it adds under 10 %.
 const LEAST_EDGE_CYCLES: f64 = 0.9;
 
 /// Rectangular pulses with Gaussian edges. Harmonic k is (2·height/πk)·sin(πk·duty)·exp(-2(πk·blur)²).
@@ -27,12 +31,13 @@ pub(super) struct Rectangle {
     pub blur: f64,
     /// From the level between the pulses to their top.
     pub height: f64,
-    /// The root of the summed squares of what the fit leaves, over the fundamental.
+    /// The root sum of squares of the fit's residuals, relative to the fundamental.
     pub misfit: f64,
 }
 
 impl Rectangle {
-    /// Searches a grid of all duties and blurs, and then finer ones around the best.
+    /// The least-squares fit to the amplitudes of `harmonics`, by a grid search over duty and blur that is
+    /// refined four times.
     fn fitting(harmonics: &[f64]) -> Self {
         let angles = || (1..=harmonics.len()).map(|number| PI * number as f64);
         let mut best = Self { duty: 0.5, blur: 0.08, height: 0.0, misfit: f64::INFINITY };
@@ -65,25 +70,28 @@ pub(super) struct PulseShape {
     pub envelope: Vec<f64>,
     harmonics: usize,
     mean: f64,
-    /// The part of the pulse that is odd about its middle, over the fundamental. A filter's phase makes one.
+    /// The asymmetry of the pulse about its middle: its sine terms relative to the fundamental. A filter's
+    /// phase response causes it.
     pub skew: f64,
-    /// `None` if the band holds too few harmonics, or a filter has taken them.
+    /// `None` if the band holds too few harmonics, or a filter has removed them.
     pub rectangle: Option<Rectangle>,
-    /// The envelope's fundamental over that of the part in phase with the carrier, which keying phase shrinks.
-    /// So does a steady leak, which turns the carrier away from the pulses.
+    /// The ratio of the envelope's fundamental to that of the component in phase with the carrier. A keying
+    /// phase makes the latter smaller. So does a steady carrier leak, which rotates the mean carrier away
+    /// from the pulses.
     pub envelope_gain: f64,
     /// Half the excess of the fundamental's upper sideband over its lower, as a share of their mean.
     pub imbalance: f64,
 }
 
 impl PulseShape {
-    /// Audio has no `magnitude`: its zero is arbitrary.
+    /// `has_magnitude` is false for audio, whose magnitude means nothing because its zero level is arbitrary.
     pub fn of(series: &Harmonics, has_magnitude: bool) -> Self {
         let mut waveform = series.waveform();
-        // What a steady leak has across the carrier is no part of the pulses.
+        // Subtract the quadrature component of a steady leak, as measured in the pause. It is no part of the
+        // pulses.
         let pause = waveform[..POINTS / 16].iter().chain(&waveform[POINTS - POINTS / 16..]);
-        let across = pause.map(|it| it.im).sum::<f32>() / (POINTS / 8) as f32;
-        waveform.iter_mut().for_each(|it| it.im -= across);
+        let leak_quadrature = pause.map(|it| it.im).sum::<f32>() / (POINTS / 8) as f32;
+        waveform.iter_mut().for_each(|it| it.im -= leak_quadrature);
         let least = MAGNITUDE_FROM_SHARE * waveform.iter().map(|it| it.norm()).fold(0.0, f32::max);
         let is_high = |it: &Complex32| has_magnitude && it.norm() > least;
         let ends = waveform.iter().position(is_high).zip(waveform.iter().rposition(is_high));
@@ -119,12 +127,12 @@ impl PulseShape {
         Some([self.mean - duty * height, self.mean + (1.0 - duty) * height])
     }
 
-    /// The fastest edge that the band shows, in periods.
+    /// The shortest rise or fall time that the bandwidth resolves, in periods.
     pub fn fastest_edge(&self) -> f64 {
         LEAST_EDGE_CYCLES / self.harmonics as f64
     }
 
-    /// The periods that the rising or the falling edge takes between 10 and 90 % of the height.
+    /// The rise or fall time between 10 and 90 % of the height, in periods.
     pub fn edge(&self, is_rising: bool) -> Option<f64> {
         let [low, high] = self.levels()?;
         // From the middle of the pause to the middle of the pulse.

@@ -1,33 +1,33 @@
-//! One burst of the wide channel, pulse by pulse: how well the carrier keeps its phase, and what is left of it
-//! between the pulses.
+//! Measures one burst of the wide channel pulse by pulse: the carrier's phase coherence, and the level that
+//! remains in the pauses between the pulses.
 
 use num_complex::{Complex32, Complex64};
 use prmg_dsp::Demodulator;
 
 use super::keyed::KeyedBurst;
 
-/// The silence before a burst is taken between these times before its first pulse.
+/// Noise is measured in the silence between these two times before a burst begins.
 const SILENCE_BEFORE_S: [f64; 2] = [4e-3, 0.6e-3];
-/// The level between pulses is measured over this share of a period. It needs so many samples, or the ringing
-/// of the edges would count.
+/// The level between pulses is measured in a window of this many periods, in the middle of the pause.
 pub(super) const PAUSE_PERIODS: f64 = 0.25;
+/// That window needs this many samples, or it would pick up the ringing of the edges.
 const LEAST_PAUSE_SAMPLES: f64 = 5.5;
 
 pub(super) struct WideBurst<'a> {
     pub samples: &'a [Complex32],
-    /// The middles of the pauses, as places in `samples`.
+    /// The middles of the pauses, as fractional indices into `samples`.
     pub pauses: Vec<f64>,
-    /// The field of the pulse after each pause, under a Hann window of one period.
+    /// The complex amplitude of the pulse after each pause, under a Hann window of one period.
     pub fields: Vec<Complex64>,
-    /// What noise gives the product of a sample and the conjugate of the one before.
-    pub noise_turning: Complex32,
+    /// The mean product of a sample and the conjugate of the one before, in the silence.
+    pub noise_lag_product: Complex32,
     silence: &'a [Complex32],
-    /// In samples.
+    /// The tone's period, in samples.
     period: f64,
 }
 
 impl<'a> WideBurst<'a> {
-    /// `None` unless `burst` has come with a wide channel, at `rate_hz`, that holds it.
+    /// `None` if `burst` is clipped, or has no wide channel that covers it. `rate_hz` is that channel's rate.
     pub fn new(burst: &'a KeyedBurst, rate_hz: f64) -> Option<Self> {
         let (start_s, samples) = burst.wide.as_ref().filter(|_| !burst.is_clipped)?;
         let (place, period) = (|time_s: f64| (time_s - start_s) * rate_hz, rate_hz / burst.tone_hz);
@@ -39,20 +39,20 @@ impl<'a> WideBurst<'a> {
         let meter = Demodulator::new(0.0, period);
         let fields = pauses.array_windows().map(|[a, b]| meter.at(samples, a.midpoint(*b).round() as usize));
         let products = silence.array_windows().map(|[earlier, sample]| sample * earlier.conj());
-        let noise_turning = products.sum::<Complex32>() / silence.len().max(1) as f32;
+        let noise_lag_product = products.sum::<Complex32>() / silence.len().max(1) as f32;
         let is_regular = pauses.array_windows().all(|[a, b]| b - a > period / 2.0);
         (is_regular && pauses.len() > 6 && pauses[0] > 1.0).then(|| Self {
             samples,
             fields: fields.collect(),
             pauses: pauses.clone(),
-            noise_turning,
+            noise_lag_product,
             silence,
             period,
         })
     }
 
-    /// The power that noise gives a Hann window of `periods`. The difference of two windows in the silence
-    /// leaves a steady leak out.
+    /// The noise power at the output of a Hann window that is `periods` long. It is measured on differences
+    /// between windows in the silence, which cancels a steady leak.
     fn noise_power(&self, periods: f64) -> Option<f64> {
         let meter = Demodulator::new(0.0, PAUSE_PERIODS * self.period);
         let middles = meter.reach()..self.silence.len().checked_sub(meter.reach())?;
@@ -62,7 +62,7 @@ impl<'a> WideBurst<'a> {
         (values.len() > 2).then(|| steps.sum::<f64>() / (values.len() - 2) as f64 * PAUSE_PERIODS / periods)
     }
 
-    /// The power in the middle of the pauses, less that of the noise; and the latter.
+    /// The power in the middle of the pauses with the noise subtracted, and that noise power.
     pub fn pause_power(&self) -> Option<(f64, f64)> {
         let length = Some(PAUSE_PERIODS * self.period).filter(|length| *length >= LEAST_PAUSE_SAMPLES)?;
         let meter = Demodulator::new(0.0, length);
@@ -72,10 +72,12 @@ impl<'a> WideBurst<'a> {
         Some((powers.sum::<f64>() / self.pauses.len() as f64 - noise_power, noise_power))
     }
 
-    /// The squared length of the mean step of phase from a pulse to the next, as a unit vector.
+    /// The squared coherence. Each step from a pulse to the next is the product of one's complex amplitude
+    /// and the other's conjugate, and the coherence is |Σ step| / Σ |step|.
     ///
-    /// Only products of two different steps count, so that random phases give zero. Noise of the power N adds
-    /// N/2 to the product of two magnitudes, and nothing to that of two fields.
+    /// The square leaves out each step's product with itself, so that random phases give zero. It is
+    /// corrected for noise: the power N adds N/2 to the product of two magnitudes, and nothing to that of two
+    /// complex amplitudes.
     pub fn squared_coherence(&self) -> Option<f64> {
         let steps = || self.fields.array_windows().map(|[earlier, field]| field * earlier.conj());
         let squares: f64 = steps().map(|step| step.norm_sqr()).sum();

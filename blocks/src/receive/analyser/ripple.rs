@@ -1,20 +1,22 @@
-//! The mean spectrum of the ripple: the swings of all excerpts, added up in power.
+//! The mean spectrum of the level's ripple. The sinusoids that were fitted to each excerpt of the input are
+//! averaged in power.
 
 use super::analysis::{Figure, Trace};
-use super::swing::{BIN_HZ, HIGHEST_HZ, LEAST_DEPTH, Swings};
+use super::ripple_fit::{BIN_HZ, HIGHEST_HZ, LEAST_DEPTH, RippleFit};
 
-/// Swings within this many bins of each other count as one.
+/// Sinusoids within a window of this many bins count as one.
 const SAME_BINS: usize = 5;
 
 /// Sums over excerpts, each weighted by its length.
 #[derive(Clone, Copy, Default)]
 struct RippleBin {
-    /// Of the squared depths of the swings in this bin, also times their frequency and its square.
+    /// The squared depths of the sinusoids in this bin, times their frequency to the powers 0, 1 and 2.
     moments: [f64; 3],
-    /// Of the square of what was left, and of the noise in that.
-    rest: f64,
+    /// The squared amplitude of the fit's residual.
+    residual: f64,
+    /// The noise power at the sinusoids in this bin.
     noise: f64,
-    /// In some excerpt, a swing here was told from its aliases.
+    /// In at least one excerpt, a sinusoid in this bin was distinguished from its aliases.
     is_sure: bool,
 }
 
@@ -26,31 +28,33 @@ pub(super) struct RippleSpectrum {
 }
 
 impl RippleSpectrum {
-    pub fn add(&mut self, swings: &Swings) {
+    pub fn add(&mut self, fit: &RippleFit) {
         self.bins.resize((HIGHEST_HZ / BIN_HZ) as usize, RippleBin::default());
-        (self.length_s, self.excerpts) = (self.length_s + swings.length_s, self.excerpts + 1.0);
+        (self.length_s, self.excerpts) = (self.length_s + fit.length_s, self.excerpts + 1.0);
         for (bin, index) in self.bins.iter_mut().zip(0..) {
             let hz = f64::from(index) * BIN_HZ;
             let [from, to] =
-                [hz - BIN_HZ / 2.0, hz + BIN_HZ / 2.0].map(|hz| (hz / swings.bin_hz).ceil() as usize);
-            let peak = swings.rest.iter().take(to).skip(from).copied().fold(0.0, f32::max);
-            bin.rest += swings.length_s * (f64::from(peak) / swings.gain(hz)).powi(2);
+                [hz - BIN_HZ / 2.0, hz + BIN_HZ / 2.0].map(|hz| (hz / fit.bin_hz).ceil() as usize);
+            let peak = fit.residual_spectrum.iter().take(to).skip(from).copied().fold(0.0, f32::max);
+            bin.residual += fit.length_s * (f64::from(peak) / fit.gain(hz)).powi(2);
         }
-        for swing in &swings.found {
-            // The logarithm of 1 + d·sin has the fundamental b, with d = b / (1 + b²/4).
-            let (fundamental, gain) = (swing.amplitude.norm(), swings.gain(swing.hz));
+        for sinusoid in &fit.found {
+            // Convert to a modulation depth d: if ln(1 + d·sin) has the fundamental b, then d = b / (1 +
+            // b²/4).
+            let (fundamental, gain) = (sinusoid.amplitude.norm(), fit.gain(sinusoid.hz));
             let depth = fundamental / (1.0 + (gain * fundamental).powi(2) / 4.0);
-            let Some(bin) = self.bins.get_mut((swing.hz / BIN_HZ).round() as usize) else { continue };
+            let Some(bin) = self.bins.get_mut((sinusoid.hz / BIN_HZ).round() as usize) else { continue };
             for (moment, power) in bin.moments.iter_mut().zip(0..) {
-                *moment += swings.length_s * depth * depth * swing.hz.powi(power);
+                *moment += fit.length_s * depth * depth * sinusoid.hz.powi(power);
             }
-            bin.noise += swings.length_s * f64::from(swings.floor(swing.hz)) / (gain * gain);
-            bin.is_sure |= swing.is_sure;
+            bin.noise += fit.length_s * f64::from(fit.floor(sinusoid.hz)) / (gain * gain);
+            bin.is_sure |= sinusoid.is_sure;
         }
     }
 
-    /// The frequency and the depth of the strongest swing. Where none stands out, the depth is zero, and as
-    /// uncertain as the highest peak of the noise. Adds to `notes` why a swing has no frequency.
+    /// The frequency in hertz and the depth in percent of the strongest ripple. If none was found, the depth
+    /// is zero, with half the highest residual peak as its uncertainty. If the frequency is ambiguous,
+    /// `notes` gets the reason.
     pub fn strongest(&self, notes: &mut Vec<String>) -> (Option<Figure>, Option<Figure>) {
         let moment =
             |bins: &[RippleBin], power: usize| bins.iter().map(|bin| bin.moments[power]).sum::<f64>();
@@ -59,13 +63,14 @@ impl RippleSpectrum {
             return (None, None);
         };
         if moment(bins, 0) == 0.0 {
-            let highest = self.bins.iter().map(|bin| bin.rest / self.length_s).fold(0.0, f64::max).sqrt();
+            let highest = self.bins.iter().map(|bin| bin.residual / self.length_s).fold(0.0, f64::max).sqrt();
             return (None, Some(Figure { value: 0.0, sigma: 100.0 * highest.max(LEAST_DEPTH) / 2.0 }));
         }
         let (depth, hz) = ((moment(bins, 0) / self.length_s).sqrt(), moment(bins, 1) / moment(bins, 0));
         let noise = (bins.iter().map(|bin| bin.noise).sum::<f64>() / (2.0 * self.length_s)).sqrt();
         let spread_hz = (moment(bins, 2) / moment(bins, 0) - hz * hz).max(0.0).sqrt();
-        // The Cramér-Rao bound of a sine wave's frequency is √3/π of its relative noise, over its length.
+        // The Cramér-Rao bound on a sinusoid's frequency is √3/π times the relative noise of its amplitude,
+        // over its duration.
         let noise_hz = 0.55 * noise / depth * self.excerpts / self.length_s;
         let is_sure = bins.iter().any(|bin| bin.is_sure);
         if !is_sure {
@@ -73,13 +78,14 @@ impl RippleSpectrum {
             notes.push(format!("the ripple's rate is unknown, as {cause}"));
         }
         (
-            is_sure.then(|| Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.allowing(0.02)),
-            Some(Figure { value: 100.0 * depth, sigma: 100.0 * noise }.allowing(depth).allowing(0.02)),
+            is_sure.then(|| Figure { value: hz, sigma: spread_hz.hypot(noise_hz) }.plus_error(0.02)),
+            Some(Figure { value: 100.0 * depth, sigma: 100.0 * noise }.plus_error(depth).plus_error(0.02)),
         )
     }
 
     pub fn trace(&self) -> Trace {
-        let values = self.bins.iter().map(|bin| 100.0 * ((bin.moments[0] + bin.rest) / self.length_s).sqrt());
+        let values =
+            self.bins.iter().map(|bin| 100.0 * ((bin.moments[0] + bin.residual) / self.length_s).sqrt());
         Trace { start: 0.0, step: BIN_HZ, values: values.collect() }
     }
 }

@@ -1,5 +1,5 @@
-//! Completes an analysis from the receiver's rows, which reach further into the noise, read a lone tone, and
-//! tell what the receiving chain has done to the ratio of the tones.
+//! Completes an analysis from the receiver's rows. The receiver reads weaker signals than the analyser, reads
+//! a single tone, and estimates how far the receiving chain has changed the ratio of the tones.
 
 use super::analysis::{Analysis, Figure, Quantity};
 use super::totals::Totals;
@@ -7,11 +7,13 @@ use crate::receive::summary::{MeanAngle, RowStatistics, Statistics, Tally};
 use crate::signal::{BURST_FRACTION, Tone};
 use crate::{Reading, Reason, State};
 
-/// The receiver expects bursts of the nominal length. Further off than this, it mistakes their edges for ripple.
+/// The rows are not used if a burst's length is off nominal by more than this share, since the receiver then
+/// mistakes its edges for ripple.
 const ODD_BURST_SHARE: f64 = 0.03;
-/// What ripple and jitter may leave in the mean of the rows' tones. It is fitted to the tests in noise.
+/// Added to the uncertainty of a tone frequency that is taken from the rows, for the bias that ripple and
+/// jitter cause. It is fitted to the tests in noise.
 const TONE_BIAS_HZ: f64 = 0.15;
-/// A reason that flags fewer than one row in this many is no lasting one.
+/// A reason for flagging affects the analysis only if it applies to more than one row in this many.
 const RARE_IN: u64 = 5;
 
 #[derive(Default)]
@@ -59,11 +61,14 @@ impl RowTotals {
         analysis
     }
 
-    /// The analyser itself has measured the RDA of `frames`.
+    /// Takes the figures that `analysis` lacks from the rows. `frames` is the number of frames whose RDA the
+    /// analyser has measured itself; its own RDA is kept if they are more than half as many as the valid
+    /// rows.
     fn fill_in(&self, analysis: &mut Analysis, frames: u64) {
         let is_common = |count: u64| 2 * count > self.valid.time_s.count();
         let mean = self.valid.mean();
-        // Filters, automatic gain and steady lines move both readings alike.
+        // Filters, automatic gain and steady spurious lines bias the analyser's RDA as much as the
+        // receiver's.
         let least_sigma = mean.rda_systematic_percent.unwrap_or(0.0);
         let own = analysis.figure(Quantity::RdaPercent).filter(|_| is_common(frames));
         let of_rows =
@@ -73,22 +78,22 @@ impl RowTotals {
             own.map(|own| Figure { sigma: own.sigma.max(least_sigma), ..own }).or(of_rows),
         );
 
-        // What most rows lack, the rest have by chance.
+        // A field that most rows lack is not used, since the others may have it only by chance.
         let tone_hz = |tone: Tone| {
             let values_hz = Some(&self.tones_hz[tone.index()]).filter(|it| is_common(it.count()))?;
-            Some(Figure::mean_of(values_hz)?.allowing(TONE_BIAS_HZ))
+            Some(Figure::mean_of(values_hz)?.plus_error(TONE_BIAS_HZ))
         };
         // The receiver smooths the frame rate, so its errors do not average out.
         let frame_hz = Figure::mean_of(&self.frame_hz)
             .zip(self.frame_hz.scatter())
-            .map(|(mean, scatter)| mean.allowing(scatter));
+            .map(|(mean, scatter)| mean.plus_error(scatter));
         let burst_phase =
             Figure::mean_angle_of(&self.burst_phase).filter(|_| is_common(self.burst_phase.count()));
         for (quantity, figure) in [
             (Quantity::ToneHz(Tone::Hz2100), tone_hz(Tone::Hz2100)),
             (Quantity::ToneHz(Tone::Hz1300), tone_hz(Tone::Hz1300)),
-            (Quantity::FrameHz, frame_hz.map(|it| it.allowing(0.002))),
-            (Quantity::BurstPhaseDeg, burst_phase.map(|it| it.allowing(0.5))),
+            (Quantity::FrameHz, frame_hz.map(|it| it.plus_error(0.002))),
+            (Quantity::BurstPhaseDeg, burst_phase.map(|it| it.plus_error(0.5))),
         ] {
             analysis.set(quantity, analysis.figure(quantity).or(figure));
         }

@@ -1,4 +1,5 @@
-//! The averaged frame, as an oscilloscope would draw it that is triggered anew by each burst's first pulse.
+//! The averaged frame for the plot. It is what an averaging oscilloscope would show if each burst's first
+//! pulse triggered a new sweep.
 
 use num_complex::Complex32;
 use prmg_dsp::Tape;
@@ -38,7 +39,8 @@ impl Sweeps {
         }
     }
 
-    /// A sweep's last value holds until the next begins.
+    /// The two tones' mean sweeps, joined into one frame of `period_s`. Each sweep's last value is held until
+    /// the next begins.
     pub fn trace(&self, period_s: f64) -> Trace {
         let first_s = self.delay_s.mean().unwrap_or(if self.tones[0].is_empty() { 0.0 } else { period_s });
         let mut values = Vec::new();

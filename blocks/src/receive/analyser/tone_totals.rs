@@ -1,4 +1,5 @@
-//! What the bursts of one tone add up to.
+//! Accumulates the bursts of one tone, and derives its frequency, burst length, jitter and pulse shape, each
+//! with its uncertainty.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -13,28 +14,32 @@ use super::pulses::{PAUSE_PERIODS, WideBurst};
 use crate::receive::burst_phase::Keying;
 use crate::receive::summary::Statistics;
 
-/// The bursts are folded into this many groups in turn. How their figures scatter gives the uncertainty.
+/// Successive bursts are folded into this many groups in rotation. The scatter of a figure between the groups
+/// gives its uncertainty.
 const GROUPS: usize = 8;
-/// Where in a pause a burst begins or ends cannot be seen. That is worth this share of a period, as a sigma.
-const UNSEEN_PERIODS: f64 = 0.33;
+/// A standard uncertainty that is added to a burst's length, in periods of the tone. If a burst begins or
+/// ends between two pulses, the exact time cannot be seen.
+const BURST_LENGTH_SIGMA_PERIODS: f64 = 0.33;
 /// A Gaussian edge takes this many standard deviations from 10 to 90 %.
 const EDGE_SIGMAS: f64 = 2.563;
-/// The window misses the jitter of about this many periods.
-const UNFOLLOWED_PERIODS: f64 = 0.5;
+/// The demodulator's window is too long to track the jitter from period to period. What it misses blurs the
+/// mean pulse by the variance of about this many periods.
+const UNTRACKED_PERIODS: f64 = 0.5;
 
-/// The mean pulse is taken from the magnitude if the field has less than this share of its fundamental in
-/// phase with the carrier, or if the carrier is less coherent than this.
+/// The mean pulse is taken from the magnitude if the coherent fold has less than this share of the
+/// magnitude's fundamental, or if the coherence is below [`LEAST_COHERENCE_PERCENT`].
 const LEAST_IN_PHASE_SHARE: f32 = 0.9;
 const LEAST_COHERENCE_PERCENT: f64 = 40.0;
-/// The noise between the pulses differs from that between the bursts by this share, as when the gain swings.
-const NOISE_DOUBT: f64 = 0.1;
+/// The relative uncertainty of the noise power that is subtracted from the level between pulses. It is
+/// measured between the bursts, where it may differ, for example under a varying gain.
+const NOISE_ERROR_SHARE: f64 = 0.1;
 
-/// What the wide channel holds of the pulses.
+/// The band over which the wide channel shows the pulses' harmonics.
 pub(super) struct Passband {
-    /// Around the carrier.
+    /// The usable band, relative to the carrier.
     pub band_hz: Range<f64>,
     pub rate_hz: f64,
-    /// That of the CIC filter, whose droop it has.
+    /// The decimation of the CIC filter, which determines the channel's droop.
     pub cic_decimation: usize,
     pub is_iq: bool,
 }
@@ -74,16 +79,19 @@ impl ToneTotals {
     }
 
     pub fn tone_hz(&self) -> Option<Figure> {
-        Some(Figure::mean_of(&self.tone_hz)?.allowing(0.02))
+        Some(Figure::mean_of(&self.tone_hz)?.plus_error(0.02))
     }
 
     pub fn burst_ms(&self) -> Option<Figure> {
-        Some(Figure::mean_of(&self.length_ms)?.allowing(1e3 * UNSEEN_PERIODS / self.tone_hz.mean()?))
+        Some(
+            Figure::mean_of(&self.length_ms)?
+                .plus_error(1e3 * BURST_LENGTH_SIGMA_PERIODS / self.tone_hz.mean()?),
+        )
     }
 
     pub fn jitter_percent(&self) -> Option<Figure> {
-        let jitter = Figure::mean_of(&self.jitter_variance)?.root(100.0);
-        Some(jitter.allowing(0.03 * jitter.value).allowing(0.02))
+        let jitter = Figure::mean_of(&self.jitter_variance)?.scaled_sqrt(100.0);
+        Some(jitter.plus_error(0.03 * jitter.value).plus_error(0.02))
     }
 
     /// The mean pulse; `None` if no burst was folded.
@@ -96,7 +104,8 @@ impl ToneTotals {
                 .contains(&(number * tone_hz))
                 .then(|| cic_gain(cic_decimation, number * tone_hz / rate_hz))
         };
-        let coherence = Figure::mean_of(&self.squared_coherence).filter(|_| is_iq).map(|it| it.root(100.0));
+        let coherence =
+            Figure::mean_of(&self.squared_coherence).filter(|_| is_iq).map(|it| it.scaled_sqrt(100.0));
         let [field, magnitude] =
             [false, true].map(|of_magnitude| Some(sum.harmonics(of_magnitude, gain)?.in_phase().re));
         let is_rectified = (is_iq && field? < LEAST_IN_PHASE_SHARE * magnitude?)
@@ -108,14 +117,15 @@ impl ToneTotals {
             groups: self.folds.iter().filter_map(|fold| Some((shape_of(fold)?, fold))).collect(),
             is_rectified,
             tone_hz,
-            sample_turns: tone_hz / rate_hz,
+            sample_periods: tone_hz / rate_hz,
             has_both_sidebands: is_iq && band_hz.start < -tone_hz && band_hz.end > tone_hz,
             noise_rad2,
-            smear: (noise_rad2 / (TAU * TAU) + UNFOLLOWED_PERIODS * jitter_variance).sqrt(),
-            coherence_percent: coherence.map(|it| Figure { value: it.value.min(100.0), ..it }.allowing(0.3)),
+            smear: (noise_rad2 / (TAU * TAU) + UNTRACKED_PERIODS * jitter_variance).sqrt(),
+            coherence_percent: coherence
+                .map(|it| Figure { value: it.value.min(100.0), ..it }.plus_error(0.3)),
             pause_power: Figure::mean_of(&self.pause_power)
                 .zip(self.pause_noise.mean().filter(|_| is_iq))
-                .map(|(power, noise)| power.allowing(NOISE_DOUBT * noise)),
+                .map(|(power, noise)| power.plus_error(NOISE_ERROR_SHARE * noise)),
         })
     }
 }
@@ -123,22 +133,23 @@ impl ToneTotals {
 pub(super) struct MeanPulse<'a> {
     pub shape: PulseShape,
     groups: Vec<(PulseShape, &'a Fold)>,
-    /// The carrier keeps no one phase, so this is the mean of the magnitude.
+    /// The carrier is not phase-coherent, so this is the mean of the magnitude.
     pub is_rectified: bool,
     tone_hz: f64,
     /// How long a sample lasts, in periods.
-    sample_turns: f64,
+    sample_periods: f64,
     has_both_sidebands: bool,
     /// The variance that noise gives the tone's phase at one point.
     pub noise_rad2: f64,
-    /// How far the errors of the tone's phase blur the mean pulse, in periods.
+    /// The rms blur of the mean pulse that errors of the tone's phase cause, in periods.
     smear: f64,
     pub coherence_percent: Option<Figure>,
     pause_power: Option<Figure>,
 }
 
 impl MeanPulse<'_> {
-    /// A figure of the mean pulse, which every group must show.
+    /// Measures `of` on the mean pulse, with the uncertainty from its scatter between the groups. `None`
+    /// unless every group gives a value.
     fn figure(&self, of: impl Fn(&PulseShape) -> Option<f64>) -> Option<Figure> {
         let mut values = Statistics::default();
         for (group, _) in &self.groups {
@@ -147,16 +158,17 @@ impl MeanPulse<'_> {
         Some(Figure { value: of(&self.shape)?, ..Figure::mean_of(&values)? })
     }
 
-    /// The error of the fitted levels and duty, as a share: from edges of another form, and from noise in the
-    /// tone's phase, which raises the fundamental alone. The weights are fitted, and the tests in
-    /// `flowgraphs/tests/receiver/analyser.rs` hold them.
+    /// The relative uncertainty of the fitted levels and duty cycle. It covers edges that are not Gaussian,
+    /// and noise in the tone's phase, which raises only the fundamental. The weights are fitted, and the
+    /// tests in `flowgraphs/tests/receiver/analyser.rs` check them.
     fn fit_error(&self) -> Option<f64> {
         let Rectangle { misfit, blur, .. } = self.shape.rectangle?;
         let errors = [0.3 * misfit, 0.15 * self.shape.skew, 0.5 * self.noise_rad2, blur * self.floor_share()];
         Some(errors.into_iter().fold(1e-3, f64::hypot))
     }
 
-    /// How high the magnitude of noise and ringing stands, as a share of the pulses' top. It hides their feet.
+    /// The floor that rectified noise and ringing give the magnitude, as a share of the pulses' top. It hides
+    /// the lowest part of each edge.
     fn floor_share(&self) -> f64 {
         self.shape.levels().filter(|_| self.is_rectified).map_or(0.0, |[low, high]| low / high)
     }
@@ -165,41 +177,43 @@ impl MeanPulse<'_> {
     pub fn on_and_off(&self) -> Option<(f64, Figure)> {
         let Rectangle { duty, blur, .. } = self.shape.rectangle?;
         let is_clear = (1.0 - duty - PAUSE_PERIODS) / 2.0 > 2.0 * blur;
-        Some((self.shape.levels()?[1], self.pause_power.filter(|_| is_clear)?.root(1.0)))
+        Some((self.shape.levels()?[1], self.pause_power.filter(|_| is_clear)?.scaled_sqrt(1.0)))
     }
 
-    /// The frequency at an edge is lost in the noise, so it is extrapolated from two points of the top.
+    /// The change of frequency over a pulse. At an edge the frequency is lost in the noise, so it is
+    /// extrapolated linearly from two points on the pulse's top.
     pub fn chirp_hz(&self) -> Option<Figure> {
         let Rectangle { duty, blur, .. } = self.shape.rectangle?;
         // For two samples after a sharp edge, the channel's filter pulls the frequency towards its own middle.
-        let inside = (EDGE_SIGMAS / 2.0 * blur + self.sample_turns / 2.0).max(2.0 * self.sample_turns);
-        let rate_hz = self.tone_hz / self.sample_turns;
+        let inside = (EDGE_SIGMAS / 2.0 * blur + self.sample_periods / 2.0).max(2.0 * self.sample_periods);
+        let rate_hz = self.tone_hz / self.sample_periods;
         let (mut chirps_hz, mut added_hz) = (Statistics::default(), Statistics::default());
         for (_, fold) in self.groups.iter().filter(|_| duty > 5.0 * inside) {
-            let at = |inside: f64| Some(rate_hz * fold.excursion(duty / 2.0 - inside, self.sample_turns)?);
+            let at = |inside: f64| Some(rate_hz * fold.excursion(duty / 2.0 - inside, self.sample_periods)?);
             let (near_hz, far_hz) = (at(inside)?, at(2.0 * inside)?);
             chirps_hz.add(2.0 * near_hz - far_hz);
             added_hz.add(near_hz - far_hz);
         }
-        Some(Figure::mean_of(&chirps_hz)?.allowing(added_hz.mean()? / 2.0).allowing(10.0))
+        Some(Figure::mean_of(&chirps_hz)?.plus_error(added_hz.mean()? / 2.0).plus_error(10.0))
     }
 
-    /// A floor of f lifts the half height by f/2, which moves each Gaussian edge inwards by 1.25·f·blur.
+    /// The duty cycle, corrected for the magnitude's floor. A floor f lifts the half height by f/2, which
+    /// moves each Gaussian edge inwards by 1.25·f·blur.
     pub fn duty_percent(&self) -> Option<Figure> {
         let hidden = 2.5 * self.floor_share() * self.shape.rectangle?.blur;
         let duty = self.figure(|shape| Some(100.0 * (shape.rectangle?.duty + hidden)))?;
-        Some(duty.allowing(100.0 * self.fit_error()?))
+        Some(duty.plus_error(100.0 * self.fit_error()?))
     }
 
     pub fn between_pulses_percent(&self) -> Option<Figure> {
         if self.is_rectified {
             let (on, off) = self.on_and_off()?;
             return Some(
-                Figure { value: 100.0 * off.value / on, sigma: 100.0 * off.sigma / on }.allowing(0.2),
+                Figure { value: 100.0 * off.value / on, sigma: 100.0 * off.sigma / on }.plus_error(0.2),
             );
         }
         let share = self.figure(|shape| shape.levels().map(|[low, high]| 100.0 * low / high))?;
-        Some(share.allowing(200.0 * self.fit_error()?))
+        Some(share.plus_error(200.0 * self.fit_error()?))
     }
 
     /// What a keying phase of one radian does to these pulses.
@@ -207,7 +221,8 @@ impl MeanPulse<'_> {
         Keying::per_radian(self.tone_hz, self.shape.rectangle.map_or(0.5, |fit| fit.duty))
     }
 
-    /// `None` if the edge of the band may have made it.
+    /// The sideband imbalance. `None` if a sideband lies outside the passband, or the pulse is taken from the
+    /// magnitude.
     pub fn imbalance(&self) -> Option<Figure> {
         self.figure(|shape| Some(shape.imbalance)).filter(|_| self.has_both_sidebands && !self.is_rectified)
     }
@@ -215,7 +230,7 @@ impl MeanPulse<'_> {
     pub fn keying_phase_deg(&self) -> Option<Figure> {
         let (imbalance, scale) = (self.imbalance()?, self.keying().imbalance.recip().to_degrees());
         let value = imbalance.value * scale;
-        Some(Figure { value, sigma: imbalance.sigma * scale.abs() }.allowing(0.05 * value).allowing(0.2))
+        Some(Figure { value, sigma: imbalance.sigma * scale.abs() }.plus_error(0.05 * value).plus_error(0.2))
     }
 
     pub fn fastest_edge_us(&self) -> f64 {
@@ -231,11 +246,12 @@ impl MeanPulse<'_> {
 
     pub fn edge_us(&self, is_rising: bool) -> Option<Figure> {
         let edge = self.figure(|shape| Some(1e6 * shape.edge(is_rising)? / self.tone_hz))?;
-        // Times of edges add in squares, as those of Gaussian ones do exactly.
+        // Rise times add in squares, which is exact for Gaussian edges.
         let slowed_us = |by_us: f64| edge.value - (edge.value.powi(2) - by_us * by_us).max(0.0).sqrt();
         let blur_us = (1e6 * EDGE_SIGMAS * self.smear / self.tone_hz).hypot(self.fastest_edge_us() / 2.0);
-        (edge.value > self.fastest_edge_us())
-            .then(|| edge.allowing(slowed_us(blur_us)).allowing(self.floor_share().hypot(0.04) * edge.value))
+        (edge.value > self.fastest_edge_us()).then(|| {
+            edge.plus_error(slowed_us(blur_us)).plus_error(self.floor_share().hypot(0.04) * edge.value)
+        })
     }
 
     pub fn trace(&self) -> Trace {

@@ -1,4 +1,5 @@
-//! Adds up the measured bursts and their frames to the figures of the whole input.
+//! Accumulates the measured bursts and frames, excerpt by excerpt, and turns them into the figures of the
+//! whole input.
 
 use std::ops::Range;
 
@@ -10,24 +11,27 @@ use super::cadence::Cadence;
 use super::frame_totals::{FrameTotals, MeanPulses};
 use super::keyed::KeyedBurst;
 use super::ripple::RippleSpectrum;
+use super::ripple_fit::RippleFit;
 use super::sweep::Sweeps;
-use super::swing::Swings;
 use super::tone_totals::{MeanPulse, Passband, ToneTotals};
 use crate::signal::{FRAME_S, Tone};
 
-/// A burst that differs by more from the median of its tone is damaged, or is none of the beacon's.
+/// A burst whose length differs from its tone's median by more than this is dropped, as damaged or not the
+/// beacon's. It is also the tolerance of the time from one frame to the next.
 const LIKE_LENGTH_S: f64 = 1.5e-3;
+/// The same limit for a burst's tone frequency, as a share of the median.
 const LIKE_TONE_SHARE: f64 = 0.02;
-/// So is one whose tone deviates from a line this many times as much, in power, and by more than 0.01 rad.
+/// A burst is also dropped if the mean square deviation of its tone's phase from a straight line is this many
+/// times the median, unless it is below [`HARMLESS_RESIDUAL_RAD2`].
 const LIKE_RESIDUAL_RATIO: f64 = 16.0;
 const HARMLESS_RESIDUAL_RAD2: f64 = 1e-4;
-/// Bursts are measured one by one if noise gives their tone's phase less than this variance at a point. With more
-/// it would slip whole turns.
+/// A tone's bursts are used only if noise gives its phase less than this variance at one point. With more,
+/// the unwrapped phase would slip whole cycles.
 const MOST_NOISE_RAD2: f64 = 0.05;
 
 #[derive(Default)]
 pub(super) struct Totals {
-    /// That of the first burst.
+    /// The wide channel's passband, as it was at the first burst.
     pub passband: Option<Passband>,
     clipped_bursts: u64,
     tones: [ToneTotals; 2],
@@ -41,12 +45,13 @@ impl Totals {
     /// Takes the bursts of one excerpt, and the `envelope` that holds them.
     pub fn add(&mut self, mut bursts: Vec<KeyedBurst>, envelope: &Tape<Complex32>) {
         let Some(passband) = &self.passband else { return };
-        // The receiver's frame rate is a limit or a guess if the frames are far off.
+        // The period is measured here, since the receiver's is clamped or unreliable if the frames are far
+        // from nominal.
         let steps_s = Tone::BOTH.into_iter().flat_map(|tone| {
             let times_s = bursts.iter().filter(move |burst| burst.tone() == tone).map(KeyedBurst::middle_s);
             times_s.clone().zip(times_s.skip(1)).map(|(earlier_s, time_s)| time_s - earlier_s)
         });
-        // Longer steps have passed over a burst.
+        // A longer step spans a missing burst.
         let period_s = median_of(steps_s.filter(|step_s| *step_s < 1.4 * FRAME_S));
         Tone::BOTH.into_iter().for_each(|tone| keep_alike(&mut bursts, tone, period_s));
         for burst in &bursts {
@@ -57,13 +62,14 @@ impl Totals {
         }
         self.sweeps.add(&bursts, envelope);
 
-        let swings = Swings::of(&bursts.iter().filter(|it| !it.is_clipped).collect::<Vec<_>>(), period_s);
-        swings.iter().for_each(|swings| self.ripple.add(swings));
+        let ripple_fit =
+            RippleFit::of(&bursts.iter().filter(|it| !it.is_clipped).collect::<Vec<_>>(), period_s);
+        ripple_fit.iter().for_each(|fit| self.ripple.add(fit));
         let is_frame = |[first, middle, second]: &&[KeyedBurst; 3]| {
             [first.tone(), middle.tone(), second.tone()] == [Tone::Hz2100, Tone::Hz1300, Tone::Hz2100]
                 && (second.middle_s() - first.middle_s() - period_s).abs() < LIKE_LENGTH_S
         };
-        bursts.array_windows().filter(is_frame).for_each(|frame| self.frames.add(frame, swings.as_ref()));
+        bursts.array_windows().filter(is_frame).for_each(|frame| self.frames.add(frame, ripple_fit.as_ref()));
     }
 
     pub fn analysis(&self) -> Analysis {
@@ -145,8 +151,8 @@ impl Totals {
     }
 }
 
-/// Drops the bursts of `tone` that are unlike the others, or all of them unless most are alike and come
-/// frame after frame.
+/// Drops the bursts of `tone` that are outliers. Drops them all unless most are alike, come in consecutive
+/// frames, and stand well out of the noise.
 fn keep_alike(bursts: &mut Vec<KeyedBurst>, tone: Tone, period_s: f64) {
     let own = || bursts.iter().filter(|burst| burst.tone() == tone);
     let [length_s, tone_hz, residual_rad2] =
@@ -165,12 +171,13 @@ fn keep_alike(bursts: &mut Vec<KeyedBurst>, tone: Tone, period_s: f64) {
     bursts.retain(|burst| burst.tone() != tone || (is_regular && is_like(burst)));
 }
 
-/// The mean height of the tones that show their pauses, over the mean level in those.
+/// The ratio of the pulses' mean height to the mean level between them, over the tones for which both are
+/// measured.
 fn on_off_ratio_db(pulses: &MeanPulses) -> Option<Figure> {
     let levels = pulses.iter().flatten().filter_map(MeanPulse::on_and_off);
     let [on, off, sigma] = levels
         .fold([0.0; 3], |sums, (on, off)| [sums[0] + on, sums[1] + off.value, off.sigma.hypot(sums[2])]);
     let decibels = |ratio: f64| 20.0 * ratio.log10();
     (off > 0.0)
-        .then(|| Figure { value: decibels(on / off), sigma: decibels(1.0 + sigma / off) }.allowing(0.1))
+        .then(|| Figure { value: decibels(on / off), sigma: decibels(1.0 + sigma / off) }.plus_error(0.1))
 }
