@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use prmg_core::sample::StreamInfo;
 
 use super::follower::Follower;
-use super::rates::{Purpose, RatePlan};
+use super::rates::{Purpose, RatePlan, TICK_OUTPUTS};
 use super::search::{Search, Target};
 use super::trials::Trials;
 use crate::Reason;
@@ -37,7 +37,7 @@ impl Acquisition {
     /// For an input whose middle lies `shift_hz` from the centre that `info` gives.
     pub fn new(info: &StreamInfo, shift_hz: f64, target: Target, purpose: Purpose) -> Self {
         let plan = RatePlan::new(info, -shift_hz, purpose);
-        let mut intake = Intake::new(info, plan.decimation, plan.tick_outputs());
+        let mut intake = Intake::new(info, plan.decimation, TICK_OUTPUTS);
         intake.refer(Reference { shift_hz, ..intake.reference() });
         let mut acquisition = Self {
             plan,

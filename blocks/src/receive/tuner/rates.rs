@@ -6,7 +6,8 @@ use prmg_dsp::Downconverter;
 
 use crate::receive::intake::{NARROW_RATE_HZ, WIDE_RATE_HZ};
 
-/// The length of a tick in narrow samples, which is about 5 ms. The tuner makes its decisions once per tick.
+/// The length of a tick in narrow samples, which is 5.3 ms at 24 kS/s. The tuner makes its decisions once per
+/// tick.
 pub(super) const TICK_OUTPUTS: usize = 128;
 
 /// What the tuner's output is for.
@@ -38,13 +39,9 @@ impl RatePlan {
         Self { format: info.format, rate_hz: info.sample_rate_hz, purpose, decimation, stages, spike_hz }
     }
 
-    pub fn tick_outputs(&self) -> usize {
-        TICK_OUTPUTS * (self.narrow_rate_hz() / NARROW_RATE_HZ) as usize
-    }
-
     /// The position in the output at which `tick` begins.
     pub fn output_at(&self, tick: u64) -> u64 {
-        tick * self.tick_outputs() as u64
+        tick * TICK_OUTPUTS as u64
     }
 
     pub fn narrow_rate_hz(&self) -> f64 {
@@ -53,11 +50,11 @@ impl RatePlan {
 
     /// `time_s` as the nearest whole number of ticks.
     pub fn ticks(&self, time_s: f64) -> u64 {
-        (time_s * self.narrow_rate_hz() / self.tick_outputs() as f64).round() as u64
+        (time_s * self.narrow_rate_hz() / TICK_OUTPUTS as f64).round() as u64
     }
 
     pub fn tick_bytes(&self) -> usize {
-        self.tick_outputs() * self.decimation * self.format.bytes()
+        TICK_OUTPUTS * self.decimation * self.format.bytes()
     }
 
     /// A converter that brings `offset_hz` to zero, at the narrow rate.
