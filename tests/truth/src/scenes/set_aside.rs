@@ -9,14 +9,8 @@ use num_complex::Complex64;
 
 use super::kinds::settled;
 use super::plan::{Kind, Plan};
-use super::radio::FLAT_SHARE;
 
 pub const ALL: &[Kind] = &[
-    // The amplifier builds up slowly, which takes more from the short pulses than from the long ones.
-    Kind("slow_rise", |plan| {
-        let rise_s = 1e-6 * plan.size("µs", 8.0, 60.0);
-        plan.pulse_factor(move |at| settled(at.into_pulse_s, rise_s).into());
-    }),
     // The modulator's transformer rings after each leading edge.
     Kind("pulse_ringing", |plan| {
         let (depth, ring_hz) = (plan.depth(5.0, 30.0), plan.size("Hz", 4e3, 15e3));
@@ -84,32 +78,10 @@ pub const ALL: &[Kind] = &[
                 + Complex64::from_polar((height * radio.rate_hz / 62.5e3).min(5.0), PI * dice(sparks as i64))
         });
     }),
-    // A licence-free device sends packets by frequency-shift keying, a quarter of the band away or more.
-    Kind("neighbour_packets", |plan| {
-        let (height, packet_s) = (plan.depth(5.0, 100.0), 1e-3 * plan.size("ms", 2.0, 100.0));
-        let (busy, is_sent, bit) = (plan.size("busy", 0.05, 0.5), plan.dice(), plan.dice());
-        plan.fault(move |radio, time_s, sample| {
-            if is_sent((time_s / packet_s) as i64).abs() > busy {
-                return sample;
-            }
-            // Each bit turns the phase once round, so the phase has no jump.
-            let bits = 2400.0 * time_s;
-            let centre_hz = -radio.offset_hz.signum() * FLAT_SHARE * radio.rate_hz;
-            let turns = centre_hz * time_s + bit(bits as i64).signum() * bits.fract();
-            sample + Complex64::from_polar(height, TAU * turns)
-        });
-    }),
     // I and Q differ in gain and are not quite at right angles, which mirrors the beacon.
     Kind("iq_imbalance", |plan| {
         let image = Complex64::from_polar(plan.depth(1.0, 10.0), plan.angle());
         plan.fault(move |_, _, sample| sample + image * sample.conj());
-    }),
-    // The radio switches a stage of its gain once, which turns the phase too.
-    Kind("gain_step", |plan| {
-        let (depth, sign) = (plan.depth(1.0, 40.0), plan.one_of(&[-1.0, 1.0]));
-        let (step, step_s) =
-            (Complex64::from_polar(1.0 + sign * depth, plan.within(0.5)), plan.size("at_s", 0.4, 1.8));
-        plan.fault(move |_, time_s, sample| if time_s < step_s { sample } else { sample * step });
     }),
 ];
 
