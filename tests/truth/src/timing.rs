@@ -1,9 +1,11 @@
 //! Where the bursts and the pulses lie, and how a burst's fundamental is taken.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{PI, SQRT_2, TAU};
 use std::ops::Range;
 
 use num_complex::Complex32;
+
+use crate::erf;
 
 /// The clocks of a beacon. Pairs are ordered as the frame is: 2100 Hz, then 1300 Hz.
 #[derive(Clone, Copy, Debug)]
@@ -68,6 +70,19 @@ impl Timing {
             pulse: ((burst as i64) << 32) + pulse as i64,
             into_burst_s,
             into_pulse_s: (periods - pulse) / self.tones_hz[tone],
+        }
+    }
+
+    /// The on-off keying, from 0 to 1, with edges that are round enough to be sampled at `rate_hz`.
+    pub(crate) fn keying(&self, at: &Moment, rate_hz: f64) -> f64 {
+        let pulse_s = self.duty[at.tone] / self.tones_hz[at.tone];
+        let inside_s = (at.into_pulse_s.min(pulse_s - at.into_pulse_s))
+            .min(at.into_burst_s.min(self.burst_s() - at.into_burst_s));
+        // Gaussian edges of 0.75 samples leave aliases of the fundamentals below 1e-5.
+        match inside_s * rate_hz / 0.75 {
+            ..-5.0 => 0.0,
+            5.0.. => 1.0,
+            sigmas => 0.5 + 0.5 * erf(sigmas / SQRT_2),
         }
     }
 

@@ -3,13 +3,10 @@
 //! The two tones are never on together. So the RDA at an instant is that of the three nearest bursts as they
 //! were sent, had they all travelled the rays as those are at that instant.
 
-use std::f64::consts::SQRT_2;
-
 use num_complex::{Complex32, Complex64};
 
 use super::plan::{Plan, Ray};
 use super::{DURATION_S, Truth};
-use crate::erf;
 use crate::timing::{Burst, Moment, rda_percent};
 
 /// The truth weighs a burst evenly, but for this share at each end, which keeps its harmonics out.
@@ -119,16 +116,7 @@ fn oscillator(plan: &Plan, at: &Moment) -> Complex64 {
 
 /// The transmitter's output, ahead of the feeder box.
 fn sent(plan: &Plan, at: &Moment) -> Complex64 {
-    let timing = &plan.timing;
-    let pulse_s = timing.duty[at.tone] / timing.tones_hz[at.tone];
-    let inside_s = (at.into_pulse_s.min(pulse_s - at.into_pulse_s))
-        .min(at.into_burst_s.min(timing.burst_s() - at.into_burst_s));
-    // Gaussian edges of 0.75 samples leave aliases of the fundamentals below 1e-5.
-    let keyed = match inside_s * plan.radio.field_rate_hz() / 0.75 {
-        ..-5.0 => 0.0,
-        5.0.. => 1.0,
-        sigmas => 0.5 + 0.5 * erf(sigmas / SQRT_2),
-    };
+    let keyed = plan.timing.keying(at, plan.radio.field_rate_hz());
     let keyed = keyed + plan.off_level * (1.0 - keyed);
     if keyed == Complex64::ZERO {
         return keyed;
