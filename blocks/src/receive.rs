@@ -12,4 +12,5 @@ pub mod rda;
 pub(crate) mod record;
 pub mod spurious;
 pub mod summary;
+mod thresholded_mean;
 pub mod tuner;

@@ -14,6 +14,7 @@ mod sector;
 
 use prmg_core::antenna::{Antenna, Pattern};
 use prmg_core::signal::{Beacon, CHANNELS, FRAME_S, SPEED_OF_LIGHT_M_PER_S};
+use prmg_dsp::extent;
 
 use self::advice::Findings;
 use self::elements::Array;
@@ -28,7 +29,6 @@ use crate::input::rows::Row;
 use crate::input::site::Site;
 use crate::outcome::diagnosis::Diagnosis;
 use crate::outcome::{Quantity, Run};
-use crate::statistics::extent;
 
 /// The fits take this many of the runs that span the widest angles, and as many of those that span the most range.
 const FITTED_RUNS: usize = 8;

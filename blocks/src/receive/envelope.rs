@@ -30,7 +30,7 @@ use choice::{Choice, Coherent};
 use diode::{Background, Diode, Envelope, SlotLayout};
 use leak::Leak;
 use num_complex::Complex32;
-use prmg_dsp::{Spectrum, Tape, append_parts, fft_length_near};
+use prmg_dsp::{SlidingBuffer, Spectrum, append_parts, fft_length_near};
 use spike::Spike;
 use tunings::Tunings;
 use wide_tape::WideTape;
@@ -62,7 +62,7 @@ pub type EnvelopeDetectorBlock = StageBlock<EnvelopeDetector>;
 /// ```
 pub struct EnvelopeDetector {
     rate_hz: f64,
-    input: Tape<Complex32>,
+    input: SlidingBuffer<Complex32>,
     framer: Framer,
     wide: WideTape,
     tunings: Tunings,
@@ -97,7 +97,7 @@ impl EnvelopeDetector {
         check_narrow_rate(rate_hz)?;
         Ok(Self {
             rate_hz,
-            input: Tape::default(),
+            input: SlidingBuffer::default(),
             framer: Framer::new(rate_hz),
             wide: WideTape::default(),
             tunings: Tunings::new(rate_hz),

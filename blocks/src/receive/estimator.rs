@@ -23,7 +23,7 @@ pub use burst::Burst;
 pub(crate) use burst::{Measurement, POINT_VARIANCES, PROFILE_POINTS, Shape};
 use measure::Meter;
 use prmg_core::updated;
-use prmg_dsp::{Tape, mean_square};
+use prmg_dsp::{SlidingBuffer, mean_square};
 
 use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
@@ -125,7 +125,7 @@ impl Stage for DualToneEstimator {
 /// Collects the envelope, and measures each slot when its mark comes.
 struct Slots {
     rate_hz: f64,
-    envelope: Tape<f32>,
+    envelope: SlidingBuffer<f32>,
     meter: Meter,
     /// A slot that ends with the next sample.
     ending: Option<Arc<Detected>>,
@@ -142,7 +142,7 @@ impl Slots {
     fn new(rate_hz: f64) -> Self {
         Self {
             rate_hz,
-            envelope: Tape::default(),
+            envelope: SlidingBuffer::default(),
             meter: Meter::new(rate_hz),
             ending: None,
             marked: 0,

@@ -1,14 +1,15 @@
-//! The first, coarse decimation of a wide input: a frequency-translating FIR filter with a CIC response.
+//! The first, coarse decimation of a wide input: a frequency-translating FIR filter whose taps are the
+//! impulse response of a CIC (cascaded integrator-comb) filter.
 //!
-//! The low-pass taps are shifted up to the wanted frequency, so the input needs no mixing at its full
-//! rate. The band comes out aliased, and the caller mixes it to zero at the lower rate.
+//! The low-pass taps are shifted up to the wanted frequency, so the input needs no mixing at its full rate.
+//! The band comes out aliased, and the caller mixes it to zero at the lower rate.
 
 use bytemuck::cast_slice;
 use num_complex::Complex32;
 use prmg_core::sample::SampleFormat;
 
 use super::design::cic_taps;
-use super::{Fir, Oscillator, Windows, vectorized};
+use super::{Fir, Oscillator, Overlap, vectorized};
 
 /// Appends `bytes`, which hold samples of `format`, to `output` with full scale at 1.
 pub fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {
@@ -20,7 +21,8 @@ pub fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32
     );
 }
 
-/// As [`to_complex`], into room that is there, and with the caller's vectors.
+/// As [`to_complex`], but overwrites `output`. It is inlined, so that it uses the caller's vector
+/// instructions.
 #[inline(always)]
 pub(super) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Complex32]) {
     #[inline(always)]
@@ -45,48 +47,54 @@ pub(super) fn set_complex(format: SampleFormat, bytes: &[u8], output: &mut [Comp
     }
 }
 
-/// Keeps the band around one frequency, and one sample in `decimation`, without delay.
+/// A decimating band-pass filter with the response of a fourth-order CIC filter, which
+/// [`cic_gain`](crate::cic_gain) gives.
+///
+/// Output `n` describes the instant of input `n·decimation`. The band is not mixed to zero: it comes out at
+/// the alias of its frequency.
 #[derive(Clone, Debug)]
 pub struct BandPass {
     format: SampleFormat,
     shape: Vec<f64>,
     decimation: usize,
     fir: Fir,
-    windows: Windows,
+    overlap: Overlap,
 }
 
 impl BandPass {
-    /// `frequency` is in cycles per input sample.
+    /// A filter centred on `frequency`, in cycles per input sample. `decimation` is from 1 to 640.
     pub fn new(format: SampleFormat, decimation: usize, frequency: f64) -> Self {
         let shape = cic_taps(decimation);
         let filtered = filtered_format(format);
         Self {
             format,
             fir: shifted_fir(filtered, &shape, decimation, frequency),
-            windows: Windows::new(vec![filtered.silence(); shape.len() / 2 * filtered.bytes()]),
+            overlap: Overlap::new(vec![filtered.silence(); shape.len() / 2 * filtered.bytes()]),
             shape,
             decimation,
         }
     }
 
-    /// Moves the band. The phase of what passes is not touched.
-    pub fn tune(&mut self, frequency: f64) {
+    /// Moves the centre of the band, with no jump in the phase of the output.
+    pub(crate) fn tune(&mut self, frequency: f64) {
         self.fir = shifted_fir(filtered_format(self.format), &self.shape, self.decimation, frequency);
     }
 
+    /// Filters `bytes`, which hold whole samples, and appends the outputs that they complete.
     pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
         if self.decimation == 1 {
             to_complex(self.format, bytes, output);
         } else if self.format == SampleFormat::Audio {
             let mut complex = Vec::new();
             to_complex(self.format, bytes, &mut complex);
-            self.windows.push(&self.fir, cast_slice(&complex), output);
+            self.overlap.push(&self.fir, cast_slice(&complex), output);
         } else {
-            self.windows.push(&self.fir, bytes, output);
+            self.overlap.push(&self.fir, bytes, output);
         }
     }
 }
 
+/// The FIR filter takes complex samples only, so real ones are converted first.
 fn filtered_format(format: SampleFormat) -> SampleFormat {
     if format == SampleFormat::Audio { SampleFormat::Cf32 } else { format }
 }

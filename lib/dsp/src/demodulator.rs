@@ -7,6 +7,8 @@ use pulp::Simd;
 
 use super::{narrow, phasor, widen, with_vectors};
 
+/// Measures the complex amplitude at one frequency: a single bin of a Hann-windowed DFT that can be centred
+/// on any sample.
 pub struct Demodulator {
     /// In cycles per sample.
     frequency: f64,
@@ -14,8 +16,8 @@ pub struct Demodulator {
 }
 
 impl Demodulator {
-    /// `frequency` is in cycles per sample. The window is `length` samples long, which need be no whole
-    /// number. It has a zero at every multiple of one cycle over that length, from the second on.
+    /// `frequency` is in cycles per sample. The window is `length` samples long, which need not be a whole
+    /// number. Its response has a zero at k/`length` from `frequency`, for every whole k from 2 on.
     pub fn new(frequency: f64, length: f64) -> Self {
         let reach = (length / 2.0) as i32;
         let tap =
@@ -24,12 +26,13 @@ impl Demodulator {
     }
 
     /// How many samples the window takes on each side of its middle.
+    #[inline]
     pub fn reach(&self) -> usize {
         self.taps.len() / 2
     }
 
-    /// The part of `samples` around the index `middle` that runs as e^(2πi·frequency·index). What lies
-    /// outside them counts as silence.
+    /// The complex amplitude of e^(2πi·frequency·index) in the window centred on the index `middle`. Where
+    /// the window reaches beyond `samples`, it sees zeros.
     pub fn at(&self, samples: &[Complex32], middle: usize) -> Complex64 {
         let taps = &self.taps[self.reach().saturating_sub(middle)..];
         let samples = samples.get(middle.saturating_sub(self.reach())..).unwrap_or_default();
@@ -38,7 +41,9 @@ impl Demodulator {
         widen(sum) * phasor(-self.frequency * middle as f64)
     }
 
-    /// What the window keeps of a wave that has `cycles` in its length: sinc(x) / (1 - x²).
+    /// The gain for a tone that is off the frequency by x = `cycles` over the window's length: sinc(x) / (1 -
+    /// x²).
+    #[inline]
     pub fn gain(cycles: f64) -> f64 {
         let sinc = |x: f64| if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
         sinc(cycles) + (sinc(cycles - 1.0) + sinc(cycles + 1.0)) / 2.0

@@ -6,8 +6,8 @@ use super::phasor;
 
 /// A Hann window that is symmetric about its middle and has no zero at its ends.
 pub fn hann(length: usize) -> Vec<f32> {
-    let turn = phasor(1.0 / length as f64);
-    let values = std::iter::successors(Some(phasor(0.5 / length as f64)), |value| Some(value * turn));
+    let rotation = phasor(1.0 / length as f64);
+    let values = std::iter::successors(Some(phasor(0.5 / length as f64)), |value| Some(value * rotation));
     values.take(length).map(|value| (0.5 - 0.5 * value.re) as f32).collect()
 }
 
@@ -27,9 +27,10 @@ pub(super) fn cic_taps(decimation: usize) -> Vec<f64> {
     })
 }
 
-/// The gain of [`cic_taps`] at `frequency`, in cycles per output sample and not zero.
+/// The gain of a fourth-order CIC decimator at `frequency`, in cycles per output sample and not zero.
 ///
-/// One running mean of `R` samples is a geometric series, whose magnitude is `sin(πf) / (R·sin(πf/R))`.
+/// The filter is four running means of `R` samples in cascade. The response of one is a geometric series,
+/// whose magnitude is `sin(πf) / (R·sin(πf/R))`.
 pub fn cic_gain(decimation: usize, frequency: f64) -> f64 {
     let angle = PI * frequency;
     (angle.sin() / (decimation as f64 * (angle / decimation as f64).sin())).powi(CIC_ORDER)
@@ -47,8 +48,8 @@ pub fn kaiser_low_pass(pass: f64, stop: f64, rejection_db: f64, gain: impl Fn(f6
     let beta = 0.1102 * (rejection_db - 8.7);
     let cutoff = (pass + stop) / 2.0;
 
-    // The ideal response is the integral of the gain times a cosine. With the gain constant over
-    // each of many narrow steps, every step has a closed form.
+    // The ideal impulse response is the inverse Fourier transform of the gain. The gain is approximated by a
+    // staircase, which is a sum of ideal low-pass filters, and each of those has a sinc as its response.
     const STEPS: usize = 128;
     let mut ideal = vec![0.0; half + 1];
     let mut gain_above = 0.0;
@@ -60,11 +61,11 @@ pub fn kaiser_low_pass(pass: f64, stop: f64, rejection_db: f64, gain: impl Fn(f6
             continue;
         }
         ideal[0] += rise * 2.0 * edge;
-        let turn = phasor(edge);
-        let mut wave = turn;
+        let rotation = phasor(edge);
+        let mut wave = rotation;
         for (n, tap) in ideal.iter_mut().enumerate().skip(1) {
             *tap += rise * 2.0 * wave.im / (TAU * n as f64);
-            wave *= turn;
+            wave *= rotation;
         }
     }
     let window =

@@ -1,10 +1,4 @@
-//! A digital downconverter (DDC): brings one channel of a wide input to a narrow band around zero.
-//!
-//! It decimates in two stages. The coarse one is a band-pass with a CIC response. After the mixer, the
-//! sharp one is a Kaiser-window low-pass that also undoes the CIC's droop.
-//!
-//! The middle 80 % of the output band is flat within 0.001 dB where the tones lie, and whatever
-//! could fold into it is 74 dB down or more. Output `n` describes the instant of input `n·decimation`.
+//! The digital downconverter (DDC), and the guard against damaged floating-point samples.
 
 use num_complex::Complex32;
 use prmg_core::sample::SampleFormat;
@@ -20,11 +14,20 @@ const COARSE_OVERSAMPLING: f64 = 4.0;
 const PASSBAND_SHARE: f64 = 0.4;
 /// The sharp stage's stopband. A Kaiser filter has the same ripple in its passband, which is 0.0003 dB.
 const REJECTION_DB: f64 = 90.0;
-/// The coarse filter follows the mixer only in steps this large, since its taps take a while to make.
+/// The coarse filter is retuned only when the mixer has moved this far from it, since new taps are costly.
 const COARSE_STEP_HZ: f64 = 200.0;
-/// Larger values are taken for damage: their squares would overflow further on.
+/// The largest I or Q value that counts as a sample. Larger ones are taken for damaged data, since sums of
+/// their squares would overflow an `f32`.
 pub const LARGEST_SAMPLE: f32 = 1e12;
 
+/// A digital downconverter (DDC): brings one channel of a wide input to a narrow band around zero.
+///
+/// It decimates in two stages. The coarse one is a [`BandPass`] with a CIC response. After the mixer, the
+/// sharp one is a Kaiser-window low-pass that also undoes the CIC's droop.
+///
+/// The passband is the middle 80 % of the output band. It is flat within 0.001 dB up to a quarter of the
+/// output rate, and whatever could alias into it is 74 dB down or more. Output `n` describes the instant of
+/// input `n·decimation`.
 #[derive(Clone, Debug)]
 pub struct Downconverter {
     format: SampleFormat,
@@ -33,6 +36,7 @@ pub struct Downconverter {
     coarse_decimation: usize,
     coarse_offset_hz: f64,
     mixer: Oscillator,
+    /// How many samples have passed the mixer.
     mixed: u64,
     /// `None` when the input is already narrow.
     sharp: Option<Polyphase>,
@@ -41,13 +45,14 @@ pub struct Downconverter {
 }
 
 impl Downconverter {
-    /// The output rate is the input's over a whole number, and no less than `least_output_rate_hz`
-    /// unless the input's is.
+    /// A converter that brings `offset_hz` from the input's centre to zero. The output rate is the input's
+    /// over a whole number, and no less than `least_output_rate_hz` unless the input's is.
     pub fn new(format: SampleFormat, rate_hz: f64, offset_hz: f64, least_output_rate_hz: f64) -> Self {
         Self::decimating(format, rate_hz, offset_hz, Self::stages(rate_hz, 0.0, least_output_rate_hz))
     }
 
-    /// A converter whose coarse and sharp stages decimate as [`Downconverter::stages`] has given.
+    /// A converter with given decimations of the coarse and the sharp stage, as [`Downconverter::stages`]
+    /// chooses them.
     pub fn decimating(format: SampleFormat, rate_hz: f64, offset_hz: f64, stages: [usize; 2]) -> Self {
         let [coarse_decimation, sharp_decimation] = stages;
         let sharp = (sharp_decimation > 1).then(|| {
@@ -75,7 +80,8 @@ impl Downconverter {
         Self::stages(rate_hz, 0.0, least_output_rate_hz).iter().product()
     }
 
-    /// The decimations of the coarse and of the sharp stage that leave these rates, or the input's.
+    /// The largest decimations of the coarse and of the sharp stage that leave at least these rates behind
+    /// them. A stage whose input is already slower gets 1.
     pub fn stages(rate_hz: f64, least_coarse_rate_hz: f64, least_output_rate_hz: f64) -> [usize; 2] {
         // A longer coarse filter could overflow the sums of the integer code.
         const MOST_COARSE: usize = 640;
@@ -84,25 +90,28 @@ impl Downconverter {
         [coarse, ((rate_hz / coarse as f64 / least_output_rate_hz) as usize).max(1)]
     }
 
+    /// The rate of the samples that [`Downconverter::push`] gives.
+    #[inline]
     pub fn output_rate_hz(&self) -> f64 {
         self.rate_hz / (self.coarse_decimation * self.sharp_decimation) as f64
     }
 
-    /// Moves to `offset_hz` with no jump in phase. Gives the first output that lies after the
-    /// change, and the phase in turns that the mixer takes from the input there.
+    /// Retunes to `offset_hz` with no jump in phase. Returns the index of the first output after the change,
+    /// and the phase in cycles that the mixer subtracts from the input at that output.
     pub fn tune(&mut self, offset_hz: f64) -> (u64, f64) {
         if (offset_hz - self.coarse_offset_hz).abs() > COARSE_STEP_HZ {
             self.coarse.tune(offset_hz / self.rate_hz);
             self.coarse_offset_hz = offset_hz;
         }
-        let step_turns = offset_hz * self.coarse_decimation as f64 / self.rate_hz;
-        self.mixer = Oscillator::new(self.mixer.turns(), -step_turns);
+        let step_cycles = offset_hz * self.coarse_decimation as f64 / self.rate_hz;
+        self.mixer = Oscillator::new(self.mixer.phase_cycles(), -step_cycles);
         let output = self.mixed.div_ceil(self.sharp_decimation as u64);
         let ahead = output * self.sharp_decimation as u64 - self.mixed;
-        (output, ahead as f64 * step_turns - self.mixer.turns())
+        (output, ahead as f64 * step_cycles - self.mixer.phase_cycles())
     }
 
-    /// Takes whole samples. Those that are no finite numbers count as silence.
+    /// Converts `bytes`, which hold whole samples, and appends the outputs that they complete. NaN, infinite
+    /// and huge values count as zero.
     pub fn push(&mut self, bytes: &[u8], output: &mut Vec<Complex32>) {
         let mut coarse = std::mem::take(&mut self.scratch);
         coarse.clear();
@@ -110,7 +119,8 @@ impl Downconverter {
         self.scratch = coarse;
     }
 
-    /// The same, and appends to `coarse` the mixed samples between the two stages.
+    /// As [`Downconverter::push`], and also appends to `coarse` the wider signal between the mixer and the
+    /// sharp stage.
     pub fn push_both(&mut self, bytes: &[u8], coarse: &mut Vec<Complex32>, output: &mut Vec<Complex32>) {
         let start = coarse.len();
         self.coarse.push(bytes, coarse);
@@ -127,17 +137,20 @@ impl Downconverter {
     }
 }
 
-/// The share of the coarse rate that is the noise bandwidth behind [`cic_equaliser`].
+/// The equivalent noise bandwidth of a CIC decimator followed by [`cic_equaliser`], as a share of its output
+/// rate.
 pub const CIC_EQUALISER_NOISE_SHARE: f64 = 0.79;
 
-/// A filter that makes the output of a coarse stage of `decimation` flat to a third of its rate on each side.
+/// A droop compensator for a [`BandPass`] of this `decimation`, to follow the mixer. It makes the response
+/// flat to a third of the sample rate on each side of zero, and does not decimate.
 pub fn cic_equaliser(decimation: usize) -> Polyphase {
     Polyphase::new(&kaiser_low_pass(1.0 / 3.0, 0.5, 66.0, |f| 1.0 / cic_gain(decimation, f)), 1)
 }
 
-/// Sets to zero each part that is no number, or is larger than [`LARGEST_SAMPLE`].
+/// Sets to zero each I or Q value that is NaN, or whose magnitude exceeds [`LARGEST_SAMPLE`].
 pub fn silence_damage(samples: &mut [Complex32]) {
-    // Looking first is far quicker, as the replacing compiles to masked stores. Magnitudes sort as their bits do.
+    // Replacing compiles to slow masked stores, so a fast pass first checks whether there is any damage. The
+    // bits of non-negative floats sort as their values do, with NaN last.
     let parts: &mut [f32] = bytemuck::cast_slice_mut(samples);
     let peak = vectorized(
         #[inline(always)]

@@ -52,16 +52,17 @@ fn whole_windows(length: usize, window: usize, step: usize) -> usize {
     length.checked_sub(window).map_or(0, |spare| spare / step + 1)
 }
 
-/// Runs a [`Fir`] over a stream that comes in pieces, copying only what straddles two of them.
+/// Runs a [`Fir`] over a stream that comes in pieces. It copies only the samples of windows that straddle two
+/// pieces.
 #[derive(Clone, Debug)]
-pub struct Windows {
+pub struct Overlap {
     /// The stream from the start of the next window on.
     kept: Vec<u8>,
 }
 
-impl Windows {
-    /// `lead` is taken to lie before the stream. With half a filter of silence, an output describes
-    /// the instant of input `n·step`: the filter's delay is gone.
+impl Overlap {
+    /// `lead` holds the samples before the start of the stream. With half a filter's length of silence there,
+    /// output `n` describes the instant of input `n·step`, which removes the filter's delay.
     pub fn new(lead: Vec<u8>) -> Self {
         Self { kept: lead }
     }

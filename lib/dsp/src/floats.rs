@@ -8,6 +8,8 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{cast_slice, pod_read_unaligned};
 use pulp::Simd;
 
+/// One SIMD vector of `f32`, with `+`, `-` and `*` by another vector or by a number. The closures of
+/// [`vector_sums`] and [`vector_map`] take and return these.
 #[derive(Clone, Copy)]
 pub struct Floats<S: Simd>(S, S::f32s);
 
@@ -43,18 +45,19 @@ impl<S: Simd> Floats<S> {
         Self(self.0, self.0.splat_f32s(value))
     }
 
-    /// `self + a·b`, in one instruction where there is one.
+    /// `self + a·b`, as a fused multiply-add where the processor has one.
     #[inline(always)]
     pub fn plus_product(self, a: Self, b: Self) -> Self {
         Self(self.0, self.0.mul_add_e_f32s(a.1, b.1, self.1))
     }
 
+    /// The magnitude of each lane.
     #[inline(always)]
     pub fn abs(self) -> Self {
         Self(self.0, self.0.abs_f32s(self.1))
     }
 
-    /// `ceiling` also takes the place of what is no number.
+    /// The lesser of each lane and `ceiling`. A NaN becomes `ceiling`.
     #[inline(always)]
     pub fn at_most(self, ceiling: f32) -> Self {
         let ceiling = self.all(ceiling).1;
@@ -62,7 +65,7 @@ impl<S: Simd> Floats<S> {
     }
 }
 
-/// The whole vectors of each input, whose lengths the compiler then knows to be alike.
+/// The first `count` whole vectors of each input. Equal lengths let the compiler drop the bounds checks.
 #[inline(always)]
 fn whole_vectors<'a, S: Simd, const N: usize>(inputs: &[&'a [f32]; N], count: usize) -> [&'a [S::f32s]; N] {
     let mut vectors: [&[S::f32s]; N] = [&[]; N];
@@ -100,8 +103,23 @@ fn load_rest<S: Simd, const N: usize>(simd: S, inputs: &[&[f32]; N]) -> [Floats<
     vectors
 }
 
-/// `M` sums over `inputs`, as far as the first one goes. `add` adds the terms of one vector from each, and
-/// must add nothing where all inputs are zero.
+/// Computes `M` sums in one pass over `N` slices, of which the first must be the shortest.
+///
+/// `add` gets the running sums and one vector from each slice, and returns the new sums. The last vector is
+/// padded with zeros, so `add` must add nothing where all inputs are zero. Mark it `#[inline(always)]`.
+///
+/// ```
+/// use prmg_dsp::{vector_sums, with_vectors};
+///
+/// let (a, b) = ([2.0; 100], [3.0; 100]);
+/// let sums = with_vectors!(|simd| vector_sums(
+///     simd,
+///     [&a[..], &b[..]],
+///     #[inline(always)]
+///     |[total, products], [a, b]| [total + a, products.plus_product(a, b)]
+/// ));
+/// assert_eq!(sums, [200.0, 600.0]);
+/// ```
 #[inline(always)]
 pub fn vector_sums<S: Simd, const N: usize, const M: usize>(
     simd: S,
@@ -114,7 +132,7 @@ pub fn vector_sums<S: Simd, const N: usize, const M: usize>(
     }
     let zeros = [Floats(simd, simd.splat_f32s(0.0)); M];
     let (mut sums, mut others) = (add(zeros, load_rest(simd, &inputs)), zeros);
-    // A few sums would each wait for their last addition, so they take turns with a second set.
+    // With few sums, each addition would stall on the one before. A second set of sums hides that latency.
     let has_two_sets = M <= 4;
     let count = length / lanes;
     let (vectors, mut index) = (whole_vectors::<S, N>(&inputs, count), 0);
@@ -134,7 +152,8 @@ pub fn vector_sums<S: Simd, const N: usize, const M: usize>(
     totals
 }
 
-/// Fills `output` with `value` of `inputs`, which are as long or longer.
+/// Sets each element of `output` to `value` of the elements of `inputs` at the same index. No input may be
+/// shorter than `output`. Mark `value` `#[inline(always)]`.
 #[inline(always)]
 pub fn vector_map<S: Simd, const N: usize>(
     simd: S,

@@ -1,7 +1,9 @@
-//! Fourier transforms that run side by side in the lanes of a vector.
+//! A batched FFT: eight independent transforms of one length, each in its own SIMD lane.
 //!
-//! A single transform spends much of its time on moving values between lanes, and RustFFT has no code for
-//! AVX-512. These move none, and leave their bins out of order.
+//! An FFT that vectorizes a single transform spends much of its time shuffling values between lanes. Here a
+//! vector holds the same sample of different transforms, so the butterflies need no such shuffles, and the
+//! same code serves AVX2 and AVX-512. The bins are left in digit-reversed order. [`LongFft`](crate::LongFft)
+//! builds one long transform from these.
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use num_complex::Complex32;
@@ -9,18 +11,19 @@ use pulp::Simd;
 
 use super::{narrow, phasor, with_vectors};
 
-/// So many transforms run side by side.
+/// The number of transforms in a batch. Eight complex `f32` fill one AVX-512 vector, or two of AVX2.
 pub(super) const LANES: usize = 8;
 
-/// One sample or bin of each transform.
+/// The samples, or the bins, that have the same index in all transforms of a batch.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub(super) struct LaneRow(pub [Complex32; LANES]);
 
-/// Splits transforms into `radix` shorter ones.
+/// One stage of the FFT, which splits each transform into `radix` shorter ones.
 struct Pass {
     radix: usize,
-    /// For each row of a shorter transform, the turn of that row in each of them.
+    /// The twiddle factors: for each index within a shorter transform, one factor for each of the `radix`
+    /// outputs of its butterfly.
     twiddles: Vec<Complex32>,
     /// The powers of e^(-2πi/radix).
     roots: Vec<Complex32>,
@@ -29,14 +32,15 @@ struct Pass {
 /// The Cooley-Tukey transform by decimation in frequency, in place, for lengths whose factors are 2, 3 and 5.
 pub(super) struct LaneFft {
     passes: Vec<Pass>,
-    /// The row in which each bin ends up: its digits, reversed.
+    /// For each bin, the row that holds it after the transform: the bin's number with its mixed-radix digits
+    /// reversed.
     pub row_of_bin: Vec<usize>,
 }
 
 impl LaneFft {
     pub fn new(length: usize) -> Self {
         let (mut passes, mut span) = (Vec::new(), length);
-        // The last pass has no turns, so the largest radix does the most good there.
+        // The last pass needs no twiddle factors, so it takes the largest radix.
         let next_radix = |span: usize| match span.trailing_zeros() {
             _ if span.is_multiple_of(3) => Some(3),
             _ if span.is_multiple_of(5) => Some(5),
@@ -60,7 +64,7 @@ impl LaneFft {
         Self { passes, row_of_bin }
     }
 
-    /// `rows` may hold several transforms, one after the other.
+    /// Transforms `rows` in place. They may hold several batches, one after the other.
     pub fn transform(&self, rows: &mut [LaneRow]) {
         for pass in &self.passes {
             with_vectors!(|simd| match pass.radix {
@@ -74,6 +78,7 @@ impl LaneFft {
     }
 }
 
+/// Runs one pass over all the transforms in `rows`.
 #[inline(always)]
 fn split<S: Simd, const RADIX: usize>(simd: S, rows: &mut [LaneRow], pass: &Pass) {
     let mut roots = [simd.splat_c32s(Complex32::ONE); RADIX];
@@ -88,42 +93,44 @@ fn split<S: Simd, const RADIX: usize>(simd: S, rows: &mut [LaneRow], pass: &Pass
         return;
     }
     let part = twiddles.len();
-    // Spreading the turns over vectors costs a third of a butterfly, so all transforms share that.
-    for (place, turns) in twiddles.iter().enumerate() {
-        let mut spread = roots;
+    // Broadcasting the twiddle factors to vectors costs a third of a butterfly, so the outer loop does it
+    // once for all the transforms.
+    for (place, factors) in twiddles.iter().enumerate() {
+        let mut broadcast = roots;
         for bin in 1..RADIX {
-            spread[bin] = simd.splat_c32s(turns[bin]);
+            broadcast[bin] = simd.splat_c32s(factors[bin]);
         }
         for transform in rows.chunks_exact_mut(RADIX * part) {
-            butterflies(simd, &mut transform[place..], part, &roots, Some(&spread));
+            butterflies(simd, &mut transform[place..], part, &roots, Some(&broadcast));
         }
     }
 }
 
-/// Transforms across the first of `rows` and those that follow it `apart`, in each lane, and turns the results.
+/// One butterfly in each lane, in place, over the rows 0, `stride`, 2·`stride` and so on. Its outputs are
+/// multiplied by the `twiddles`.
 #[inline(always)]
 fn butterflies<S: Simd, const RADIX: usize>(
     simd: S,
     rows: &mut [LaneRow],
-    apart: usize,
+    stride: usize,
     roots: &[S::c32s; RADIX],
-    turns: Option<&[S::c32s; RADIX]>,
+    twiddles: Option<&[S::c32s; RADIX]>,
 ) {
     for place in 0..LANES / S::C32_LANES {
         let mut values = *roots;
         for index in 0..RADIX {
-            values[index] = cast_slice(&rows[index * apart].0)[place];
+            values[index] = cast_slice(&rows[index * stride].0)[place];
         }
         for (bin, value) in butterfly(simd, values, roots).into_iter().enumerate() {
-            cast_slice_mut(&mut rows[bin * apart].0)[place] = match turns {
-                Some(turns) if bin > 0 => simd.mul_e_c32s(turns[bin], value),
+            cast_slice_mut(&mut rows[bin * stride].0)[place] = match twiddles {
+                Some(twiddles) if bin > 0 => simd.mul_e_c32s(twiddles[bin], value),
                 _ => value,
             };
         }
     }
 }
 
-/// The transform of `RADIX` values. `roots` are the powers of e^(-2πi/RADIX).
+/// The DFT of `RADIX` values. `roots` are the powers of e^(-2πi/RADIX).
 #[inline(always)]
 fn butterfly<S: Simd, const RADIX: usize>(
     simd: S,
@@ -134,7 +141,7 @@ fn butterfly<S: Simd, const RADIX: usize>(
     match (&values[..], &mut bins[..]) {
         (&[a, b], [even, odd]) => (*even, *odd) = (simd.add_c32s(a, b), simd.sub_c32s(a, b)),
         (&[a, b, c], [zero, one, two]) => {
-            // The three roots sum to zero.
+            // The three roots of unity sum to zero, so one multiplication serves both outputs.
             let shared = simd.mul_e_c32s(roots[1], simd.sub_c32s(b, c));
             *zero = simd.add_c32s(a, simd.add_c32s(b, c));
             (*one, *two) =
@@ -144,7 +151,7 @@ fn butterfly<S: Simd, const RADIX: usize>(
         (&[a, b, c, d, e, f, g, h], bins) => {
             let (even, mut odd) = (four_bins(simd, [a, c, e, g]), four_bins(simd, [b, d, f, h]));
             odd[1] = simd.mul_e_c32s(roots[1], odd[1]);
-            odd[2] = quarter_turned(simd, odd[2]);
+            odd[2] = times_minus_i(simd, odd[2]);
             odd[3] = simd.mul_e_c32s(roots[3 % RADIX], odd[3]);
             for bin in 0..4 {
                 (bins[bin], bins[bin + 4]) =
@@ -163,24 +170,25 @@ fn butterfly<S: Simd, const RADIX: usize>(
     bins
 }
 
+/// The DFT of four values, which needs no multiplication.
 #[inline(always)]
 fn four_bins<S: Simd>(simd: S, [a, b, c, d]: [S::c32s; 4]) -> [S::c32s; 4] {
     let (even, odd) = (simd.add_c32s(a, c), simd.add_c32s(b, d));
-    let (difference, turned) = (simd.sub_c32s(a, c), quarter_turned(simd, simd.sub_c32s(b, d)));
+    let (difference, rotated) = (simd.sub_c32s(a, c), times_minus_i(simd, simd.sub_c32s(b, d)));
     [
         simd.add_c32s(even, odd),
-        simd.add_c32s(difference, turned),
+        simd.add_c32s(difference, rotated),
         simd.sub_c32s(even, odd),
-        simd.sub_c32s(difference, turned),
+        simd.sub_c32s(difference, rotated),
     ]
 }
 
-/// `value` times -i.
 #[inline(always)]
-fn quarter_turned<S: Simd>(simd: S, value: S::c32s) -> S::c32s {
+fn times_minus_i<S: Simd>(simd: S, value: S::c32s) -> S::c32s {
     simd.conj_c32s(simd.swap_re_im_c32s(value))
 }
 
+/// The twiddle factor e^(-2πi·power/length).
 #[inline(always)]
 pub(super) fn twiddle(power: usize, length: usize) -> Complex32 {
     narrow(phasor(-(power as f64) / length as f64))

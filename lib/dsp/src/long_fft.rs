@@ -1,7 +1,10 @@
-//! A long Fourier transform by Bailey's four steps, for a filter bank that picks only some of its bins.
+//! A long FFT by Bailey's four-step method, for a filter bank that needs only some of the bins.
 //!
-//! The samples are laid out row by row. The steps are transforms down the columns, a turn of each value, a
-//! transposition, and transforms along the rows. They read the input's own bytes, and stay within the cache.
+//! The samples are taken as a matrix, row by row. The four steps are transforms down the columns, a
+//! transposition, a multiplication by twiddle factors, and transforms along the rows. Both sets of transforms
+//! run in batches on [`LaneFft`], and each batch fits in the cache. Integer samples are converted as the
+//! columns are gathered, and the bins are put in order only when they are asked for. `benches/long_fft.rs`
+//! times this against RustFFT.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
@@ -12,32 +15,40 @@ use super::band_pass::set_complex;
 use super::lane_fft::{LANES, LaneFft, LaneRow, twiddle};
 use super::{silence_damage, vectorized, with_vectors};
 
-/// Neighbouring bins lie together in runs of this length, and values move between lanes in squares of it.
-pub const QUAD: usize = 4;
+/// The transposition moves values in squares of this side. So many neighbouring bins stay together in memory.
+const QUAD: usize = 4;
 type Quad = [Complex32; QUAD];
 const ROW_QUADS: usize = LANES / QUAD;
 
 const HEIGHT: usize = LongFft::HEIGHT;
 
-/// A transform of [`LongFft::HEIGHT`] times `width` samples.
+/// A forward FFT of [`LongFft::HEIGHT`] times `width` samples, straight from a radio's bytes. It has no
+/// window and no scaling. [`LongFft::transform`] computes it, and [`LongFft::copy_bins`] then reads out any
+/// bins.
 pub struct LongFft {
     width: usize,
     down: LaneFft,
     along: LaneFft,
-    /// For each value of `strips` in column c and row r, e^(-2πi·c·r/length).
-    turns: Vec<LaneRow>,
+    /// The twiddle factor of each value in `strips`: e^(-2πi·c·k/length) for bin k of column c.
+    twiddles: Vec<LaneRow>,
+    /// The batch of columns that is being transformed.
     columns: Box<[LaneRow; HEIGHT]>,
-    /// One strip of `width` rows for every [`LANES`] bins of a column.
+    /// The transposed matrix. A strip is one batch of transforms along the rows: `width` entries, each of
+    /// which holds [`LANES`] neighbouring bins of one column.
     strips: Vec<LaneRow>,
 }
 
 impl LongFft {
+    /// The length of a column. Every transform's length is a multiple of it.
     pub const HEIGHT: usize = 256;
-    /// So many samples beyond the transform's length are read, and do not matter.
+    /// The input must hold this many samples beyond the transform's length. Their values do not matter.
     pub const OVERHANG: usize = LANES;
+    /// Bins are read out in aligned groups of this many.
+    pub const BIN_GROUP: usize = QUAD;
 
+    /// Plans a transform. Panics if `width` has a prime factor other than 2, 3 and 5.
     pub fn new(width: usize) -> Self {
-        let turns = |index: usize| {
+        let twiddles = |index: usize| {
             let (first_row, column) = (index / width * LANES, index % width);
             LaneRow(std::array::from_fn(|lane| twiddle((first_row + lane) * column, HEIGHT * width)))
         };
@@ -45,18 +56,21 @@ impl LongFft {
             width,
             down: LaneFft::new(HEIGHT),
             along: LaneFft::new(width),
-            turns: (0..HEIGHT / LANES * width).map(turns).collect(),
+            twiddles: (0..HEIGHT / LANES * width).map(twiddles).collect(),
             columns: Box::new([LaneRow::default(); HEIGHT]),
             strips: vec![LaneRow::default(); HEIGHT / LANES * width],
         }
     }
 
+    /// The number of samples, and of bins.
+    #[expect(clippy::len_without_is_empty, reason = "a transform is never empty")]
     #[inline(always)]
     pub fn len(&self) -> usize {
         HEIGHT * self.width
     }
 
-    /// `format` is one of the complex ones. Samples that are no finite numbers count as silence.
+    /// Transforms the samples at the start of `bytes`. `format` is one of the complex ones. NaN, infinite and
+    /// huge values count as zero.
     pub fn transform(&mut self, format: SampleFormat, bytes: &[u8]) {
         for first_column in (0..self.width).step_by(LANES) {
             // Each type has a loop of its own, in which the conversion is a few instructions.
@@ -75,20 +89,21 @@ impl LongFft {
             self.down.transform(&mut self.columns[..]);
             with_vectors!(|simd| self.transpose(simd, first_column));
         }
-        // Short strips go together, as many as the columns have rows.
+        // Short strips are transformed several at a time, which shares the overhead of each pass.
         let rows = (HEIGHT / self.width).max(1) * self.width;
-        for (strips, turns) in self.strips.chunks_mut(rows).zip(self.turns.chunks(rows)) {
-            with_vectors!(|simd| turn_strips(simd, strips, turns));
+        for (strips, twiddles) in self.strips.chunks_mut(rows).zip(self.twiddles.chunks(rows)) {
+            with_vectors!(|simd| apply_twiddles(simd, strips, twiddles));
             self.along.transform(strips);
         }
     }
 
+    /// Converts the [`LANES`] columns from `first_column` on, and puts them into `columns`.
     #[inline(always)]
     fn gather(&mut self, format: SampleFormat, bytes: &[u8], first_column: usize) {
         let (bytes, stride) = (&bytes[first_column * format.bytes()..], self.width * format.bytes());
         for (index, row) in self.columns.iter_mut().enumerate() {
             let run = &bytes[index * stride..][..LANES * format.bytes()];
-            // By way of a copy, which the compiler knows to lie apart from `bytes`.
+            // The compiler knows that a local cannot alias `bytes`, and so vectorizes the conversion.
             let mut values = LaneRow::default();
             set_complex(format, run, &mut values.0);
             *row = values;
@@ -107,7 +122,7 @@ impl LongFft {
         ) {
             for (side, sources) in sources.as_chunks::<QUAD>().0.iter().enumerate() {
                 for half in 0..ROW_QUADS {
-                    // The remainder changes no row, and spares the check of its bounds.
+                    // `row` is already under `HEIGHT`. The remainder only removes the bounds check.
                     let quads =
                         simd.transposed(sources.map(|row| &columns[row % HEIGHT].0.as_chunks().0[half]));
                     for (place, quad) in quads.into_iter().enumerate() {
@@ -129,12 +144,13 @@ impl LongFft {
         }
     }
 
-    /// Fills `bins` with those from `first` on, around the end if need be. Both are multiples of [`QUAD`].
+    /// Fills `bins` with the bins from number `first` on, wrapping from the last bin to bin zero. `first` and
+    /// the length of `bins` are multiples of [`LongFft::BIN_GROUP`].
     #[inline(always)]
     pub fn copy_bins(&self, first: usize, mut bins: &mut [Complex32]) {
         let (quads, mut bin): (&[Quad], _) = (cast_slice(&self.strips), first);
         while !bins.is_empty() {
-            // The bins of one column of the layout have the same row in every strip.
+            // `HEIGHT` consecutive bins lie at the same index in successive strips.
             let (run, rest) = bins.split_at_mut(bins.len().min(HEIGHT - bin % HEIGHT));
             let quads = &quads[ROW_QUADS * self.along.row_of_bin[bin / HEIGHT % self.width]..];
             let strip_quads = ROW_QUADS * self.width;
@@ -147,12 +163,13 @@ impl LongFft {
 }
 
 #[inline(always)]
-fn turn_strips<S: Simd>(simd: S, strips: &mut [LaneRow], turns: &[LaneRow]) {
-    for (vector, turn) in cast_slice_mut(strips).iter_mut().zip(cast_slice(turns)) {
-        *vector = simd.mul_e_c32s(*turn, *vector);
+fn apply_twiddles<S: Simd>(simd: S, strips: &mut [LaneRow], twiddles: &[LaneRow]) {
+    for (vector, twiddle) in cast_slice_mut(strips).iter_mut().zip(cast_slice(twiddles)) {
+        *vector = simd.mul_e_c32s(*twiddle, *vector);
     }
 }
 
+/// Transposes a square of complex values, with shuffle instructions where they are known.
 trait Transpose: Simd {
     #[inline(always)]
     fn transposed(self, [a, b, c, d]: [&Quad; 4]) -> [Quad; 4] {

@@ -8,12 +8,15 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::fast_math::cos_turns;
+use super::fast_math::cos_cycles;
 
-/// No part of a sample exceeds this many standard deviations: the root of 2·ln(2²⁴), rounded up.
+/// No I or Q value of a [`NoiseSource`] exceeds this many standard deviations. Its least uniform number is
+/// 2⁻²⁴, which gives √(2·ln 2²⁴), here rounded up.
 pub const CREST_FACTOR: f64 = 5.77;
+/// The number of generators that run side by side.
 const LANES: usize = 256;
 
+/// A seeded source of complex white Gaussian noise.
 #[derive(Clone, Debug)]
 pub struct NoiseSource {
     rms: f32,
@@ -24,13 +27,14 @@ pub struct NoiseSource {
 }
 
 impl NoiseSource {
-    /// `rms` is that of each of the two parts of a sample.
+    /// `rms` is the standard deviation of I and of Q, so the noise power is 2·`rms`².
     pub fn new(rms: f64, seed: u64) -> Self {
         let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
         let states = Box::new(std::array::from_fn(|_| std::array::from_fn(|_| seeds.random())));
         Self { rms: rms as f32, states, samples: Box::new([Complex32::ZERO; LANES]), used: LANES }
     }
 
+    /// Adds the next samples of noise to `signal`. They do not depend on how the signal is cut into pieces.
     pub fn add_to(&mut self, signal: &mut [Complex32]) {
         super::vectorized(
             #[inline(always)]
@@ -55,7 +59,7 @@ impl NoiseSource {
 
 #[inline(always)]
 fn refill(states: &mut [[u32; LANES]; 4], samples: &mut [Complex32; LANES], rms: f32) {
-    // The processor overlaps the rounds of short loops better than those of one long loop.
+    // Several short loops pipeline better than one long loop.
     let (mut radii, mut angles) = ([0.0; LANES], [0.0; LANES]);
     let [a, b, c, d] = states;
     for lane in 0..LANES {
@@ -65,9 +69,9 @@ fn refill(states: &mut [[u32; LANES]; 4], samples: &mut [Complex32; LANES], rms:
     }
     radii.iter_mut().for_each(|radius| *radius = ln(*radius));
     radii.iter_mut().for_each(|radius| *radius = rms * (2.0 * radius.abs()).sqrt());
-    for (sample, (radius, turns)) in samples.iter_mut().zip(radii.iter().zip(&angles)) {
-        let sine = cos_turns(turns.abs() - 0.25).copysign(*turns);
-        *sample = Complex32::new(radius * cos_turns(*turns), radius * sine);
+    for (sample, (radius, cycles)) in samples.iter_mut().zip(radii.iter().zip(&angles)) {
+        let sine = cos_cycles(cycles.abs() - 0.25).copysign(*cycles);
+        *sample = Complex32::new(radius * cos_cycles(*cycles), radius * sine);
     }
 }
 

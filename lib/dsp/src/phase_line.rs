@@ -1,7 +1,9 @@
-//! The straight line through a phase that was followed for a short while, by least squares.
+//! A carrier's phase and frequency over a short time, as a least-squares line through its unwrapped phase.
 //!
-//! Over a few of its cycles, a sine wave on the phase tilts that line by far more than noise does. So one
-//! wave is fitted with the line, and is kept if it explains nearly all that the line leaves.
+//! Sinusoidal phase modulation, seen for only a few of its cycles, tilts that line by far more than noise
+//! does. So one sine wave is fitted together with the line, and is kept if it explains nearly all of the
+//! line's residual. On evenly spaced values the terms are orthogonal or nearly so, and the fit has a closed
+//! form. That keeps the search for the wave's frequency fast.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -10,25 +12,33 @@ use num_complex::Complex64;
 
 use super::{peak_offset, phasor};
 
-/// A wave counts if it leaves less than this share of the power. In a random walk it hardly ever does.
+/// The wave is kept if its residual has less than this share of the power of the plain line's. A phase that
+/// walks at random hardly ever passes that.
 const MOST_LEFT_SHARE: f64 = 0.05;
 /// In fewer values than this, the five numbers of a line and a wave would fit anything.
 const LEAST_VALUES: usize = 16;
 /// The wave's frequency is sought in steps of this many cycles over the whole length.
 const STEP_CYCLES: f64 = 0.2;
 
+/// A straight line through evenly spaced phases.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct PhaseLine {
     /// The phase in the middle of the values.
     pub middle_rad: f64,
-    /// From one value to the next.
+    /// The slope: the change of phase from one value to the next.
     pub step_rad: f64,
-    /// The mean square of what is not explained.
+    /// The mean square of the residuals.
     pub residual_rad2: f64,
 }
 
 impl PhaseLine {
-    /// Fits unwrapped `phases`. The wave is sought at the frequencies `waves`, in cycles per value.
+    /// The line of zero phase, for phases that scatter about it with this mean square.
+    pub fn flat(residual_rad2: f64) -> Self {
+        Self { middle_rad: 0.0, step_rad: 0.0, residual_rad2 }
+    }
+    /// Fits unwrapped `phases`, allowing for sinusoidal phase modulation at one frequency within `waves`, in
+    /// cycles per value.
     pub fn through(mut phases: Vec<f64>, waves: Range<f64>) -> Self {
         let plain = Self::take_from(&mut phases);
         let with_wave = |frequency: f64| plain.with_wave(&phases, frequency);
@@ -50,7 +60,7 @@ impl PhaseLine {
             .unwrap_or(plain)
     }
 
-    /// Fits a line to `phases`, and leaves its residual in them.
+    /// Fits a plain line to unwrapped `phases` and subtracts it from them, which leaves the residuals.
     pub fn take_from(phases: &mut [f64]) -> Self {
         let count = phases.len() as f64;
         let places = || (0..).map(move |index| f64::from(index) - (count - 1.0) / 2.0);
@@ -69,7 +79,7 @@ impl PhaseLine {
     /// is even like the line's height and the sine is odd like its slope, so each is corrected by one alone.
     fn with_wave(&self, residual: &[f64], frequency: f64) -> Self {
         let count = residual.len() as f64;
-        let (mut place, turn) = (-(count - 1.0) / 2.0, phasor(frequency));
+        let (mut place, rotation) = (-(count - 1.0) / 2.0, phasor(frequency));
         let mut wave = phasor(place * frequency);
         let (mut overlap, mut cos_sum, mut sin_moment, mut cos_squares) = (Complex64::ZERO, 0.0, 0.0, 0.0);
         for left in residual {
@@ -77,7 +87,7 @@ impl PhaseLine {
             cos_sum += wave.re;
             sin_moment += wave.im * place;
             cos_squares += wave.re * wave.re;
-            (place, wave) = (place + 1.0, wave * turn);
+            (place, wave) = (place + 1.0, wave * rotation);
         }
         let (cos_height, sin_slope) = (cos_sum / count, 12.0 * sin_moment / (count * (count * count - 1.0)));
         let cos = overlap.re / (cos_squares - cos_height * cos_sum);
@@ -90,7 +100,7 @@ impl PhaseLine {
     }
 }
 
-/// The angles of `values`, each within half a turn of the one before.
+/// The unwrapped phases of `values` in radians: each lies within π of the one before.
 pub fn unwrapped(values: impl IntoIterator<Item = Complex64>) -> Vec<f64> {
     let follow = |last_rad: &mut f64, value: Complex64| {
         *last_rad = value.arg() + TAU * ((*last_rad - value.arg()) / TAU).round();

@@ -1,8 +1,9 @@
-//! A polyphase decimator with real taps, for filters that are long beside their step.
+//! A polyphase decimator with real taps, for filters that are much longer than their decimation.
 //!
-//! The input is dealt into as many phases as the step. Each then meets its own few taps at the output's
-//! rate, so a vector holds neighbouring outputs, and no sum runs across its lanes. Taps that lie a vector apart
-//! use the same loads, and real taps need half the products of [`Fir`](super::Fir)'s complex ones.
+//! The input is split into `step` phases, and each phase is filtered by its own few taps at the output rate.
+//! A vector holds neighbouring outputs, so no sum runs across its lanes. Taps whose indices differ by a
+//! vector's length share their loads of samples, and real taps need half the products of
+//! [`Fir`](super::Fir)'s complex ones.
 
 use bytemuck::{cast_slice, cast_slice_mut, pod_read_unaligned};
 use num_complex::Complex32;
@@ -10,14 +11,14 @@ use pulp::Simd;
 
 use super::{vectorized, with_vectors};
 
-/// The taps of a phase, with the zeros that fill them up.
+/// The number of taps in each phase. A shorter filter is padded with zeros.
 const PHASE_TAPS: usize = 32;
-/// So many outputs are worked out at a time.
+/// The most outputs that are computed from one filling of the phases' buffers.
 const BATCH: usize = 256;
-/// So many vectors of outputs meet so many taps in registers.
+/// The inner loop keeps `SUMS` vectors of outputs and `SHARING_TAPS` taps in registers.
 const SUMS: usize = 8;
 const SHARING_TAPS: usize = 4;
-/// What rounding leaves of a tap that is zero by design.
+/// A smaller tap is zero by design, and is only the rounding error of the design.
 const ZERO_TAP: f64 = 1e-12;
 
 #[derive(Clone, Debug)]
@@ -28,7 +29,8 @@ struct Phase {
     samples: [Complex32; BATCH + PHASE_TAPS],
 }
 
-/// Output `n` describes the instant of input `n·step`: the filter's delay is gone.
+/// A decimating FIR filter with real taps. For symmetric taps, output `n` describes the instant of input
+/// `n·step`: the filter's delay is removed.
 #[derive(Clone, Debug)]
 pub struct Polyphase {
     phases: Vec<Phase>,
@@ -39,7 +41,8 @@ pub struct Polyphase {
 }
 
 impl Polyphase {
-    /// There are an odd number of `taps`, and 32 times `step` at most.
+    /// A filter that keeps one output in `step`. The number of `taps` is odd. Panics if it exceeds 32 times
+    /// `step`.
     pub fn new(taps: &[f64], step: usize) -> Self {
         assert!(taps.len() <= PHASE_TAPS * step);
         let phase = |first: usize| {
@@ -58,7 +61,8 @@ impl Polyphase {
         }
     }
 
-    /// `samples` must be finite, as the zeros among the taps meet old ones.
+    /// Filters `samples`, and appends the outputs that they complete. They must be finite, since even the
+    /// taps that are zero would spread a NaN.
     pub fn push(&mut self, mut samples: &[Complex32], output: &mut Vec<Complex32>) {
         let step = self.phases.len();
         while !samples.is_empty() {
@@ -79,8 +83,8 @@ impl Polyphase {
     }
 }
 
-/// Copies the first of `samples`, and every `step`th after it, to the start of `slots`. The usual steps have
-/// vector code of their own, for which the compiler must see a sample as one value.
+/// Copies every `step`th of `samples`, from the first on, to the start of `slots`. The usual steps are
+/// constants in loops of their own. The compiler vectorizes those only if a sample is one 8-byte value.
 fn pick(samples: &[Complex32], step: usize, slots: &mut [Complex32]) {
     #[inline(always)]
     fn every(step: usize, samples: &[[u8; 8]], slots: &mut [[u8; 8]]) {
@@ -101,6 +105,7 @@ fn pick(samples: &[Complex32], step: usize, slots: &mut [Complex32]) {
     );
 }
 
+/// Fills `parts` with the I and Q values of the next outputs.
 #[inline(always)]
 fn filter<S: Simd>(simd: S, phases: &[Phase], parts: &mut [f32]) {
     let (lanes, apart) = (S::F32_LANES, S::C32_LANES);
@@ -119,10 +124,11 @@ fn filter<S: Simd>(simd: S, phases: &[Phase], parts: &mut [f32]) {
                 for (index, tap) in taps.iter_mut().enumerate() {
                     *tap = simd.splat_f32s(phase.taps[first_tap + index * apart]);
                 }
-                // Each load meets all its taps at once, so that AVX2's sixteen registers are enough. The loop
-                // is written out, for the most loads that any width has, so that the sums stay in them.
+                // Each loaded vector is multiplied by all its taps at once, so that AVX2's sixteen registers
+                // are enough. The macro unrolls the loop for the most loads that any width of vector needs,
+                // which keeps the sums in registers.
                 let shift = 2 * apart / lanes;
-                macro_rules! meet {
+                macro_rules! accumulate {
                     ($($load:literal)*) => {$(
                         if $load < SUMS + shift * (SHARING_TAPS - 1) {
                             let samples = pod_read_unaligned(cast_slice(&window[$load * lanes..][..lanes]));
@@ -134,7 +140,7 @@ fn filter<S: Simd>(simd: S, phases: &[Phase], parts: &mut [f32]) {
                         }
                     )*};
                 }
-                meet!(0 1 2 3 4 5 6 7 8 9 10 11 12 13);
+                accumulate!(0 1 2 3 4 5 6 7 8 9 10 11 12 13);
             }
         }
         *vectors = sums;

@@ -1,4 +1,4 @@
-//! The Hann-windowed periodogram, and the frequency of a spectral line by parabolic interpolation.
+//! Power spectra, their noise floor, and the frequency of a spectral line.
 
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
@@ -6,7 +6,7 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 use rustfft::{Fft, FftDirection, FftPlanner};
 
-use super::{append_parts, hann, narrow, phasor, vectorized, with_vectors};
+use super::{append_parts, hann, narrow, phasor, vector_sums, vectorized, with_vectors};
 
 /// The length nearest to `wanted` among those that transform fastest: 2ⁿ, 3·2ⁿ and 5·2ⁿ.
 pub fn fft_length_near(wanted: f64) -> usize {
@@ -14,7 +14,7 @@ pub fn fft_length_near(wanted: f64) -> usize {
     lengths.min_by_key(|length: &usize| length.abs_diff(wanted as usize)).unwrap_or(64)
 }
 
-/// A transform of one length with its working memory.
+/// An FFT of one length by RustFFT, with its scratch memory, and the Hann-windowed periodogram.
 pub struct Spectrum {
     fft: Arc<dyn Fft<f32>>,
     /// The transform's working memory, which afterwards holds the powers.
@@ -23,17 +23,19 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    /// Plans a forward transform.
     pub fn new(length: usize) -> Self {
         Self::planned(length, FftDirection::Forward)
     }
 
-    /// For [`Spectrum::transform`] from bins back to samples. It does not divide by the length.
+    /// Plans an inverse transform, from bins back to samples. It does not divide by the length.
     pub fn inverse(length: usize) -> Self {
         Self::planned(length, FftDirection::Inverse)
     }
 
     fn planned(length: usize, direction: FftDirection) -> Self {
-        // Forty channels of a scan want the same few plans. Long ones are not worth their memory.
+        // Many channels may want the same few plans, so those are cached. Long plans would keep too much
+        // memory.
         const LONGEST_SHARED: usize = 1 << 15;
         static SHARED: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
         let fft = match length <= LONGEST_SHARED {
@@ -44,17 +46,21 @@ impl Spectrum {
         Self { fft, scratch, window: Vec::new() }
     }
 
+    /// The number of samples, and of bins.
+    #[expect(clippy::len_without_is_empty, reason = "a transform is never empty")]
+    #[inline]
     pub fn len(&self) -> usize {
         self.fft.len()
     }
 
     /// Transforms `samples`, which has this spectrum's length, in place.
+    #[inline]
     pub fn transform(&mut self, samples: &mut [Complex32]) {
         self.fft.process_with_scratch(samples, &mut self.scratch);
     }
 
     /// The power in each bin under a Hann window, from the lowest frequency up, with zero in the
-    /// middle. A carrier of amplitude 1 gives 1. `samples` is used up.
+    /// middle. A carrier of amplitude 1 gives 1. `samples` is overwritten.
     pub fn power(&mut self, samples: &mut [Complex32]) -> &[f32] {
         let length = self.len();
         if self.window.is_empty() {
@@ -82,8 +88,9 @@ impl Spectrum {
 /// samples have a spectrum with conjugate symmetry, which separates E from O. Then X(k) = E + e^(-2πik/N)·O.
 pub struct RealSpectrum {
     half: Spectrum,
-    /// -i·e^(-2πik/N).
+    /// The twiddle factors -i·e^(-2πik/N).
     twiddles: Vec<Complex32>,
+    /// The bits of Z(-k) for each bin k.
     mirrors: Vec<u64>,
 }
 
@@ -101,15 +108,19 @@ impl RealSpectrum {
         }
     }
 
+    /// The number of real samples, which is twice that of the bins.
+    #[expect(clippy::len_without_is_empty, reason = "a transform is never empty")]
+    #[inline]
     pub fn len(&self) -> usize {
         2 * self.half.len()
     }
 
-    /// Sets `powers` to those of the bins from zero to below half the rate. `samples` is used up.
+    /// Sets `powers` to those of the bins from zero to below half the rate. `samples` is overwritten.
     pub fn power(&mut self, samples: &mut [f32], powers: &mut Vec<f32>) {
         let bins: &mut [Complex32] = bytemuck::cast_slice_mut(samples);
         self.half.transform(bins);
-        // Bin zero is its own mirror. Whole numbers are reversed in vectors, and pairs of floats are not.
+        // Bin zero is its own mirror. The compiler vectorizes the reversal of `u64`, but not of pairs of
+        // floats.
         self.mirrors[0] = bytemuck::cast(bins[0]);
         with_vectors!(|simd| {
             for (mirror, bin) in self.mirrors[1..].iter_mut().zip(bins.iter().rev()) {
@@ -122,7 +133,7 @@ impl RealSpectrum {
     }
 }
 
-/// Turns `bins` into twice those of the real samples. They are a whole number of vectors.
+/// Replaces each Z(k) in `bins` by 2·X(k). Their number is a multiple of the vector's length.
 #[inline(always)]
 fn separate<S: Simd>(simd: S, bins: &mut [Complex32], mirrors: &[Complex32], twiddles: &[Complex32]) {
     let others = S::as_simd_c32s(mirrors).0.iter().zip(S::as_simd_c32s(twiddles).0);
@@ -132,18 +143,53 @@ fn separate<S: Simd>(simd: S, bins: &mut [Complex32], mirrors: &[Complex32], twi
     }
 }
 
-/// Where a parabola through three equally spaced values peaks, in steps from the middle one.
+/// The mean noise power of a bin in some `bands` of a periodogram, without the spectral lines among them.
 ///
-/// Its slope there is `(after - before) / 2` and its second derivative is `-bend`; the peak lies at their ratio.
-pub fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
-    let bend = 2.0 * peak - before - after;
-    if bend > 0.0 && bend.is_finite() { (0.5 * (after - before) / bend).clamp(-0.5, 0.5) } else { 0.0 }
+/// This is a winsorized mean: bins are limited to three times the mean, until the mean settles.
+pub fn noise_floor(bands: &[&[f32]]) -> f32 {
+    // The power of a noise bin is exponentially distributed. Limited to 3u times its true mean, it has
+    // the mean 1 - e^(-3u) times that. So the iteration settles at u = 1 - e^(-3u), which is 0.94.
+    const KEPT_SHARE: f32 = 0.94;
+    let (mut mean, count) = (f32::MAX / 4.0, bands.iter().map(|band| band.len()).sum::<usize>());
+    for _ in 0..12 {
+        let ceiling = 3.0 * mean;
+        let kept = |power: &[f32]| {
+            with_vectors!(|simd| vector_sums(
+                simd,
+                [power],
+                #[inline(always)]
+                |[sum], [bin]| [sum + bin.at_most(ceiling)]
+            ))[0]
+        };
+        let cut = bands.iter().copied().map(kept).sum::<f32>() / count as f32;
+        let settled = cut > 0.9 * mean;
+        mean = cut;
+        if settled {
+            break;
+        }
+    }
+    mean / KEPT_SHARE
 }
 
-/// The peak of the periodogram of a few `samples` within `±range` cycles per sample: its frequency, and
-/// the amplitude there. A grid of 0.4 bins finds the main lobe, and two parabolic steps refine it.
+/// Where a parabola through three equally spaced values peaks, in steps from the middle one. The result lies
+/// within ±0.5, and is zero if the parabola has no maximum.
+///
+/// At the middle value the slope is `(after - before) / 2` and the second derivative is `before - 2·peak +
+/// after`. The peak lies at minus their ratio.
+#[inline]
+pub fn peak_offset(before: f64, peak: f64, after: f64) -> f64 {
+    let curvature = 2.0 * peak - before - after;
+    if curvature > 0.0 && curvature.is_finite() {
+        (0.5 * (after - before) / curvature).clamp(-0.5, 0.5)
+    } else {
+        0.0
+    }
+}
+
+/// The strongest spectral line of a short series within `±range` cycles per sample: its frequency and its
+/// amplitude. A grid with steps of 0.4 bins finds the main lobe, and two parabolic interpolations refine it.
 pub fn find_line(samples: &[Complex64], range: f64) -> (f64, f64) {
-    // So many frequencies are tried at once. The first and the last are only neighbours.
+    // This many frequencies are evaluated at once. The first and the last serve only as neighbours of a peak.
     const TRIED: usize = 24;
     let step = 0.4 / samples.len() as f64;
     let steps = (range / step).ceil() as i32;
@@ -161,8 +207,9 @@ pub fn find_line(samples: &[Complex64], range: f64) -> (f64, f64) {
     (frequency + offset * step / 4.0, peak + rise)
 }
 
-/// The amplitudes of `samples` at `N` frequencies that lie `step` apart, side by side by Horner's rule. `N` is
-/// a whole number of the widest vectors.
+/// The magnitude of the DFT of `samples`, over their number, at `N` frequencies that lie `step` apart. Each
+/// is a polynomial in its phasor, evaluated by Horner's rule. `N` is a multiple of the widest vector's 8
+/// lanes.
 fn amplitudes<const N: usize>(samples: &[Complex64], first: f64, step: f64) -> [f64; N] {
     #[inline(always)]
     fn with<S: Simd, const N: usize>(simd: S, samples: &[Complex64], first: f64, step: f64) -> [f64; N] {
@@ -170,12 +217,12 @@ fn amplitudes<const N: usize>(samples: &[Complex64], first: f64, step: f64) -> [
         for lane in 0..N {
             Complex64 { re: cos[lane], im: sin[lane] } = phasor(first + f64::from(lane as i32) * step);
         }
-        // Every step waits for the one before, so all frequencies take it together.
+        // Each step of Horner's rule depends on the one before, so the vectors run across the frequencies.
         let [mut re, mut im] = [[0.0; N]; 2];
         for sample in samples {
-            let turns = S::as_simd_f64s(&cos).0.iter().zip(S::as_simd_f64s(&sin).0);
+            let rotations = S::as_simd_f64s(&cos).0.iter().zip(S::as_simd_f64s(&sin).0);
             let sums = S::as_mut_simd_f64s(&mut re).0.iter_mut().zip(S::as_mut_simd_f64s(&mut im).0);
-            for ((re, im), (cos, sin)) in sums.zip(turns) {
+            for ((re, im), (cos, sin)) in sums.zip(rotations) {
                 let of_im = simd.mul_add_e_f64s(*im, simd.neg_f64s(*sin), simd.splat_f64s(sample.re));
                 *im = simd.mul_add_e_f64s(
                     *re,

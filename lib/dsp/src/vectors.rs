@@ -4,8 +4,7 @@ use std::sync::LazyLock;
 
 use pulp::{Arch, Simd};
 
-/// The widest vectors that this processor has. `PRMG_VECTORS=avx2` or `none` chooses narrower ones, so
-/// that one machine can time and test the code that others run.
+/// The instruction set with the widest vectors that this processor has, or the one that `PRMG_VECTORS` names.
 #[inline(always)]
 pub fn vectors() -> Arch {
     static CHOSEN: LazyLock<Arch> = LazyLock::new(|| match std::env::var("PRMG_VECTORS").as_deref() {
@@ -17,20 +16,25 @@ pub fn vectors() -> Arch {
     *CHOSEN
 }
 
-/// Runs `work` with [`vectors`]. The compiler can use them only in what is inlined into `work`, so the
-/// closure is marked `#[inline(always)]`.
+/// Runs `work` compiled for the widest vector instructions that this processor has.
+///
+/// The compiler can use them only in what is inlined into `work`, so mark the closure and all that it calls
+/// `#[inline(always)]`. `PRMG_VECTORS=avx2` or `none` in the environment chooses narrower vectors, so that
+/// one machine can time and test the code that others run.
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     vectors().dispatch(work)
 }
 
-/// The bound `FnOnce` matters: without it the closure is called through a shim, which is not inlined.
+/// Runs `work` compiled for the instruction set `simd`. The bound `FnOnce` matters: without it the closure is
+/// called through a shim, which is not inlined.
 #[inline(always)]
 pub fn vectorized_by<R>(simd: impl Simd, work: impl FnOnce() -> R) -> R {
     simd.vectorize(work)
 }
 
-/// Like [`vectorized`], for work that names its instructions through the token `$simd`.
+/// Like [`vectorized`], for an expression that calls SIMD instructions itself. `$simd` is bound to a
+/// [`pulp::Simd`] for this processor. See [`vector_sums`](crate::vector_sums) for an example.
 #[macro_export]
 macro_rules! with_vectors {
     (|$simd:ident| $work:expr) => {
@@ -61,7 +65,7 @@ macro_rules! with_vectors {
     };
 }
 
-/// Appends `part` of each of `items` to `output`, in vector code.
+/// Appends `part(item)` for each of `items` to `output`, in vector code.
 #[inline(always)]
 pub fn append_parts<T: Copy, U: Copy + Default>(items: &[T], output: &mut Vec<U>, part: impl Fn(T) -> U) {
     let start = output.len();

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use jiff::Timestamp;
-use prmg_dsp::stats::median;
+use prmg_dsp::median;
 use prmg_text::{Parsed, require};
 use serde::Serialize;
 

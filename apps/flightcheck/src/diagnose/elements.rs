@@ -5,13 +5,13 @@
 
 use prmg_core::antenna::Antenna;
 use prmg_core::signal::COVERAGE_DEG;
+use prmg_dsp::{mean, rms};
 
 use super::fit::{Bin, Prior, angles_deg, fit};
 use super::model::Unknown::{CourseDeg, Gain, PhaseRad};
 use super::model::{Model, Values};
 use super::sector::Setting;
 use crate::flight::nominal::Nominal;
-use crate::statistics::{mean, rms};
 
 const DIPOLES: usize = 10;
 /// Misfits are in units of a Stokes parameter, of which 0.02 is a point of RDA on the course.

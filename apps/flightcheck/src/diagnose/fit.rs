@@ -8,13 +8,14 @@
 use std::f64::consts::{PI, TAU};
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{Fit, extent, mean};
 
 use super::leg::{Leg, balance};
 use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Sample;
 use crate::measure::uncertainty::WANDER_S;
-use crate::statistics::{Fit, Measured, extent, mean};
+use crate::statistics::Measured;
 
 /// A bin ends after this time, or after this share of half the sector, over which a pattern is straight.
 const BIN_S: f64 = 1.0;

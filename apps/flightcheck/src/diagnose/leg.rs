@@ -5,9 +5,9 @@
 //! they are smooth in the angle even where one tone vanishes, so a few terms follow them through a leg.
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{Trend, mean, rms};
 
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{dot, mean, rms};
 
 /// The logarithm of the two bursts' root mean square, and the three Stokes parameters.
 pub(super) const CHANNELS: usize = 4;
@@ -30,8 +30,8 @@ pub(super) struct Leg {
     pub jitter: Jitter,
     /// Whether it belongs to the few runs that the costly searches go through.
     pub is_searched: bool,
-    /// An orthonormal basis of what the direct signal can do along the leg.
-    trend: Vec<Vec<f64>>,
+    /// The smooth functions by which the direct signal can vary along the leg.
+    trend: Trend,
     /// Each channel less its trend and the echoes. All zero if the rows lack it.
     pub ripple: [Vec<f64>; CHANNELS],
     /// The root mean square of each channel's ripple, when it was last measured.
@@ -99,21 +99,14 @@ impl Leg {
             samples,
             jitter,
             is_searched,
-            trend: Vec::new(),
+            trend: Trend::default(),
             ripple: Default::default(),
             noise: [0.0; CHANNELS],
             echoes,
         };
-        // Gram-Schmidt orthogonalisation.
         for index in 0..terms[0].len() {
             let centre = mean(terms.iter().map(|it| it[index])).filter(|_| index > 0).unwrap_or(0.0);
-            let term: Vec<f64> = terms.iter().map(|it| it[index] - centre).collect();
-            let whole = dot(&term, &term).sqrt();
-            let new = leg.detrended(term);
-            let length = dot(&new, &new).sqrt();
-            if length > LEAST_NEW_SHARE * whole {
-                leg.trend.push(new.iter().map(|value| value / length).collect());
-            }
+            leg.trend.add_term(terms.iter().map(|it| it[index] - centre).collect(), LEAST_NEW_SHARE);
         }
         leg.ripple =
             std::array::from_fn(|channel| leg.detrended(values.iter().map(|it| it[channel]).collect()));
@@ -127,10 +120,7 @@ impl Leg {
 
     /// `series`, which has a value for each sample, less its trend.
     pub fn detrended(&self, mut series: Vec<f64>) -> Vec<f64> {
-        for term in &self.trend {
-            let share = dot(term, &series);
-            series.iter_mut().zip(term).for_each(|(value, term)| *value -= share * term);
-        }
+        self.trend.remove_from(&mut series);
         series
     }
 

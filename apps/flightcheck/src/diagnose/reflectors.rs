@@ -10,13 +10,15 @@ mod wave;
 
 use std::f64::consts::SQRT_2;
 
+use prmg_dsp::{extent, mean};
+
 use self::focus::{Focus, focus, waves};
 pub(super) use self::path::Emitter;
 use self::path::{Vector, centre, track_sigma_m};
 use self::wave::Wave;
 use super::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
-use crate::statistics::{Measured, extent, mean};
+use crate::statistics::Measured;
 
 /// A track that states more than this is too coarse to follow an echo near the runway. It is about a wavelength.
 pub(super) const COARSE_TRACK_M: f64 = 0.25;

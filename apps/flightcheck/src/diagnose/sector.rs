@@ -5,12 +5,13 @@
 
 use num_complex::Complex64;
 use prmg_core::signal::Beacon;
+use prmg_dsp::{Fit, mean, median, rms};
 
 use super::fit::{Bin, Prior, Solution, angles_deg, fit};
 use super::model::Unknown::*;
 use super::model::{Model, Values};
 use crate::flight::nominal::Nominal;
-use crate::statistics::{Fit, Measured, mean, median, rms};
+use crate::statistics::Measured;
 
 /// A burst phase of more than this on the course is the array's doing, and not the amplifier's.
 const LOPSIDED_DEG: f64 = 3.0;

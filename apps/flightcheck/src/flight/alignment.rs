@@ -10,13 +10,14 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use prmg_core::Setting;
+use prmg_dsp::{Fit, effective_sample_size, mean, powers, rms};
 use prmg_text::clock::{self, DAY_S, WEEK_S};
 use prmg_track::Track;
 
 use super::observer::{Observer, Sample};
 use super::runs::Cut;
 use crate::input::rows::Row;
-use crate::statistics::{Fit, Measured, independent_count, mean, powers, rms};
+use crate::statistics::Measured;
 use crate::{Error, Result};
 
 /// The search covers this much each way.
@@ -320,7 +321,7 @@ impl Search<'_> {
             offset_s,
             mean_square: fit.scatter.powi(2),
             count: pairs.len(),
-            independent: independent_count(&residuals),
+            independent: effective_sample_size(&residuals),
             explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
             excused_percent: REFUTING_PERCENT.hypot(self.track_percent / 2.0),
             rises: pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0,

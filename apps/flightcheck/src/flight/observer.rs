@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use prmg_core::signal::Beacon;
 use prmg_core::{Reason, State};
+use prmg_dsp::white_noise_sigma;
 
 use super::geometry::Position;
 use super::nominal::Nominal;
 use super::trajectory::Trajectory;
 use crate::input::rows::Row;
-use crate::statistics::white_noise_sigma;
 
 /// A walker is faster than this, and the drift of a hovering drone is slower.
 const LEAST_POINTING_M_PER_S: f64 = 0.8;

@@ -3,10 +3,11 @@
 //!
 //! The thresholds here are empirical, and have no derivation. `tests/check/runs.rs` checks them.
 
+use prmg_dsp::median;
+
 use super::geometry::{Position, Sight};
 use super::nominal::Nominal;
 use super::trajectory::Trajectory;
-use crate::statistics::median;
 
 /// The outline has no points closer in time than this.
 const STEP_S: f64 = 0.45;

@@ -12,12 +12,13 @@ mod search;
 use std::ops::Range;
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{extent, median};
 
 use self::search::Ground;
 use super::nominal::{A_M, B_M, Nominal, SHORTEST_ZONE_M};
 use super::outline::{Point, is_aircraft};
 use crate::outcome::RunKind;
-use crate::statistics::{extent, median, rounded};
+use crate::statistics::rounded;
 
 /// A run, before any reading is looked at.
 #[derive(Clone, Debug)]

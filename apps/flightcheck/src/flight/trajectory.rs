@@ -6,13 +6,14 @@ use geographiclib_rs::{Geodesic, InverseGeodesic};
 use jiff::Timestamp;
 use prmg_core::Setting;
 use prmg_core::signal::Beacon;
+use prmg_dsp::median;
 use prmg_text::clock;
 use prmg_track::geodesy::Geodetic;
 use prmg_track::{Accuracy, Fix, HeightDatum, Track};
 
 use super::geometry::{Position, RunwayFrame};
 use crate::input::site::{Runway, Site};
-use crate::statistics::{median, rounded};
+use crate::statistics::rounded;
 use crate::{Error, Result};
 
 /// No beacon is heard beyond this, so a track that comes no nearer belongs to another site.

@@ -8,10 +8,10 @@ use std::path::Path;
 use jiff::Timestamp;
 use prmg_core::signal::{Beacon, FRAME_S, SEARCH_RANGE_HZ};
 use prmg_core::{Reading, Reason, Setting, State};
+use prmg_dsp::{extent, median};
 use prmg_text::{Parsed, Text, clock};
 
 use self::saved::Saved;
-use crate::statistics::{extent, median};
 use crate::{Error, Result};
 
 /// The part of a reading that a check needs.

@@ -3,6 +3,7 @@
 //! The thresholds are empirical, and `tests/check/measurements.rs` and `tests/check/faults.rs` check them.
 
 use prmg_core::signal::{Beacon, SECTOR_EDGE_PERCENT};
+use prmg_dsp::{extent, rms};
 
 use super::bends;
 use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
@@ -12,7 +13,7 @@ use super::response::{Origin, Response, Weaving, is_dead};
 use crate::flight::nominal::{A_M, B_M, Nominal, SHORTEST_APPROACH_M, SHORTEST_ZONE_M};
 use crate::flight::observer::{Jitter, Sample};
 use crate::outcome::{Finding, Quantity, Verdict};
-use crate::statistics::{extent, rms, rounded};
+use crate::statistics::rounded;
 
 /// `measured` is the response from the nearest sweep, if one was flown.
 pub(crate) fn measure(

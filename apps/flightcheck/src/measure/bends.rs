@@ -3,6 +3,7 @@
 //! The filter and the window are a part of their definition in `docs/flight-check.md`.
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{mean, quantile, rms, white_noise_sigma};
 
 use super::course::Course;
 use super::finding::Band;
@@ -13,7 +14,7 @@ use crate::flight::observer::{Jitter, Sample};
 use crate::input::limits::{Key, Limits};
 use crate::outcome::plot::Plot;
 use crate::outcome::{Basis, Finding, Quantity, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, Measured, mean, percentile, rms, white_noise_sigma};
+use crate::statistics::{COVERAGE_FACTOR, Measured};
 
 /// Bends are judged as an aircraft feels them: after a first-order low-pass over this much flight.
 const FILTER_M: f64 = 26.0;
@@ -92,7 +93,7 @@ fn bends(
     sigma_percent: impl Fn(&[Sample]) -> Option<f64>,
     limit: BendLimit,
 ) -> Option<Finding> {
-    let value = percentile(errors_percent.iter().map(|error| error.abs()), INSIDE_SHARE)?;
+    let value = quantile(errors_percent.iter().map(|error| error.abs()), INSIDE_SHARE)?;
     let shares: Vec<f64> =
         samples.iter().zip(errors_percent).map(|(it, error)| error.abs() / limit.at(it.distance_m)).collect();
     let last_start_s = (samples.last()?.time_s - WINDOW_S).max(samples[0].time_s);
@@ -103,11 +104,11 @@ fn bends(
                 [start_s, start_s + WINDOW_S].map(|it| samples.partition_point(|sample| sample.time_s < it));
             // A window that is mostly a hole would be judged by a handful of readings.
             let is_filled = end > first && samples[end - 1].time_s - samples[first].time_s >= WINDOW_S / 4.0;
-            let share = percentile(shares[first..end].iter().copied(), INSIDE_SHARE)?;
+            let share = quantile(shares[first..end].iter().copied(), INSIDE_SHARE)?;
             is_filled.then_some((share, first..end))
         });
     let (severity, worst) = (windows.max_by(|a, b| a.0.total_cmp(&b.0)))
-        .or(Some((percentile(shares.iter().copied(), INSIDE_SHARE)?, 0..samples.len())))?;
+        .or(Some((quantile(shares.iter().copied(), INSIDE_SHARE)?, 0..samples.len())))?;
 
     let worst_samples = &samples[worst];
     let (from_m, to_m) = (worst_samples.first()?.distance_m, worst_samples.last()?.distance_m);

@@ -3,13 +3,15 @@
 //! Each reading, less the angle that it indicates, says where the course lies at that place. The antenna's
 //! own movement drops out. The course is the mean of those angles.
 
+use prmg_dsp::{Fit, mean};
+
 use super::measurement::Context;
 use super::response::{Origin, Response};
 use super::uncertainty;
 use crate::flight::geometry::Position;
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::Sample;
-use crate::statistics::{Fit, Measured, mean};
+use crate::statistics::Measured;
 
 /// Fewer readings than these give no mean.
 pub(super) const FEWEST_SAMPLES: usize = 8;

@@ -8,6 +8,7 @@
 
 use prmg_core::Setting;
 use prmg_core::signal::HALF_SECTOR_EDGE_PERCENT;
+use prmg_dsp::median;
 use prmg_track::FOOT_M;
 
 use super::Flight;
@@ -16,7 +17,7 @@ use crate::flight::outline::{Point, is_aircraft, speeds_m_per_s};
 use crate::flight::runs::Cut;
 use crate::input::site::Runway;
 use crate::outcome::{Quantity, Run, RunKind, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, Measured, median};
+use crate::statistics::{COVERAGE_FACTOR, Measured};
 
 /// An error that no misreading explains must be this large, since the ground is not level.
 const LEAST_UNEXPLAINED_M: f64 = 10.0;

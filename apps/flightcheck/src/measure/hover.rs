@@ -1,5 +1,7 @@
 //! What standing or hovering measures: the course or the glide angle at one place, by the best slope known.
 
+use prmg_dsp::{mean, rms};
+
 use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
 use super::finding::{ONE_PLACE, course_finding, course_limit};
 use super::measurement::{Context, Deficiency, Measurement};
@@ -7,7 +9,6 @@ use super::response::{Response, Weaving};
 use super::uncertainty::blocks;
 use crate::flight::observer::Sample;
 use crate::outcome::{Finding, Verdict};
-use crate::statistics::{mean, rms};
 
 /// The rms error that a course may have about its mean, in points: about the tolerance of the course itself.
 const STEADY_PERCENT: f64 = 3.0;

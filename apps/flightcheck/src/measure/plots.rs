@@ -1,6 +1,7 @@
 //! The points of each plot, thinned by min-max decimation to what a page can hold.
 
 use prmg_core::signal::{Beacon, COVERAGE_DEG};
+use prmg_dsp::extent;
 
 use crate::flight::geometry::Position;
 use crate::flight::nominal::Nominal;
@@ -9,7 +10,6 @@ use crate::flight::outline::Point;
 use crate::flight::runs::Cut;
 use crate::outcome::RunKind;
 use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};
-use crate::statistics::extent;
 
 /// About one for each dot across a printed plot; each keeps its lowest and its highest point.
 const BUCKETS: usize = 350;

@@ -11,11 +11,11 @@ use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{Fit, dot, extent, mean, powers, rms};
 
 use super::uncertainty::blocks;
 use crate::flight::nominal::{HALF_SECTOR_SHARE, Nominal};
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{Fit, dot, extent, mean, powers, rms};
 
 /// A slope that was not measured may lie anywhere within its limits of about ±17 %. Spread evenly,
 /// that is a standard uncertainty of 17 %/√3.
@@ -142,7 +142,7 @@ impl Response {
     pub fn rda_percent(&self, from_course_deg: f64) -> f64 {
         let x = from_course_deg / self.unit_deg;
         let inside = x.clamp(self.domain.0, self.domain.1);
-        inside * dot(&self.coefficients, &powers(inside)) + (x - inside) * self.gradient(inside)
+        inside * dot(&self.coefficients, &powers::<5>(inside)) + (x - inside) * self.gradient(inside)
     }
 
     pub fn slope_percent_per_deg(&self, from_course_deg: f64) -> f64 {

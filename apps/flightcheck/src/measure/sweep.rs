@@ -6,6 +6,7 @@ mod clearance;
 mod roots;
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::rms;
 
 use self::roots::{NoCourse, NoEdge, Root, SMOOTHING_REACH, SOUND_COURSE, Sweep};
 use super::finding::{Band, ONE_PLACE, course_finding, course_limit, width_limit};
@@ -17,7 +18,7 @@ use crate::flight::runs::Cut;
 use crate::input::limits::Key;
 use crate::outcome::plot::Plot;
 use crate::outcome::{Finding, Quantity, Verdict};
-use crate::statistics::{COVERAGE_FACTOR, Measured, rms};
+use crate::statistics::{COVERAGE_FACTOR, Measured};
 
 /// A weighted sum of roots, which come in order of angle.
 fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {

@@ -9,8 +9,9 @@
 //! since what a row states of it may be a generous bound. The systematic part never shows, and is taken
 //! from the rows as they state it.
 
+use prmg_dsp::mean;
+
 use crate::flight::observer::Sample;
-use crate::statistics::mean;
 
 /// The correlation time of a GNSS error. It is an assumed figure; `tests/check/uncertainty.rs` simulates the same.
 pub(crate) const WANDER_S: f64 = 300.0;

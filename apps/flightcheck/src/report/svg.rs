@@ -5,10 +5,11 @@ use std::ops::Range;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use prmg_core::signal::Beacon;
+use prmg_dsp::extent;
 
 use crate::outcome::diagnosis::{Airfield, Reflector};
 use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};
-use crate::statistics::{extent, rounded};
+use crate::statistics::rounded;
 
 const MEASURED: RGBColor = RGBColor(0x1d, 0x5f, 0xa8);
 const LIMIT: RGBColor = RGBColor(0xb4, 0x23, 0x18);

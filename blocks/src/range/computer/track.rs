@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use prmg_dsp::{dot, median_of};
+use prmg_dsp::{Fit, dot, median};
 
 use super::search::{Exchange, FEWEST_REPLIES, Motion};
 use crate::range::code::METRES_PER_SECOND_OF_LAG;
@@ -60,19 +60,19 @@ impl RangeTrack {
         // Theil and Sen's median of slopes. The search's own line leans towards whatever outliers it can catch.
         let slope = |a: &Exchange, b: &Exchange| (b.distance_m - a.distance_m) / (b.time_s - a.time_s);
         let slopes = |(at, first): (usize, _)| near[at + 1..].iter().map(move |it| slope(first, it));
-        state[1] = median_of(near.iter().copied().enumerate().flat_map(slopes));
-        state[0] += median_of(near.iter().map(|it| residual_m(it, &state)));
+        state[1] = median(near.iter().copied().enumerate().flat_map(slopes)).unwrap_or(0.0);
+        state[0] += median(near.iter().map(|it| residual_m(it, &state))).unwrap_or(0.0);
 
         let mut own = Vec::new();
         for _ in 0..4 {
             let scale = robust_rms(near.iter().map(|it| residual_m(it, &state) / noise_m(it))).max(1.0);
             let is_own = |it: &&Exchange| residual_m(it, &state).abs() < OUTLIER_SIGMAS * scale * noise_m(it);
             own = without_ends(&near.iter().copied().filter(is_own).collect::<Vec<_>>())?.to_vec();
-            state = least_squares(&own, |it| scale * noise_m(it)).0;
+            state = least_squares(&own, |it| scale * noise_m(it))?.0;
         }
         let squares: f64 = own.iter().map(|it| (residual_m(it, &state) / noise_m(it)).powi(2)).sum();
         let scale = (squares / (own.len() - 3) as f64).sqrt().max(1.0);
-        let (state, covariance) = least_squares(&own, |it| scale * noise_m(it));
+        let (state, covariance) = least_squares(&own, |it| scale * noise_m(it))?;
 
         let is_usual =
             |test: &dyn Fn(&Exchange) -> bool| 3 * own.iter().filter(|it| test(it)).count() > 2 * own.len();
@@ -119,7 +119,8 @@ impl RangeTrack {
 /// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. An
 /// outlier beyond the end of our own would have the most leverage, and would hide that end.
 fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exchange<'b>]> {
-    let longest_s = LONELY_INTERVALS * median_of(own.array_windows().map(|[a, b]| b.time_s - a.time_s));
+    let longest_s =
+        LONELY_INTERVALS * median(own.array_windows().map(|[a, b]| b.time_s - a.time_s)).unwrap_or(0.0);
     while own.len() >= FEWEST_REPLIES {
         own = match own {
             [first, second, ..] if second.time_s - first.time_s > longest_s => &own[1..],
@@ -137,29 +138,19 @@ fn powers(time_s: f64) -> [f64; 3] {
 
 /// The median size of a normal deviate is 0.674 of its rms.
 fn robust_rms(values: impl Iterator<Item = f64>) -> f64 {
-    median_of(values.map(f64::abs)) / 0.674
+    median(values.map(f64::abs)).unwrap_or(0.0) / 0.674
 }
 
-/// The state and its covariance, from the normal equations with a prior on the acceleration.
-fn least_squares(own: &[&Exchange], sigma_m: impl Fn(&Exchange) -> f64) -> ([f64; 3], [[f64; 3]; 3]) {
-    let (mut normal, mut sums) = ([[0.0; 3]; 3], [0.0; 3]);
-    normal[2][2] = ACCELERATION_M_S2.powi(-2);
-    for exchange in own {
-        let (at, weight) = (powers(exchange.time_s), sigma_m(exchange).powi(-2));
-        for row in 0..3 {
-            sums[row] += weight * at[row] * (exchange.distance_m - own[0].distance_m);
-            (0..3).for_each(|column| normal[row][column] += weight * at[row] * at[column]);
-        }
-    }
-    // The inverse of a symmetric matrix is its cofactors over its determinant.
-    let cofactors: [[f64; 3]; 3] = std::array::from_fn(|row| {
-        let [a, b] = [1, 2].map(|it| normal[(row + it) % 3]);
-        std::array::from_fn(|at| a[(at + 1) % 3] * b[(at + 2) % 3] - a[(at + 2) % 3] * b[(at + 1) % 3])
+/// The state and its covariance, by weighted least squares with a prior on the acceleration.
+fn least_squares(own: &[&Exchange], sigma_m: impl Fn(&Exchange) -> f64) -> Option<([f64; 3], [[f64; 3]; 3])> {
+    let origin_m = own[0].distance_m;
+    let weighted = own.iter().map(|it| {
+        let weight = sigma_m(it).recip();
+        (powers(it.time_s).map(|term| weight * term), weight * (it.distance_m - origin_m))
     });
-    let covariance = cofactors.map(|row| row.map(|it| it / dot(&normal[0], &cofactors[0])));
-    let mut state = covariance.map(|row| dot(&row, &sums));
-    state[0] += own[0].distance_m;
-    (state, covariance)
+    let mut fit = Fit::new(weighted.chain([([0.0, 0.0, ACCELERATION_M_S2.recip()], 0.0)]))?;
+    fit.coefficients[0] += origin_m;
+    Some((fit.coefficients, fit.covariance))
 }
 
 /// A series, parted into what is new in each value and what is not.
@@ -177,7 +168,7 @@ impl Drift {
     fn of(values: impl Iterator<Item = f64>) -> Self {
         let mut values: Vec<f64> = values.collect();
         // A pulse that another pair has garbled says nothing of the rest.
-        let middle = median_of(values.iter().copied());
+        let middle = median(values.iter().copied()).unwrap_or(0.0);
         let limit = OUTLIER_SIGMAS * robust_rms(values.iter().map(|it| it - middle));
         values.iter_mut().for_each(|it| *it = middle + (*it - middle).max(-limit).min(limit));
         let count = values.len() as f64;

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use prmg_dsp::{median_of, poisson_tail};
+use prmg_dsp::{median, poisson_tail};
 
 use super::merge::Side;
 use super::search::Exchange;
@@ -84,7 +84,7 @@ impl Surroundings<'_> {
     /// They must lie both before and after. An echo lies on one side only, and a train that merely runs beside
     /// true replies lies at different distances on the two sides.
     fn commonest_step_s(&self, line: &[Exchange]) -> Option<f64> {
-        let interval_s = median_of(self.asked_s.array_windows().map(|[a, b]| b - a));
+        let interval_s = median(self.asked_s.array_windows().map(|[a, b]| b - a)).unwrap_or(0.0);
         let longest_s = LONGEST_PERIOD_INTERVALS * interval_s;
         let mut neighbours: Vec<_> = line.iter().flat_map(|it| self.neighbours(it, longest_s)).collect();
         neighbours.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
@@ -112,7 +112,9 @@ impl Surroundings<'_> {
             let chance = bins * *count as f64 * poisson_tail(*count, mean_on_one_side).powi(2);
             *count as f64 >= FUNDAMENTAL_SHARE * highest as f64 && chance < FALSE_PERIOD_CHANCE
         })?;
-        Some(median_of(neighbours.iter().map(|it| it.0).filter(|it| (it - near_s).abs() <= bin_s)))
+        Some(
+            median(neighbours.iter().map(|it| it.0).filter(|it| (it - near_s).abs() <= bin_s)).unwrap_or(0.0),
+        )
     }
 
     /// The other pairs within `reach_s` of the reply of `exchange`, each with its distance from that.
@@ -166,7 +168,8 @@ impl Surroundings<'_> {
         let heard = || self.sides[1].pairs_in(self.window_s.clone());
         let count = heard().count();
         if count < lines[0].len() + lines[1].len() + self.asked_s.len() {
-            let [a, b] = lines.map(|line| median_of(line.iter().map(|it| f64::from(it.pairs[1].height))));
+            let [a, b] =
+                lines.map(|line| median(line.iter().map(|it| f64::from(it.pairs[1].height))).unwrap_or(0.0));
             return a.max(b) > SAME_HEIGHT_RATIO * a.min(b);
         }
         let has_echo = |time_s: &f64| {

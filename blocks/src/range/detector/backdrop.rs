@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
-use prmg_dsp::{Spectrum, quantile};
+use prmg_dsp::{Spectrum, median_in_place, quantile};
 
 /// The probes cover half of a tick.
 const PROBES: usize = 64;
@@ -64,14 +64,13 @@ impl Backdrop {
             powers[index] = squares.iter().sum::<f32>() / length as f32;
         }
         let [re, im] =
-            [means.map(|it| it.re), means.map(|it| it.im)].map(|mut it| quantile(&mut it[..count], 0.5));
+            [means.map(|it| it.re), means.map(|it| it.im)].map(|mut it| median_in_place(&mut it[..count]));
         self.mean = Complex32::new(re, im);
         for (power, own) in powers.iter_mut().zip(means) {
             *power += (own - self.mean).norm_sqr() - own.norm_sqr();
         }
         // The power of n complex samples scatters by 1/√n, and its lower quartile is 0.674 of that too low.
-        let mut reordered = powers;
-        let quartile = quantile(&mut reordered[..count], 0.25);
+        let quartile = quantile(powers[..count].iter().copied().map(f64::from), 0.25).unwrap_or(0.0) as f32;
         self.noise = (quartile / (1.0 - 0.674 / (length as f32).sqrt())).max(self.least_noise);
 
         let wanted = if self.spectra < SPECTRA { PROBES } else { SPECTRA_TO_A_TICK };

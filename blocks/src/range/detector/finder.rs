@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 use prmg_core::sample::{SampleFormat, StreamInfo};
-use prmg_dsp::{LARGEST_SAMPLE, Tape, silence_damage, sum_by, to_complex, vectorized};
+use prmg_dsp::{LARGEST_SAMPLE, SlidingBuffer, silence_damage, sum_by, to_complex, vectorized};
 
 use super::backdrop::Backdrop;
 use super::gauge::{Gauge, Pulse};
@@ -25,7 +25,7 @@ pub(crate) struct Sweep<'a> {
     pub pulses: Option<&'a [Pulse]>,
     pub backdrop: &'a Backdrop,
     /// It reaches back `history` samples before `span`, and as far as the gauge needs beyond it.
-    pub tape: &'a Tape<Complex32>,
+    pub tape: &'a SlidingBuffer<Complex32>,
 }
 
 /// Positions count from [`Finder::origin`] samples of silence before the input.
@@ -40,7 +40,7 @@ pub(crate) struct Finder {
     history: u64,
     /// The only carrier to take and the tolerance about it, in radians per sample.
     carrier: Option<(f32, f32)>,
-    tape: Tape<Complex32>,
+    tape: SlidingBuffer<Complex32>,
     searched: u64,
     lost_until: u64,
     power: [Vec<f32>; 2],
@@ -56,7 +56,7 @@ impl Finder {
         let gauge = Gauge::new(width, (step > 0.0 || info.clips).then_some(127.0 / 128.0));
         let boxcar = 1 << width.log2().round().max(1.0) as u32;
         let history = (history as usize + gauge.before + 4 * boxcar) as u64;
-        let mut tape = Tape::default();
+        let mut tape = SlidingBuffer::default();
         tape.items.resize(history as usize, Complex32::ZERO);
         Self {
             format: info.format,

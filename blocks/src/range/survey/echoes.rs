@@ -44,8 +44,8 @@ impl EchoTally {
     /// The number of pairs that follow a stronger one at a steady delay, and the commonest such delay.
     pub fn echoes(&self) -> Option<(u64, f64)> {
         // The dead time leaves the first bins empty, so the later ones show what chance puts into each.
-        let mut later: Vec<f32> = self.delays[self.delays.len() / 3..].iter().map(|it| *it as f32).collect();
-        let by_chance = f64::from(median(&mut later)).max(0.5);
+        let later = self.delays[self.delays.len() / 3..].iter().map(|it| *it as f64);
+        let by_chance = median(later).unwrap_or(0.0).max(0.5);
         let is_echo = |count: u64| {
             count as f64 > 2.0 * by_chance && poisson_tail(count as usize, by_chance) < FALSE_ECHO_CHANCE
         };

@@ -59,7 +59,7 @@ fn commonest(pulses: &[Pulse], longest: f64) -> Option<Pattern> {
     twos.sort_by(|a, b| a.0.total_cmp(&b.0));
     let spacings: Vec<f32> = twos.iter().map(|(spacing, _)| *spacing).collect();
     let middle = |of: fn(&Pulse) -> f32, twos: &[(f32, Pulse)]| {
-        median(&mut twos.iter().map(|it| of(&it.1)).collect::<Vec<_>>())
+        median(twos.iter().map(|it| of(&it.1).into())).unwrap_or(0.0) as f32
     };
 
     let gate = 0.4 * middle(|pulse| pulse.width, &twos);

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use prmg_dsp::{Oscillator, median_of};
+use prmg_dsp::{Oscillator, median};
 
 /// A pulse that the burst's edge cuts short still counts if its strength exceeds this share of a whole
 /// pulse's, and [`PULSE_OVER_NOISE`] times the rms noise.
@@ -44,7 +44,8 @@ impl PulseTrain<'_> {
         let cosines = Oscillator::new(-first / period, 1.0 / period).take(self.samples.len());
         let mut strengths: Vec<_> =
             (0..).map_while(|number| self.strength(first + f64::from(number) * period, &cosines)).collect();
-        let whole = median_of(strengths[strengths.len() / 3..2 * strengths.len() / 3].iter().copied());
+        let whole =
+            median(strengths[strengths.len() / 3..2 * strengths.len() / 3].iter().copied()).unwrap_or(0.0);
         let least = (LEAST_SHARE * whole).max(PULSE_OVER_NOISE * (noise_density * self.tone_hz).sqrt());
 
         let (after_first, late) = outermost(&strengths, whole, least)?;

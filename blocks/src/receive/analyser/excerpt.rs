@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 use prmg_core::sample::{SampleFormat, StreamInfo};
-use prmg_dsp::Tape;
+use prmg_dsp::SlidingBuffer;
 
 use super::keyed::{BurstMeter, KeyedBurst, REACH_FRAMES};
 use super::tone_totals::Passband;
@@ -29,7 +29,7 @@ pub(super) struct Excerpt {
     info: StreamInfo,
     rate_hz: f64,
     /// The envelope, in the real parts. It is complex only because the demodulator takes that type.
-    pub envelope: Tape<Complex32>,
+    pub envelope: SlidingBuffer<Complex32>,
     /// The detector's data for each burst that is not yet measured.
     slots: VecDeque<Arc<Detected>>,
     /// The estimator's bursts that wait for the envelope after them to arrive.

@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
-use prmg_dsp::{Demodulator, PhaseLine, Spectrum, Tape, fft_length_near, peak_offset, unwrapped};
+use prmg_dsp::{Demodulator, PhaseLine, SlidingBuffer, Spectrum, fft_length_near, peak_offset, unwrapped};
 
 use super::edges::{Edges, PulseTrain};
 use crate::Reason;
@@ -80,7 +80,7 @@ impl BurstMeter {
     }
 
     /// `None` if the `envelope` around `burst` turns out to hold no whole burst.
-    pub fn measure(&mut self, burst: &Burst, envelope: &Tape<Complex32>) -> Option<KeyedBurst> {
+    pub fn measure(&mut self, burst: &Burst, envelope: &SlidingBuffer<Complex32>) -> Option<KeyedBurst> {
         let received = burst.measured.filter(|_| burst.spoiled.is_none_or(|it| it == Reason::Clipping))?;
         let (rate_hz, step) = (self.rate_hz, (self.rate_hz / POINT_RATE_HZ).round() as usize);
         let [first_point, end_point] = [-REACH_FRAMES, REACH_FRAMES]

@@ -7,7 +7,10 @@
 //! The spectrum of the residuals only proposes the next frequency.
 
 use num_complex::{Complex32, Complex64};
-use prmg_dsp::{Demodulator, Oscillator, Spectrum, dot, median_of, noise_floor, peak_offset, phasor, widen};
+use prmg_dsp::{
+    Demodulator, Oscillator, Spectrum, Trend, dot, median, noise_floor, peak_offset, phasor,
+    solve_normal_equations, widen,
+};
 
 use super::keyed::{KeyedBurst, window_s};
 use crate::signal::Tone;
@@ -58,8 +61,8 @@ struct Level {
     /// the sum of both amplitudes.
     weights: [f64; 2],
     windows_s: [f64; 2],
-    /// Orthonormal polynomials of time, each over one tone's points.
-    trends: Vec<Vec<f64>>,
+    /// Polynomials of time, each over one tone's points.
+    trends: Trend,
     /// The weighted logarithms, minus the trends and the sinusoids found so far.
     residuals: Vec<f64>,
 }
@@ -67,27 +70,31 @@ struct Level {
 impl Level {
     fn new(bursts: &[&KeyedBurst]) -> Self {
         let own = |tone: Tone| bursts.iter().filter(move |burst| burst.tone() == tone);
-        let weights = Tone::BOTH.map(|tone| median_of(own(tone).map(|it| it.mean_log().exp())).sqrt());
+        let weights =
+            Tone::BOTH.map(|tone| median(own(tone).map(|it| it.mean_log().exp())).unwrap_or(0.0).sqrt());
         let windows_s = Tone::BOTH.map(|tone| own(tone).next().map_or(0.0, |it| window_s(it.tone_hz)));
         let (mut points, mut residuals) = (Vec::new(), Vec::new());
         for (burst, index) in bursts.iter().map(|burst| (burst, burst.tone().index())) {
             points.extend(burst.points.clone().map(|point| (point - bursts[0].points.start, index)));
             residuals.extend(burst.log_amplitudes.iter().map(|log| weights[index] * log));
         }
-        let mut level =
-            Self { points, step_s: bursts[0].step_s, weights, windows_s, trends: Vec::new(), residuals };
+        let mut level = Self {
+            points,
+            step_s: bursts[0].step_s,
+            weights,
+            windows_s,
+            trends: Trend::default(),
+            residuals,
+        };
         for tone in Tone::BOTH {
             for degree in 0..own(tone).count().div_ceil(4).min(3) as i32 {
                 let power = |(place, index): &(usize, usize)| {
                     f64::from(*index == tone.index()) * (*place as f64).powi(degree)
                 };
-                let mut trend = level.points.iter().map(power).collect::<Vec<_>>();
-                remove_trends(&mut trend, &level.trends);
-                let length = dot(&trend, &trend).sqrt();
-                level.trends.push(trend.into_iter().map(|value| value / length).collect());
+                level.trends.add_term(level.points.iter().map(power).collect(), 0.0);
             }
         }
-        remove_trends(&mut level.residuals, &level.trends);
+        level.trends.remove_from(&mut level.residuals);
         level
     }
 
@@ -106,20 +113,20 @@ impl Level {
         for ((residual, cos), sin) in self.residuals.iter_mut().zip(cosines).zip(sines) {
             *residual += amplitude.re * cos - amplitude.im * sin;
         }
-        remove_trends(&mut self.residuals, &self.trends);
+        self.trends.remove_from(&mut self.residuals);
     }
 
     /// The least-squares sinusoid at `hz`, from the two normal equations with the trends projected out.
     fn fit(&self, hz: f64) -> Sinusoid {
         let (cos, sin) = &self.waves(hz);
         let (mut cos2, mut sin2, mut both) = (dot(cos, cos), dot(sin, sin), dot(cos, sin));
-        for (of_cos, of_sin) in self.trends.iter().map(|trend| (dot(trend, cos), dot(trend, sin))) {
+        for (of_cos, of_sin) in self.trends.coordinates(cos).zip(self.trends.coordinates(sin)) {
             (cos2, sin2, both) = (cos2 - of_cos * of_cos, sin2 - of_sin * of_sin, both - of_cos * of_sin);
         }
-        let (in_cos, in_sin) = (dot(cos, &self.residuals), dot(sin, &self.residuals));
-        let amplitude = Complex64::new(sin2 * in_cos - both * in_sin, both * in_cos - cos2 * in_sin)
-            / (cos2 * sin2 - both * both);
-        Sinusoid { hz, amplitude, explained: amplitude.re * in_cos - amplitude.im * in_sin, is_sure: false }
+        let moments = [dot(cos, &self.residuals), dot(sin, &self.residuals)];
+        let parts = solve_normal_equations([[cos2, both], [both, sin2]], moments).unwrap_or_default();
+        let amplitude = Complex64::new(parts[0], -parts[1]);
+        Sinusoid { hz, amplitude, explained: dot(&parts, &moments), is_sure: false }
     }
 
     /// The amplitude of the residuals at each bin of `spectrum`, up to [`HIGHEST_HZ`].
@@ -132,13 +139,6 @@ impl Level {
         spectrum.transform(&mut bins);
         let count = (HIGHEST_HZ * self.step_s * TRANSFORM_LENGTH as f64) as usize;
         bins[..count].iter().map(|bin| bin.norm_sqr().sqrt()).collect()
-    }
-}
-
-fn remove_trends(values: &mut [f64], trends: &[Vec<f64>]) {
-    for trend in trends {
-        let share = dot(trend, values);
-        values.iter_mut().zip(trend).for_each(|(value, trend)| *value -= share * trend);
     }
 }
 

@@ -2,7 +2,7 @@
 //! pulse triggered a new sweep.
 
 use num_complex::Complex32;
-use prmg_dsp::Tape;
+use prmg_dsp::SlidingBuffer;
 
 use super::analysis::Trace;
 use super::keyed::KeyedBurst;
@@ -22,7 +22,7 @@ pub(super) struct Sweeps {
 }
 
 impl Sweeps {
-    pub fn add(&mut self, bursts: &[KeyedBurst], envelope: &Tape<Complex32>) {
+    pub fn add(&mut self, bursts: &[KeyedBurst], envelope: &SlidingBuffer<Complex32>) {
         for burst in bursts {
             self.rate_hz = burst.rate_hz;
             let [start, end] = [burst.edges.first_pulse_s - LEAD_S, burst.edges.times_s.end + LEAD_S]

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use prmg_dsp::{Tape, median_of};
+use prmg_dsp::{SlidingBuffer, median};
 
 use super::analysis::{Analysis, Figure, Quantity};
 use super::cadence::Cadence;
@@ -43,7 +43,7 @@ pub(super) struct Totals {
 
 impl Totals {
     /// Takes the bursts of one excerpt, and the `envelope` that holds them.
-    pub fn add(&mut self, mut bursts: Vec<KeyedBurst>, envelope: &Tape<Complex32>) {
+    pub fn add(&mut self, mut bursts: Vec<KeyedBurst>, envelope: &SlidingBuffer<Complex32>) {
         let Some(passband) = &self.passband else { return };
         // The period is measured here, since the receiver's is clamped or unreliable if the frames are far
         // from nominal.
@@ -52,7 +52,7 @@ impl Totals {
             times_s.clone().zip(times_s.skip(1)).map(|(earlier_s, time_s)| time_s - earlier_s)
         });
         // A longer step spans a missing burst.
-        let period_s = median_of(steps_s.filter(|step_s| *step_s < 1.4 * FRAME_S));
+        let period_s = median(steps_s.filter(|step_s| *step_s < 1.4 * FRAME_S)).unwrap_or(0.0);
         Tone::BOTH.into_iter().for_each(|tone| keep_alike(&mut bursts, tone, period_s));
         for burst in &bursts {
             let (Range { start, end }, index) = (&burst.edges.times_s, burst.tone().index());
@@ -157,7 +157,7 @@ fn keep_alike(bursts: &mut Vec<KeyedBurst>, tone: Tone, period_s: f64) {
     let own = || bursts.iter().filter(|burst| burst.tone() == tone);
     let [length_s, tone_hz, residual_rad2] =
         [KeyedBurst::length_s, |it: &KeyedBurst| it.tone_hz, KeyedBurst::residual_rad2]
-            .map(|of| median_of(own().map(of)));
+            .map(|of| median(own().map(of)).unwrap_or(0.0));
     let is_like = |burst: &KeyedBurst| {
         (burst.length_s() - length_s).abs() < LIKE_LENGTH_S
             && (burst.tone_hz / tone_hz - 1.0).abs() < LIKE_TONE_SHARE
@@ -167,7 +167,7 @@ fn keep_alike(bursts: &mut Vec<KeyedBurst>, tone: Tone, period_s: f64) {
     let in_a_row = times_s.array_windows().filter(|[a, b]| (b - a - period_s).abs() < LIKE_LENGTH_S).count();
     let is_regular = in_a_row > 1
         && 2 * (in_a_row + 1) > own().count()
-        && median_of(own().map(|burst| burst.noise_rad2)) < MOST_NOISE_RAD2;
+        && median(own().map(|burst| burst.noise_rad2)).unwrap_or(0.0) < MOST_NOISE_RAD2;
     bursts.retain(|burst| burst.tone() != tone || (is_regular && is_like(burst)));
 }
 

@@ -113,7 +113,7 @@ impl Carrier {
             (line, step, 1.5 * step as f64)
         } else {
             let residual_rad2 = across / line.norm_sqr();
-            (PhaseLine { middle_rad: 0.0, step_rad: 0.0, residual_rad2 }, block, block as f64)
+            (PhaseLine::flat(residual_rad2), block, block as f64)
         };
         let noise_rad2 = f64::from(noise_power) / (2.0 * window * power.max(line.norm_sqr()));
         let middle_turns = line_turns + step_turns * (inside.start + inside.end - 1) as f64 / 2.0;

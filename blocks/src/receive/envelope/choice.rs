@@ -7,10 +7,11 @@
 use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
 use num_complex::Complex32;
-use prmg_dsp::{RootSumSquare, Standing, append_parts, mean_square, sum, sum_by, vectorized};
+use prmg_dsp::{RootSumSquare, append_parts, mean_square, sum, sum_by, vectorized};
 
 use super::diode::{Envelope, LEAK_DOUBTS};
 use super::fundamental::Fundamental;
+use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Recovery};
 
@@ -148,8 +149,8 @@ impl Coherent {
 /// What is remembered of one tone's bursts.
 #[derive(Default)]
 struct Comparison {
-    excess: Standing,
-    turn: Standing,
+    excess: ThresholdedMean,
+    turn: ThresholdedMean,
     /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
     /// The last burst's, by the coherent detector.
@@ -207,7 +208,7 @@ impl Choice {
         };
         let (excess, turn) = coherent.disagreement(magnitude.fundamental, rate_hz);
         let (sigma, magnitude_doubt) = (magnitude.rectified.noise_sigma, magnitude.doubt.total());
-        let beyond_noise = |lasting: &mut Standing, now: f64| {
+        let beyond_noise = |lasting: &mut ThresholdedMean, now: f64| {
             lasting.push(now, sigma);
             lasting.value().abs().max(now.abs() - BOUND_SIGMAS * sigma).min(now.abs() + BOUND_SIGMAS * sigma)
         };

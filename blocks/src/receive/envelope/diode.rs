@@ -10,8 +10,8 @@ use std::ops::Range;
 use num_complex::Complex32;
 use prmg_core::sample::SampleFormat;
 use prmg_dsp::{
-    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, Standing, append_parts,
-    cic_equaliser, mean_square, sum, sum_by,
+    CIC_EQUALISER_NOISE_SHARE, Downconverter, Polyphase, RootSumSquare, append_parts, cic_equaliser,
+    mean_square, sum, sum_by,
 };
 
 use super::floor::Floor;
@@ -19,6 +19,7 @@ use super::fold::{FoldedBurst, PowerShape, Unbiased};
 use super::fundamental::Fundamental;
 use super::spike::Spike;
 use super::tunings::Tunings;
+use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
 use crate::stream::{Doubt, Rectified, Wide};
 
@@ -114,7 +115,7 @@ pub(super) struct Diode {
     /// Stands in where the bursts leave no silence.
     last_floor: Option<Floor>,
     /// Of the floors. A leak shows in it, wherever its frequency goes.
-    steadiness: Standing,
+    steadiness: ThresholdedMean,
     shapes: [PowerShape; 2],
 }
 
@@ -130,7 +131,7 @@ impl Diode {
             equaliser: (wide.cic_decimation > 1).then(|| cic_equaliser(wide.cic_decimation)),
             decimator: Downconverter::decimating(SampleFormat::Audio, rate_hz, 0.0, [1, wide.ratio]),
             last_floor: None,
-            steadiness: Standing::default(),
+            steadiness: ThresholdedMean::default(),
             shapes: Default::default(),
         }
     }

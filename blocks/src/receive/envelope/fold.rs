@@ -7,7 +7,7 @@ use std::array;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, TAU};
 
 use num_complex::Complex64;
-use prmg_dsp::{History, phasor};
+use prmg_dsp::{RunningMedian, phasor};
 
 use super::floor::Floor;
 use super::fundamental::Fundamental;
@@ -92,7 +92,7 @@ pub(super) struct Unbiased {
 /// One tone's folded power without the noise, scaled to a mean of 1.
 #[derive(Default)]
 pub(super) struct PowerShape {
-    bins: [History<SHAPE_BURSTS>; BINS],
+    bins: [RunningMedian<SHAPE_BURSTS>; BINS],
     /// The square roots of the latest estimate.
     heights: Bins,
 }

@@ -1,7 +1,7 @@
 //! Measures a carrier that stays on between the bursts, as when the beacon's keying switch leaks.
 
 use num_complex::Complex32;
-use prmg_dsp::History;
+use prmg_dsp::RunningMedian;
 
 /// The mean of a silence is a leak from this many times the power that noise gives it.
 const MEAN_OVER_NOISE: f32 = 4.0;
@@ -16,9 +16,9 @@ const LAGS: [usize; 2] = [1, 3];
 /// Medians over the last 0.6 s. All results are amplitudes, and zero unless they stand out of the noise.
 #[derive(Default)]
 pub(super) struct Leak {
-    mean_powers: History<15>,
+    mean_powers: RunningMedian<15>,
     /// The real and the imaginary part of the correlation of neighbouring samples, and of those three apart.
-    correlations: [[History<15>; 2]; 2],
+    correlations: [[RunningMedian<15>; 2]; 2],
     /// The length of the last silence.
     samples: f32,
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use prmg_dsp::{History, Oscillator, cos_turns, mean_square};
+use prmg_dsp::{Oscillator, RunningMedian, cos_cycles, mean_square};
 
 use crate::stream::Tuning;
 
@@ -28,8 +28,8 @@ const MOST_OVER_LATEST: f32 = 2.5;
 #[derive(Default)]
 pub(super) struct Spike {
     offset_hz: f64,
-    parts: [History<REMEMBERED_GAPS>; 2],
-    noise_powers: History<15>,
+    parts: [RunningMedian<REMEMBERED_GAPS>; 2],
+    noise_powers: RunningMedian<15>,
     latest_power: f32,
     scratch: Vec<Complex32>,
 }
@@ -82,6 +82,6 @@ impl Spike {
 
 fn mean_under_hann(samples: &[Complex32]) -> Complex32 {
     let count = samples.len() as f32;
-    let weight = |place: i32| 1.0 + cos_turns((place as f32 + 0.5) / count - 0.5);
+    let weight = |place: i32| 1.0 + cos_cycles((place as f32 + 0.5) / count - 0.5);
     samples.iter().zip(0..).map(|(sample, place)| sample * weight(place)).sum::<Complex32>() / count
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use prmg_dsp::History;
+use prmg_dsp::RunningMedian;
 
 use super::burst::{Measurement, Shape};
 use super::fit::{Fitter, PulseFit};
@@ -28,14 +28,14 @@ const MOST_SECOND_HARMONIC: f64 = 0.6;
 /// What is remembered of one tone's earlier bursts: a little under two seconds.
 #[derive(Default)]
 struct ToneMemory {
-    burst_densities: History<21>,
-    silence_densities: History<21>,
-    tone_hz: History<9>,
+    burst_densities: RunningMedian<21>,
+    silence_densities: RunningMedian<21>,
+    tone_hz: RunningMedian<9>,
 }
 
 impl ToneMemory {
     fn tone_hz(&self, tone: Tone) -> f64 {
-        if self.tone_hz.len() == 0 { tone.hz() } else { self.tone_hz.median().into() }
+        if self.tone_hz.is_empty() { tone.hz() } else { self.tone_hz.median().into() }
     }
 
     /// Takes the noise densities of a burst and of the silence before it, if they are `sound`. Gives the usual one.
@@ -44,13 +44,13 @@ impl ToneMemory {
             self.burst_densities.push(in_burst as f32);
             in_silence.into_iter().for_each(|density| self.silence_densities.push(density as f32));
         }
-        if self.burst_densities.len() == 0 { in_burst } else { self.noise_density() }
+        if self.burst_densities.is_empty() { in_burst } else { self.noise_density() }
     }
 
     /// The usual noise, which a burst of interference does not raise. The bursts measure it best. But
     /// jitter and ripple raise their floor, and then the silence before them is nearer the truth.
     fn noise_density(&self) -> f64 {
-        let [burst, silence] = [&self.burst_densities, &self.silence_densities].map(History::median);
+        let [burst, silence] = [&self.burst_densities, &self.silence_densities].map(RunningMedian::median);
         let chance_ratio = 1.5 + 3.0 / (self.silence_densities.len() as f32).sqrt();
         // A file without noise still has the rounding of its bursts.
         if burst > chance_ratio * silence { silence.max(1e-3 * burst) } else { burst }.into()

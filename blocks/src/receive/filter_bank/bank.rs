@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 use bytemuck::cast_slice;
 use num_complex::Complex32;
 use prmg_core::updated;
-use prmg_dsp::{LongFft, QUAD, Spectrum, kaiser_low_pass, narrow, phasor, with_vectors};
+use prmg_dsp::{LongFft, Spectrum, kaiser_low_pass, narrow, phasor, with_vectors};
 use pulp::Simd;
 
 use crate::io::{Sample, SampleFormat, StreamInfo};
@@ -177,8 +177,8 @@ impl<T: Sample> FilterBank<T> {
     /// The bin that a channel is centred on; `None` if an input with this centre does not hold it.
     fn middle_bin(&self, channel: &Channel, center_hz: Option<f64>) -> Option<i64> {
         let offset_hz = channel.frequency_hz - center_hz?;
-        (offset_hz.abs() <= self.info.sample_rate_hz / 2.0)
-            .then(|| (offset_hz / self.bin_hz() / QUAD as f64).round() as i64 * QUAD as i64)
+        let groups = (offset_hz / self.bin_hz() / LongFft::BIN_GROUP as f64).round() as i64;
+        (offset_hz.abs() <= self.info.sample_rate_hz / 2.0).then(|| groups * LongFft::BIN_GROUP as i64)
     }
 
     /// The [`Self::middle_bin`] of each output.

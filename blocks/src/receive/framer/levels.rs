@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use prmg_dsp::{Oscillator, Tape, append_parts, hann, median, vector_sums, with_vectors};
+use prmg_dsp::{Oscillator, SlidingBuffer, append_parts, hann, median_in_place, vector_sums, with_vectors};
 use pulp::Simd;
 
 use crate::signal::Tone;
@@ -25,7 +25,7 @@ pub(super) struct Levels {
     /// The real and the imaginary parts of the input, from the start of the next window on.
     parts: [Vec<f32>; 2],
     /// For each tone, the running sum of its levels: item `n` sums the levels before the `n`th.
-    sums: [Tape<f64>; 2],
+    sums: [SlidingBuffer<f64>; 2],
     /// Working memory.
     sidebands: Vec<[f32; 4]>,
 }
@@ -40,7 +40,7 @@ impl Levels {
                 wave.iter().zip(&window).map(|(value, weight)| value * (4.0 * weight / window.len() as f32));
             <(Vec<_>, Vec<_>)>::from_iter(taps.map(|tap| (tap.re, tap.im))).into()
         });
-        let mut sums = [Tape::default(), Tape::default()];
+        let mut sums = [SlidingBuffer::default(), SlidingBuffer::default()];
         sums.iter_mut().for_each(|tape| tape.items.push(0.0));
         let lead = vec![0.0; window.len() / 2];
         Self {
@@ -146,7 +146,7 @@ impl Levels {
         let sums = self.sums_in(tone, span_ms);
         let mut steps: Vec<f32> =
             sums.windows(5).map(|sums| (sums[4] - sums[3] - sums[1] + sums[0]).abs() as f32).collect();
-        f64::from(median(&mut steps)) / MEDIAN_DIFFERENCE
+        f64::from(median_in_place(&mut steps)) / MEDIAN_DIFFERENCE
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use prmg_dsp::History;
+use prmg_dsp::RunningMedian;
 
 use super::acquire::Frames;
 use super::levels::{INDEPENDENT_MS, Levels};
@@ -56,7 +56,7 @@ pub(super) struct Track {
     /// For each tone, the running mean of its level inside its bursts minus that outside them.
     contrasts: [f64; 2],
     /// The root mean square of the level's ripple in the last bursts, as a share of the level.
-    ripples: History<9>,
+    ripples: RunningMedian<9>,
     empty_slots: u32,
     /// No slot has been placed yet. The first is never reported as lost, so that each new search starts later
     /// than the one before.
@@ -77,7 +77,7 @@ impl Track {
             covariance: [0.5, -0.15, 0.15].map(|share| share * spread_ms * spread_ms),
             burst_shares: [BURST_FRACTION; 2],
             contrasts: frames.contrasts.map(f64::from),
-            ripples: History::default(),
+            ripples: RunningMedian::default(),
             empty_slots: 0,
             first: true,
         }

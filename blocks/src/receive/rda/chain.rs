@@ -3,12 +3,13 @@
 //! A filter or an automatic gain control treats every frame alike. Its error never averages out, and
 //! no comparison of one frame with another shows it.
 
-use prmg_dsp::{RootSumSquare, Standing, dot};
+use prmg_dsp::{RootSumSquare, dot};
 
 use super::frame::Frame;
 use super::profile::SLOPE;
 use crate::Reason;
 use crate::receive::estimator::{Measurement, PROFILE_POINTS, Shape};
+use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
 
 /// A tone weaker than this share of the other has too much of the other's splash in it to show a shape.
@@ -48,15 +49,15 @@ pub(super) enum ChainFault {
 /// What is known of the bursts of one tone. All are shares of the tone's amplitude.
 #[derive(Debug, Default)]
 struct Pulses {
-    imbalance: Standing,
+    imbalance: ThresholdedMean,
     /// The same, where it may have changed the amplitude.
-    harmful_imbalance: Standing,
+    harmful_imbalance: ThresholdedMean,
     /// How much weaker the third harmonic is than that of square pulses.
-    harmonic_loss: Standing,
+    harmonic_loss: ThresholdedMean,
     /// The part of the third harmonic that has the phase of square pulses.
-    harmonic_in_phase: Standing,
-    slope: Standing,
-    end_rise: Standing,
+    harmonic_in_phase: ThresholdedMean,
+    slope: ThresholdedMean,
+    end_rise: ThresholdedMean,
 }
 
 impl Pulses {
@@ -64,7 +65,7 @@ impl Pulses {
         let Self { imbalance, harmful_imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise } = self;
         [imbalance, harmful_imbalance, harmonic_loss, harmonic_in_phase, slope, end_rise]
             .into_iter()
-            .for_each(Standing::forget_oldest);
+            .for_each(ThresholdedMean::forget_oldest);
     }
 }
 
@@ -72,7 +73,7 @@ impl Pulses {
 pub(super) struct Chain {
     tones: [Pulses; 2],
     /// The real and the imaginary part of the difference between the tones' third harmonics.
-    harmonic_difference: [Standing; 2],
+    harmonic_difference: [ThresholdedMean; 2],
 }
 
 impl Chain {
@@ -113,7 +114,7 @@ impl Chain {
         }
     }
 
-    fn values(&self, of: impl Fn(&Pulses) -> &Standing) -> [f64; 2] {
+    fn values(&self, of: impl Fn(&Pulses) -> &ThresholdedMean) -> [f64; 2] {
         self.tones.each_ref().map(|pulses| of(pulses).value())
     }
 

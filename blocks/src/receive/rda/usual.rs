@@ -1,6 +1,6 @@
 //! Tells damage from a signal's character: what most frames have is usual, and far more than that is damage.
 
-use prmg_dsp::History;
+use prmg_dsp::RunningMedian;
 
 /// A steady disturbance stays below this many times its median.
 const STEADY_PEAK: f64 = 5.0;
@@ -17,7 +17,7 @@ pub(super) fn harmless_points(noise_points: f64) -> f64 {
 /// The sizes of a disturbance in the last 2.5 s.
 #[derive(Debug, Default)]
 pub(super) struct Usual {
-    sizes: History<31>,
+    sizes: RunningMedian<31>,
 }
 
 impl Usual {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Mutex;
 
 use prmg_core::Setting;
-use prmg_dsp::History;
+use prmg_dsp::RunningMedian;
 
 use super::chain::ChainFault;
 use crate::Reading;
@@ -25,10 +25,10 @@ type Warn = Box<dyn FnMut(String) + Send>;
 pub(super) struct Warnings {
     /// The mutex is never locked. It keeps the RDA computer `Sync` and safe to unwind, as it was released.
     warn: Option<Mutex<Warn>>,
-    tones_hz: [History<ROWS>; 2],
+    tones_hz: [RunningMedian<ROWS>; 2],
     has_told_tones: bool,
     /// Infinite for a row without a leak.
-    on_off_ratios_db: History<ROWS>,
+    on_off_ratios_db: RunningMedian<ROWS>,
     has_told_leak: bool,
     /// A warning names the carrier, since a scan has many.
     frequency_hz: Option<f64>,

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use num_complex::Complex32;
-use prmg_dsp::{Downconverter, Spectrum, Tape, fft_length_near, mean_square};
+use prmg_dsp::{Downconverter, SlidingBuffer, Spectrum, fft_length_near, mean_square};
 
 use super::comb::{Candidate, Comb, LINE_SHARE};
 use super::image::ImageTest;
@@ -51,9 +51,9 @@ pub(super) struct Follower {
     rate_hz: f64,
     /// The position in the tuner's output of the converter's first output.
     start: u64,
-    narrow: Tape<Complex32>,
+    narrow: SlidingBuffer<Complex32>,
     /// The wide channel. Its indices are those of `narrow`, times the second stage's decimation.
-    wide: Tape<Complex32>,
+    wide: SlidingBuffer<Complex32>,
     pulse_finder: PulseFinder,
     /// The position up to which the beacon is taken to have no carrier line.
     spread_until: u64,
@@ -87,8 +87,8 @@ impl Follower {
         kept: impl Iterator<Item = &'a [u8]>,
     ) -> Self {
         let (start, offset_hz) = (plan.output_at(first_tick), candidate.offset_hz);
-        let (mut converter, mut narrow) = (plan.converter(offset_hz), Tape::starting_at(start));
-        let mut wide = Tape::starting_at(start * plan.stages[1] as u64);
+        let (mut converter, mut narrow) = (plan.converter(offset_hz), SlidingBuffer::starting_at(start));
+        let mut wide = SlidingBuffer::starting_at(start * plan.stages[1] as u64);
         kept.for_each(|bytes| converter.push_both(bytes, &mut wide.items, &mut narrow.items));
         let mut follower = Self {
             plan,

@@ -1,7 +1,7 @@
 //! Sets the level of signal and noise before the first sample, so that nothing ever clips.
 
 use num_complex::Complex64;
-use prmg_dsp::CREST_FACTOR;
+use prmg_dsp::{CREST_FACTOR, median};
 
 use super::{Channel, Settings};
 use crate::signal::Tone;
@@ -105,14 +105,13 @@ fn survey(channel: &dyn Channel, feeder: &Feeder, duration_s: f64) -> Result<(Co
         }
         heights.extend(Some((pulses[0].norm() + pulses[1].norm()) / 2.0).filter(|height| *height > NO_FIELD));
     }
-    if heights.is_empty() {
+    let Some(median) = median(heights) else {
         return Err(Error::Setting(
             "no signal reaches the observer, who is behind the antenna, below the horizon or in a null"
                 .into(),
         ));
-    }
-    let middle = heights.len() / 2;
-    Ok((strongest, *heights.select_nth_unstable_by(middle, f64::total_cmp).1))
+    };
+    Ok((strongest, median))
 }
 
 pub(super) fn amplitude(decibels: f64) -> f64 {

@@ -15,7 +15,7 @@ use std::f64::consts::{FRAC_PI_4, TAU};
 
 use num_complex::{Complex32, Complex64};
 use prmg_core::sample::SampleFormat;
-use prmg_dsp::{ROUNDER, cos_turns};
+use prmg_dsp::{ROUNDER, cos_cycles};
 
 use super::Settings;
 use crate::transmit::pulse_audio::{HalfFrame, Timing, edge_periods};
@@ -203,7 +203,7 @@ impl Quantiser {
                     let exact = *sample * steps_to_full_scale;
                     let inverse_height = 1.0 / (exact.norm_sqr() + 1e-20).sqrt();
                     let periods = first + index as f32 * periods_per_sample;
-                    let fundamental = cos_turns(periods - nearest(periods));
+                    let fundamental = cos_cycles(periods - nearest(periods));
                     let slope = if ramped_below_steps * inverse_height > 1.0 { ramp } else { 0.0 };
                     let change = correction + slope * (1.0 - 8.0 * periods.abs());
                     // In the lower half of an edge the correction would work the wrong way.

@@ -1,4 +1,5 @@
-//! The FIR filter's inner loop: a complex dot product as two real ones, for any width of vector.
+//! The FIR filter's inner loop, for any width of vector. A complex dot product is computed as two real ones
+//! over the interleaved I and Q values: one gives its real part, and the other its imaginary part.
 
 use std::ops::Range;
 
@@ -11,22 +12,23 @@ use pulp::{Simd, WithSimd};
 const GROUP: usize = 4;
 /// The real and the imaginary part of each output in a group.
 pub(super) type Parts<T> = [T; 2 * GROUP];
-/// The largest integer tap.
+/// For integer samples the taps are scaled and rounded to `i16`, so that the largest has this magnitude.
 const TAP_SCALE: f32 = 16_384.0;
-/// Products of 16-bit samples are summed as integers, and the taps may be scaled down this far to make
-/// them fit. Their rounding then passes under -90 dB in the mean.
+/// Products of 16-bit samples and taps are summed in an `i32`. To prevent overflow the taps may be scaled
+/// down as far as this, where the error from rounding them is still under -90 dB on average.
 const LEAST_TAP_SCALE: f32 = TAP_SCALE / 3.0;
-/// If that is not enough, the sums are made floats after every so many taps, which always fit.
+/// If the sums could still overflow, they are converted to floats after each run of this many taps.
 const SHORT_RUN_TAPS: usize = 64;
-/// The narrowest vector of integer sums.
+/// The number of `i32` sums in the narrowest vector in use, that of AVX2. Fewer lanes mean larger sums.
 const LEAST_LANES: usize = 8;
 
-/// The widest vector, which is also a line of the cache. A load that straddles two lines takes twice as long.
+/// 64 aligned bytes of taps: the widest vector, and one cache line. A load across two lines takes twice as
+/// long.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct TapLine([u8; 64]);
 
-/// A vector of samples, wherever it lies among the input's bytes.
+/// A vector of samples with no alignment, since a window may start at any sample of the input.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 struct Unaligned<T>(T);
@@ -38,13 +40,16 @@ pub(super) struct PackedTaps {
     pub step_bytes: usize,
     /// How many bytes one output reads: the taps, padded with zeros to whole lines.
     pub window_bytes: usize,
-    /// How many of them go into one sum of 16-bit samples.
+    /// How many of those bytes are summed as integers before the sum becomes a float. Only for 16-bit samples
+    /// can it be less than the whole window.
     run_bytes: usize,
     /// Interleaved as the samples are, so that one dot product gives the real part of an output and
     /// another the imaginary part. `i16` for integer samples, else `f32`.
     taps: [Vec<TapLine>; 2],
+    /// Takes a sum to the output's unit, in which full scale is 1.
     scale: f32,
-    /// What unsigned samples give when they stand at their zero.
+    /// The sum that unsigned samples give at their zero level of 127.5, which is subtracted from every
+    /// output.
     zero: Complex32,
 }
 
@@ -96,12 +101,12 @@ fn word_gain(taps: &[Complex32], run: usize) -> f32 {
     room / lane_sums.fold(f32::MIN_POSITIVE, f32::max)
 }
 
-/// One vector's worth of multiplying and adding.
+/// The multiply-accumulate step for one format of samples and one instruction set.
 pub(super) trait Lanes<S: Simd> {
     type Samples: Pod;
     type Taps: Pod;
     type Sum: Pod;
-    /// Whether a sum may hold less than a whole window.
+    /// Whether a sum could overflow within a window, so that the window must be summed in shorter runs.
     const IN_RUNS: bool = false;
 
     fn multiply_add(simd: S, samples: Self::Samples, taps: Self::Taps, sum: Self::Sum) -> Self::Sum;
@@ -126,7 +131,7 @@ impl<S: Simd> Lanes<S> for FloatLanes {
     }
 }
 
-/// One call's worth of filtering. `input` holds a whole window for every output.
+/// The arguments of one call of the filter. `input` holds a whole window for every output.
 pub(super) struct Job<'a> {
     pub fir: &'a PackedTaps,
     pub input: &'a [u8],
@@ -147,7 +152,8 @@ fn vectors<T: Pod>(bytes: &[u8]) -> impl Iterator<Item = T> {
     bytes.chunks_exact(size_of::<T>()).map(pod_read_unaligned)
 }
 
-/// Adds up the lanes of each vector, in the same order for all. A processor may have a quicker way for either step.
+/// The horizontal sums: adds up the lanes of each vector, in the same order for all vectors. An instruction
+/// set may override either method with a faster one.
 pub(super) trait Reduction<S: Simd> {
     /// The sums of neighbouring lanes: those of `both[0]`, then those of `both[1]`.
     #[inline(always)]
@@ -200,7 +206,8 @@ impl Job<'_> {
         rest.iter_mut().zip(spare[0]).for_each(|(output, value)| *output = value);
     }
 
-    /// The twin of the integer vector code. Compilers vectorize it for processors that have none.
+    /// The portable version of the integer code, for processors without AVX2. The compiler vectorizes it as
+    /// it can.
     pub fn run_scalar<T: Pod + Into<i32>>(self) {
         let Self { fir, input, output } = self;
         for (output, window) in output.iter_mut().zip(input.windows(fir.window_bytes).step_by(fir.step_bytes))

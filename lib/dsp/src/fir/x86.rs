@@ -1,5 +1,6 @@
-//! The filter for AVX2 and AVX-512. For integers it is built around the instruction that multiplies pairs of
-//! 16-bit values and adds each pair: one half of a complex product.
+//! The FIR filter's back ends for AVX2 and AVX-512. For integer samples they use `vpmaddwd`, which multiplies
+//! 16-bit values and adds neighbouring products. On interleaved I and Q, that gives the real or the imaginary
+//! part of a complex product.
 
 use std::arch::x86_64::__m256;
 

@@ -6,12 +6,12 @@
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
+use prmg_dsp::{Fit, dot};
 
 use super::path::{Emitter, Vector, detrended_parts, track_sigma_m, vector, way};
 use super::wave::Wave;
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::measure::uncertainty::WANDER_S;
-use crate::statistics::{Fit, dot};
 
 /// A flight hardly shows a reflector's height, which is taken as that of a hangar.
 pub(super) const HEIGHT_M: f64 = 10.0;

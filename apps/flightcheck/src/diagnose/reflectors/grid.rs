@@ -4,11 +4,12 @@
 
 use std::ops::Range;
 
+use prmg_dsp::{mean, rms};
+
 use super::focus::HEIGHT_M;
 use super::path::{Emitter, Vector, centre, vector, way};
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
-use crate::statistics::{mean, rms};
 
 /// Along the runway, and across it.
 const STEPS_M: [f64; 2] = [50.0, 4.0];

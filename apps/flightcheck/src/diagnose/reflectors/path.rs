@@ -7,11 +7,11 @@
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
+use prmg_dsp::{Fit, dot};
 
 use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::flight::geometry::Position;
 use crate::flight::observer::Sample;
-use crate::statistics::{Fit, dot};
 
 /// What a row passes of a ripple swings with the ripple's frequency, with a period of twice the frame rate.
 /// It is followed by straight lines between these frequencies, and fades out after the last.
@@ -129,7 +129,7 @@ pub(super) fn ripple(leg: &Leg, emitter: &Emitter, place: Vector) -> [Vec<f64>; 
     let inverse =
         Fit::new(terms.iter().copied().chain(ridge).map(|terms| (terms, 0.0))).map(|fit| fit.covariance);
     leg.ripple.each_ref().map(|ripple| {
-        let moments = std::array::from_fn(|it| dot(&parts[it / 2][it % 2], ripple));
+        let moments: [f64; 2 * WAVES] = std::array::from_fn(|it| dot(&parts[it / 2][it % 2], ripple));
         let shares = inverse.map_or([0.0; 2 * WAVES], |rows| rows.map(|row| dot(&row, &moments)));
         let sum = |waves: &[Complex64; WAVES]| {
             waves

@@ -3,10 +3,10 @@
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
+use prmg_dsp::{Fit, dot, mean, solve_normal_equations};
 
 use super::path::{Emitter, Ray, Vector, detrended_parts, rays};
 use crate::diagnose::leg::{CHANNELS, Leg};
-use crate::statistics::{Fit, dot, mean};
 
 /// A row interpolates one tone over 80 ms, which cancels a ripple of 6.25 Hz and reverses a faster one.
 const FASTEST_HZ: f64 = 5.0;
@@ -46,9 +46,9 @@ impl<'a> Wave<'a> {
             return None;
         }
         let moments = leg.ripple.each_ref().map(|ripple| [0, 1].map(|it| dot(&parts[it], ripple)));
-        let amplitudes =
-            moments.map(|[c, s]| Complex64::new(ss * c - cs * s, cc * s - cs * c) / (cc * ss - cs * cs));
-        let explained = std::array::from_fn(|it| dot(&[amplitudes[it].re, amplitudes[it].im], &moments[it]));
+        let fitted = moments.map(|it| solve_normal_equations([[cc, cs], [cs, ss]], it).unwrap_or_default());
+        let explained = std::array::from_fn(|it| dot(&fitted[it], &moments[it]));
+        let amplitudes = fitted.map(|[of_cos, of_sin]| Complex64::new(of_cos, of_sin));
         Some(Self { leg, rays, phasors, parts, amplitudes, explained })
     }
 

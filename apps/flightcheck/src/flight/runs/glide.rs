@@ -7,11 +7,12 @@
 
 use std::ops::Range;
 
+use prmg_dsp::{Fit, extent, mean, median};
+
 use super::search::{Ground, is_long_enough, legs, stretches, trimmed};
 use crate::flight::nominal::{B_M, Nominal};
 use crate::flight::outline::Point;
 use crate::outcome::RunKind;
-use crate::statistics::{Fit, extent, mean, median};
 
 /// A run keeps within these shares of the nominal angle.
 const BAND: std::ops::RangeInclusive<f64> = 0.55..=1.5;

@@ -8,13 +8,13 @@
 use std::ops::Range;
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::median;
 
 use super::search::trimmed;
 use super::{glide, localizer};
 use crate::flight::geometry::Position;
 use crate::flight::nominal::Nominal;
 use crate::flight::outline::Point;
-use crate::statistics::median;
 
 /// Ten seconds, less what the outline's steps may take off at the ends.
 pub(super) const SHORTEST_S: f64 = 8.9;

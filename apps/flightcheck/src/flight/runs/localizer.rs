@@ -5,12 +5,12 @@
 use std::ops::Range;
 
 use prmg_core::signal::COVERAGE_DEG;
+use prmg_dsp::median;
 
 use super::search::{Ground, is_long_enough, legs, stretches, trimmed};
 use crate::flight::nominal::{B_M, Nominal};
 use crate::flight::outline::{Point, is_aircraft, turn_deg};
 use crate::outcome::RunKind;
-use crate::statistics::median;
 
 /// A degree above the localizer's coverage.
 const HIGHEST_DEG: f64 = 8.0;

@@ -4,9 +4,10 @@
 
 use std::ops::Range;
 
+use prmg_dsp::extent;
+
 use crate::flight::nominal::{B_M, SHORTEST_APPROACH_M, SHORTEST_ZONE_M};
 use crate::flight::outline::Point;
-use crate::statistics::extent;
 
 /// How near to the airfield a run may lie.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,6 +5,7 @@
 //! flat stretch that is a wide mean, and in a hole it is a mean as narrow as the hole.
 
 use prmg_core::signal::COVERAGE_DEG;
+use prmg_dsp::white_noise_sigma;
 
 use super::roots::{Sweep, running_sums};
 use crate::flight::observer::Sample;
@@ -12,7 +13,7 @@ use crate::input::limits::{Key, Limits};
 use crate::measure::finding::Band;
 use crate::measure::measurement::Measurement;
 use crate::outcome::{Finding, Quantity, Verdict};
-use crate::statistics::{Measured, white_noise_sigma};
+use crate::statistics::Measured;
 
 /// The upper bound lies this many standard deviations above a mean. Noise goes so far once in 300 000 means,
 /// and a crossing has some thousands. `noise_neither_digs_a_hole_in_the_clearance_nor_fills_one_in` checks it.

@@ -4,10 +4,11 @@
 //! is fitted around it by least squares, over no wider a window than the noise demands.
 
 use prmg_core::signal::Beacon;
+use prmg_dsp::{Fit, mean, powers, white_noise_sigma};
 
 use crate::flight::nominal::Nominal;
 use crate::flight::observer::{Jitter, Sample};
-use crate::statistics::{Fit, Measured, mean, powers, white_noise_sigma};
+use crate::statistics::Measured;
 
 // These constants are empirical, and `tests/check/measurements.rs` checks them. Every angle among them is a
 // share of half the sector.

@@ -1,19 +1,20 @@
-//! The part of a quantity that stands still from frame to frame: a running mean with a soft threshold.
+//! The steady part of a noisy quantity that is measured once a frame: a moving mean with a soft threshold.
 
-use super::{History, mean_square, sum};
+use prmg_dsp::{RunningMedian, mean_square, sum};
 
-/// The mean is shrunk by this many of its standard errors, so that chance seldom leaves any.
+/// The mean is shrunk towards zero by this many of its standard errors, so that noise alone nearly always
+/// gives zero.
 const STANDARD_ERRORS: f64 = 2.5;
 
-/// The last two seconds of a signed quantity.
+/// The mean of a signed quantity over the last 25 frames, which are two seconds.
 #[derive(Debug, Default)]
-pub struct Standing {
-    values: History<25>,
+pub(super) struct ThresholdedMean {
+    values: RunningMedian<25>,
     noise_sigma: f64,
     value: f64,
 }
 
-impl Standing {
+impl ThresholdedMean {
     pub fn push(&mut self, value: f64, noise_sigma: f64) {
         self.values.push(value as f32);
         self.noise_sigma = noise_sigma;
