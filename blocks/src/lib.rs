@@ -11,10 +11,10 @@
 //! ```
 //!
 //! The transmitter is [`pulse_audio`], [`modulator`], [`antenna`] and [`combiner`]. The receiver is
-//! [`tuner`], [`envelope`], [`estimator`] and [`rda`], with a [`filter_bank`] in front for many channels
-//! at once. The [`analyser`] measures the modulation, and [`range`] has the range transponder's pulse pairs.
-//! [`io`] has the recordings and radios, and [`signal`] the facts of the waveform. Each block is a plain
-//! struct over slices, and has a FutureSDR block around it.
+//! [`tuner`], [`envelope`], [`estimator`] and [`rda`]. [`receiver`] has those four as one block, and a
+//! [`filter_bank`] in front gives many channels at once. The [`analyser`] measures the modulation, and [`range`]
+//! has the range transponder's pulse pairs. [`io`] has the recordings and radios, and [`signal`] the facts of
+//! the waveform. Each block is a plain struct over slices, and has a FutureSDR block around it.
 //!
 //! # What travels in tags
 //!
@@ -25,10 +25,19 @@
 //! |---|---|---|
 //! | Source | Tuner | Lost samples; a new capture, with its centre frequency and time |
 //! | Tuner | Envelope detector | Lost or clipped samples; the stream's centre and start time; the mixer's frequency and phase; the samples of the wide channel |
-//! | Envelope detector | Estimator | Lost or clipped samples; centre and start time; each burst's timing, carrier offset, quadrature part and doubt |
+//! | Envelope detector | Estimator | Lost or clipped samples; centre and start time; each burst's timing, carrier offset, quadrature component and detector uncertainty |
 //!
-//! The estimator cannot work without these marks, so a block between two of ours must pass tags on and
-//! keep the sample rate. [`stream`] shows how.
+//! A block between two of ours must pass tags on and keep the sample rate; [`stream`] shows how. If it loses
+//! marks, the next block ends with an error before it gives a row over clipped or lost samples. Plain samples
+//! without any marks are a valid input too, except for an estimator that expects the detector's burst timing.
+//!
+//! # Message ports
+//!
+//! | Block | Port | Message |
+//! |---|---|---|
+//! | [`combiner::CombinerBlock::steered`] | `rda_percent`, `level_dbfs` | In: a number |
+//! | [`tuner::TunerBlock`], [`receiver::ReceiverBlock`] | `frequency_hz` | In: a number |
+//! | [`stream::MessageBlock`] | `out` | Out: a map for each row |
 //!
 //! # Other crates
 //!
@@ -49,5 +58,5 @@ pub use prmg_core::{Error, Reading, Reason, Result, Scope, Setting, State, anten
 // Public only for the scan in `prmg-flowgraphs`, and no part of the stable API.
 #[doc(hidden)]
 pub use receive::spurious;
-pub use receive::{analyser, envelope, estimator, filter_bank, rda, summary, tuner};
+pub use receive::{analyser, envelope, estimator, filter_bank, rda, receiver, summary, tuner};
 pub use transmit::{combiner, modulator, pulse_audio};

@@ -9,6 +9,7 @@ pub mod filter_bank;
 mod framer;
 mod intake;
 pub mod rda;
+pub mod receiver;
 pub(crate) mod record;
 pub mod spurious;
 pub mod summary;

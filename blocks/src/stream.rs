@@ -1,11 +1,12 @@
 //! What flows between the receiver's blocks, and the FutureSDR block that goes around each.
 //!
-//! Every receive block is a plain struct that implements [`Stage`] and knows no runtime. Besides
-//! samples, stages pass on [`Mark`]s: notes on lost or clipped samples, tuning and burst timing. On
-//! slices they travel in a [`Piece`], and in a flowgraph as stream tags.
+//! Every receive block is a plain struct that implements [`Stage`] and needs no runtime. Besides samples,
+//! stages pass on [`Mark`]s: metadata on lost or clipped samples, tuning and burst timing. On slices they
+//! travel in a [`Piece`], and in a flowgraph as stream tags.
 //!
 //! A stage of your own that stands between two of ours must pass every mark on, on the sample that it
-//! came with. Marks count samples, so the stage must also give one sample for each that it takes.
+//! came with. Marks count samples, so the stage must also give one sample for each that it takes. If marks
+//! go missing, the next stage stops taking samples and [`Stage::check`] gives an error.
 //!
 //! ```
 //! use prmg_blocks::stream::{Mark, Piece, Stage};
@@ -42,80 +43,30 @@
 //! # Ok::<(), prmg_blocks::Error>(())
 //! ```
 
+mod audit;
 mod block;
 mod control;
+mod mark;
+mod message;
+mod ports;
+mod receipt;
 mod slot;
 mod wide;
 
-use std::sync::Arc;
-
+pub(crate) use audit::Audit;
 pub use block::StageBlock;
-pub(crate) use block::{Left, TURNS_TO_A_BUFFER, come_again, read_marked, send};
+pub(crate) use block::fail;
 pub use control::Control;
-use jiff::{SignedDuration, Timestamp};
-use prmg_core::sample::SampleFormat;
+pub use mark::{Content, Mark};
+pub(crate) use mark::{Note, Reference, SEAMLESS, Tuning};
+pub use message::MessageBlock;
+pub(crate) use message::set_from;
+pub(crate) use ports::{CALLS_PER_BUFFER, Left, MarkReader, MarkWriter, come_again, pass_tags};
+pub(crate) use receipt::Sender;
 pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Doubt, Recovery, Rectified, Slot};
 pub(crate) use wide::{Wide, keying_of};
 
-use crate::{Reason, Result};
-
-/// A note on one sample of a stream.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Mark(pub(crate) Note);
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Note {
-    /// This many samples from here on cannot be trusted, for this reason.
-    Spoiled { reason: Reason, samples: u64 },
-    /// A capture starts here, taken at this time.
-    Capture { center_hz: Option<f64>, utc: Option<Timestamp> },
-    /// What the samples from here on are referred to.
-    Reference(Reference),
-    /// The tuner's mixer from here on.
-    Tuned(Tuning),
-    /// The wide channel from here on. It is shared, as a slot is.
-    Wide(Arc<Wide>),
-    /// A slot of the frame ends here. It is shared, since a flowgraph clones a tag whenever it is looked at.
-    Slot(Arc<Detected>),
-}
-
-impl Mark {
-    /// This sample and the next `samples - 1` stand in for lost ones.
-    pub fn gap(samples: u64) -> Self {
-        Self(Note::Spoiled { reason: Reason::LostSamples, samples })
-    }
-
-    /// From this sample on, which was taken at `utc`, the input is centred on `center_hz`.
-    pub fn capture(center_hz: Option<f64>, utc: Option<Timestamp>) -> Self {
-        Self(Note::Capture { center_hz, utc })
-    }
-}
-
-/// Captures whose times fit together this well are one stream.
-pub(crate) const SEAMLESS: SignedDuration = SignedDuration::from_millis(2);
-
-/// What turns a position in a stream into a time, and an offset into a radio frequency.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Reference {
-    pub center_hz: Option<f64>,
-    /// How far the middle of this stream lies from that centre, behind a filter bank.
-    pub shift_hz: f64,
-    /// When the stream's first sample was taken, by the clock of the present capture.
-    pub epoch: Option<Timestamp>,
-    /// What to add to a time in the stream to get the time in the recording.
-    pub skipped_s: f64,
-    /// The type and the rate of the input's samples, whose rounding a faint signal feels.
-    pub sampling: Option<(SampleFormat, f64)>,
-}
-
-/// A stretch in which the tuner's mixer runs at one frequency.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Tuning {
-    /// The frequency in the input that is brought to zero.
-    pub offset_hz: f64,
-    /// The phase that is taken from the input at the marked sample.
-    pub turns: f64,
-}
+use crate::{Error, Result};
 
 /// A piece of a stream: samples, and marks on some of them.
 #[derive(Clone, Debug, PartialEq)]
@@ -150,7 +101,8 @@ impl<T> Piece<T> {
     }
 }
 
-/// The arithmetic of a receive block. Its output does not depend on how its input is cut.
+/// The signal processing of a receive block, without the runtime. Its output does not depend on how its input
+/// is split into calls.
 pub trait Stage: Send + 'static {
     /// One item of the input stream.
     type Input;
@@ -169,9 +121,15 @@ pub trait Stage: Send + 'static {
     /// Gives the error that keeps this stage from doing its job, if it has met one. From then on its
     /// output means nothing, and it must go on giving the error.
     ///
-    /// A [`StageBlock`] asks after every turn. On slices, ask when you like, and after [`Stage::finish`].
+    /// A [`StageBlock`] asks before it sends any output. On slices, ask when you like, and after [`Stage::finish`].
     fn check(&self) -> Result<()> {
         Ok(())
+    }
+
+    /// Moves to the beacon near the radio frequency `frequency_hz`, if this stage holds a tuner. After an error,
+    /// nothing has changed.
+    fn tune(&mut self, frequency_hz: f64) -> Result<()> {
+        Err(Error::Setting(format!("this stage cannot be tuned to {frequency_hz} Hz: it holds no tuner")))
     }
 
     /// Takes the output of the stage before, marks and all.

@@ -1,13 +1,13 @@
 //! The analyse flowgraph: source, analyser.
 
-use prmg_blocks::analyser::{Analyser, AnalyserBlock, Analysis};
+use prmg_blocks::analyser::{Analyser, Analysis};
 use prmg_blocks::io::{Sample, Source};
 use prmg_blocks::tuner::Seek;
 use prmg_blocks::{Reading, Result};
 
 use crate::Running;
 use crate::chain::{Chain, with_sample_type};
-use crate::outlet::{Outlet, ReadingSink};
+use crate::outlet::Outlet;
 
 /// What to analyse.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,16 +47,10 @@ fn start_as<T: Sample>(source: Box<dyn Source>, settings: &Settings) -> Result<R
     let seek = settings.frequency_hz.map_or(Seek::Anywhere, Seek::Near);
     let take = move |analysis| results.send(Event::Analysis(Box::new(analysis)));
     let analyser = Analyser::<T>::new(&info, seek, take)?;
-    let analyser = AnalyserBlock::new(match settings.tone_balance_db {
+    let analyser = match settings.tone_balance_db {
         Some(decibels) => analyser.with_tone_balance(decibels)?,
         None => analyser,
-    });
-
-    let source = chain.source::<T>(source)?;
-    let analyser = chain.flowgraph.add(analyser);
-    let sink = chain.flowgraph.add(ReadingSink::new(move |reading| rows.send_row(Event::Reading(reading))));
-    let sink = chain.placed(sink);
-    chain.flowgraph.stream(&source, |block| block.output(), &analyser, |block| block.input())?;
-    chain.flowgraph.stream(&analyser, |block| block.output(), &sink, |block| block.input())?;
+    };
+    chain.line(source, analyser, move |reading| rows.send_row(Event::Reading(reading)))?;
     Ok(chain.start(events))
 }

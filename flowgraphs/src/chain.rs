@@ -1,40 +1,28 @@
-//! What all receiving flowgraphs have in common: the source, the lanes, and the receiver's blocks.
+//! Builds a receiving flowgraph: adds sources, stages and sinks, sizes their buffers, and gives each its thread.
 
 use crossbeam_channel::Receiver;
+use futuresdr::blocks::Sink;
 use futuresdr::prelude::{BlockRef, Flowgraph};
-use futuresdr::runtime::dev::{CpuBufferWriter, CpuSample, Kernel};
-use prmg_blocks::envelope::{EnvelopeDetector, EnvelopeDetectorBlock};
-use prmg_blocks::estimator::{DualToneEstimator, DualToneEstimatorBlock};
-use prmg_blocks::io::{Control, Sample, SampleFormat, Source, SourceBlock};
+use futuresdr::runtime::dev::{CpuSample, Kernel};
+use prmg_blocks::Result;
+use prmg_blocks::io::{Control, Sample, Source, SourceBlock};
 use prmg_blocks::rda::RdaComputer;
 use prmg_blocks::stream::{Stage, StageBlock};
-use prmg_blocks::tuner::{Tuner, TunerBlock};
-use prmg_blocks::{Error, Reading, Result, Scope};
 
 use crate::Running;
-use crate::outlet::{Outlet, ReadingSink};
-use crate::runtime::{BUFFER_BYTES, new_flowgraph};
+use crate::outlet::Outlet;
+use crate::runtime::{BUFFER_BYTES, new_flowgraph, size_buffer};
 
-/// A third of a second. Buffers no larger than they need be stay in the cache.
-const NARROW_BUFFER_SAMPLES: usize = 8192;
-const BUFFER_FRAMES: usize = 32;
-/// Between two threads, pieces must be long enough to be worth the waking.
+/// The buffer before a sink holds a few seconds of rows. A larger one would only crowd the cache.
+const ROW_BUFFER_BYTES: usize = 8 << 10;
+/// The buffer behind a source holds this much signal, so that waking the next thread costs little per sample.
 const SOURCE_BUFFER_S: f64 = 0.5;
 const MOST_SOURCE_BUFFER_BYTES: usize = 2 << 20;
-/// On one thread nothing is woken, and a read of a quarter of this stays in a core's own cache.
+/// The limit for a source that never blocks, and so shares its thread with the next block. A quarter of this is
+/// read at a time, which fits a core's L2 cache.
 const IMMEDIATE_BUFFER_BYTES: usize = 1 << 20;
 
-/// Where a receiver's results go.
-pub(crate) struct Taps {
-    pub reading: Box<dyn FnMut(Reading) + Send>,
-    pub scope: Option<Box<dyn FnMut(Scope) + Send>>,
-}
-
-pub(crate) fn unknown_format(format: SampleFormat) -> Error {
-    Error::Setting(format!("the receiver does not take {format:?} samples"))
-}
-
-/// Calls a function that is generic over the type of the samples.
+/// Calls a generic function with the Rust type of the samples in `$format`.
 macro_rules! with_sample_type {
     ($format:expr, $function:ident $arguments:tt) => {{
         use num_complex::{Complex, Complex32};
@@ -45,7 +33,7 @@ macro_rules! with_sample_type {
             SampleFormat::Cs16 => $function::<Complex<i16>> $arguments,
             SampleFormat::Cf32 => $function::<Complex32> $arguments,
             SampleFormat::Audio => $function::<f32> $arguments,
-            other => Err($crate::chain::unknown_format(other)),
+            other => Err(prmg_blocks::Error::Setting(format!("the receiver does not take {other:?} samples"))),
         }
     }};
 }
@@ -54,7 +42,7 @@ pub(crate) use with_sample_type;
 fn source_buffer_bytes(source: &dyn Source) -> usize {
     let info = source.info();
     let most = match source.is_immediate() {
-        // A radio has a queue of its own, and sets the pace anyway.
+        // A radio has a queue of its own and delivers only in real time, so a large buffer gains nothing.
         _ if info.live => BUFFER_BYTES,
         true => IMMEDIATE_BUFFER_BYTES,
         false => MOST_SOURCE_BUFFER_BYTES,
@@ -62,16 +50,14 @@ fn source_buffer_bytes(source: &dyn Source) -> usize {
     ((SOURCE_BUFFER_S * info.sample_rate_hz) as usize).saturating_mul(info.format.bytes()).min(most)
 }
 
-/// A flowgraph in the making, which will report events of type `E`.
+/// A flowgraph under construction, which will report events of type `E`.
 pub(crate) struct Chain<E> {
     pub flowgraph: Flowgraph,
-    control: Control,
+    pub control: Control,
     outlet: Outlet<E>,
-    /// The thread for the blocks that are added next.
+    /// The scheduler's thread, called a lane, for the blocks that are added next.
     pub lane: usize,
     lane_of_block: Vec<usize>,
-    /// For the RDA computers that are added next.
-    pub tone_balance_db: Option<f64>,
 }
 
 impl<E: Send + 'static> Chain<E> {
@@ -82,7 +68,6 @@ impl<E: Send + 'static> Chain<E> {
             outlet,
             lane: 0,
             lane_of_block: Vec::new(),
-            tone_balance_db: None,
         })
     }
 
@@ -92,84 +77,64 @@ impl<E: Send + 'static> Chain<E> {
         block
     }
 
-    /// Adds the source, and moves to a new lane if reading may block, which must not hold up the rest.
+    /// Adds the source. If reading it may block, the later blocks get a new lane, so that they keep running.
     pub fn source<T: Sample>(&mut self, source: Box<dyn Source>) -> Result<BlockRef<SourceBlock<T>>> {
         let outlet = self.outlet.clone();
         let is_immediate = source.is_immediate();
-        let samples = source_buffer_bytes(&*source) / size_of::<T>();
+        let buffer_bytes = source_buffer_bytes(&*source);
         let mut source = SourceBlock::<T>::new(source, self.control.clone(), move |text| outlet.warn(text))?;
-        source.output().set_min_buffer_size_in_items(samples);
+        size_buffer(source.output(), buffer_bytes);
         let source = self.flowgraph.add(source);
         let source = self.placed(source);
         self.lane += usize::from(!is_immediate);
         Ok(source)
     }
 
-    /// Adds `tuner` and all that comes after it.
-    pub fn tuner_onward<T: Sample>(
-        &mut self,
-        tuner: Tuner<T>,
-        taps: Taps,
-    ) -> Result<BlockRef<TunerBlock<T>>> {
-        let rate_hz = tuner.output_rate_hz();
-        let detector = EnvelopeDetector::new(rate_hz)?;
-        let mut detector = EnvelopeDetectorBlock::new(if taps.scope.is_some() {
-            detector.with_spectrum()
-        } else {
-            detector
-        });
-        let mut tuner = TunerBlock::new(tuner);
-        tuner.output().set_min_buffer_size_in_items(NARROW_BUFFER_SAMPLES);
-        detector.output().set_min_buffer_size_in_items(NARROW_BUFFER_SAMPLES);
-
-        let estimator = self.estimator_onward(DualToneEstimator::after_detector(rate_hz)?, taps)?;
-        let (tuner, detector) = (self.flowgraph.add(tuner), self.flowgraph.add(detector));
-        let detector = self.placed(detector);
-        self.flowgraph.stream(&tuner, |block| block.output(), &detector, |block| block.input())?;
-        self.flowgraph.stream(&detector, |block| block.output(), &estimator, |block| block.input())?;
-        Ok(tuner)
+    /// Adds the block around `stage`, with an output buffer of `buffer_bytes`.
+    pub fn stage<S>(&mut self, stage: S, buffer_bytes: usize) -> BlockRef<StageBlock<S>>
+    where
+        S: Stage<Input: CpuSample, Output: CpuSample>,
+    {
+        let mut block = StageBlock::new(stage).with_control(self.control.clone());
+        size_buffer(block.output(), buffer_bytes);
+        self.flowgraph.add(block)
     }
 
-    /// Adds `estimator` and all that comes after it.
-    pub fn estimator_onward(
-        &mut self,
-        estimator: DualToneEstimator,
-        taps: Taps,
-    ) -> Result<BlockRef<DualToneEstimatorBlock>> {
-        let mut estimator = DualToneEstimatorBlock::new(match taps.scope {
-            Some(show) => estimator.with_scope(show),
-            None => estimator,
-        })
-        .with_control(self.control.clone());
-        estimator.output().set_min_buffer_size_in_items(2 * BUFFER_FRAMES);
-        let estimator = self.flowgraph.add(estimator);
-        let computer = self.ending_in(self.computer()?, taps.reading)?;
-        self.flowgraph.stream(&estimator, |block| block.output(), &computer, |block| block.input())?;
-        Ok(estimator)
-    }
-
-    /// An RDA computer whose warnings become events.
-    pub fn computer(&self) -> Result<RdaComputer> {
-        let outlet = self.outlet.clone();
-        let computer = RdaComputer::new().with_warnings(move |text| outlet.warn(text));
-        match self.tone_balance_db {
-            Some(decibels) => computer.with_tone_balance(decibels),
-            None => Ok(computer),
-        }
-    }
-
-    /// Adds the last `stage` of a receiver, and a sink that hands its rows to `take`.
-    pub fn ending_in<S: Stage<Input: CpuSample, Output = Reading>>(
+    /// Adds `stage`, and a sink that hands each item of its output to `take`.
+    pub fn ending_in<S>(
         &mut self,
         stage: S,
-        take: Box<dyn FnMut(Reading) + Send>,
-    ) -> Result<BlockRef<StageBlock<S>>> {
-        let mut last = StageBlock::new(stage).with_control(self.control.clone());
-        last.output().set_min_buffer_size_in_items(BUFFER_FRAMES);
-        let (last, sink) = (self.flowgraph.add(last), self.flowgraph.add(ReadingSink::new(take)));
+        mut take: impl FnMut(S::Output) + Send + 'static,
+    ) -> Result<BlockRef<StageBlock<S>>>
+    where
+        S: Stage<Input: CpuSample, Output: CpuSample + Copy>,
+    {
+        let last = self.stage(stage, ROW_BUFFER_BYTES);
+        let sink = self.flowgraph.add(Sink::new(move |item: &S::Output| take(*item)));
         let sink = self.placed(sink);
         self.flowgraph.stream(&last, |block| block.output(), &sink, |block| block.input())?;
         Ok(last)
+    }
+
+    /// Adds `source`, then `stage`, then a sink that hands each item of the stage's output to `take`.
+    pub fn line<S>(
+        &mut self,
+        source: Box<dyn Source>,
+        stage: S,
+        take: impl FnMut(S::Output) + Send + 'static,
+    ) -> Result<()>
+    where
+        S: Stage<Input: Sample, Output: CpuSample + Copy>,
+    {
+        let source = self.source::<S::Input>(source)?;
+        let stage = self.ending_in(stage, take)?;
+        Ok(self.flowgraph.stream(&source, |block| block.output(), &stage, |block| block.input())?)
+    }
+
+    /// An RDA computer whose warnings become events.
+    pub fn computer(&self) -> RdaComputer {
+        let outlet = self.outlet.clone();
+        RdaComputer::new().with_warnings(move |text| outlet.warn(text))
     }
 
     pub fn start(self, events: Receiver<E>) -> Running<E> {

@@ -1,18 +1,17 @@
 //! Carries events out of a flowgraph through a channel of bounded length.
 //!
-//! A slow taker holds up a recording, which can wait. It never holds up a radio, which cannot: then
-//! the rows that do not fit are dropped, and a warning counts them, at the latest when the run ends.
+//! If the events are read too slowly, a recording waits. A radio cannot wait, so the rows that do not fit are
+//! dropped, and a warning counts them, at the latest when the run ends.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crossbeam_channel::{Receiver, Sender};
-use futuresdr::runtime::dev::prelude::*;
-use prmg_blocks::Reading;
 
-/// Enough for a taker that looks every few milliseconds, while a file is decoded at full speed.
+/// The channel's length for a recording. It lets a file be decoded at full speed if the events are read every
+/// few milliseconds.
 const RECORDING_EVENTS: usize = 1024;
-/// Ten minutes of one beacon's rows.
+/// How many rows of a live source may wait unread: ten minutes of one beacon.
 const LIVE_EVENTS: usize = 8192;
 /// An event given to [`Outlet::offer`] is dropped when this many others wait.
 const OFFER_BACKLOG: usize = 64;
@@ -20,7 +19,7 @@ const OFFER_BACKLOG: usize = 64;
 pub(crate) struct Outlet<E>(Arc<OutletState<E>>);
 
 struct OutletState<E> {
-    /// Unbounded for a live source, so that there is always room for what is no row.
+    /// Unbounded for a live source, so that warnings and results are never dropped. `send_row` limits the rows.
     sender: Sender<E>,
     dropped_rows: AtomicU64,
     warning: fn(String) -> E,
@@ -48,7 +47,7 @@ impl<E> Clone for Outlet<E> {
     }
 }
 
-// Sending fails only when the taker is gone, and then the run is being stopped anyway.
+// Sending fails only when the receiving end is gone, and then the run is being stopped anyway.
 impl<E> Outlet<E> {
     pub fn new(live: bool, warning: fn(String) -> E) -> (Self, Receiver<E>) {
         let (sender, receiver) =
@@ -61,6 +60,7 @@ impl<E> Outlet<E> {
         let _ = self.0.sender.send(event);
     }
 
+    /// Sends a row, or counts it as dropped. The count is reported once half the backlog has been read.
     pub fn send_row(&self, event: E) {
         let waiting = self.0.sender.len();
         if waiting < LIVE_EVENTS / 2 {
@@ -77,38 +77,11 @@ impl<E> Outlet<E> {
         self.send((self.0.warning)(text));
     }
 
-    /// Sends an event that a later one will replace, unless the taker is behind.
+    /// Sends an event that a later one will supersede, such as progress. It is dropped if the reader is behind.
     pub fn offer(&self, event: E) {
         if self.0.sender.len() < OFFER_BACKLOG {
             let _ = self.0.sender.try_send(event);
         }
-    }
-}
-
-/// The end of a receiver: hands each reading to a function.
-#[derive(Block)]
-pub(crate) struct ReadingSink {
-    #[input]
-    input: DefaultCpuReader<Reading>,
-    take: Box<dyn FnMut(Reading) + Send>,
-}
-
-impl ReadingSink {
-    pub fn new(take: impl FnMut(Reading) + Send + 'static) -> Self {
-        Self { input: Default::default(), take: Box::new(take) }
-    }
-}
-
-impl Kernel for ReadingSink {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        io.finished = self.input.finished();
-        let readings = self.input.slice();
-        let count = readings.len();
-        readings.iter().copied().for_each(&mut self.take);
-        if count > 0 {
-            self.input.consume(count);
-        }
-        Ok(())
     }
 }
 
@@ -117,7 +90,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn dropped_rows_are_counted_when_the_taker_catches_up_and_when_the_run_ends_first() {
+    fn dropped_rows_are_counted_when_the_reader_catches_up_and_when_the_run_ends_first() {
         let (outlet, events) = Outlet::<Option<String>>::new(true, Some);
         (0..LIVE_EVENTS + 7).for_each(|_| outlet.send_row(None));
         assert_eq!(events.try_iter().count(), LIVE_EVENTS);

@@ -5,13 +5,13 @@ use futuresdr::prelude::BlockRef;
 use prmg_blocks::Result;
 use prmg_blocks::io::{Sample, Source};
 use prmg_blocks::range::{
-    Code, PairDetector, PairDetectorBlock, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor,
-    SurveyorBlock,
+    Code, PairDetector, RangeComputer, RangeComputerBlock, RangeReading, Survey, Surveyor,
 };
 
 use crate::Running;
 use crate::chain::{Chain, with_sample_type};
 use crate::outlet::Outlet;
+use crate::runtime::{BUFFER_BYTES, size_buffer};
 
 /// What a running range flowgraph reports.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +19,7 @@ use crate::outlet::Outlet;
 pub enum Event {
     /// From [`measure`]: the row of half a second.
     Reading(RangeReading),
-    /// From [`survey`]: it has come this many seconds into its input.
+    /// From [`survey`]: this many seconds of the input are done.
     Progress(f64),
     /// From [`survey`]: the result. It comes once, when the input has ended or the run is stopped.
     Survey(Box<Survey>),
@@ -38,7 +38,9 @@ pub fn measure(
     let (rows, warnings) = (outlet.clone(), outlet.clone());
     let mut chain = Chain::new(&*replies, outlet)?;
     let computer = RangeComputer::new(code)?.with_warnings(move |text| warnings.warn(text));
-    let computer = chain.flowgraph.add(RangeComputerBlock::new(computer));
+    let mut computer = RangeComputerBlock::new(computer);
+    size_buffer(computer.output(), BUFFER_BYTES);
+    let computer = chain.flowgraph.add(computer);
     let sink = chain.flowgraph.add(Sink::new(move |reading: &_| rows.send_row(Event::Reading(*reading))));
     chain.flowgraph.stream(&computer, |block| block.output(), &sink, |block| block.input())?;
     chain.placed(sink);
@@ -47,7 +49,7 @@ pub fn measure(
     Ok(chain.start(events))
 }
 
-/// Adds a source and its detector. They share a lane, so that the samples stay in one core's cache.
+/// Adds a source and its detector. They share a thread, so that the samples stay in one core's cache.
 fn detect<T: Sample>(
     chain: &mut Chain<Event>,
     source: Box<dyn Source>,
@@ -56,7 +58,7 @@ fn detect<T: Sample>(
     is_replies: bool,
 ) -> Result<()> {
     let new = if is_replies { PairDetector::<T>::of_replies } else { PairDetector::of_interrogations };
-    let detector = chain.flowgraph.add(PairDetectorBlock::new(new(&source.info(), code)?));
+    let detector = chain.stage(new(&source.info(), code)?, BUFFER_BYTES);
     let next_lane = chain.lane + 1;
     let source = chain.source::<T>(source)?;
     chain.lane = next_lane;
@@ -82,12 +84,6 @@ fn survey_as<T: Sample>(source: Box<dyn Source>, frequency_hz: Option<f64>) -> R
     let mut chain = Chain::new(&*source, outlet)?;
     let surveyor =
         Surveyor::<T>::new(&info, frequency_hz, move |survey| result.send(Event::Survey(Box::new(survey))))?;
-
-    let source = chain.source::<T>(source)?;
-    let surveyor = chain.flowgraph.add(SurveyorBlock::new(surveyor));
-    let sink = chain.flowgraph.add(Sink::new(move |time_s: &_| progress.offer(Event::Progress(*time_s))));
-    let sink = chain.placed(sink);
-    chain.flowgraph.stream(&source, |block| block.output(), &surveyor, |block| block.input())?;
-    chain.flowgraph.stream(&surveyor, |block| block.output(), &sink, |block| block.input())?;
+    chain.line(source, surveyor, move |time_s| progress.offer(Event::Progress(time_s)))?;
     Ok(chain.start(events))
 }

@@ -1,25 +1,31 @@
-//! Runs a FutureSDR flowgraph without its control port, its log and its configuration file.
+//! Runs a FutureSDR flowgraph on threads of its own, without a control port and without log output.
+//!
+//! FutureSDR's configuration is global, and belongs to the program. Our flowgraphs leave it as they find it, and
+//! size each of their buffers themselves. Only [`isolate_runtime`] changes it.
 
 mod scheduler;
+mod silence;
 
 use std::io::Read;
 use std::path::Path;
 use std::thread::JoinHandle;
 
 use crossbeam_channel::Receiver;
+use futuresdr::runtime::dev::CpuBufferWriter;
 use futuresdr::runtime::{Flowgraph, config};
 use futuresdr::tracing::subscriber::{NoSubscriber, set_global_default};
 use prmg_blocks::io::Control;
 use prmg_blocks::{Error, Result};
 
-/// FutureSDR's own 32 KiB would cost two thirds of the speed.
+/// The usual size of a stream buffer. With FutureSDR's default of 32 KiB, the speed would fall to a third.
 pub(crate) const BUFFER_BYTES: usize = 256 << 10;
 
-/// Keeps FutureSDR from reading a `config.toml` in the working directory, where a value that it
-/// dislikes makes it panic, and from logging whatever the environment says.
+/// For a program that uses FutureSDR only through this crate. It keeps FutureSDR from reading a `config.toml` in
+/// the working directory, where an invalid value makes it panic. It also turns FutureSDR's log and control port
+/// off and shortens its message queues, for the whole process.
 ///
-/// Call it first in `main`, before any thread starts: FutureSDR reads that file once and has no
-/// switch for it, so this leaves the working directory for that moment.
+/// Call it first in `main`, before any thread starts. FutureSDR reads that file once, on first use, and has no
+/// switch for it, so this function changes to another directory for that moment.
 pub fn isolate_runtime() {
     // An error means that the program has a subscriber of its own, which then stays.
     let _ = set_global_default(NoSubscriber::default());
@@ -30,24 +36,23 @@ pub fn isolate_runtime() {
                 .chain([std::env::temp_dir()])
                 .any(|folder| !has_config(&folder) && std::env::set_current_dir(folder).is_ok())
     });
-    configure();
+    config::set("ctrlport_enable", false);
+    config::set("log_level", "off");
+    // Each block's inbox is allocated at its full length, and ours carry only the start and the end of a run.
+    config::set("queue_size", 256);
     if let Some(home) = detour {
-        // The folder was ours a moment ago; if it is gone, opening a file in it reports that.
+        // This fails only if the folder has just been removed, and opening a file in it will report that.
         let _ = std::env::set_current_dir(home);
     }
 }
 
-fn configure() {
-    config::set("ctrlport_enable", false);
-    config::set("log_level", "off");
-    config::set("buffer_size", BUFFER_BYTES as u64);
-    // Inboxes are allocated whole, and ours carry nothing but the start and the end.
-    config::set("queue_size", 256);
+/// Gives `output` a buffer of about `bytes`, whatever FutureSDR's configuration says. Call it before connecting.
+pub(crate) fn size_buffer<W: CpuBufferWriter>(output: &mut W, bytes: usize) {
+    output.set_min_buffer_size_in_items(bytes / size_of::<W::Item>());
 }
 
-/// An empty flowgraph. Blocks read the configuration as they are added, so it is set first.
+/// An empty flowgraph, or an error if the temporary folder has no room for a buffer of this size.
 pub(crate) fn new_flowgraph(largest_buffer_bytes: usize) -> Result<Flowgraph> {
-    configure();
     // FutureSDR maps each buffer from a temporary file of twice its size, and panics if it cannot.
     let mut zeros = std::io::repeat(0).take(2 * largest_buffer_bytes as u64);
     let trial = tempfile::tempfile().and_then(|mut file| std::io::copy(&mut zeros, &mut file));
@@ -61,7 +66,7 @@ pub(crate) fn new_flowgraph(largest_buffer_bytes: usize) -> Result<Flowgraph> {
     Ok(Flowgraph::new())
 }
 
-/// A flowgraph at work, which reports events of type `E`. Dropping it stops it.
+/// A running flowgraph, which reports events of type `E`. Dropping it stops it.
 #[derive(Debug)]
 pub struct Running<E> {
     events: Receiver<E>,

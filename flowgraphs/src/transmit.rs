@@ -6,7 +6,6 @@ mod pace;
 use std::sync::Arc;
 
 use futuresdr::prelude::connect;
-use futuresdr::runtime::dev::CpuBufferWriter;
 pub use loopback::loopback;
 use num_complex::Complex32;
 use pace::Paced;
@@ -19,11 +18,13 @@ use prmg_blocks::pulse_audio::{PulseAudio, PulseAudioBlock, Timing};
 use prmg_blocks::{Error, Result};
 
 use crate::Running;
-use crate::runtime::{BUFFER_BYTES, new_flowgraph};
+use crate::runtime::{BUFFER_BYTES, new_flowgraph, size_buffer};
 
-/// A month. Up to here a sample's index is exact as an `f64` to a thirtieth of a sample.
+/// The longest transmission, a month. Up to there, an `f64` resolves a position in the signal to a thirtieth of
+/// a sample at the highest rate.
 const LONGEST_S: f64 = 30.0 * 86_400.0;
-/// The signal that may wait between the combiner and the sink of a steered transmission.
+/// The buffer between the combiner and the sink of a steered transmission. It is short because it delays every
+/// change.
 const STEERED_BUFFER_S: f64 = 0.02;
 
 /// What to transmit.
@@ -89,7 +90,7 @@ impl Transmitter {
 
     /// One output that starts at `rda_percent`, behind [`Coupler::feeder`], and the knobs that steer it.
     ///
-    /// It is written at true pace, 0.2 s ahead of the clock, so that a change goes out within 0.35 s.
+    /// It is written in real time, 0.2 s ahead of the clock, so that a change goes out within 0.35 s.
     pub fn steered(settings: &Settings, rda_percent: f64) -> Result<(Self, Arc<Knobs>)> {
         let knobs = Arc::new(Knobs::new(rda_percent, settings.feeder, &settings.timing, &settings.output)?);
         let channel: Arc<dyn Channel> = knobs.clone();
@@ -112,7 +113,7 @@ impl Transmitter {
         let mut combiners = Vec::new();
         for channel in channels {
             combiners.push(Combiner::new(Arc::clone(channel), &timing, &levels, &output)?);
-            // Each output has noise of its own, and none that a neighbouring seed gives.
+            // The second output needs independent noise. Adding 1 would repeat the noise of a run with the next seed.
             output.seed = !output.seed;
         }
         Ok(Self { settings: settings.clone(), samples, levels, combiners, is_steered: false })
@@ -144,19 +145,19 @@ impl Transmitter {
         }
 
         let mut flowgraph = new_flowgraph(BUFFER_BYTES)?;
-        let audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
-        let modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
+        let mut audio = PulseAudioBlock::new(PulseAudio::new(&timing), self.samples);
+        let mut modulator = ModulatorBlock::new(Modulator::new(&timing, feeder));
+        size_buffer(audio.output(), BUFFER_BYTES);
+        size_buffer(modulator.sum(), BUFFER_BYTES);
+        size_buffer(modulator.difference(), BUFFER_BYTES);
         connect!(flowgraph, audio > modulator);
+        let steered_bytes = (STEERED_BUFFER_S * timing.sample_rate_hz()) as usize * size_of::<Complex32>();
+        let output_bytes = if self.is_steered { steered_bytes.min(BUFFER_BYTES) } else { BUFFER_BYTES };
         for (mut combiner, sink) in self.combiners.into_iter().map(CombinerBlock::new).zip(sinks) {
-            if self.is_steered {
-                let samples = (STEERED_BUFFER_S * timing.sample_rate_hz()) as usize;
-                combiner
-                    .output()
-                    .set_min_buffer_size_in_items(samples.min(BUFFER_BYTES / size_of::<Complex32>()));
-            }
+            size_buffer(combiner.output(), output_bytes);
             connect!(flowgraph, modulator.sum > sum.combiner > sink; modulator.difference > difference.combiner);
         }
-        // On one thread each buffer is still in the cache when the next block reads it.
+        // All blocks share one thread, so each buffer is still in the cache when the next block reads it.
         Ok(Running::start(flowgraph, Vec::new(), control, events))
     }
 }

@@ -3,11 +3,11 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::{Control, Delivery, Sample, Source};
-use crate::stream::{Mark, TURNS_TO_A_BUFFER, come_again};
+use crate::stream::{CALLS_PER_BUFFER, Mark, MarkWriter, Piece, Sender, come_again};
 
 /// Streams a [`Source`] of samples of type `T` to the port `output`.
 ///
-/// Lost samples are replaced by silence and marked, so that time goes on. An error goes to the
+/// Lost samples are replaced by silence and marked, so that later samples keep their times. An error goes to the
 /// [`Control`], and the stream ends.
 #[derive(Block)]
 pub struct SourceBlock<T: Sample> {
@@ -16,13 +16,15 @@ pub struct SourceBlock<T: Sample> {
     source: Box<dyn Source>,
     control: Control,
     warn: Box<dyn FnMut(String) + Send>,
-    /// Marks that wait for their sample.
-    marks: Vec<Mark>,
+    writer: MarkWriter,
+    /// The marks for the next samples. The samples themselves are read straight into the output buffer.
+    pending: Piece<()>,
+    /// How many samples of silence must still be sent in place of lost ones.
     silence_owed: u64,
 }
 
 impl<T: Sample> SourceBlock<T> {
-    /// `warn` hears the source's warnings. Reading blocks one of the scheduler's threads, for up to
+    /// `warn` gets the source's warnings. Reading blocks one of the scheduler's threads, for up to
     /// 100 ms if the source is a pipe or a radio, so give the scheduler a second one then.
     pub fn new(
         source: Box<dyn Source>,
@@ -33,13 +35,13 @@ impl<T: Sample> SourceBlock<T> {
         if format != T::FORMAT {
             return Err(crate::Error::Setting(format!("the source gives {format:?}, not {:?}", T::FORMAT)));
         }
-        let warn = Box::new(warn);
-        Ok(Self { output: Default::default(), source, control, warn, marks: Vec::new(), silence_owed: 0 })
+        let (warn, writer, pending) = (Box::new(warn), MarkWriter::new(), Piece::default());
+        Ok(Self { output: Default::default(), source, control, warn, writer, pending, silence_owed: 0 })
     }
 
-    /// Fills a part of the buffer, which has room. Gives whether more may come.
+    /// Fills a part of the output buffer, which must not be full. Gives false when the source has ended.
     fn deliver(&mut self) -> crate::Result<bool> {
-        let most = self.output.max_items().div_ceil(TURNS_TO_A_BUFFER);
+        let most = self.output.max_items().div_ceil(CALLS_PER_BUFFER);
         let (room, mut tags) = self.output.slice_with_tags();
         let length = room.len().min(most);
         let room = &mut room[..length];
@@ -51,17 +53,19 @@ impl<T: Sample> SourceBlock<T> {
             match self.source.read(bytemuck::cast_slice_mut(room))? {
                 Delivery::Samples(samples) => count = samples,
                 Delivery::Gap(samples) => {
-                    self.marks.push(Mark::gap(samples));
+                    self.pending.mark_next(Mark::gap(samples));
                     self.silence_owed = samples;
                 }
-                Delivery::Capture { center_hz, utc } => self.marks.push(Mark::capture(center_hz, utc)),
+                Delivery::Capture { center_hz, utc } => self.pending.mark_next(Mark::capture(center_hz, utc)),
                 Delivery::Warning(text) => (self.warn)(text),
                 Delivery::End => return Ok(false),
                 _idle => {}
             }
         }
         if count > 0 {
-            self.marks.drain(..).for_each(|mark| tags.add_tag(0, mark.into_tag()));
+            self.pending.samples = vec![(); count];
+            self.pending.announce_from(0, Sender::Source);
+            self.writer.add_tags(std::mem::take(&mut self.pending).marks.into_iter(), &mut tags);
             self.output.produce(count);
         }
         Ok(true)

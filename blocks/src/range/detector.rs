@@ -17,7 +17,7 @@ use super::code::{Code, require_rate};
 use super::event::{Pair, PairEvent};
 use crate::Result;
 use crate::io::{Sample, StreamInfo};
-use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
+use crate::stream::{Audit, Mark, Note, Piece, Sender, Stage, StageBlock};
 
 /// The FutureSDR block around a [`PairDetector`].
 pub type PairDetectorBlock<T> = StageBlock<PairDetector<T>>;
@@ -43,6 +43,7 @@ pub type PairDetectorBlock<T> = StageBlock<PairDetector<T>>;
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 pub struct PairDetector<T> {
+    audit: Audit,
     finder: Finder,
     reporter: Reporter,
     input: PhantomData<fn(T)>,
@@ -73,7 +74,7 @@ impl<T: Sample> PairDetector<T> {
             captures: Vec::new(),
         };
         reporter.capture(finder.origin(), info.start_utc);
-        Ok(Self { finder, reporter, input: PhantomData })
+        Ok(Self { audit: Audit::behind(Sender::FilterBank), finder, reporter, input: PhantomData })
     }
 }
 
@@ -82,11 +83,17 @@ impl<T: Sample> Stage for PairDetector<T> {
     type Output = PairEvent;
 
     fn push(&mut self, samples: &[T], output: &mut Piece<PairEvent>) {
+        if !self.audit.admits_samples(samples.len()) {
+            return;
+        }
         self.finder
             .push(bytemuck::cast_slice(samples), |sweep| self.reporter.report(&sweep, &mut output.samples));
     }
 
     fn mark(&mut self, mark: &Mark) {
+        if !self.audit.admits_mark(mark) {
+            return;
+        }
         match mark.0 {
             Note::Spoiled { samples, .. } => self.finder.lose(samples),
             Note::Capture { utc, .. } => self.reporter.capture(self.finder.position(), utc),
@@ -99,6 +106,10 @@ impl<T: Sample> Stage for PairDetector<T> {
         self.finder.finish(|sweep| self.reporter.report(&sweep, &mut output.samples));
         output.samples.append(&mut self.reporter.captures);
         output.samples.push(PairEvent::End(end_s));
+    }
+
+    fn check(&self) -> Result<()> {
+        self.audit.check("pair detector")
     }
 }
 

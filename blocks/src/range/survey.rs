@@ -17,7 +17,7 @@ use prmg_core::sample::AUDIO_RATES_HZ;
 use super::code::{Code, FEWEST_SAMPLES, require};
 use super::detector::finder::Finder;
 use crate::io::{Sample, StreamInfo};
-use crate::stream::{Mark, Note, Piece, Stage, StageBlock};
+use crate::stream::{Audit, Mark, Note, Piece, Sender, Stage, StageBlock};
 use crate::{Error, Result};
 
 /// The code is sought in excerpts of this length, or of this size if that is less.
@@ -31,6 +31,7 @@ pub type SurveyorBlock<T> = StageBlock<Surveyor<T>>;
 /// Takes samples, and makes a [`Survey`] of their commonest pulse pairs. Its output only tells how far it has
 /// come, in seconds from the input's first sample.
 pub struct Surveyor<T> {
+    audit: Audit,
     info: StreamInfo,
     offset_hz: Option<f64>,
     position: u64,
@@ -59,6 +60,7 @@ impl<T: Sample> Surveyor<T> {
         let offset_hz = frequency_hz.map(|hz| offset_hz(info, hz)).transpose()?;
         let (excerpt, gaps, input) = Default::default();
         Ok(Self {
+            audit: Audit::behind(Sender::FilterBank),
             info: *info,
             offset_hz,
             position: 0,
@@ -134,6 +136,9 @@ impl<T: Sample> Stage for Surveyor<T> {
     type Output = f64;
 
     fn push(&mut self, mut samples: &[T], output: &mut Piece<f64>) {
+        if !self.audit.admits_samples(samples.len()) {
+            return;
+        }
         let count = |seconds: f64| (seconds * self.info.sample_rate_hz) as u64;
         let (step, excerpt) =
             (count(PROGRESS_S), count(EXCERPT_S).min((MOST_EXCERPT_BYTES / size_of::<T>()) as u64));
@@ -155,6 +160,9 @@ impl<T: Sample> Stage for Surveyor<T> {
     }
 
     fn mark(&mut self, mark: &Mark) {
+        if !self.audit.admits_mark(mark) {
+            return;
+        }
         let Note::Spoiled { samples, .. } = mark.0 else { return };
         self.lost_until = self.position.saturating_add(samples);
         match &mut self.counting {
@@ -170,5 +178,9 @@ impl<T: Sample> Stage for Surveyor<T> {
         if let Some(take) = self.take.take() {
             take(self.survey());
         }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.audit.check("surveyor")
     }
 }

@@ -37,7 +37,9 @@ use wide_tape::WideTape;
 
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
-use crate::stream::{BurstTiming, Detected, Mark, Note, Piece, Recovery, Slot, Stage, StageBlock, Wide};
+use crate::stream::{
+    Audit, BurstTiming, Detected, Mark, Note, Piece, Recovery, Sender, Slot, Stage, StageBlock, Wide,
+};
 use crate::{Error, Result};
 
 /// Pulses with more of their power across the carrier have no one phase. A keying phase of 1 rad gives 0.07.
@@ -51,17 +53,23 @@ pub type EnvelopeDetectorBlock = StageBlock<EnvelopeDetector>;
 /// keeps no phase is read only straight behind a [`Tuner`](crate::tuner::Tuner), whose marks hold the wide channel.
 ///
 /// ```
+/// use num_complex::Complex32;
 /// use prmg_blocks::envelope::EnvelopeDetector;
+/// use prmg_blocks::pulse_audio::{PulseAudio, Timing};
 /// use prmg_blocks::stream::Stage;
 ///
-/// # let pulses_of_height_0_3 = prmg_truth::Signal::new(48e3, 0.0).at(20.0).iq(0.5);
-/// let envelope = EnvelopeDetector::new(48e3)?.run(&pulses_of_height_0_3.into());
+/// let mut pulses = vec![0.0; 24_000];
+/// PulseAudio::new(&Timing::new(48e3)?).fill(&mut pulses);
+/// let iq: Vec<_> = pulses.iter().map(|height| Complex32::from_polar(0.3 * height, 1.0)).collect();
+///
+/// let envelope = EnvelopeDetector::new(48e3)?.run(&iq.into());
 /// let top_of_first_pulse = envelope.samples[6];
 /// assert!((top_of_first_pulse - 0.3).abs() < 0.01);
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 pub struct EnvelopeDetector {
     rate_hz: f64,
+    audit: Audit,
     input: SlidingBuffer<Complex32>,
     framer: Framer,
     wide: WideTape,
@@ -97,6 +105,7 @@ impl EnvelopeDetector {
         check_narrow_rate(rate_hz)?;
         Ok(Self {
             rate_hz,
+            audit: Audit::behind(Sender::Tuner),
             input: SlidingBuffer::default(),
             framer: Framer::new(rate_hz),
             wide: WideTape::default(),
@@ -140,6 +149,7 @@ impl EnvelopeDetector {
             output.marks.extend(
                 marks.map(|(position, mark)| (first_index + (position - range.start) as usize, mark)),
             );
+            output.announce_from(first_index, Sender::Detector);
             self.input.release(range.end);
             self.wide.release(range.end);
         }
@@ -261,6 +271,9 @@ impl Stage for EnvelopeDetector {
     type Output = f32;
 
     fn push(&mut self, samples: &[Complex32], output: &mut Piece<f32>) {
+        if !self.audit.admits_samples(samples.len()) {
+            return;
+        }
         // Short runs keep the tapes short and in the cache, however much comes at once.
         for run in samples.chunks(4096) {
             let (start, mut run) = (self.input.end(), run.to_vec());
@@ -274,6 +287,9 @@ impl Stage for EnvelopeDetector {
     }
 
     fn mark(&mut self, mark: &Mark) {
+        if !self.audit.admits_mark(mark) {
+            return;
+        }
         match &mark.0 {
             Note::Tuned(tuning) => self.tunings.push(self.input.end(), *tuning),
             Note::Wide(wide) => self.wide.mark(wide.clone()),
@@ -284,5 +300,9 @@ impl Stage for EnvelopeDetector {
     fn finish(&mut self, output: &mut Piece<f32>) {
         self.framer.finish();
         self.drain(output);
+    }
+
+    fn check(&self) -> Result<()> {
+        self.audit.check("envelope detector")
     }
 }

@@ -28,7 +28,7 @@ use prmg_dsp::{SlidingBuffer, mean_square};
 use crate::io::StreamInfo;
 use crate::receive::envelope::check_narrow_rate;
 use crate::signal::{FRAME_S, Tone};
-use crate::stream::{Detected, Mark, Note, Piece, Reference, Stage, StageBlock};
+use crate::stream::{Audit, Detected, Mark, Note, Piece, Reference, Sender, Stage, StageBlock};
 use crate::{Error, Reason, Result, Scope};
 
 /// A filter spreads damage this far to each side.
@@ -48,17 +48,22 @@ pub type DualToneEstimatorBlock = StageBlock<DualToneEstimator>;
 /// ```
 /// use prmg_blocks::estimator::DualToneEstimator;
 /// use prmg_blocks::io::{SampleFormat, StreamInfo};
+/// use prmg_blocks::pulse_audio::{PulseAudio, Timing};
 /// use prmg_blocks::signal::Tone;
 /// use prmg_blocks::stream::Stage;
 ///
-/// # let pulses_of_height_0_3 = prmg_truth::Signal::new(48e3, 0.0).audio(0.5);
+/// let mut pulses = vec![0.0; 24_000];
+/// PulseAudio::new(&Timing::new(48e3)?).fill(&mut pulses);
+/// let audio: Vec<_> = pulses.iter().map(|height| 0.3 * height).collect();
+///
 /// let estimator = DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 48e3))?;
-/// let first = estimator.run(&pulses_of_height_0_3.into()).samples[0];
+/// let first = estimator.run(&audio.into()).samples[0];
 /// assert_eq!(first.tone(), Some(Tone::Hz2100));
-/// assert!((first.amplitude() - 0.3 * 2.0 / std::f64::consts::PI).abs() < 1e-4);
+/// assert!((first.amplitude() - 0.3 * 2.0 / std::f64::consts::PI).abs() < 0.003);
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 pub struct DualToneEstimator {
+    audit: Audit,
     /// Does for detected audio what the tuner and the detector do for IQ.
     front: Option<(AudioFront, Piece<f32>)>,
     slots: Slots,
@@ -69,13 +74,14 @@ impl DualToneEstimator {
     /// whose marks give the frame timing.
     pub fn after_detector(rate_hz: f64) -> Result<Self> {
         check_narrow_rate(rate_hz)?;
-        Ok(Self { front: None, slots: Slots::new(rate_hz) })
+        Ok(Self { audit: Audit::behind(Sender::Detector), front: None, slots: Slots::new(rate_hz) })
     }
 
     /// For audio that something else has detected, from 8 kHz up. Its polarity and offset do not matter.
     pub fn for_audio(info: &StreamInfo) -> Result<Self> {
         let front = AudioFront::new(info)?;
-        Ok(Self { slots: Slots::new(front.output_rate_hz()), front: Some((front, Piece::default())) })
+        let (audit, slots) = (Audit::behind(Sender::Detector), Slots::new(front.output_rate_hz()));
+        Ok(Self { audit, slots, front: Some((front, Piece::default())) })
     }
 
     /// Hands `show` a picture of a recent frame a few times a second.
@@ -90,6 +96,9 @@ impl Stage for DualToneEstimator {
     type Output = Burst;
 
     fn push(&mut self, samples: &[f32], output: &mut Piece<Burst>) {
+        if !self.audit.admits_samples(samples.len()) {
+            return;
+        }
         let Some((front, narrow)) = &mut self.front else { return self.slots.push(samples, output) };
         front.push(samples, narrow);
         self.slots.feed(narrow, output);
@@ -97,6 +106,9 @@ impl Stage for DualToneEstimator {
     }
 
     fn mark(&mut self, mark: &Mark) {
+        if !self.audit.admits_mark(mark) {
+            return;
+        }
         match &mut self.front {
             Some((front, _)) => front.mark(mark),
             None => self.slots.mark(mark),
@@ -112,7 +124,7 @@ impl Stage for DualToneEstimator {
 
     fn check(&self) -> Result<()> {
         match self.slots.has_lost_marks {
-            false => Ok(()),
+            false => self.audit.check("estimator"),
             true => Err(Error::Setting(
                 "the estimator's input lacks the envelope detector's marks, which give the frame timing. Every \
                  block between the two must pass its tags on; audio from elsewhere needs `for_audio`"
@@ -229,7 +241,7 @@ impl Stage for Slots {
             }
             Note::Reference(reference) => self.reference = *reference,
             Note::Slot(detected) => self.ending = Some(detected.clone()),
-            Note::Capture { .. } | Note::Tuned(_) | Note::Wide(_) => {}
+            _ => {}
         }
     }
 

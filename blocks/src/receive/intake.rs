@@ -133,7 +133,8 @@ impl Intake {
                 self.refer(Reference { center_hz, epoch, ..self.reference });
             }
             Note::Reference(reference) => self.refer(reference),
-            Note::Tuned(_) | Note::Wide(_) | Note::Slot(_) => {}
+            Note::Foreign(_) => self.add_mark(self.position / self.decimation, mark.0.clone()),
+            Note::Tuned(_) | Note::Wide(_) | Note::Slot(_) | Note::Manifest(_) | Note::Discarded(_) => {}
         }
     }
 

@@ -46,15 +46,20 @@ pub type RdaComputerBlock = StageBlock<RdaComputer>;
 /// ```
 /// use prmg_blocks::estimator::DualToneEstimator;
 /// use prmg_blocks::io::{SampleFormat, StreamInfo};
+/// use prmg_blocks::pulse_audio::{PulseAudio, Timing};
 /// use prmg_blocks::rda::RdaComputer;
 /// use prmg_blocks::stream::Stage;
 ///
-/// # let ten_frames_at_16_5_percent = prmg_truth::Signal::new(48e3, 16.5).audio(0.8);
+/// // Ten frames. The 2100 Hz pulses come first and are 0.2 high, and the 1300 Hz pulses are 0.3 high.
+/// let mut pulses = vec![0.0; 38_400];
+/// PulseAudio::new(&Timing::new(48e3)?).fill(&mut pulses);
+/// let audio: Vec<_> = pulses.iter().enumerate().map(|(n, pulse)| pulse * [0.2, 0.3][n / 1920 % 2]).collect();
+///
 /// let estimator = DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 48e3))?;
-/// let bursts = estimator.run(&ten_frames_at_16_5_percent.into());
+/// let bursts = estimator.run(&audio.into());
 /// let rows = RdaComputer::new().run(&bursts).samples;
 /// assert_eq!(rows.len(), 10);
-/// assert!((rows[0].rda_percent.unwrap() - 16.5).abs() < 0.01);
+/// assert!((rows[0].rda_percent.unwrap() - 20.0).abs() < 0.01);
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 #[derive(Debug, Default)]

@@ -29,7 +29,7 @@ use std::marker::PhantomData;
 
 use acquisition::Acquisition;
 use num_complex::Complex32;
-use prmg_core::Setting;
+use prmg_core::{Setting, updated};
 pub(crate) use rates::Purpose;
 use search::Target;
 
@@ -37,7 +37,7 @@ use crate::io::{Sample, SampleFormat, StreamInfo};
 use crate::receive::band_plan::CHANNEL_RANGE_HZ;
 use crate::receive::intake::Intake;
 pub use crate::signal::SEARCH_RANGE_HZ;
-use crate::stream::{Mark, Piece, Stage, StageBlock};
+use crate::stream::{Audit, Mark, Piece, Sender, Stage, StageBlock};
 use crate::{Error, Result};
 
 /// Where the tuner looks for its beacon.
@@ -64,18 +64,25 @@ pub type TunerBlock<T> = StageBlock<Tuner<T>>;
 /// ```
 /// use num_complex::Complex32;
 /// use prmg_blocks::io::{SampleFormat, StreamInfo};
+/// use prmg_blocks::pulse_audio::{PulseAudio, Timing};
 /// use prmg_blocks::stream::Stage;
 /// use prmg_blocks::tuner::{Seek, Tuner};
 ///
-/// # let one_second = prmg_truth::Signal::new(240e3, 0.0).at(-71e3).iq(1.0);
+/// // One second of pulses, on a carrier at a quarter of the sample rate.
+/// let mut pulses = vec![0.0; 240_000];
+/// PulseAudio::new(&Timing::new(240e3)?).fill(&mut pulses);
+/// let iq: Vec<_> = (0..).zip(pulses).map(|(n, height)| Complex32::I.powi(n % 4) * 0.3 * height).collect();
+///
 /// let tuner = Tuner::<Complex32>::new(&StreamInfo::new(SampleFormat::Cf32, 240e3), Seek::Anywhere)?;
 /// assert_eq!(tuner.output_rate_hz(), 24e3);
-/// let narrow = tuner.run(&one_second.into());
+/// let narrow = tuner.run(&iq.into());
 /// assert_eq!(narrow.samples.len(), 24_000);
 /// assert!(narrow.samples[3].norm() > 0.2, "the first pulse is there");
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 pub struct Tuner<T> {
+    info: StreamInfo,
+    audit: Audit,
     acquisition: Acquisition,
     input: PhantomData<fn(T)>,
 }
@@ -106,14 +113,27 @@ impl<T: Sample> Tuner<T> {
             }
             Seek::NearestChannel => Target::NearestChannel { range_hz: SEARCH_RANGE_HZ },
         };
-        Ok(Self { acquisition: Acquisition::new(info, 0.0, target, purpose), input: PhantomData })
+        Ok(Self::with_acquisition(info, Acquisition::new(info, 0.0, target, purpose)))
+    }
+
+    fn with_acquisition(info: &StreamInfo, acquisition: Acquisition) -> Self {
+        Self { info: *info, audit: Audit::behind(Sender::FilterBank), acquisition, input: PhantomData }
     }
 
     /// A tuner for one output of the filter bank, which is centred `shift_hz` from the centre that `info`
     /// gives.
     pub(crate) fn behind_bank(info: &StreamInfo, shift_hz: f64) -> Self {
         let target = Target::NearestChannel { range_hz: CHANNEL_RANGE_HZ };
-        Self { acquisition: Acquisition::new(info, shift_hz, target, Purpose::Rows), input: PhantomData }
+        Self::with_acquisition(info, Acquisition::new(info, shift_hz, target, Purpose::Rows))
+    }
+
+    /// This tuner as a part of a larger stage. Its own marks then never enter a flowgraph, so any that a tuner
+    /// has sent there may be meant for this input, if that has a tuner's output rate.
+    pub(crate) fn inside_receiver(mut self) -> Self {
+        if self.info.sample_rate_hz == self.output_rate_hz() {
+            self.audit = Audit::behind(Sender::Tuner);
+        }
+        self
     }
 
     /// The input's rate divided by a whole number. It lies from 24 to 48 kS/s.
@@ -152,14 +172,33 @@ impl<T: Sample> Stage for Tuner<T> {
     type Output = Complex32;
 
     fn push(&mut self, samples: &[T], output: &mut Piece<Complex32>) {
-        self.acquisition.push(bytemuck::cast_slice(samples), output);
+        if self.audit.admits_samples(samples.len()) {
+            self.acquisition.push(bytemuck::cast_slice(samples), output);
+        }
     }
 
     fn mark(&mut self, mark: &Mark) {
-        self.acquisition.mark(mark);
+        if self.audit.admits_mark(mark) {
+            self.acquisition.mark(mark);
+        }
     }
 
     fn finish(&mut self, output: &mut Piece<Complex32>) {
         self.acquisition.finish(output);
+    }
+
+    fn check(&self) -> Result<()> {
+        self.audit.check("tuner")
+    }
+
+    /// Seeks as with [`Seek::Near`], from at most 5.4 ms of input later. The rows around the change are flagged as
+    /// a gap.
+    fn tune(&mut self, frequency_hz: f64) -> Result<()> {
+        check_reach(
+            &updated!(StreamInfo { center_hz: self.acquisition.input_hz(), ..self.info }),
+            frequency_hz,
+        )?;
+        self.acquisition.next_target = Target::Near { frequency_hz };
+        Ok(())
     }
 }

@@ -4,6 +4,7 @@
 //! about a thousand times a second and interpolates between. It then moves the carrier to its
 //! offset, sets the level, adds noise, and rounds to the steps of the output's format.
 
+mod block;
 mod channel;
 mod knobs;
 mod level;
@@ -14,8 +15,8 @@ mod settings;
 
 use std::sync::Arc;
 
+pub use block::CombinerBlock;
 pub use channel::{Channel, Coupler, Coupling};
-use futuresdr::runtime::dev::prelude::*;
 pub use knobs::Knobs;
 pub use level::Levels;
 use mixer::Mixer;
@@ -113,40 +114,5 @@ impl Combiner {
             }
         }
         count
-    }
-}
-
-/// [`Combiner`] as a FutureSDR block, with the ports `sum`, `difference` and `output`.
-#[derive(Block)]
-pub struct CombinerBlock {
-    #[input]
-    sum: DefaultCpuReader<Complex32>,
-    #[input]
-    difference: DefaultCpuReader<Complex32>,
-    #[output]
-    output: DefaultCpuWriter<Complex32>,
-    combiner: Combiner,
-}
-
-impl CombinerBlock {
-    /// The block around `combiner`.
-    pub fn new(combiner: Combiner) -> Self {
-        Self { sum: Default::default(), difference: Default::default(), output: Default::default(), combiner }
-    }
-}
-
-impl Kernel for CombinerBlock {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        let (sum, difference) = (self.sum.slice(), self.difference.slice());
-        let waiting = (sum.len(), difference.len());
-        let count = self.combiner.process(sum, difference, self.output.slice());
-        if count > 0 {
-            self.sum.consume(count);
-            self.difference.consume(count);
-            self.output.produce(count);
-        }
-        io.finished =
-            (self.sum.finished() && count == waiting.0) || (self.difference.finished() && count == waiting.1);
-        Ok(())
     }
 }

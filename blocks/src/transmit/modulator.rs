@@ -7,6 +7,7 @@ use futuresdr::runtime::dev::prelude::*;
 use num_complex::{Complex32, Complex64};
 
 pub use crate::antenna::Feeder;
+use crate::stream::pass_tags;
 use crate::transmit::pulse_audio::Timing;
 
 /// Turns pulse audio into the complex envelopes of Σ and Δ.
@@ -62,7 +63,8 @@ fn scale(audio: &[f32], factor: Complex64, output: &mut [Complex32]) {
     );
 }
 
-/// [`Modulator`] as a FutureSDR block, with the ports `input`, `sum` and `difference`.
+/// [`Modulator`] as a FutureSDR block, with the ports `input`, `sum` and `difference`. The input's tags
+/// go to both outputs.
 #[derive(Block)]
 pub struct ModulatorBlock {
     #[input]
@@ -83,10 +85,14 @@ impl ModulatorBlock {
 
 impl Kernel for ModulatorBlock {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        let audio = self.input.slice();
+        let (audio, tags) = self.input.slice_with_tags();
+        let (sum, mut sum_tags) = self.sum.slice_with_tags();
+        let (difference, mut difference_tags) = self.difference.slice_with_tags();
         let waiting = audio.len();
-        let count = self.modulator.process(audio, self.sum.slice(), self.difference.slice());
+        let count = self.modulator.process(audio, sum, difference);
         if count > 0 {
+            pass_tags(tags, count, &mut sum_tags);
+            pass_tags(tags, count, &mut difference_tags);
             self.input.consume(count);
             self.sum.produce(count);
             self.difference.produce(count);

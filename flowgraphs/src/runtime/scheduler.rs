@@ -1,11 +1,11 @@
 //! A cooperative FutureSDR scheduler with static affinity: each block has a fixed thread, called its lane.
 //!
-//! FutureSDR's own has three faults for us, all seen on a busy machine:
+//! It avoids three faults of FutureSDR's own scheduler, all of which were seen on a busy machine:
 //! - A block wakes its neighbour while it holds the spin lock of their buffer. The woken thread often
 //!   takes the waker's core and then spins through its whole time slice, which cost up to 90 % of the
 //!   CPU time. Here another lane is woken only after the block has returned.
-//! - Blocks start one by one, and one that has not started throws away the news that its input has
-//!   ended, and waits for ever. Here no block runs before all have been told to start.
+//! - Blocks start one by one. One that has not started yet discards the message that its input has
+//!   ended, and then waits for ever. Here no block runs before all have been told to start.
 //! - A block that panics leaves the flowgraph waiting. Here it ends the run with an error.
 
 use std::cell::Cell;
@@ -18,7 +18,9 @@ use futuresdr::futures::FutureExt;
 use futuresdr::runtime::channel::mpsc::Sender;
 use futuresdr::runtime::dev::Block;
 use futuresdr::runtime::scheduler::Scheduler;
-use futuresdr::runtime::{BlockId, Error, Flowgraph, FlowgraphMessage, Runtime};
+use futuresdr::runtime::{BlockId, Error, Flowgraph, FlowgraphMessage};
+
+use super::silence::{runtime_without_port, without_stock_log};
 
 thread_local! {
     /// On a lane's thread, the lanes that it has yet to wake, one bit each.
@@ -68,26 +70,29 @@ pub(super) fn run(flowgraph: Flowgraph, lane_of_block: Vec<usize>) -> Result<(),
     let lanes =
         &Lanes { lanes: (0..count).map(|_| Lane::default()).collect(), lane_of_block: lane_of_block.into() };
     std::thread::scope(|threads| {
+        let work_off = move |lane| without_stock_log(|| while lanes.run_one(lane) {});
         let first_lane = threads.spawn(move || {
             // The first task is FutureSDR's own, which tells every block to start before it first waits.
-            lanes.run_one(0);
+            without_stock_log(|| lanes.run_one(0));
             for lane in 1..count {
-                threads.spawn(move || while lanes.run_one(lane) {});
+                threads.spawn(move || work_off(lane));
             }
-            while lanes.run_one(0) {}
+            work_off(0);
         });
-        let outcome = Runtime::with_scheduler(lanes.clone()).run(flowgraph).map(drop);
+        let outcome = without_stock_log(|| runtime_without_port(lanes.clone()).run(flowgraph).map(drop));
         for lane in lanes.lanes.iter() {
             lane.queue().closed = true;
             lane.wake.notify_one();
         }
-        // The scope would not wait for the thread's very end, where its heap passes to the next flowgraph.
+        // The scope alone would return before the thread has exited. Only then can the next flowgraph's thread
+        // reuse this one's malloc arena.
         first_lane.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         outcome
     })
 }
 
 impl Lanes {
+    /// Runs the next task of `lane`, then wakes the lanes that it gave work to. Gives false when the run is over.
     fn run_one(&self, lane: usize) -> bool {
         let Some(task) = self.lanes[lane].next() else { return false };
         TO_WAKE.set(Some(0));

@@ -5,7 +5,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::rows::RangeComputer;
 use crate::range::event::PairEvent;
 use crate::range::row::RangeReading;
-use crate::stream::{Piece, send};
+use crate::stream::{MarkWriter, Piece};
 
 /// A FutureSDR block with the ports `interrogations`, `replies` and `output`, which runs a [`RangeComputer`].
 #[derive(Block)]
@@ -16,6 +16,7 @@ pub struct RangeComputerBlock {
     replies: DefaultCpuReader<PairEvent>,
     #[output]
     output: DefaultCpuWriter<RangeReading>,
+    writer: MarkWriter,
     computer: RangeComputer,
     unsent: Piece<RangeReading>,
 }
@@ -24,14 +25,14 @@ impl RangeComputerBlock {
     /// The block around `computer`.
     pub fn new(computer: RangeComputer) -> Self {
         let (interrogations, replies, output, unsent) = Default::default();
-        Self { interrogations, replies, output, computer, unsent }
+        Self { interrogations, replies, output, writer: MarkWriter::new(), computer, unsent }
     }
 }
 
 #[doc(hidden)]
 impl Kernel for RangeComputerBlock {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        if !send(&mut self.unsent, &mut self.output) {
+        if !self.writer.send(&mut self.unsent, &mut self.output) {
             return Ok(());
         }
         let finished = [self.interrogations.finished(), self.replies.finished()];
@@ -42,7 +43,8 @@ impl Kernel for RangeComputerBlock {
             (0..2).any(|it| finished[it] && taken[it] == streams[it].len() && !self.computer.has_ended(it));
         self.interrogations.consume(taken[0]);
         self.replies.consume(taken[1]);
-        io.finished = send(&mut self.unsent, &mut self.output) && (self.computer.is_finished() || is_starved);
+        io.finished = self.writer.send(&mut self.unsent, &mut self.output)
+            && (self.computer.is_finished() || is_starved);
         Ok(())
     }
 }

@@ -18,7 +18,7 @@ use crate::receive::band_plan::{Channel, all_channels, channels_in};
 use crate::receive::intake::Intake;
 use crate::receive::tuner::Tuner;
 use crate::signal::CHANNEL_STEP_HZ;
-use crate::stream::{Mark, Note, Piece, Reference};
+use crate::stream::{Audit, Mark, Note, Piece, Reference, Sender};
 use crate::{Error, Result};
 
 /// The passband on each side of a channel's centre: the range in which a beacon is sought, with room for its
@@ -63,6 +63,7 @@ pub struct FilterBank<T> {
     margin: usize,
     /// The index of the channel's sample at which the next transform starts, modulo [`BINS`].
     start: usize,
+    audit: Audit,
     intake: Intake,
     /// The forward FFT of the input, and the inverse FFT of one channel.
     wide: LongFft,
@@ -112,6 +113,7 @@ impl<T: Sample> FilterBank<T> {
             decimation,
             margin,
             start: BINS - margin,
+            audit: Audit::behind(Sender::Source),
             intake: Intake::new(info, decimation, TICK_OUTPUTS),
             wide: LongFft::new(decimation),
             narrow: Spectrum::inverse(BINS),
@@ -190,6 +192,9 @@ impl<T: Sample> FilterBank<T> {
 
     /// Takes the next samples, and appends what they complete to the channels' `outputs`.
     pub fn push(&mut self, samples: &[T], outputs: &mut [Piece<Complex32>]) {
+        if !self.audit.admits_samples(samples.len()) {
+            return;
+        }
         let mut bytes = cast_slice(samples);
         while !bytes.is_empty() {
             let (taken, tick_ended) = self.intake.take(&mut bytes);
@@ -202,6 +207,9 @@ impl<T: Sample> FilterBank<T> {
 
     /// Takes a mark on the next sample.
     pub fn mark(&mut self, mark: &Mark) {
+        if !self.audit.admits_mark(mark) {
+            return;
+        }
         let center_hz = self.intake.reference().center_hz;
         self.intake.mark(mark);
         if self.intake.reference().center_hz != center_hz {
@@ -216,6 +224,11 @@ impl<T: Sample> FilterBank<T> {
         let left = (self.intake.output_position() - self.emitted) as usize;
         self.waiting.iter_mut().for_each(|samples| samples.truncate(left));
         self.emit(outputs);
+    }
+
+    /// Gives an error if the input has lost marks, as [`Stage::check`](crate::stream::Stage::check) does.
+    pub fn check(&self) -> Result<()> {
+        self.audit.check("filter bank")
     }
 
     fn filter(&mut self, mut bytes: &[u8]) {
@@ -272,6 +285,7 @@ impl<T: Sample> FilterBank<T> {
                 true => std::mem::swap(&mut output.samples, samples),
                 false => output.samples.append(samples),
             }
+            output.announce_from(output.samples.len() - count, Sender::FilterBank);
         }
         self.waiting.iter_mut().for_each(Vec::clear);
         self.emitted += count as u64;

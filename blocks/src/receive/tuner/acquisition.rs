@@ -12,7 +12,7 @@ use super::search::{Search, Target};
 use super::trials::Trials;
 use crate::Reason;
 use crate::receive::intake::Intake;
-use crate::stream::{Mark, Note, Piece, Reference, Tuning};
+use crate::stream::{Mark, Note, Piece, Reference, Sender, Tuning};
 
 /// Output is emitted every this many ticks, about 20 ms, because each run needs a mark for its wide channel.
 const EMITTED_TICKS: u64 = 4;
@@ -20,6 +20,8 @@ const EMITTED_TICKS: u64 = 4;
 pub(super) struct Acquisition {
     plan: RatePlan,
     target: Target,
+    /// Replaces `target` at the end of this tick.
+    pub next_target: Target,
     intake: Intake,
     tick: u64,
     /// The centre frequency to which the offsets of the search, the trials and the tracked channel refer.
@@ -42,6 +44,7 @@ impl Acquisition {
         let mut acquisition = Self {
             plan,
             target,
+            next_target: target,
             reference: intake.reference(),
             intake,
             tick: 0,
@@ -56,6 +59,12 @@ impl Acquisition {
 
     pub fn narrow_rate_hz(&self) -> f64 {
         self.plan.narrow_rate_hz()
+    }
+
+    /// The radio frequency in the middle of the input, by the latest capture.
+    pub fn input_hz(&self) -> Option<f64> {
+        let Reference { center_hz, shift_hz, .. } = self.intake.reference();
+        center_hz.map(|center_hz| center_hz + shift_hz)
     }
 
     pub fn push(&mut self, mut bytes: &[u8], output: &mut Piece<Complex32>) {
@@ -88,8 +97,7 @@ impl Acquisition {
     }
 
     fn start_search(&mut self) {
-        let input_hz = self.reference.center_hz.map(|center_hz| center_hz + self.reference.shift_hz);
-        let span = self.target.span(input_hz, self.plan.rate_hz);
+        let span = self.target.span(self.input_hz(), self.plan.rate_hz);
         self.search = span.map(|span| Search::new(self.plan, span, self.tick));
     }
 
@@ -108,7 +116,12 @@ impl Acquisition {
     /// beacon.
     fn decide(&mut self, output: &mut Piece<Complex32>) {
         if self.reference.center_hz != self.intake.reference().center_hz {
-            return self.change_center(output);
+            return self.restart(output);
+        }
+        if self.target != self.next_target {
+            // This flags the rows that would otherwise be made from the bursts of two beacons.
+            self.intake.mark(&Mark::gap(1));
+            return self.restart(output);
         }
         if let Some(followed) = &mut self.followed {
             followed.watch(self.intake.in_gap());
@@ -133,12 +146,12 @@ impl Acquisition {
         self.trials.drop_failed(self.plan, self.tick);
     }
 
-    /// Emits all that was received at the old centre frequency, and starts a new search.
-    fn change_center(&mut self, output: &mut Piece<Complex32>) {
+    /// Emits all that was received with the old centre frequency or target, and starts a new search.
+    fn restart(&mut self, output: &mut Piece<Complex32>) {
         self.follow_best(false, output);
         self.emit_last(self.followed.as_ref().map_or(self.plan.output_at(self.tick), Follower::end), output);
         (self.followed, self.trials) = (None, Trials::default());
-        self.reference = self.intake.reference();
+        (self.reference, self.target) = (self.intake.reference(), self.next_target);
         self.plan.spike_hz = -self.reference.shift_hz;
         self.start_search();
     }
@@ -172,9 +185,11 @@ impl Acquisition {
 
     /// Emits the tracked channel and its marks up to `end`, or silence if there is no such channel.
     fn emit(&mut self, end: u64, output: &mut Piece<Complex32>) {
+        let start = output.samples.len();
         let Some(followed) = &mut self.followed else {
             let silence = vec![Complex32::ZERO; end.saturating_sub(self.emitted) as usize];
             self.intake.emit(self.emitted, &silence, output);
+            output.announce_from(start, Sender::Tuner);
             self.emitted += silence.len() as u64;
             return;
         };
@@ -199,6 +214,7 @@ impl Acquisition {
         let samples = followed.samples(range.clone());
         debug_assert_eq!(samples.len() as u64, range.end - range.start, "all later times would be wrong");
         self.intake.emit(range.start, samples, output);
+        output.announce_from(start, Sender::Tuner);
         followed.release(range.end);
         self.emitted = range.end;
     }

@@ -41,7 +41,7 @@ const RANGE_OVERSAMPLING: f64 = 5.0;
 const RANGE_MARGIN_HZ: f64 = 500.0;
 
 /// Where a beacon is sought, in radio frequencies.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Target {
     Anywhere,
     /// Within [`SEARCH_RANGE_HZ`].

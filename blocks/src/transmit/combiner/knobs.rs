@@ -35,7 +35,7 @@ use crate::{Error, Result};
 pub struct Knobs {
     feeder: Feeder,
     frame_hz: f64,
-    levels: Levels,
+    pub(super) levels: Levels,
     quantiser: Option<Quantiser>,
     state: Mutex<KnobState>,
 }
