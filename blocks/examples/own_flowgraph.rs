@@ -22,10 +22,10 @@ fn main() -> Result<()> {
     let mut audio = vec![0.0; RATE_HZ as usize];
     PulseAudio::new(&Timing::new(RATE_HZ)?).fill(&mut audio);
     let source = VectorSource::<f32>::new(audio);
-    let mut turns = 0.0;
+    let mut cycles = 0.0;
     let carrier = Apply::new(move |height: &f32| {
-        turns = (turns + OFFSET_HZ / RATE_HZ) % 1.0;
-        Complex32::from_polar(0.5 * height, (std::f64::consts::TAU * turns) as f32)
+        cycles = (cycles + OFFSET_HZ / RATE_HZ) % 1.0;
+        Complex32::from_polar(0.5 * height, (std::f64::consts::TAU * cycles) as f32)
     });
 
     let tuner = Tuner::<Complex32>::new(&StreamInfo::new(SampleFormat::Cf32, RATE_HZ), Seek::Anywhere)?;

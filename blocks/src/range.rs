@@ -1,14 +1,14 @@
 //! Secondary-radar ranging with pulse pairs, as PRMG's range transponder and civil DME do it.
 //!
 //! An aircraft sends pairs of pulses at jittered times. The transponder answers each after a fixed delay,
-//! among its answers to others, and the aircraft finds its own answers by their steady lag:
+//! among its answers to others, and the aircraft finds its own answers by their constant delay, or lag:
 //!
 //! ```text
 //! interrogator -> transponder -> replies        -> pair detector -+
 //!              -> interrogations                -> pair detector -+-> range computer -> rows
 //! ```
 //!
-//! PRMG's own timing is not published, so timing is data: a [`Code`]. A [`Surveyor`] learns it from a
+//! PRMG's own timing is not published, so the timing is a setting: a [`Code`]. A [`Surveyor`] learns it from a
 //! recording, and a [`Simulation`] makes both recordings.
 //!
 //! The blocks pass [`PairEvent`]s to each other, which carry their own times, so no tags are needed.

@@ -16,7 +16,7 @@ pub struct Settings {
     /// The beacon is sought within 150 kHz of this. With `None`, the strongest anywhere is taken.
     /// Detected audio has no frequency, and ignores it.
     pub frequency_hz: Option<f64>,
-    /// How much better a calibrated chain passes 1300 Hz than 2100 Hz. The 2100 Hz tone is raised as much.
+    /// Corrects for a receiving chain that is known to pass 1300 Hz this many decibels better than 2100 Hz.
     pub tone_balance_db: Option<f64>,
 }
 
@@ -25,8 +25,8 @@ pub struct Settings {
 #[non_exhaustive]
 #[allow(clippy::large_enum_variant, reason = "nearly every event is a row, so a box would only cost time")]
 pub enum Event {
-    /// The row of one frame, as [`receive`](crate::receive) gives it. A beacon whose tones or duty are far off
-    /// is found more readily here.
+    /// The row of one frame, as [`receive`](crate::receive) gives it. The analyser also finds a beacon
+    /// whose tones or duty cycle are further from nominal.
     Reading(Reading),
     /// The result. It comes once, when the input has ended or the run is stopped.
     Analysis(Box<Analysis>),

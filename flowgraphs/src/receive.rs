@@ -19,7 +19,7 @@ pub struct Settings {
     pub frequency_hz: Option<f64>,
     /// Whether to send [`Event::Scope`], a few times a second.
     pub scope: bool,
-    /// How much better a calibrated chain passes 1300 Hz than 2100 Hz. The 2100 Hz tone is raised as much.
+    /// Corrects for a receiving chain that is known to pass 1300 Hz this many decibels better than 2100 Hz.
     pub tone_balance_db: Option<f64>,
 }
 

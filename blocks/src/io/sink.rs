@@ -20,7 +20,7 @@ pub enum SinkEvent {
     Warning(String),
 }
 
-/// Writes the samples of its port `input` to a [`Sink`], and finishes that however the run ends.
+/// Writes the samples of its port `input` to a [`Sink`], and calls [`Sink::finish`] however the run ends.
 ///
 /// It ends the flowgraph as soon as its [`Control`] is stopped, and hands its errors to it. A sink
 /// that waits holds up the thread that runs the block.
@@ -99,7 +99,7 @@ impl Kernel for SinkBlock {
         }
         if self.reported_at.elapsed() >= REPORT_EVERY {
             self.reported_at = Instant::now();
-            // Progress is not worth waiting for.
+            // A progress report is dropped if the channel is full.
             let _ = self.events.try_send(SinkEvent::Written(self.written));
         }
         io.finished = self.input.finished() || self.control.is_stopped();

@@ -8,20 +8,24 @@ use serde::Deserialize;
 use crate::signal::SPEED_OF_LIGHT_M_PER_S;
 use crate::{Error, Result};
 
-/// Half the speed of light in a vacuum, since the signal goes there and back.
+/// Converts a round-trip time to a distance: half the speed of light in a vacuum.
 pub(super) const METRES_PER_SECOND_OF_LAG: f64 = SPEED_OF_LIGHT_M_PER_S / 2.0;
-/// Replies are sought from here, so a delay that is stated up to 10 µs too long still gives a range, below zero.
+/// The least distance at which replies are sought. It is negative so that a code whose delay is up to 10 µs
+/// too long still gives a range.
 pub(super) const NEAREST_M: f64 = -1500.0;
-/// They are sought up to here, which is beyond the radio horizon of an aircraft at 9 km.
+/// The greatest distance at which replies are sought. It is beyond the radio horizon of an aircraft at a
+/// height of 9 km.
 pub(super) const FARTHEST_M: f64 = 400e3;
+/// The pulse widths that a code may have, and that a survey tries.
 pub(super) const WIDTHS_US: RangeInclusive<f64> = 0.3..=12.0;
 pub(super) const LONGEST_SPACING_US: f64 = 100.0;
-/// A pulse with fewer samples above its half height is aliased, so its edge cannot be found between them.
+/// The least pulse width at half height, in samples. A narrower pulse is aliased, so its edge cannot be
+/// interpolated.
 pub(super) const FEWEST_SAMPLES: f64 = 2.5;
 
 /// A pulse code and a delay. The fields are also the keys of its TOML file.
 ///
-/// Every time runs between the half heights of leading edges.
+/// All intervals are measured between the half-height points of leading edges.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -30,7 +34,7 @@ pub struct Code {
     pub interrogation_spacing_us: f64,
     /// From the first pulse of a reply to its second.
     pub reply_spacing_us: f64,
-    /// Of every pulse, at half its height.
+    /// The width of every pulse at half its height.
     pub width_us: f64,
     /// From the first pulse of an interrogation to the first of its reply, at the transponder.
     pub delay_us: f64,
@@ -81,6 +85,7 @@ pub fn load_code(path: &Path) -> Result<Code> {
     Ok(code)
 }
 
+/// Refuses a `value` outside `allowed`, with an error that calls it `name`.
 pub(super) fn require(name: &str, value: f64, allowed: RangeInclusive<f64>) -> Result<()> {
     if allowed.contains(&value) {
         return Ok(());
@@ -89,7 +94,7 @@ pub(super) fn require(name: &str, value: f64, allowed: RangeInclusive<f64>) -> R
     Err(Error::Setting(format!("{name} is {value}, but must lie between {least} and {most}")))
 }
 
-/// Refuses a sample rate that does not hold pulses of `width_us`.
+/// Refuses a sample rate that is too low for pulses of `width_us`.
 pub(super) fn require_rate(rate_hz: f64, width_us: f64) -> Result<()> {
     let least_hz = 1e6 * FEWEST_SAMPLES / width_us;
     if rate_hz >= least_hz {

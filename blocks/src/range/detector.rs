@@ -1,15 +1,16 @@
-//! The pulse-pair detector: finds pulses, times their leading edges between samples, and decodes the pairs.
+//! The pulse-pair detector. `finder` detects pulses against the noise that `noise_floor` estimates, `gauge`
+//! times their leading edges to a fraction of a sample, and `decoder` pairs them.
 
-mod backdrop;
 pub(super) mod decoder;
 pub(super) mod finder;
 pub(super) mod gauge;
+mod noise_floor;
 
 use std::f32::consts::LN_2;
 use std::marker::PhantomData;
 
 use decoder::{Decoded, PairDecoder};
-use finder::{Finder, Sweep};
+use finder::{Finder, SearchedTick};
 use jiff::Timestamp;
 use prmg_core::sample::shifted;
 
@@ -87,7 +88,7 @@ impl<T: Sample> Stage for PairDetector<T> {
             return;
         }
         self.finder
-            .push(bytemuck::cast_slice(samples), |sweep| self.reporter.report(&sweep, &mut output.samples));
+            .push(bytemuck::cast_slice(samples), |tick| self.reporter.report(&tick, &mut output.samples));
     }
 
     fn mark(&mut self, mark: &Mark) {
@@ -103,7 +104,7 @@ impl<T: Sample> Stage for PairDetector<T> {
 
     fn finish(&mut self, output: &mut Piece<PairEvent>) {
         let end_s = self.reporter.time_s(self.finder.position() as f64);
-        self.finder.finish(|sweep| self.reporter.report(&sweep, &mut output.samples));
+        self.finder.finish(|tick| self.reporter.report(&tick, &mut output.samples));
         output.samples.append(&mut self.reporter.captures);
         output.samples.push(PairEvent::End(end_s));
     }
@@ -113,15 +114,15 @@ impl<T: Sample> Stage for PairDetector<T> {
     }
 }
 
-/// Turns what the finder saw into events.
+/// Turns the finder's pulses into events.
 struct Reporter {
     decoder: PairDecoder,
-    /// The code's, in samples.
+    /// The code's pulse width, in samples.
     width: f64,
     rate_hz: f64,
     /// The finder's position at time zero.
     origin: f64,
-    /// Those that wait for their turn.
+    /// Capture events, held back until all earlier pairs have been reported.
     captures: Vec<PairEvent>,
 }
 
@@ -135,14 +136,14 @@ impl Reporter {
         self.captures.push(PairEvent::Capture(time_s, utc.and_then(|utc| shifted(utc, -time_s))));
     }
 
-    fn report(&mut self, sweep: &Sweep, events: &mut Vec<PairEvent>) {
+    fn report(&mut self, tick: &SearchedTick, events: &mut Vec<PairEvent>) {
         let reach_s = self.decoder.reach() / self.rate_hz;
-        let [from_s, to_s] = [sweep.span.start, sweep.span.end].map(|it| self.time_s(it as f64));
+        let [from_s, to_s] = [tick.span.start, tick.span.end].map(|it| self.time_s(it as f64));
         let mut send = |captures: &mut Vec<PairEvent>, event: PairEvent| {
             events.extend(captures.extract_if(.., |capture| capture.time_s() <= event.time_s()));
             events.push(event);
         };
-        let Some(pulses) = sweep.pulses else {
+        let Some(pulses) = tick.pulses else {
             return send(&mut self.captures, PairEvent::Lost(from_s, to_s));
         };
         for pulse in pulses {
@@ -160,8 +161,8 @@ impl Reporter {
             sigma_s: f64::from(first.sigma) / self.rate_hz,
             height: first.height,
             // A Gaussian that is wider by a share x has 4·ln 2·x less in the second difference of its logarithm.
-            // The bend is the imaginary part of the same difference.
-            distortion: [first.width / self.width as f32 - 1.0, first.bend / (4.0 * LN_2)],
+            // The phase curvature is the imaginary part of the same difference.
+            distortion: [first.width / self.width as f32 - 1.0, first.phase_curvature / (4.0 * LN_2)],
             is_clipped: first.is_clipped,
             preceded_s: preceded.map(|samples| (samples / self.rate_hz) as f32),
         }

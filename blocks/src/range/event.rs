@@ -10,10 +10,10 @@ pub struct Pair {
     pub time_s: f64,
     /// What the noise adds to `time_s`, as a standard deviation.
     pub sigma_s: f64,
-    /// Of the first pulse, with full scale at 1.
+    /// The first pulse's height, with full scale at 1.
     pub(super) height: f32,
-    /// How the first pulse differs from a clean one, as an echo makes it: by how much of the code's width
-    /// it is wider, and the bend of its phase on the same scale.
+    /// How the first pulse's shape differs from a clean one, as under multipath: its excess width as a share
+    /// of the code's, and the curvature of its phase on the same scale.
     pub(super) distortion: [f32; 2],
     pub(super) is_clipped: bool,
     /// How long before it there was another pulse, if that was so near that this pair could be its echo.

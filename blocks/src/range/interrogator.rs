@@ -14,7 +14,7 @@ const JITTER: f64 = 0.25;
 /// The FutureSDR block around an [`Interrogator`].
 pub type InterrogatorBlock = StageBlock<Interrogator>;
 
-/// Takes the readings of a clock, in seconds from zero, and gives the pairs that are sent up to each.
+/// Takes a stream of times, in seconds from zero, and gives the pairs that are sent up to each of them.
 #[derive(Clone, Debug)]
 pub struct Interrogator {
     interval_s: f64,
@@ -24,7 +24,7 @@ pub struct Interrogator {
 }
 
 impl Interrogator {
-    /// It sends `pairs_per_s` in the mean, from 1 to 200. The same `seed` gives the same times.
+    /// It sends `pairs_per_s` on average, from 1 to 200. The same `seed` gives the same times.
     pub fn new(pairs_per_s: f64, seed: u64) -> Result<Self> {
         require("the number of interrogations a second", pairs_per_s, 1.0..=200.0)?;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -1,11 +1,11 @@
-//! A pulse modulator: Gaussian pulses on a coherent carrier, placed between samples.
+//! A pulse modulator: Gaussian pulses on a coherent carrier, timed to a fraction of a sample.
 
 use std::f64::consts::LN_2;
 
 use num_complex::Complex32;
 use prmg_dsp::{narrow, phasor};
 
-/// This many widths from its middle, a pulse is 96 dB down.
+/// A pulse is truncated this many widths from its middle, where it is 96 dB down.
 const REACH_WIDTHS: f64 = 2.0;
 
 #[derive(Clone, Debug)]
@@ -14,12 +14,12 @@ pub(super) struct Keyer {
     pub width_s: f64,
     pub spacing_s: f64,
     pub offset_hz: f64,
-    /// The delay and the height of each way by which a pair arrives.
+    /// The delay and the height of each path by which a pair arrives.
     pub paths: Vec<(f64, f64)>,
 }
 
 impl Keyer {
-    /// How long before its time a pair begins to show.
+    /// How long before its time a pair has its first nonzero sample.
     pub fn lead_s(&self) -> f64 {
         REACH_WIDTHS * self.width_s
     }
@@ -33,7 +33,7 @@ impl Keyer {
     /// Adds the pair of `time_s` to `samples`, of which the first has the number `first`.
     pub fn add(&self, time_s: f64, first: u64, samples: &mut [Complex32]) {
         let (width, step) = (self.width_s * self.rate_hz, self.offset_hz / self.rate_hz);
-        let turn = phasor(step);
+        let rotation = phasor(step);
         for (delay_s, height) in &self.paths {
             for edge_s in [time_s + delay_s, time_s + delay_s + self.spacing_s] {
                 let middle = edge_s * self.rate_hz + width / 2.0 - first as f64;
@@ -43,7 +43,7 @@ impl Keyer {
                 for (index, sample) in samples.iter_mut().enumerate().take(to).skip(from) {
                     let value = carrier * (-4.0 * LN_2 * ((index as f64 - middle) / width).powi(2)).exp();
                     *sample += narrow(value);
-                    carrier *= turn;
+                    carrier *= rotation;
                 }
             }
         }

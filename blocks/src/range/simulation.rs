@@ -19,10 +19,11 @@ use crate::Result;
 use crate::io::{Delivery, SampleFormat, Source, StreamInfo};
 use crate::stream::{Piece, Stage};
 
+/// The most samples that one read generates.
 const RUN_SAMPLES: u64 = 8192;
-/// A day. Up to here a time is exact as an `f64` to a few millimetres of range.
+/// The longest simulation, a day. Up to there, an `f64` resolves a time to a few millimetres of range.
 const LONGEST_S: f64 = 86_400.0;
-/// The pulses, their echo and the peaks of the noise add up to this.
+/// The pulses, their echo and the peaks of the noise add up to this share of full scale.
 const CEILING: f64 = 0.9;
 
 type Distance = Arc<dyn Fn(f64) -> Option<f64> + Send + Sync>;
@@ -43,7 +44,7 @@ pub struct Simulation {
     pub interrogations_per_s: f64,
     /// How many of them are answered.
     pub reply_percent: f64,
-    /// Fillers, and replies to others.
+    /// The rate of squitter pairs and of replies to other aircraft.
     pub other_pairs_per_s: f64,
     /// The replies' peak power over all the noise in their recording. The interrogations have none.
     pub snr_db: Option<f64>,
@@ -128,7 +129,7 @@ impl Simulation {
     }
 }
 
-/// One of the two recordings. Each has an interrogator of its own, and the two keep the same times.
+/// One of the two recordings. Each has an interrogator of its own, and both have the same seed.
 #[derive(Clone)]
 struct SimulatedInput {
     info: StreamInfo,
@@ -136,7 +137,7 @@ struct SimulatedInput {
     answered_by: Option<(Transponder, Distance)>,
     keyer: Keyer,
     noise: Option<NoiseSource>,
-    /// The pairs that have not died away.
+    /// The times of the pairs that still contribute to coming samples.
     times_s: VecDeque<f64>,
     run: Vec<Complex32>,
     position: u64,
@@ -147,10 +148,10 @@ impl SimulatedInput {
     /// Adds the pairs up to `time_s`, and a few more, to `times_s`.
     fn plan(&mut self, time_s: f64) {
         let mut events = Piece::default();
-        // A filler waits for a dead time, which is at most a millisecond, in case a reply takes its place.
+        // The transponder holds a filler back for a dead time, at most 1 ms, in case a reply takes its place.
         self.interrogator.push(&[0.0, time_s + 1e-3], &mut events);
         if let Some((transponder, distance_m)) = &mut self.answered_by {
-            // The way back is added to the way there, which no receiver can tell apart.
+            // The whole round trip is applied before the transponder, which gives our replies the same times.
             let arrival = |event: PairEvent| match event {
                 PairEvent::Pair(pair) => {
                     let heard_m = distance_m(pair.time_s).filter(|it| (0.0..=FARTHEST_M).contains(it))?;

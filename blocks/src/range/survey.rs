@@ -20,7 +20,7 @@ use crate::io::{Sample, StreamInfo};
 use crate::stream::{Audit, Mark, Note, Piece, Sender, Stage, StageBlock};
 use crate::{Error, Result};
 
-/// The code is sought in excerpts of this length, or of this size if that is less.
+/// The code is sought in excerpts of the input that are this long, or `MOST_EXCERPT_BYTES` if that is less.
 const EXCERPT_S: f64 = 1.0;
 const MOST_EXCERPT_BYTES: usize = 64 << 20;
 const PROGRESS_S: f64 = 0.1;
@@ -35,13 +35,14 @@ pub struct Surveyor<T> {
     info: StreamInfo,
     offset_hz: Option<f64>,
     position: u64,
-    /// The samples since the last excerpt without pairs, and where in them how many were lost.
+    /// The samples of the excerpt that is being collected.
     excerpt: Vec<u8>,
+    /// Its gaps: the byte at which each begins, and its length in samples.
     gaps: Vec<(usize, u64)>,
     lost_until: u64,
     /// The samples of the excerpts without pairs, less those that were lost.
     silent: u64,
-    /// Once the code is learnt.
+    /// `None` until the code is learnt.
     counting: Option<(Finder, Census)>,
     take: Option<Box<dyn FnOnce(Survey) + Send>>,
     input: PhantomData<fn(T)>,
@@ -82,7 +83,7 @@ impl<T: Sample> Surveyor<T> {
                 Finder::new(&self.info, self.offset_hz, pattern.width.max(NARROWEST), census.history());
             let mut done = 0;
             for (at, lost) in self.gaps.iter().copied().chain([(self.excerpt.len(), 0)]) {
-                finder.push(&self.excerpt[std::mem::replace(&mut done, at)..at], |sweep| census.add(&sweep));
+                finder.push(&self.excerpt[std::mem::replace(&mut done, at)..at], |tick| census.add(&tick));
                 if lost > 0 {
                     finder.lose(lost);
                 }
@@ -109,7 +110,7 @@ impl<T: Sample> Surveyor<T> {
             };
             return Survey { notes: vec![note], ..Survey::default() };
         };
-        finder.finish(|sweep| census.add(&sweep));
+        finder.finish(|tick| census.add(&tick));
         census.survey()
     }
 }
@@ -148,7 +149,7 @@ impl<T: Sample> Stage for Surveyor<T> {
             (part, samples) = samples.split_at(samples.len().min(room as usize));
             self.position += part.len() as u64;
             match &mut self.counting {
-                Some((finder, census)) => finder.push(bytemuck::cast_slice(part), |sweep| census.add(&sweep)),
+                Some((finder, census)) => finder.push(bytemuck::cast_slice(part), |tick| census.add(&tick)),
                 None => self.excerpt.extend_from_slice(bytemuck::cast_slice(part)),
             }
             if self.counting.is_none() && self.position.is_multiple_of(excerpt) {

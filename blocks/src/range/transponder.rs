@@ -22,7 +22,7 @@ pub struct Transponder {
     /// The mean wait for a filler, after the dead time.
     filler_wait_s: f64,
     random: Xoshiro256PlusPlus,
-    /// These two are times at its input, which the output follows by the delay.
+    /// This and `dead_until_s` are times at the input. The output is `delay_s` later.
     next_filler_s: Option<f64>,
     dead_until_s: f64,
 }

@@ -35,7 +35,7 @@ impl Control {
         self.stop();
     }
 
-    /// The first error of the run, once.
+    /// Takes the first error of the run. A second call gives `None`.
     pub fn take_error(&self) -> Option<Error> {
         self.error().take()
     }

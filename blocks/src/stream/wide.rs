@@ -1,7 +1,8 @@
-//! The wide channel, which the tuner sends beside its narrow output.
+//! The wide channel: the beacon at about 192 kS/s or more, which the tuner sends in marks beside its narrow
+//! output.
 //!
-//! The narrow output holds a beacon whose carrier keeps its frequency. One that chirps, hops or starts each
-//! pulse anew needs the wider band that an aircraft's receiver has.
+//! The narrow output is enough for a beacon whose carrier keeps its frequency. A carrier that chirps, hops or
+//! starts each pulse with a new phase needs a wider band, such as an aircraft's receiver has.
 
 use num_complex::Complex32;
 use prmg_dsp::{append_parts, sum};
@@ -11,15 +12,16 @@ use prmg_dsp::{append_parts, sum};
 pub(crate) struct Wide {
     /// After the same mixer as the narrow samples. Sample `n·ratio` has the instant of narrow sample `n`.
     pub samples: Vec<Complex32>,
-    /// Wide samples to one narrow sample.
+    /// Wide samples per narrow sample.
     pub ratio: usize,
-    /// The decimation of the CIC filter whose droop the samples have. At 1 they are the whole input.
+    /// The decimation of the CIC filter that made the samples, which gives their droop. At 1 there is no filter.
     pub cic_decimation: usize,
-    /// From one value of the samples to the next. It is zero once a filter has summed them.
+    /// The samples' quantisation step. It is zero if they have passed a filter.
     pub step: f32,
     /// The beacon has no carrier line, so only the magnitude of these samples shows its frames.
     pub is_spread: bool,
-    /// The marked narrow sample. If it arrives changed, a stage between has made the two channels unlike.
+    /// A copy of the marked narrow sample. If the two differ, a block in between has altered the narrow
+    /// channel, and this one is not used.
     pub first_narrow: Complex32,
 }
 

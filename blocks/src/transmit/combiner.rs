@@ -1,8 +1,8 @@
 //! The channel and antenna-pattern combiner: from the Σ and Δ feeds to what one receiver gets.
 //!
-//! A [`Channel`] says, for each instant, how the two feeds reach the observer. The combiner asks it
+//! A [`Channel`] says, for each instant, how the two feeds reach the observer. The combiner samples it
 //! about a thousand times a second and interpolates between. It then moves the carrier to its
-//! offset, sets the level, adds noise, and rounds to the steps of the output's format.
+//! offset, sets the level, adds noise, and quantises to the output's format.
 
 mod block;
 mod channel;
@@ -29,7 +29,7 @@ pub use settings::Settings;
 
 use crate::transmit::pulse_audio::Timing;
 
-/// Samples that pass through all stages together, so that they stay in the nearest cache.
+/// Samples that pass through all stages together, so that they stay in the L1 cache.
 const BATCH: usize = 1024;
 
 /// Combines Σ and Δ as an observer gets them.
@@ -72,7 +72,7 @@ impl Combiner {
         if !detects {
             timing.require(&IQ_RATES_HZ)?;
         }
-        // The carrier's first sidebands must not fold over.
+        // The carrier's first sidebands must not alias.
         let most_hz =
             if detects { 0.0 } else { timing.sample_rate_hz() / 2.0 - 2.0 * timing.highest_tone_hz() };
         if !(-most_hz..=most_hz).contains(&settings.offset_hz) {
@@ -105,7 +105,7 @@ impl Combiner {
             if self.detects {
                 output.iter_mut().for_each(|sample| *sample = sample.norm_sqr().sqrt().into());
             }
-            // Noise comes last: a sink that rounds whole steps plus noise does so without bias.
+            // Noise is added after quantising. The sink then rounds exact steps plus noise, which has no bias.
             if let Some(quantiser) = &mut self.quantiser {
                 quantiser.round(output);
             }

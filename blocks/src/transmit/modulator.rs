@@ -1,7 +1,7 @@
 //! The Σ/Δ modulator: the feeder box between the keyed carrier and the antenna.
 //!
 //! A power divider splits the signal in two. Σ passes through a phase shifter. Δ passes through a
-//! phase reverser, which turns the 1300 Hz burst by 180°.
+//! phase reverser, which shifts the 1300 Hz burst by 180°.
 
 use futuresdr::runtime::dev::prelude::*;
 use num_complex::{Complex32, Complex64};

@@ -49,7 +49,7 @@ impl PulseAudio {
         }
     }
 
-    /// Writes up to the end of the edge, the flat or the silence that the next sample lies in.
+    /// Writes to the end of the edge, the flat part or the silence that holds the next sample. Gives the count.
     fn fill_stretch(&self, audio: &mut [f32]) -> usize {
         let half_frame = &self.half_frame;
         let length = self.edge.periods();

@@ -1,4 +1,4 @@
-//! Merges the receivers' rows into one order of time, rejects spurious responses, and reports a channel
+//! Merges the receivers' rows in time order, rejects spurious responses, and reports a channel
 //! once a beacon is confirmed on it by several rows (M-of-N detection).
 
 use std::collections::{BTreeMap, VecDeque};
@@ -8,22 +8,23 @@ use prmg_blocks::signal::{Beacon, CHANNEL_STEP_HZ};
 use prmg_blocks::spurious::{NEAR_S, heard_offset_hz, is_image, is_product};
 use prmg_blocks::{Reading, Reason, State};
 
-/// A beacon is confirmed by this many valid rows, or by this many in which it is heard at all. None of them
-/// may be further than `NEAR_S` from the last. The counts are choices, which the tests of noise and of real
-/// GSM traffic hold.
+/// A beacon is confirmed by this many valid rows, or by `CONFIRMING_HEARD_ROWS` rows that show a carrier,
+/// valid or not. The count starts again after a pause longer than `NEAR_S`. Both numbers are choices, which
+/// the tests with noise and with real GSM traffic check.
 const CONFIRMING_VALID_ROWS: usize = 2;
 const CONFIRMING_HEARD_ROWS: usize = 4;
 
 /// The rows of one receiver.
 #[derive(Default)]
 struct RowQueue {
-    /// Rows not yet judged, after those that were judged lately.
+    /// The first `judged` rows are done, and are kept for comparison with other receivers' rows. The rest
+    /// wait.
     rows: VecDeque<Reading>,
     judged: usize,
 }
 
 /// What is known of a channel.
-enum Standing {
+enum Confirmation {
     /// The rows since something was first heard on it.
     Unconfirmed(Vec<Reading>),
     Confirmed,
@@ -33,9 +34,9 @@ pub(super) struct Sieve {
     queues: Vec<RowQueue>,
     /// The channel of each receiver, at the time up to which rows are judged.
     channels: Vec<Channel>,
-    /// The later changes of those, each with its time.
+    /// Later changes of the input's centre: the time of each, and the receivers' channels after it.
     retunings: VecDeque<(f64, Vec<Channel>)>,
-    standings: BTreeMap<(Beacon, u8), Standing>,
+    confirmations: BTreeMap<(Beacon, u8), Confirmation>,
     rate_hz: f64,
     report: Box<dyn FnMut(Channel, Reading) + Send>,
 }
@@ -46,8 +47,8 @@ impl Sieve {
         rate_hz: f64,
         report: impl FnMut(Channel, Reading) + Send + 'static,
     ) -> Self {
-        let (queues, retunings, standings) = Default::default();
-        Self { queues, channels, retunings, standings, rate_hz, report: Box::new(report) }
+        let (queues, retunings, confirmations) = Default::default();
+        Self { queues, channels, retunings, confirmations, rate_hz, report: Box::new(report) }
     }
 
     /// Gives the new receiver's number, which is its place among the channels.
@@ -91,8 +92,8 @@ impl Sieve {
         }
     }
 
-    /// `row`, flagged if it is no beacon's own. A carrier past the input's edge is an alias from the other
-    /// edge, and one that is nearer to another channel was not heard on this one.
+    /// `row`, flagged if it is a spurious response: an IQ image, a mixing product, a carrier beyond the
+    /// input's edge, which is an alias, or a carrier that is nearer to another channel.
     fn judged(&self, channel: Channel, row: Reading) -> Reading {
         let Some(offset_hz) = heard_offset_hz(&row) else { return row };
         let others = || self.queues.iter().flat_map(|queue| &queue.rows);
@@ -110,9 +111,9 @@ impl Sieve {
     }
 
     fn admit(&mut self, channel: Channel, row: Reading) {
-        let standing = self.standings.entry((channel.beacon, channel.number));
-        let standing = standing.or_insert(Standing::Unconfirmed(Vec::new()));
-        let Standing::Unconfirmed(rows) = standing else { return (self.report)(channel, row) };
+        let confirmation = self.confirmations.entry((channel.beacon, channel.number));
+        let confirmation = confirmation.or_insert(Confirmation::Unconfirmed(Vec::new()));
+        let Confirmation::Unconfirmed(rows) = confirmation else { return (self.report)(channel, row) };
         let is_heard = |row: &&Reading| row.state != State::NoSignal && row.carrier_offset_hz.is_some();
         if rows.iter().rfind(is_heard).is_some_and(|last| row.time_s > last.time_s + NEAR_S) {
             rows.clear();
@@ -122,11 +123,11 @@ impl Sieve {
         }
         let is_read = rows.iter().filter(|row| row.state == State::Ok).count() >= CONFIRMING_VALID_ROWS;
         if is_read || rows.iter().filter(is_heard).count() >= CONFIRMING_HEARD_ROWS {
-            // A beacon that is read at once starts with a valid row, and not with the frames that its onset cuts.
+            // If valid rows confirmed it, the flagged rows of the frames in which it came on are left out.
             rows.iter()
                 .skip_while(|row| is_read && row.state != State::Ok)
                 .for_each(|row| (self.report)(channel, *row));
-            *standing = Standing::Confirmed;
+            *confirmation = Confirmation::Confirmed;
         }
     }
 }

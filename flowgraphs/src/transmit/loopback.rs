@@ -10,7 +10,8 @@ use prmg_blocks::io::{Delivery, SampleFormat, Sink, Source, StreamInfo};
 
 /// Writes that may be under way before the sink waits for the source.
 const DEPTH: usize = 4;
-const PATIENCE: Duration = Duration::from_millis(100);
+/// How long a read waits for samples before it reports that it is idle.
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// A sink, and a source that delivers what the sink took, as `cf32`. The source ends when the sink
 /// is finished. Once the source is closed or dropped, the sink discards what it gets.
@@ -55,7 +56,7 @@ impl Source for CableSource {
 
     fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery> {
         if self.held.len() == 0 {
-            match self.receiver.as_ref().map(|receiver| receiver.recv_timeout(PATIENCE)) {
+            match self.receiver.as_ref().map(|receiver| receiver.recv_timeout(READ_TIMEOUT)) {
                 Some(Ok(samples)) => self.held = samples.into_iter(),
                 Some(Err(RecvTimeoutError::Timeout)) => return Ok(Delivery::Idle),
                 Some(Err(RecvTimeoutError::Disconnected)) | None => return Ok(Delivery::End),

@@ -1,4 +1,5 @@
-//! Holds a transmission to the clock, so that what is made now goes out soon, however deep the queues behind it.
+//! Paces a transmission to the wall clock. The queues of a sink then stay short, so a change of a setting
+//! goes out soon.
 
 use std::time::{Duration, Instant};
 
@@ -6,17 +7,18 @@ use num_complex::Complex32;
 use prmg_blocks::Result;
 use prmg_blocks::io::Sink;
 
-/// How far the samples run ahead of the clock: the longest halt that leaves no hole in the signal.
+/// How far the samples run ahead of the clock. A stall of up to this long leaves no hole in the signal.
 const LEAD_S: f64 = 0.2;
-/// A radio whose crystal is this fast does not run dry.
+/// The samples are written 30 ppm fast, so that a radio whose crystal is fast by as much does not underrun.
 const HEADROOM: f64 = 1.0 + 30e-6;
 
 pub(super) struct Paced {
     sink: Box<dyn Sink>,
     rate_hz: f64,
-    /// The signal that was written since the start, or since the sink last ran dry.
+    /// The signal that was written since the start, or since the last underrun.
     written_s: f64,
-    /// When the first `LEAD_S` of that had been taken. A radio may take long to start.
+    /// When the sink had taken the first `LEAD_S` of that. The clock starts only then, since a radio may take
+    /// long to start.
     since: Option<Instant>,
 }
 
@@ -31,7 +33,7 @@ impl Sink for Paced {
         if let Some(since) = self.since {
             let ahead_s = self.written_s - HEADROOM * since.elapsed().as_secs_f64();
             if ahead_s < 0.0 {
-                // A radio goes on from where it stopped, so making up the time would only lengthen its queue.
+                // After an underrun a radio goes on from where it stopped. Catching up would only lengthen its queue.
                 (self.written_s, self.since) = (0.0, None);
             }
             std::thread::sleep(Duration::from_secs_f64((ahead_s - LEAD_S).max(0.0)));

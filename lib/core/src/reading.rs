@@ -26,7 +26,7 @@ pub enum State {
 }
 
 impl State {
-    /// Of two reasons to flag a row, it gives the one for which this is greater.
+    /// If a row has several faults, it is flagged with the state whose precedence is highest.
     pub fn precedence(self) -> u8 {
         match self {
             State::Gap => 2,
@@ -54,7 +54,7 @@ impl fmt::Display for State {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Reason {
-    /// Nothing is keyed in frames, or the input's start or end cuts the frame.
+    /// No signal with the frame structure is found, or the input's start or end cuts the frame.
     NoFrames,
     /// What is heard is the IQ image of a stronger beacon at the mirror frequency.
     Image,
@@ -175,7 +175,7 @@ impl fmt::Display for Reason {
     }
 }
 
-/// One row: what one frame of 80 ms said. A field is `None` where it could not be measured.
+/// One row: the measurements of one frame of 80 ms. A field is `None` where it could not be measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Reading {
@@ -239,7 +239,7 @@ impl Reading {
     }
 }
 
-/// A picture of one frame, for the eye.
+/// The envelope and the spectrum of one frame, for display.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Scope {
@@ -253,6 +253,6 @@ pub struct Scope {
     pub spectrum_dbfs: Vec<f32>,
     /// The first bin's distance from the carrier.
     pub spectrum_start_hz: f64,
-    /// From one bin to the next.
+    /// The spacing of the bins.
     pub spectrum_step_hz: f64,
 }

@@ -12,7 +12,7 @@ pub const IQ_RATES_HZ: RangeInclusive<f64> = 24e3..=61.44e6;
 pub const AUDIO_RATES_HZ: RangeInclusive<f64> = 8e3..=61.44e6;
 
 /// The sample types that the receiver works on, in the machine's byte order, I before Q.
-/// A source converts any other type to the nearest of these that loses nothing of note.
+/// A source converts any other type to the nearest of these that keeps its useful precision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SampleFormat {
@@ -50,7 +50,7 @@ impl SampleFormat {
         }
     }
 
-    /// From one value to the next, with full scale at 1; zero for floats.
+    /// The quantisation step, with full scale at 1; zero for floats.
     pub const fn step(self) -> f32 {
         if self.is_float() { 0.0 } else { 1.0 / self.full_scale() }
     }
@@ -78,11 +78,11 @@ pub struct StreamInfo {
     pub center_hz: Option<f64>,
     /// When the first sample that is delivered was taken.
     pub start_utc: Option<Timestamp>,
-    /// The time that lies before that sample, when only a part of a recording is read.
+    /// How far into the recording that sample lies, when only a part of it is read.
     pub skipped_s: f64,
     /// The samples come at their own pace and are lost unless they are taken in time.
     pub live: bool,
-    /// The samples are floats that were made from integers, so a part of ±1 was clipped.
+    /// The samples are floats that were made from integers, so an I or Q value of ±1 means clipping.
     pub clips: bool,
 }
 
@@ -107,7 +107,7 @@ impl StreamInfo {
     }
 }
 
-/// `seconds` after `utc`, if that is a time at all.
+/// `seconds` after `utc`, or `None` if that is out of range or not a number.
 pub fn shifted(utc: Timestamp, seconds: f64) -> Option<Timestamp> {
     utc.checked_add(SignedDuration::try_from_secs_f64(seconds).ok()?).ok()
 }

@@ -1,4 +1,4 @@
-//! The facts of the PRMG signal, each defined once. `docs/signal.md` says how sure each is.
+//! The facts of the PRMG signal, each defined once. `docs/signal.md` says how well each is established.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -21,11 +21,11 @@ pub const SECTOR_EDGE_PERCENT: f64 = 100.0 / 3.0;
 pub const HALF_SECTOR_EDGE_PERCENT: f64 = 16.5;
 /// A localizer covers this azimuth on each side of the course.
 pub const COVERAGE_DEG: f64 = 15.0;
-/// In vacuum; air differs by 0.03 %.
+/// The speed of light in a vacuum; air differs by 0.03 %.
 pub const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 /// The channel numbers of each band.
 pub const CHANNELS: RangeInclusive<u8> = 1..=40;
-/// From one channel to the next.
+/// The channel spacing.
 pub const CHANNEL_STEP_HZ: f64 = 700e3;
 /// How far a carrier may lie from its channel: 0.005 %.
 pub const CARRIER_TOLERANCE_HZ: f64 = 45e3;

@@ -1,4 +1,5 @@
-//! Merges the two streams of events in the order of time, and keeps their last seconds on one clock.
+//! Merges the events of the interrogations and of the replies in time order, and keeps the last seconds of
+//! both on the interrogations' clock.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -15,8 +16,9 @@ pub(super) struct Side {
     pub lost: Vec<Range<f64>>,
     pub start_s: Option<f64>,
     pub end_s: Option<f64>,
+    /// The UTC of this stream's time zero, by its latest capture.
     epoch: Option<Timestamp>,
-    /// When a capture last began that has no time, on the stream's own clock.
+    /// The start of the latest capture, on the stream's own clock, if that capture has no UTC.
     undated_s: Option<f64>,
 }
 
@@ -31,8 +33,8 @@ impl Side {
         self.pairs_in(time_s - reach_s..time_s + reach_s)
     }
 
-    /// For how much of `span_s` nothing could be heard.
-    pub fn deaf_s(&self, span_s: &Range<f64>) -> f64 {
+    /// How many seconds of `span_s` have no samples, because they were lost or lie outside the stream.
+    pub fn missing_s(&self, span_s: &Range<f64>) -> f64 {
         let outside = [f64::MIN..self.start_s.unwrap_or(f64::MAX), self.end_s.unwrap_or(f64::MAX)..f64::MAX];
         let overlap_s =
             |lost: &Range<f64>| (lost.end.min(span_s.end) - lost.start.max(span_s.start)).max(0.0);
@@ -53,18 +55,18 @@ pub(super) struct Era {
     pub from_s: f64,
     /// The UTC of time zero.
     pub epoch: Option<Timestamp>,
-    /// Whether it is known how the two streams lie against each other.
+    /// Whether the time offset between the two streams is known.
     pub is_aligned: bool,
 }
 
 pub(super) struct Merger {
     /// The interrogations and the replies.
     pub sides: [Side; 2],
-    /// Never empty.
+    /// In time order, and never empty.
     eras: Vec<Era>,
-    /// All that lies before this has been taken.
+    /// Every event before this time has been taken.
     pub now_s: f64,
-    /// What to add to a time of the replies.
+    /// What to add to a time of the replies to put it on the interrogations' clock.
     pub offset_s: f64,
 }
 
@@ -74,7 +76,8 @@ impl Merger {
         Self { sides: Default::default(), eras, now_s: f64::MIN, offset_s: 0.0 }
     }
 
-    /// Takes the earlier of the two first events. False if that is not known, as one stream has to deliver.
+    /// Takes the earlier of the two streams' next events. Gives false if a stream that has not ended has none
+    /// yet.
     pub fn take(&mut self, streams: &mut [&[PairEvent]; 2]) -> bool {
         let next_s = |side: usize| match (&self.sides[side], streams[side].first()) {
             (Side { end_s: Some(_), .. }, _) => Some(f64::INFINITY),
@@ -114,7 +117,7 @@ impl Merger {
         }
     }
 
-    /// The interrogations begin first.
+    /// Starts a stream. `take` starts the interrogations first, while the offset is still zero.
     fn begin(&mut self, side: usize, time_s: f64, epoch: Option<Timestamp>) {
         self.sides[side].epoch = epoch;
         self.align();
@@ -128,10 +131,11 @@ impl Merger {
         self.sides[side].undated_s = epoch.is_none().then_some(time_s);
         self.align();
         if before.zip(epoch).is_none_or(|(before, epoch)| epoch.duration_since(before).abs() > SEAMLESS) {
-            // Two channels of one recording break at the same sample.
+            // Without a UTC, the streams stay aligned only if both break at the same time, as two channels of
+            // one recording do.
             let is_aligned = self.sides[0].undated_s == self.sides[1].undated_s;
             self.eras.push(Era { from_s: at_s, epoch: self.sides[0].epoch, is_aligned });
-            // How long the break lasts on the interrogations' clock shows only in the next event.
+            // The break is left open. The next event shows how long it lasts on the interrogations' clock.
             self.sides[side].lose(at_s..f64::INFINITY);
         }
     }
@@ -148,7 +152,7 @@ impl Merger {
         (self.eras[next - 1], self.eras.get(next).map_or(f64::MAX, |era| era.from_s))
     }
 
-    /// Lets go of what lies before `time_s`.
+    /// Discards what lies before `time_s`.
     pub fn release(&mut self, time_s: f64) {
         for side in &mut self.sides {
             side.pairs.drain(..side.pairs.partition_point(|pair| pair.time_s < time_s));

@@ -1,4 +1,5 @@
-//! Cuts time into rows, and gives each to the tracker once the second after it has been heard.
+//! Divides time into rows of half a second. A row is computed once the pairs of the following second have
+//! arrived.
 
 use prmg_core::Setting;
 use prmg_core::sample::shifted;
@@ -11,12 +12,12 @@ use crate::range::row::{RangeReading, RangeReason};
 use crate::{Result, State};
 
 const ROW_S: f64 = 0.5;
-/// A row is made of the interrogations up to this long before and after it. With as many on each side, an
-/// acceleration and a change in it leave no lag.
+/// A row is fitted to the interrogations up to this long before and after it. The window is symmetric, so
+/// neither an acceleration nor a change in it makes the result lag.
 const REACH_S: f64 = 1.0;
-/// The last reply to an interrogation has come by then.
+/// The longest time from an interrogation to its reply: the round trip over 400 km, and a delay of 1 ms.
 const LONGEST_LAG_S: f64 = 4e-3;
-/// Times are rounded to nanoseconds, so two clocks this near to each other agree.
+/// Times are rounded to nanoseconds, so a smaller offset between the two clocks counts as none.
 const SAME_TIME_S: f64 = 3e-9;
 /// A row that has lost more than this share of its half second is flagged.
 const MOST_LOST_SHARE: f64 = 0.1;
@@ -24,14 +25,14 @@ const MOST_LOST_SHARE: f64 = 0.1;
 /// Takes the interrogations and the replies, and gives two rows for each second of the interrogations, each a
 /// second after its time.
 ///
-/// If both streams have a UTC, they are laid against each other by it. Otherwise their times count as the same.
+/// If both streams have a UTC, they are aligned by it. Otherwise their times count as the same.
 pub struct RangeComputer {
     merger: Merger,
     tracker: Tracker,
     /// The instant of the next row, once the interrogations have begun.
     next_s: Option<f64>,
-    /// The offset between the streams that the user has heard of.
-    told_offset_s: f64,
+    /// The offset between the streams that the last warning reported.
+    reported_offset_s: f64,
     warn: Box<dyn FnMut(String) + Send>,
 }
 
@@ -40,10 +41,17 @@ impl RangeComputer {
     pub fn new(code: &Code) -> Result<Self> {
         code.check()?;
         let tracker = Tracker::new(code);
-        Ok(Self { merger: Merger::new(), tracker, next_s: None, told_offset_s: 0.0, warn: Box::new(drop) })
+        Ok(Self {
+            merger: Merger::new(),
+            tracker,
+            next_s: None,
+            reported_offset_s: 0.0,
+            warn: Box::new(drop),
+        })
     }
 
-    /// `warn` hears of streams whose times differ, of pulses that are not of the code's shape, and of jumps.
+    /// Hands `warn` a warning if the streams' start times differ, if the pulses do not have the code's shape,
+    /// or if the range jumps.
     #[must_use]
     pub fn with_warnings(self, warn: impl FnMut(String) + Send + 'static) -> Self {
         Self { warn: Box::new(warn), ..self }
@@ -87,19 +95,19 @@ impl RangeComputer {
         let (merger, (era, era_end_s)) = (&self.merger, self.merger.era_at(time_s));
         let within = |reach_s: f64| (time_s - reach_s).max(era.from_s)..(time_s + reach_s).min(era_end_s);
         let [asked, answered] = &merger.sides;
-        // What lies outside the interrogations is not lost.
+        // The part of a row before the interrogations' start or after their end does not count as lost.
         let own_s = within(ROW_S / 2.0);
         let own_s = own_s.start.max(asked.start_s.unwrap_or_default())
             ..own_s.end.min(asked.end_s.unwrap_or(f64::MAX));
-        let lost_s = asked.deaf_s(&own_s).max(answered.deaf_s(&own_s));
+        let lost_s = asked.missing_s(&own_s).max(answered.missing_s(&own_s));
 
         self.tracker.forget(era.from_s);
         let figures = match era.is_aligned && lost_s <= MOST_LOST_SHARE * ROW_S {
             true => self.tracker.read(time_s, &within(REACH_S), &merger.sides),
             false => Err(RangeReason::LostSamples),
         };
-        if (merger.offset_s - self.told_offset_s).abs() > SAME_TIME_S {
-            self.told_offset_s = merger.offset_s;
+        if (merger.offset_s - self.reported_offset_s).abs() > SAME_TIME_S {
+            self.reported_offset_s = merger.offset_s;
             (self.warn)(format!(
                 "by their time stamps the replies' samples lie {:+.9} s from the interrogations', and \
                  each µs of error in that is 150 m; if both began at the same sample, give {start}",

@@ -1,7 +1,8 @@
-//! The search: a Hough transform for straight lines in the lags of all replies behind all interrogations.
+//! The search: a Hough transform for straight lines of distance against time.
 //!
-//! Replies to others fall at random, since the interrogations are jittered. Our own fall on a line. Without
-//! jitter a steady train may do so too, which `trains` finds out.
+//! Every reply that could answer an interrogation gives one point. Replies to other aircraft scatter at
+//! random, since our interrogations are jittered, and our own fall on a line. Without jitter, a periodic
+//! train of pairs may form a line too; `trains` detects that.
 
 use std::ops::RangeInclusive;
 
@@ -10,17 +11,18 @@ use prmg_dsp::{densest, poisson_tail};
 use crate::range::code::{FARTHEST_M, NEAREST_M};
 use crate::range::event::Pair;
 
-/// No line of fewer replies is taken, however quiet the channel.
+/// A line needs at least this many replies, however quiet the channel is.
 pub(super) const FEWEST_REPLIES: usize = 6;
 /// The chance that one search finds a line in random replies. There are 7200 searches in an hour.
 const FALSE_ALARM_CHANCE: f64 = 1e-8;
-/// The density of random replies is also counted over this many gates about a line, in case they bunch.
+/// Random replies may cluster, so their density is also measured locally, over this many gate widths around a
+/// line.
 const NEIGHBOURING_GATES: f32 = 40.0;
 
-/// A reply, taken as the answer to an interrogation before it.
+/// An interrogation and a later reply, on the hypothesis that the one answers the other.
 #[derive(Clone, Copy)]
 pub(super) struct Exchange<'a> {
-    /// From the row's instant.
+    /// Relative to the row's instant.
     pub time_s: f64,
     pub distance_m: f64,
     /// The interrogation and the reply.
@@ -29,24 +31,25 @@ pub(super) struct Exchange<'a> {
     pub is_preceded: bool,
 }
 
-/// A steady motion, at the row's instant.
+/// The distance and the speed at the row's instant.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Motion {
     pub distance_m: f64,
     pub speed_m_s: f64,
 }
 
-/// Where to search.
+/// The distances and speeds to search.
 pub(super) struct Sector {
     pub distances_m: RangeInclusive<f64>,
     pub speeds_m_s: RangeInclusive<f64>,
 }
 
-/// The line that most of `exchanges` lie on, if chance does not explain it.
+/// The line that holds the most of `exchanges`, if that is more than chance would give.
 ///
-/// They lie within a second of the row and at any distance that is sought. A line takes those within `gate_m`.
+/// `exchanges` must lie within a second of the row, and cover all distances from `NEAREST_M` to `FARTHEST_M`.
+/// A line holds those within `gate_m` of it.
 pub(super) fn find_line(exchanges: &[Exchange], gate_m: f64, sector: &Sector) -> Option<Motion> {
-    // Half a step of speed moves the ends of a line by half a gate.
+    // Speed is stepped by `gate_m` per second, so half a step moves the ends of a line by half of `gate_m`.
     let speeds = ((sector.speeds_m_s.end() - sector.speeds_m_s.start()) / gate_m).ceil() as usize + 1;
     let width_m = 2.0 * gate_m as f32;
     let (mut best, mut distances_m) = (None::<(usize, usize, Motion)>, Vec::new());
@@ -66,7 +69,7 @@ pub(super) fn find_line(exchanges: &[Exchange], gate_m: f64, sector: &Sector) ->
     let (count, neighbours, motion) = best?;
     let by_chance = (exchanges.len() as f64 * 2.0 * gate_m / (FARTHEST_M - NEAREST_M))
         .max(neighbours as f64 / f64::from(NEIGHBOURING_GATES));
-    // A gate that slides has about `count` times as many chances as gates that lie side by side.
+    // A sliding gate amounts to about `count` times as many independent trials as fixed, adjacent gates.
     let gates = (sector.distances_m.end() - sector.distances_m.start()) / (2.0 * gate_m);
     let trials = speeds as f64 * gates * count as f64;
     (trials * poisson_tail(count, by_chance) < FALSE_ALARM_CHANCE).then_some(motion)

@@ -1,4 +1,8 @@
-//! The track: a robust, weighted least-squares parabola through the replies on a line, and its uncertainty.
+//! Fits a parabola of distance against time to the replies on a line, by robust weighted least squares, and
+//! gives its uncertainty.
+//!
+//! A "width" here is the code's pulse width. "Distortion" is how far a pulse's shape differs from the code's,
+//! as `Pair::distortion` defines it.
 
 use std::ops::Range;
 
@@ -7,27 +11,31 @@ use prmg_dsp::{Fit, dot, median};
 use super::search::{Exchange, FEWEST_REPLIES, Motion};
 use crate::range::code::METRES_PER_SECOND_OF_LAG;
 
-/// The standard deviation of an acceleration that the replies do not show. It steadies a fit to a few of them,
-/// and widens the uncertainty while coasting.
+/// The standard deviation of the prior on the acceleration. It stabilises a fit to few replies, and sets how
+/// fast the uncertainty grows while coasting.
 const ACCELERATION_M_S2: f64 = 25.0;
 /// A reply further than this many standard deviations from the track is another aircraft's, or is garbled.
 const OUTLIER_SIGMAS: f64 = 4.0;
-/// A reply stands alone if its neighbour is this many usual intervals away.
-const LONELY_INTERVALS: f64 = 6.0;
-/// The error of the detector's filter and interpolation on a clean pulse, in widths. It is fitted, and the
-/// test `pulses_of_any_shape_are_timed_at_any_rate_and_carrier` holds it.
+/// A reply at the end of a line is isolated if its neighbour is more than this many median intervals away.
+const ISOLATED_INTERVALS: f64 = 6.0;
+/// The timing error of the detector's filter and interpolation on a clean pulse, in widths. It is fitted, and
+/// the test `pulses_of_any_shape_are_timed_at_any_rate_and_carrier` checks it.
 const GAUGE_ERROR_WIDTHS: f64 = 0.003;
-/// An echo of height a and a short delay τ moves the edge by about a·τ, and distorts the pulse by a·τ². So
-/// the error grows as the root of the distortion. For Gaussian and cos² pulses and an echo of 30 % at any
-/// delay and phase, it is at most 0.39 widths times that root, which is under three times this. It is fitted,
-/// and the test `an_echo_of_any_delay_and_phase_is_within_the_stated_uncertainty` holds it.
+/// The standard uncertainty of the timing that multipath causes, in widths, is this times √distortion.
+///
+/// An echo of relative height a and short delay τ moves the edge by about a·τ and distorts the pulse by a·τ²,
+/// hence the root. For Gaussian and cos² pulses and an echo of 30 % at any delay and phase, the error is at
+/// most 0.39·√distortion, which is under three sigma. It is fitted, and the test
+/// `an_echo_of_any_delay_and_phase_is_within_the_stated_uncertainty` checks it.
 const ECHO_WIDTHS: f64 = 0.14;
-/// An echo that distorts more than this comes late, and moves the leading edge no further.
+/// The distortion is limited to this in that formula. More comes from a later echo, which moves the leading
+/// edge no further.
 const LATE_ECHO_DISTORTION: f64 = 0.1;
-/// Clipping widens a pulse on both sides, so the edge is early by half the distortion: 2.5 times this.
+/// The standard uncertainty of the timing that clipping causes, in widths, is this times the distortion.
+/// Clipping widens a pulse on both sides, so the edge is early by half the distortion, which is 2.5 sigma.
 const CLIPPING_WIDTHS: f64 = 0.2;
 
-/// The course of the distance about one instant.
+/// The distance as a function of time around one instant.
 #[derive(Clone, Debug)]
 pub(super) struct RangeTrack {
     /// The instant, from which the other times count.
@@ -39,8 +47,8 @@ pub(super) struct RangeTrack {
     covariance: [[f64; 3]; 3],
     /// The uncertainty that all its replies share.
     systematic_m: f64,
-    /// Of the interrogations and of the replies: the least that their mean distortion is, and
-    /// whether most are clipped.
+    /// For the interrogations and for the replies: a lower bound on their mean distortion, and whether most
+    /// are clipped.
     pub distortions: [(f64, bool); 2],
     /// Most of its replies have another pulse just before them.
     pub is_preceded: bool,
@@ -57,7 +65,7 @@ impl RangeTrack {
         let residual_m = |it: &Exchange, state: &[f64; 3]| it.distance_m - dot(&powers(it.time_s), state);
         let near: Vec<_> =
             exchanges.iter().filter(|it| residual_m(it, &state).abs() < width_m / 2.0).collect();
-        // Theil and Sen's median of slopes. The search's own line leans towards whatever outliers it can catch.
+        // Start from the Theil-Sen estimate. The search's line maximises a count, so it tilts towards outliers.
         let slope = |a: &Exchange, b: &Exchange| (b.distance_m - a.distance_m) / (b.time_s - a.time_s);
         let slopes = |(at, first): (usize, _)| near[at + 1..].iter().map(move |it| slope(first, it));
         state[1] = median(near.iter().copied().enumerate().flat_map(slopes)).unwrap_or(0.0);
@@ -74,25 +82,25 @@ impl RangeTrack {
         let scale = (squares / (own.len() - 3) as f64).sqrt().max(1.0);
         let (state, covariance) = least_squares(&own, |it| scale * noise_m(it))?;
 
-        let is_usual =
+        let holds_for_most =
             |test: &dyn Fn(&Exchange) -> bool| 3 * own.iter().filter(|it| test(it)).count() > 2 * own.len();
         let mut widths = 0.0;
         let distortions = [0, 1].map(|side| {
             let parts =
                 [0, 1].map(|part| Drift::of(own.iter().map(|it| it.pairs[side].distortion[part].into())));
             let size = |of: fn(&Drift) -> f64| of(&parts[0]).hypot(of(&parts[1]));
-            // The noise, or the gauge's own error, may have hidden some of the distortion.
+            // An upper estimate, since noise or the detector's own error may hide some of the distortion.
             let possible = size(|it| it.mean).hypot(size(|it| it.wander)) + size(|it| it.error);
             let possible = possible.max(GAUGE_ERROR_WIDTHS);
             widths = (ECHO_WIDTHS * possible.min(LATE_ECHO_DISTORTION).sqrt())
                 .max(CLIPPING_WIDTHS * possible)
                 .max(widths);
-            (size(|it| it.mean) - 2.0 * size(|it| it.error), is_usual(&|it| it.pairs[side].is_clipped))
+            (size(|it| it.mean) - 2.0 * size(|it| it.error), holds_for_most(&|it| it.pairs[side].is_clipped))
         });
         let wander_m = Drift::of(own.iter().map(|it| residual_m(it, &state))).wander;
         let systematic_m = wander_m.hypot(widths.hypot(GAUGE_ERROR_WIDTHS) * width_m);
         let heard_s = own[0].time_s..own[own.len() - 1].time_s;
-        let is_preceded = is_usual(&|it| it.is_preceded);
+        let is_preceded = holds_for_most(&|it| it.is_preceded);
         Some(Self { time_s, heard_s, state, covariance, systematic_m, distortions, is_preceded })
     }
 
@@ -116,11 +124,11 @@ impl RangeTrack {
     }
 }
 
-/// Leaves out the replies at each end that stand alone, and then one more; `None` if too few are left. An
-/// outlier beyond the end of our own would have the most leverage, and would hide that end.
+/// Drops the isolated replies at each end, and then one more; `None` if too few are left. A random pair
+/// beyond the last true reply would have the most leverage, and would hide where the true replies end.
 fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exchange<'b>]> {
     let longest_s =
-        LONELY_INTERVALS * median(own.array_windows().map(|[a, b]| b.time_s - a.time_s)).unwrap_or(0.0);
+        ISOLATED_INTERVALS * median(own.array_windows().map(|[a, b]| b.time_s - a.time_s)).unwrap_or(0.0);
     while own.len() >= FEWEST_REPLIES {
         own = match own {
             [first, second, ..] if second.time_s - first.time_s > longest_s => &own[1..],
@@ -131,12 +139,12 @@ fn without_ends<'a, 'b>(mut own: &'a [&'b Exchange<'b>]) -> Option<&'a [&'b Exch
     None
 }
 
-/// What the distance, the speed and the acceleration are multiplied by.
+/// The regressors for the distance, the speed and the acceleration.
 fn powers(time_s: f64) -> [f64; 3] {
     [1.0, time_s, time_s * time_s / 2.0]
 }
 
-/// The median size of a normal deviate is 0.674 of its rms.
+/// The rms from the median absolute value, which is 0.674 of it for a normal distribution.
 fn robust_rms(values: impl Iterator<Item = f64>) -> f64 {
     median(values.map(f64::abs)).unwrap_or(0.0) / 0.674
 }
@@ -153,12 +161,12 @@ fn least_squares(own: &[&Exchange], sigma_m: impl Fn(&Exchange) -> f64) -> Optio
     Some((fit.coefficients, fit.covariance))
 }
 
-/// A series, parted into what is new in each value and what is not.
+/// A series, split into white noise and a slowly varying part.
 struct Drift {
     mean: f64,
-    /// What the first part leaves in the mean.
+    /// The standard error of the mean from the white noise.
     error: f64,
-    /// The rms of the second part about the mean, as far as it is certain.
+    /// The rms of the slow part about the mean, less what white noise could give by chance.
     wander: f64,
 }
 
@@ -167,7 +175,7 @@ impl Drift {
     /// alone. If there is no other, the whole variance over that is 1, give or take 1/√n.
     fn of(values: impl Iterator<Item = f64>) -> Self {
         let mut values: Vec<f64> = values.collect();
-        // A pulse that another pair has garbled says nothing of the rest.
+        // Outliers, such as a pulse that another pair overlaps, are clamped.
         let middle = median(values.iter().copied()).unwrap_or(0.0);
         let limit = OUTLIER_SIGMAS * robust_rms(values.iter().map(|it| it - middle));
         values.iter_mut().for_each(|it| *it = middle + (*it - middle).max(-limit).min(limit));

@@ -1,4 +1,5 @@
-//! Search, track and memory: what one row makes of the seconds around it, and of the row before.
+//! Search, track and memory, as in a DME interrogator. Each row is computed from the pairs in the two seconds
+//! around it, and from the track of the row before.
 
 use std::ops::Range;
 
@@ -10,28 +11,33 @@ use crate::range::code::{Code, FARTHEST_M, METRES_PER_SECOND_OF_LAG, NEAREST_M};
 use crate::range::event::Pair;
 use crate::range::row::{RangeReading, RangeReason};
 
+/// The greatest speed that is searched, in either direction.
 const FASTEST_M_S: f64 = 1000.0;
-/// For how long after the last reply the range is carried on.
+/// For how long after the last reply the range is extrapolated.
 const COAST_S: f64 = 0.8;
-/// Up to this long after the last reply, a row counts as tracked.
+/// Up to this long after the last reply, a row counts as tracked, and not as coasting.
 const FRESH_S: f64 = 0.25;
-/// Half the search's gate, in widths. It takes most replies down to a signal-to-noise ratio of 10 dB.
+/// The half-width of the search's range gate, in pulse widths. It holds most replies down to a
+/// signal-to-noise ratio of 10 dB.
 const GATE_WIDTHS: f64 = 1.0 / 7.0;
-/// An acceleration of 8 g bends a line by this much in a second.
+/// The least half-width of the gate. An acceleration of 8 g moves the aircraft this far from a straight line
+/// in a second.
 const LEAST_GATE_M: f64 = 40.0;
-/// A track is sought again within this many gates, and steps of speed, of where it should be.
+/// A track is sought again within this many gates, and steps of speed, of its predicted place.
 const TRACKING_GATES: f64 = 3.0;
-/// The direct signal and its echoes.
+/// The most tracks in one row: the direct signal and its echoes.
 const MOST_LINES: usize = 4;
 /// Bounds the work for a row: the search ends when it has taken out this many steady trains.
 const MOST_TRAINS: usize = 16;
-/// An interrogation that follows another sooner than this is its echo.
+/// An interrogation that follows another sooner than this is taken for its echo.
 const HOLD_OFF_S: f64 = 500e-6;
-/// Bounds the work for a row. A second has 200 interrogations or fewer, unless it is no interrogator's.
+/// Bounds the work for a row: more interrogations are thinned out. A real interrogator sends at most 200 a
+/// second.
 const MOST_INTERROGATIONS: usize = 400;
-/// From this distortion on, pulses are off the code's shape, or are clipped if they touch the converter's limit.
+/// From this distortion on (see `Pair::distortion`), the user is warned. If the pulses also reach the
+/// converter's limit, the row is flagged as clipped.
 const NOTABLE_DISTORTION: f64 = 0.05;
-/// From this one on they are useless. An echo of 30 % distorts by up to 0.21.
+/// From this distortion on, the row is flagged. An echo of 30 % gives up to 0.21.
 const LARGEST_DISTORTION: f64 = 0.3;
 
 pub(super) struct Tracker {
@@ -39,13 +45,13 @@ pub(super) struct Tracker {
     gate_m: f64,
     /// The last track that had replies on both sides of its row.
     followed: Option<RangeTrack>,
-    /// Those that were last seen behind such a track.
+    /// The tracks that were last seen at a greater distance than that, and so are its echoes.
     echoes: Vec<RangeTrack>,
-    /// The last row with two tracks of which either could be ours.
+    /// The time of the last row with rivals: two tracks of which either could be our replies.
     rivals_seen_s: f64,
-    /// What the user should hear of.
+    /// Warnings that have not been passed to the user yet.
     pub warnings: Vec<String>,
-    has_told_of_distortion: [bool; 2],
+    has_warned_of_distortion: [bool; 2],
 }
 
 impl Tracker {
@@ -59,7 +65,7 @@ impl Tracker {
             echoes,
             rivals_seen_s: f64::MIN,
             warnings,
-            has_told_of_distortion: [false; 2],
+            has_warned_of_distortion: [false; 2],
         }
     }
 
@@ -90,7 +96,7 @@ impl Tracker {
         if has_rivals(&surroundings, &tracks) {
             (self.followed, self.rivals_seen_s) = (None, time_s);
         }
-        // One of two rivals may fade for a while, and the other is no more ours for that.
+        // If one of two rivals fades for a while, that does not show that the other is ours.
         if time_s - self.rivals_seen_s < 2.0 * COAST_S {
             return Err(RangeReason::SteadyTrain);
         }
@@ -129,12 +135,12 @@ impl Tracker {
     ) -> impl Iterator<Item = Exchange<'a>> + use<'a> {
         let at_zero_s = asked.time_s + 1e-6 * self.code.delay_us;
         let [from_s, to_s] = [NEAREST_M, FARTHEST_M].map(|it| at_zero_s + it / METRES_PER_SECOND_OF_LAG);
-        // The interrogation itself may leak into the replies.
+        // The interrogation itself may leak into the replies' recording, and must not count as a reply.
         let from_s = from_s.max(asked.time_s + 1e-6 * self.code.width_us);
-        // Its second pulse may then come just before a reply.
+        // Its second pulse may then come just before a reply, which does not make that reply an echo.
         let earliest_s = 1e-6 * (self.code.interrogation_spacing_us + self.code.width_us / 2.0);
         replies.pairs_in(from_s..to_s).map(move |reply| Exchange {
-            // The lag tells where the aircraft was half way between the two.
+            // The round trip measures the distance at the time half way between the two.
             time_s: (asked.time_s + reply.time_s) / 2.0 - time_s,
             distance_m: (reply.time_s - at_zero_s) * METRES_PER_SECOND_OF_LAG,
             pairs: [asked, reply],
@@ -180,7 +186,7 @@ impl Tracker {
             let takes_from_line =
                 |period_s: &f64| line.iter().any(|it| surroundings.is_in_train(it, *period_s));
             if let Some(period_s) = surroundings.period_s(&line).filter(takes_from_line) {
-                // A train goes pair by pair, since true replies may share its line while it pauses.
+                // Only the train's own pairs are removed, since true replies may share its line while it pauses.
                 exchanges.retain(|it| !surroundings.is_in_train(it, period_s));
                 trains += 1;
             } else if surroundings.has_rhythm(&line) {
@@ -196,7 +202,8 @@ impl Tracker {
         tracks
     }
 
-    /// Follows the first of the `tracks` that pass through `time_s`: echoes come later.
+    /// Follows the nearest of the `tracks` that have replies on both sides of `time_s`, since echoes arrive
+    /// later. A track that is already known as an echo is not followed.
     fn follow(&mut self, time_s: f64, mut tracks: Vec<RangeTrack>) {
         let reach = TRACKING_GATES * self.gate_m;
         tracks.retain(|track| track.heard_s.contains(&0.0));
@@ -227,14 +234,14 @@ impl Tracker {
         }
     }
 
-    /// Whether the pulses of `track` can be trusted.
+    /// Refuses a track whose pulses are clipped, too distorted, or echoes. Warns once of a milder distortion.
     fn judge(&mut self, track: &RangeTrack) -> Result<(), RangeReason> {
         for (side, (distortion, is_clipped)) in track.distortions.into_iter().enumerate() {
             match distortion {
                 ..NOTABLE_DISTORTION => {}
                 _ if is_clipped => return Err(RangeReason::Clipping),
                 LARGEST_DISTORTION.. => return Err(RangeReason::Distorted),
-                _ if std::mem::replace(&mut self.has_told_of_distortion[side], true) => {}
+                _ if std::mem::replace(&mut self.has_warned_of_distortion[side], true) => {}
                 _ => self.warnings.push(format!(
                     "the {} are not of the code's shape, which widens the uncertainty; an echo does that, and so \
                      does a wrong width",
@@ -267,6 +274,6 @@ fn own_interrogations<'a>([asked, answered]: &'a [Side; 2], window_s: &Range<f64
     let usual = heights.iter().take(FEWEST_REPLIES).next_back().copied().unwrap_or_default();
     own.retain(|pair| pair.height > usual / 2.0);
     own.dedup_by(|later, earlier| later.time_s - earlier.time_s < HOLD_OFF_S);
-    own.retain(|pair| answered.deaf_s(&(pair.time_s..pair.time_s + HOLD_OFF_S)) == 0.0);
+    own.retain(|pair| answered.missing_s(&(pair.time_s..pair.time_s + HOLD_OFF_S)) == 0.0);
     own.iter().copied().step_by(own.len() / MOST_INTERROGATIONS + 1).collect()
 }

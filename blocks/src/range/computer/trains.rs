@@ -1,4 +1,4 @@
-//! Tells replies from steady trains of pairs, such as a transponder's identity signal or its replies to another
+//! Distinguishes replies from periodic trains of pairs, such as a transponder's identity signal or its replies to another
 //! interrogator without jitter.
 //!
 //! If our interrogator has no jitter either, such a train can keep a steady lag, and the search finds it as a line.
@@ -13,7 +13,8 @@ use prmg_dsp::{median, poisson_tail};
 use super::merge::Side;
 use super::search::Exchange;
 
-/// A period is sought up to this many intervals between interrogations. A longer one shows as a rhythm.
+/// The longest period that is sought, in intervals between interrogations. `has_rhythm` detects slower
+/// trains.
 const LONGEST_PERIOD_INTERVALS: f64 = 2.0;
 /// The chance of finding a period in random pairs. It may be high, as a false period takes away few replies.
 const FALSE_PERIOD_CHANCE: f64 = 1e-3;
@@ -25,18 +26,22 @@ const TRAIN_REACH_PERIODS: i32 = 12;
 /// A pair belongs to a train if this many are found. That holds for over 99 % of a train that has lost half of its
 /// pairs, and for under 1 % of true replies among 2700 random pairs a second.
 const FEWEST_COMPANIONS: usize = 2;
-/// At the highest speed that is sought, the lag of our replies changes by less than this within a row's two seconds.
+/// The most that the delay of our replies changes within a row's two seconds, at the highest speed that is
+/// sought.
 const LAG_CHANGE_S: f64 = 15e-6;
-/// An interrogation this near to a beat is on it. That is half the least interval between two interrogations.
+/// A beat is a grid of evenly spaced instants. An interrogation is on it if it lies within this of one, which
+/// is half the least interval between two interrogations.
 const BEAT_TOLERANCE_S: f64 = 250e-6;
-/// A line keeps a beat if this share of it does. The rest may be random pairs that fell on the line.
+/// A line keeps a beat if this share of its interrogations are on it. The rest may be random pairs that fell on the line.
 const ON_BEAT_SHARE: f64 = 0.8;
-/// A beat is slower than ours if it holds less than this share of our interrogations. The next slower one holds half.
+/// A beat is slower than our interrogator if less than this share of all our interrogations are on it. One at
+/// half our rate has half of them.
 const SLOWER_BEAT_SHARE: f64 = 2.0 / 3.0;
-/// A line is refused if replies that are lost at random would keep to a slower beat less often than this. It is
-/// high, so that even a line of seven with one random pair in it is refused: a wrong range is worse than none.
+/// A line is rejected if true replies, with random losses, would keep to a slower beat with less than this
+/// probability. It is high, so that even a line of seven with one random pair in it is rejected: a wrong
+/// range is worse than none.
 const FALSE_RHYTHM_CHANCE: f64 = 0.25;
-/// The chance that random pairs pass for the echoes of others.
+/// The false-alarm probability of the test whether one line is an echo of another.
 const FALSE_ECHO_CHANCE: f64 = 1e-8;
 /// Pairs from one transmitter over one path differ in their median height by less than this ratio.
 const SAME_HEIGHT_RATIO: f64 = 1.1;
@@ -89,7 +94,7 @@ impl Surroundings<'_> {
         let mut neighbours: Vec<_> = line.iter().flat_map(|it| self.neighbours(it, longest_s)).collect();
         neighbours.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
 
-        // The histogram's bin slides, so that no peak is split between two.
+        // The histogram's bin slides, so that no peak is split between two bins.
         let bin_s = 2.0 * self.tolerance_s;
         let (mut counts, mut first) = ([0; 3], 0);
         // The count and the distance of each bin that is higher than all before it.
@@ -100,7 +105,7 @@ impl Surroundings<'_> {
                 counts[neighbours[first].1 as usize] -= 1;
                 first += 1;
             }
-            // Where most were asked for, the rest answer interrogations that we failed to hear.
+            // If most pairs in a bin are our replies, the rest answer interrogations that were not detected.
             let [earlier, later, asked] = counts;
             if earlier.min(later) > peaks.last().map_or(0, |it| it.0) && earlier + later > asked {
                 peaks.push((earlier.min(later), *distance_s));
@@ -162,8 +167,8 @@ impl Surroundings<'_> {
         lines.iter().any(|line| beats(line).next().is_some()) && !self.is_echo(lines, delay_s)
     }
 
-    /// An echo repeats all that the transponder sends, not only our replies. If it sends next to nothing else,
-    /// the height is all that tells.
+    /// Whether the farther line is an echo of the nearer. An echo repeats all that the transponder sends, not
+    /// only our replies. If it sends almost nothing else, only a difference in height can show an echo.
     fn is_echo(&self, lines: [&[Exchange]; 2], delay_s: impl Fn(f64) -> f64) -> bool {
         let heard = || self.sides[1].pairs_in(self.window_s.clone());
         let count = heard().count();

@@ -1,17 +1,17 @@
-//! A coincidence decoder: two pulses of like height, one spacing apart, are a pair.
+//! A coincidence decoder: two pulses of similar height, one spacing apart, are a pair.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use super::gauge::Pulse;
 
-/// A spacing may be this many widths off. For DME that is 1.2 µs.
+/// A spacing may be off by this many pulse widths. For DME that is 1.2 µs.
 const TOLERANCE_WIDTHS: f64 = 0.35;
-/// Echoes and clipping change a pulse's width, so the decoder takes these multiples of it.
+/// Echoes and clipping change a pulse's width, so the decoder accepts these multiples of the code's.
 const WIDTHS: RangeInclusive<f64> = 0.5..=2.5;
 /// Neither pulse may be more than this many times as high as the other.
 const HEIGHT_RATIO: f32 = 2.0;
-/// An earlier pulse under this share of a pair's height is not taken for its direct signal.
+/// A pair may be the echo of a pulse just before it, unless that has less than this share of its height.
 const PRECURSOR_SHARE: f32 = 0.1;
 
 /// The two pulses of a pair.
@@ -25,7 +25,7 @@ pub(crate) struct Decoded {
 pub(crate) struct PairDecoder {
     spacing: f64,
     width: f64,
-    /// Each with whether it belongs to a pair.
+    /// The latest pulses, each with whether it is already part of a pair.
     recent: VecDeque<(Pulse, bool)>,
 }
 
@@ -34,8 +34,8 @@ impl PairDecoder {
         Self { spacing, width, recent: VecDeque::new() }
     }
 
-    /// An echo that comes later than this overlaps nothing of its pair, which is then decoded by itself.
-    /// A pair is also known by then.
+    /// The length of a pair, with a margin. A pair is decoded within this of its first edge, and an echo that
+    /// comes later does not overlap it.
     pub fn reach(&self) -> f64 {
         self.spacing + 4.0 * self.width
     }

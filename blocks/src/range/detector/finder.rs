@@ -1,7 +1,7 @@
 //! A constant-false-alarm-rate (CFAR) energy detector for single pulses, wherever their carrier lies.
 //!
-//! The input is cut into ticks. Each has its own estimate of the DC spike and the noise, and is searched only
-//! when it is whole, so the output does not depend on how the input is cut.
+//! The input is taken in blocks of a fixed length, called ticks. Each has its own estimate of the DC spike and
+//! the noise, and is searched only when it is complete, so the output does not depend on how the input arrives.
 
 use std::ops::Range;
 
@@ -9,23 +9,23 @@ use num_complex::Complex32;
 use prmg_core::sample::{SampleFormat, StreamInfo};
 use prmg_dsp::{LARGEST_SAMPLE, SlidingBuffer, silence_damage, sum_by, to_complex, vectorized};
 
-use super::backdrop::Backdrop;
 use super::gauge::{Gauge, Pulse};
+use super::noise_floor::NoiseFloor;
 
-/// The threshold lies this many standard deviations above the noise. The gauge rejects most of what passes.
+/// The threshold lies this many standard deviations above the noise. `Gauge` rejects most false alarms.
 const THRESHOLD_SIGMAS: f32 = 3.5;
 /// Half the step from one of PRMG's channels to the next.
 const CARRIER_TOLERANCE_HZ: f64 = 350e3;
 
-/// What one tick held.
-pub(crate) struct Sweep<'a> {
+/// The result of searching one tick.
+pub(crate) struct SearchedTick<'a> {
     /// The samples that were searched. Those of one tick follow those of the last.
     pub span: Range<u64>,
     /// `None` if samples were lost.
     pub pulses: Option<&'a [Pulse]>,
-    pub backdrop: &'a Backdrop,
-    /// It reaches back `history` samples before `span`, and as far as the gauge needs beyond it.
-    pub tape: &'a SlidingBuffer<Complex32>,
+    pub noise_floor: &'a NoiseFloor,
+    /// The input, from `history` samples before `span` to as far beyond it as the gauge needs.
+    pub buffer: &'a SlidingBuffer<Complex32>,
 }
 
 /// Positions count from [`Finder::origin`] samples of silence before the input.
@@ -34,13 +34,13 @@ pub(crate) struct Finder {
     gauge: Gauge,
     /// The power is summed over this many samples: the power of two that is nearest to the width.
     boxcar: usize,
-    backdrop: Backdrop,
+    noise_floor: NoiseFloor,
     /// A sample is searched once this many more have come.
     margin: u64,
     history: u64,
-    /// The only carrier to take and the tolerance about it, in radians per sample.
+    /// If only one carrier is accepted: its frequency and the tolerance, in radians per sample.
     carrier: Option<(f32, f32)>,
-    tape: SlidingBuffer<Complex32>,
+    buffer: SlidingBuffer<Complex32>,
     searched: u64,
     lost_until: u64,
     power: [Vec<f32>; 2],
@@ -48,7 +48,7 @@ pub(crate) struct Finder {
 }
 
 impl Finder {
-    /// `width` and `history` are in samples. With `offset_hz`, pulses far from that carrier are passed over.
+    /// `width` and `history` are in samples. With `offset_hz`, pulses far from that carrier are ignored.
     pub fn new(info: &StreamInfo, offset_hz: Option<f64>, width: f64, history: f64) -> Self {
         let radians = |hz: f64| (std::f64::consts::TAU * hz / info.sample_rate_hz) as f32;
         let step = info.format.step();
@@ -56,17 +56,17 @@ impl Finder {
         let gauge = Gauge::new(width, (step > 0.0 || info.clips).then_some(127.0 / 128.0));
         let boxcar = 1 << width.log2().round().max(1.0) as u32;
         let history = (history as usize + gauge.before + 4 * boxcar) as u64;
-        let mut tape = SlidingBuffer::default();
-        tape.items.resize(history as usize, Complex32::ZERO);
+        let mut buffer = SlidingBuffer::default();
+        buffer.items.resize(history as usize, Complex32::ZERO);
         Self {
             format: info.format,
             boxcar,
-            backdrop: Backdrop::new((4 * boxcar).max(32), step),
+            noise_floor: NoiseFloor::new((4 * boxcar).max(32), step),
             margin: (gauge.after + 2 * boxcar) as u64,
             history,
             gauge,
             carrier: offset_hz.map(|hz| (radians(hz), radians(CARRIER_TOLERANCE_HZ))),
-            tape,
+            buffer,
             searched: history,
             lost_until: 0,
             power: Default::default(),
@@ -81,7 +81,7 @@ impl Finder {
 
     /// The position of the next sample.
     pub fn position(&self) -> u64 {
-        self.tape.end()
+        self.buffer.end()
     }
 
     /// The next `samples` stand in for lost ones.
@@ -89,65 +89,66 @@ impl Finder {
         self.lost_until = self.lost_until.max(self.position().saturating_add(samples));
     }
 
-    /// Takes whole samples, and shows `take` each tick that they complete.
-    pub fn push(&mut self, mut bytes: &[u8], mut take: impl FnMut(Sweep)) {
+    /// Takes whole samples, and calls `take` for each tick that they complete.
+    pub fn push(&mut self, mut bytes: &[u8], mut take: impl FnMut(SearchedTick)) {
         while !bytes.is_empty() {
-            let end = self.searched + self.backdrop.tick() as u64;
+            let end = self.searched + self.noise_floor.tick() as u64;
             let wanted = (end + self.margin - self.position()) as usize * self.format.bytes();
             let (part, rest) = bytes.split_at(wanted.min(bytes.len()));
-            to_complex(self.format, part, &mut self.tape.items);
+            to_complex(self.format, part, &mut self.buffer.items);
             bytes = rest;
             if part.len() == wanted {
-                self.sweep(end, &mut take);
+                self.search_tick(end, &mut take);
             }
         }
     }
 
     /// Searches the rest of the input.
-    pub fn finish(&mut self, mut take: impl FnMut(Sweep)) {
+    pub fn finish(&mut self, mut take: impl FnMut(SearchedTick)) {
         let end = self.position();
-        self.tape.items.resize(self.tape.items.len() + self.margin as usize, Complex32::ZERO);
-        self.sweep(end, &mut take);
+        self.buffer.items.resize(self.buffer.items.len() + self.margin as usize, Complex32::ZERO);
+        self.search_tick(end, &mut take);
     }
 
-    fn sweep(&mut self, end: u64, take: &mut dyn FnMut(Sweep)) {
-        let (span, tick) = (self.searched..end, self.backdrop.tick() as u64);
+    fn search_tick(&mut self, end: u64, take: &mut dyn FnMut(SearchedTick)) {
+        let (span, tick) = (self.searched..end, self.noise_floor.tick() as u64);
         let probed = end.saturating_sub(tick).max(self.origin())..end;
-        let is_whole = self.lost_until <= span.start
+        let is_intact = self.lost_until <= span.start
             && vectorized(
                 #[inline(always)]
                 || {
-                    self.backdrop.update(self.tape.get(probed));
+                    self.noise_floor.update(self.buffer.get(probed));
                     self.search(span.clone())
                 },
             );
-        if !is_whole {
-            silence_damage(&mut self.tape.items);
+        if !is_intact {
+            silence_damage(&mut self.buffer.items);
         }
         if let Some((carrier, tolerance)) = self.carrier {
-            self.pulses.retain(|pulse| (pulse.turn * Complex32::cis(-carrier)).arg().abs() < tolerance);
+            self.pulses.retain(|pulse| (pulse.rotation * Complex32::cis(-carrier)).arg().abs() < tolerance);
         }
-        take(Sweep {
+        take(SearchedTick {
             span,
-            pulses: is_whole.then_some(&self.pulses[..]),
-            backdrop: &self.backdrop,
-            tape: &self.tape,
+            pulses: is_intact.then_some(&self.pulses[..]),
+            noise_floor: &self.noise_floor,
+            buffer: &self.buffer,
         });
         self.searched = end;
-        self.tape.release(end.saturating_sub(self.history.max(tick)));
+        self.buffer.release(end.saturating_sub(self.history.max(tick)));
     }
 
     /// Fills `pulses` with those whose middles lie in `span`. False if the samples are damaged.
     #[inline(always)]
     fn search(&mut self, span: Range<u64>) -> bool {
-        let (boxcar, Self { gauge, backdrop, tape, power: [power, spare], pulses, .. }) = (self.boxcar, self);
+        let (boxcar, Self { gauge, noise_floor, buffer, power: [power, spare], pulses, .. }) =
+            (self.boxcar, self);
         let lead = 2 * boxcar;
-        let samples = tape.get(span.start - (lead + boxcar / 2) as u64..span.end + 2 * boxcar as u64);
+        let samples = buffer.get(span.start - (lead + boxcar / 2) as u64..span.end + 2 * boxcar as u64);
         power.resize(samples.len(), 0.0);
         power
             .iter_mut()
             .zip(samples)
-            .for_each(|(power, sample)| *power = (sample - backdrop.mean).norm_sqr());
+            .for_each(|(power, sample)| *power = (sample - noise_floor.mean).norm_sqr());
         if !(..LARGEST_SAMPLE * LARGEST_SAMPLE).contains(&sum_by(power, power, |power, _| power)) {
             return false;
         }
@@ -159,10 +160,10 @@ impl Finder {
             std::mem::swap(power, spare);
         }
 
-        // The sum is gamma distributed; the last term is Cornish and Fisher's for its skew.
-        let floor = boxcar as f32 * backdrop.noise;
+        // The summed noise power is gamma distributed. The last term is the Cornish-Fisher correction for its skew.
+        let floor = boxcar as f32 * noise_floor.noise;
         let spread = THRESHOLD_SIGMAS * (boxcar as f32).sqrt() + (THRESHOLD_SIGMAS.powi(2) - 1.0) / 3.0;
-        let threshold = floor + spread * backdrop.noise;
+        let threshold = floor + spread * noise_floor.noise;
         pulses.clear();
         let end = lead + (span.end - span.start) as usize;
         for first in (lead..end).step_by(u32::BITS as usize) {
@@ -171,7 +172,8 @@ impl Finder {
             while peaks != 0 {
                 let at = first + peaks.trailing_zeros() as usize;
                 peaks &= peaks - 1;
-                // A pulse tops its own width, and has risen from well below. A ripple on a carrier has not.
+                // A pulse is the maximum within its own width, and has risen from under half its power. That
+                // rejects ripple on a continuous carrier.
                 let (near, excess) = (&power[at - boxcar / 2..=at + boxcar / 2], power[at] - floor);
                 if near.iter().any(|other| *other > power[at])
                     || power[at - lead..at].iter().all(|before| before - floor > excess / 2.0)
@@ -179,8 +181,8 @@ impl Finder {
                     continue;
                 }
                 let middle = span.start + (at - lead) as u64;
-                let window = tape.get(middle - gauge.before as u64..middle + gauge.after as u64 + 1);
-                pulses.extend(gauge.measure(window, middle, backdrop));
+                let window = buffer.get(middle - gauge.before as u64..middle + gauge.after as u64 + 1);
+                pulses.extend(gauge.measure(window, middle, noise_floor));
             }
         }
         true

@@ -1,4 +1,4 @@
-//! Counts and measures the pairs of one pattern.
+//! Counts and measures the pulse pairs, once their spacing and width have been learnt.
 
 use prmg_core::sample::StreamInfo;
 
@@ -8,41 +8,46 @@ use super::learn::Pattern;
 use super::mean_pair::MeanPair;
 use crate::range::code::FEWEST_SAMPLES;
 use crate::range::detector::decoder::PairDecoder;
-use crate::range::detector::finder::Sweep;
+use crate::range::detector::finder::SearchedTick;
 use crate::range::detector::gauge::Pulse;
 
-/// An echo is known for one up to this delay.
+/// The longest delay at which an echo is recognised.
 const LATEST_ECHO_US: f64 = 300.0;
-/// This many pairs make the mean pair precise. Of the next as many it takes every second, with twice the
-/// weight, then every third, and so on.
-const PLENTY: u64 = 3000;
-/// A pulse is weak if the noise moves its edge by this share of its width. With a twentieth of such pulses,
-/// about 1 % of the pairs are missed; `weak_pairs_are_counted_rightly_or_said_to_be_weak` holds that.
+/// This many pairs make the averaged pair precise enough. To save time, only every second of the next as many
+/// is added, with twice the weight, then every third, and so on.
+const ENOUGH_PAIRS: u64 = 3000;
+/// A pulse counts as weak if its edge's standard deviation exceeds this share of its width. If 5 % of the
+/// pulses are weak, about 1 % of the pairs are missed; the test
+/// `weak_pairs_are_counted_rightly_or_said_to_be_weak` checks that.
 const MARGINAL_WIDTHS: f64 = 0.11;
-/// What interpolation and aliases do to a length. It is fitted, and `pairs_of_any_code_are_measured` holds it.
+/// The error that interpolation and aliasing cause in a spacing or a width, in pulse widths. It is fitted,
+/// and the test `pairs_of_any_code_are_measured` checks it.
 const FILTER_ERROR_WIDTHS: f64 = 0.004;
-/// Two pulses whose widths differ by this share, beyond the noise, are not of one shape.
+/// Two pulses whose widths differ by this share, beyond the noise, count as differently shaped.
 const UNLIKE_SHARE: f64 = 0.015;
 
 pub(super) struct Census {
-    /// One sample.
+    /// The sample period.
     sample_us: f64,
-    /// The step between two values of a sample.
+    /// The input's quantisation step.
     step: f32,
     pattern: Pattern,
     decoder: PairDecoder,
     mean: MeanPair,
-    /// Pairs for the mean that end after the last tick, with how many each stands for.
+    /// Pairs for the average whose last samples have not arrived yet, each with its weight.
     waiting: Vec<([Pulse; 2], f64)>,
     echoes: EchoTally,
-    /// Of all pairs; of those that follow no stronger one; and of these, the clipped and the marginal.
+    /// The count of all pairs.
     pairs: u64,
+    /// The pairs that follow no stronger one, and so are not echoes. `clipped` and `marginal` count among
+    /// these.
     leaders: u64,
     clipped: u64,
     marginal: u64,
-    /// The samples that were searched, the sum of their noise's power, and those that were lost.
+    /// The samples that were searched, and in `noise` the sum of their noise power.
     heard: u64,
     noise: f64,
+    /// The samples that were lost, and in `silent` those before the first excerpt with pairs.
     lost: u64,
     silent: u64,
 }
@@ -75,21 +80,21 @@ impl Census {
         2.0 * self.mean.length()
     }
 
-    pub fn add(&mut self, sweep: &Sweep) {
-        let samples = sweep.span.end - sweep.span.start;
-        let Some(pulses) = sweep.pulses else {
+    pub fn add(&mut self, tick: &SearchedTick) {
+        let samples = tick.span.end - tick.span.start;
+        let Some(pulses) = tick.pulses else {
             self.lost += samples;
             return self.waiting.clear();
         };
         self.heard += samples;
-        self.noise += samples as f64 * f64::from(sweep.backdrop.noise);
+        self.noise += samples as f64 * f64::from(tick.noise_floor.noise);
         for pulse in pulses {
             self.decoder.push(pulse).into_iter().for_each(|pair| self.count(pair.pulses));
         }
-        let whole_before = sweep.tape.end() as f64 - self.mean.length();
+        let whole_before = tick.buffer.end() as f64 - self.mean.length();
         self.waiting
             .extract_if(.., |(pair, _)| pair[0].edge < whole_before)
-            .for_each(|(pair, weight)| self.mean.add(&pair, weight, sweep));
+            .for_each(|(pair, weight)| self.mean.add(&pair, weight, tick));
     }
 
     fn count(&mut self, pulses: [Pulse; 2]) {
@@ -100,7 +105,7 @@ impl Census {
         self.leaders += 1;
         self.clipped += u64::from(pulses.iter().any(|pulse| pulse.is_clipped));
         self.marginal += u64::from(f64::from(pulses[0].sigma) > MARGINAL_WIDTHS * self.pattern.width);
-        let weight = self.leaders.div_ceil(PLENTY);
+        let weight = self.leaders.div_ceil(ENOUGH_PAIRS);
         self.waiting.extend(self.leaders.is_multiple_of(weight).then_some((pulses, weight as f64)));
     }
 

@@ -1,4 +1,4 @@
-//! Tells echoes from pairs, by a histogram of the delays at which a pair follows a stronger one.
+//! Finds echoes among the pairs, from a histogram of the delay by which a pair follows a stronger one.
 
 use std::collections::VecDeque;
 
@@ -8,7 +8,7 @@ use crate::range::detector::gauge::Pulse;
 
 /// A pair may be the echo of another if it has less than this share of its height.
 const ECHO_SHARE: f32 = 0.8;
-/// The chance that pairs at random times show an echo at one delay.
+/// The probability that pairs at random times pass for an echo in one bin.
 const FALSE_ECHO_CHANCE: f64 = 1e-9;
 
 /// Lengths are in samples.
@@ -16,7 +16,7 @@ pub(super) struct EchoTally {
     bin: f64,
     /// How many pairs follow a stronger one by each number of bins.
     delays: Vec<u64>,
-    /// How many follow any.
+    /// How many pairs follow any stronger one.
     followers: u64,
     /// The first pulses of the last pairs.
     recent: VecDeque<Pulse>,

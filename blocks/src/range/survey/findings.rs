@@ -4,13 +4,13 @@
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Survey {
-    /// Between the half heights of the two leading edges.
+    /// The time between the half-height points of the two leading edges.
     pub spacing_us: Option<f64>,
-    /// Of the first pulse, at half its height.
+    /// The first pulse's width at half its height.
     pub width_us: Option<f64>,
     /// The standard uncertainty of those two, as the pulses were received.
     pub sigma_us: Option<f64>,
-    /// Of the first pulse, from 10 to 90 % of its height.
+    /// The first pulse's rise time, from 10 to 90 % of its height.
     pub rise_us: Option<f64>,
     /// `pairs` over `duration_s`.
     pub pairs_per_s: Option<f64>,

@@ -1,17 +1,20 @@
-//! Learns a code from an excerpt: a bank of widths, and for each the commonest spacing of pulses that come in twos.
+//! Learns a code from an excerpt. The pulse detector is run for widths an octave apart, and for each width
+//! the commonest spacing of isolated pulse pairs is found.
 
 use prmg_core::sample::StreamInfo;
 use prmg_dsp::{densest, median, poisson_tail};
 
 use crate::range::code::{LONGEST_SPACING_US, WIDTHS_US};
-use crate::range::detector::finder::{Finder, Sweep};
+use crate::range::detector::finder::{Finder, SearchedTick};
 use crate::range::detector::gauge::Pulse;
 
 /// Two pulses are alike if the lower has this share of the other's height. An echo has less.
 const ALIKE: f32 = 0.7;
-/// A pair has no pulse like its own within this many spacings, as a train of pulses has.
+/// A pair must have no similar pulse within this many spacings before or after it. That rejects trains of
+/// pulses.
 const CLEAR_SPACINGS: f64 = 1.2;
-/// Nor within this share of the longest spacing. Else a strong echo would pair with the pulse before it.
+/// It must also have none within this share of the longest spacing, or a strong echo would pair with the
+/// pulse before it.
 const CLEAR_SHARE: f64 = 0.4;
 /// The pairs must hold this share of all the pulses of their height.
 const LEAST_PAIRED_SHARE: f32 = 0.3;
@@ -21,7 +24,7 @@ const FEWEST_PAIRS: usize = 4;
 /// The narrowest width that is tried, in samples. It also catches pulses that the rate is too low for.
 pub(super) const NARROWEST: f64 = 2.0;
 
-/// What the pairs have in common, as in [`Pulse`].
+/// The typical spacing and width of the pairs, in samples, and their steepness as in [`Pulse`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Pattern {
     pub spacing: f64,
@@ -40,13 +43,13 @@ pub(super) fn learn(info: &StreamInfo, offset_hz: Option<f64>, bytes: &[u8]) -> 
         std::iter::successors(Some(NARROWEST.max(samples(*WIDTHS_US.start()))), |width| Some(2.0 * width));
     let found = widths.take_while(|width| *width <= samples(*WIDTHS_US.end())).filter_map(try_width);
     let best = found.max_by_key(|pattern| pattern.pairs)?;
-    // A filter for wider pulses has widened these, so they are measured again with their own.
+    // A filter for wider pulses smears these, so they are measured again with a filter for their own width.
     Some((0..2).fold(best, |pattern, _| try_width(pattern.width.max(NARROWEST)).unwrap_or(pattern)))
 }
 
 fn pulses(mut finder: Finder, bytes: &[u8]) -> Vec<Pulse> {
     let mut pulses = Vec::<Pulse>::new();
-    let mut take = |sweep: Sweep| pulses.extend(sweep.pulses.unwrap_or_default());
+    let mut take = |tick: SearchedTick| pulses.extend(tick.pulses.unwrap_or_default());
     finder.push(bytes, &mut take);
     finder.finish(&mut take);
     pulses.dedup_by(|later, earlier| later.is_same_as(earlier));
@@ -54,29 +57,35 @@ fn pulses(mut finder: Finder, bytes: &[u8]) -> Vec<Pulse> {
 }
 
 fn commonest(pulses: &[Pulse], longest: f64) -> Option<Pattern> {
-    let mut twos: Vec<_> =
+    let mut candidates: Vec<_> =
         (0..pulses.len()).filter_map(|at| Some((lone_pair(pulses, at, longest)?, pulses[at]))).collect();
-    twos.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let spacings: Vec<f32> = twos.iter().map(|(spacing, _)| *spacing).collect();
-    let middle = |of: fn(&Pulse) -> f32, twos: &[(f32, Pulse)]| {
-        median(twos.iter().map(|it| of(&it.1).into())).unwrap_or(0.0) as f32
+    candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let spacings: Vec<f32> = candidates.iter().map(|(spacing, _)| *spacing).collect();
+    let middle = |of: fn(&Pulse) -> f32, candidates: &[(f32, Pulse)]| {
+        median(candidates.iter().map(|it| of(&it.1).into())).unwrap_or(0.0) as f32
     };
 
-    let gate = 0.4 * middle(|pulse| pulse.width, &twos);
+    let gate = 0.4 * middle(|pulse| pulse.width, &candidates);
     let cluster = densest(&spacings, gate);
     let spacing = *cluster.get(cluster.len() / 2)?;
     let (count, gates) = (cluster.len(), longest / f64::from(gate));
-    let chance = gates * count as f64 * poisson_tail(count, twos.len() as f64 / gates);
+    let chance = gates * count as f64 * poisson_tail(count, candidates.len() as f64 / gates);
 
-    twos.retain(|(own, _)| (own - spacing).abs() <= gate);
-    let (width, height) = (middle(|pulse| pulse.width, &twos), middle(|pulse| pulse.height, &twos));
+    candidates.retain(|(own, _)| (own - spacing).abs() <= gate);
+    let (width, height) =
+        (middle(|pulse| pulse.width, &candidates), middle(|pulse| pulse.height, &candidates));
     let is_alike = |pulse: &Pulse| pulse.height.min(height) > ALIKE * pulse.height.max(height);
-    let paired = 2 * twos.iter().filter(|(_, pulse)| is_alike(pulse)).count();
+    let paired = 2 * candidates.iter().filter(|(_, pulse)| is_alike(pulse)).count();
     let is_code = count >= FEWEST_PAIRS
         && chance < FALSE_ALARM_CHANCE
         && paired as f32 >= LEAST_PAIRED_SHARE * pulses.iter().filter(|pulse| is_alike(pulse)).count() as f32;
-    let steepness = middle(|pulse| pulse.steepness, &twos).into();
-    is_code.then_some(Pattern { spacing: spacing.into(), width: width.into(), steepness, pairs: twos.len() })
+    let steepness = middle(|pulse| pulse.steepness, &candidates).into();
+    is_code.then_some(Pattern {
+        spacing: spacing.into(),
+        width: width.into(),
+        steepness,
+        pairs: candidates.len(),
+    })
 }
 
 /// The spacing, if the pulse `at` is the first of two that are alike and stand alone.

@@ -1,20 +1,22 @@
-//! The mean pair: the power of many pairs, laid on each other between samples, less that of the noise.
+//! Averages many pulse pairs into one low-noise trace, and measures its shape.
 //!
-//! Unlike the envelope, the power only gains a constant from noise or another carrier.
+//! The pairs are aligned to a fraction of a sample, and their power is averaged. Noise or another carrier
+//! only adds a constant to the power, which is subtracted. It would distort an averaged envelope.
 
 use num_complex::Complex32;
 use prmg_dsp::Sinc;
 
 use super::learn::Pattern;
-use crate::range::detector::finder::Sweep;
+use crate::range::detector::finder::SearchedTick;
 use crate::range::detector::gauge::{Pulse, crossing, vertex};
 
-const POINTS_TO_A_WIDTH: usize = 16;
+const POINTS_PER_WIDTH: usize = 16;
 /// The trace begins this many widths before the middle of the first pulse, and ends as many after that of the
-/// second. Its first width shows the noise.
+/// second. The noise is measured in its first width.
 const MARGIN_WIDTHS: usize = 3;
-/// The filter's cutoff, over the width, is this times the square of the pulses' steepness: 1.7 for a Gaussian,
-/// and 5 or more for a square pulse. It is fitted, and `pairs_of_any_code_are_measured` holds it.
+/// The low-pass filter's cutoff frequency times the pulse width is this times the square of the pulses'
+/// steepness. That gives 1.7 for a Gaussian, and 5 or more for a square pulse. It is fitted, and the test
+/// `pairs_of_any_code_are_measured` checks it.
 const CUTOFF: f64 = 0.9;
 
 /// What the mean pair shows. Lengths are in samples.
@@ -23,7 +25,7 @@ pub(super) struct Outline {
     pub width: f64,
     /// How much the second pulse's width differs.
     pub mismatch: f64,
-    /// What the noise leaves in the spacing and in the width.
+    /// The standard uncertainty that noise gives the spacing and the width.
     pub sigma: f64,
     /// From 10 to 90 %, if the foot stands out of the noise.
     pub rise: Option<f64>,
@@ -46,7 +48,7 @@ pub(super) struct MeanPair {
 impl MeanPair {
     pub fn new(pattern: Pattern) -> Self {
         let points = ((pattern.spacing / pattern.width + 2.0 * MARGIN_WIDTHS as f64)
-            * POINTS_TO_A_WIDTH as f64) as usize;
+            * POINTS_PER_WIDTH as f64) as usize;
         Self {
             pattern,
             sinc: Sinc::new(CUTOFF * pattern.steepness.max(1.3).powi(2) / pattern.width),
@@ -64,25 +66,25 @@ impl MeanPair {
     }
 
     fn step(&self) -> f64 {
-        self.pattern.width / POINTS_TO_A_WIDTH as f64
+        self.pattern.width / POINTS_PER_WIDTH as f64
     }
 
-    /// Adds a pair, if the tape holds all of it.
-    pub fn add(&mut self, pulses: &[Pulse; 2], weight: f64, sweep: &Sweep) {
+    /// Adds a pair, if all its samples are still buffered.
+    pub fn add(&mut self, pulses: &[Pulse; 2], weight: f64, tick: &SearchedTick) {
         // All four edges together place a pair better than the first alone.
         let middles = pulses.map(|pulse| pulse.edge + f64::from(pulse.width) / 2.0);
         let start = (middles[0] + middles[1] - self.pattern.spacing) / 2.0
             - MARGIN_WIDTHS as f64 * self.pattern.width;
         let (first, length) = ((start - self.sinc.reach()) as u64, self.length() as usize + 2);
-        let samples = sweep.tape.get(first..first + length as u64);
+        let samples = tick.buffer.get(first..first + length as u64);
         if samples.len() < length {
             return;
         }
-        let turn = Complex32::cis(-(pulses[0].turn + pulses[1].turn).arg());
-        let mixer = std::iter::successors(Some(Complex32::ONE), |phasor| Some(phasor * turn));
+        let rotation = Complex32::cis(-(pulses[0].rotation + pulses[1].rotation).arg());
+        let mixer = std::iter::successors(Some(Complex32::ONE), |phasor| Some(phasor * rotation));
         self.mixed.clear();
         self.mixed.extend(
-            samples.iter().zip(mixer).map(|(sample, phasor)| (sample - sweep.backdrop.mean) * phasor),
+            samples.iter().zip(mixer).map(|(sample, phasor)| (sample - tick.noise_floor.mean) * phasor),
         );
         if self.mixed.iter().all(|sample| sample.is_finite()) {
             let step = self.step();
@@ -100,13 +102,13 @@ impl MeanPair {
     /// `None` if the mean does not show two pulses.
     pub fn outline(&self) -> Option<Outline> {
         let mean = |sums: &[f64]| sums.iter().sum::<f64>() / sums.len() as f64;
-        let noise = mean(&self.sums[..POINTS_TO_A_WIDTH]);
+        let noise = mean(&self.sums[..POINTS_PER_WIDTH]);
         let envelope: Vec<f32> =
             self.sums.iter().map(|sum| ((sum - noise).max(0.0) / self.weight).sqrt() as f32).collect();
-        let first = MARGIN_WIDTHS * POINTS_TO_A_WIDTH;
+        let first = MARGIN_WIDTHS * POINTS_PER_WIDTH;
         let [(peak, height), (second_peak, second_height)] =
             [first, first + (self.pattern.spacing / self.step()) as usize].map(|middle| {
-                let near = middle - POINTS_TO_A_WIDTH / 2..middle + POINTS_TO_A_WIDTH / 2;
+                let near = middle - POINTS_PER_WIDTH / 2..middle + POINTS_PER_WIDTH / 2;
                 let at = near.fold(middle, |best, at| if envelope[at] > envelope[best] { at } else { best });
                 (at, vertex([envelope[at - 1], envelope[at], envelope[at + 1]]))
             });
@@ -128,7 +130,8 @@ impl MeanPair {
             spacing: second_edge? - edge,
             width,
             mismatch: (second_width? - width).abs(),
-            // The half height's own error moves both edges of a width, and this filter is wider than the gauge's.
+            // The factor allows for the error of the half-height threshold, which moves both edges of a width,
+            // and for this filter's passband being wider than that of `Gauge`.
             sigma: 1.3 * self.variance.sqrt() / self.weight,
             rise: rise.map(|(top, foot)| top - foot),
             height,

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Coupling {
-    /// The fields, without the phase of the direct path. Their scale is free.
+    /// The fields, without the phase of the direct path. Their scale is arbitrary.
     pub fields: Fields,
     /// The length of the direct path. Its change is the Doppler shift.
     pub path_wavelengths: f64,
@@ -28,7 +28,7 @@ pub trait Channel: Send + Sync {
     /// The coupling `time_s` after the first sample.
     fn at(&self, time_s: f64) -> Coupling;
 
-    /// How often the coupling must be taken for straight lines to join the values. At least 1 kHz is used.
+    /// How often the coupling must be sampled for linear interpolation to hold. At least 1 kHz is used.
     fn update_rate_hz(&self) -> f64 {
         0.0
     }
@@ -72,7 +72,7 @@ impl Coupler {
         Ok(Self(Program::Sweep { from_percent, to_percent, duration_s }))
     }
 
-    /// Each RDA for `dwell_s`, round and round. A step waits for the silence that ends a frame, so
+    /// Each RDA for `dwell_s`, in an endless cycle. A step waits for the silence that ends a frame, so
     /// that no frame holds two values.
     pub fn steps(rda_percents: &[f64], dwell_s: f64, timing: &Timing) -> Result<Self> {
         check(rda_percents)?;

@@ -14,9 +14,9 @@ use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;
 use crate::{Error, Result};
 
-/// A [`Channel`] like [`Coupler::steady`], which any thread can set anew.
+/// A [`Channel`] like [`Coupler::steady`], whose RDA and level any thread can change.
 ///
-/// A change waits for the silence that ends the frame being made, so no frame holds two values, and the
+/// A change waits for the silence that ends the frame being generated, so no frame holds two values, and the
 /// carrier keeps its phase. Noise keeps the level that it had at the start.
 ///
 /// ```
@@ -46,12 +46,12 @@ struct KnobState {
     level_dbfs: f64,
     /// The fields that these two give.
     wanted: Fields,
-    /// The latest frame that was asked for, and its fields.
+    /// The latest frame whose coupling was asked for, and the fields that it keeps to its end.
     latched: Option<(f64, Fields)>,
 }
 
 impl Knobs {
-    /// Knobs that stand at `rda_percent` and at the level of `settings`. The combiner must have the
+    /// Knobs that start at `rda_percent` and at the level of `settings`. The combiner must have the
     /// [`Levels`] of [`Coupler::steady`] at that RDA.
     pub fn new(rda_percent: f64, feeder: Feeder, timing: &Timing, settings: &Settings) -> Result<Self> {
         let levels = Levels::plan(&Coupler::steady(rda_percent)?, &feeder, timing, 0.0, settings)?;
@@ -109,7 +109,7 @@ impl Knobs {
 }
 
 impl Channel for Knobs {
-    /// Times must be asked for in their order.
+    /// `time_s` must not decrease from call to call.
     fn at(&self, time_s: f64) -> Coupling {
         let (frame, mut state) = (frame_at(time_s, self.frame_hz), self.state());
         let latched = state.latched.filter(|(latest, _)| *latest >= frame).unwrap_or((frame, state.wanted));

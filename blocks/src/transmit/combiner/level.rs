@@ -9,13 +9,13 @@ use crate::transmit::modulator::Feeder;
 use crate::transmit::pulse_audio::Timing;
 use crate::{Error, Result};
 
-/// The strongest pulse unless told otherwise. The headroom covers a peak that the survey missed.
+/// The default level of the strongest pulse. The headroom covers a peak that `survey` missed.
 const USUAL_LEVEL_DBFS: f64 = -1.0;
-/// Signal and noise stay under this: clear of the last step of an 8-bit format.
+/// Signal plus noise stays under this share of full scale, which is below the last step of an 8-bit format.
 const CEILING: f64 = 0.975;
-/// Under this level a 32-bit float's square would be lost.
+/// The lowest level. It leaves the square of a weak sample well inside the range of an `f32`.
 pub(super) const LEAST_LEVEL_DBFS: f64 = -200.0;
-/// The survey samples the channel this often, but no more than [`MOST_LOOKS`] times.
+/// `survey` samples the channel this often, but no more than [`MOST_LOOKS`] times.
 const LOOKS_PER_S: f64 = 100.0;
 const MOST_LOOKS: f64 = 200e3;
 /// Fields weaker than this are rounding error in a null.
@@ -24,7 +24,7 @@ const NO_FIELD: f64 = 1e-12;
 /// The levels of one transmission.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Levels {
-    /// Brings the strongest pulse to its level, and turns it to phase zero.
+    /// Brings the strongest pulse to its level, and rotates it to phase zero.
     pub(super) gain: Complex64,
     /// The standard deviation of the noise in I, and of that in Q.
     pub(super) noise_rms: f64,
@@ -87,7 +87,7 @@ impl Levels {
     }
 }
 
-/// The strongest pulse, and the median of the mean pulse height.
+/// Samples the channel over `duration_s`. Gives the strongest pulse, and the median of the mean pulse height.
 fn survey(channel: &dyn Channel, feeder: &Feeder, duration_s: f64) -> Result<(Complex64, f64)> {
     let looks = (duration_s * LOOKS_PER_S).ceil().clamp(1.0, MOST_LOOKS);
     let mut strongest = Complex64::ZERO;

@@ -1,8 +1,9 @@
 //! Weights Σ and Δ with the channel's fields and puts their sum on the carrier, with a table-driven NCO.
 //!
-//! The channel is asked at the ends of each segment, which is a millisecond long or less. Between
-//! them the fields and the carrier's phase move in straight lines. A segment is cut into tiles;
-//! the phase at the start of a tile is kept in `f64`, and a table turns it through the tile.
+//! The channel is sampled at the ends of each segment, which lasts a millisecond or less. Between them, the
+//! fields and the carrier's phase are interpolated linearly. A segment is divided into tiles of 256 samples.
+//! The carrier at the start of a tile is kept in `f64`, and a table of `f32` phasors gives its rotation
+//! within the tile.
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -30,10 +31,10 @@ pub(super) struct Mixer {
     done: usize,
     fields: Fields,
     change_per_sample: Fields,
-    /// The carrier at the start of the current tile, with the gain, and its turn over a tile.
+    /// The carrier at the start of the current tile, with the gain, and its rotation over a tile.
     carrier: Complex64,
-    turn_per_tile: Complex64,
-    turns_in_tile: Vec<Complex32>,
+    rotation_per_tile: Complex64,
+    rotations_in_tile: Vec<Complex32>,
     /// 0, 1, 2 and so on.
     ramp: Vec<f32>,
 }
@@ -54,8 +55,8 @@ impl Mixer {
             fields: Fields::default(),
             change_per_sample: Fields::default(),
             carrier: Complex64::ZERO,
-            turn_per_tile: Complex64::ONE,
-            turns_in_tile: vec![Complex32::ONE; segment_length.min(TILE)],
+            rotation_per_tile: Complex64::ONE,
+            rotations_in_tile: vec![Complex32::ONE; segment_length.min(TILE)],
             ramp: (0..TILE).map(|step| step as f32).collect(),
         }
     }
@@ -74,7 +75,7 @@ impl Mixer {
             start += count;
             self.done += count;
             if self.done.is_multiple_of(TILE) {
-                self.carrier *= self.turn_per_tile;
+                self.carrier *= self.rotation_per_tile;
             }
         }
     }
@@ -89,17 +90,17 @@ impl Mixer {
         self.fields = from.fields;
         self.change_per_sample = (to.fields + from.fields * -Complex64::ONE) * per_sample.into();
 
-        let offset_turns = self.offset_hz / self.rate_hz;
-        let turns = offset_turns * start as f64 - (from.path_wavelengths - self.first_path_wavelengths);
-        self.carrier = self.gain * Complex64::cis(TAU * turns.fract());
-        // Where there is no signal there is no path, and its jump is no Doppler shift.
+        let cycles_per_sample = self.offset_hz / self.rate_hz;
+        let cycles = cycles_per_sample * start as f64 - (from.path_wavelengths - self.first_path_wavelengths);
+        self.carrier = self.gain * Complex64::cis(TAU * cycles.fract());
+        // Without a signal the path length is zero, and that jump must not become a Doppler shift.
         let is_heard = from.fields != Fields::default() && to.fields != Fields::default();
         let receded = if is_heard { to.path_wavelengths - from.path_wavelengths } else { 0.0 };
-        let step = Complex64::cis(TAU * (offset_turns - receded * per_sample));
-        self.turn_per_tile = Complex64::ONE;
-        for turn in &mut self.turns_in_tile {
-            *turn = narrow(self.turn_per_tile);
-            self.turn_per_tile *= step;
+        let step = Complex64::cis(TAU * (cycles_per_sample - receded * per_sample));
+        self.rotation_per_tile = Complex64::ONE;
+        for rotation in &mut self.rotations_in_tile {
+            *rotation = narrow(self.rotation_per_tile);
+            self.rotation_per_tile *= step;
         }
     }
 
@@ -112,14 +113,16 @@ impl Mixer {
 
         let count = output.len();
         let (sum, difference) = (&sum[..count], &difference[..count]);
-        let (turns, ramp) = (&self.turns_in_tile[into_tile..][..count], &self.ramp[into_tile..][..count]);
+        let (rotations, ramp) =
+            (&self.rotations_in_tile[into_tile..][..count], &self.ramp[into_tile..][..count]);
         prmg_dsp::vectorized(
             #[inline(always)]
             move || {
-                let inputs = sum.iter().zip(difference).zip(turns.iter().zip(ramp));
-                for (sample, ((sum, difference), (turn, step))) in output.iter_mut().zip(inputs) {
+                let inputs = sum.iter().zip(difference).zip(rotations.iter().zip(ramp));
+                for (sample, ((sum, difference), (rotation, step))) in output.iter_mut().zip(inputs) {
                     let from_sum = (sum_first + sum_change * step) * sum;
-                    *sample = (from_sum + (difference_first + difference_change * step) * difference) * turn;
+                    *sample =
+                        (from_sum + (difference_first + difference_change * step) * difference) * rotation;
                 }
             },
         );

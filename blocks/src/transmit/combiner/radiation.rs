@@ -1,7 +1,7 @@
 //! The channel through the air: an antenna, an observer who may move, and reflectors.
 //!
-//! The model is narrow-band and far-field. A path turns the carrier's phase and weakens it, but
-//! does not delay the pulses, which it would by 33 µs in 10 km.
+//! The model is narrow-band and far-field. A path shifts the carrier's phase and weakens it. The pulses' own
+//! delay, 33 µs per 10 km, is left out.
 
 use std::f64::consts::TAU;
 
@@ -12,9 +12,10 @@ use crate::antenna::{Antenna, Fields};
 use crate::signal::SPEED_OF_LIGHT_M_PER_S;
 use crate::{Error, Result};
 
-/// A shorter path is as strong as one of this length, where the far field of the antennas begins.
+/// Where the antennas' far field begins. A shorter path has the loss of one of this length.
 const NEAREST_M: f64 = 200.0;
-/// An echo from behind beats against the direct ray at twice the Doppler shift: 600 Hz at 100 m/s.
+/// How often the channel is sampled if it has echoes. An echo from behind beats against the direct ray at
+/// twice the Doppler shift, which is 600 Hz at 100 m/s.
 const ECHO_UPDATE_RATE_HZ: f64 = 8e3;
 
 /// A point as seen from an antenna.
@@ -42,7 +43,7 @@ impl Place {
     }
 }
 
-/// A hangar or the like, which sends on what the antenna radiates towards it.
+/// A hangar or the like, which re-radiates what the antenna radiates towards it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reflector {
     place: Place,

@@ -1,6 +1,6 @@
 //! Gaussian pulse shaping: the form of a pulse's edge.
 //!
-//! The pulse train is a square wave blurred by a Gaussian and stretched back to run from 0 to 1.
+//! The pulse train is a square wave, smoothed by a Gaussian filter (the blur) and rescaled to run from 0 to 1.
 //! It has no overshoot for an envelope detector to rectify. The blur is the same share of a period
 //! in both bursts, so both have one shape, and their heights, means and fundamentals all stand in
 //! the same ratio. At the lowest sample rates the shape tends to a raised cosine.
@@ -10,10 +10,10 @@ use super::Timing;
 /// The least standard deviation of the blur, in time. It is an empirical value that leaves -70 dB outside
 /// ±350 kHz; `under_minus_60_db_of_the_power_lies_outside_the_channel` checks it.
 const LEAST_BLUR_S: f64 = 1.2e-6;
-/// Sets the blur against aliases: a harmonic that folds onto the fundamental is below 2e-5 of it.
+/// Sets the least blur that keeps a harmonic that aliases onto the fundamental below 2e-5 of it.
 ///
-/// A blur of σ periods weakens harmonic n against the fundamental by exp(-2π²σ²(n² - 1)). With
-/// σ = 0.75/√(n² - 1), that is 1.5e-5.
+/// A blur of σ periods weakens harmonic n against the fundamental by exp(-2π²σ²(n² - 1)). With σ = 0.75/√(n²
+/// - 1), that is 1.5e-5.
 const ALIAS_MARGIN: f64 = 0.75;
 /// An edge is cut off this many standard deviations from its middle.
 const REACH: f64 = 5.0;
@@ -41,7 +41,7 @@ impl Edge {
     pub fn new(timing: &Timing) -> Self {
         let (blur, periods) = (blur_periods(timing), edge_periods(timing));
 
-        // The slope of the blurred wave: a bell at each edge, rising and falling by turns.
+        // The derivative of the smoothed wave: a Gaussian at each edge, with alternating signs.
         let slope = |from_middle: f64| -> f64 {
             let bell = |edge: i32| (-0.5 * ((from_middle - 0.5 * f64::from(edge)) / blur).powi(2)).exp();
             (-8..=8).map(|edge| if edge % 2 == 0 { bell(edge) } else { -bell(edge) }).sum()
@@ -58,7 +58,8 @@ impl Edge {
         self.periods
     }
 
-    /// Writes a rising edge: `skipped` samples on from one that lies `first` periods after its start.
+    /// Writes a part of a rising edge. It begins `skipped` samples after one that lies `first` periods into
+    /// the edge.
     pub fn write(&self, first: f64, skipped: u32, periods_per_sample: f64, audio: &mut [f32]) {
         let [first, pace] =
             [first, periods_per_sample].map(|it| (it / self.periods * TABLE_STEPS as f64) as f32);

@@ -87,15 +87,16 @@ pub(crate) struct HalfFrame {
     /// The first sample of the next half frame.
     pub end: u64,
     pub samples_per_period: f64,
-    /// In samples, and not a whole number of them.
+    /// Where it begins, in samples with a fraction.
     start: f64,
 }
 
 /// A run of samples within a half frame; see [`HalfFrame::stretch_at`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SampleRun {
-    /// Which part of the half frame it lies in.
+    /// The number of the part that it lies in, from the start of the half frame.
     pub number: u64,
+    /// Whether it is that part's head, such as a pulse's edge, and not its remainder.
     pub is_head: bool,
     /// The first sample of that part.
     pub first: u64,
@@ -129,14 +130,15 @@ impl SampleRun {
     }
 }
 
-/// The ceiling, without the library call that `ceil` is on most processors.
+/// The ceiling, without `f64::ceil`, which is a slow library call on baseline x86-64.
 fn first_sample_from(position: f64) -> u64 {
     let floor = position as i64;
     floor as u64 + u64::from((floor as f64) < position)
 }
 
-/// The last of a row of intervals to have begun by sample `index`. Rounding may put `estimate` one
-/// off at a border. Settling that by `start` alone gives each sample one interval, however it is reached.
+/// The number of the interval that holds sample `index`, where `start` gives each interval's first position.
+/// Rounding may put `estimate` one off at a border, so `start` alone decides. A sample then gets the same
+/// interval however the stream is split.
 fn last_begun(index: u64, estimate: f64, start: impl Fn(u64) -> f64) -> u64 {
     let mut number = estimate as u64 + 1;
     while number > 0 && start(number) > index as f64 {

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use super::Feeder;
 use crate::signal::{Tone, rda_percent};
 
-/// What a signal of 1 on the Σ feed, and one on the Δ feed, each give at some place.
+/// The complex fields at some place from a signal of amplitude 1 on the Σ feed, and from one on the Δ feed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Fields {

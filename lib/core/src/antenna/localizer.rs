@@ -68,7 +68,7 @@ impl Localizer {
         Self { sum, difference, spacing_wavelengths: 1.0, course_deg: 0.0, alive: [true; ELEMENTS] }
     }
 
-    /// Equal amplitudes, as in the textbook formula. The sense reverses at asin(0.1 λ/d).
+    /// Equal amplitudes, as in the textbook formula. RDA has its first false zero at asin(0.1 λ/d).
     pub fn uniform() -> Self {
         let equal = Weights::symmetric([1.0; 5]);
         Self::new(equal, equal)

@@ -15,23 +15,24 @@ const STEP_DEG: f64 = 0.005;
 /// RDA smaller than this is rounding error, and has no sign.
 const NO_SENSE_PERCENT: f64 = 1e-7;
 
-/// What an inspector asks of a pattern. A figure is `None` if the pattern has no such feature.
+/// The figures of a pattern that a flight inspection checks. A figure is `None` if the pattern has no such feature.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Figures {
-    /// Where RDA rises through zero, nearest to where it should: the course, or the glide angle.
+    /// Where RDA rises through zero, nearest to the nominal angle: the course, or the glide angle.
     pub course_deg: Option<f64>,
-    /// From -33.3 % to +33.3 %.
+    /// The angle from an RDA of -33.3 % to +33.3 %.
     pub sector_width_deg: Option<f64>,
-    /// From -16.5 % to +16.5 %.
+    /// The angle from an RDA of -16.5 % to +16.5 %.
     pub half_sector_deg: Option<f64>,
-    /// The least RDA, signed for its side, from one sector width off the course to the edge of coverage.
+    /// The least RDA from one sector width off the course to the edge of coverage. It counts as positive where
+    /// it has the right sign for its side.
     pub clearance_percent: Option<f64>,
     /// The other angles at which RDA changes its sign, in rising order.
     pub false_courses_deg: Vec<f64>,
 }
 
-/// A beacon along its own angle: azimuth for a localizer, elevation for a glide beacon.
+/// A beacon's RDA as a function of one angle: azimuth for a localizer, elevation for a glide beacon.
 ///
 /// ```
 /// use prmg_core::antenna::{Antenna, Localizer, Pattern};
@@ -150,7 +151,7 @@ impl Pattern {
         nearest.and_then(|(angle_deg, rises)| rises.then_some(angle_deg))
     }
 
-    /// Between the first angles on either side at which RDA reaches `edge_percent` without having reversed.
+    /// The angle between the first points on either side at which RDA reaches `edge_percent` without reversing.
     fn width_deg(&self, course_deg: f64, edge_percent: f64) -> Option<f64> {
         let half_deg = |side: f64| {
             let toward_edge = |off_deg: f64| side * self.rda_percent(course_deg + side * off_deg);

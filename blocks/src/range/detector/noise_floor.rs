@@ -1,23 +1,28 @@
-//! What an input holds between its pulses, by order statistics of short probes, which pulses in most of them do not move.
+//! Estimates the DC offset, the noise power and the noise spectrum between the pulses.
+//!
+//! The input is taken in blocks, called ticks. Every second short stretch of a tick is a probe. Medians and
+//! quartiles over the probes are used, so pulses in some of them do not bias the estimates.
 
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 use prmg_dsp::{Spectrum, median_in_place, quantile};
 
-/// The probes cover half of a tick.
+/// The probes in one tick, of which they cover half.
 const PROBES: usize = 64;
-/// The noise's spectrum is a running mean over this many quiet probes, of which each tick renews a few.
+/// The noise spectrum is an exponential average over about this many of the quietest probes.
 const SPECTRA: usize = 128;
-const SPECTRA_TO_A_TICK: usize = 2;
+/// How many probes each tick adds to it, once it is full.
+const SPECTRA_PER_TICK: usize = 2;
+/// Independent partial sums, which let the compiler vectorize.
 const LANES: usize = 16;
 
-pub(crate) struct Backdrop {
+pub(crate) struct NoiseFloor {
     /// The radio's DC spike.
     pub mean: Complex32,
-    /// The power of the rest.
+    /// The noise power, without the DC spike.
     pub noise: f32,
-    /// The noise of rounding, which the probes miss where the input stays on one step.
+    /// A floor for quantisation noise, which the probes miss while the input stays on one value.
     least_noise: f32,
     /// The share of the noise in each bin, from the lowest frequency up. A radio's filter or another signal
     /// can put most of it where the pulses are.
@@ -27,8 +32,8 @@ pub(crate) struct Backdrop {
     scratch: Vec<Complex32>,
 }
 
-impl Backdrop {
-    /// A probe has `probe` samples, a multiple of 8. `step` lies between two values of a sample.
+impl NoiseFloor {
+    /// A probe has `probe` samples, a multiple of 8. `step` is the input's quantisation step.
     pub fn new(probe: usize, step: f32) -> Self {
         Self {
             mean: Complex32::ZERO,
@@ -41,7 +46,7 @@ impl Backdrop {
         }
     }
 
-    /// The samples that [`Backdrop::update`] wants.
+    /// The length of a tick: the samples that [`NoiseFloor::update`] takes.
     pub fn tick(&self) -> usize {
         2 * PROBES * self.shares.len()
     }
@@ -73,7 +78,7 @@ impl Backdrop {
         let quartile = quantile(powers[..count].iter().copied().map(f64::from), 0.25).unwrap_or(0.0) as f32;
         self.noise = (quartile / (1.0 - 0.674 / (length as f32).sqrt())).max(self.least_noise);
 
-        let wanted = if self.spectra < SPECTRA { PROBES } else { SPECTRA_TO_A_TICK };
+        let wanted = if self.spectra < SPECTRA { PROBES } else { SPECTRA_PER_TICK };
         let quiet = probes().zip(powers).filter(|(_, power)| *power <= quartile);
         quiet.take(wanted).for_each(|(probe, _)| self.add_spectrum(probe));
     }
@@ -91,12 +96,13 @@ impl Backdrop {
         }
     }
 
-    /// The noise in a band about a carrier that turns by `angle` in a sample. `band` is a share of the sample rate.
+    /// The noise power in a band around a carrier at `angle` radians per sample. `band` is a share of the
+    /// sample rate.
     #[inline(always)]
     pub fn noise_near(&self, angle: f32, band: f32) -> f32 {
         let bins = self.shares.len();
         let count = ((band * bins as f32) as usize).clamp(1, bins);
-        // A whole turn is added to keep the index positive, and half a turn since zero lies in the middle.
+        // One cycle is added to keep the index positive, and half a cycle since 0 Hz is the middle bin.
         let first = ((angle / TAU + 1.5) * bins as f32 - count as f32 / 2.0 + 1.0) as usize;
         let share: f32 = (first..first + count).map(|bin| self.shares[bin % bins]).sum();
         (self.noise * share * bins as f32 / count as f32).max(self.least_noise) * band
