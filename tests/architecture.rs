@@ -20,10 +20,11 @@ const FLIGHTCHECK: Layers = &[
     &["outcome"],
     &["statistics"],
 ];
-const FOLDERS: [&str; 9] = [
+const FOLDERS: [&str; 10] = [
     "lib/core",
     "lib/dsp",
     "lib/text",
+    "lib/plot",
     "lib/io",
     "lib/track",
     "blocks",

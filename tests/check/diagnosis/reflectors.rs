@@ -115,14 +115,17 @@ fn the_report_maps_each_reflector_with_its_latitude_and_longitude() {
     let page = folder.read("report.html");
     let section = page.split_once("What to adjust").unwrap().1.split_once("Run 1").unwrap().0;
     assert!(section.contains(&format!("{latitude_deg:.5}, {longitude_deg:.5}")), "{section}");
-    let attribute = |element: &str, name: &str| -> f64 {
-        element.split_once(&format!(" {name}=\"")).unwrap().1.split('"').next().unwrap().parse().unwrap()
+    let attribute = |element: &str, name: &str| -> String {
+        element.split_once(&format!(" {name}=\"")).unwrap().1.split('"').next().unwrap().into()
     };
     // The hottest cell of the map lies on the reflector's ridge, and the ring is the only circle.
     let element =
         |mark: &str| section.split('<').find(|it| it.contains(mark)).unwrap_or_else(|| panic!("no {mark}"));
     let (hottest, ring) = (element("#AA2800"), element("circle "));
-    assert_near(attribute(hottest, "x"), attribute(ring, "cx"), 100.0);
-    assert_near(attribute(hottest, "y"), attribute(ring, "cy"), 12.0);
+    // The picture has four units to a pixel.
+    let pixels = |units: &str| units.parse::<f64>().unwrap() / 4.0;
+    let corner: Vec<f64> = attribute(hottest, "points").split([',', ' ']).take(2).map(pixels).collect();
+    assert_near(corner[0], pixels(&attribute(ring, "cx")), 50.0);
+    assert_near(corner[1], pixels(&attribute(ring, "cy")), 6.0);
     assert!(page.len() < 400_000, "{}", page.len());
 }

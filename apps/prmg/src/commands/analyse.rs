@@ -93,7 +93,7 @@ pub fn run(args: AnalyseArgs) -> Result<Outcome> {
         return Ok(Outcome::Negative);
     }
     if let Some(path) = &args.plot {
-        save::text(path, force, &plot::draw(&analysis, &name)?)?;
+        save::text(path, force, &plot::draw(&analysis, &name))?;
     }
     Ok(Outcome::Success)
 }

@@ -4,8 +4,14 @@ use std::ops::Range;
 
 use prmg_blocks::analyser::{Analysis, Quantity, Trace};
 use prmg_blocks::signal::Tone;
+use prmg_plot::{Axis, Chart, page};
 
-use crate::plot::{Curve, Panel, page, short_name};
+use crate::plot::{WIDTH, short_name};
+
+struct Curve {
+    label: String,
+    points: Vec<(f64, f64)>,
+}
 
 /// `scale` takes the trace's axis to the unit of the panel's.
 fn curve(label: String, trace: &Trace, scale: f64) -> Curve {
@@ -21,13 +27,17 @@ fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {
     if least < most { least..most } else { 0.0..1.0 }
 }
 
-fn panel<'a>(axis: &'a str, quantity: &'a str, curves: Vec<Curve>) -> Panel<'a> {
+/// A chart whose y axis reaches at least to `least_top`.
+fn panel(x_label: &str, y_label: &str, least_top: f64, curves: Vec<Curve>) -> Chart {
     let points = || curves.iter().flat_map(|curve| &curve.points);
-    let (span, values) = (extent(points().map(|it| it.0)), extent(points().map(|it| 1.08 * it.1)));
-    Panel { height: 280, axis, span, quantity, values, curves, marks: None }
+    let x = Axis::new(x_label, extent(points().map(|it| it.0)));
+    let y = Axis::new(y_label, extent(points().map(|it| 1.08 * it.1).chain([least_top])));
+    let mut chart = Chart::new([WIDTH, 280], x, y);
+    curves.into_iter().for_each(|curve| chart.curve(&curve.label, curve.points));
+    chart
 }
 
-pub fn draw(analysis: &Analysis, name: &str) -> anyhow::Result<String> {
+pub fn draw(analysis: &Analysis, name: &str) -> String {
     // Both pulses and the frame are drawn against the stronger pulse, since a radio's own scale says nothing.
     let top =
         extent(analysis.pulses.iter().chain([&analysis.frame]).flat_map(|it| it.values.iter().copied())).end;
@@ -41,14 +51,12 @@ pub fn draw(analysis: &Analysis, name: &str) -> anyhow::Result<String> {
     let strongest = analysis.figure(Quantity::RipplePercent).zip(analysis.figure(Quantity::RippleHz));
     let ripple =
         strongest.map_or("level".into(), |(depth, hz)| format!("{:.1} % at {:.1} Hz", depth.value, hz.value));
-    let mut spectrum =
-        panel("spectrum of the ripple, Hz", "swing, %", vec![curve(ripple, &analysis.ripple, 1.0)]);
-    // A scale that fits the noise would make it look like ripple.
-    spectrum.values.end = spectrum.values.end.max(1.0);
-    let panels = vec![
-        panel("averaged frame, ms", "envelope, % of peak", vec![level("frame".into(), &analysis.frame, 1e3)]),
-        panel("one pulse of each tone, µs", "envelope, % of peak", pulses.into()),
-        spectrum,
+    let frame = level("frame".into(), &analysis.frame, 1e3);
+    let panels = [
+        panel("averaged frame, ms", "envelope, % of peak", 0.0, vec![frame]),
+        panel("one pulse of each tone, µs", "envelope, % of peak", 0.0, pulses.into()),
+        // A scale that fits the noise would make it look like ripple.
+        panel("spectrum of the ripple, Hz", "swing, %", 1.0, vec![curve(ripple, &analysis.ripple, 1.0)]),
     ];
-    page(&format!("Modulation of {}", short_name(name)), panels)
+    page(&format!("Modulation of {}", short_name(name)), &panels)
 }

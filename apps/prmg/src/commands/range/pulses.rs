@@ -6,15 +6,15 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use prmg_blocks::range::Survey;
 use prmg_flowgraphs::range::{self, Event};
+use prmg_plot::{Axis, Chart, page};
 use serde_json::{Value, json};
 
 use crate::exit::{self, Outcome};
 use crate::input::{FileArgs, Input};
-use crate::plot::{self, Curve, Panel};
 use crate::progress::Progress;
 use crate::radio::ReceiverArgs;
 use crate::rows::{Fields, rounded};
-use crate::{save, units, wording};
+use crate::{plot, save, units, wording};
 
 /// A radio's own usual rate may be too low for the pulses, and this one suits an RTL-SDR too.
 const RADIO_RATE_HZ: f64 = 2.4e6;
@@ -152,14 +152,10 @@ fn draw(survey: &Survey, name: &str) -> Result<String> {
     let points: Vec<_> = survey.envelope.iter().map(|(time_us, share)| (*time_us, 100.0 * share)).collect();
     let (first, last) = points.first().zip(points.last()).context("the mean pair is empty")?;
     let top = points.iter().map(|point| point.1).fold(100.0, f64::max);
-    let panel = Panel {
-        height: 400,
-        axis: "from the first leading edge, µs",
-        span: first.0..last.0,
-        quantity: "envelope, % of the first peak",
-        values: 0.0..1.08 * top,
-        marks: Some(("half height", [50.0; 2])),
-        curves: vec![Curve { label: format!("{} pairs", survey.pairs), points }],
-    };
-    plot::page(&format!("Mean pair of {}", plot::short_name(name)), vec![panel])
+    let time = Axis::new("from the first leading edge, µs", first.0..last.0);
+    let envelope = Axis::new("envelope, % of the first peak", 0.0..1.08 * top);
+    let mut chart = Chart::new([plot::WIDTH, 400], time, envelope);
+    chart.curve(&format!("{} pairs", survey.pairs), points);
+    chart.levels("half height", &[50.0]);
+    Ok(page(&format!("Mean pair of {}", plot::short_name(name)), &[chart]))
 }
