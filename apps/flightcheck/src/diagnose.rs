@@ -1,4 +1,9 @@
-//! The diagnosis: from the readings of all runs to the beacon's settings, its dead elements and its reflectors.
+//! The diagnosis: from the readings of all runs to the beacon's settings, its dead elements and its
+//! reflectors.
+//!
+//! The runs are cut into legs, each of which spans a small angle. A first fit of the beacon's model finds the
+//! error of the recording's clock. Echoes are then located and subtracted from the readings, the array is
+//! tested for dead dipoles, and a last fit gives the settings.
 //!
 //! ```text
 //! runs -> legs -> the clock's error -> reflectors, taken out -> dead elements -> settings -> advice
@@ -38,12 +43,14 @@ const SEARCHED_RUNS: usize = 2;
 const UNCHECKED_CLOCK_S: f64 = 0.5;
 /// That of a clock that the user has stated.
 const STATED_CLOCK_S: f64 = 0.01;
-/// What an echo that was not taken out may do to RDA as a fraction, to the gain, and to the phase in radians. It is empirical.
+/// The standard uncertainty that is added for an echo which could not be located and subtracted: of RDA as a
+/// fraction, of the gain as a share, and of the phase in radians. It is empirical.
 const UNPLACED_ECHO_SHARE: f64 = 0.01;
-/// A smaller error of the clock is left to the fits, which take it as a straight line.
+/// A larger error of the clock is corrected by sampling the runs again. A smaller one is left to the fits,
+/// which model it to first order.
 const LEAST_SHIFT_S: f64 = 0.03;
 
-/// All that a diagnosis goes by.
+/// The inputs of a diagnosis.
 pub(crate) struct Evidence<'a> {
     pub site: &'a Site,
     pub observer: &'a Observer<'a>,
@@ -68,7 +75,8 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
             .map(|leg| Bin::all_of(leg, &nominal, wavelength_m))
             .collect()
     };
-    // An offset that `auto` found came from the same readings, which must not count twice.
+    // The width of the prior on the clock's error. An offset that was found from the flight came from these
+    // same readings, so its uncertainty is tripled lest they count twice.
     let clock_sigma_s = evidence.clock_sigma_s.map_or(UNCHECKED_CLOCK_S, |sigma_s| 3.0 * sigma_s);
     let any_array = Model { nominal, array: None };
     let rough = |legs: &[Leg]| sector::setting(&any_array, &bins(legs, true), clock_sigma_s, false);
@@ -98,12 +106,13 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
     // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
     setting = setting.filter(|it| it.is_followed);
     let echoes = setting.and(echoes);
-    // A flight that cannot show the clock is fitted with it as it is, and its uncertainty is added afterwards.
-    let unshown = setting.filter(|it| it.clock_s.sigma > UNCHECKED_CLOCK_S / 4.0 && shift_s == 0.0);
-    let clock_sigma_s = if unshown.is_some() { STATED_CLOCK_S } else { clock_sigma_s };
+    // If the flight cannot show the clock's error, the fits take the clock as true. The uncertainty of the
+    // fit with a free clock is restored afterwards.
+    let with_free_clock = setting.filter(|it| it.clock_s.sigma > UNCHECKED_CLOCK_S / 4.0 && shift_s == 0.0);
+    let clock_sigma_s = if with_free_clock.is_some() { STATED_CLOCK_S } else { clock_sigma_s };
     let fitted =
         |model: &Model, is_sound| sector::setting(model, &bins(&legs, true), clock_sigma_s, is_sound);
-    if unshown.is_some() {
+    if with_free_clock.is_some() {
         setting = fitted(&any_array, false);
     }
 
@@ -116,7 +125,7 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
         (Some(Array::Broken(_, broken)), _) => setting = Some(*broken),
         _ => {}
     }
-    if let Some(loose) = unshown.filter(|_| !evidence.is_clock_stated) {
+    if let Some(loose) = with_free_clock.filter(|_| !evidence.is_clock_stated) {
         setting = setting.map(|it| it.at_least_as_uncertain_as(&loose));
     }
     if echoes.as_ref().is_some_and(|it| it.has_unexplained) {
@@ -149,7 +158,8 @@ impl Evidence<'_> {
         samples
     }
 
-    /// The runs that say most, in the order flown, each with whether it is searched.
+    /// The runs that span the most angle or range, in the order flown, each with whether the searches for
+    /// reflectors and dead elements use it.
     fn best_runs(&self) -> Vec<(&Cut, bool)> {
         let is_glide = self.observer.nominal.beacon == Beacon::Glide;
         let has_angle =

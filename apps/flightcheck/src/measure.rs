@@ -1,4 +1,8 @@
-//! What each kind of run measures, and the verdict on each run.
+//! Measures each run of a flight, and gives it a verdict.
+//!
+//! A run is an approach along the course, a sweep through the sector, or a hover at one place. Each kind has
+//! a module of its own, which turns the run's samples into findings: values with an uncertainty and a
+//! verdict. This module chooses the order of the runs, and takes back the verdicts of a run that lacks data.
 
 mod approach;
 mod bends;
@@ -34,19 +38,22 @@ pub(crate) struct Flight<'a> {
     pub context: Context<'a>,
 }
 
-/// What the runs measured so far lend to the next, and to the check of the heights.
+/// Results of the runs measured so far that later runs, or the check of the track's heights, need.
 #[derive(Default)]
-struct Learned {
-    /// Each with the time of its run.
+struct EarlierResults {
+    /// The responses that sweeps measured, each with the time at which its run began.
     of_sweeps: Vec<(f64, Response)>,
+    /// The responses that any run measured.
     responses: Vec<Response>,
+    /// The [`Measurement::apex_m`] of each glide approach.
     apexes_m: Vec<Measured>,
 }
 
 impl Flight<'_> {
-    /// The runs in order, and how high each glide approach puts the apex of the path over the mast's foot.
+    /// The runs in the order flown, and the [`Measurement::apex_m`] of each glide approach.
     ///
-    /// Sweeps are measured first, then approaches, then hovers, since each may take its slope from those before.
+    /// RDA becomes an angle by the beacon's response, which sweeps measure best. So sweeps are measured
+    /// first, then approaches, then hovers, and each may use a response from those before it.
     pub fn runs(&self, cuts: &[Cut]) -> (Vec<Run>, Vec<Measured>) {
         let far_hovers = cuts.iter().filter(|cut| cut.kind == RunKind::Hover && !cut.is_near_field);
         let hovering: Vec<_> = far_hovers
@@ -56,15 +63,15 @@ impl Flight<'_> {
 
         let mut numbered: Vec<(usize, &Cut)> = (1..).zip(cuts).collect();
         numbered.sort_by_key(|(_, cut)| (cut.kind == RunKind::Hover, cut.kind == RunKind::Approach));
-        let (mut learned, mut runs) = (Learned::default(), Vec::new());
+        let (mut earlier, mut runs) = (EarlierResults::default(), Vec::new());
         for (number, cut) in numbered {
             let (samples, holes) = self.observer.sample(self.rows, self.interval_s, cut.span_s);
             let missing =
                 missing_share(&holes, cut.span_s).max(cut.zone_s.map_or(0.0, |it| missing_share(&holes, it)));
             let (context, jitter) = (&self.context, self.observer.jitter(cut.span_s));
             let mut measurement = match cut.kind {
-                RunKind::Approach => approach::measure(&samples, learned.nearest_sweep(cut), jitter, context),
-                RunKind::Hover => hover::measure(&samples, &learned.responses, between_hovers, context),
+                RunKind::Approach => approach::measure(&samples, earlier.nearest_sweep(cut), jitter, context),
+                RunKind::Hover => hover::measure(&samples, &earlier.responses, between_hovers, context),
                 _ => sweep::measure(&samples, cut, missing <= MOST_MISSING, jitter, context),
             };
             if missing > MOST_MISSING {
@@ -72,15 +79,16 @@ impl Flight<'_> {
                 measurement.withhold(deficiency, "over a tenth of the run lacks valid readings or positions");
             }
             measurement.plots.push(Plot::levels(&samples, cut.kind));
-            learned.add(number, cut, &measurement);
+            earlier.add(number, cut, &measurement);
             runs.push((number, self.run(number, cut, measurement, missing, &holes)));
         }
         runs.sort_by_key(|(number, _)| *number);
         let mut runs: Vec<Run> = runs.into_iter().map(|(_, run)| run).collect();
         verdict::rank_courses(&mut runs);
-        (runs, learned.apexes_m)
+        (runs, earlier.apexes_m)
     }
 
+    /// Makes the [`Run`] of a `measurement`. `missing` is the share of the run that lacks data.
     fn run(
         &self,
         number: usize,
@@ -142,8 +150,9 @@ impl Flight<'_> {
     }
 }
 
-impl Learned {
-    /// The near field has a slope of its own, which no other run may use.
+impl EarlierResults {
+    /// Keeps what a run has measured, unless it lies in the near field, where the response is a different
+    /// one.
     fn add(&mut self, number: usize, cut: &Cut, measurement: &Measurement) {
         if cut.is_near_field {
             return;

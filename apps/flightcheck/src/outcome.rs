@@ -150,10 +150,12 @@ pub struct Finding {
     /// Of two findings with one verdict, the greater is the worse.
     #[serde(skip)]
     pub(crate) severity: f64,
-    /// Whether it stands only where no other run gives its quantity.
+    /// Whether it yields to other runs: it counts in the check's result only if no other run gives its
+    /// quantity.
     #[serde(skip)]
     pub(crate) yields: bool,
-    /// Where it holds, in words, if that is less than its definition asks.
+    /// The part of the approach that it covers, in words, if that is less than the quantity's definition
+    /// asks.
     #[serde(skip)]
     pub(crate) scope: Option<String>,
 }

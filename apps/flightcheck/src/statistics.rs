@@ -1,6 +1,6 @@
 //! A value with its uncertainty, and the rounding of results.
 
-/// From a standard uncertainty to one that covers 95 %.
+/// Takes a standard uncertainty to an expanded one, which covers the truth 95 times in 100.
 pub(crate) const COVERAGE_FACTOR: f64 = 2.0;
 
 /// A value and its standard uncertainty.

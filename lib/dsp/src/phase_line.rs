@@ -37,6 +37,7 @@ impl PhaseLine {
     pub fn flat(residual_rad2: f64) -> Self {
         Self { middle_rad: 0.0, step_rad: 0.0, residual_rad2 }
     }
+
     /// Fits unwrapped `phases`, allowing for sinusoidal phase modulation at one frequency within `waves`, in
     /// cycles per value.
     pub fn through(mut phases: Vec<f64>, waves: Range<f64>) -> Self {

@@ -1,4 +1,5 @@
-//! From what the fits found to a [`Diagnosis`]: which figures stand, what is missing, and what to turn.
+//! Turns the results of the fits into a [`Diagnosis`]: the figures that are certain enough to give, what the
+//! others would need, and the adjustments in words.
 
 use std::sync::LazyLock;
 
@@ -16,7 +17,8 @@ use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
 
 /// An adjustment is named only from this many times its uncertainty, which is five standard deviations.
 const CLEAR_UNCERTAINTIES: f64 = 2.5;
-/// Each band's carriers lie within 1.5 % of its middle. Spread evenly, that is this standard uncertainty.
+/// The relative standard uncertainty of an unknown wavelength. Each band's carriers lie within 1.5 % of its
+/// middle, and are taken as uniformly distributed.
 const UNKNOWN_CARRIER_SHARE: f64 = 0.009;
 /// A smaller error of the clock is not worth a remark.
 const LEAST_SHIFT_S: f64 = 0.2;
@@ -29,8 +31,11 @@ const WEIGHTS: &str = "`weights` in the site's [localizer]";
 const WIDE_CROSSING: &str = "an undisturbed crossing out to ±15°";
 
 impl Dial {
-    /// The least error that is worth an adjustment; the greatest uncertainty at which one is named, which is
-    /// about what the limits allow; and the greatest at which the figure is given at all.
+    /// Three bounds in the dial's unit:
+    ///
+    /// * the least error that is worth an adjustment;
+    /// * the greatest uncertainty at which an adjustment is advised, which is about what the limits allow;
+    /// * the greatest uncertainty at which the figure is given at all.
     fn bounds(self) -> [f64; 3] {
         match self {
             Self::Turn => [0.02, 0.2, 0.5],
@@ -40,7 +45,7 @@ impl Dial {
         }
     }
 
-    /// The run that shows it.
+    /// The run that would measure this setting, in words.
     fn run(self, beacon: Beacon) -> &'static str {
         match (self, beacon) {
             (Self::Turn, _) => "an approach, or a crossing each way",
@@ -69,7 +74,7 @@ impl Dial {
 }
 
 impl Figure {
-    /// Rounded to `decimals`; the uncertainty upwards, and by what the value's rounding adds.
+    /// Rounds to `decimals`. The uncertainty grows by one step, which covers the rounding of both numbers.
     fn new(measured: Measured, decimals: usize) -> Self {
         let step = 0.1f64.powi(decimals as i32);
         Self {
@@ -175,7 +180,7 @@ impl Findings<'_> {
         }
     }
 
-    /// A dial's reading, or what it needs.
+    /// The error of one setting, or the words for what the flight lacks to show it.
     fn measure(&self, dial: Dial) -> Result<Measured, &'static str> {
         let setting = self.setting.ok_or(self.lack())?;
         let is_ambiguous = matches!(self.array, Some(Array::Ambiguous(_)));
@@ -191,7 +196,8 @@ impl Findings<'_> {
             }
             (Dial::Ratio, _) => Ok(decibels(setting.gain)),
             (Dial::Height, _) => {
-                // The height is λ/4·sin θ₀.
+                // The lower horn's height is λ / (4·sin θ₀), so it goes as the inverse sine of the glide
+                // angle.
                 let share = self.nominal.course_deg.to_radians().sin() / course_deg.value.to_radians().sin();
                 let sigma = share * course_deg.sigma / course_deg.value;
                 Ok(Measured::new(100.0 * (share - 1.0), [100.0 * sigma]))

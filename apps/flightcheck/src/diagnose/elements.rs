@@ -1,5 +1,8 @@
-//! Dead dipoles, by model selection: the sound array, and each with one or two dipoles dead, is fitted to
-//! the crossings with its own turn, ratio and phase. One is named only if it fits well and no rival does.
+//! Finds a localizer's dead dipoles by model selection.
+//!
+//! The hypotheses are the sound array, and every array with one or two dipoles dead. Each is fitted to the
+//! crossings with its own course, ratio and phase. Dipoles are named only if their hypothesis fits well and
+//! no other does.
 //!
 //! The thresholds are empirical, and `tests/check/diagnosis` checks them.
 
@@ -14,20 +17,22 @@ use super::sector::Setting;
 use crate::flight::nominal::Nominal;
 
 const DIPOLES: usize = 10;
-/// Misfits are in units of a Stokes parameter, of which 0.02 is a point of RDA on the course.
+/// The least misfit that any hypothesis is given. A misfit is an rms residual in a Stokes parameter (see
+/// [`super::leg`]), of which 0.02 is a point of RDA on the course.
 const LEAST_MISFIT: f64 = 0.002;
 /// An array fits if its misfit is under this, plus the share below of the ripple that noise and echoes cause.
 const MOST_MISFIT: f64 = 0.02;
 const RIPPLE_SHARE: f64 = 0.3;
 /// An array is ruled out if its misfit is this many times another's.
 const WORSE: f64 = 1.2;
-/// Each dipole that is named sends someone to the antenna, and so must divide the misfit by this.
+/// The penalty for each dead dipole: it must divide the misfit by this, since naming it sends someone to the
+/// antenna.
 const GAIN_PER_DIPOLE: f64 = 2.0;
 
 /// What the crossings say of the array.
 pub(super) enum Array {
     Sound,
-    /// These dipoles are dead, and with them dead the beacon is set so.
+    /// These dipoles are dead. The setting was fitted with them dead.
     Broken(Vec<usize>, Setting),
     /// It is not sound, but each of these lists of dead dipoles fits.
     Ambiguous(Vec<Vec<usize>>),
@@ -43,7 +48,8 @@ struct Hypothesis {
     setting: Setting,
 }
 
-/// `sound` has an array. `rough` is what the sector showed, from which each fit starts.
+/// Tests all hypotheses. `sound` is the model with the site's weights. `rough` is the setting that was fitted
+/// without weights, from which each fit starts.
 pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_sigma_s: f64) -> Array {
     let (course_deg, half_deg) = (rough.course_deg.value, sound.nominal.half_deg);
     let is_covered = |bin: &&Bin| bin.spot.angle_deg.abs() <= COVERAGE_DEG;
@@ -99,13 +105,15 @@ fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal)
     if lists.len() > 1 {
         return Array::Ambiguous(lists);
     }
-    // The residual is how far the real array is from its weights, and this setting rests on them.
+    // The misfit that is left shows how far the real array is from its stated weights. The setting depends on
+    // those weights, so its uncertainties grow by that.
     let unlike = (best.misfit - expected - 2.0 * LEAST_MISFIT).max(0.0);
     let slope_per_deg = 2.0 * nominal.slope_percent_per_deg() / 100.0;
     Array::Broken(best.dead.clone(), best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))
 }
 
-/// `None` if one of the dipoles has no weight in either feed, so that it cannot be missed.
+/// The model with these dipoles dead. `None` if one of them has no weight in either feed, so that its failure
+/// would change nothing.
 fn with_dead(sound: &Model, dead: &[usize]) -> Option<Model> {
     let (antenna, ratio) = sound.array?;
     let silence = |before: Antenna, dipole: &usize| {
@@ -114,8 +122,9 @@ fn with_dead(sound: &Model, dead: &[usize]) -> Option<Model> {
     Some(Model { array: Some((dead.iter().try_fold(antenna, silence)?, ratio)), ..*sound })
 }
 
-/// The size of the residuals' running means. A dead dipole shows at nearly all angles, and an echo is slow
-/// at only a few, which a geometric mean hardly feels.
+/// The rms of the residuals' moving averages, as a geometric mean over the legs. A dead dipole shows at
+/// nearly all angles. An echo's ripple is slow enough to survive the averaging at only a few, which hardly
+/// move a geometric mean.
 fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
     geometric_mean(legs, |bins| {
         let residuals: Vec<[f64; 2]> = bins.iter().map(|bin| bin.residuals(model, values)).collect();
@@ -128,7 +137,7 @@ fn misfit(model: &Model, legs: &[Vec<Bin>], values: &Values) -> f64 {
     })
 }
 
-/// Of the `sizes` of each leg, weighted by the angle that it spans.
+/// The geometric mean of the `sizes` of all legs, each weighted by the angle that its leg spans.
 fn geometric_mean(legs: &[Vec<Bin>], sizes: impl Fn(&[Bin]) -> Vec<f64>) -> f64 {
     let (mut sum, mut weights) = (0.0, 0.0);
     for bins in legs.iter().filter(|bins| !bins.is_empty()) {

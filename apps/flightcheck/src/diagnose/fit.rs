@@ -1,9 +1,13 @@
 //! Fits a [`Model`] to the readings: Gauss-Newton iteration on generalised least squares, with priors.
 //!
+//! The readings are averaged in short bins. Each bin gives an equation for its RDA, and one for its burst
+//! phase if it has one.
+//!
 //! A track's error wanders over minutes, and so does not average out. A Kalman filter with that one state
-//! whitens the residuals and their derivatives alike, which gives the exact solution in one pass. All
-//! other errors are measured from each leg's own residuals, as their long-run variance. So a leg that an
-//! echo bends counts for less, and the uncertainties grow where the model does not fit.
+//! whitens the residuals and their derivatives alike, which solves the generalised problem exactly in one
+//! pass. All other errors are estimated anew in each iteration, as the long-run variance of each leg's
+//! residuals. So a leg that an echo disturbs gets less weight, and the uncertainties grow where the model
+//! does not fit.
 
 use std::f64::consts::{PI, TAU};
 
@@ -17,15 +21,17 @@ use crate::flight::observer::Sample;
 use crate::measure::uncertainty::WANDER_S;
 use crate::statistics::Measured;
 
-/// A bin ends after this time, or after this share of half the sector, over which a pattern is straight.
+/// A bin ends after this time, or after this share of half the sector, over which any pattern is linear.
 const BIN_S: f64 = 1.0;
 const BIN_HALVES: f64 = 0.1;
 /// A bin is left out if its angle is uncertain by more than this share of half the sector, as it is near the
-/// beacon on a plain track. Its error is then no longer small enough for a straight line.
-const VAGUEST_HALVES: f64 = 0.2;
-/// The long-run variance is the greatest that batches of these many bins show.
+/// beacon on a track without RTK. The effect of so large an error is no longer linear.
+const MOST_SIGMA_HALVES: f64 = 0.2;
+/// The lengths of batch, in bins, from which the long-run variance is estimated. The greatest estimate is
+/// used.
 const BATCHES: [usize; 4] = [1, 4, 16, 40];
-/// The scatter of one bin is never taken as less than this, and at first as this, in units of a Stokes parameter.
+/// The least standard deviation that a bin is given, and the one with which the iteration starts. Both are in
+/// units of a Stokes parameter (see [`super::leg`]).
 const LEAST_SCATTER: f64 = 3e-4;
 const FIRST_SCATTER: f64 = 0.02;
 const ITERATIONS: usize = 10;
@@ -35,16 +41,16 @@ const ITERATIONS: usize = 10;
 pub(super) struct Bin {
     pub spot: Spot,
     time_s: f64,
-    /// From the accuracy that the track states.
+    /// The angle's standard uncertainty from the accuracy that the track states.
     pub angle_sigma_deg: f64,
-    /// From the track's white noise.
+    /// The angle's standard uncertainty from the track's white noise.
     jitter_deg: f64,
-    /// What the leg's ripple gives each of the two residuals, if it is white.
+    /// The variance of each of the two residuals if the leg's ripple were white noise.
     variances: [f64; 2],
     /// See [`Leg::disturbance`].
     pub disturbance: f64,
     pub systematic_percent: f64,
-    /// As a fraction.
+    /// RDA as a fraction.
     pub rda: f64,
     pub phase_rad: Option<f64>,
 }
@@ -53,7 +59,8 @@ impl Bin {
     /// The bins of a leg, without its echoes.
     pub fn all_of(leg: &Leg, nominal: &Nominal, wavelength_m: f64) -> Vec<Self> {
         let samples: Vec<Sample> = leg.direct().collect();
-        // Horns at h and 2h are 3h²/2r further apart in path at the range r than far away, and h = λ/4·sin θ₀.
+        // At the range r, the paths from horns at the heights h and 2h differ by 3h²/2r more than they do far
+        // away, with h = λ / (4·sin θ₀). This is that phase times the range.
         let proximity_rad_m = match nominal.beacon {
             Beacon::Localizer => 0.0,
             Beacon::Glide => 3.0 * PI * wavelength_m / (4.0 * nominal.course_deg.to_radians().sin()).powi(2),
@@ -68,7 +75,7 @@ impl Bin {
             bins.push(Self::new(bin, leg, disturbance, proximity_rad_m));
             rest = later;
         }
-        bins.retain(|bin| bin.angle_sigma_deg.hypot(bin.jitter_deg) < VAGUEST_HALVES * nominal.half_deg);
+        bins.retain(|bin| bin.angle_sigma_deg.hypot(bin.jitter_deg) < MOST_SIGMA_HALVES * nominal.half_deg);
         bins
     }
 
@@ -96,16 +103,17 @@ impl Bin {
         }
     }
 
-    /// How far one reading lies from another on the sphere, across its equator and along it.
-    fn apart(&self, [rda, phase_rad]: [f64; 2], from: [f64; 2]) -> [f64; 2] {
-        let turn_rad = (phase_rad - from[1] + PI).rem_euclid(TAU) - PI;
+    /// The difference of two readings, each RDA and burst phase, in Stokes parameters. The first component
+    /// comes from RDA, and the second from the burst phase.
+    fn difference(&self, [rda, phase_rad]: [f64; 2], from: [f64; 2]) -> [f64; 2] {
+        let phase_change_rad = (phase_rad - from[1] + PI).rem_euclid(TAU) - PI;
         let radius = self.phase_rad.map_or(0.0, |_| (1.0 - self.rda.powi(2)) / (1.0 + self.rda.powi(2)));
-        [balance(rda) - balance(from[0]), radius * turn_rad]
+        [balance(rda) - balance(from[0]), radius * phase_change_rad]
     }
 
     /// What `model` leaves unexplained: in RDA, and in the burst phase if there is one.
     pub fn residuals(&self, model: &Model, values: &Values) -> [f64; 2] {
-        self.apart([self.rda, self.phase_rad.unwrap_or(0.0)], model.reading(&self.spot, values))
+        self.difference([self.rda, self.phase_rad.unwrap_or(0.0)], model.reading(&self.spot, values))
     }
 }
 
@@ -114,18 +122,20 @@ pub(super) fn angles_deg<'a>(bins: impl IntoIterator<Item = &'a Bin>) -> (f64, f
     extent(bins.into_iter().map(|bin| bin.spot.angle_deg)).unwrap_or_default()
 }
 
-/// What is believed of each unknown before the flight. One with a width of zero stays at its mean.
+/// A Gaussian prior on each unknown: its mean and its standard deviation. A width of zero fixes the unknown
+/// at its mean.
 #[derive(Clone, Copy)]
 pub(super) struct Prior {
     pub means: Values,
     pub widths: Values,
 }
 
+/// The fitted values of the unknowns, and their standard uncertainties.
 #[derive(Clone, Copy)]
 pub(super) struct Solution {
     pub values: Values,
     sigmas: Values,
-    /// The root mean square of what is slow in the residuals of RDA, as a Stokes parameter.
+    /// The rms of the slow part of the residuals of RDA, in units of a Stokes parameter.
     pub bends: f64,
 }
 
@@ -165,8 +175,11 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
             }
         }
         let priors = (0..UNKNOWNS).map(|index| {
-            let pull = (prior.means.0[index] - solution.values.0[index]) / prior.widths.0[index];
-            (std::array::from_fn(|it| f64::from(it == index)), if pull.is_finite() { pull } else { 0.0 })
+            let residual = (prior.means.0[index] - solution.values.0[index]) / prior.widths.0[index];
+            (
+                std::array::from_fn(|it| f64::from(it == index)),
+                if residual.is_finite() { residual } else { 0.0 },
+            )
         });
         let step = Fit::<UNKNOWNS>::new(equations.into_iter().chain(priors))?;
         for (index, width) in prior.widths.0.into_iter().enumerate() {
@@ -179,12 +192,13 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
     solution.values.0.iter().chain(&solution.sigmas.0).all(|it| it.is_finite()).then_some(solution)
 }
 
-/// For each of a bin's two channels: its equation, and what a degree of error in the angle does to it.
+/// For a bin's RDA and for its burst phase: the linearised equation, and the derivative by the angle in
+/// degrees. The derivatives are finite differences.
 fn linearised(model: &Model, bin: &Bin, values: &Values, widths: &Values) -> [(Equation, f64); 2] {
     const STEP: f64 = 1e-6;
     let here = model.reading(&bin.spot, values);
     let slopes =
-        |spot: &Spot, values: &Values| bin.apart(model.reading(spot, values), here).map(|it| it / STEP);
+        |spot: &Spot, values: &Values| bin.difference(model.reading(spot, values), here).map(|it| it / STEP);
     let mut equations = bin.residuals(model, values).map(|residual| {
         std::array::from_fn::<_, { UNKNOWNS + 1 }, _>(|it| if it == UNKNOWNS { residual } else { 0.0 })
     });
@@ -211,7 +225,7 @@ fn long_run_variance(residuals: &[f64]) -> f64 {
 struct Wander {
     time_s: f64,
     estimates: Equation,
-    /// The share of the variance that the estimates have taken up.
+    /// One minus the filter's error variance.
     known: f64,
 }
 

@@ -1,27 +1,31 @@
-//! Cuts the runs into legs, and splits each leg's readings into a smooth trend and a ripple.
+//! Cuts the runs into legs that each span a small angle, and splits each leg's readings into a smooth trend,
+//! which is the direct signal, and a ripple, which is echoes and noise.
 //!
-//! With q the complex ratio of the 1300 Hz burst to the 2100 Hz burst, a reading is a point on the Riemann
-//! sphere of q. Its three coordinates are the Stokes parameters of optics. Unlike RDA and the burst phase,
-//! they are smooth in the angle even where one tone vanishes, so a few terms follow them through a leg.
+//! Let q be the complex ratio of the 1300 Hz burst to the 2100 Hz burst. RDA gives its magnitude, and the
+//! burst phase its angle. A reading is then a point on the Riemann sphere of q, whose three coordinates are
+//! the Stokes parameters of optics. Unlike RDA and the burst phase, these are smooth in the angle even where
+//! one tone vanishes, so a few terms follow them through a leg.
 
 use prmg_core::signal::Beacon;
 use prmg_dsp::{Trend, mean, rms};
 
 use crate::flight::observer::{Jitter, Sample};
 
-/// The logarithm of the two bursts' root mean square, and the three Stokes parameters.
+/// A reading has four channels: the logarithm of the two bursts' rms amplitude, and the three Stokes
+/// parameters.
 pub(super) const CHANNELS: usize = 4;
 pub(super) type Channels = [f64; CHANNELS];
 
-/// Neither beacon's pattern has a feature narrower than this.
+/// The most angle that a leg spans. Neither beacon's pattern has a narrower feature.
 const WIDEST_DEG: f64 = 2.0;
-/// Three times the number of terms in the trend.
+/// The fewest samples in a leg: three times the number of terms in the trend.
 const FEWEST_SAMPLES: usize = 30;
 /// A term of the trend is left out if the others give all but this share of it.
 const LEAST_NEW_SHARE: f64 = 0.01;
-/// However clean the readings, no trend follows them more closely.
+/// The least noise that a channel is given, since no trend follows real readings more closely.
 const LEAST_NOISE: f64 = 1e-3;
-/// Nearer than this to the sphere's poles, where one tone vanishes, the derivatives of ln q are held.
+/// At the sphere's poles one tone vanishes, and the derivatives of ln q grow without bound. They are capped
+/// at their values at this distance from the axis.
 const LEAST_RADIUS: f64 = 0.4;
 
 /// A part of a run that spans a small angle: a whole approach, or a few seconds of a crossing.
@@ -71,7 +75,7 @@ pub(super) fn legs(samples: &[Sample], jitter: Jitter, beacon: Beacon, is_search
     legs
 }
 
-/// Leaves a field in all samples or in none, whichever most of them do.
+/// Makes an optional field present in all samples or in none. If most have it, the others are dropped.
 fn make_uniform(samples: &mut Vec<Sample>, field: fn(&mut Sample) -> &mut Option<f64>) {
     if 2 * samples.iter_mut().filter_map(|sample| *field(sample)).count() > samples.len() {
         samples.retain_mut(|sample| field(sample).is_some());
@@ -85,7 +89,8 @@ impl Leg {
         make_uniform(&mut samples, |sample| &mut sample.burst_phase_deg);
         make_uniform(&mut samples, |sample| &mut sample.level_dbfs);
         let middle = samples[samples.len() / 2];
-        // The rate takes up a clock's error, the inverse range a track's, and the other angle the lobes of the ground.
+        // The angle's rate absorbs an error of the clock, and the inverse range an offset of the track. The
+        // last term is the angle that the beacon does not mark, along which ground reflections make lobes.
         let terms = |it: &Sample| {
             let (x, t) = (it.angle_deg - middle.angle_deg, it.time_s - middle.time_s);
             let aside_m = if beacon == Beacon::Glide { it.position.right_m } else { it.position.up_m };
@@ -133,7 +138,7 @@ impl Leg {
         rms(self.echoes[1].iter().copied()).unwrap_or(0.0).hypot(self.noise[1])
     }
 
-    /// Takes the ripple as it now is for noise. An echo that is put back later does not count as such.
+    /// Measures the noise as the rms of the present ripple. Putting an echo back later does not change it.
     pub fn measure_noise(&mut self) {
         self.noise =
             self.ripple.each_ref().map(|ripple| rms(ripple.iter().copied()).unwrap_or(0.0).max(LEAST_NOISE));
@@ -150,8 +155,8 @@ impl Leg {
 
     /// The samples as they would be without the echoes that have been removed.
     ///
-    /// An echo leaves the mean of ln q alone, but not that of a Stokes parameter. So its ripple is turned
-    /// into one of ln q, by the derivatives at the direct signal, and is taken out there.
+    /// An echo does not bias the mean of ln q, but does bias that of a Stokes parameter. So its ripple is
+    /// converted to one of ln q, by the derivatives at the direct signal, and is subtracted there.
     pub fn direct(&self) -> impl Iterator<Item = Sample> {
         self.samples.iter().enumerate().map(|(index, sample)| {
             let (read, echo) = (channels(sample), self.echoes.each_ref().map(|echoes| echoes[index]));
@@ -159,10 +164,10 @@ impl Leg {
             let radius_squared = (1.0 - balance * balance).max(LEAST_RADIUS.powi(2));
             let half_log =
                 (sample.rda_percent / 100.0).clamp(-1.0, 1.0).atanh() - echo[1] / radius_squared / 2.0;
-            let turn_rad = (cos * echo[2] - sin * echo[3]) / radius_squared;
+            let phase_change_rad = (cos * echo[2] - sin * echo[3]) / radius_squared;
             Sample {
                 rda_percent: 100.0 * half_log.tanh(),
-                burst_phase_deg: sample.burst_phase_deg.map(|deg| deg - turn_rad.to_degrees()),
+                burst_phase_deg: sample.burst_phase_deg.map(|deg| deg - phase_change_rad.to_degrees()),
                 ..*sample
             }
         })

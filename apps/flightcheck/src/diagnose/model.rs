@@ -1,9 +1,11 @@
-//! What a beacon radiates at each angle, for given settings.
+//! The model of a beacon: the RDA and the burst phase that it gives at each angle, for given settings.
 //!
-//! The two bursts are Σ·(1 + z) and Σ·(1 - z), with z = kΔ/Σ. The power divider scales z and the phase
-//! shifter turns it, so a reading's RDA and burst phase together tell the two apart. An array with real
-//! weights, dead elements or not, has a z whose real part is odd about its axis and whose imaginary part
-//! is even. So the axis and the phase can be found without knowing the weights.
+//! Σ and Δ are the fields of the antenna's sum and difference feeds, and k is the ratio of the feeds. The two
+//! bursts are Σ·(1 + z) and Σ·(1 - z), with z = kΔ/Σ. The beacon's power divider scales z and its phase
+//! shifter rotates it, so a reading's RDA and burst phase together tell the two apart.
+//!
+//! An array with real weights, with dead elements or without, has a z whose real part is odd about its axis
+//! and whose imaginary part is even. So the axis and the phase can be found without knowing the weights.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -13,27 +15,29 @@ use prmg_core::signal::{Beacon, rda_percent};
 
 use crate::flight::nominal::Nominal;
 
-/// What a fit solves for. The first three are the beacon's settings, and the rest are nuisances.
+/// What a fit solves for. The first three are the beacon's settings, and the rest are nuisance parameters.
 #[derive(Clone, Copy)]
 pub(super) enum Unknown {
     /// The localizer's axis, or the angle for which the horns are set.
     CourseDeg,
-    /// The ratio over the nominal one.
+    /// The ratio k of Δ to Σ, over its nominal value.
     Gain,
-    /// How far Σ leads.
+    /// How far the phase of Σ leads that of Δ.
     PhaseRad,
-    /// To be added to the rows' times.
+    /// The clock's error, which is to be added to the rows' times.
     ClockS,
-    /// In every burst phase: an amplifier's phase may settle differently in long pulses and in short ones.
+    /// An offset of every burst phase. An amplifier's phase may settle differently in long pulses and in
+    /// short ones.
     BurstOffsetRad,
-    /// How the pattern departs from the known one, in shares of z at the sector's edge. They leave the mean of the two edges alone.
+    /// Polynomial terms by which the pattern departs from the known one, as shares of z at the sector's edge.
+    /// They do not change the difference between the two edges, which is left to the gain.
     Square,
     Cube,
     Fifth,
-    /// The imaginary part of z that a lopsided array has, as a constant and a square.
+    /// The imaginary part that z has if the two halves of the array differ, as a constant and a square term.
     Lopsided,
     LopsidedSquare,
-    /// In units of [`Spot::proximity_rad`].
+    /// The share of [`Spot::proximity_rad`] that a glide beacon really shows.
     Proximity,
 }
 
@@ -63,7 +67,8 @@ impl Values {
 pub(super) struct Spot {
     pub angle_deg: f64,
     pub rate_deg_per_s: f64,
-    /// How far Δ lags at this range because the upper horn is further away, unless the mast makes up for it.
+    /// The phase by which a glide beacon's Δ lags at this range, because its upper horn is further away than
+    /// the lower one. A real mast may be built to compensate for it.
     pub proximity_rad: f64,
 }
 

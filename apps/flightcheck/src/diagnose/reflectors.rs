@@ -1,5 +1,8 @@
-//! Finds reflectors one after another, and takes each one's echo out of the readings (CLEAN). Each is then
-//! fitted again with all others out (RELAX), and only then judged.
+//! Locates the reflectors whose echoes ripple the readings, and subtracts those echoes.
+//!
+//! As in the CLEAN algorithm, the strongest echo is found and subtracted before the next is sought. As in
+//! RELAX, each is then fitted again with all the others subtracted, and only then accepted or dropped. To
+//! find one, [`grid`] searches the airfield coarsely, and [`focus`](mod@focus) refines the best places.
 //!
 //! The thresholds are empirical unless they say otherwise, and `tests/check/diagnosis` checks them.
 
@@ -20,37 +23,47 @@ use super::leg::{CHANNELS, Leg};
 use crate::outcome::diagnosis::HeatMap;
 use crate::statistics::Measured;
 
-/// A track that states more than this is too coarse to follow an echo near the runway. It is about a wavelength.
+/// A track with a larger standard uncertainty cannot follow the phase of an echo near the runway. It is about
+/// a wavelength.
 pub(super) const COARSE_TRACK_M: f64 = 0.25;
 const MOST_CANDIDATES: usize = 5;
-/// The peaks of the grid that are followed up for each candidate.
+/// This many peaks of the grid search are refined for each candidate.
 const STARTS: usize = 5;
-/// Weaker echoes are not sought. They bend the course by half a point at the very most.
+/// The least amplitude of an echo, over that of the direct signal. A weaker one moves RDA by half a point at
+/// the very most.
 const LEAST_STRENGTH: f64 = 0.005;
-/// Nor are those under this share of the strongest, which its own remains could be.
+/// An echo under this share of the strongest is not sought, since it could be what subtracting that one has
+/// left.
 const LEAST_SHARE: f64 = 0.15;
-/// A leg with less slow ripple than this holds no echo of `LEAST_STRENGTH` for half its length.
+/// The search ends if no approach has this much slow ripple. An echo of `LEAST_STRENGTH` over half an
+/// approach would give that much.
 const LEAST_RIPPLE: f64 = 0.0025;
 /// A ripple as strong as this that fits no place may be an echo that could not be placed.
 const UNEXPLAINED_STRENGTH: f64 = 0.025;
-/// In noise, K parts reach the coherence γ with the probability (1 - γ)^(K - 1). An echo needs e to the minus
-/// this, which leaves 10⁻⁴ after the grid's 10⁵ tries, and it needs the least coherence below.
-const LEAST_SURPRISE: f64 = 21.0;
+/// The test that an echo is real. Its wave is cut into K parts, and in noise these reach the coherence γ with
+/// the probability p = (1 - γ)^(K - 1). An echo needs -ln p to be at least this, which leaves a false-alarm
+/// probability of 10⁻⁴ over the grid's 10⁵ places. It also needs the coherence below.
+const LEAST_SIGNIFICANCE: f64 = 21.0;
 const LEAST_COHERENCE: f64 = 0.6;
-/// A rival place is ruled out if its χ² is worse by this, which is five standard deviations, and by a share
-/// of the whole score: the first figure, and the second for each metre of the track's uncertainty.
+/// Another place for the same echo is ruled out if its χ² is worse by a margin. The margin is this, which is
+/// five standard deviations, plus a share of the best place's score. That share is the first figure below,
+/// plus the second for each metre of the track's uncertainty.
 const RIVAL_SCORE: f64 = 25.0;
 const RIVAL_SHARES: [f64; 2] = [0.02, 0.1];
 /// Two places within this of each other, along and across, are one reflector. Each metre of the track's
 /// uncertainty adds twice as much again.
 const SAME_M: [f64; 2] = [100.0, 15.0];
-/// A real reflector is no point, and its echo is not as strong all along the approach.
+/// The least standard uncertainties of a place, along the runway and across it. A real reflector is not a
+/// point, and its echo varies in strength along the approach.
 const LEAST_SIGMAS_M: [f64; 2] = [10.0, 1.5];
-/// A track's error can move the best fit to a side lobe. These are for each metre of its uncertainty.
+/// The standard uncertainties, along and across, that each metre of the track's uncertainty adds. A track's
+/// error can move the best fit to a side lobe.
 const SIGMAS_PER_TRACK: [f64; 2] = [50.0, 1.5];
-/// The second is for each metre of the track's uncertainty, which blurs the wave and so weakens it.
+/// The relative standard uncertainty of an echo's strength: the first figure, plus the second for each metre
+/// of the track's uncertainty, which disturbs the wave's phase and so weakens the fit.
 const STRENGTH_SIGMA_SHARES: [f64; 2] = [0.1, 0.15];
-/// An approach's range changes by at least this factor; its echoes then change their beat by half or more.
+/// A leg counts as an approach if its range changes by at least this factor. The frequency of an echo's
+/// ripple then changes by half or more, which is what locates the reflector.
 const LEAST_RANGE_RATIO: f64 = 1.25;
 
 /// A reflector that the flight shows.
@@ -69,12 +82,13 @@ pub(super) struct Echoes {
     pub found: Vec<Echo>,
     /// Whether a ripple is left that an echo might have caused.
     pub has_unexplained: bool,
-    /// The grids in which they were found, each scaled to its peak, and merged.
+    /// The heat map: the grid search of each echo, scaled to its peak, and all merged.
     pub map: Option<HeatMap>,
     /// The worst standard uncertainty that the track states on an approach.
     pub track_sigma_m: f64,
 }
 
+/// An echo that has been found and subtracted, but not yet accepted.
 struct Candidate {
     starts: Vec<Vector>,
     best: Focus,
@@ -131,7 +145,8 @@ pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s
         finder.legs.iter_mut().for_each(Leg::measure_noise);
         candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
     }
-    // Where there are reflectors, what is left is more likely another than a propeller. A coarse track always leaves some.
+    // Where there are reflectors, a remaining ripple is more likely another echo than a propeller. That does
+    // not hold on a coarse track, with which the subtraction always leaves some.
     let is_rippled =
         |leg: &Leg| is_approach(leg) && grid::slow_ripple(leg, &emitter) * SQRT_2 >= UNEXPLAINED_STRENGTH;
     has_unexplained |=
@@ -150,7 +165,8 @@ impl Finder<'_> {
         self.legs
             .iter()
             .find(|leg| is_approach(leg) && grid::slow_ripple(leg, &self.emitter) >= LEAST_RIPPLE)?;
-        // On a crossing an echo's beat is nearly steady, and a rotor's swing would fit many places.
+        // Only approaches are searched. On a crossing an echo's ripple has a nearly constant frequency, so
+        // the modulation by a rotor would fit many places.
         let map = grid::search(self.legs.iter().filter(|leg| is_approach(leg)), &self.emitter, end_m);
         let starts = grid::peaks(&map, STARTS);
         let best = *self.focused(&starts, None).first()?;
@@ -158,7 +174,8 @@ impl Finder<'_> {
         Some(Candidate { starts, best, rivals: Vec::new(), strength, is_coherent, map, removed: Vec::new() })
     }
 
-    /// Where `starts`, a place that is `known` already, and the mirror image of the best of them lead; the best first.
+    /// Refines each of `starts`, a place that is `known` already, and the mirror image of the best of them.
+    /// Returns the results, the best first.
     fn focused(&self, starts: &[Vector], known: Option<Vector>) -> Vec<Focus> {
         let from =
             |start, tolerance_m| focus(self.legs, &self.emitter, start, tolerance_m, self.clock_sigma_s);
@@ -181,14 +198,16 @@ impl Finder<'_> {
         waves.retain(|wave| is_approach(wave.leg));
         let is_sure = |(coherence, parts): (f64, usize)| {
             coherence >= LEAST_COHERENCE
-                && -(parts as f64 - 1.0) * (1.0 - coherence).max(1e-3).ln() >= LEAST_SURPRISE
+                && -(parts as f64 - 1.0) * (1.0 - coherence).max(1e-3).ln() >= LEAST_SIGNIFICANCE
         };
         let is_coherent = |wave: &Wave| (0..2).filter_map(|channel| wave.coherence(channel)).any(is_sure);
-        let clearest = waves.iter().max_by(|a, b| a.clarity().total_cmp(&b.clarity()));
+        let clearest =
+            waves.iter().max_by(|a, b| a.explained_chi_square().total_cmp(&b.explained_chi_square()));
         (clearest.map_or(0.0, Wave::strength), waves.iter().any(is_coherent))
     }
 
-    /// Fits a candidate again with the others out; `afresh` also from its first starts, which gives its rivals.
+    /// Fits a candidate again while the others are subtracted. With `afresh` it also starts again from the
+    /// peaks of its grid search, which gives its rivals.
     fn refit(&mut self, candidate: &mut Candidate, afresh: bool) {
         self.restore(candidate);
         let all = self.focused(if afresh { &candidate.starts } else { &[] }, Some(candidate.best.place));
@@ -230,7 +249,8 @@ impl Candidate {
         self.is_coherent && self.strength >= LEAST_STRENGTH && stronger.iter().all(is_apart)
     }
 
-    /// The uncertainties take in the rivals, each folded onto this side of the line.
+    /// The result. Its uncertainties cover the rival places, each mirrored onto this side of the approach
+    /// line.
     fn echo(&self, line_m: f64, track_sigma_m: f64) -> Echo {
         let place = self.best.place;
         let is_across = |rival: &&Focus| (rival.place[1] - line_m) * (place[1] - line_m) < 0.0;

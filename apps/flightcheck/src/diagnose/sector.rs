@@ -1,4 +1,6 @@
-//! The beacon's settings, from the readings in and near its sector. No weights are needed for that.
+//! Fits the beacon's settings to the readings in and near its sector: its course, and the ratio and the phase
+//! between its feeds Σ and Δ. The array's weights are not needed for that. [`super::model`] defines z and the
+//! unknowns.
 //!
 //! The widths of the priors are our estimates of what real beacons and clocks do. The other thresholds are
 //! empirical, and `tests/check/diagnosis` checks them.
@@ -13,22 +15,25 @@ use super::model::{Model, Values};
 use crate::flight::nominal::Nominal;
 use crate::statistics::Measured;
 
-/// A burst phase of more than this on the course is the array's doing, and not the amplifier's.
+/// A larger burst phase on the course cannot come from the amplifier, and shows that the array's halves
+/// differ.
 const LOPSIDED_DEG: f64 = 3.0;
-/// A burst phase is good to this, at worst.
+/// The largest error of a measured burst phase.
 const BURST_PHASE_DEG: f64 = 0.5;
-/// A dead dipole changes the slope by up to four times the imaginary part that it gives z on the course.
+/// The gain's standard uncertainty for each unit of imaginary part that z has on the course. A dead dipole
+/// changes the slope by up to four times that part.
 const GAIN_PER_LOPSIDED: f64 = 2.0;
-/// Residuals of this size in a Stokes parameter, which is 7.5 points of RDA, are beyond any echo that can be told from the course.
+/// With a larger rms residual, the readings do not follow the model. The unit is a Stokes parameter, so this
+/// is 7.5 points of RDA. An echo that strong could not be told from the course.
 const MOST_MISFIT: f64 = 0.15;
-/// With less gain than this, RDA stands still.
+/// With less gain than this, RDA hardly changes with the angle, and no setting is given.
 const LEAST_GAIN: f64 = 0.05;
 /// This share of the echoes' ripple may stay in the gain and the phase, and not show in the residuals.
 const ECHO_SHARE: f64 = 0.05;
 /// A crossing is too short to show its own slow bends, which the fit takes for slope. The gain is uncertain by
 /// this share of those that the whole flight shows.
 const BENDS_SHARE: f64 = 0.7;
-/// What the models and the receiver leave, however good the flight.
+/// The least standard uncertainties, which the model and the receiver leave however good the flight is.
 const LEAST_COURSE_SIGMA_DEG: f64 = 5e-4;
 const LEAST_GAIN_SIGMA: f64 = 2e-3;
 const LEAST_PHASE_SIGMA_DEG: f64 = 0.15;
@@ -37,9 +42,10 @@ const LEAST_PHASE_SIGMA_DEG: f64 = 0.15;
 #[derive(Clone, Copy)]
 pub(super) struct Setting {
     pub course_deg: Measured,
-    /// The ratio over the nominal one. Without burst phases, it is that times about the cosine of the phase.
+    /// The ratio of Δ to Σ over its nominal value. Without burst phases, it is that times about the cosine of
+    /// the phase error.
     pub gain: Measured,
-    /// `None` without burst phases.
+    /// How far Σ leads Δ; `None` without burst phases.
     pub phase_deg: Option<Measured>,
     pub clock_s: Measured,
     /// Whether the two halves of the array differ, so that the gain is not the power divider's alone.
@@ -49,7 +55,7 @@ pub(super) struct Setting {
 }
 
 impl Prior {
-    /// For a pattern that is known exactly.
+    /// The prior for a beacon whose pattern is known exactly, which fixes the terms of departure at zero.
     pub fn new(nominal: &Nominal, clock_sigma_s: f64) -> Self {
         let widths = [
             (CourseDeg, nominal.half_deg),
@@ -77,7 +83,8 @@ impl Setting {
         let dilution = (rms(bins().map(|bin| bin.angle_sigma_deg)).zip(spread))
             .map_or(1.0, |(error, spread)| (error / spread).powi(2).min(1.0));
         let of_echoes = ECHO_SHARE * rms(bins().map(|bin| bin.disturbance)).unwrap_or(0.0);
-        // What the rows share may move the course or the slope. Where it comes and goes, it shows in the residuals.
+        // The rows' systematic error may move the course or the slope. Where it is not constant, it also
+        // shows in the residuals.
         let systematic = median(bins().map(|bin| bin.systematic_percent)).unwrap_or(0.0) / gain.value.abs();
         let phase_deg = Complex64::from_polar(gain.value, phase_rad.value).arg().to_degrees();
         let fitted = Self {
@@ -104,7 +111,8 @@ impl Setting {
         }
     }
 
-    /// With one more standard uncertainty of the course, of the gain as a share of it, and of the phase.
+    /// Adds independent standard uncertainties: of the course, of the gain as a share of it, and of the
+    /// phase.
     pub fn widened(self, course_deg: f64, gain: f64, phase_rad: f64) -> Self {
         let wider = |it: Measured, sigma: f64| Measured::new(it.value, [it.sigma, sigma]);
         Self {
@@ -160,13 +168,15 @@ pub(super) fn setting(
     let mut setting =
         Setting { is_lopsided, is_followed: misfit < MOST_MISFIT, ..Setting::new(&solution, &legs, nominal) };
     if may_be_lopsided && !is_lopsided {
-        // A smaller burst phase may be a weak dipole's, which moves the course if the phase is off too.
+        // A smaller burst phase on the course may come from a weak dipole. Together with a phase error, that
+        // moves the course.
         let imaginary = (offset_rad.value.abs() - BURST_PHASE_DEG.to_radians()).max(0.0) / 2.0;
         let slope_per_deg = setting.gain.value * nominal.slope_percent_per_deg() / 100.0;
         let shift_deg = imaginary * solution.values[PhaseRad].tan() / slope_per_deg;
         setting = setting.widened(shift_deg, GAIN_PER_LOPSIDED * imaginary, 0.0);
     }
-    // Weaving that is half a period late looks like a reversed beacon, so only a sweep can show one.
+    // With a clock error of half a period, regular weaving looks like a reversed beacon. So a reversal is
+    // believed only if the flight spans the whole sector.
     let is_reversed = solution.values[Gain] * solution.values[PhaseRad].cos() < 0.0;
     let (from_deg, to_deg) = angles_deg(legs.iter().flatten());
     let is_believed = !is_reversed || to_deg - from_deg > 2.0 * nominal.half_deg;

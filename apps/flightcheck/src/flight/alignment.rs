@@ -1,8 +1,9 @@
-//! Time-delay estimation by least squares: lines up the recording's clock with the track's.
+//! Time-delay estimation by least squares: finds the offset between the recording's clock and the track's.
 //!
-//! An aircraft never holds its course exactly. Its weaving shows in both the readings and the track.
-//! For each shift on a grid, one cubic of RDA against angle is fitted to probes, which are instants
-//! spread over all runs. The clock's error is the shift with the least mean square residual.
+//! An aircraft never holds its course exactly, and its weaving shows in both the readings and the track. The
+//! track's angle is sampled at instants spread over all runs, called probes. For each trial offset on a grid,
+//! the readings are sampled at the shifted probes, and one cubic of RDA against angle is fitted. The offset
+//! with the least mean square residual is the estimate.
 //!
 //! The thresholds in this module are empirical, and have no derivation. `tests/check/clocks.rs` checks them.
 
@@ -22,25 +23,29 @@ use crate::{Error, Result};
 
 /// The search covers this much each way.
 pub(crate) const SEARCH_S: f64 = 60.0;
-/// Offsets up to this are the likelier ones.
+/// Offsets up to this are the likelier ones, and are preferred to a larger one that fits no better.
 pub(crate) const USUAL_S: f64 = 33.0;
 const COARSE_STEP_S: f64 = 0.25;
 const FINE_STEP_S: f64 = 0.01;
-/// The second is for a flight that is only seconds long in the sector, as a drone's climb is.
+/// The time from probe to probe. The second is used if the first gives too few, as on a drone's climb that is
+/// in the sector for only seconds.
 const PROBE_STEPS_S: [f64; 2] = [0.5, 0.2];
-/// The turn onto a straight run shows the clock, though the run itself does not.
+/// Probes also cover this long before and after each run. The turn onto a straight run shows the offset even
+/// if the run itself does not.
 const MARGIN_S: f64 = 30.0;
 const FEWEST_COARSE_PROBES: usize = 60;
 /// At a lag of this many probes, noise is no longer correlated with itself, and weaving still is.
 const SLOW_LAG_PROBES: usize = 4;
 const MOST_PROBES: usize = 3000;
-/// Smaller residuals than this tell nothing, however clean the readings: a cubic is only near the beacon's curve.
+/// The least rms residual that the tests of significance assume. Even clean readings leave this much, since a
+/// cubic only approximates the beacon's response.
 const LEAST_RESIDUAL_PERCENT: f64 = 0.05;
 /// Shifts within this many standard uncertainties of the best count as fitting as well.
 const RIVAL_SIGMAS: f64 = 3.0;
 /// The flight shows the offset only if all shifts that fit as well lie this near to the best.
 const LARGEST_ERROR_BOUND_S: f64 = 2.0;
-/// A clock is refuted if it leaves this many times the mean square of another, and this much besides.
+/// An offset is ruled out if its mean square residual exceeds this many times that of another, plus the
+/// square of the margin below.
 const REFUTING_RATIO: f64 = 1.5;
 const REFUTING_PERCENT: f64 = 0.3;
 /// A GPS receiver counts weeks in ten bits.
@@ -98,7 +103,8 @@ pub(crate) fn require_overlap(
 pub(crate) struct Alignment {
     /// The seconds to add to the rows' times; `None` if the flight cannot show them.
     pub offset: Option<Measured>,
-    /// An offset at which a verdict must be tried too; `None` if the flight confirms the clock, or favours no other.
+    /// Another offset with which the verdicts must also hold; `None` if the flight confirms the rows' clock,
+    /// or favours no other.
     pub rival: Option<Rival>,
 }
 
@@ -110,6 +116,7 @@ pub(crate) struct Rival {
     pub refutes: bool,
 }
 
+/// Searches for the offset of `rows`, which lie `interval_s` apart, over the runs in `cuts`.
 pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s: f64) -> Alignment {
     let search = |step_s| {
         let probes = probes(observer, cuts, rows, step_s);
@@ -119,7 +126,7 @@ pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s:
         Search {
             probes,
             rows,
-            blur_s: interval_s.max(0.16),
+            kernel_s: interval_s.max(0.16),
             edge_percent: observer.nominal.edge_percent,
             track_percent,
         }
@@ -129,10 +136,11 @@ pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s:
         |search: &Search| search.trial(0.0).is_some_and(|trial| trial.count >= FEWEST_COARSE_PROBES);
     let search = Some(search(coarse_s)).filter(is_rich).unwrap_or_else(|| search(fine_s));
     let trials = search.around(0.0, SEARCH_S, COARSE_STEP_S);
-    // A shift that leaves few readings to fit would fit them well.
+    // An offset at which few probes have a reading would fit well for that reason alone, so it does not
+    // count.
     let fewest = trials.iter().map(|trial| trial.count).max().unwrap_or(0) / 2;
     let found = unique_best(&search, trials.iter().copied().filter(|trial| trial.count > fewest).collect())
-        .filter(|(best, _)| search.is_telling(best, observer));
+        .filter(|(best, _)| search.is_observable(best, observer));
     let as_dated = search.trial(0.0);
     let rival = |trial: Trial| {
         let refutes = trial.count > fewest && as_dated.is_none_or(|it| !it.rises || it.is_refuted_by(&trial));
@@ -147,8 +155,8 @@ pub(crate) fn align(observer: &Observer, cuts: &[Cut], rows: &[Row], interval_s:
     }
 }
 
-/// Where many shifts fit, the one at which the beacon looks soundest. A single sweep fits at any shift,
-/// and regular weaving at every period.
+/// If many offsets fit, the one at which the beacon looks most like the nominal one. That happens with a
+/// single sweep, which fits at any offset, and with regular weaving, which fits again after every period.
 fn most_nominal(search: &Search, trials: &[Trial], as_dated: Option<Trial>) -> Option<Trial> {
     let is_candidate = |trial: &&Trial| {
         trial.explains_most
@@ -187,7 +195,8 @@ fn unique_best(search: &Search, mut trials: Vec<Trial>) -> Option<(Trial, f64)> 
     (error_bound_s <= LARGEST_ERROR_BOUND_S).then(|| (best, error_bound_s / RIVAL_SIGMAS))
 }
 
-/// Instants of the runs and of the ways into and out of them, each with its angle in halves of the sector, where RDA follows the angle.
+/// The probes: instants in and around the runs at which RDA follows the angle. Each is a time, and the angle
+/// from the course in halves of the sector.
 fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row], step_s: f64) -> Vec<(f64, f64)> {
     let nominal = &observer.nominal;
     let is_recorded = |time_s: &f64| {
@@ -220,19 +229,20 @@ struct Trial {
     /// The probes that have a reading, and their effective sample size.
     count: usize,
     independent: f64,
-    /// Whether the residuals are small against the swing of RDA, and hold nothing slow.
+    /// Whether the residuals are small against the variation of RDA, and have no slow component.
     explains_most: bool,
     /// Whether RDA rises with the angle. Half a period of regular weaving away, it fits just as well upside down.
     rises: bool,
     /// The mean square of the difference from the nominal beacon.
     nominal_misfit: f64,
-    /// The residual that the track and the beacon's own curve may leave with a true clock.
-    excused_percent: f64,
+    /// The rms residual that the track's error and the beacon's non-linearity may leave even with the right
+    /// offset.
+    allowed_percent: f64,
 }
 
 impl Trial {
     fn is_refuted_by(&self, other: &Trial) -> bool {
-        self.mean_square > REFUTING_RATIO * other.mean_square + self.excused_percent.powi(2)
+        self.mean_square > REFUTING_RATIO * other.mean_square + self.allowed_percent.powi(2)
     }
 
     /// A likelihood-ratio test. With n independent probes, χ² rises by n times the rise of the mean square
@@ -250,7 +260,8 @@ impl Trial {
 struct Search<'a> {
     probes: Vec<(f64, f64)>,
     rows: &'a [Row],
-    blur_s: f64,
+    /// The standard deviation of the Gaussian kernel that smooths the readings.
+    kernel_s: f64,
     edge_percent: f64,
     /// The rms error of the track at the probes, as RDA.
     track_percent: f64,
@@ -268,11 +279,13 @@ impl Search<'_> {
         self.around(trial.offset_s, 2.0 * COARSE_STEP_S, FINE_STEP_S)
     }
 
-    /// Whether a shift of time is something else than a change of the curve, at the probes of `trial`.
+    /// Whether the offset is observable at the probes of `trial`, which means that a change of the cubic
+    /// cannot mimic it.
     ///
-    /// A shift moves each angle by its rate. Where the rate is itself a function of the angle, as on a single
-    /// sweep, the cubic takes that up. What it cannot take up in a second must stand out from the residuals.
-    fn is_telling(&self, trial: &Trial, observer: &Observer) -> bool {
+    /// An offset moves each angle in proportion to its rate of change. If the rate is itself a function of
+    /// the angle, as on a single sweep, the cubic absorbs that. The part of the rate that is no such function
+    /// must be large enough to stand out from the residuals.
+    fn is_observable(&self, trial: &Trial, observer: &Observer) -> bool {
         let rate = |(time_s, x): &(f64, f64)| {
             self.rda_percent(time_s - trial.offset_s)?;
             let [before, after] = [-0.5, 0.5].map(|it| observer.at(time_s + it));
@@ -291,11 +304,11 @@ impl Search<'_> {
     /// RDA through a Gaussian smoothing kernel; `None` if the rows under it are few, or lie to one side.
     /// Linear interpolation would pass less noise halfway between two rows, and draw the search there.
     fn rda_percent(&self, time_s: f64) -> Option<f64> {
-        let first = self.rows.partition_point(|row| row.time_s < time_s - 3.5 * self.blur_s);
+        let first = self.rows.partition_point(|row| row.time_s < time_s - 3.5 * self.kernel_s);
         let (mut sum, mut weights, mut moment) = (0.0, 0.0, 0.0);
-        for row in self.rows[first..].iter().take_while(|row| row.time_s <= time_s + 3.5 * self.blur_s) {
+        for row in self.rows[first..].iter().take_while(|row| row.time_s <= time_s + 3.5 * self.kernel_s) {
             if let Some(rda_percent) = row.rda_percent {
-                let x = (row.time_s - time_s) / self.blur_s;
+                let x = (row.time_s - time_s) / self.kernel_s;
                 let weight = (-0.5 * x * x).exp();
                 (sum, weights, moment) =
                     (sum + weight * f64::from(rda_percent), weights + weight, moment + weight * x);
@@ -313,7 +326,8 @@ impl Search<'_> {
         let terms = |x: f64| powers::<4>((x - mean_x) / spread);
         let fit = Fit::new(pairs.iter().map(|(x, rda)| (terms(*x), rda - mean_rda)))?;
         let residuals: Vec<f64> = pairs.iter().map(|(x, rda)| rda - mean_rda - fit.at(&terms(*x))).collect();
-        // A whole period of regular weaving away the readings fit fairly, but leave a slow remainder, which noise does not.
+        // With an error of one period of regular weaving the readings still fit fairly well. But the
+        // residuals then have a slow component, which their autocovariance shows and noise does not have.
         let slow =
             mean(residuals.iter().zip(&residuals[SLOW_LAG_PROBES..]).map(|(early, late)| early * late))?;
         let swing = rms(pairs.iter().map(|it| it.1 - mean_rda))?;
@@ -323,7 +337,7 @@ impl Search<'_> {
             count: pairs.len(),
             independent: effective_sample_size(&residuals),
             explains_most: fit.scatter < 0.7 * swing && slow < (0.25 * swing).powi(2),
-            excused_percent: REFUTING_PERCENT.hypot(self.track_percent / 2.0),
+            allowed_percent: REFUTING_PERCENT.hypot(self.track_percent / 2.0),
             rises: pairs.iter().map(|(x, rda)| (x - mean_x) * (rda - mean_rda)).sum::<f64>() > 0.0,
             nominal_misfit: mean(pairs.iter().map(|(x, rda)| (rda - x * self.edge_percent).powi(2)))?,
         })

@@ -1,4 +1,5 @@
-//! What the site promises of a beacon, and the two points between which an approach is judged.
+//! A beacon's nominal geometry as the site file gives it, and the two points between which an approach is
+//! judged.
 
 use prmg_core::signal::{Beacon, HALF_SECTOR_EDGE_PERCENT, SECTOR_EDGE_PERCENT};
 
@@ -9,14 +10,14 @@ use crate::input::site::Site;
 /// Points A and B, before the threshold. Between them the pilot relies on the beacons most.
 pub(crate) const A_M: f64 = 7500.0;
 pub(crate) const B_M: f64 = 1050.0;
-/// The least part from A to B that a mean is taken over.
+/// A mean from A to B needs at least this much of that way.
 pub(crate) const SHORTEST_ZONE_M: f64 = 400.0;
 /// The least length of any approach.
 pub(crate) const SHORTEST_APPROACH_M: f64 = 200.0;
 /// A glide beacon's ±16.5 % lie this share of its angle above and below the path.
 pub(crate) const HALF_SECTOR_SHARE: f64 = 0.12;
 
-/// In the middle of the band.
+/// The wavelength in the middle of the glide beacon's band.
 const GLIDE_WAVELENGTH_M: f64 = 0.3145;
 
 /// A beacon as the site describes it. Its angle is azimuth or elevation, whichever it marks.
@@ -26,8 +27,10 @@ pub(crate) struct Nominal {
     pub antenna: Position,
     /// The angle of RDA = 0.
     pub course_deg: f64,
-    /// From there to where RDA is `edge_percent`.
+    /// The angle from the course to where RDA is `edge_percent`. Other modules call this unit a half of the
+    /// sector.
     pub half_deg: f64,
+    /// RDA at the edge of the sector: 33.3 % for a localizer, and 16.5 % for a glide beacon.
     pub edge_percent: f64,
 }
 

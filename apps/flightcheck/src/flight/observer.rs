@@ -1,4 +1,5 @@
-//! Pairs each reading with the angle at which the beacon saw the antenna, and finds what is missing.
+//! Pairs each reading with the angle at which the beacon saw the radio antenna, and lists the stretches that
+//! lack a reading or a position.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +12,8 @@ use super::nominal::Nominal;
 use super::trajectory::Trajectory;
 use crate::input::rows::Row;
 
-/// A walker is faster than this, and the drift of a hovering drone is slower.
+/// From this speed on, the vehicle is taken to point where it goes. A walker is faster, and the drift of a
+/// hovering drone is slower.
 const LEAST_POINTING_M_PER_S: f64 = 0.8;
 
 /// A valid reading and where it was taken.
@@ -27,12 +29,12 @@ pub(crate) struct Sample {
     /// Of the radio antenna.
     pub position: Position,
     pub angle_deg: f64,
-    /// From the accuracy that the track states.
+    /// The angle's standard uncertainty, from the accuracy that the track states.
     pub angle_sigma_deg: f64,
     pub rate_deg_per_s: f64,
-    /// From the beacon, in the plane.
+    /// The horizontal distance from the beacon.
     pub range_m: f64,
-    /// Before the threshold.
+    /// The distance before the threshold.
     pub distance_m: f64,
 }
 
@@ -117,10 +119,12 @@ impl Observer<'_> {
         })
     }
 
-    /// The way from the GNSS antenna to the radio antenna, and its standard uncertainty along each horizontal axis.
+    /// The vector from the GNSS antenna to the radio antenna, and its standard uncertainty along each
+    /// horizontal axis.
     ///
-    /// A track has no attitude, so the aircraft is taken as level and pointing where it goes. What goes
-    /// nowhere may point anywhere: its antenna lies on a circle, whose radius is √2 times the rms of one axis.
+    /// A track has no attitude, so the aircraft is taken as level and pointing where it goes. At rest its
+    /// heading is unknown. The radio antenna then lies anywhere on a circle, which gives each axis an rms
+    /// error of the radius over √2.
     fn lever_arm(&self, time_s: f64, velocity: Position) -> (Position, f64) {
         let [forward_m, right_m, up_m] = self.lever_arm_m;
         let radius_m = forward_m.hypot(right_m);

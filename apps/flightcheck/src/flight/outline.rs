@@ -11,13 +11,15 @@ use super::trajectory::Trajectory;
 
 /// The outline has no points closer in time than this.
 const STEP_S: f64 = 0.45;
+/// A gap in the track is bridged with a point every second, but with no more than this many.
 const MOST_POINTS_IN_A_GAP: f64 = 30.0;
-/// A heading is taken over this share of the range from the beacon, which is about half its sector, but
-/// over enough flight that the noise of a fix hardly turns it.
+/// A heading is measured over a baseline of this share of the range from the beacon, which is about half the
+/// width of its sector there. The bounds below keep it long enough that the noise of a fix hardly matters.
 const HEADING_BASE_SHARE: f64 = 0.04;
 const HEADING_BASE_M: (f64, f64) = (8.0, 60.0);
 /// A heading is taken over no more than this time on each side.
 const HEADING_REACH_S: f64 = 10.0;
+/// Anything slower is at rest, and has no heading.
 const SLOWEST_M_PER_S: f64 = 0.5;
 /// Drones and vans are slower than this, and aeroplanes in flight are faster.
 const AIRCRAFT_M_PER_S: f64 = 28.0;
@@ -105,7 +107,8 @@ pub(crate) fn grounded(outline: &[Point]) -> Vec<Point> {
 }
 
 fn heading_deg(points: &[Point], index: usize) -> Option<f64> {
-    // A bridge may lead anywhere, so it has no say in the heading of a real point.
+    // The straight line across a gap may point anywhere, so its points are not used for the heading of a real
+    // fix.
     let is_usable =
         |other: &usize| points.get(*other).is_some_and(|other| points[index].is_bridge || !other.is_bridge);
     let base_m =

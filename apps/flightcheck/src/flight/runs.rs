@@ -35,15 +35,19 @@ pub(crate) struct Cut {
     pub path: String,
     /// Whether it was flown at the speed of an aeroplane.
     pub is_fast: bool,
-    /// Whether it may be a mere way to another run, or was given up: an outbound leg, an aeroplane's pass
-    /// across the airfield, or a run that outlasts the recording. What it lacks does not count against a run that has it.
+    /// Whether it may not have been meant as a run, or was given up: an outbound leg, an aeroplane's pass
+    /// across the airfield, or a run that outlasts the recording. Its missing data then leave a result open
+    /// only if no other run gives that result.
     pub is_incidental: bool,
     /// Whether most of it lies in the antenna's near field.
     pub is_near_field: bool,
 }
 
-/// The runs of a flight, in order. An aeroplane taxies, waits and turns about the airfield, so there only
-/// what is in the air counts of its track, if it is slow or a crossing, unless `on_runway` asks for all.
+/// The runs of a flight, in order.
+///
+/// An aeroplane taxies, waits and turns about the airfield, none of which is a run. So if the flight has a
+/// fast run well clear of the airfield, a run near it counts only if it is airborne, and is slow or a
+/// crossing. With `on_runway`, all runs count.
 pub(crate) fn cut(points: &[Point], nominal: &Nominal, on_runway: bool) -> Vec<Cut> {
     let find = |ground| {
         let mut found = match nominal.beacon {
@@ -100,11 +104,11 @@ impl Cut {
         }
     }
 
-    /// The part of this run that a recording is answerable for; `None` if it has none of it.
+    /// The part of this run that the recording should cover; `None` if it covers none of it.
     ///
-    /// A track usually begins first, so the run begins no earlier than the recording. Its end is cut off
-    /// only where nothing is lost by that: a recording that stops within a sweep, or between A and B,
-    /// lacks the rest.
+    /// A track usually begins first, so the run begins no earlier than the recording. Its end is cut off only
+    /// if no result needs the rest. If the recording stops within a sweep, or between A and B, the rest stays
+    /// in the run and counts as missing.
     pub fn recorded(&self, outline: &[Point], nominal: &Nominal, recorded_s: (f64, f64)) -> Option<Self> {
         let part = |from_s: f64, to_s: f64| {
             let points = &outline[self.points.clone()];

@@ -28,7 +28,7 @@ pub(crate) struct Row {
     pub rda_percent: Option<f32>,
     /// The part of the stated uncertainty that averages out. It is a bound, and may be far above the scatter.
     pub random_percent: f32,
-    /// The part that neighbouring rows share.
+    /// The part of the stated uncertainty that neighbouring rows share, so that it does not average out.
     pub systematic_percent: f32,
     pub level_dbfs: Option<f32>,
     /// How far the 1300 Hz burst's carrier leads the 2100 Hz burst's.
@@ -230,7 +230,8 @@ impl Selection {
         if is_early || filter.duration_s.is_some_and(|duration_s| reading.time_s > from_s + duration_s) {
             return Ok(());
         }
-        // A scan gives rows only once it has heard a beacon. The silence before must not pass for a late start.
+        // A scan gives rows only once it has heard a beacon. The silence before that must count as missing
+        // signal, and not as a recording that started late.
         if saved.channel.is_some() && self.rows.rows.is_empty() && reading.time_s > from_s + 2.0 * FRAME_S {
             let mut silence = Reading::default();
             silence.time_s = from_s;
@@ -275,7 +276,7 @@ impl Selection {
     }
 }
 
-/// The usual time from one row to the next. Past 2 s, a row no longer stands for all of it.
+/// The median time from one row to the next. It is capped at 2 s, the most that one row can stand for.
 pub(crate) fn interval_s(rows: &[Row]) -> f64 {
     let steps_s = rows.windows(2).map(|pair| pair[1].time_s - pair[0].time_s);
     median(steps_s).unwrap_or(FRAME_S).clamp(0.01, 2.0)

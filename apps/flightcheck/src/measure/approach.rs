@@ -1,12 +1,14 @@
-//! What an approach measures: the mean course or glide angle, and the bends about it. It may be flown either way.
+//! Measures an approach: the mean course or glide angle, and the bends about it. It may be flown either way.
 //!
-//! The thresholds are empirical, and `tests/check/measurements.rs` and `tests/check/faults.rs` check them.
+//! The mean is taken between the points A and B, which lie 7.5 km and 1050 m before the threshold. The
+//! thresholds in this module are empirical, and `tests/check/measurements.rs` and `tests/check/faults.rs`
+//! check them.
 
 use prmg_core::signal::{Beacon, SECTOR_EDGE_PERCENT};
 use prmg_dsp::{extent, rms};
 
 use super::bends;
-use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
+use super::course::{Course, FEWEST_SAMPLES, nominal_response, slope_note};
 use super::finding::{course_finding, course_limit};
 use super::measurement::{Context, Deficiency, Measurement};
 use super::response::{Origin, Response, Weaving, is_dead};
@@ -38,8 +40,8 @@ pub(crate) fn measure(
             .notes
             .push(format!("the readings span {:.0} % of the way from A to B{whole}", 100.0 * zone.share));
     }
-    // The slope is taken from inside B too, where the weaving is widest in angle. A glide beacon is the
-    // exception, since its beam is not yet formed so near to the mast.
+    // The fit of the response also uses the samples nearer than B, where the aircraft's weaving spans the
+    // widest angles. It does not for a glide beacon, whose beam is not yet formed so near to the mast.
     let is_formed =
         |it: &&Sample| nominal.beacon == Beacon::Localizer || !zone.is_a_to_b || it.distance_m >= B_M;
     let formed: Vec<Sample> = samples.iter().filter(is_formed).copied().collect();
@@ -55,7 +57,8 @@ pub(crate) fn measure(
             .withhold(Deficiency::Flying, "the aircraft was outside the sector for over a tenth of the run");
     }
     let (quantity, mut finding) = course_finding(course.angle(context), nominal, context.limits);
-    // The course is defined from A to B. Inside B it is the nearest that a drone can get; beyond A it is not.
+    // The course is defined from A to B. A run that is nearer than B is accepted, since a drone may be able
+    // to fly no other. One that stays beyond A is not.
     if !zone.is_a_to_b && far_m > A_M {
         result.withhold(Deficiency::Flying, "fly on from A, at 7.5 km, to B, at 1050 m");
         finding.leave_open("the readings end before the part that is judged");
@@ -100,15 +103,16 @@ fn distances_m(samples: &[Sample]) -> (f64, f64) {
     extent(samples.iter().map(|sample| sample.distance_m)).unwrap_or_default()
 }
 
-/// The response with the least uncertainty: of a sweep or of this run's weaving, or else the nominal one.
+/// The response with the least uncertainty: the one `measured` by a sweep, or the one that this run's weaving
+/// shows. Without either, it is the nominal one.
 fn choose_response(
     samples: &[Sample],
     measured: Option<Response>,
     nominal: &Nominal,
     result: &mut Measurement,
 ) -> Response {
-    let promised = promised_response(samples, nominal);
-    let rough = Course::new(samples, measured.unwrap_or(promised), nominal);
+    let nominal_curve = nominal_response(samples, nominal);
+    let rough = Course::new(samples, measured.unwrap_or(nominal_curve), nominal);
     let weaving = match Response::of_weaving(&rough.samples, nominal, rough.mean_deg) {
         Weaving::Shows(response) => Some(response),
         Weaving::Reversed => {
@@ -120,7 +124,7 @@ fn choose_response(
         Weaving::Nothing => None,
     };
     let known = [measured, weaving].into_iter().flatten().min_by(|a, b| a.sigma.total_cmp(&b.sigma));
-    let response = known.unwrap_or(promised);
+    let response = known.unwrap_or(nominal_curve);
     result.notes.push(slope_note(&response, nominal));
     response
 }

@@ -1,6 +1,7 @@
-//! Bends: the 95th percentile of the errors about the mean course, after a first-order low-pass filter.
+//! Measures bends: how far the course or the glide path strays from its own mean along an approach.
 //!
-//! The filter and the window are a part of their definition in `docs/flight-check.md`.
+//! The value is the 95th percentile of that error in points of RDA, after a first-order low-pass filter. The
+//! filter and the window below are a part of the definition in `docs/flight-check.md`.
 
 use prmg_core::signal::Beacon;
 use prmg_dsp::{mean, quantile, rms, white_noise_sigma};
@@ -16,7 +17,7 @@ use crate::outcome::plot::Plot;
 use crate::outcome::{Basis, Finding, Quantity, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured};
 
-/// Bends are judged as an aircraft feels them: after a first-order low-pass over this much flight.
+/// The time constant of the low-pass filter, as a distance flown. An aircraft does not follow shorter bends.
 const FILTER_M: f64 = 26.0;
 /// Every window of this length is judged by itself.
 const WINDOW_S: f64 = 40.0;
@@ -50,7 +51,8 @@ pub(super) fn unmeasured(context: &Context, why: &str) -> Finding {
     Finding::without_value(Quantity::Bends, band, Verdict::Incomplete, why)
 }
 
-/// Each sample's error after the low-pass, which starts from the mean of its first two lengths.
+/// Each sample's error after the low-pass filter. The filter starts from the mean error over the first two
+/// time constants.
 fn filtered_errors(samples: &[Sample], course: &Course) -> Vec<f64> {
     let Some(first) = samples.first() else { return Vec::new() };
     let lead_in = samples.iter().take_while(|it| (it.distance_m - first.distance_m).abs() <= 2.0 * FILTER_M);
@@ -63,6 +65,7 @@ fn filtered_errors(samples: &[Sample], course: &Course) -> Vec<f64> {
     samples.iter().map(step).collect()
 }
 
+/// The limit on bends, which changes linearly from point A to point B and is constant beyond them.
 #[derive(Clone, Copy)]
 struct BendLimit {
     at_a_percent: f64,
@@ -102,7 +105,7 @@ fn bends(
         starts_s.take_while(|start_s| *start_s < last_start_s).chain([last_start_s]).filter_map(|start_s| {
             let [first, end] =
                 [start_s, start_s + WINDOW_S].map(|it| samples.partition_point(|sample| sample.time_s < it));
-            // A window that is mostly a hole would be judged by a handful of readings.
+            // A window that mostly lacks readings is skipped, since a handful of them would decide it.
             let is_filled = end > first && samples[end - 1].time_s - samples[first].time_s >= WINDOW_S / 4.0;
             let share = quantile(shares[first..end].iter().copied(), INSIDE_SHARE)?;
             is_filled.then_some((share, first..end))
@@ -130,7 +133,7 @@ fn bends(
     if at_a_percent != at_b_percent {
         finding.limit = Some(format!("{at_a_percent} % at A, {at_b_percent} % at B"));
     }
-    Some(finding.unless_vaguer_than(mean(samples.iter().map(|sample| limit.at(sample.distance_m)))?))
+    Some(finding.unless_uncertainty_exceeds(mean(samples.iter().map(|sample| limit.at(sample.distance_m)))?))
 }
 
 /// The standard uncertainty of bends. It is set by the false bends that a straight course would show,
@@ -145,16 +148,18 @@ fn sigma_percent(samples: &[Sample], course: &Course, jitter: Jitter, clock_sigm
     let kept = (-(first.distance_m - last.distance_m).abs() / samples.len() as f64 / FILTER_M).exp();
     // The filter y = k·y + (1 - k)·x passes (1 - k)²/(1 - k²) of the variance of white noise.
     let of_noise = white_noise_sigma(&errors) * ((1.0 - kept) / (1.0 + kept)).sqrt();
-    // A track's error that is steady in metres grows in angle as the beacon nears, and so looks like a bend.
-    // We estimate that the mean course absorbs half of it. Besides, over a time T, an error with the
-    // correlation time τ varies about its own mean with T/3τ of its variance.
+    // A track's error that is constant in metres grows in angle as the beacon nears, and so looks like a
+    // bend. We estimate that the mean course absorbs half of it. The error also wanders: over a time T, one
+    // with the correlation time τ varies about its own mean with T/3τ of its variance. `wander` is the share
+    // of the track's uncertainty that the two effects turn into bends.
     let wander = 0.5f64.hypot(((last.time_s - first.time_s) / WANDER_S / 3.0).sqrt()).min(1.0);
     let slope = course.response.slope_percent_per_deg(0.0);
     let of_track = wander * slope * rms(samples.iter().map(|sample| sample.angle_sigma_deg))?;
     let of_jitter = slope * rms(samples.iter().map(|sample| jitter.sigma_deg(sample)))?;
     let of_slope = course.response.sigma * rms(samples.iter().map(|sample| sample.rda_percent))?;
     let of_systematic = rms(samples.iter().map(|sample| sample.systematic_percent))?;
-    // However wrong the clock, it can do no more than set the weaving against an unrelated copy of itself.
+    // A clock error shifts each angle by its rate of change. At worst the readings are compared with an
+    // unrelated part of the weaving, which gives √2 times the weaving's rms.
     let flown_deg = mean(samples.iter().map(|sample| sample.angle_deg))?;
     let weaving_deg = rms(samples.iter().map(|sample| sample.angle_deg - flown_deg))?;
     let shifted_deg = clock_sigma_s * rms(samples.iter().map(|sample| sample.rate_deg_per_s))?;

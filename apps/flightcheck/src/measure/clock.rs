@@ -1,7 +1,8 @@
-//! The recording's clock: what is added to it, and which verdicts must be taken back if it may be wrong.
+//! The offset of the recording's clock, and the verdicts that must be withdrawn if that offset may be wrong.
 //!
-//! A wrong clock turns weaving into bends, and a sweep's speed into a displaced course. So the runs are
-//! measured again with a rival offset that the flight does not rule out, and a verdict must hold with both.
+//! With a wrong clock each reading is paired with a wrong position. The aircraft's weaving then looks like
+//! bends, and the course of a sweep looks displaced. So if the flight does not rule out some other offset,
+//! called the rival, the runs are measured again with it, and a verdict must hold with both.
 
 use prmg_core::Setting;
 
@@ -25,7 +26,7 @@ pub(crate) enum OffsetSource {
     Assumed,
     /// The flight, with this standard uncertainty.
     Found(f64),
-    /// It was sought in vain, so it is zero.
+    /// The flight was searched for it without success, so it is zero.
     Unknown,
 }
 
@@ -34,11 +35,12 @@ pub(crate) enum OffsetSource {
 pub(crate) struct ClockOffset {
     pub value_s: f64,
     pub source: OffsetSource,
-    /// Counted from `value_s`.
+    /// Another offset that the flight does not rule out, counted from `value_s`.
     pub rival: Option<Rival>,
 }
 
 impl ClockOffset {
+    /// The offset that a search of the flight gave, which is zero if it found none.
     pub fn sought(alignment: Alignment) -> Self {
         match alignment.offset {
             Some(it) => {
@@ -54,7 +56,8 @@ impl ClockOffset {
         Some(rounded(COVERAGE_FACTOR * sigma_s, 3))
     }
 
-    /// The standard uncertainty that enters every result. An unknown error is spread evenly over the usual ones.
+    /// The offset's standard uncertainty, which enters every result; `None` if the clock is taken as true. An
+    /// unknown offset is taken as uniformly distributed within ±[`USUAL_S`].
     pub fn sigma_s(&self) -> Option<f64> {
         match self.source {
             OffsetSource::Found(sigma_s) => Some(sigma_s),
@@ -106,25 +109,28 @@ impl ClockOffset {
         warnings
     }
 
-    /// Holds `run` against the `other` that the rival clock makes of it, and counts the verdicts at stake.
+    /// Compares `run` with `other`, the same run measured with the rival offset. Withdraws the verdicts that
+    /// rest on the clock, and returns how many differ.
     fn compare(&self, run: &mut Run, other: &Run, cut: &Cut, rival: Rival) -> usize {
         let mut at_stake = 0;
-        // A value inside its narrow limits confirms the clock, so only a refuted clock takes a pass back.
+        // A wrong clock would hardly put a value inside its narrow limits by chance. So a pass is withdrawn
+        // only if the flight shows the clock to be wrong.
         for (quantity, finding) in
             run.results.iter_mut().filter(|(_, it)| rival.refutes || it.verdict == Verdict::Fail)
         {
             let other = other.results.get(quantity);
             if rival.refutes {
-                cover(finding, other);
+                widen_to_cover(finding, other);
             }
             if finding.verdict == Verdict::Incomplete || other.is_some_and(|it| it.verdict == finding.verdict)
             {
                 continue;
             }
             at_stake += 1;
-            // A second of error moves a slow sweep little. On an aeroplane's crossing it is twice the tolerance.
-            let is_touchy = finding.value.is_none() || (cut.kind == RunKind::Crossing && cut.is_fast);
-            if rival.refutes || self.source == OffsetSource::Unknown || is_touchy {
+            // A clock error of one second moves the course of a slow sweep little, so such a failure stands.
+            // On an aeroplane's crossing it moves the course by twice the tolerance.
+            let is_sensitive = finding.value.is_none() || (cut.kind == RunKind::Crossing && cut.is_fast);
+            if rival.refutes || self.source == OffsetSource::Unknown || is_sensitive {
                 finding.leave_open(DEPENDS);
                 finding.yields = false;
             }
@@ -161,8 +167,9 @@ fn leave_open_if_displaced(run: &mut Run) {
     }
 }
 
-/// Widens the uncertainty of `finding` to reach past the `other` value, which is the likelier.
-fn cover(finding: &mut Finding, other: Option<&Finding>) {
+/// Widens the uncertainty of `finding` until it covers the `other` value and its uncertainty. The other value
+/// was measured with the better offset, and is the likelier one.
+fn widen_to_cover(finding: &mut Finding, other: Option<&Finding>) {
     let Some((other, its_uncertainty)) = other.and_then(|it| it.value.zip(it.uncertainty)) else { return };
     if let (Some(value), Some(uncertainty)) = (finding.value, &mut finding.uncertainty) {
         *uncertainty = uncertainty.max(rounded((other - value).abs() + its_uncertainty, 5));

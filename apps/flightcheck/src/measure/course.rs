@@ -1,7 +1,8 @@
-//! Where the course or the glide path lies, by readings taken near it.
+//! Estimates the angle of the course or the glide path from readings taken near it.
 //!
-//! Each reading, less the angle that it indicates, says where the course lies at that place. The antenna's
-//! own movement drops out. The course is the mean of those angles.
+//! The beacon's response turns each reading into an angle from the course. The true angle of the radio
+//! antenna, minus that, is the angle of the course at that place, however the aircraft moves. The result is
+//! the mean of those angles.
 
 use prmg_dsp::{Fit, mean};
 
@@ -16,7 +17,7 @@ use crate::statistics::Measured;
 /// Fewer readings than these give no mean.
 pub(super) const FEWEST_SAMPLES: usize = 8;
 
-/// Where the course lies, by each sample and on the whole.
+/// The angle of the course as each sample shows it, and the mean of those angles.
 pub(super) struct Course {
     pub response: Response,
     pub samples: Vec<Sample>,
@@ -66,8 +67,9 @@ impl Course {
         Measured::new(value, [of_track, of_scatter, of_slope, of_systematic])
     }
 
-    /// Fits a cone about the mast, with a free apex, to the heights of the path. Gives its height over the
-    /// threshold, and that of its apex over the mast's foot.
+    /// Fits a straight line to the height of the glide path against the range from the mast, which makes a
+    /// cone about the mast. Returns the cone's height over the threshold, and that of its apex over the
+    /// mast's foot.
     pub fn cone_m(&self, context: &Context) -> Option<[Measured; 2]> {
         let antenna = context.nominal.antenna;
         let terms = |range_m: f64| [1.0, range_m / 1e3];
@@ -85,20 +87,22 @@ impl Course {
         Some([crossing, apex])
     }
 
-    /// Positive where the course lies left of its mean, or the path below it.
+    /// A sample's RDA, minus what a straight course would give there. It is positive where the course lies
+    /// left of its mean, or the glide path below it.
     pub fn error_percent(&self, sample: &Sample) -> f64 {
         sample.rda_percent - self.response.rda_percent(sample.angle_deg - self.mean_deg)
     }
 }
 
-/// The nominal response depends on the course, and the course on the response: a fixed-point iteration.
-pub(super) fn promised_response(samples: &[Sample], nominal: &Nominal) -> Response {
-    (0..4).fold(Response::nominal(nominal, nominal.course_deg), |promised, _| {
-        Response::nominal(nominal, Course::new(samples, promised, nominal).mean_deg)
+/// The nominal response for these samples. A glide beacon's depends on its true angle, which is found with
+/// the response in turn, so this is a fixed-point iteration.
+pub(super) fn nominal_response(samples: &[Sample], nominal: &Nominal) -> Response {
+    (0..4).fold(Response::nominal(nominal, nominal.course_deg), |response, _| {
+        Response::nominal(nominal, Course::new(samples, response, nominal).mean_deg)
     })
 }
 
-/// Says by which slope RDA became an angle.
+/// The note that tells the reader which response turned RDA into angles.
 pub(super) fn slope_note(response: &Response, nominal: &Nominal) -> String {
     let percent = 100.0 * response.slope_percent_per_deg(0.0) / nominal.slope_percent_per_deg();
     let source = match response.origin {

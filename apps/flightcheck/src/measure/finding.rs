@@ -1,4 +1,4 @@
-//! Holds a measured value against its limits, which makes it a finding.
+//! Compares a measured value with its limits. The value, its uncertainty and the verdict make a finding.
 
 use prmg_core::signal::Beacon;
 
@@ -7,10 +7,10 @@ use crate::input::limits::{Key, Limits};
 use crate::outcome::{Basis, Finding, Quantity, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured, rounded};
 
-/// The scope of a course that was not averaged along an approach.
+/// The [`Finding::scope`] of a course that was not averaged along an approach.
 pub(crate) const ONE_PLACE: &str = "at one place";
 
-/// The values that a quantity may have.
+/// The range of values that passes. It may be open at one end.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Band {
     pub least: Option<f64>,
@@ -64,11 +64,12 @@ impl Finding {
         }
     }
 
+    /// A pass or a fail by the value, or incomplete if the uncertainty is too large to decide.
     pub(crate) fn judged(quantity: Quantity, measured: Measured, band: Band) -> Self {
-        Self::by_value(quantity, measured, band).unless_vaguer_than(band.tolerance())
+        Self::by_value(quantity, measured, band).unless_uncertainty_exceeds(band.tolerance())
     }
 
-    /// Judged whatever its uncertainty.
+    /// A pass or a fail by the value alone, however large its uncertainty.
     pub(crate) fn by_value(quantity: Quantity, measured: Measured, band: Band) -> Self {
         let severity = band.share_used(measured.value);
         let is_near = |limit: f64| (limit - measured.value).abs() < COVERAGE_FACTOR * measured.sigma;
@@ -82,6 +83,7 @@ impl Finding {
         }
     }
 
+    /// The finding of a run that should have shown `quantity` and did not, for the reason `why`.
     pub(crate) fn without_value(quantity: Quantity, band: Band, verdict: Verdict, why: &str) -> Self {
         Self {
             value: None,
@@ -98,8 +100,9 @@ impl Finding {
         }
     }
 
-    /// An uncertainty beyond the tolerance leaves a verdict only to a value that is further out still.
-    pub(crate) fn unless_vaguer_than(mut self, tolerance: f64) -> Self {
+    /// Withdraws the verdict if the uncertainty exceeds `tolerance`. A value that fails by more than its
+    /// uncertainty still fails.
+    pub(crate) fn unless_uncertainty_exceeds(mut self, tolerance: f64) -> Self {
         if self.uncertainty.is_some_and(|it| it > tolerance) && !self.is_clear_failure() {
             self.leave_open("the uncertainty exceeds the tolerance");
             self.yields = true;
@@ -122,7 +125,7 @@ impl Finding {
 pub(crate) fn course_finding(angle: Measured, nominal: &Nominal, limits: &Limits) -> (Quantity, Finding) {
     let at_threshold_m = |angle_deg: f64| nominal.antenna.along_m * angle_deg.to_radians().tan();
     let found = match nominal.beacon {
-        // The tangent would fold an uncertainty of over 90° back.
+        // The uncertainty is capped, since the tangent of an angle over 90° would be small or negative.
         Beacon::Localizer => {
             Measured { value: at_threshold_m(angle.value), sigma: at_threshold_m(angle.sigma.min(45.0)) }
         }

@@ -1,8 +1,11 @@
-//! What standing or hovering measures: the course or the glide angle at one place, by the best slope known.
+//! Measures a stay at one place, on the ground or in the air: the course or the glide angle there.
+//!
+//! A stay cannot show the beacon's response, so the least uncertain one from other runs turns RDA into an
+//! angle.
 
 use prmg_dsp::{mean, rms};
 
-use super::course::{Course, FEWEST_SAMPLES, promised_response, slope_note};
+use super::course::{Course, FEWEST_SAMPLES, nominal_response, slope_note};
 use super::finding::{ONE_PLACE, course_finding, course_limit};
 use super::measurement::{Context, Deficiency, Measurement};
 use super::response::{Response, Weaving};
@@ -10,7 +13,7 @@ use super::uncertainty::blocks;
 use crate::flight::observer::Sample;
 use crate::outcome::{Finding, Verdict};
 
-/// The rms error that a course may have about its mean, in points: about the tolerance of the course itself.
+/// How much RDA may vary during a stay, as an rms in points. It is about the tolerance of the course itself.
 const STEADY_PERCENT: f64 = 3.0;
 
 /// `known` are the responses that other runs measured, and `between` is what all hovers show together.
@@ -38,10 +41,11 @@ pub(crate) fn measure(
         }
         _ => {}
     }
-    let promised = promised_response(samples, nominal);
-    let aside_deg = samples[0].angle_deg - Course::new(samples, promised, nominal).mean_deg;
+    let nominal_curve = nominal_response(samples, nominal);
+    let aside_deg = samples[0].angle_deg - Course::new(samples, nominal_curve, nominal).mean_deg;
     let responses = responses.into_iter().map(|response| response.used_at(aside_deg));
-    let response = responses.chain([promised]).min_by(|a, b| a.sigma.total_cmp(&b.sigma)).unwrap_or(promised);
+    let response =
+        responses.chain([nominal_curve]).min_by(|a, b| a.sigma.total_cmp(&b.sigma)).unwrap_or(nominal_curve);
     result.notes.push(slope_note(&response, nominal));
     let course = Course::new(samples, response, nominal);
     let (quantity, mut finding) = course_finding(course.angle(context), nominal, context.limits);

@@ -1,4 +1,4 @@
-//! What the measurement of any run is given, and what it yields.
+//! The inputs and the results that the measurements of all kinds of run have in common.
 
 use super::response::Response;
 use crate::flight::nominal::Nominal;
@@ -12,6 +12,7 @@ use crate::statistics::Measured;
 pub(crate) struct Context<'a> {
     pub nominal: Nominal,
     pub limits: &'a Limits,
+    /// The standard uncertainty of the offset between the recording's clock and the track's.
     pub clock_sigma_s: f64,
 }
 
@@ -21,17 +22,19 @@ pub(crate) struct Measurement {
     pub findings: Findings,
     pub notes: Vec<String>,
     pub plots: Vec<Plot>,
+    /// The beacon's response, if this run measured it.
     pub response: Option<Response>,
-    /// How far above the foot of the mast the path of a glide approach seems to spring from.
+    /// Of a glide approach: the height above the mast's foot at which the fitted glide path meets the mast.
+    /// It should be zero, so it checks the track's heights.
     pub apex_m: Option<Measured>,
     /// What keeps the run from passing, besides its findings.
     pub deficiency: Option<Deficiency>,
 }
 
-/// Why a run proves less than its values say, from the lighter to the graver.
+/// Why a run cannot pass although its values may be in limits, from the less to the more serious.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Deficiency {
-    /// It was flown so that it could not. Another run may make up for it.
+    /// The way in which it was flown does not allow a verdict. Another run may make up for it.
     Flying,
     /// Its readings are missing or strange, which may be the beacon's doing. No other run makes up for that.
     Readings,

@@ -11,7 +11,8 @@ use crate::flight::runs::Cut;
 use crate::outcome::RunKind;
 use crate::outcome::plot::{GroundTrack, Plot, PlotKind, Polyline};
 
-/// About one for each dot across a printed plot; each keeps its lowest and its highest point.
+/// A curve is thinned to this many groups of points, about one for each dot across a printed plot. Each group
+/// keeps its lowest and its highest point.
 const BUCKETS: usize = 350;
 const MOST_TRACK_POINTS: usize = 4000;
 
@@ -20,7 +21,8 @@ impl Plot {
         Self { kind, curve: pieces(points), limits: Vec::new(), guides: Vec::new(), band: Vec::new() }
     }
 
-    /// Both series are of the distance before the threshold, in metres.
+    /// The plot of the bends. Each point of both series is a distance before the threshold in metres, and a
+    /// value in points of RDA.
     pub fn errors(
         errors: impl Iterator<Item = (f64, f64)>,
         limits: impl Iterator<Item = (f64, f64)>,
@@ -36,7 +38,7 @@ impl Plot {
         }
     }
 
-    /// `samples` are in order of angle.
+    /// The plot of RDA against angle. `samples` are in order of angle.
     pub fn response(samples: &[Sample], nominal: &Nominal, clearance_percent: f64) -> Self {
         let corner = |side: f64| (nominal.course_deg + side * nominal.half_deg, side * nominal.edge_percent);
         let clearance = |side: f64| {
@@ -71,7 +73,7 @@ fn in_km((distance_m, value): (f64, f64)) -> (f64, f64) {
     (-distance_m / 1e3, value)
 }
 
-/// Breaks a curve where it leaps along its axis, and thins it without losing a peak.
+/// Breaks a curve at its gaps in x, and thins it without losing a peak.
 fn pieces(points: Polyline) -> Vec<Polyline> {
     let (from, to) = extent(points.iter().map(|point| point.0)).unwrap_or_default();
     let longest_step = (to - from) * (5.0 / points.len() as f64).max(0.01);

@@ -1,8 +1,10 @@
-//! A beacon's RDA against the angle from its course, by which an approach's readings become angles.
+//! A beacon's response: its RDA as a function of the angle from its course. Its inverse turns the readings of
+//! an approach or a hover into angles.
 //!
-//! No real beacon is linear: a localizer's RDA grows as a tangent, a glide beacon's as a sine. So the
-//! response is a curve, taken from a sweep, or from an approach's own weaving.
-//! Both are polynomials fitted by least squares; the second is regularised by a prior on its curvature.
+//! No real beacon is linear: a localizer's RDA grows as a tangent, and a glide beacon's as a sine. So the
+//! response is a polynomial, fitted by least squares to a sweep through the sector, or to the aircraft's
+//! weaving about the course on an approach. Weaving spans small angles, so that fit is regularised by a prior
+//! on the curvature.
 //!
 //! The constants and thresholds here are empirical unless they say otherwise. `tests/check/measurements.rs`
 //! and `tests/check/uncertainty.rs` check them.
@@ -17,34 +19,37 @@ use super::uncertainty::blocks;
 use crate::flight::nominal::{HALF_SECTOR_SHARE, Nominal};
 use crate::flight::observer::{Jitter, Sample};
 
-/// A slope that was not measured may lie anywhere within its limits of about ±17 %. Spread evenly,
-/// that is a standard uncertainty of 17 %/√3.
+/// The relative standard uncertainty of a slope that was not measured. It may lie anywhere within its limits
+/// of about ±17 %, and a uniform distribution gives 17 %/√3.
 const NOMINAL_SIGMA: f64 = 0.1;
-/// The share by which the slope of a sweep, flown at another distance and height, may differ on an approach.
+/// The relative standard uncertainty of using a sweep's slope on an approach, which is flown at another
+/// distance and height.
 const SWEEP_SIGMA: f64 = 0.01;
-/// The same for a slope between a few hovers, which show no curvature and average no echo.
+/// The same for a slope between a few hovers, which neither show the curvature nor average out an echo.
 const HOVERS_SIGMA: f64 = 0.04;
 /// The usual size of a beacon's square and cubic terms at the edge of its sector, as shares of RDA there.
 const USUAL_CURVATURE: [f64; 2] = [0.04, 0.2];
-/// However clean the readings, no beacon follows a polynomial more closely.
+/// The least noise that the fit to the weaving assumes, since no beacon follows a polynomial more closely.
 const LEAST_NOISE_PERCENT: f64 = 0.03;
 
+/// Where a response comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Origin {
     Nominal,
     /// The run with this number.
     Run(usize),
-    /// The run that is being measured, until it lends its response to others.
+    /// The run that is being measured. It becomes `Run` when the response is kept for other runs.
     ThisRun,
     Hovers,
 }
 
+/// RDA as a polynomial in the angle from the course.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Response {
-    /// Of the first five powers of the angle, in units of `unit_deg`.
+    /// The coefficients of x to x⁵, where x is the angle from the course in units of `unit_deg`.
     coefficients: [f64; 5],
     unit_deg: f64,
-    /// Where the polynomial holds, in those units. Beyond, its tangent does.
+    /// The range of x in which the polynomial holds. Beyond it, the response goes on as a straight line.
     domain: (f64, f64),
     /// The standard uncertainty of the slope, as a share of it.
     pub sigma: f64,
@@ -61,7 +66,8 @@ pub(crate) enum Weaving {
 }
 
 impl Response {
-    /// What the site promises. A glide beacon's sector grows with its true angle, `course_deg`.
+    /// The response that the site's description gives. A glide beacon's sector grows in proportion to its
+    /// true angle, `course_deg`.
     pub fn nominal(nominal: &Nominal, course_deg: f64) -> Self {
         let edge = nominal.edge_percent;
         let (coefficients, unit_deg) = match nominal.beacon {
@@ -77,10 +83,11 @@ impl Response {
         Self { coefficients, unit_deg, domain: (-5.0, 5.0), sigma: NOMINAL_SIGMA, origin: Origin::Nominal }
     }
 
-    /// From a sweep that found its course and the mean half of its sector.
+    /// Fitted to a sweep that has found the course and half the sector's width. The fit takes the samples
+    /// within `reach` halves of the sector from the course.
     ///
-    /// An echo that stands still at the edge of the sector can flatten the polynomial there. It is then fitted to
-    /// a shorter reach.
+    /// An echo whose phase stands still at the edge of the sector can flatten the polynomial there. The fit
+    /// is then tried again over 80 % of that reach.
     pub fn of_sweep(samples: &[Sample], course_deg: f64, half_deg: f64, reach: f64) -> Option<Self> {
         [1.0, 0.8].into_iter().find_map(|share| Self::within(samples, course_deg, half_deg, share * reach))
     }
@@ -100,7 +107,7 @@ impl Response {
     pub fn of_weaving(samples: &[Sample], nominal: &Nominal, course_deg: f64) -> Weaving {
         let Some(response) = fit_weaving(samples, nominal, course_deg) else { return Weaving::Nothing };
         let (ratio, sigma) = (response.coefficients[0] / nominal.edge_percent, response.sigma);
-        // Bends that the pilot follows give a slope too, but a false and poorly fitting one.
+        // If the pilot follows bends, the fit gives a slope too, but a false one with a large uncertainty.
         let is_sure = sigma < 0.8 * NOMINAL_SIGMA;
         match ratio {
             ..-0.3 if is_sure => Weaving::Reversed,
@@ -111,8 +118,8 @@ impl Response {
 
     /// From the samples of all hovers together: the nominal curve, scaled to fit them.
     pub fn of_hovers(samples: &[Sample], nominal: &Nominal) -> Weaving {
-        let promised = Self::nominal(nominal, nominal.course_deg);
-        let expected = |sample: &Sample| promised.rda_percent(sample.angle_deg - nominal.course_deg);
+        let nominal_curve = Self::nominal(nominal, nominal.course_deg);
+        let expected = |sample: &Sample| nominal_curve.rda_percent(sample.angle_deg - nominal.course_deg);
         let fitted = || {
             let fit = Fit::new(samples.iter().map(|it| ([1.0, expected(it)], it.rda_percent)))?;
             let spread_percent = (samples.len() as f64 * fit.covariance[1][1]).sqrt().recip();
@@ -125,14 +132,15 @@ impl Response {
         match fitted() {
             Some((..0.3, _)) => Weaving::Reversed,
             Some((gain, sigma)) => {
-                let coefficients = promised.coefficients.map(|term| gain * term);
-                Weaving::Shows(Self { coefficients, sigma, origin: Origin::Hovers, ..promised })
+                let coefficients = nominal_curve.coefficients.map(|term| gain * term);
+                Weaving::Shows(Self { coefficients, sigma, origin: Origin::Hovers, ..nominal_curve })
             }
             None => Weaving::Nothing,
         }
     }
 
-    /// With the uncertainty that it has this far from the course, which grows beyond where it was measured.
+    /// The same response for use at this angle from the course. Beyond the angles at which it was measured,
+    /// its uncertainty grows.
     pub fn used_at(self, from_course_deg: f64) -> Self {
         let x = from_course_deg / self.unit_deg;
         let beyond = (x - x.clamp(self.domain.0, self.domain.1)).abs();
@@ -163,6 +171,7 @@ impl Response {
             .fold(0.0, |sum, (term, power)| sum * x + f64::from(power) * term)
     }
 
+    /// Whether the slope is positive throughout the domain, and nowhere under 30 % of that on the course.
     fn rises(&self) -> bool {
         let (from, to) = self.domain;
         let least = 0.3 * self.coefficients[0];
@@ -185,8 +194,9 @@ pub(crate) fn is_dead(samples: &[Sample], nominal: &Nominal, jitter: Jitter) -> 
     )
 }
 
-/// Fits a constant, the inverse range, and three powers of the angle from the course. The inverse range
-/// takes up a straight course that misses the antenna, which is no weaving.
+/// Fits RDA by a constant, the inverse range, and three powers of the angle from the course. A straight
+/// course that passes beside the antenna has an angle that goes as the inverse range, and without that term
+/// it would be mistaken for weaving.
 fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Option<Response> {
     let mean_inverse = mean(samples.iter().map(|sample| 1.0 / sample.range_m))?;
     let x = |sample: &Sample, course_deg: f64| (sample.angle_deg - course_deg) / nominal.half_deg;
@@ -214,7 +224,8 @@ fn fit_weaving(samples: &[Sample], nominal: &Nominal, mut course_deg: f64) -> Op
     let [_, _, linear, square, cube] = fit.coefficients;
     let xs = || samples.iter().map(|sample| x(sample, course_deg));
     let ((from, to), flown) = (extent(xs())?, mean(xs())?);
-    // What counts is the slope of the chord from the course to where the aircraft flew.
+    // The uncertainty is that of the mean slope from the course to the mean angle flown, since that slope
+    // converts the readings.
     let chord = [0.0, 0.0, 1.0, flown, flown * flown];
     Some(Response {
         coefficients: [linear, square, cube, 0.0, 0.0],

@@ -1,6 +1,7 @@
-//! What a crossing, a level run or a vertical run measures: the course, the two edges of the sector, the clearance.
+//! Measures a sweep: the course, the width and the asymmetry of the sector, and the clearance outside it.
 //!
-//! All three sweep the antenna through the sector, so they are called sweeps here.
+//! A sweep is any run that takes the radio antenna through the whole sector: a crossing of the localizer's
+//! course, or a level or vertical run through the glide path.
 
 mod clearance;
 mod roots;
@@ -20,7 +21,7 @@ use crate::outcome::plot::Plot;
 use crate::outcome::{Finding, Quantity, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured};
 
-/// A weighted sum of roots, which come in order of angle.
+/// A weighted sum of the angles of some roots, with its whole uncertainty. The roots are in order of angle.
 fn combined(terms: &[(Root, f64)], context: &Context) -> Measured {
     let of_track = uncertainty::of_track(
         terms.iter().map(|(root, weight)| (root.nearest, *weight)),
@@ -51,7 +52,8 @@ pub(crate) fn measure(
     result.plots.push(Plot::response(&sweep.samples, nominal, context.limits.get(Key::Clearance).value));
 
     let course = sweep.course(&curve, nominal);
-    // What is not found has no uncertainty that would tell of the track's.
+    // A course or an edge that is not found has no uncertainty, so the track's accuracy is tested directly. A
+    // coarse track may be the cause, and the beacon must then not fail.
     let track_deg = rms(samples.iter().map(|it| it.angle_sigma_deg.hypot(jitter.sigma_deg(it))));
     let is_coarse = track_deg.is_some_and(|it| COVERAGE_FACTOR * it > SOUND_COURSE * nominal.half_deg);
     let found = course.map_err(|cause| match is_whole && cause == NoCourse::NoRise {
@@ -83,7 +85,7 @@ pub(crate) fn measure(
     add_asymmetry(edges, context, &mut result);
 
     let course_deg = course.map_or(nominal.course_deg, |root| root.angle.value);
-    // Without a width, only what lies outside the widest sound sector can be held against the beacon.
+    // If no width was measured, the clearance is judged only outside the widest sector that the limits allow.
     let width_deg = width.map_or(band.most.unwrap_or(2.0 * nominal.half_deg), |width| width.value);
     if width.is_ok() {
         result.response = Response::of_sweep(samples, course_deg, width_deg / 2.0, nominal.reach());

@@ -1,13 +1,13 @@
-//! Propagation of uncertainty into a weighted sum of angles.
+//! Propagates the errors of the track and of the readings into a weighted sum of angles.
 //!
-//! A track's error has two parts. Jitter is white: it changes from fix to fix, shows in the data and
-//! averages out. Wander is a first-order Gauss-Markov process: it changes over minutes, never shows, and
-//! is known only from the accuracy that the track states. It hardly averages out of a mean, but mostly
-//! cancels in a width that is flown in seconds.
+//! A GNSS track's error has two parts. Jitter is white: it changes from fix to fix, shows in the data and
+//! averages out. Wander is a first-order Gauss-Markov process: it changes over minutes, cannot be seen in the
+//! data, and is known only from the accuracy that the track states. It hardly averages out of a mean, but
+//! mostly cancels in a width that is flown in seconds.
 //!
-//! A reading's error has two parts as well. The random part is measured from the scatter of the data,
-//! since what a row states of it may be a generous bound. The systematic part never shows, and is taken
-//! from the rows as they state it.
+//! A reading's error has two parts as well. The random part is measured from the scatter of the data, since
+//! what a row states of it may be a loose upper bound. The systematic part cannot be seen in the data, and is
+//! taken from the rows as they state it.
 
 use prmg_dsp::mean;
 
@@ -15,23 +15,24 @@ use crate::flight::observer::Sample;
 
 /// The correlation time of a GNSS error. It is an assumed figure; `tests/check/uncertainty.rs` simulates the same.
 pub(crate) const WANDER_S: f64 = 300.0;
-/// Long enough to hold two fixes of a slow track, short enough that real bends look smooth. It is an
-/// empirical value, checked by the same tests.
+/// The length of the blocks whose means show the scatter. It is long enough to hold two fixes of a slow
+/// track, and short enough that real bends are smooth from block to block. It is empirical, and the same
+/// tests check it.
 const BLOCK_S: f64 = 2.0;
 
 /// What the track's wander and the clock's error do to a weighted sum of angles.
 ///
 /// With t = weight·sigma for each sample, the variance of the wander is ΣΣ tᵢ·tⱼ·exp(-|Δtime|/τ).
 pub(crate) fn of_track<'a>(terms: impl IntoIterator<Item = (&'a Sample, f64)>, clock_sigma_s: f64) -> f64 {
-    let (mut variance, mut remembered, mut rate) = (0.0, 0.0, 0.0);
+    let (mut variance, mut earlier_terms, mut rate) = (0.0, 0.0, 0.0);
     let mut last_s = None;
     // The terms come in order of time, forwards or backwards, so one pass sums the whole covariance.
     for (sample, weight) in terms {
         let pause_s = (sample.time_s - last_s.replace(sample.time_s).unwrap_or(sample.time_s)).abs();
         let term = weight * sample.angle_sigma_deg;
-        remembered *= (-pause_s / WANDER_S).exp();
-        variance += term * (term + 2.0 * remembered);
-        remembered += term;
+        earlier_terms *= (-pause_s / WANDER_S).exp();
+        variance += term * (term + 2.0 * earlier_terms);
+        earlier_terms += term;
         rate += weight * sample.rate_deg_per_s;
     }
     variance.max(0.0).sqrt().hypot(rate * clock_sigma_s)

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::outcome::{Finding, Findings, Quantity, Run, RunKind, Verdict};
 
-/// A hover gives way to a finding that it agrees with, and whose uncertainty is this many times smaller.
-const MUCH_SHARPER: f64 = 3.0;
+/// A hover's course is replaced by that of another run if the two agree, and the other's uncertainty is this
+/// many times smaller.
+const PRECISION_RATIO: f64 = 3.0;
 
 impl Verdict {
     /// What remains of a verdict that the data do not support.
@@ -27,8 +28,10 @@ impl Run {
     }
 }
 
-/// The course is defined along an approach, so a crossing or a hover gives it only if no approach has.
-/// And a hover far off the course, which leans on the slope, gives way to a sharper finding.
+/// Decides which runs give the course.
+///
+/// The course is defined along an approach, so a crossing or a hover gives it only if no approach does. A
+/// hover far from the course depends heavily on the slope, and is also replaced by a much more precise run.
 pub(super) fn rank_courses(runs: &mut [Run]) {
     let shown = |finding: &Finding| finding.value.zip(finding.uncertainty).filter(|_| !finding.yields);
     let courses = runs.iter().flat_map(|run| {
@@ -49,7 +52,7 @@ pub(super) fn rank_courses(runs: &mut [Run]) {
             };
             finding.yields = has_approach
                 || courses.iter().any(|(_, (other, its_uncertainty))| {
-                    MUCH_SHARPER * its_uncertainty < uncertainty && (other - value).abs() <= uncertainty
+                    PRECISION_RATIO * its_uncertainty < uncertainty && (other - value).abs() <= uncertainty
                 });
             if finding.yields && finding.verdict == Verdict::Fail {
                 finding.leave_open("another run gives it better");
@@ -59,7 +62,8 @@ pub(super) fn rank_courses(runs: &mut [Run]) {
     }
 }
 
-/// For each quantity, the finding of the run that did worst. It has no scope if a whole run passed, or did as badly.
+/// For each quantity, the finding of the run that did worst. Its scope, which says that only a part was
+/// covered, is dropped if a run that covered the whole passed or has the same verdict.
 pub(crate) fn worst_findings(runs: &[Run]) -> Findings {
     let mut by_quantity: BTreeMap<Quantity, Vec<&Finding>> = BTreeMap::new();
     for (quantity, finding) in runs.iter().flat_map(|run| &run.results) {

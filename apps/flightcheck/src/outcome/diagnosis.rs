@@ -45,7 +45,7 @@ pub struct Reflector {
 pub struct Diagnosis {
     /// How far the localizer is turned to the right.
     pub turn_deg: Option<Figure>,
-    /// How far Σ leads.
+    /// How far the phase of the sum feed Σ leads that of the difference feed Δ.
     pub phase_deg: Option<Figure>,
     /// Δ over Σ, against what the nominal sector needs once all else is right.
     pub ratio_db: Option<Figure>,
@@ -68,7 +68,7 @@ pub struct Diagnosis {
     pub(crate) airfield: Option<Airfield>,
 }
 
-/// One of the things that can be adjusted, each a [`Figure`] of the diagnosis.
+/// One of the beacon's adjustable settings. The diagnosis gives the error of each as a [`Figure`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Dial {
     Turn,

@@ -1,4 +1,4 @@
-//! The way of an echo to each sample of a leg, and the ripple that comes of it.
+//! The path of an echo to each sample of a leg, and the ripple that it causes in the readings.
 //!
 //! With B the beacon, R the reflector and A the aircraft, the ripple's phase is 2π·(|R - A| - |B - A|)/λ,
 //! plus a constant. Its amplitude and that constant are left free in every leg and channel, so neither the
@@ -13,10 +13,10 @@ use crate::diagnose::leg::{CHANNELS, Leg};
 use crate::flight::geometry::Position;
 use crate::flight::observer::Sample;
 
-/// What a row passes of a ripple swings with the ripple's frequency, with a period of twice the frame rate.
-/// It is followed by straight lines between these frequencies, and fades out after the last.
+/// The receiver's response to a ripple varies with the ripple's frequency, with a period of twice the frame
+/// rate. It is fitted as a piecewise linear function with these knots, and falls to zero after the last.
 const KNOTS_HZ: [f64; 8] = [0.0, 3.0, 6.25, 9.5, 12.5, 17.0, 22.0, 28.0];
-/// A wave for each knot, one that grows with the angle, and the second harmonic.
+/// The complex terms of that fit: one for each knot, one that grows with the angle, and the second harmonic.
 const WAVES: usize = KNOTS_HZ.len() + 2;
 /// The weight of the ridge regression that keeps a wave from growing where it is nearly a trend.
 const RIDGE: f64 = 0.3;
@@ -29,7 +29,7 @@ pub(super) fn vector(position: Position) -> Vector {
 }
 
 /// The distance from one place to another, and the direction.
-pub(super) fn way(from: Vector, to: Vector) -> (f64, Vector) {
+pub(super) fn length_and_direction(from: Vector, to: Vector) -> (f64, Vector) {
     let step = [to[0] - from[0], to[1] - from[1], to[2] - from[2]];
     let length_m = (step[0] * step[0] + step[1] * step[1] + step[2] * step[2]).sqrt().max(1.0);
     (length_m, [step[0] / length_m, step[1] / length_m, step[2] / length_m])
@@ -59,25 +59,29 @@ pub(super) fn track_sigma_m(sample: &Sample) -> f64 {
 #[derive(Clone, Copy)]
 pub(super) struct Ray {
     pub phase_rad: f64,
+    /// The frequency of the ripple: the difference in Doppler shift between the echo and the direct signal.
     pub beat_hz: f64,
-    /// From the reflector.
+    /// The unit vector from the reflector to the aircraft.
     pub direction: Vector,
-    /// For an echo of strength one. It is zero outside the aperture.
+    /// The echo over the direct signal, for a strength of one. It is zero outside the aperture.
     pub phasor: Complex64,
 }
 
 /// The echo from `place` at each sample of `leg`.
 ///
-/// The place may be off by `tolerance_m`, along and across. That turns the phase as the direction changes,
-/// and the aperture is the part of the leg in which it stays under a quarter turn.
+/// The place may be off by `tolerance_m`, along and across. That gives a phase error which grows as the
+/// direction to the aircraft changes. The aperture is the part of the leg in which it stays under a quarter
+/// of a cycle.
 pub(super) fn rays(leg: &Leg, emitter: &Emitter, place: Vector, tolerance_m: [f64; 2]) -> Vec<Ray> {
     let (antenna, samples) = (vector(emitter.antenna), &leg.samples);
-    let (first_m, middle) = (way(antenna, place).0, way(place, vector(centre(leg).position)).1);
+    let (first_m, middle) =
+        (length_and_direction(antenna, place).0, length_and_direction(place, vector(centre(leg).position)).1);
     // Half of a track's error is taken to be steady, and that only moves the place.
     let across_m = tolerance_m[1].max(track_sigma_m(centre(leg)) / 2.0);
     let ray = |sample: &Sample| {
         let aircraft = vector(sample.position);
-        let ((second_m, direction), direct_m) = (way(place, aircraft), way(antenna, aircraft).0);
+        let ((second_m, direction), direct_m) =
+            (length_and_direction(place, aircraft), length_and_direction(antenna, aircraft).0);
         let phase_rad = TAU * (second_m - direct_m) / emitter.wavelength_m;
         let error_m = ((direction[0] - middle[0]) * tolerance_m[0])
             .abs()
@@ -91,8 +95,8 @@ pub(super) fn rays(leg: &Leg, emitter: &Emitter, place: Vector, tolerance_m: [f6
     let mut rays: Vec<Ray> = samples.iter().map(ray).collect();
     for index in 0..rays.len() {
         let (before, after) = (index.saturating_sub(4), (index + 4).min(samples.len() - 1));
-        let turns = (rays[after].phase_rad - rays[before].phase_rad) / TAU;
-        rays[index].beat_hz = turns / (samples[after].time_s - samples[before].time_s);
+        let cycles = (rays[after].phase_rad - rays[before].phase_rad) / TAU;
+        rays[index].beat_hz = cycles / (samples[after].time_s - samples[before].time_s);
     }
     rays
 }
@@ -103,8 +107,8 @@ pub(super) fn detrended_parts(leg: &Leg, series: impl Iterator<Item = Complex64>
     [leg.detrended(real), leg.detrended(imaginary)]
 }
 
-/// What the echo from `place` adds to each channel of `leg`, by least squares. It is fitted with much
-/// freedom, since what stayed behind could pass for another echo, or for a fault of the antenna.
+/// What the echo from `place` adds to each channel of `leg`, by least squares. The fit has many free terms,
+/// since any remainder could be mistaken for another echo, or for a fault of the antenna.
 pub(super) fn ripple(leg: &Leg, emitter: &Emitter, place: Vector) -> [Vec<f64>; CHANNELS] {
     let rays = rays(leg, emitter, place, [0.0; 2]);
     let waves_at = |(ray, sample): (&Ray, &Sample)| {

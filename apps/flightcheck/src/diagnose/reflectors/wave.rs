@@ -1,4 +1,5 @@
-//! The slow part of an echo's ripple as one wave of steady amplitude, by which a place is judged.
+//! Tests a place for a reflector: fits the ripple that its echo would cause, with one constant complex
+//! amplitude in each channel. That fitted ripple is called a wave.
 
 use std::f64::consts::PI;
 
@@ -8,9 +9,11 @@ use prmg_dsp::{Fit, dot, mean, solve_normal_equations};
 use super::path::{Emitter, Ray, Vector, detrended_parts, rays};
 use crate::diagnose::leg::{CHANNELS, Leg};
 
-/// A row interpolates one tone over 80 ms, which cancels a ripple of 6.25 Hz and reverses a faster one.
+/// Faster ripple is not used. A row interpolates one tone over 80 ms, which cancels a ripple of 6.25 Hz and
+/// inverts a faster one.
 const FASTEST_HZ: f64 = 5.0;
-/// A first-order fit to what that interpolation and the mean over a burst leave of a slower ripple.
+/// The corner of a first-order low-pass that approximates how that interpolation and the mean over a burst
+/// attenuate a slower ripple.
 const CORNER_HZ: f64 = 6.5;
 /// A wave of which the trend takes up more than this share cannot be told from it.
 const MOST_IN_TREND: f64 = 0.9;
@@ -20,7 +23,7 @@ const MOST_PARTS: usize = 24;
 pub(super) struct Wave<'a> {
     pub leg: &'a Leg,
     pub rays: Vec<Ray>,
-    /// What the rows pass of each ray's phasor. It is zero where the ripple is fast.
+    /// Each ray's phasor, attenuated as the receiver does. It is zero where the ripple is too fast.
     pub phasors: Vec<Complex64>,
     /// The real and the imaginary parts of `phasors`, less their trends.
     parts: [Vec<f64>; 2],
@@ -60,22 +63,25 @@ impl<'a> Wave<'a> {
             - amplitude.im * self.parts[1][index]
     }
 
-    /// The sum of squares that the wave explains, in units of the noise.
-    pub fn clarity(&self) -> f64 {
+    /// By how much the wave lowers χ²: the sum of squares that it explains, in units of the noise.
+    pub fn explained_chi_square(&self) -> f64 {
         dot(&self.explained, &self.leg.noise().map(|noise| noise.powi(-2)))
     }
 
-    /// The mean of the two tones' echoes, each over its direct signal. It holds on the course, where the level
-    /// ripples by the mean of the two and the first Stokes parameter by their difference.
+    /// The echo's amplitude over that of the direct signal, as the mean for the two tones. The formula holds
+    /// on the course, where the level ripples by the mean of the two echoes and the first Stokes parameter by
+    /// their difference.
     pub fn strength(&self) -> f64 {
         let [level, balance, ..] = self.amplitudes;
         ((level + balance / 2.0).norm() + (level - balance / 2.0).norm()) / 2.0
     }
 
-    /// How well the parts of the wave agree on its amplitude in `channel`, from 0 to 1, and how many they are.
+    /// Cuts the wave into parts. Returns how well they agree on its complex amplitude in `channel`, from 0 to
+    /// 1, and how many they are.
     ///
-    /// In each part the phase moves by half a turn, and by half a turn against the steady tone that is most like
-    /// the wave. So neither a slow drift nor a propeller can fit more than a few parts.
+    /// In each part the phase moves by half a cycle, and also by half a cycle against the constant frequency
+    /// that fits the wave best. So neither a slow drift nor a propeller's modulation can fit more than a few
+    /// parts.
     pub fn coherence(&self, channel: usize) -> Option<(f64, usize)> {
         let followed: Vec<usize> =
             (0..self.phasors.len()).filter(|it| self.phasors[*it] != Complex64::ZERO).collect();

@@ -16,7 +16,7 @@ use crate::outcome::RunKind;
 
 /// A run keeps within these shares of the nominal angle.
 const BAND: std::ops::RangeInclusive<f64> = 0.55..=1.5;
-/// A vertical run has no circuit to be told from, so it may go further.
+/// A vertical run cannot be confused with a traffic circuit, so it may span more.
 const VERTICAL_BAND: std::ops::RangeInclusive<f64> = 0.35..=1.8;
 
 pub(super) fn runs(points: &[Point], nominal: &Nominal, ground: Ground) -> Vec<(RunKind, Range<usize>)> {
@@ -105,7 +105,7 @@ fn level_runs(
             index += 1;
             continue;
         }
-        // Five points together, so that one noisy height ends nothing.
+        // The height is averaged over five points, so that one noisy fix does not end the run.
         let height_m = |at: usize| {
             let around = at.saturating_sub(2).max(stretch.start)..(at + 3).min(stretch.end);
             mean(points[around].iter().map(|point| point.position.height_m())).unwrap_or(0.0)

@@ -34,8 +34,8 @@ pub(super) fn runs(points: &[Point], nominal: &Nominal, ground: Ground) -> Vec<(
             .filter(|range| is_long_enough(&points[range.clone()], ground));
         runs.extend(approaches.map(|range| (RunKind::Approach, range)));
     }
-    // A little beyond the coverage, so that the clearance can be averaged at its very edge. A ground check
-    // stops at its marks, so a rest does not end a crossing.
+    // A crossing reaches a little beyond the coverage, so that the clearance can be averaged at its very
+    // edge. A check on the ground stops at surveyed marks, so standing still does not end a crossing.
     let goes_across = |index: usize| {
         let point = &points[index];
         let heads_to = |side_deg: f64| point.heads_within(55.0, side_deg - point.sight.azimuth_deg);
@@ -50,18 +50,19 @@ pub(super) fn runs(points: &[Point], nominal: &Nominal, ground: Ground) -> Vec<(
     runs
 }
 
-/// An antenna on a mast or in the hand is covered however near it stands.
+/// Whether a point is within the localizer's coverage in range and elevation. An antenna on a mast or in the
+/// hand counts at any elevation.
 fn is_covered(point: &Point) -> bool {
     (point.sight.elevation_deg <= HIGHEST_DEG || point.position.up_m <= 15.0)
         && (NEAREST_M..FARTHEST_M).contains(&point.sight.ground_range_m)
 }
 
-/// A mark at the sector's edge counts, even if it is missed by a little.
+/// The margin of 5 % takes in a stay at a surveyed mark on the sector's edge that misses it by a little.
 pub(super) fn is_in_sector(point: &Point, nominal: &Nominal) -> bool {
     is_covered(point) && point.sight.azimuth_deg.abs() <= 1.05 * nominal.half_deg
 }
 
-/// Without the turn onto the course and the turn away from it.
+/// The part of an approach that is established on the course: without the turn onto it and the turn away.
 fn established(
     points: &[Point],
     range: Range<usize>,

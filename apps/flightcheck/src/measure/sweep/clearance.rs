@@ -1,8 +1,9 @@
-//! The least RDA outside a localizer's sector, from moving averages of adaptive width.
+//! Measures a localizer's clearance: the least RDA outside its sector, from moving averages of adaptive
+//! width.
 //!
-//! The least of many noisy readings lies well below the truth, and a wide mean fills in a narrow hole.
-//! So means of every width are compared by their upper confidence bound, and the lowest is taken. On a
-//! flat stretch that is a wide mean, and in a hole it is a mean as narrow as the hole.
+//! The minimum of many noisy readings lies well below the true one, while a wide average hides a narrow dip.
+//! So averages of every width are compared by their upper confidence bound, and the lowest is taken. Where
+//! RDA is flat that is a wide average, and in a dip it is one as narrow as the dip.
 
 use prmg_core::signal::COVERAGE_DEG;
 use prmg_dsp::white_noise_sigma;
@@ -21,12 +22,14 @@ const BOUND_SIGMAS: f64 = 4.5;
 const WIDEST_MEAN_DEG: f64 = 2.0;
 /// The scatter is measured over this many rows at a time, which gives it to within about a fifth.
 const NEARBY_ROWS: usize = 64;
-/// A stated noise is believed up to this many times that scatter, so that a true statement is seldom cut.
-/// `a_generous_uncertainty_hides_no_hole_and_moves_no_result` checks it.
+/// The noise that a row states is capped at this many times the measured scatter. The margin is wide enough
+/// that a correct statement is seldom capped. `a_generous_uncertainty_hides_no_hole_and_moves_no_result`
+/// checks it.
 const SCATTER_MARGIN: f64 = 1.5;
-/// Readings further apart than this have a hole between them, which no mean reaches across.
+/// Readings further apart than this have a gap between them, which no average reaches across.
 const WIDEST_STEP_DEG: f64 = 0.75;
-/// A run may stop short of the coverage by this share of the zone, and lack readings in as much of it.
+/// The clearance is judged from outside the sector to the edge of the coverage. A run may stop short by this
+/// share of that zone, and may lack readings in as much of it.
 const SHORTFALL: f64 = 0.1;
 
 struct Least {
@@ -63,7 +66,7 @@ pub(super) fn judge(
         finding.leave_open("readings are missing in over a tenth of its zone");
         finding.yields = true;
     }
-    // A hole in the part that was flown is a hole; the lack of one says nothing of the rest.
+    // A dip in the part that was flown fails the beacon, but a pass needs the whole zone.
     if is_flown || finding.verdict == Verdict::Fail {
         result.add(Quantity::Clearance, finding);
     } else {
@@ -71,11 +74,11 @@ pub(super) fn judge(
     }
 }
 
-/// The white noise of each sample, which sets how wide a mean must be.
+/// The standard deviation of each sample's white noise, which sets how wide an average must be.
 ///
-/// Noise changes along a crossing, and each row states its own. But under a propeller or an echo, that is a
-/// generous bound, which would widen the means until they fill in a real hole. So it counts only as far as
-/// the scatter of the rows nearby confirms it.
+/// Noise changes along a crossing, and each row states its own. But with propeller modulation or an echo the
+/// stated value is a loose upper bound, which would widen the averages until they hide a real dip. So it
+/// counts only as far as the scatter of the nearby rows confirms it.
 fn noise_percent(sweep: &Sweep) -> impl Iterator<Item = f64> {
     sweep.samples.chunks(NEARBY_ROWS).flat_map(move |nearby| {
         let scatter = white_noise_sigma(&nearby.iter().map(|sample| sample.rda_percent).collect::<Vec<_>>());
@@ -83,6 +86,8 @@ fn noise_percent(sweep: &Sweep) -> impl Iterator<Item = f64> {
     })
 }
 
+/// The average with the lowest upper confidence bound. Its RDA is signed so that the correct side is
+/// positive.
 fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
     let samples = &sweep.samples;
     let noise_variances = running_sums(noise_percent(sweep).map(|noise| noise.powi(2)));
@@ -109,8 +114,9 @@ fn least(sweep: &Sweep, course_deg: f64, width_deg: f64) -> Option<Least> {
             let [rda, noise_variance, stated_variance, systematic] = sums.map(|sums| sums[end] - sums[first]);
             let value = (angle_deg - course_deg).signum() * rda / count;
             let [noise, sigma] = [noise_variance, stated_variance].map(|variance| variance.sqrt() / count);
-            // Being picked as the least, and filling in a hole, each err by about as much as the noise. That
-            // is empirical; `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` checks it.
+            // `sigma` counts three times: as the noise, as the bias of picking the lowest average, and as the
+            // bias of averaging over a dip. That the two biases are about as large as the noise is empirical;
+            // `the_uncertainties_of_a_minimum_and_of_a_percentile_cover_their_bias` checks it.
             let rda = Measured::new(value, [sigma, sigma, sigma, systematic / count]);
             (value + BOUND_SIGMAS * noise, Least { rda, angle_deg })
         })

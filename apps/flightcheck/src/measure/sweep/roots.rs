@@ -1,7 +1,8 @@
-//! Finds the angle at which RDA has a given value, by local quadratic regression.
+//! Finds the angle at which a sweep's RDA has a given value, by local quadratic regression. Zero gives the
+//! course, and the values at the sector's edges give its width.
 //!
-//! Single readings are noisy, and no beacon is linear. So each angle is the root of a parabola that
-//! is fitted around it by least squares, over no wider a window than the noise demands.
+//! Single readings are noisy, and no beacon is linear. So each angle is the root of a parabola that is fitted
+//! around it by least squares, over no wider a window than the noise demands.
 
 use prmg_core::signal::Beacon;
 use prmg_dsp::{Fit, mean, powers, white_noise_sigma};
@@ -23,13 +24,15 @@ const WIDENING: f64 = 1.26;
 const WANTED_PRECISION: f64 = 0.001;
 /// A fit usually reaches no further than this on each side, where the beacon's curve would start to bias it.
 const WIDEST_FIT: f64 = 0.33;
-/// It may reach this far to bridge a hole, or on a glide beacon, whose curve is much gentler.
+/// It may reach this far across a gap in the readings, or on a glide beacon, which is much more linear.
 const WIDEST_BRIDGE: f64 = 0.7;
-/// About the course a beacon's curve is odd, and so biases no parabola. There a fit may span the whole sector.
+/// The response is an odd function about the course, so a wide fit does not bias that root. There it may span
+/// the whole sector.
 const WIDEST_COURSE_FIT: f64 = 1.05;
 /// A course within its limits lies no further than this from the nominal one.
 pub(super) const SOUND_COURSE: f64 = 0.63;
-/// Such a wide fit is refused if it moves the root by more than this many standard uncertainties.
+/// A fit wider than `WIDEST_FIT` is refused if it moves the root by more than this many standard
+/// uncertainties.
 const LARGEST_MOVE: f64 = 2.5;
 
 /// The angle at which RDA has some value.
@@ -47,7 +50,7 @@ pub(super) struct Root<'a> {
 pub(super) enum NoCourse {
     /// RDA does not rise through zero.
     NoRise,
-    /// It may, where there are too few readings for a fit.
+    /// The course may lie where there are too few readings for a fit.
     InHole,
 }
 
@@ -62,6 +65,7 @@ pub(super) struct Sweep {
     pub samples: Vec<Sample>,
     /// Running sums of RDA, from which any mean is one subtraction.
     pub sums: Vec<f64>,
+    /// The standard deviation of the readings' white noise.
     pub noise_percent: f64,
     jitter: Jitter,
     beacon: Beacon,
@@ -98,7 +102,8 @@ impl Sweep {
         let rough_deg = (rises.map(|pair| between(pair[0], pair[1], 0.0)))
             .filter(|angle_deg| miss_deg(angle_deg) <= 2.0 * nominal.reach() * nominal.half_deg)
             .min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)));
-        // Noise makes a flat or a falling curve rise through zero here and there, where no fit does.
+        // Noise can take the moving average upwards through zero even where RDA is flat or falls. The fit
+        // refuses such a root.
         let root = rough_deg.and_then(|rough_deg| self.root(0.0, rough_deg, nominal.half_deg));
         let has_hole = |about_deg: f64| {
             let reach_deg = SOUND_COURSE * nominal.half_deg;
@@ -184,7 +189,7 @@ impl Sweep {
         let above = samples.partition_point(|sample| sample.angle_deg < angle_deg);
         let nearest = samples.get(above).filter(|_| above > 0 && linear > 0.0)?;
 
-        // The fit's own uncertainty at the root, over its gradient, is the root's.
+        // The root's uncertainty is that of the fitted RDA there, divided by the gradient.
         let leverage = fit.weight(&powers(x), &powers(x));
         let of_noise = fit.scatter.max(self.noise_percent) * leverage.sqrt() * reach_deg / gradient;
         // Rows between two fixes share their jitter, so it averages out over the fixes and not over the rows.
@@ -197,6 +202,7 @@ impl Sweep {
     }
 }
 
+/// The cumulative sums of `values`, starting with zero.
 pub(super) fn running_sums(values: impl Iterator<Item = f64>) -> Vec<f64> {
     let mut sum = 0.0;
     let sums = values.map(|value| {
