@@ -52,14 +52,15 @@ pub type DualToneEstimatorBlock = StageBlock<DualToneEstimator>;
 /// use prmg_blocks::signal::Tone;
 /// use prmg_blocks::stream::Stage;
 ///
-/// let mut pulses = vec![0.0; 24_000];
-/// PulseAudio::new(&Timing::new(48e3)?).fill(&mut pulses);
+/// // At this rate the pulses are nearly square, so their fundamental is 2/π of their height.
+/// let mut pulses = vec![0.0; 480_000];
+/// PulseAudio::new(&Timing::new(960e3)?).fill(&mut pulses);
 /// let audio: Vec<_> = pulses.iter().map(|height| 0.3 * height).collect();
 ///
-/// let estimator = DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 48e3))?;
+/// let estimator = DualToneEstimator::for_audio(&StreamInfo::new(SampleFormat::Audio, 960e3))?;
 /// let first = estimator.run(&audio.into()).samples[0];
 /// assert_eq!(first.tone(), Some(Tone::Hz2100));
-/// assert!((first.amplitude() - 0.3 * 2.0 / std::f64::consts::PI).abs() < 0.003);
+/// assert!((first.amplitude() - 0.3 * 2.0 / std::f64::consts::PI).abs() < 1e-4);
 /// # Ok::<(), prmg_blocks::Error>(())
 /// ```
 pub struct DualToneEstimator {

@@ -62,7 +62,7 @@ where
     /// Declares that the input is plain samples, and no stream of ours that has lost its tags.
     ///
     /// The block usually finds that out by itself. It needs telling only if another chain beside it has lost or
-    /// clipped samples and ends in a block that discards tags.
+    /// clipped samples, and either ends in a block that discards tags or has them in its very first buffer.
     #[must_use]
     pub fn with_unmarked_input(self) -> Self {
         Self { reader: MarkReader::of_unmarked_input(), ..self }
