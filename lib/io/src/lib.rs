@@ -5,12 +5,14 @@
 pub mod radio;
 pub mod recorder;
 pub mod recording;
+mod replace;
 
 use jiff::Timestamp;
 use num_complex::Complex32;
 use prmg_core::sample::{AUDIO_RATES_HZ, IQ_RATES_HZ};
 pub use prmg_core::sample::{SampleFormat, StreamInfo};
 pub use prmg_core::{Error, Result, Setting};
+pub use replace::{require_free, write_whole};
 
 /// The outcome of one [`Source::read`].
 #[derive(Clone, Debug, PartialEq)]

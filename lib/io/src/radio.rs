@@ -97,7 +97,7 @@ fn permitted_duration_s(settings: &Settings) -> Result<f64> {
             Setting::RadioDuration
         ))),
         None => Err(Error::Setting(format!(
-            "not transmitting without {}: this is a landing aid's signal, in a band shared with mobile phones.\n\
+            "not transmitting without {}: this is a landing aid's signal, in a band shared with mobile phones. \
              State a frequency and a duration, and say with {cabled} that the radio feeds a cable, a dummy load \
              or a shielded box, or that you are licensed.",
             missing.join(", and "),

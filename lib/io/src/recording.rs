@@ -2,8 +2,8 @@
 //!
 //! Each format is a small module that reports what a file says of itself. The user's settings go
 //! before that and the file's name after it, which gives one [`Description`] with the [`Origin`] of
-//! each fact. One reader then streams the samples of every format. `docs/recordings.md` lists the
-//! formats.
+//! each fact. One reader then streams the samples of every format, from one file or from the several
+//! files of a split recording. `docs/recordings.md` lists the formats.
 //!
 //! ```
 //! use num_complex::Complex32;
@@ -34,166 +34,102 @@ mod magic;
 mod medium;
 mod name;
 mod packed;
+mod part;
 mod paths;
 mod portapack;
 mod reader;
 mod sample_type;
 mod sdriq;
+mod seam;
+mod sequence;
 mod sigmf;
+mod stereo;
 mod text;
+mod text_mode;
 mod timeline;
+mod uff;
 mod wav;
 mod write;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use description::{Description, ReadOptions};
 pub use fact::{Fact, Origin};
-use layout::Layout;
-use medium::Medium;
-use paths::{extension, unpacked};
-use prmg_core::Setting;
+use part::Part;
+use paths::{is_same_file, is_stream};
 use reader::Reader;
 pub use sample_type::SampleType;
-use timeline::Timeline;
-pub use write::{SigmfWriter, WriteOptions, check_name, create, format_of};
+use sequence::Sequence;
+pub use write::{SigmfWriter, WriteOptions, check_name, create, files_written, format_of};
 
 use super::Source;
-use crate::{Error, Result};
+use crate::Result;
 
 /// An open recording, of which only the headers have been read.
 #[derive(Debug)]
-pub struct Recording {
-    description: Description,
-    medium: Medium,
-    layout: Layout,
-    timeline: Timeline,
-    swap_iq: bool,
-}
+pub struct Recording(Sequence);
 
 impl Recording {
-    /// Opens a file or a named pipe, or standard input if `path` is `-`.
+    /// Opens a file or a named pipe, or standard input if `path` is `-`. If a file's header names the file in which
+    /// the recording goes on, that is read too.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let named = name::parse(path);
-        let has_type = options.sample_type.is_some() || named.claims.sample_type.is_some();
-        let (mut medium, mut layout) = open_with_headers(path, options.sample_type, has_type)?;
-        if options.sample_type.is_none() && !named.says_iq {
-            wav::tell_audio_from_iq(&mut medium, &mut layout)?;
-        }
-        layout.choose_channel(options.channel).map_err(|cause| Error::input(medium.name(), cause))?;
-        if named.says_header_is_local && layout.origin == Origin::WavHeader {
-            layout.claims.start = None;
-        }
-        let mut description = Description::resolve(medium.name(), options, &layout, &named)?;
-        let timeline = Timeline::plan(&mut description, &layout, options)?;
-        Ok(Self { description, medium, layout, timeline, swap_iq: options.swap_iq })
+        Self::open_parts(&[path.into()], options)
+    }
+
+    /// Opens a recording that is split over several files, given in their order. They must have one sample type
+    /// and rate. Where their times show a pause, that is read as lost samples.
+    pub fn open_parts(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
+        let mut sequence = Sequence::open(paths, options)?;
+        sequence.point_out_next_file(options);
+        Ok(Self(sequence))
     }
 
     /// What the recording is.
     pub fn description(&self) -> &Description {
-        &self.description
+        &self.0.description
     }
 
     /// The length of the part that will be read, if that is known.
     pub fn selected_s(&self) -> Option<f64> {
-        Some(self.timeline.selected_samples()? as f64 / self.description.sample_rate_hz.value)
+        let samples = self.0.timeline.selected_samples().filter(|_| !self.0.may_go_on())?;
+        Some(samples as f64 / self.description().sample_rate_hz.value)
     }
 
     /// Whether this is a file, which can be opened and read again, and not a pipe.
     pub fn is_file(&self) -> bool {
-        !self.medium.is_pipe()
+        !self.0.media.iter().any(|medium| medium.is_pipe())
     }
 
     /// The samples of the selected part.
     pub fn into_source(self) -> Result<Box<dyn Source>> {
-        self.timeline.check_lost_time(&self.description)?;
-        let Self { description, medium, layout, timeline, swap_iq } = self;
-        Ok(Box::new(Reader::new(&description, medium, &layout, timeline, swap_iq)))
+        self.0.timeline.check_lost_time(self.description())?;
+        Ok(Box::new(Reader::new(self.0)))
     }
 }
 
-/// Opens the file that has the samples, and reads what it or the file beside it says of them.
-fn open_with_headers(path: &Path, told: Option<SampleType>, has_type: bool) -> Result<(Medium, Layout)> {
-    let pair = sigmf::find_metadata(path).map(|metadata| sigmf::open_pair(path, &metadata)).transpose()?;
-    let detached = gnuradio::find_detached(path).filter(|_| pair.is_none());
-    let (mut medium, described) = match pair {
-        Some((medium, layout)) => (medium, Some(layout)),
-        None => (Medium::open(detached.as_ref().map_or(path, |(_, data)| data))?, None),
-    };
-    let is_cut_short = medium.is_cut_short();
-    let mut layout = match (described, detached) {
-        (Some(layout), _) => layout,
-        (_, Some((headers, _))) => {
-            gnuradio::read_headers(&mut medium, Some(&mut Medium::open(&headers)?), told)?
-        }
-        _ => read_header(&unpacked(path), &mut medium, told, has_type)?,
-    };
-    if layout.data_start == 0 && layout.captures[0].header_bytes == 0 && !medium.is_pipe() {
-        let objection = magic::objection(&medium.bytes_at(0, magic::BYTES)?);
-        objection.map_or(Ok(()), |cause| Err(Error::input(medium.name(), cause)))?;
-    }
-    layout.warnings.extend(is_cut_short.then(|| medium::CUT_SHORT.into()));
-    Ok((medium, layout))
+/// Every file that [`Recording::open_parts`] would read: samples, metadata and later parts.
+///
+/// It reads no pipe. Of a recording that does not open, it gives the files that the names lead to.
+pub fn files_read(paths: &[PathBuf], options: &ReadOptions) -> Vec<PathBuf> {
+    let named = || paths.iter().flat_map(|path| Part::files(path)).collect();
+    peek(paths, options).map_or_else(named, |sequence| sequence.files)
 }
 
-/// Finds the format by the first bytes, or else by the extension.
-fn read_header(path: &Path, medium: &mut Medium, told: Option<SampleType>, has_type: bool) -> Result<Layout> {
-    let extension = extension(path);
-    if medium.length() == Some(0) {
-        let cause = if medium.is_cut_short() {
-            "its packed data is cut short before the first sample"
-        } else {
-            "the file is empty"
-        };
-        return Err(Error::input(medium.name(), cause));
-    }
-    // Looking at a pipe means waiting for it.
-    if medium.is_pipe() && has_type && !matches!(extension.as_str(), "wav" | "sdriq") {
-        return Ok(Layout::raw(medium));
-    }
-    if wav::has_magic(&medium.bytes_at(0, 12)?) {
-        return wav::read_header(medium);
-    }
-    let start = medium.bytes_at(0, magic::BYTES)?;
-    match extension.as_str() {
-        _ if start.is_empty() => Err(Error::input(medium.name(), medium::NO_SAMPLES)),
+/// Sorts files into recordings. A file joins the one before it if that names it as its next part, or if their
+/// stated times show that it goes on where that ends. It reads no pipe.
+pub fn group_parts(paths: &[PathBuf], options: &ReadOptions) -> Vec<Vec<PathBuf>> {
+    let follows = |earlier: &PathBuf, later: &PathBuf| {
+        let is_repeated = Part::files(earlier).iter().any(|file| is_same_file(file, later));
+        !is_repeated
+            && peek(std::slice::from_ref(earlier), options)
+                .is_some_and(|sequence| sequence.includes(later) || sequence.is_continued_by(later, options))
+    };
+    paths.chunk_by(follows).map(<[PathBuf]>::to_vec).collect()
+}
 
-        _ if magic::is_gnu_radio_header(&start) && medium.length().is_some() => {
-            gnuradio::read_headers(medium, None, told)
-        }
-        "sigmf" if magic::is_tar(&start) => sigmf::open_archive(medium),
-        _ if let Some(cause) = magic::objection(&start) => Err(Error::input(medium.name(), cause)),
-        "sdriq" => sdriq::read_header(medium),
-        "sigmf" => sigmf::open_archive(medium),
-        "c16" | "c8" => portapack::read_side_file(path, medium),
-        _ if has_type => Ok(Layout::raw(medium)),
-        "wav" => Err(Error::input(
-            medium.name(),
-            format!(
-                "it has no WAV header; if it holds raw samples, give {} and {}",
-                Setting::SampleType,
-                Setting::SampleRate
-            ),
-        )),
-        "sigmf-data" => Err(Error::input(
-            medium.name(),
-            format!(
-                "its .sigmf-meta file is missing; put that beside it, or give {} and {}",
-                Setting::SampleType,
-                Setting::SampleRate
-            ),
-        )),
-        _ if magic::is_text(&start) => Err(Error::input(
-            medium.name(),
-            format!(
-                "it holds text, not samples; if it is a GNSS track, give it to {}, unpacked",
-                Setting::Track
-            ),
-        )),
-        "xz" | "bz2" | "zip" | "7z" => Err(Error::input(medium.name(), "it is compressed; unpack it first")),
-        "flac" | "mp3" | "ogg" | "opus" | "m4a" | "w64" => {
-            Err(Error::input(medium.name(), "this audio format is not read; convert it to WAV"))
-        }
-        _ => Ok(Layout::raw(medium)),
-    }
+/// The whole recording, if it opens and none of its files is a pipe, whose bytes would be lost by the look.
+fn peek(paths: &[PathBuf], options: &ReadOptions) -> Option<Sequence> {
+    let has_pipe = paths.iter().flat_map(|path| Part::files(path)).any(|file| is_stream(&file));
+    let whole = ReadOptions { from_s: 0.0, duration_s: None, ..options.clone() };
+    if has_pipe { None } else { Sequence::open(paths, &whole).ok() }
 }

@@ -95,7 +95,7 @@ pub(crate) fn require_overlap(
     };
     let [first, last, start, end] = [first, last, start, end].map(clock::shown);
     let spans = format!("the track ({first} to {last} UTC) does not overlap {name} ({start} to {end} UTC)");
-    Err(Error::input(track.name(), format_args!("{spans}:\n{hint}")))
+    Err(Error::input(track.name(), format_args!("{spans}: {hint}")))
 }
 
 /// What a flight shows of the clock by which its rows are dated.

@@ -8,6 +8,7 @@ pub(super) use element::{Element, Hardware};
 use prmg_core::Setting;
 
 use super::range::rounded;
+use crate::{Error, Result};
 
 /// A radio's gain.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,12 +21,12 @@ pub enum Gain {
 }
 
 /// The elements to set, each with a setting that it has. `default_share` is the share of the whole gain that
-/// is used when none is asked for. The error is worded for the user.
+/// is used when none is asked for. The error does not name the radio.
 pub(super) fn plan<'a>(
     elements: &'a [Element],
     gain: Option<&Gain>,
     default_share: f64,
-) -> Result<Vec<(&'a Element, f64)>, String> {
+) -> Result<Vec<(&'a Element, f64)>> {
     let span_db: f64 = elements.iter().map(Element::span_db).sum();
     // A driver may list more than there is. A gain within its list is then the most.
     let listed = elements.iter().filter(|element| element.ladder.len() != 1);
@@ -34,11 +35,11 @@ pub(super) fn plan<'a>(
         Some(Gain::Overall(db)) if (0.0..=most_db + 1e-6).contains(db) => db.min(span_db),
         Some(Gain::Overall(db)) => {
             let most_db = rounded(most_db, 1);
-            return Err(format!(
+            return Err(Error::Radio(format!(
                 "{gain} {db} is not within 0 to {most_db} dB{}",
                 listing(elements),
                 gain = Setting::Gain
-            ));
+            )));
         }
         _ => (default_share * span_db).floor(),
     };
@@ -47,14 +48,14 @@ pub(super) fn plan<'a>(
         for (name, setting) in named {
             let index = (elements.iter().position(|element| element.name.eq_ignore_ascii_case(name)))
                 .ok_or_else(|| {
-                    format!("{gain}: there is no element {name}{}", listing(elements), gain = Setting::Gain)
+                    Error::Radio(format!("{gain}: there is no element {name}{}", listing(elements), gain = Setting::Gain))
                 })?;
             if !elements[index].range.contains(*setting) {
-                return Err(format!(
+                return Err(Error::Radio(format!(
                     "{gain} {name}={setting} is out of range{}",
                     listing(elements),
                     gain = Setting::Gain
-                ));
+                )));
             }
             settings[index] = Some(elements[index].setting_below(*setting));
         }
@@ -108,12 +109,12 @@ mod tests {
         listed.iter().map(element).collect()
     }
 
-    fn settings(elements: &[Element], gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>, String> {
+    fn settings(elements: &[Element], gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>> {
         Ok(plan(elements, gain.as_ref(), default_share)?.into_iter().map(|(_, setting)| setting).collect())
     }
 
     /// The gains of a receiving HackRF: LNA, AMP, VGA.
-    fn hackrf(gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>, String> {
+    fn hackrf(gain: Option<Gain>, default_share: f64) -> Result<Vec<f64>> {
         let listed = [("LNA", 0.0, 40.0, 8.0), ("AMP", 0.0, 14.0, 14.0), ("VGA", 0.0, 62.0, 2.0)];
         settings(&elements("hackrf", &listed), gain, default_share)
     }
@@ -165,7 +166,7 @@ mod tests {
         for gain in
             [named("PGA", 0.0), named("VGA", 63.0), Some(Gain::Overall(103.0)), Some(Gain::Overall(-1.0))]
         {
-            assert!(hackrf(gain, 0.0).unwrap_err().contains("VGA 0 to 62 dB"));
+            assert!(hackrf(gain, 0.0).unwrap_err().to_string().contains("VGA 0 to 62 dB"));
         }
     }
 }

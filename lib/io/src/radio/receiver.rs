@@ -46,13 +46,13 @@ pub(super) trait Inlet: Send {
     /// The samples in one of the driver's blocks.
     fn block(&self) -> u64;
 
-    /// Waits no longer than [`READ_TIMEOUT`]. An error is the cause, worded for the user.
-    fn read(&mut self) -> std::result::Result<Arrival, String>;
+    /// Waits no longer than [`READ_TIMEOUT`]. An error does not name the radio; the caller adds that.
+    fn read(&mut self) -> Result<Arrival>;
 }
 
-/// The cause of the error, when a radio has sent nothing for [`PATIENCE`].
-pub(super) fn silent() -> String {
-    format!("no samples for {} s: is the radio unplugged?", PATIENCE.as_secs())
+/// The error for a radio that has sent nothing for [`PATIENCE`].
+pub(super) fn silent() -> Error {
+    Error::Radio(format!("no samples for {} s: is the radio unplugged?", PATIENCE.as_secs()))
 }
 
 enum Message {
@@ -88,7 +88,7 @@ impl Pump {
         &mut self,
         mut sample_clock: SampleClock,
         mut headroom: HeadroomWatch,
-    ) -> std::result::Result<(), String> {
+    ) -> Result<()> {
         let mut began_utc = Some(Timestamp::now() - self.began.elapsed());
         let (mut silence, mut warned_of_lateness) = (Duration::ZERO, false);
         while !self.shared.stop.load(Ordering::Relaxed) {
@@ -317,7 +317,7 @@ mod tests {
             1
         }
 
-        fn read(&mut self) -> std::result::Result<Arrival, String> {
+        fn read(&mut self) -> Result<Arrival> {
             Ok(Arrival::Nothing)
         }
     }

@@ -15,7 +15,7 @@ use super::range::{SettingRange, mega};
 use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use super::settings::{PATIENCE, Settings, Setup};
 use super::tuning;
-use crate::{Result, SampleFormat};
+use crate::{Error, Result, SampleFormat};
 
 const SET_FREQUENCY: u8 = 1;
 const SET_RATE: u8 = 2;
@@ -109,14 +109,14 @@ fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
     Ok(socket)
 }
 
-fn lost(cause: &io::Error) -> String {
-    format!("the connection is closed: {cause}")
+fn lost(cause: &io::Error) -> Error {
+    Error::Radio(format!("the connection is closed: {cause}"))
 }
 
 impl Connection {
     /// Drops what was sampled before the commands acted: at another frequency and rate, and with
     /// automatic gain.
-    fn discard_start(&mut self, rate_hz: f64) -> std::result::Result<(), String> {
+    fn discard_start(&mut self, rate_hz: f64) -> Result<()> {
         let least_bytes = (SETTLING_S * 2.0 * rate_hz).max(2.0 * BLOCK_BYTES as f64);
         let (began, mut last_arrival, mut dropped) = (Instant::now(), Instant::now(), 0.0);
         while dropped < least_bytes
@@ -142,9 +142,9 @@ impl Inlet for Connection {
         (BLOCK_BYTES / self.format().bytes()) as u64
     }
 
-    fn read(&mut self) -> std::result::Result<Arrival, String> {
+    fn read(&mut self) -> Result<Arrival> {
         let filled = match self.socket.read(&mut self.buffer[self.carried..]) {
-            Ok(0) => return Err("the server closed the connection".into()),
+            Ok(0) => return Err(Error::Radio("the server closed the connection".into())),
             Ok(count) => self.carried + count,
             Err(cause) => match cause.kind() {
                 ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => self.carried,

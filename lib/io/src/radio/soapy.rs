@@ -91,7 +91,7 @@ impl<'a> Radio<'a> {
         let device = Device::new(arguments.as_str()).map_err(|error| {
             let causes: Vec<_> = log::take_all().into_iter().take(1).chain([log::cause(&error)]).collect();
             settings.fault(format_args!(
-                "cannot open the radio: {}.\n`prmg devices` lists those that are attached and have their SoapySDR module.",
+                "cannot open the radio: {}. `prmg devices` lists those that are attached and have their SoapySDR module.",
                 causes.join("; ")
             ))
         })?;
@@ -273,7 +273,7 @@ impl<'a> Radio<'a> {
         match log::verdict(outcome) {
             Ok(center_hz) if (center_hz - asked_hz).abs() <= TUNING_TOLERANCE * rate_hz => Ok(center_hz),
             Ok(center_hz) => Err(refusal(format!("it went to {} MHz", mega(center_hz)))),
-            Err(cause) => Err(refusal(cause)),
+            Err(cause) => Err(refusal(cause.to_string())),
         }
     }
 

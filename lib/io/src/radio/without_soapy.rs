@@ -8,7 +8,7 @@ use crate::{Error, Result, Sink};
 
 fn absent() -> Error {
     Error::Radio(format!(
-        "this build has no SoapySDR, so its only radio is {} rtl_tcp:HOST:PORT.\n\
+        "this build has no SoapySDR, so its only radio is {} rtl_tcp:HOST:PORT. \
          Install libsoapysdr-dev and pkg-config, then `cargo install --locked --path apps/prmg --features soapy`.",
         Setting::Device
     ))

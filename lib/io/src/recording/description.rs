@@ -13,6 +13,7 @@ use super::name::Named;
 use super::sample_type::SampleType;
 use crate::{AUDIO_RATES_HZ, Error, IQ_RATES_HZ, Result};
 
+/// A stated rate below this is taken for a mistake, such as kS/s written as S/s.
 const LEAST_CREDIBLE_RATE_HZ: f64 = 1e3;
 
 /// What the user says of a recording. Each fact goes before what the recording says of itself.
@@ -62,10 +63,12 @@ pub struct Description {
     pub samples: Option<u64>,
     /// The samples that the recorder marked as lost.
     pub lost_samples: u64,
-    /// The number of stretches that were each taken in one go.
+    /// The number of stretches that were each taken without a break.
     pub captures: usize,
-    /// What the user should hear of, each beginning with `name`.
+    /// What the user should hear of, each beginning with the name of a file.
     pub warnings: Vec<String>,
+    /// The files that hold the samples, in their order. The first is `name`.
+    pub parts: Vec<String>,
 }
 
 impl Description {
@@ -74,7 +77,7 @@ impl Description {
         Some((self.samples? as f64 + self.lost_samples as f64) / self.sample_rate_hz.value)
     }
 
-    /// Settles the facts. The counts are left to the timeline.
+    /// Takes each fact from the first source that states it. The timeline adds the counts of samples.
     pub(super) fn resolve(name: &str, user: &ReadOptions, layout: &Layout, named: &Named) -> Result<Self> {
         let sources = Sources([(&layout.claims, layout.origin), (&named.claims, Origin::Name)]);
         let sample_type = sources.first(user.sample_type, Setting::SampleType, |claims| claims.sample_type);
@@ -82,7 +85,7 @@ impl Description {
         let (Some(sample_type), Some(sample_rate_hz)) = (sample_type, rate) else {
             return Err(Error::input(name, missing(sample_type.is_none(), rate.is_none(), &layout.warnings)));
         };
-        check_rate(sample_rate_hz, sample_type.value).map_err(|cause| Error::input(name, cause))?;
+        check_rate(name, sample_rate_hz, sample_type.value)?;
         let center_hz = sources.first(user.center_hz, Setting::Center, |claims| claims.center_hz);
         if let Some(Fact { value, origin }) = center_hz
             && !(0.0..=MAX_CENTER_HZ).contains(&value)
@@ -115,10 +118,11 @@ impl Description {
                 Clock::Local(time) => Some(time),
                 Clock::Utc(_) => None,
             }),
-            samples: None,
+            samples: Some(0),
             lost_samples: 0,
             captures: layout.captures.len(),
             warnings: Vec::new(),
+            parts: vec![name.into()],
         };
         layout.warnings.iter().for_each(|warning| description.warn(warning));
         description.borrow_fraction_of_second();
@@ -189,7 +193,7 @@ fn missing(no_type: bool, no_rate: bool, warnings: &[String]) -> String {
     warnings.first().map(|warning| format!("{warning}; ")).unwrap_or_default() + &request
 }
 
-fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std::result::Result<(), String> {
+fn check_rate(name: &str, Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> Result<()> {
     let (rates_hz, kind) = if sample_type.complex { (IQ_RATES_HZ, "IQ") } else { (AUDIO_RATES_HZ, "audio") };
     if rates_hz.contains(&value) {
         return Ok(());
@@ -199,16 +203,17 @@ fn check_rate(Fact { value, origin }: Fact<f64>, sample_type: SampleType) -> std
     } else {
         format!("{value:e}")
     };
-    // A rate that a receiver may well have is believed, and then no flag can help.
+    // A rate that a receiver may well have is believed, and then no setting can help.
     let remedy = if (LEAST_CREDIBLE_RATE_HZ..*rates_hz.start()).contains(&value) {
         "the recording is too narrow for the beacon's pulses, so record again at a higher rate".into()
     } else {
         format!("give the true rate with {}", Setting::SampleRate)
     };
-    Err(format!(
+    let cause = format!(
         "the sample rate of {shown} S/s, from {origin}, is outside the {} kS/s to {} MS/s that {kind} may \
          have; {remedy}",
         rates_hz.start() / 1e3,
         rates_hz.end() / 1e6,
-    ))
+    );
+    Err(Error::input(name, cause))
 }

@@ -33,6 +33,8 @@ pub enum Origin {
     Name,
     /// The headers of GNU Radio's File Meta Sink.
     GnuRadioHeader,
+    /// The XML at the start of a `.uff` file of Qt-DAB.
+    XmlHeader,
 }
 
 impl Origin {
@@ -55,6 +57,7 @@ impl fmt::Display for Origin {
             Self::SideFile => "the .TXT side file",
             Self::Name => "the file name",
             Self::GnuRadioHeader => "the GNU Radio header",
+            Self::XmlHeader => "the XML header",
         })
     }
 }

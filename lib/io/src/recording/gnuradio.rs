@@ -11,6 +11,7 @@ use jiff::Timestamp;
 use pmt::Dictionary;
 use prmg_core::sample::shifted;
 
+use super::description::ReadOptions;
 use super::fact::{MAX_CENTER_HZ, Origin};
 use super::layout::{Capture, Claims, Clock, Layout};
 use super::magic;
@@ -22,10 +23,14 @@ use crate::{Error, Result};
 const FIXED_HEADER_BYTES: usize = 149;
 const MAX_HEADER_BYTES: u64 = 64 << 10;
 const MAX_SEGMENTS: usize = 200_000;
-/// A radio whose clock was never set counts from its start, or from 0. This is the year 2001.
+/// An `rx_time` below this, the year 2001, is no Unix time but the count of a radio whose clock was never set.
 const LEAST_UNIX_S: f64 = 1e9;
-/// A longer step of the clock is a new setting of it, and a shorter one is an overflow.
+/// A forward jump of `rx_time` up to this is samples lost in an overflow. A longer one means that the clock was set.
 const MAX_OVERFLOW_S: f64 = 60.0;
+/// The sink's default for the most items in a segment.
+const FULL_SEGMENT_ITEMS: u64 = 1_000_000;
+/// Two rates are the same if they differ by less than this share, which covers the rounding of `rx_time`.
+const RATE_TOLERANCE: f64 = 1e-7;
 
 /// The file of headers and that of samples, if `path` is one of such a pair.
 pub(super) fn find_detached(path: &Path) -> Option<(PathBuf, PathBuf)> {
@@ -45,6 +50,8 @@ struct SegmentHeader {
     data_bytes: u64,
     /// `None` for integers of 64 bits.
     sample_type: Option<SampleType>,
+    /// The size of one item of the stream, which may be a vector of samples.
+    item_bytes: u64,
     rate_hz: f64,
     /// Whole seconds, and their fraction.
     time_s: [f64; 2],
@@ -74,16 +81,24 @@ impl SegmentHeader {
             6 => Some(Scalar::F64),
             _ => None,
         };
-        let complex = fields.number("cplx")? != 0.0;
+        let item_bytes = fields.number("size").unwrap_or(0.0) as u64;
+        // GNU Radio Companion has no complex integers, so it stores I and Q as a vector of two real numbers.
+        let is_pair = scalar.is_some_and(|scalar| item_bytes == 2 * scalar.bytes() as u64);
+        let complex = fields.number("cplx")? != 0.0 || is_pair;
         Some(Self {
             header_bytes: Some(fields.number("strt")? as u64)
                 .filter(|it| (FIXED_HEADER_BYTES as u64..=MAX_HEADER_BYTES).contains(it))?,
             data_bytes: fields.number("bytes")? as u64,
             sample_type: scalar.map(|scalar| SampleType { scalar, complex, big_endian: false }),
+            item_bytes,
             rate_hz: fields.number("rx_rate").filter(|hz| hz.is_finite())?,
             time_s: fields.numbers("rx_time").try_into().ok()?,
             center_hz: None,
         })
+    }
+
+    fn seconds_to(&self, next: &Self) -> f64 {
+        (next.time_s[0] - self.time_s[0]) + (next.time_s[1] - self.time_s[1])
     }
 
     fn utc(&self) -> Option<Timestamp> {
@@ -96,8 +111,9 @@ impl SegmentHeader {
 struct SegmentChain {
     last: SegmentHeader,
     frame_bytes: u64,
+    rate_hz: f64,
     stored: u64,
-    /// The writer leaves the time as it was when another tag ends a segment, and lags by this from then on.
+    /// How far `rx_time` is behind. The sink does not advance it when a tag of another kind ends a segment.
     lag_s: f64,
 }
 
@@ -112,13 +128,13 @@ impl SegmentChain {
             center_hz: next.center_hz,
             ..Capture::default()
         };
-        let step_s = (next.time_s[0] - last.time_s[0]) + (next.time_s[1] - last.time_s[1]);
-        let length_s = samples as f64 / last.rate_hz;
+        let step_s = last.seconds_to(&next);
+        let length_s = samples as f64 / self.rate_hz;
         if step_s == 0.0 {
             self.lag_s += length_s;
-        } else if (step_s - length_s).abs() * last.rate_hz >= 1.0 {
+        } else if (step_s - length_s).abs() * self.rate_hz >= 1.0 {
             let lost_s = step_s - length_s - std::mem::take(&mut self.lag_s);
-            match lost_s * last.rate_hz {
+            match lost_s * self.rate_hz {
                 lost @ -1.0.. if lost_s <= MAX_OVERFLOW_S => capture.lost_before = lost.round() as u64,
                 _ => (capture.utc, capture.breaks_clock) = (next.utc(), true),
             }
@@ -127,36 +143,81 @@ impl SegmentChain {
     }
 }
 
-/// `detached` has the headers, unless they stand in `data`. Segments are counted in the type that the user `told`.
-pub(super) fn read_headers(
-    data: &mut Medium,
-    detached: Option<&mut Medium>,
-    told: Option<SampleType>,
-) -> Result<Layout> {
+/// The rate at which `rx_time` advances through the segments, if that is not the stated one.
+///
+/// Without an `rx_rate` tag, the sink states the rate before its "Relative Rate Change", but advances the time by the
+/// true rate. An overflow also makes a step of the time too long, but by another share each time. So a single step
+/// counts only if no overflow can have caused it, or if it agrees with the rate that the user has `given`.
+fn rate_by_times(segments: &[SegmentHeader], given_hz: Option<f64>) -> Option<f64> {
+    let first = segments[0];
+    let items = |segment: &SegmentHeader| segment.data_bytes / first.item_bytes.max(1);
+    let is_same = |a: f64, b: f64| (a / b - 1.0).abs() < RATE_TOLERANCE;
+    let steps = segments.windows(2).map(|pair| items(&pair[0]) as f64 / pair[0].seconds_to(&pair[1]));
+    let mut rates_hz: Vec<f64> = steps.filter(|hz| hz.is_finite() && *hz > 0.0).collect();
+    rates_hz.sort_by(f64::total_cmp);
+    let median_hz = *rates_hz.get(rates_hz.len() / 2)?;
+    let agreeing = rates_hz.iter().filter(|hz| is_same(**hz, median_hz)).count();
+    let is_no_overflow = agreeing > 1
+        || first.time_s == [0.0; 2]
+        || items(&first) == FULL_SEGMENT_ITEMS
+        || given_hz.is_some_and(|given_hz| is_same(given_hz, median_hz));
+    // A radio's own time stamps may be off by a sample, which changes the rate of a step by far less than 1 %.
+    let fits_stated = rates_hz.iter().any(|hz| (hz / first.rate_hz - 1.0).abs() < 0.01);
+    let to_a_millihertz = (median_hz * 1e3).round() / 1e3;
+    (2 * agreeing > rates_hz.len() && is_no_overflow && !fits_stated).then_some(to_a_millihertz)
+}
+
+/// `detached` has the headers, unless they stand in `data`. A sample type in `options` goes before the stated one.
+pub(super) fn read_headers(data: &mut Medium, detached: Option<&mut Medium>, options: &ReadOptions) -> Result<Layout> {
     let (name, length, is_inline) = (data.name().to_owned(), data.length(), detached.is_none());
     let mut layout = Layout::headed("GNU Radio File Meta Sink", Origin::GnuRadioHeader, 0, data);
-    let headers = detached.unwrap_or(data);
-    let first = SegmentHeader::at(headers, 0)?
-        .ok_or_else(|| Error::input(headers.name(), "its GNU Radio header is damaged or cut short"))?;
-    let sample_type = told.or(first.sample_type).ok_or_else(|| {
+    let segments = read_segments(detached.unwrap_or(data), length, is_inline, &mut layout)?;
+    let first = segments[0];
+    let sample_type = options.sample_type.or(first.sample_type).ok_or_else(|| {
         Error::input(&name, "its GNU Radio header states a type that is not read; record as floats or shorts")
     })?;
-    let own_bytes = |segment: SegmentHeader| if is_inline { segment.header_bytes } else { 0 };
-    let (center_hz, utc) = (first.center_hz, first.utc());
-    layout.claims = Claims {
-        sample_type: first.sample_type,
-        sample_rate_hz: Some(first.rate_hz),
-        center_hz,
-        start: utc.map(Clock::Utc),
-    };
-    layout.captures = vec![Capture { header_bytes: own_bytes(first), center_hz, utc, ..Capture::default() }];
+    let has_vectors = first.sample_type.is_some_and(|stated| first.item_bytes > stated.bytes() as u64);
+    let true_rate_hz = rate_by_times(&segments, options.sample_rate_hz).filter(|_| !has_vectors);
+    if has_vectors {
+        let bytes = first.item_bytes;
+        layout.warnings.push(format!("its items are vectors of {bytes} bytes, which are read as consecutive samples"));
+    }
+    if let Some(rate_hz) = true_rate_hz.filter(|_| options.sample_rate_hz.is_none()) {
+        layout.warnings.push(format!(
+            "its header states {} kS/s, but its times advance at {} kS/s, as after a relative rate change; it is \
+             read at that rate",
+            first.rate_hz / 1e3,
+            rate_hz / 1e3
+        ));
+    }
 
-    let mut chain =
-        SegmentChain { last: first, frame_bytes: sample_type.bytes() as u64, stored: 0, lag_s: 0.0 };
+    let own_bytes = |segment: &SegmentHeader| if is_inline { segment.header_bytes } else { 0 };
+    let (rate_hz, center_hz, utc) = (true_rate_hz.unwrap_or(first.rate_hz), first.center_hz, first.utc());
+    layout.claims =
+        Claims { sample_type: first.sample_type, sample_rate_hz: Some(rate_hz), center_hz, start: utc.map(Clock::Utc) };
+    layout.captures = vec![Capture { header_bytes: own_bytes(&first), center_hz, utc, ..Capture::default() }];
+    let frame_bytes = sample_type.bytes() as u64;
+    let mut chain = SegmentChain { last: first, frame_bytes, rate_hz, stored: 0, lag_s: 0.0 };
+    layout.captures.extend(segments[1..].iter().map(|next| chain.link(*next, own_bytes(next))));
+    Ok(layout)
+}
+
+/// The headers of all segments that can be read, of which there is at least one. It notes in `layout` where the
+/// data ends, and why if that is before `length`.
+fn read_segments(
+    headers: &mut Medium,
+    length: Option<u64>,
+    is_inline: bool,
+    layout: &mut Layout,
+) -> Result<Vec<SegmentHeader>> {
+    let first = SegmentHeader::at(headers, 0)?
+        .ok_or_else(|| Error::input(headers.name(), "its GNU Radio header is damaged or cut short"))?;
+    let own_bytes = |segment: SegmentHeader| if is_inline { segment.header_bytes } else { 0 };
+    let mut segments = vec![first];
     let (mut header_start, mut data_end) = (0, 0u64);
     let length = length.unwrap_or(u64::MAX >> 1);
-    for _ in 0..MAX_SEGMENTS {
-        let last = chain.last;
+    while segments.len() <= MAX_SEGMENTS {
+        let last = segments[segments.len() - 1];
         data_end = data_end.saturating_add(own_bytes(last)).saturating_add(last.data_bytes);
         header_start = if is_inline { data_end } else { header_start + last.header_bytes };
         let next = if data_end < length { SegmentHeader::at(headers, header_start)? } else { None };
@@ -164,8 +225,7 @@ pub(super) fn read_headers(
             Some(next) if (next.sample_type, next.rate_hz) == (first.sample_type, first.rate_hz) => {
                 // A recorder that stops just as a segment is full leaves a header without samples.
                 if data_end + own_bytes(next) < length {
-                    let capture = chain.link(next, own_bytes(next));
-                    layout.captures.push(capture);
+                    segments.push(next);
                     continue;
                 }
                 None
@@ -181,10 +241,8 @@ pub(super) fn read_headers(
         };
         layout.warnings.extend(fault.map(Into::into));
         layout.data_bytes = Some(data_end.min(length)).filter(|end| *end < u64::MAX >> 1);
-        return Ok(layout);
+        return Ok(segments);
     }
-    Err(Error::input(
-        name,
-        format!("it has more segments than the limit of {MAX_SEGMENTS}; record with longer ones"),
-    ))
+    let cause = format!("it has more segments than the limit of {MAX_SEGMENTS}; record with longer ones");
+    Err(Error::input(headers.name(), cause))
 }

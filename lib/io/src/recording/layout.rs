@@ -6,6 +6,7 @@ use super::convert::Pick;
 use super::fact::Origin;
 use super::medium::Medium;
 use super::sample_type::SampleType;
+use crate::{Error, Result};
 
 /// A reading of the recorder's clock.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,6 +20,14 @@ impl Clock {
     pub fn utc(time: civil::DateTime) -> Option<Self> {
         jiff::tz::Offset::UTC.to_timestamp(time).ok().map(Self::Utc)
     }
+
+    /// What the clock showed, as if that were UTC. Two readings of one clock can then be subtracted.
+    pub fn reading(self) -> Option<Timestamp> {
+        match self {
+            Self::Utc(time) => Some(time),
+            Self::Local(time) => jiff::tz::Offset::UTC.to_timestamp(time).ok(),
+        }
+    }
 }
 
 /// What one source of facts says about the start of a recording.
@@ -30,7 +39,19 @@ pub(super) struct Claims {
     pub start: Option<Clock>,
 }
 
-/// A stretch of samples that were taken in one go. It ends where the next begins.
+impl Claims {
+    /// Each fact from `self`, or else from `other`.
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            sample_type: self.sample_type.or(other.sample_type),
+            sample_rate_hz: self.sample_rate_hz.or(other.sample_rate_hz),
+            center_hz: self.center_hz.or(other.center_hz),
+            start: self.start.or(other.start),
+        }
+    }
+}
+
+/// A stretch of samples that were taken without a break, at one centre frequency. It ends where the next begins.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Capture {
     /// How many stored samples lie before it.
@@ -58,14 +79,20 @@ pub(super) struct Layout {
     pub data_start: u64,
     /// From there to the end of the last capture; `None` for a pipe that is read to its end.
     pub data_bytes: Option<u64>,
+    /// `data_bytes` may be a placeholder, from a writer that could not know the length.
+    pub may_end_sooner: bool,
     pub channels: Channels,
     pub pick: Pick,
+    /// The header says that Q is stored before I.
+    pub swaps_iq: bool,
     /// The stored floats were made from integers, so a part of ±1 was clipped.
     pub clips: bool,
     /// In order, the first at sample 0. Never empty.
     pub captures: Vec<Capture>,
     /// The first capture that cannot be read, if there is one, begins at this sample.
     pub sample_limit: Option<u64>,
+    /// The file in which the recording goes on, if the header names one.
+    pub next_file: Option<String>,
     pub warnings: Vec<String>,
 }
 
@@ -92,24 +119,40 @@ impl Layout {
             origin,
             data_start,
             data_bytes: medium.length().map(|length| length.saturating_sub(data_start)),
+            may_end_sooner: false,
             channels: Channels::Samples(1),
             pick: Pick::Channel(0),
+            swaps_iq: false,
             clips: false,
             captures: vec![Capture::default()],
             sample_limit: None,
+            next_file: None,
             warnings: Vec::new(),
         }
     }
 
-    /// Picks the `wanted` channel, or else leaves the first.
-    pub fn choose_channel(&mut self, wanted: Option<usize>) -> Result<(), String> {
+    /// Whether the samples begin at the first byte of the medium.
+    pub fn is_headerless(&self) -> bool {
+        self.data_start == 0 && self.captures[0].header_bytes == 0
+    }
+
+    /// Whether this is a WAV file with a known end, behind which another may have been appended.
+    pub fn is_sized_wav(&self) -> bool {
+        self.origin == Origin::WavHeader && self.data_bytes.is_some()
+    }
+
+    /// The offset in the medium of the byte after the samples, if that is known.
+    pub fn data_end(&self) -> Option<u64> {
+        Some(self.data_start.saturating_add(self.data_bytes?))
+    }
+
+    /// Picks the `wanted` channel of the file `name`, or else leaves the first.
+    pub fn choose_channel(&mut self, name: &str, wanted: Option<usize>) -> Result<()> {
         let count = if let Channels::Samples(count) = self.channels { count } else { 1 };
         match wanted {
             Some(index) if index >= count => {
-                return Err(format!(
-                    "channel {} is wanted, but it has only {count}",
-                    index.saturating_add(1)
-                ));
+                let cause = format!("channel {} is wanted, but it has only {count}", index.saturating_add(1));
+                return Err(Error::input(name, cause));
             }
             Some(index) if count > 1 => self.pick = Pick::Channel(index),
             None if count > 1 => {
@@ -120,7 +163,7 @@ impl Layout {
         Ok(())
     }
 
-    /// The size of one sample of every channel.
+    /// The size of a frame, which is one sample of every channel.
     pub fn frame_bytes(&self, sample_type: SampleType) -> usize {
         match self.channels {
             Channels::Samples(count) => count * sample_type.bytes(),

@@ -1,10 +1,10 @@
-//! Containers and packed files that are told by their first bytes, so that those are never taken for samples.
+//! Containers and packed files that are recognised by their first bytes, so that they are never taken for samples.
 
 use prmg_core::Setting;
 
 use super::packed::Packing;
 
-/// The most that is looked at.
+/// How many of the first bytes are looked at.
 pub(super) const BYTES: usize = 512;
 
 const UNPACK: &str = "unpack it first";
@@ -70,7 +70,15 @@ pub(super) fn is_tar(start: &[u8]) -> bool {
     start.get(257..262) == Some(b"ustar")
 }
 
-/// Why bytes that start so are no samples, for those that no module has taken.
+/// A byte-order mark, and then only characters of the code pages that a Windows console uses in Europe. As 16-bit
+/// samples these would all be positive, after a negative first one.
+fn is_utf16(start: &[u8]) -> bool {
+    let [[0xFF, 0xFE], units @ ..] = start.as_chunks().0 else { return false };
+    let is_letter = |unit: &[u8; 2]| matches!(unit, [_, 0..=4 | 0x20..=0x25] | [0xFD, 0xFF]);
+    start.len() >= BYTES && units.iter().all(is_letter)
+}
+
+/// If `start` is that of a container which is not read, a message that names it and gives the remedy.
 pub(super) fn objection(start: &[u8]) -> Option<String> {
     let fits = |signature: &[u8]| {
         signature.len() <= start.len()
@@ -89,6 +97,10 @@ pub(super) fn objection(start: &[u8]) -> Option<String> {
         None if is_gnu_radio_header(start) => {
             ("from GNU Radio's File Meta Sink", "save it as a file that is not packed")
         }
+        None if is_utf16(start) => (
+            "UTF-16 text",
+            "PowerShell's > turns samples into that beyond repair, so let the recorder write the file itself",
+        ),
         None if is_tar(start) => (
             "a tar archive, such as Rohde & Schwarz's iq.tar",
             "unpack it and give the file of samples, or end its name in .sigmf if it is SigMF",
@@ -101,7 +113,7 @@ pub(super) fn objection(start: &[u8]) -> Option<String> {
     Some(format!("it is {kind}, not plain samples; {remedy}"))
 }
 
-/// Lines without control codes, which samples never are for long.
+/// Whether `start` is lines of text. Samples soon hold a byte that is a control character.
 pub(super) fn is_text(start: &[u8]) -> bool {
     start.contains(&b'\n') && start.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace())
 }

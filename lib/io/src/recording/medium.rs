@@ -1,4 +1,5 @@
-//! The bytes of a file or a pipe. Those of a gzip or zstd file are what it unpacks to.
+//! The bytes of a file or a pipe, by their offset. A gzip or zstd file is unpacked, and the damage of Windows' text
+//! mode is undone, so the formats see the bytes as the recorder meant them.
 //!
 //! A pipe's header is kept in memory, so that the formats can look at any of it as they do in a
 //! file. Its samples are not: they go from the operating system straight to the caller.
@@ -9,13 +10,14 @@ use std::path::Path;
 
 use super::magic;
 use super::packed::{Packing, Unpacker};
+use super::text_mode::{self, Census, Repair};
 use crate::{Error, Result};
 
 pub(super) const NO_SAMPLES: &str = "it ended before the first sample";
 pub(super) const CUT_SHORT: &str = "its packed data is cut short; it is read up to the cut";
 /// A packed file is unpacked once to find its length, up to this much, so that opening it stays quick.
 const MAX_MEASURED_BYTES: u64 = 128 << 20;
-/// How much is unpacked in one go on the way to a later place.
+/// How much one read unpacks and discards on the way to a later offset.
 const STRIDE_BYTES: u64 = 1 << 20;
 /// How much of a pipe is kept for the formats to look at.
 const MAX_HEAD_BYTES: u64 = 16 << 20;
@@ -27,15 +29,23 @@ pub(super) struct Medium {
     unpacker: Option<Unpacker>,
     /// `None` for a pipe, and for a packed file that is too long to be measured.
     length: Option<u64>,
-    /// The first bytes of a pipe.
+    /// The bytes of a pipe's header, and the offset of the first of them.
     head: Vec<u8>,
-    /// The place that `file` has reached.
+    head_start: u64,
+    /// The offset of the next byte that `file` or `unpacker` gives.
     position: u64,
+    /// For a pipe. A file's repair is part of its `unpacker`.
+    repair: Option<Repair>,
+    /// Watches the bytes that are passed on, for text mode that did not show early enough to be repaired.
+    census: Census,
+    is_repaired_file: bool,
+    has_warned: bool,
 }
 
 /// The outcome of [`Medium::read_at`].
 pub(super) enum ReadOutcome {
     Bytes(usize),
+    /// Nothing has come yet. Ask again.
     Nothing,
     End,
 }
@@ -62,20 +72,47 @@ impl Medium {
             system::enlarge_pipe(&file);
         }
         let length = is_file.then_some(metadata.len());
-        let mut medium = Self { name, file, unpacker: None, length, head: Vec::new(), position: 0 };
-        if is_file && let Some(packing) = Packing::of(&medium.bytes_at(0, 4)?) {
-            medium.measure(packing).map_err(Error::io(&medium.name))?;
+        let mut medium = Self {
+            name,
+            file,
+            unpacker: None,
+            length,
+            head: Vec::new(),
+            head_start: 0,
+            position: 0,
+            repair: (!is_file).then(Repair::if_needed),
+            census: Census::default(),
+            is_repaired_file: false,
+            has_warned: false,
+        };
+        if is_file {
+            let packing = Packing::of(&medium.bytes_at(0, 4)?);
+            medium.prepare_file(packing).map_err(Error::io(&medium.name))?;
         }
         Ok(medium)
     }
 
-    fn measure(&mut self, packing: Packing) -> io::Result<()> {
-        let mut unpacker = Unpacker::new(packing, &self.file)?;
+    /// Sets up the decoding that a file needs, and measures its decoded length.
+    fn prepare_file(&mut self, packing: Option<Packing>) -> io::Result<()> {
+        let census = Census::of_start(Unpacker::new(packing, false, &self.file)?);
+        self.is_repaired_file = census.shows_text_mode();
+        self.census = if self.is_repaired_file { Census::default() } else { census };
+        if packing.is_none() && !self.is_repaired_file {
+            self.position = self.file.stream_position()?;
+            return Ok(());
+        }
+        let mut unpacker = Unpacker::new(packing, self.is_repaired_file, &self.file)?;
         let budget = if self.length > Some(MAX_MEASURED_BYTES) { 0 } else { MAX_MEASURED_BYTES };
         self.position = io::copy(&mut (&mut unpacker).take(budget), &mut io::sink())?;
         (self.length, self.unpacker) =
             (Some(self.position).filter(|length| *length < budget), Some(unpacker));
         Ok(())
+    }
+
+    /// Gives the warning about text mode once, as soon as its repair has begun.
+    pub fn take_warning(&mut self) -> Option<&'static str> {
+        let is_repaired = self.is_repaired_file || self.repair.as_ref().is_some_and(Repair::is_active);
+        (is_repaired && !std::mem::replace(&mut self.has_warned, true)).then_some(text_mode::REPAIRED)
     }
 
     /// Whether the bytes come only once, and at another program's pace.
@@ -107,7 +144,7 @@ impl Medium {
         if !self.is_pipe() {
             return self.gather(offset, count);
         }
-        if end > MAX_HEAD_BYTES {
+        if end.saturating_sub(self.head_start) > MAX_HEAD_BYTES {
             return Err(Error::input(
                 &self.name,
                 "the header of a pipe may take 16 MB at most; save it as a file",
@@ -115,7 +152,23 @@ impl Medium {
         }
         let more = self.gather(self.position, end.saturating_sub(self.position) as usize)?;
         self.head.extend(more);
-        Ok(self.head.iter().skip(offset as usize).take(count).copied().collect())
+        Ok(self.head.iter().skip((offset - self.head_start) as usize).take(count).copied().collect())
+    }
+
+    /// Lets [`Medium::bytes_at`] look at a header that follows the samples, from `offset` on. Like
+    /// [`Medium::read_at`] it waits 100 ms at most, and says whether any byte has come there.
+    pub fn resume_headers_at(&mut self, offset: u64) -> Result<ReadOutcome> {
+        let is_in_head = offset < self.head_start + self.head.len() as u64;
+        let mut bytes = vec![0; 4096];
+        let outcome = self.read_at(offset, &mut bytes)?;
+        if let (ReadOutcome::Bytes(count), true) = (&outcome, self.is_pipe()) {
+            self.head = match is_in_head {
+                true => self.head.split_off((offset - self.head_start) as usize),
+                false => bytes[..*count].into(),
+            };
+            self.head_start = offset;
+        }
+        Ok(outcome)
     }
 
     fn gather(&mut self, offset: u64, count: usize) -> Result<Vec<u8>> {
@@ -139,20 +192,28 @@ impl Medium {
             Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
                 Ok(ReadOutcome::Nothing)
             }
+            Ok(ReadOutcome::Bytes(count)) => {
+                self.census.count(offset, &buffer[..count]);
+                match self.census.shows_text_mode() {
+                    true => Err(Error::input(&self.name, text_mode::FOUND_TOO_LATE)),
+                    false => Ok(ReadOutcome::Bytes(count)),
+                }
+            }
             outcome => outcome.map_err(Error::io(&self.name)),
         }
     }
 
     fn try_read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<ReadOutcome> {
-        if offset < self.head.len() as u64 {
-            return (&self.head[offset as usize..]).read(buffer).map(ReadOutcome::Bytes);
+        if (self.head_start..self.head_start + self.head.len() as u64).contains(&offset) {
+            return (&self.head[(offset - self.head_start) as usize..]).read(buffer).map(ReadOutcome::Bytes);
         }
         if self.length.is_some_and(|length| offset >= length) {
             return Ok(ReadOutcome::End);
         }
         if let Some(unpacker) = &mut self.unpacker {
             if offset < self.position {
-                (*unpacker, self.position) = (Unpacker::new(unpacker.packing, &self.file)?, 0);
+                unpacker.rewind(&self.file)?;
+self.position = 0;
             }
             let unwanted = (offset - self.position).min(STRIDE_BYTES);
             let count = match unwanted {
@@ -161,15 +222,20 @@ impl Medium {
             };
             return Ok(self.advance(count, unwanted > 0));
         }
-        match self.length {
-            Some(_) if offset != self.position => self.position = self.file.seek(SeekFrom::Start(offset))?,
-            None if !system::wait_for_bytes(&self.file)? => return Ok(ReadOutcome::Nothing),
-            _ => {}
+        if self.length.is_some() && offset != self.position {
+            self.position = self.file.seek(SeekFrom::Start(offset))?;
         }
         let unwanted = offset - self.position;
         let room = if unwanted > 0 { unwanted.min(buffer.len() as u64) as usize } else { buffer.len() };
-        let count = self.file.read(&mut buffer[..room])?;
-        // A pipe of a stated type is not looked at when it is opened, since that would mean waiting for it.
+        let read_pipe = |buffer: &mut [u8]| match system::wait_for_bytes(&self.file)? {
+            true => (&self.file).read(buffer),
+            false => Err(ErrorKind::WouldBlock.into()),
+        };
+        let count = match &mut self.repair {
+            Some(repair) => repair.read(read_pipe, &mut buffer[..room])?,
+            None => self.file.read(&mut buffer[..room])?,
+        };
+        // A pipe of a stated type is opened without waiting for its first bytes, so they are checked here.
         if self.position == 0
             && self.is_pipe()
             && let Some(objection) = magic::objection(&buffer[..count])
@@ -211,10 +277,10 @@ mod system {
         File::options().read(true).custom_flags(flags.bits().cast_signed()).open(path)
     }
 
-    /// A larger pipe bridges a moment's delay, in which a radio's program would lose samples.
+    /// Enlarges the pipe's buffer, so that a short delay of ours does not make a radio's program lose samples.
     #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
     pub fn enlarge_pipe(file: &File) {
-        // What is no pipe, or may not grow, works as it is.
+        // This fails for anything but a pipe, and above the system's limit. Neither does any harm.
         #[cfg(target_os = "linux")]
         let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
     }

@@ -1,4 +1,5 @@
-//! gzip and zstd, unpacked as they are read. Going back in such a file means unpacking it from its start.
+//! Files whose bytes must be decoded in order: gzip, zstd, and those that passed through Windows' text mode.
+//! Going back in such a file means decoding it again from its start.
 
 use std::fmt;
 use std::fs::File;
@@ -9,9 +10,11 @@ use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-/// A zstd frame states how much of its past a reader must keep. Level 19 needs 8 MB.
+use super::text_mode::Repair;
+
+/// The largest window, which is how much earlier output a zstd frame makes its reader keep. Level 19 needs 8 MB.
 const MAX_WINDOW_BYTES: u64 = 32 << 20;
-/// An empty last block of a zstd frame, and room for a checksum.
+/// An empty last block of a zstd frame, and room for a checksum. It makes the decoder finish a frame that was cut.
 const END_OF_FRAME: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +35,9 @@ impl Packing {
 }
 
 pub(super) struct Unpacker {
-    pub packing: Packing,
+    /// `None` for a file that only needs its repair.
+    packing: Option<Packing>,
+    repair: Option<Repair>,
     /// The gzip decoder may keep an error, which holds nothing that a panic could leave half changed.
     decoder: AssertUnwindSafe<Decoder>,
     /// The file ended before the packed data did.
@@ -40,6 +45,7 @@ pub(super) struct Unpacker {
 }
 
 enum Decoder {
+    Plain(BufReader<File>),
     Gzip(Box<MultiGzDecoder<BufReader<File>>>),
     Zstd(Box<FrameDecoder>, BufReader<File>),
 }
@@ -51,28 +57,46 @@ impl fmt::Debug for Unpacker {
 }
 
 impl Unpacker {
-    /// Starts at the first byte of `file`.
-    pub fn new(packing: Packing, file: &File) -> io::Result<Self> {
+    /// Starts at the first byte of `file`. With `is_text_mode`, the unpacked bytes are also repaired.
+    pub fn new(packing: Option<Packing>, is_text_mode: bool, file: &File) -> io::Result<Self> {
         let mut source = BufReader::with_capacity(1 << 16, file.try_clone()?);
         source.rewind()?;
         let decoder = match packing {
-            Packing::Gzip => Decoder::Gzip(Box::new(MultiGzDecoder::new(source))),
-            Packing::Zstd => {
+            None => Decoder::Plain(source),
+            Some(Packing::Gzip) => Decoder::Gzip(Box::new(MultiGzDecoder::new(source))),
+            Some(Packing::Zstd) => {
                 let mut frames = FrameDecoder::new();
                 frames.set_max_window_size(MAX_WINDOW_BYTES);
                 Decoder::Zstd(Box::new(frames), source)
             }
         };
-        Ok(Self { packing, decoder: AssertUnwindSafe(decoder), is_cut_short: false })
+        let repair = is_text_mode.then(Repair::certain);
+        Ok(Self { packing, repair, decoder: AssertUnwindSafe(decoder), is_cut_short: false })
+    }
+
+    /// Goes back to the first byte of `file`.
+    pub fn rewind(&mut self, file: &File) -> io::Result<()> {
+        Self::new(self.packing, self.repair.is_some(), file).map(|fresh| *self = fresh)
     }
 }
 
 impl Read for Unpacker {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut *self.decoder {
+        let mut decode = |buffer: &mut [u8]| self.decoder.0.read(buffer, &mut self.is_cut_short);
+        match &mut self.repair {
+            Some(repair) => repair.read(decode, buffer),
+            None => decode(buffer),
+        }
+    }
+}
+
+impl Decoder {
+    fn read(&mut self, buffer: &mut [u8], is_cut_short: &mut bool) -> io::Result<usize> {
+        match self {
+            Decoder::Plain(file) => file.read(buffer),
             Decoder::Gzip(members) => match members.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                    self.is_cut_short = true;
+*is_cut_short = true;
                     Ok(0)
                 }
                 Err(error) if error.raw_os_error().is_none() => Err(damaged("gzip", error)),
@@ -80,7 +104,7 @@ impl Read for Unpacker {
             },
             Decoder::Zstd(frames, source) => {
                 while frames.can_collect() == 0 {
-                    if self.is_cut_short || !advance(frames, source, &mut self.is_cut_short)? {
+                    if *is_cut_short || !advance(frames, source, is_cut_short)? {
                         return Ok(0);
                     }
                 }

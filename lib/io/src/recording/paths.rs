@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::replace::folder_of;
+
 /// The extensions of the two files of a SigMF pair.
 pub(super) const META: &str = "sigmf-meta";
 pub(super) const DATA: &str = "sigmf-data";
@@ -19,7 +21,7 @@ pub(super) fn unpacked(path: &Path) -> PathBuf {
     if PACKED.contains(&extension(path).as_str()) { path.with_extension("") } else { path.into() }
 }
 
-/// `path`, or if there is no such file, what was made of it by packing.
+/// `path`, or if there is no such file, its packed form such as `path.gz`.
 pub(super) fn or_packed(path: PathBuf) -> PathBuf {
     let packed = PACKED.iter().map(|packing| path.with_added_extension(packing));
     std::iter::once(path.clone()).chain(packed).find(|file| file.exists()).unwrap_or(path)
@@ -30,8 +32,7 @@ pub(super) fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
     let usual = [extension.to_lowercase(), extension.to_uppercase()].map(|case| path.with_extension(case));
     usual.into_iter().find(|file| file.exists()).or_else(|| {
         let wanted = path.with_extension(extension);
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let mut entries = folder.unwrap_or(Path::new(".")).read_dir().ok()?.flatten();
+        let mut entries = folder_of(path).read_dir().ok()?.flatten();
         let found = entries.find(|entry| {
             let name = entry.file_name();
             wanted.file_name().is_some_and(|wanted| name.eq_ignore_ascii_case(wanted))
@@ -39,4 +40,28 @@ pub(super) fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
         });
         Some(path.with_file_name(found?.file_name()))
     })
+}
+
+/// Whether `name` stays within its folder. A name in a stranger's metadata must not lead out of it.
+pub(super) fn is_bare_name(name: &str) -> bool {
+    !name.contains('\\') && Path::new(name).file_name() == Some(name.as_ref())
+}
+
+/// Whether `path` is standard input, a named pipe or a device, which can be read only once.
+pub(super) fn is_stream(path: &Path) -> bool {
+    path == Path::new("-") || path.metadata().is_ok_and(|metadata| !metadata.is_file())
+}
+
+/// Whether both are one regular file. Anything else is not opened, since opening a named pipe would block.
+pub(super) fn is_same_file(first: &Path, second: &Path) -> bool {
+    first.is_file() && second.is_file() && same_file::is_same_file(first, second).unwrap_or(false)
+}
+
+/// Of the files beside `path` whose names have the same letters, so that they differ only in a counter or a time,
+/// the one that sorts next.
+pub(super) fn next_in_series(path: &Path) -> Option<PathBuf> {
+    let letters = |name: &std::ffi::OsStr| name.to_string_lossy().replace(|sign: char| !sign.is_alphabetic(), "");
+    let (own, names) = (path.file_name()?, folder_of(path).read_dir().ok()?.flatten().map(|it| it.file_name()));
+    let next = names.filter(|name| name.as_os_str() > own && letters(name) == letters(own)).min()?;
+    Some(path.with_file_name(next))
 }

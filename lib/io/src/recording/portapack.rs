@@ -1,17 +1,21 @@
 //! A PortaPack's capture: raw samples in `.C16` or `.C8`, and a `.TXT` of `key=value` lines beside it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::fact::Origin;
 use super::layout::Layout;
 use super::medium::Medium;
-use super::paths::sibling;
+use super::paths::{extension, sibling};
 use super::text;
 use crate::Result;
 
+pub(super) fn find_side_file(path: &Path) -> Option<PathBuf> {
+    matches!(extension(path).as_str(), "c16" | "c8").then(|| sibling(path, "txt"))?
+}
+
 pub(super) fn read_side_file(path: &Path, medium: &Medium) -> Result<Layout> {
     let mut layout = Layout::headed("PortaPack capture", Origin::SideFile, 0, medium);
-    let Some(side_file) = sibling(path, "txt") else {
+    let Some(side_file) = find_side_file(path) else {
         return Ok(layout);
     };
     let lines = text::read_file(&side_file)?;

@@ -1,11 +1,14 @@
-//! SigMF, as a pair of files or as an archive, and as real programs write it.
+//! SigMF, as a pair of files, an archive or a collection, with the deviations of real programs.
 
 mod archive;
+mod collection;
 mod metadata;
+mod times;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+pub(super) use collection::{is_collection, members};
 use metadata::{Count, Metadata, Real};
 use prmg_core::sample::shifted;
 
@@ -15,7 +18,7 @@ use super::medium::Medium;
 use super::paths::{DATA, META, extension, or_packed, sibling, unpacked};
 use super::sample_type::{SampleType, Scalar};
 use super::text;
-use crate::{Error, Result};
+use crate::{Error, Result, Setting};
 
 const MAX_CHANNELS: u64 = 256;
 
@@ -33,28 +36,41 @@ pub(super) fn find_metadata(path: &Path) -> Option<PathBuf> {
     }
 }
 
-pub(super) fn open_pair(given: &Path, meta_path: &Path) -> Result<(Medium, Layout)> {
-    let meta_name = meta_path.display();
-    let metadata =
-        metadata::parse(&text::read_file(meta_path)?).map_err(|cause| Error::input(&meta_name, cause))?;
-    let data_path = match metadata.dataset().map_err(|cause| Error::input(&meta_name, cause))? {
+/// The metadata file and the data file of the pair that was named as `given`, even if the metadata is not valid.
+pub(super) fn files_of_pair(given: &Path, meta_path: PathBuf) -> [PathBuf; 2] {
+    let metadata = meta_path.is_file().then(|| read_metadata(&meta_path).ok()).flatten();
+    let data_path = data_path(given, &meta_path, metadata.as_ref().and_then(|it| it.dataset().ok()?));
+    [meta_path, data_path]
+}
+
+fn read_metadata(meta_path: &Path) -> Result<Metadata> {
+    metadata::parse(&meta_path.display().to_string(), &text::read_file(meta_path)?)
+}
+
+fn data_path(given: &Path, meta_path: &Path, dataset: Option<&str>) -> PathBuf {
+    match dataset {
         Some(dataset) => or_packed(meta_path.with_file_name(dataset)),
         None if extension(&unpacked(given)) == DATA => given.into(),
         None => {
             sibling(meta_path, DATA).unwrap_or_else(|| or_packed(unpacked(meta_path).with_extension(DATA)))
         }
-    };
+    }
+}
+
+pub(super) fn open_pair(given: &Path, meta_path: &Path) -> Result<(Medium, Layout)> {
+    let metadata = read_metadata(meta_path)?;
+    let data_path = data_path(given, meta_path, metadata.dataset()?);
     if !data_path.exists() {
         let data_name = data_path.file_name().unwrap_or_default().to_string_lossy();
         let cause = format!("its data file {} is missing; put that beside it", text::quoted(&data_name));
-        return Err(Error::input(meta_name, cause));
+        return Err(metadata.fault(cause));
     }
     let medium = Medium::open(&data_path)?;
     if medium.length() == Some(0) {
         return Err(Error::input(medium.name(), "the file is empty"));
     }
     let mut layout = Layout::headed("SigMF", Origin::SigmfMetadata, 0, &medium);
-    describe(&metadata, &mut layout).map_err(|cause| Error::input(meta_name, cause))?;
+    describe(&metadata, &mut layout)?;
     Ok((medium, layout))
 }
 
@@ -65,10 +81,9 @@ pub(super) fn open_archive(medium: &mut Medium) -> Result<Layout> {
         return Err(Error::input(medium.name(), "the archive holds no .sigmf-meta file, or ends before it"));
     };
     let json = text::read(medium, meta.bytes.start, meta.bytes.end - meta.bytes.start)?;
-    let fault = |cause: String| Error::input(medium.name(), cause);
-    let metadata = metadata::parse(&json).map_err(fault)?;
-    let data = archive::data_of(meta, metadata.dataset().map_err(fault)?, &members)
-        .ok_or_else(|| fault("the archive holds no data file for its .sigmf-meta file".into()))?;
+    let metadata = metadata::parse(medium.name(), &json)?;
+    let data = archive::data_of(meta, metadata.dataset()?, &members)
+        .ok_or_else(|| metadata.fault("the archive holds no data file for its .sigmf-meta file"))?;
 
     let Range { start, end } = data.bytes;
     let mut layout = Layout::headed("SigMF archive", Origin::SigmfMetadata, start, medium);
@@ -83,20 +98,20 @@ pub(super) fn open_archive(medium: &mut Medium) -> Result<Layout> {
             .warnings
             .push(format!("it holds several recordings and only {first} is read; unpack it for the rest"));
     }
-    describe(&metadata, &mut layout).map_err(fault)?;
+    describe(&metadata, &mut layout)?;
     Ok(layout)
 }
 
-fn describe(metadata: &Metadata, layout: &mut Layout) -> std::result::Result<(), String> {
+fn describe(metadata: &Metadata, layout: &mut Layout) -> Result<()> {
     let global = &metadata.global;
     let channels = global.num_channels.map_or(1, |Count(count)| count);
     if !(1..=MAX_CHANNELS).contains(&channels) {
-        return Err(format!("core:num_channels is {channels}, and must be from 1 to {MAX_CHANNELS}"));
+        return Err(metadata.fault(format_args!("core:num_channels is {channels}, and must be from 1 to {MAX_CHANNELS}")));
     }
     layout.channels = Channels::Samples(channels as usize);
     layout.clips = global.clips;
     if let Some((bytes, Count(trailing))) = layout.data_bytes.as_mut().zip(global.trailing_bytes) {
-        *bytes = bytes.checked_sub(trailing).ok_or("core:trailing_bytes is more than the data file holds")?;
+        *bytes = bytes.checked_sub(trailing).ok_or_else(|| metadata.fault("core:trailing_bytes is more than the data file holds"))?;
     }
     let sample_type = sample_type(metadata, &mut layout.warnings);
     let sample_rate_hz = global.sample_rate.map(|Real(rate_hz)| rate_hz);
@@ -104,7 +119,30 @@ fn describe(metadata: &Metadata, layout: &mut Layout) -> std::result::Result<(),
     let first = layout.captures[0];
     layout.claims =
         Claims { sample_type, sample_rate_hz, center_hz: first.center_hz, start: first.utc.map(Clock::Utc) };
+    if metadata.is_from_wav_converter() {
+        undo_wav_conversion(layout);
+    }
     Ok(())
+}
+
+/// Makes a recording from `sigmf_convert` read as the WAV file does from which it was made.
+fn undo_wav_conversion(layout: &mut Layout) {
+    if let Some(sample_type) = layout.claims.sample_type.as_mut().filter(|it| !it.complex) {
+        // It copies WAV's unsigned bytes, and labels them as signed.
+        if sample_type.scalar == Scalar::I8 {
+            sample_type.scalar = Scalar::U8Wav;
+        }
+        if layout.channels == Channels::Samples(2) {
+            (layout.channels, sample_type.complex) = (Channels::Stereo, true);
+        }
+    }
+    if layout.claims.start.is_some() {
+        layout.warnings.push(format!(
+            "sigmf_convert states as its start the time at which the WAV file was last changed; give the true one \
+             with {}",
+            Setting::Start
+        ));
+    }
 }
 
 fn sample_type(metadata: &Metadata, warnings: &mut Vec<String>) -> Option<SampleType> {
@@ -123,7 +161,7 @@ fn read_captures(
     metadata: &Metadata,
     rate_hz: Option<f64>,
     layout: &mut Layout,
-) -> std::result::Result<(), String> {
+) -> Result<()> {
     let Some(first) = metadata.captures.first() else {
         return Ok(());
     };
@@ -138,7 +176,7 @@ fn read_captures(
             .checked_sub(offset)
             .filter(|start| captures.last().is_none_or(|last| *start >= last.first_sample))
             .ok_or_else(|| {
-                format!("capture {index} starts before the one before it; sort them by core:sample_start")
+                metadata.fault(format_args!("capture {index} starts before the one before it; sort them by core:sample_start"))
             })?;
         if index > 0 && stated.sdrangel_rate != first.sdrangel_rate {
             layout
@@ -155,7 +193,7 @@ fn read_captures(
         let center_hz =
             stated.frequency.map(|Real(center_hz)| center_hz).filter(|center_hz| *center_hz != 0.0);
         if index > 0 && center_hz.is_some_and(|center_hz| !(0.0..=MAX_CENTER_HZ).contains(&center_hz)) {
-            return Err(format!("core:frequency of capture {index} is not within 0 to 1000 GHz"));
+            return Err(metadata.fault(format_args!("core:frequency of capture {index} is not within 0 to 1000 GHz")));
         }
         let datetime = stated.datetime.as_deref().filter(|text| !text.is_empty());
         let utc = datetime.and_then(metadata::parse_time);
@@ -171,6 +209,7 @@ fn read_captures(
         )
     }));
     extend_to_start(&mut captures[0], rate_hz);
+    layout.warnings.extend(rate_hz.and_then(|rate_hz| times::remove_impossible(&mut captures, rate_hz)));
     layout.captures = captures;
     Ok(())
 }

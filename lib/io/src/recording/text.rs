@@ -1,6 +1,8 @@
-//! Metadata as text, in whatever encoding an editor saved it.
+//! Metadata as text, in whatever encoding an editor saved it, and the little of XML that recorders use.
 
 use std::path::Path;
+
+use regex_lite::Regex;
 
 use super::medium::Medium;
 use crate::{Error, Result};
@@ -42,8 +44,20 @@ pub(super) fn decode(bytes: Vec<u8>) -> String {
     text
 }
 
-/// A value from a file, short and harmless enough to stand in a message.
+/// A value from a file, for a message: in backticks, shortened, and with control characters escaped.
 pub(super) fn quoted(value: &str) -> String {
     let start: String = value.chars().take(60).collect();
     format!("`{}{}`", start.escape_debug(), if start.len() < value.len() { "..." } else { "" })
+}
+
+/// The attributes of each XML tag of this name, as the text between the name and the `>`.
+pub(super) fn xml_tags<'a>(xml: &'a str, name: &'a str) -> impl Iterator<Item = &'a str> {
+    let tags = xml.split('<').skip(1).filter_map(move |tag| tag.split_once('>')?.0.strip_prefix(name));
+    tags.filter(|rest| !rest.starts_with(char::is_alphanumeric))
+}
+
+/// The value of the first XML attribute of this name in `xml`.
+pub(super) fn xml_attribute<'a>(xml: &'a str, name: &str) -> Option<&'a str> {
+    let pattern = Regex::new(&format!(r#"\s{name}\s*=\s*["']([^"']*)["']"#)).ok()?;
+    Some(pattern.captures(xml)?.get(1)?.as_str())
 }

@@ -11,10 +11,11 @@ use prmg_core::Setting;
 use prmg_core::sample::shifted;
 
 use super::description::{Description, ReadOptions};
-use super::layout::Layout;
+use super::layout::{Claims, Layout};
 use crate::{Error, Result};
 
-/// Lost time gives rows but costs no bytes, so without a limit a small file could run for ever.
+/// The most time that a recording may state as lost. Lost time gives rows but takes no bytes, so without a limit a
+/// small file could be decoded for ever.
 const MAX_LOST_S: f64 = 3600.0;
 /// A capture's time that differs by no more than this from the running clock is the same time.
 const CLOCK_TOLERANCE: SignedDuration = SignedDuration::from_micros(100);
@@ -23,7 +24,8 @@ pub(super) const ENDLESS: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Step {
-    Read { first_byte: u64, samples: u64 },
+    /// Samples from the medium with this index.
+    Read { medium: usize, first_byte: u64, samples: u64 },
     Gap(u64),
     Capture(CenterAndTime),
 }
@@ -59,67 +61,23 @@ pub(super) struct Timeline {
     /// The place after the last selected sample.
     to: u64,
     rate_hz: f64,
-    /// How far the steps have come, and the tuning there.
+    frame_bytes: u64,
+    /// How far the steps have come, and the centre and the time there.
     place: u64,
     running: CenterAndTime,
+    /// The user's corrections of the first capture's centre and time, which apply to all captures.
+    center_correction_hz: f64,
+    time_correction: SignedDuration,
+    has_captures: bool,
+    has_steps: bool,
 }
 
 impl Timeline {
-    /// Also completes the counts and the warnings of `description`.
-    pub fn plan(description: &mut Description, layout: &Layout, options: &ReadOptions) -> Result<Self> {
-        let mut timeline = Self::empty(description, options)?;
-        let frame_bytes = layout.frame_bytes(description.sample_type.value) as u64;
-        // What the user corrects in the first capture is corrected alike in all.
-        let first = layout.captures[0];
-        let retune_hz = timeline.start.center_hz.zip(first.center_hz).map_or(0.0, |(used, own)| used - own);
-        let redate = timeline.start.utc.zip(first.utc).map(|(used, own)| used.duration_since(own));
-
-        let end_byte = layout.data_bytes.map(|bytes| layout.data_start.saturating_add(bytes));
-        let mut first_byte = layout.data_start;
-        let mut stored = 0u64;
-        for (index, capture) in layout.captures.iter().enumerate() {
-            first_byte = first_byte.saturating_add(capture.header_bytes);
-            let next = layout.captures.get(index + 1).map(|next| next.first_sample).or(layout.sample_limit);
-            let stated = next.map_or(ENDLESS, |next| next - capture.first_sample);
-            let bytes_left = end_byte.map(|end| end.saturating_sub(first_byte));
-            let samples = stated.min(bytes_left.map_or(ENDLESS, |bytes| bytes / frame_bytes));
-            if samples > 0 || samples == stated {
-                description.lost_samples = description.lost_samples.saturating_add(capture.lost_before);
-                timeline.pass(capture.lost_before, |_, lost| Step::Gap(lost));
-                if index > 0 {
-                    let utc = capture.utc.and_then(|utc| utc.checked_add(redate.unwrap_or_default()).ok());
-                    let center_hz = capture.center_hz.map(|center_hz| center_hz + retune_hz);
-                    timeline.retune(CenterAndTime { center_hz, utc }, capture.breaks_clock);
-                }
-                timeline.pass(samples, |skipped, samples| Step::Read {
-                    first_byte: first_byte.saturating_add(skipped.saturating_mul(frame_bytes)),
-                    samples,
-                });
-                stored = stored.saturating_add(samples);
-                first_byte = first_byte.saturating_add(samples.saturating_mul(frame_bytes));
-            }
-            if samples < stated {
-                if stored > 0 && (next.is_some() || samples == 0) {
-                    description.warn("the data ends before its last capture; it is read to its end");
-                } else if bytes_left.is_some_and(|bytes| bytes % frame_bytes != 0) {
-                    description.warn("the last sample is cut short, and is left out");
-                }
-                break;
-            }
-        }
-        description.samples = (stored != ENDLESS).then_some(stored);
-        timeline.check_selection(description, options)?;
-        Ok(timeline)
-    }
-
-    fn empty(description: &Description, options: &ReadOptions) -> Result<Self> {
+    /// An empty timeline for a recording whose first part has this `layout` and states `claims`.
+    pub fn new(description: &Description, layout: &Layout, claims: &Claims, options: &ReadOptions) -> Result<Self> {
         let is_time = |seconds: f64| seconds.is_finite() && seconds >= 0.0;
         if !is_time(options.from_s) || !options.duration_s.is_none_or(is_time) {
-            return Err(Error::Setting(format!(
-                "{} and {} must not be negative",
-                Setting::From,
-                Setting::Duration
-            )));
+            return Err(Error::Setting(format!("{} and {} must not be negative", Setting::From, Setting::Duration)));
         }
         let rate_hz = description.sample_rate_hz.value;
         let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
@@ -130,15 +88,72 @@ impl Timeline {
             center_hz: description.center_hz.map(|fact| fact.value),
             utc: description.start_utc.map(|fact| fact.value),
         };
-        Ok(Self { start, from, steps: VecDeque::new(), to, rate_hz, place: 0, running: start })
+        let time_correction = start.utc.zip(layout.captures[0].utc).map(|(used, own)| used.duration_since(own));
+        Ok(Self {
+            start,
+            from,
+            steps: VecDeque::new(),
+            to,
+            rate_hz,
+            frame_bytes: layout.frame_bytes(description.sample_type.value) as u64,
+            place: 0,
+            running: start,
+            center_correction_hz: start.center_hz.zip(claims.center_hz).map_or(0.0, |(used, own)| used - own),
+            time_correction: time_correction.unwrap_or_default(),
+            has_captures: false,
+            has_steps: false,
+        })
     }
 
-    /// Moves on by `length`. `step` is given how much of that lies before the selection, and how much in it.
+    /// Adds the steps for one part, which lies in the medium with this index and `name`. It also adds to the counts
+    /// and the warnings of `description`, and gives the number of samples that the part stores.
+    pub fn append(&mut self, description: &mut Description, layout: &Layout, medium: usize, name: &str) -> u64 {
+        let frame_bytes = self.frame_bytes;
+        let mut first_byte = layout.data_start;
+        let mut stored = 0u64;
+        for (index, capture) in layout.captures.iter().enumerate() {
+            first_byte = first_byte.saturating_add(capture.header_bytes);
+            let next = layout.captures.get(index + 1).map(|next| next.first_sample).or(layout.sample_limit);
+            let stated = next.map_or(ENDLESS, |next| next - capture.first_sample);
+            let bytes_left = layout.data_end().map(|end| end.saturating_sub(first_byte));
+            let samples = stated.min(bytes_left.map_or(ENDLESS, |bytes| bytes / frame_bytes));
+            if samples > 0 || samples == stated {
+                description.lost_samples = description.lost_samples.saturating_add(capture.lost_before);
+                self.pass(capture.lost_before, |_, lost| Step::Gap(lost));
+                if std::mem::replace(&mut self.has_captures, true) {
+                    let utc = capture.utc.and_then(|utc| utc.checked_add(self.time_correction).ok());
+                    let center_hz = capture.center_hz.map(|center_hz| center_hz + self.center_correction_hz);
+                    self.retune(CenterAndTime { center_hz, utc }, capture.breaks_clock);
+                }
+                self.pass(samples, |skipped, samples| Step::Read {
+                    medium,
+                    first_byte: first_byte.saturating_add(skipped.saturating_mul(frame_bytes)),
+                    samples,
+                });
+                stored = stored.saturating_add(samples);
+                first_byte = first_byte.saturating_add(samples.saturating_mul(frame_bytes));
+            }
+            if samples < stated {
+                let mut warn = |fault: &str| description.warnings.push(format!("{name}: {fault}"));
+                if stored > 0 && (next.is_some() || samples == 0) {
+                    warn("the data ends before its last capture; it is read to its end");
+                } else if bytes_left.is_some_and(|bytes| bytes % frame_bytes != 0) {
+                    warn("the last sample is cut short, and is left out");
+                }
+                break;
+            }
+        }
+        let total = description.samples.map(|earlier| earlier.saturating_add(stored));
+        description.samples = total.filter(|total| *total != ENDLESS && !layout.may_end_sooner);
+        stored
+    }
+
+    /// Advances by `length` samples. `step` is given how much of that lies before the selection, and how much in it.
     fn pass(&mut self, length: u64, step: impl Fn(u64, u64) -> Step) {
         let end = self.place.saturating_add(length);
         let (first, last) = (self.place.max(self.from), end.min(self.to));
         if first < last {
-            if self.steps.is_empty() {
+            if !std::mem::replace(&mut self.has_steps, true) {
                 self.start = self.running.after(first - self.place, self.rate_hz);
             }
             self.steps
@@ -156,13 +171,14 @@ impl Timeline {
         };
         if breaks_clock || !stated.continues(self.running) {
             self.running = stated;
-            if !self.steps.is_empty() && self.place < self.to {
+            if self.has_steps && self.place < self.to {
                 self.steps.push_back(Step::Capture(stated));
             }
         }
     }
 
-    fn check_selection(&self, description: &Description, options: &ReadOptions) -> Result<()> {
+    /// Refuses a recording of which no sample is selected.
+    pub fn check_selection(&self, description: &Description, options: &ReadOptions) -> Result<()> {
         let cause = match description.duration_s() {
             _ if description.samples == Some(0) => "it holds no samples".into(),
             _ if !self.steps.is_empty() => return Ok(()),
@@ -178,6 +194,11 @@ impl Timeline {
         Err(Error::input(&description.name, cause))
     }
 
+    /// Whether the steps reach to the end of the selection, so that a further part would add none.
+    pub fn is_selection_complete(&self) -> bool {
+        self.place >= self.to
+    }
+
     pub fn selected_samples(&self) -> Option<u64> {
         Some(self.place.min(self.to)).filter(|end| *end != ENDLESS).map(|end| end - self.from)
     }
@@ -189,8 +210,8 @@ impl Timeline {
             return Ok(());
         }
         let cause = format!(
-            "core:global_index or rx_time says that {lost_s:.0} s of samples were lost, and the limit is \
-             {MAX_LOST_S} s; correct it, or read a part with {} and {}",
+            "core:global_index, rx_time or the times of its parts say that {lost_s:.0} s of samples were \
+             lost, and the limit is {MAX_LOST_S} s; correct that, or read a part with {} and {}",
             Setting::From,
             Setting::Duration
         );

@@ -8,7 +8,7 @@ mod samples;
 mod sigmf;
 mod wav;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use output::Output;
 pub use output::WriteOptions;
@@ -34,6 +34,14 @@ pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Resul
         Container::Wav => Box::new(WavWriter::create(path, stream, options)?),
         Container::Raw => Box::new(Samples::new(Output::create(path, options.force)?, stream.format.into())),
     })
+}
+
+/// The files that [`create`] writes for `path`.
+pub fn files_written(path: &Path) -> Vec<PathBuf> {
+    match extension(path).as_str() {
+        DATA | META => SigmfWriter::files(path).into(),
+        _ => vec![path.into()],
+    }
 }
 
 /// Refuses a name that [`create`] would refuse for `stream`, and touches no file.
@@ -71,7 +79,7 @@ pub fn format_of(path: &Path) -> Option<SampleFormat> {
     name::sample_type(path).map(SampleType::delivered)
 }
 
-/// What a file does not keep is later read from its name, which must therefore not state anything else.
+/// A reader takes the facts that a file does not store from its name, so the name must not contradict them.
 fn require_true_name(path: &Path, rate_hz: Option<f64>, center_hz: Option<f64>) -> Result<()> {
     let claims = name::parse(path).claims;
     let differs =

@@ -78,7 +78,7 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
         self.block as u64
     }
 
-    fn read(&mut self) -> std::result::Result<Arrival, String> {
+    fn read(&mut self) -> Result<Arrival> {
         self.untold.extend(log::take_all());
         if let Some(text) = self.untold.pop().filter(|text| !self.told.contains(text)) {
             self.told.push(text.clone());
@@ -95,7 +95,7 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
             Err(error) => match error.code {
                 ErrorCode::Timeout => Ok(Arrival::Nothing),
                 ErrorCode::Overflow | ErrorCode::Corruption => Ok(Arrival::Overflow),
-                _ => log::verdict(Err(error)).map_err(|cause| format!("{cause}: is the radio unplugged?")),
+                _ => log::stream_failure(error),
             },
         }
     }

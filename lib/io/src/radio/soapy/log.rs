@@ -9,6 +9,8 @@ use std::thread::{self, ThreadId};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
+use crate::Error;
+
 /// A driver in trouble may log without end.
 const MOST_KEPT: usize = 16;
 
@@ -84,11 +86,16 @@ pub(super) fn cause(error: &soapysdr::Error) -> String {
 }
 
 /// The outcome of a call, which has failed too if it logged an error.
-pub(super) fn verdict<T>(outcome: Result<T, soapysdr::Error>) -> Result<T, String> {
+pub(super) fn verdict<T>(outcome: Result<T, soapysdr::Error>) -> crate::Result<T> {
     let is_ours = |entry: &mut LogEntry| entry.is_error && entry.caller == Some(thread::current().id());
     let logged: Vec<_> = kept().extract_if(.., is_ours).collect();
     match logged.into_iter().next() {
-        Some(entry) => Err(entry.text),
-        None => outcome.map_err(|error| cause(&error)),
+        Some(entry) => Err(Error::Radio(entry.text)),
+        None => outcome.map_err(|error| Error::Radio(cause(&error))),
     }
+}
+
+/// The error for a stream that has failed.
+pub(super) fn stream_failure<T>(error: soapysdr::Error) -> crate::Result<T> {
+    verdict(Err(error)).map_err(|cause| Error::Radio(format!("{cause}: is the radio unplugged?")))
 }

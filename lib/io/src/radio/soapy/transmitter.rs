@@ -14,7 +14,7 @@ use soapysdr::{Direction, ErrorCode};
 use super::outlet::{self, Outlet};
 use super::{Radio, log};
 use crate::radio::settings::{PATIENCE, Settings, Setup};
-use crate::{Result, Sink};
+use crate::{Error, Result, Sink};
 
 /// What is gathered before the radio starts, so that its queue is not empty at the first hiccup.
 const HEAD_START_S: f64 = 0.1;
@@ -177,13 +177,13 @@ impl Transmitter {
     }
 
     /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
-    fn write_all(&mut self, block: &[Complex32]) -> std::result::Result<(), String> {
+    fn write_all(&mut self, block: &[Complex32]) -> Result<()> {
         log::install();
         let ready = self.switch.with(|stream| {
             stream.outlet.load(block);
             if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
         });
-        ready.unwrap_or(Ok(())).map_err(|cause| format!("cannot start to transmit: {cause}"))?;
+        ready.unwrap_or(Ok(())).map_err(|cause| Error::Radio(format!("cannot start to transmit: {cause}")))?;
         let (mut sent, mut waited) = (0, Duration::ZERO);
         while sent < block.len() {
             let asked = Instant::now();
@@ -196,8 +196,7 @@ impl Transmitter {
             match outcome {
                 Ok(count) if count > 0 => (sent, waited) = (sent + count, Duration::ZERO),
                 Err(error) if ![ErrorCode::Timeout, ErrorCode::Underflow].contains(&error.code) => {
-                    return log::verdict(Err(error))
-                        .map_err(|cause| format!("{cause}: is the radio unplugged?"));
+                    return log::stream_failure(error);
                 }
                 _ => {
                     self.underflows +=
@@ -208,10 +207,7 @@ impl Transmitter {
                 }
             }
             if waited > PATIENCE {
-                return Err(format!(
-                    "it took no samples for {} s: is the radio unplugged?",
-                    PATIENCE.as_secs()
-                ));
+                return Err(Error::Radio(format!("it took no samples for {} s: is the radio unplugged?", PATIENCE.as_secs())));
             }
         }
         Ok(())

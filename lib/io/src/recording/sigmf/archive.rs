@@ -8,7 +8,8 @@ use crate::recording::medium::Medium;
 use crate::recording::paths::{DATA, META, extension};
 use crate::{Error, Result};
 
-/// The tar library reads a long name into memory, whatever size a header states for it.
+/// The most that is read of all tar headers together. The tar library would read a long name into memory, whatever
+/// size a header states for it.
 const MAX_HEADER_BYTES: usize = 4 << 20;
 
 pub(super) struct Member {
@@ -17,7 +18,7 @@ pub(super) struct Member {
     pub bytes: Range<u64>,
 }
 
-/// The plain files, as far as the archive is whole.
+/// The regular files in the archive, up to where it is damaged or cut short.
 pub(super) fn list(medium: &mut Medium) -> Result<Vec<Member>> {
     let name = medium.name().to_owned();
     if medium.length().is_none() {
@@ -26,7 +27,7 @@ pub(super) fn list(medium: &mut Medium) -> Result<Vec<Member>> {
             "an archive cannot be read from a pipe, nor packed if it holds over 128 MB; save it as a plain file",
         ));
     }
-    let mut archive = tar::Archive::new(Rationed { medium, place: 0, bytes_left: MAX_HEADER_BYTES });
+    let mut archive = tar::Archive::new(LimitedReader { medium, place: 0, bytes_left: MAX_HEADER_BYTES });
     let mut members = Vec::new();
     for entry in archive.entries_with_seek().map_err(Error::io(&name))? {
         let entry = match entry {
@@ -61,14 +62,14 @@ pub(super) fn data_of<'a>(meta: &Member, dataset: Option<&str>, members: &'a [Me
     namesake.or(data.first().filter(|_| data.len() == 1 && has_one_recording)).copied()
 }
 
-/// A file that may be sought in freely but gives only so many bytes.
-struct Rationed<'a> {
+/// A reader that can seek anywhere in the medium, but gives no more than `bytes_left` in all.
+struct LimitedReader<'a> {
     medium: &'a mut Medium,
     place: u64,
     bytes_left: usize,
 }
 
-impl Read for Rationed<'_> {
+impl Read for LimitedReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let bytes =
             self.medium.bytes_at(self.place, buffer.len().min(self.bytes_left)).map_err(io::Error::other)?;
@@ -78,7 +79,7 @@ impl Read for Rationed<'_> {
     }
 }
 
-impl Seek for Rationed<'_> {
+impl Seek for LimitedReader<'_> {
     fn seek(&mut self, place: SeekFrom) -> io::Result<u64> {
         let place = match place {
             SeekFrom::Start(place) => Some(place),

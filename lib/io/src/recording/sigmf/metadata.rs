@@ -1,7 +1,6 @@
 //! The fields of a `.sigmf-meta` file that we use. All else is passed over without being stored.
 
 use std::fmt;
-use std::path::Path;
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
@@ -9,6 +8,7 @@ use jiff::tz::Offset;
 use serde::de::{Error, SeqAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use crate::recording::paths::is_bare_name;
 use crate::recording::text;
 
 const MAX_CAPTURES: usize = 200_000;
@@ -17,6 +17,9 @@ const MAX_DEPTH: usize = 64;
 #[derive(Deserialize)]
 #[serde(expecting = "an object with `global` and `captures`")]
 pub(super) struct Metadata {
+    /// The file, for messages.
+    #[serde(skip)]
+    name: String,
     pub global: Global,
     #[serde(default, deserialize_with = "captures")]
     pub captures: Vec<StatedCapture>,
@@ -65,15 +68,22 @@ pub(super) struct StatedCapture {
 }
 
 impl Metadata {
-    /// The name of the data file, if it is not the usual one. Metadata from a stranger must not lead
-    /// out of its folder.
-    pub fn dataset(&self) -> Result<Option<&str>, String> {
+    /// An error that names the file.
+    pub fn fault(&self, cause: impl ToString) -> crate::Error {
+        crate::Error::input(&self.name, cause)
+    }
+
+    /// The name of the data file, if it is not the usual one.
+    pub fn dataset(&self) -> crate::Result<Option<&str>> {
         match self.global.dataset.as_deref().filter(|name| !name.is_empty()) {
-            Some(name) if name.contains('\\') || Path::new(name).file_name() != Some(name.as_ref()) => {
-                Err(format!("core:dataset must be a bare file name, and {} is a path", text::quoted(name)))
-            }
+            Some(name) if !is_bare_name(name) => Err(self
+                .fault(format_args!("core:dataset must be a bare file name, and {} is a path", text::quoted(name)))),
             name => Ok(name),
         }
+    }
+
+    pub fn is_from_wav_converter(&self) -> bool {
+        self.global.recorder.as_deref() == Some("Official SigMF WAV converter")
     }
 
     pub fn is_from_sdrangel(&self) -> bool {
@@ -84,21 +94,27 @@ impl Metadata {
     }
 }
 
-pub(super) fn parse(json: &str) -> Result<Metadata, String> {
+/// Parses the text of the metadata file `name`.
+pub(super) fn parse(name: &str, json: &str) -> crate::Result<Metadata> {
+    let refuse = |cause: String| Err(crate::Error::input(name, cause));
     if json.trim().is_empty() {
-        return Err("the metadata is empty".into());
+        return refuse("the metadata is empty".into());
     }
     if depth(json) > MAX_DEPTH {
-        return Err(format!("the JSON is nested more than {MAX_DEPTH} deep, which no SigMF metadata is"));
+        return refuse(format!("the JSON is nested more than {MAX_DEPTH} deep, which no SigMF metadata is"));
     }
-    serde_json::from_str(json).map_err(|error| {
-        // The error quotes the value at fault, which may be of any length.
-        let error_text: String = error.to_string().chars().take(200).collect();
-        let fault = if error.is_eof() { "is cut short" } else { "is not valid SigMF JSON" };
-        format!("the metadata {fault}: {error_text}")
-    })
+    match serde_json::from_str(json) {
+        Ok(metadata) => Ok(Metadata { name: name.into(), ..metadata }),
+        Err(error) => {
+            // The error quotes the value at fault, which may be of any length.
+            let error_text: String = error.to_string().chars().take(200).collect();
+            let fault = if error.is_eof() { "is cut short" } else { "is not valid SigMF JSON" };
+            refuse(format!("the metadata {fault}: {error_text}"))
+        }
+    }
 }
 
+/// How deeply the arrays and objects of `json` are nested.
 fn depth(json: &str) -> usize {
     let (mut depth, mut deepest) = (0usize, 0);
     let (mut in_string, mut escaped) = (false, false);
@@ -135,7 +151,7 @@ pub(super) struct Real(pub f64);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Count(pub u64);
 
-/// Yields a number, and the same exactly if it is a count.
+/// Reads a JSON number as a float, and also as an exact integer if it is whole and not negative.
 struct Number;
 
 impl Visitor<'_> for Number {

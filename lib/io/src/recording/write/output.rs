@@ -4,9 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use prmg_core::Setting;
-
-use crate::{Error, Result};
+use crate::{Error, Result, require_free};
 
 /// How to write a recording.
 #[derive(Clone, Debug, Default)]
@@ -27,17 +25,6 @@ pub(super) struct Output {
     length: u64,
 }
 
-/// Refuses to replace a file unless `force` is set. A pipe or a device loses nothing by being written to.
-pub(super) fn check_free(path: &Path, force: bool) -> Result<()> {
-    if path.is_file() && !force {
-        return Err(Error::input(
-            path.display(),
-            format!("the file exists; give {} to overwrite it", Setting::Overwrite),
-        ));
-    }
-    Ok(())
-}
-
 impl Output {
     /// `-` is standard output.
     pub fn create(path: &Path, force: bool) -> Result<Self> {
@@ -46,7 +33,7 @@ impl Output {
         let file = if is_standard {
             standard_output()
         } else {
-            check_free(path, force)?;
+            require_free(path, force)?;
             replace(path)
         };
         let file = file.map_err(Error::io(&name))?;

@@ -3,7 +3,6 @@
 //! The metadata is replaced in one step, and always before the samples that it describes, so a
 //! recording that is cut off anywhere has the right time and centre for all that it holds.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
@@ -12,9 +11,10 @@ use prmg_core::sample::shifted;
 use serde::Serialize;
 use serde_json::json;
 
-use super::output::{Output, WriteOptions, check_free};
+use super::output::{Output, WriteOptions};
 use super::samples::Samples;
 use crate::recording::paths::{DATA, META, extension};
+use crate::replace::{replace, require_free};
 use crate::{Error, Result, SampleFormat, Sink, StreamInfo};
 
 /// A SigMF pair that is being written. Beside floats, as a [`Sink`], it takes all that a
@@ -65,15 +65,20 @@ struct WrittenCapture {
 }
 
 impl SigmfWriter {
-    /// Creates the pair that `path` stands for: either of its files, or their bare name.
-    pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Self> {
-        let [data_path, meta_path] = [DATA, META].map(|wanted| match extension(path).as_str() {
+    /// The data file and the metadata file that `path` stands for. It may name either of them, or be their bare name.
+    pub fn files(path: &Path) -> [PathBuf; 2] {
+        [DATA, META].map(|wanted| match extension(path).as_str() {
             given if given == wanted => path.into(),
             DATA | META => path.with_extension(wanted),
             _ => path.with_added_extension(wanted),
-        });
-        check_free(&data_path, options.force)?;
-        check_free(&meta_path, options.force)?;
+        })
+    }
+
+    /// Creates the pair of [`SigmfWriter::files`].
+    pub fn create(path: &Path, stream: &StreamInfo, options: &WriteOptions) -> Result<Self> {
+        let [data_path, meta_path] = Self::files(path);
+        require_free(&data_path, options.force)?;
+        require_free(&meta_path, options.force)?;
         let global = WrittenGlobal {
             version: "1.2.0",
             datatype: match stream.format {
@@ -154,15 +159,9 @@ impl SigmfWriter {
     }
 
     fn save_metadata(&self) -> Result<()> {
-        let draft = self.meta_path.with_added_extension(format!("{}.tmp", std::process::id()));
-        let saved = serde_json::to_string_pretty(&self.metadata)
-            .map_err(std::io::Error::from)
-            .and_then(|json| fs::write(&draft, json + "\n"))
-            .and_then(|()| fs::rename(&draft, &self.meta_path));
-        if saved.is_err() {
-            // A failure to remove the draft is ignored: it may not exist, and the earlier error says more.
-            let _ = fs::remove_file(&draft);
-        }
+        let json = serde_json::to_string_pretty(&self.metadata).map_err(std::io::Error::from);
+        // It is saved at every gap, when the disk may already be too slow, so it does not wait for the disk.
+        let saved = json.and_then(|json| replace(&self.meta_path, (json + "\n").as_bytes(), |_| Ok(())));
         saved.map_err(Error::io(self.meta_path.display()))
     }
 }

@@ -1,0 +1,244 @@
+//! The parts of one recording, laid end to end on one timeline.
+//!
+//! Most recordings have one part. A recorder that reaches a size limit goes on in a new file, and WAV files may also
+//! have been concatenated into one file or pipe. The parts of files are all found when the recording is opened.
+//! Those of a pipe are found as the reader comes to them.
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+
+use super::convert::Converter;
+use super::description::{Description, ReadOptions};
+use super::layout::{Claims, Layout};
+use super::medium::{Medium, ReadOutcome};
+use super::part::Part;
+use super::paths::{is_same_file, is_stream, next_in_series, or_packed};
+use super::seam::{Ending, Seam};
+use super::timeline::Timeline;
+use super::{sigmf, stereo, text, wav};
+use crate::{Error, Result};
+
+/// Why a file is taken for a part.
+#[derive(Clone, Copy, PartialEq)]
+enum Referral {
+    /// The user named it. If it cannot follow, that is an error.
+    User,
+    /// The header of the part before it names it.
+    Header,
+    /// A SigMF collection lists it. Its recordings may as well be simultaneous, so their times must fit.
+    Collection,
+}
+
+#[derive(Debug)]
+pub(super) struct Sequence {
+    pub description: Description,
+    pub timeline: Timeline,
+    /// The steps of the timeline refer to these by index.
+    pub media: Vec<Medium>,
+    pub converter: Converter,
+    /// See [`Layout::clips`].
+    pub clips: bool,
+    /// All files that are read, metadata included.
+    pub files: Vec<PathBuf>,
+    /// The layout of the last part so far, and what the next has to fit.
+    last: Layout,
+    ending: Ending,
+    /// Whether another part may follow the last in the same medium.
+    is_open_ended: bool,
+}
+
+impl Sequence {
+    pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
+        let mut waiting = VecDeque::new();
+        for path in paths {
+            let members = if sigmf::is_collection(path) { sigmf::members(path)? } else { vec![path.clone()] };
+            let referrals = [Referral::User].into_iter().chain(std::iter::repeat(Referral::Collection));
+            waiting.extend(members.into_iter().zip(referrals));
+        }
+        let (first, _) = waiting.pop_front().ok_or(Error::Setting("no file is named".into()))?;
+        let mut sequence = Self::begin(&first, options)?;
+        loop {
+            while sequence.is_open_ended && sequence.medium().length().is_some() {
+                sequence.read_on()?;
+            }
+            let named = sequence.take_named_file(waiting.is_empty()).map(|path| (path, Referral::Header));
+            let Some((path, referral)) = named.or_else(|| waiting.pop_front()) else { break };
+            match sequence.join_file(&path, referral, options) {
+                Err(error) if referral != Referral::User => {
+                    sequence.description.warn(format_args!("a file that it names is not read: {error}"));
+                }
+                outcome => outcome?,
+            }
+        }
+        // The selection may begin in a later part of a pipe.
+        while sequence.may_go_on() && sequence.timeline.steps.is_empty() {
+            sequence.read_on()?;
+        }
+        sequence.files.extend(paths.iter().filter(|path| sigmf::is_collection(path)).cloned());
+        sequence.timeline.check_selection(&sequence.description, options)?;
+        Ok(sequence)
+    }
+
+    fn begin(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let part = Part::open(path, options, false)?;
+        let (claims, channels) = (part.claims(), part.layout.channels);
+        let Part { mut medium, mut layout, named } = part;
+        stereo::tell_audio_from_iq(&mut medium, &mut layout, options, named.says_iq)?;
+        layout.choose_channel(medium.name(), options.channel)?;
+        let mut description = Description::resolve(medium.name(), options, &layout, &named)?;
+        let stored = description.sample_type.value;
+        let converter = Converter {
+            stored,
+            frame_bytes: layout.frame_bytes(stored),
+            pick: layout.pick,
+            swap_iq: options.swap_iq != layout.swaps_iq,
+        };
+        let mut timeline = Timeline::new(&description, &layout, &claims, options)?;
+        let samples = timeline.append(&mut description, &layout, 0, medium.name());
+        Ok(Self {
+            ending: Ending::of(&layout, channels, claims, samples, description.sample_rate_hz.value),
+            is_open_ended: layout.is_sized_wav(),
+            clips: layout.clips,
+            files: Part::files(path),
+            media: vec![medium],
+            last: layout,
+            description,
+            timeline,
+            converter,
+        })
+    }
+
+    fn medium(&self) -> &Medium {
+        &self.media[self.media.len() - 1]
+    }
+
+    /// Whether a pipe may hold more of the selection, behind the steps of the timeline.
+    pub fn may_go_on(&self) -> bool {
+        self.is_open_ended && !self.timeline.is_selection_complete()
+    }
+
+    /// Appends the part that follows the last in the same medium, or notes that there is none. It does nothing while
+    /// a pipe is silent.
+    pub fn read_on(&mut self) -> Result<()> {
+        let last_index = self.media.len() - 1;
+        let medium = &mut self.media[last_index];
+        let following = match medium.resume_headers_at(self.last.data_end().unwrap_or(u64::MAX))? {
+            ReadOutcome::Nothing => return Ok(()),
+            ReadOutcome::End => Ok(None),
+            ReadOutcome::Bytes(_) => wav::read_following(medium, &self.last),
+        };
+        self.is_open_ended = false;
+        let joined = following.and_then(|layout| {
+            let Some(layout) = layout else { return Ok(false) };
+            let seam = self.ending.seam("a further WAV file in it", &layout.claims, layout.channels)?;
+            self.append(layout.claims, layout, seam);
+            Ok(true)
+        });
+        match joined {
+            Ok(false) if self.medium().is_pipe() => _ = self.take_named_file(true),
+            Err(error @ Error::Input { .. }) => {
+                self.description.warn(format_args!("it is read only up to where it was joined: {error}"));
+            }
+            outcome => _ = outcome?,
+        }
+        Ok(())
+    }
+
+    /// The file that the last header names as the next, if it lies beside the last. If not, `warns` says whether to
+    /// tell the user.
+    fn take_named_file(&mut self, warns: bool) -> Option<PathBuf> {
+        if self.is_open_ended && self.medium().is_pipe() {
+            return None;
+        }
+        let name = self.last.next_file.take()?;
+        let last_file = self.files.last().filter(|file| !is_stream(file));
+        let found = last_file.map(|file| or_packed(file.with_file_name(&name))).filter(|next| next.is_file());
+        if found.is_none() && warns && !self.timeline.is_selection_complete() {
+            self.description.warn(format_args!(
+                "its header says that the recording goes on in {}, which was not found; give that file too",
+                text::quoted(&name)
+            ));
+        }
+        found
+    }
+
+    /// Whether the samples that `path` stands for are those of a part.
+    pub fn includes(&self, path: &Path) -> bool {
+        let samples = Part::files(path).pop().unwrap_or_default();
+        self.files.iter().any(|file| is_same_file(file, &samples))
+    }
+
+    fn join_file(&mut self, path: &Path, referral: Referral, options: &ReadOptions) -> Result<()> {
+        if self.includes(path) {
+            return Ok(());
+        }
+        if self.last.data_bytes.is_none() || self.medium().is_pipe() {
+            let cause = "it cannot follow a pipe, or a packed file of unknown length; send all parts through one pipe";
+            return Err(Error::input(path.display(), cause));
+        }
+        let part = Part::open(path, options, true)?;
+        let claims = part.claims();
+        let Part { medium, mut layout, .. } = part;
+        if referral == Referral::Collection && !self.ending.is_continued_by(&claims, layout.channels) {
+            let cause = "it is another recording of the SigMF collection; name it to read it";
+            return Err(Error::input(path.display(), cause));
+        }
+        let seam = self.ending.seam(medium.name(), &claims, layout.channels)?;
+        if seam == Seam::Untimed && referral == Referral::User {
+            let remark = "no time shows where it begins, so it is taken to follow the file before it without a pause";
+            layout.warnings.push(remark.into());
+        }
+        // A tool that splits by size may cut through a sample, which is then counted as lost.
+        let frame_bytes = self.converter.frame_bytes as u64;
+        let cut_bytes = self.last.data_bytes.unwrap_or(0) % frame_bytes;
+        if cut_bytes > 0 && seam == Seam::Untimed && layout.is_headerless() {
+            layout.data_start = frame_bytes - cut_bytes;
+            layout.data_bytes = layout.data_bytes.map(|bytes| bytes.saturating_sub(layout.data_start));
+            layout.captures[0].lost_before = 1;
+        }
+        self.description.parts.push(medium.name().into());
+        self.files.extend(Part::files(path));
+        self.media.push(medium);
+        self.append(claims, layout, seam);
+        Ok(())
+    }
+
+    /// Appends a part of the last medium.
+    fn append(&mut self, claims: Claims, mut layout: Layout, seam: Seam) {
+        let (name, rate_hz) = (self.medium().name().to_owned(), self.description.sample_rate_hz.value);
+        // The count of samples keeps time across a seam better than a time stamp does.
+        (layout.captures[0].utc, layout.captures[0].center_hz) = (None, claims.center_hz);
+        if let Seam::Gap(gap_s) = seam {
+            layout.captures[0].lost_before = (gap_s * rate_hz).round() as u64;
+            layout.warnings.push(format!("by the stated times, {gap_s:.3} s are missing between two parts"));
+        }
+        self.description.warnings.extend(layout.warnings.iter().map(|warning| format!("{name}: {warning}")));
+        self.description.captures += layout.captures.len() - usize::from(layout.captures[0].lost_before == 0);
+        let samples = self.timeline.append(&mut self.description, &layout, self.media.len() - 1, &name);
+        self.ending = Ending::of(&layout, layout.channels, claims, samples, rate_hz);
+        self.is_open_ended = layout.is_sized_wav();
+        self.last = layout;
+    }
+
+    /// Whether the stated times show that the file at `path` goes on where the last part ends.
+    pub fn is_continued_by(&self, path: &Path, options: &ReadOptions) -> bool {
+        self.ending.is_timed()
+            && !Part::files(path).iter().any(|file| is_stream(file))
+            && Part::open(path, options, true)
+                .is_ok_and(|part| self.ending.is_continued_by(&part.claims(), part.layout.channels))
+    }
+
+    /// Warns if the next file in the folder goes on where the recording ends. Many recorders do not name their next
+    /// file, and one that nobody has named is not read.
+    pub fn point_out_next_file(&mut self, options: &ReadOptions) {
+        let is_wanted = self.ending.is_timed() && !self.timeline.is_selection_complete();
+        let last_file = self.files.iter().rfind(|file| !sigmf::is_collection(file));
+        let next = last_file.filter(|_| is_wanted).and_then(|file| next_in_series(file));
+        if let Some(next) = next.filter(|next| !self.includes(next) && self.is_continued_by(next, options)) {
+            self.description.warn(format_args!(
+                "the recording seems to go on in {}; name all its files to read them as one",
+                next.display()
+            ));
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Detects and undoes the damage that Windows' text mode does to samples.
+//!
+//! A program that writes samples to a standard output in text mode gets a carriage return (CR, 0x0D) inserted
+//! before every byte that equals a line feed (LF, 0x0A). Each insertion shifts all later samples by one byte.
+//! Removing the CR of every CR LF pair restores the samples exactly, whatever their type.
+//!
+//! One LF without a CR before it proves that the bytes are undamaged, and most recordings have one within their
+//! first kilobyte. Undamaged samples can hold CR LF pairs too, such as a constant I of 13 and Q of 10, but these
+//! keep their place within a sample. Inserted pairs shift each other, so they lie at both odd and even offsets.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read};
+
+use memchr::{memchr_iter, memmem};
+
+pub(super) const REPAIRED: &str = "it has passed through Windows' text mode, which put 0x0D before each 0x0A; \
+                                   these bytes are taken out again, and no sample is lost";
+pub(super) const FOUND_TOO_LATE: &str = "it has passed through Windows' text mode, which put 0x0D before each \
+                                         0x0A, and this showed too late to be undone; record again straight to \
+                                         a file, or convert it with `dos2unix -f`";
+
+/// Text mode is assumed after this many pairs and no bare LF. In noise, the byte before an LF is a CR less than a
+/// quarter of the time, so the chance of a false alarm is below 4⁻⁸.
+const LEAST_PAIRS: u64 = 8;
+/// How much of a file is searched for an LF when it is opened.
+const SEARCHED_BYTES: u64 = 16 << 20;
+/// How much of a pipe is held back behind a CR LF pair, while more evidence is awaited.
+const MOST_HELD_BYTES: usize = 256 << 10;
+/// A pair that follows this many characters of text ends a line in a header, and is no evidence.
+const LINE_BYTES: usize = 8;
+
+/// Counts the line feeds of a stream, by whether a CR precedes them.
+#[derive(Debug, Default)]
+pub(super) struct Census {
+    /// The offset of the first byte that has not been counted.
+    end: u64,
+    /// The last bytes before `end`, for an LF at the start of the next piece.
+    tail: Vec<u8>,
+    /// The CR LF pairs at even and at odd offsets.
+    pairs: [u64; 2],
+    has_bare_line_feed: bool,
+}
+
+impl Census {
+    /// The census of the start of a file. A read error ends it early, and is met again when the samples are read.
+    pub fn of_start(file: impl Read) -> Self {
+        let (mut census, mut start, mut buffer) = (Self::default(), file.take(SEARCHED_BYTES), vec![0; 64 << 10]);
+        while !census.has_bare_line_feed
+            && let Ok(count @ 1..) = start.read(&mut buffer)
+        {
+            census.count(census.end, &buffer[..count]);
+        }
+        census
+    }
+
+    /// Counts `bytes`, which lie at `offset`. Bytes that were counted before are passed over.
+    pub fn count(&mut self, offset: u64, bytes: &[u8]) {
+        let fresh = bytes.get(self.end.saturating_sub(offset) as usize..).unwrap_or_default();
+        if self.has_bare_line_feed || fresh.is_empty() {
+            return;
+        }
+        if offset > self.end {
+            (self.end, self.tail) = (offset, Vec::new());
+        }
+        let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+        for index in memchr_iter(b'\n', fresh) {
+            let mut before = self.tail.iter().chain(&fresh[..index]).rev();
+            match before.next() {
+                Some(b'\r') if before.take(LINE_BYTES).all(is_text) => {}
+                Some(b'\r') => self.pairs[((self.end + index as u64) % 2) as usize] += 1,
+                Some(_) => return self.has_bare_line_feed = true,
+                None => {}
+            }
+        }
+        self.end += fresh.len() as u64;
+        self.tail.extend(&fresh[fresh.len().saturating_sub(LINE_BYTES + 1)..]);
+        self.tail.drain(..self.tail.len().saturating_sub(LINE_BYTES + 1));
+    }
+
+    pub fn shows_text_mode(&self) -> bool {
+        let [even, odd] = self.pairs;
+        !self.has_bare_line_feed && even > 0 && odd > 0 && even + odd >= LEAST_PAIRS
+    }
+}
+
+/// A filter that removes the inserted CRs from a stream.
+#[derive(Debug)]
+pub(super) struct Repair {
+    mode: StreamMode,
+    /// Bytes that cannot be passed on yet. They begin with a CR that may have been inserted.
+    held: Vec<u8>,
+    ready: VecDeque<u8>,
+}
+
+#[derive(Debug)]
+enum StreamMode {
+    Unknown(Census),
+    Text,
+    Binary,
+}
+
+impl Repair {
+    /// For a stream that is known to have passed through text mode.
+    pub fn certain() -> Self {
+        Self { mode: StreamMode::Text, held: Vec::new(), ready: VecDeque::new() }
+    }
+
+    /// For a pipe, which is judged as its bytes come.
+    pub fn if_needed() -> Self {
+        Self { mode: StreamMode::Unknown(Census::default()), ..Self::certain() }
+    }
+
+    pub fn is_active(&self) -> bool {
+        matches!(self.mode, StreamMode::Text)
+    }
+
+    /// Like [`Read::read`]. It reads `source` once at most, and gives [`ErrorKind::Interrupted`] if it has to hold
+    /// back all that came.
+    pub fn read(
+        &mut self,
+        source: impl FnOnce(&mut [u8]) -> io::Result<usize>,
+        buffer: &mut [u8],
+    ) -> io::Result<usize> {
+        if self.ready.is_empty() {
+            let count = source(buffer)?;
+            let (bytes, has_ended) = (&buffer[..count], count == 0);
+            self.judge(bytes, has_ended);
+            if self.held.is_empty() && self.first_suspect(bytes) == count {
+                return Ok(count);
+            }
+            self.held.extend(bytes);
+            self.release(has_ended);
+            if self.ready.is_empty() {
+                return Err(ErrorKind::Interrupted.into());
+            }
+        }
+        self.ready.read(buffer)
+    }
+
+    fn judge(&mut self, bytes: &[u8], has_ended: bool) {
+        let StreamMode::Unknown(census) = &mut self.mode else { return };
+        census.count(census.end, bytes);
+        if census.shows_text_mode() {
+            self.mode = StreamMode::Text;
+        } else if census.has_bare_line_feed || has_ended || self.held.len() > MOST_HELD_BYTES {
+            self.mode = StreamMode::Binary;
+        }
+    }
+
+    /// The index of the first CR that may have been inserted, or else the length of `bytes`.
+    fn first_suspect(&self, bytes: &[u8]) -> usize {
+        match self.mode {
+            StreamMode::Binary => bytes.len(),
+            _ => memmem::find(bytes, b"\r\n").unwrap_or(bytes.len() - usize::from(bytes.ends_with(b"\r"))),
+        }
+    }
+
+    /// Moves the bytes whose meaning is known from `held` to `ready`.
+    fn release(&mut self, has_ended: bool) {
+        let mut start = 0;
+        if self.is_active() {
+            for inserted in memmem::find_iter(&self.held, b"\r\n") {
+                self.ready.extend(&self.held[start..inserted]);
+                start = inserted + 1;
+            }
+        }
+        let end = if has_ended { self.held.len() } else { start + self.first_suspect(&self.held[start..]) };
+        self.ready.extend(&self.held[start..end]);
+        self.held.drain(..end);
+    }
+}
