@@ -17,6 +17,7 @@ use crate::support::{Run, wait_until};
 #[expect(dead_code)]
 pub mod exit;
 #[path = "../apps/prmg/src/wording.rs"]
+#[expect(dead_code)]
 mod wording;
 
 const STAGE: &str = "PRMG_TEST_PANICS_IN";

@@ -21,6 +21,7 @@
 
 pub mod analyse;
 mod chain;
+pub mod misreading;
 mod outlet;
 pub mod range;
 pub mod receive;

@@ -1,6 +1,7 @@
 //! `--max-sigma`, which every command that puts out rows shares.
 
-use prmg_blocks::{Reading, Reason};
+use anyhow::{Context, Result};
+use prmg_blocks::Reading;
 
 use crate::units;
 
@@ -11,9 +12,9 @@ pub struct BoundArgs {
     max_sigma_percent: Option<f64>,
 }
 
-fn points(text: &str) -> Result<f64, String> {
+fn points(text: &str) -> Result<f64> {
     (units::percent(text).ok().filter(|points| *points > 0.0))
-        .ok_or_else(|| "expected a number of points above zero, such as 0.5".into())
+        .context("expected a number of points above zero, such as 0.5")
 }
 
 impl BoundArgs {
@@ -23,9 +24,6 @@ impl BoundArgs {
 
     /// `reading`, flagged if its uncertainty is above the bound.
     pub fn apply(self, reading: Reading) -> Reading {
-        match (reading.rda_sigma_percent, self.max_sigma_percent) {
-            (Some(sigma), Some(most)) if sigma > most => reading.flagged(Reason::Uncertain),
-            _ => reading,
-        }
+        self.max_sigma_percent.map_or(reading, |most| reading.bounded(most))
     }
 }

@@ -1,14 +1,16 @@
-//! The list of commands.
+//! The list of commands, and the start of the one that was named.
 
 #[cfg(test)]
 mod examples;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
     analyse, check, completions, demo, devices, info, man, monitor, pattern, range, rx, scan, tx,
 };
-use crate::exit::Outcome;
+use crate::exit::{self, Outcome};
+use crate::files::Files;
+use crate::wording;
 
 /// Generate, receive and flight-check the signal of the PRMG instrument landing system
 #[derive(Parser)]
@@ -45,7 +47,37 @@ enum Command {
 }
 
 impl Cli {
+    /// Parses the command line. For `--help` or a wrong argument, clap prints its text and ends the program.
+    pub fn from_arguments() -> anyhow::Result<Self> {
+        Self::try_parse().or_else(|error| {
+            // Clap quotes a wrong argument as it is, and a shell's pattern can make a file's name an argument.
+            let mut words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+            if !error.use_stderr() || words.all(|word| wording::line(&word) == word) {
+                error.exit();
+            }
+            error.to_string().lines().for_each(exit::note);
+            anyhow::bail!("an argument holds a control character")
+        })
+    }
+
+    fn files(&self) -> anyhow::Result<Files> {
+        match &self.command {
+            Command::Demo(args) => Ok(args.files()),
+            Command::Tx(args) => Ok(args.files()),
+            Command::Rx(args) => args.files(),
+            Command::Analyse(args) => args.files(),
+            Command::Scan(args) => args.files(),
+            Command::Range(args) => args.files(),
+            Command::Pattern(args) => Ok(args.files()),
+            Command::Check(args) => args.files(),
+            Command::Monitor(args) => args.files(),
+            Command::Info(args) => args.files(),
+            Command::Devices(_) | Command::Completions(_) | Command::Man(_) => Ok(Files::default()),
+        }
+    }
+
     pub fn run(self) -> anyhow::Result<Outcome> {
+        self.files()?.check()?;
         match self.command {
             Command::Demo(args) => demo::run(*args),
             Command::Tx(args) => tx::run(*args),
@@ -58,8 +90,8 @@ impl Cli {
             Command::Monitor(args) => monitor::run(*args),
             Command::Info(args) => info::run(*args),
             Command::Devices(args) => devices::run(*args),
-            Command::Completions(args) => completions::run(*args),
-            Command::Man(args) => man::run(*args),
+            Command::Completions(args) => completions::run(*args, Self::command()),
+            Command::Man(_) => man::run(Self::command()),
         }
     }
 }

@@ -28,7 +28,7 @@ pub enum Outcome {
 
 /// Writes a line to standard error. Unlike `eprintln!`, it does not panic when that is closed.
 pub fn note(text: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{}", wording::shown(text));
+    let _ = writeln!(std::io::stderr(), "{}", wording::line(text));
 }
 
 pub fn warn(text: impl std::fmt::Display) {
@@ -175,7 +175,7 @@ pub fn report_panics() {
         });
         watched().has_panicked = true;
         interrupt();
-        note(format_args!("error: a fault in prmg itself: {panic}"));
+        format!("error: a fault in prmg itself: {panic}").lines().for_each(note);
         if watchdog.is_err() {
             give_up();
         }

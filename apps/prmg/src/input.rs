@@ -1,6 +1,6 @@
 //! The flags that describe a recording and select a beacon, which every receiving command shares.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use jiff::fmt::temporal::DateTimeParser;
@@ -73,16 +73,22 @@ pub struct FileArgs {
     #[arg(long = "duration", value_name = "TIME", value_parser = units::duration, allow_hyphen_values = true)]
     pub duration_s: Option<f64>,
 
-    /// Counted from 0. A command sets it, and no flag does.
+    /// Which channel of a SigMF recording is read, counted from 0. A command sets it, and no flag does.
     #[arg(skip)]
     pub sigmf_channel: Option<usize>,
 }
 
 impl FileArgs {
-    /// Opens a file or a pipe, `-` being standard input, and shows its warnings.
-    pub fn open(&self, path: &Path) -> Result<Input> {
-        let recording = self.describe(path)?;
+    /// Opens a recording from its one or more parts, `-` being standard input, and shows its warnings.
+    pub fn open(&self, parts: &[PathBuf]) -> Result<Input> {
+        let recording = self.describe(parts)?;
         let description = recording.description();
+        if let [first, .., last] = &description.parts[..] {
+            let count = description.parts.len();
+            exit::note(format_args!(
+                "note: {count} files, from {first} to {last}, are read as one recording"
+            ));
+        }
         description.warnings.iter().for_each(exit::warn);
         if description.start_local.is_some() && description.start_utc.is_none() {
             exit::note(format_args!(
@@ -100,7 +106,11 @@ impl FileArgs {
     }
 
     /// Reads the headers and shows nothing.
-    pub fn describe(&self, path: &Path) -> Result<Recording> {
+    pub fn describe(&self, parts: &[PathBuf]) -> Result<Recording> {
+        Ok(Recording::open_parts(parts, &self.options()?)?)
+    }
+
+    pub fn options(&self) -> Result<ReadOptions> {
         let mut options = ReadOptions::default();
         options.sample_rate_hz = self.rate_hz;
         options.sample_type = self.format;
@@ -111,7 +121,7 @@ impl FileArgs {
         options.from_s = self.from_s.unwrap_or(0.0);
         options.duration_s = self.duration_s;
         options.channel = self.sigmf_channel;
-        Ok(Recording::open(path, &options)?)
+        Ok(options)
     }
 
     /// The instant that `--start` names.

@@ -4,22 +4,24 @@ mod bound;
 mod cli;
 mod commands;
 mod exit;
+mod files;
 mod input;
+mod installation;
 mod needle;
 mod plot;
 mod progress;
 mod radio;
+mod reception;
 mod rows;
 mod save;
+mod track;
 mod units;
 mod wording;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 fn main() -> ExitCode {
     prmg_flowgraphs::isolate_runtime();
     exit::report_panics();
-    exit::code(|| cli::Cli::parse().run())
+    exit::code(|| cli::Cli::from_arguments()?.run())
 }

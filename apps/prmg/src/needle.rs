@@ -63,7 +63,7 @@ impl Needle {
     /// Why rows are flagged of late and what to do about it, in lines shorter than `columns`.
     fn advice(&self, columns: usize) -> Vec<String> {
         let Some(cause) = self.recent.cause() else { return Vec::new() };
-        wrapped(&wording::shown(format_args!("{} {}: {cause}", self.beacon, cause.reason)), columns)
+        wrapped(&wording::line(format_args!("{} {}: {cause}", self.beacon, cause.reason)), columns)
     }
 
     /// Dots to the right of the middle, or above it. The needle stops at the rim.

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::exit;
 use crate::input::Input;
+use crate::{exit, wording};
 
 /// A run that ends sooner than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -29,7 +29,7 @@ pub struct Progress {
 impl Progress {
     pub fn new(input: &Input, has_bar: bool) -> Self {
         Self {
-            name: input.name.clone(),
+            name: wording::line(&input.name),
             start_s: input.source.info().skipped_s,
             duration_s: input.duration_s,
             bar_due: has_bar.then(|| Instant::now() + PATIENCE),

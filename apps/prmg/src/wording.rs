@@ -1,12 +1,35 @@
-//! Turns what the libraries say into what the user sees. All their text passes through here on its way out.
+//! Turns text into what the user sees. Every message, table, plot and page passes through here on its way out.
+//!
+//! Two things happen. Each setting that a library names becomes its flag. Each control character, which may come from
+//! a file or a file's name and could steer a terminal, becomes its escape, such as `\u001b`. That is also how JSON
+//! writes the character, so JSON stays valid and keeps its values.
 
-use std::fmt::Display;
+use std::fmt::{Display, Write};
 
 use prmg_core::Setting;
 
-/// `text` with the flag of each setting that it names. It may be a message, a table, JSON or a page.
-pub fn shown(text: impl Display) -> String {
-    Setting::rename_in(&text.to_string(), flag)
+/// One line, in which a line break is a control character like any other.
+pub fn line(text: impl Display) -> String {
+    let mut shown = String::new();
+    for letter in Setting::rename_in(&text.to_string(), flag).chars() {
+        match is_control(letter) {
+            true => _ = write!(shown, "\\u{:04x}", u32::from(letter)),
+            false => shown.push(letter),
+        }
+    }
+    shown
+}
+
+/// A table or a page, which keeps its line breaks.
+pub fn document(text: impl Display) -> String {
+    text.to_string().replace("\r\n", "\n").split('\n').map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Also true of Unicode's own line breaks, of the marks that reverse the order of text, and of the two code points
+/// that XML forbids.
+fn is_control(letter: char) -> bool {
+    letter.is_control()
+        || matches!(letter, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{FFFE}' | '\u{FFFF}')
 }
 
 fn flag(setting: Setting) -> Option<&'static str> {

@@ -14,11 +14,15 @@
 
 mod alarm;
 mod average;
+mod lateness;
 mod statistics;
 mod tally;
+mod watch;
 
 pub use alarm::{AlarmChange, AlarmLimits, AlarmRules, Alarms};
 pub use average::{Averager, Mean};
+pub use lateness::Lateness;
 pub(crate) use statistics::MeanAngle;
 pub use statistics::{RowStatistics, Statistics};
 pub use tally::{Cause, RecentRows, Tally};
+pub use watch::Watch;

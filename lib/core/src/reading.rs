@@ -230,6 +230,15 @@ impl Reading {
         }
     }
 
+    /// This row, flagged as [`Reason::Uncertain`] if its uncertainty is above `max_sigma_percent`.
+    #[must_use]
+    pub fn bounded(self, max_sigma_percent: f64) -> Self {
+        match self.rda_sigma_percent {
+            Some(sigma) if sigma > max_sigma_percent => self.flagged(Reason::Uncertain),
+            _ => self,
+        }
+    }
+
     /// The beacon's level: the mean of the two pulse heights, which does not change with RDA. A tone
     /// without a level counts as absent.
     pub fn level_dbfs(&self) -> Option<f64> {

@@ -53,7 +53,7 @@ fn every_setting_of_the_libraries_is_shown_as_a_flag_that_exists() {
     let arguments = commands(&prmg).into_iter().flat_map(Command::get_arguments);
     let flags: Vec<_> = arguments.filter_map(clap::Arg::get_long).collect();
     for setting in prmg_core::Setting::ALL {
-        let shown = crate::wording::shown(setting);
+        let shown = crate::wording::line(setting);
         let flag = shown.trim_matches('`').split_once("--").map(|(_, flag)| flag);
         assert!(flag.is_some_and(|flag| flags.contains(&flag)), "{setting:?} is shown as {shown}");
     }

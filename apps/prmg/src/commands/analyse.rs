@@ -10,11 +10,12 @@ use anyhow::{Context, Result};
 use prmg_blocks::analyser::Analysis;
 use prmg_flowgraphs::analyse::{self, Event, Settings};
 
-use super::rx::{ReceptionArgs, Summary};
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::Input;
 use crate::plot::require_svg;
 use crate::progress::Progress;
+use crate::reception::{ReceptionArgs, Summary};
 use crate::{save, wording};
 
 /// Measure a beacon's modulation: tones, bursts, pulses, ripple and carrier
@@ -44,11 +45,16 @@ Examples:
 
 Exit codes: 0 if anything was measured, unusual or not; 1 if nothing was; 2 on an error.";
 
+impl AnalyseArgs {
+    pub fn files(&self) -> Result<Files> {
+        Ok(self.reception.files()?.writing(&self.plot, self.reception.radio.force))
+    }
+}
+
 pub fn run(args: AnalyseArgs) -> Result<Outcome> {
     let force = args.reception.radio.force;
     if let Some(path) = &args.plot {
         require_svg(path)?;
-        save::require_free(path, force)?;
     }
     let (input, wanted_hz) = args.reception.open()?;
     let (stream, mut summary, mut progress) =
@@ -81,14 +87,14 @@ pub fn run(args: AnalyseArgs) -> Result<Outcome> {
     exit::note(summary.flags_line());
     if args.json || !analysis.is_empty() {
         let text = if args.json { figures::json(&analysis) } else { figures::table(&analysis) };
-        std::io::stdout().write_all(wording::shown(text).as_bytes()).context("standard output")?;
+        std::io::stdout().write_all(wording::document(text).as_bytes()).context("standard output")?;
     }
     if analysis.is_empty() {
         match summary.has_valid_rows() {
             true => exit::note(format_args!(
                 "{name}: too few whole frames for an analysis; record a second or more"
             )),
-            false => args.reception.explain(&summary, &stream, is_file, wanted_hz),
+            false => args.reception.explain(&summary, is_file, wanted_hz),
         }
         return Ok(Outcome::Negative);
     }

@@ -2,19 +2,20 @@
 
 mod inputs;
 mod readings;
-mod track_args;
 
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use prmg_blocks::io::recording;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Check, Limits, Report, Rows, Settings, Site, TimeOffset, Trajectory, Verdict, judge};
 
 use self::inputs::InputArgs;
 use self::readings::Loader;
-pub use self::track_args::TrackArgs;
 use crate::exit::{self, Outcome};
+use crate::files::Files;
+use crate::track::TrackArgs;
 use crate::{save, units, wording};
 
 /// Judge a beacon, or both, by a flight-check recording and its GNSS track
@@ -76,31 +77,30 @@ Examples:
   prmg check rows.jsonl --beacon glide --site site.toml --track flight.pos --report glide.html
   prmg check rows.jsonl --site site.toml --track flight.gpx --limits cat2 --time-offset auto
   prmg check localizer.sigmf-meta glide.sigmf-meta --site site.toml --track drone.nmea
+  prmg check flight_001.wav flight_002.wav --beacon glide --site site.toml --track flight.nmea
   prmg check monitor.jsonl --beacon both --site site.toml --track flight.nmea
 
 Exit codes: 0 if each beacon passed, 1 if one failed or its check is incomplete, 2 on an error.";
 
-fn time_offset(text: &str) -> Result<TimeOffset, String> {
+fn time_offset(text: &str) -> Result<TimeOffset> {
     if text.eq_ignore_ascii_case("auto") {
         return Ok(TimeOffset::Auto);
     }
-    units::seconds(text)
-        .map(TimeOffset::Seconds)
-        .map_err(|_| "expected auto, or a time such as -2.5s or 2h".into())
+    units::seconds(text).map(TimeOffset::Seconds).ok().context("expected auto, or a time such as -2.5s or 2h")
 }
 
-fn lever_arm(text: &str) -> Result<[f64; 3], String> {
+fn lever_arm(text: &str) -> Result<[f64; 3]> {
     let lengths_m = text.split(',').map(units::metres).collect::<Result<Vec<_>, _>>()?;
     (<[f64; 3]>::try_from(lengths_m).ok())
         .filter(|lengths_m| lengths_m.iter().all(|length_m| length_m.abs() <= 100.0))
-        .ok_or_else(|| "expected metres forward, right and up, each within 100, such as 3.2,0,-1.5".into())
+        .context("expected metres forward, right and up, each within 100, such as 3.2,0,-1.5")
 }
 
 pub fn run(args: Args) -> Result<Outcome> {
     // All that can be refused is refused before a long recording is decoded.
-    args.report.as_deref().map(|report| args.require_writable(report)).transpose()?;
     let site = Site::load(&args.site)?;
-    let targets = args.input.targets(&site)?;
+    let inputs = args.input.inputs()?;
+    let targets = args.input.targets(&site, inputs.len())?;
     let mut settings = Settings::new(targets[0].beacon);
     settings.limits = args.limits()?;
     settings.time_offset = args.time_offset.unwrap_or(settings.time_offset);
@@ -112,11 +112,11 @@ pub fn run(args: Args) -> Result<Outcome> {
         Trajectory::new(&site, &track, target.beacon)?;
     }
 
-    let rows =
-        Loader { args: &args.input, track: &track, time_offset: settings.time_offset }.load(&targets)?;
+    let rows = Loader { args: &args.input, track: &track, time_offset: settings.time_offset }
+        .load(&inputs, &targets)?;
     let mut checks = Vec::new();
-    for ((target, rows), path) in targets.iter().zip(&rows).zip(args.input.paths.iter().cycle()) {
-        args.require_band(path, rows, target.beacon, &site)?;
+    for ((target, rows), parts) in targets.iter().zip(&rows).zip(inputs.iter().cycle()) {
+        args.require_band(&parts[0], inputs.len(), rows, target.beacon, &site)?;
         settings.beacon = target.beacon;
         checks.push(judge(&site, &track, rows, &settings)?);
     }
@@ -125,17 +125,24 @@ pub fn run(args: Args) -> Result<Outcome> {
     remarks(&checks, |check| &check.warnings).for_each(exit::warn);
     let text = match args.json {
         true => checks.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?.join("\n"),
-        false => checks.iter().map(Check::to_string).collect::<Vec<_>>().join("\n\n"),
+        false => checks.iter().map(table).collect::<Vec<_>>().join("\n\n"),
     };
-    // A reader that has left must not turn a failed check into exit 0, nor cost the report.
-    let printed = writeln!(std::io::stdout(), "{}", wording::shown(text));
-    args.report.as_deref().map(|path| args.write_report(path, &checks)).transpose()?;
+    // A closed pipe on standard output must neither turn a failed check into exit 0, nor prevent the report.
+    let printed = writeln!(std::io::stdout(), "{}", wording::document(text));
+    args.report.as_deref().map(|path| args.write_report(path, &inputs, &checks)).transpose()?;
     printed.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?;
     Ok(if checks.iter().all(|check| check.verdict == Verdict::Pass) {
         Outcome::Success
     } else {
         Outcome::Negative
     })
+}
+
+/// The table for the terminal. A line break in the name of the limits must not forge a line of it.
+fn table(check: &Check) -> String {
+    let mut shown = check.clone();
+    shown.limits = wording::line(&check.limits);
+    shown.to_string()
 }
 
 /// The lines of all checks. One that they share comes once, and any other names its beacon.
@@ -149,21 +156,35 @@ fn remarks(checks: &[Check], lines: fn(&Check) -> &Vec<String>) -> impl Iterator
 }
 
 impl Args {
+    pub fn files(&self) -> Result<Files> {
+        let limits = self.built_in_limits().is_none().then_some(&self.limits);
+        let files = Files::default().reading([&self.site, &self.track]).reading(limits);
+        let options = self.input.file.options()?;
+        let inputs = self.input.inputs()?;
+        let files = inputs.iter().fold(files, |files, parts| files.reading_recording(parts, options.clone()));
+        Ok(files.writing(&self.report, self.force))
+    }
+
     /// Refuses rows from the other beacon's band, unless `--beacon` insists.
-    fn require_band(&self, path: &Path, rows: &Rows, beacon: Beacon, site: &Site) -> Result<()> {
-        let name = path.display();
+    fn require_band(
+        &self,
+        path: &Path,
+        input_count: usize,
+        rows: &Rows,
+        beacon: Beacon,
+        site: &Site,
+    ) -> Result<()> {
+        let (name, is_beacon_assumed) = (path.display(), input_count == 1 && !self.input.names_beacon());
         match rows.band().map(|band| band == beacon) {
-            Some(false) if self.input.paths.len() == 2 => {
+            Some(false) if input_count == 2 => {
                 bail!("{name}: its carrier is not in the {beacon} band; give the localizer's input first")
             }
-            Some(false) if self.input.is_beacon_assumed() => {
+            Some(false) if is_beacon_assumed => {
                 bail!("{name}: its carrier is not in the {beacon} band; say what it is with --beacon")
             }
-            None if self.input.is_beacon_assumed() && site.localizer.is_some() && site.glide.is_some() => {
-                exit::warn(
-                    "nothing says which beacon this is, so it is judged as the localizer; else give --beacon glide",
-                )
-            }
+            None if is_beacon_assumed && site.localizer.is_some() && site.glide.is_some() => exit::warn(
+                "nothing says which beacon this is, so it is judged as the localizer; else give --beacon glide",
+            ),
             _ => {}
         }
         Ok(())
@@ -189,25 +210,7 @@ impl Args {
         Ok(Limits::load(&self.limits)?)
     }
 
-    fn require_writable(&self, report: &Path) -> Result<()> {
-        let name = report.display();
-        let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
-        ensure!(folder.is_none_or(Path::is_dir), "{name}: its folder does not exist");
-        let inputs =
-            (self.recording_files()).chain([&self.site, &self.track, &self.limits].map(Clone::clone));
-        ensure!(
-            !save::is_among(report, inputs),
-            "{name}: it is an input of this check; give --report another name"
-        );
-        ensure!(self.force || !report.exists(), "{name}: it exists; give --force to overwrite it");
-        Ok(())
-    }
-
-    fn recording_files(&self) -> impl Iterator<Item = PathBuf> {
-        self.input.paths.iter().flat_map(|path| save::files_read(path))
-    }
-
-    fn write_report(&self, path: &Path, checks: &[Check]) -> Result<()> {
+    fn write_report(&self, path: &Path, inputs: &[Vec<PathBuf>], checks: &[Check]) -> Result<()> {
         let mut report = Report::new(concat!("prmg ", env!("CARGO_PKG_VERSION")));
         for check in checks {
             report.add(if check.beacon == Beacon::Glide { "Glide beacon" } else { "Localizer" }, check);
@@ -215,7 +218,8 @@ impl Args {
         let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
         let words = words.map(|word| if word.contains(' ') { format!("\"{word}\"") } else { word });
         report.command(&format!("prmg {}", words.collect::<Vec<_>>().join(" ")));
-        for file in self.recording_files() {
+        let options = self.input.file.options()?;
+        for file in inputs.iter().flat_map(|parts| recording::files_read(parts, &options)) {
             report.input("Recording", &file)?;
         }
         report.input("Track", &self.track)?.input("Site", &self.site)?;

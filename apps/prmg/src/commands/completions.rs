@@ -2,10 +2,8 @@
 
 use std::io::Write;
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::cli::Cli;
 use crate::exit::Outcome;
 
 /// Print a script that completes commands and flags in a shell
@@ -23,10 +21,10 @@ Examples:
   prmg completions zsh > ~/.zfunc/_prmg
   prmg completions fish > ~/.config/fish/completions/prmg.fish";
 
-pub fn run(args: CompletionsArgs) -> anyhow::Result<Outcome> {
-    // The generator panics when a write fails, so it is kept away from the pipe.
+pub fn run(args: CompletionsArgs, mut prmg: clap::Command) -> anyhow::Result<Outcome> {
+    // The generator panics when a write fails, so it writes to memory first.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "prmg", &mut script);
+    clap_complete::generate(args.shell, &mut prmg, "prmg", &mut script);
     std::io::stdout().write_all(&script)?;
     Ok(Outcome::Success)
 }

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use airfield::{CN0_DBHZ, Installation, RATE_HZ, SPEED_M_PER_S, on_approach};
+use anyhow::{Context, Result};
 use distance::RangeLink;
 use errors::Errors;
 use prmg_blocks::Reading;
@@ -18,6 +19,7 @@ use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::Position;
 
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::needle::Instrument;
 use crate::units;
 
@@ -49,9 +51,9 @@ pub struct DemoArgs {
     force: bool,
 }
 
-fn speed(text: &str) -> Result<f64, String> {
+fn speed(text: &str) -> Result<f64> {
     (units::number(text.trim_end_matches(['x', '×'])).ok().filter(|factor| *factor >= 0.1))
-        .ok_or_else(|| "expected a factor of 0.1 or more".into())
+        .context("expected a factor of 0.1 or more")
 }
 
 /// The aircraft joins from the right and from below, overshoots, and settles on course and path.
@@ -60,14 +62,20 @@ fn aircraft(time_s: f64) -> Position {
     on_approach(START_M - SPEED_M_PER_S * time_s, 330.0 * swing(55.0), -0.5 * swing(38.0))
 }
 
-pub fn run(args: DemoArgs) -> anyhow::Result<Outcome> {
+impl DemoArgs {
+    pub fn files(&self) -> Files {
+        Files::default().writing(&self.report, self.force)
+    }
+}
+
+pub fn run(args: DemoArgs) -> Result<Outcome> {
     match &args.report {
         Some(path) => inspection::run(path, args.force).map(|()| Outcome::Success),
         None => approach(args.speed),
     }
 }
 
-fn approach(speed: f64) -> anyhow::Result<Outcome> {
+fn approach(speed: f64) -> Result<Outcome> {
     let site = airfield::site()?;
     let beacons =
         [Installation::sound(&site, Beacon::Localizer)?, Installation::sound(&site, Beacon::Glide)?];

@@ -5,6 +5,7 @@ use std::io::Write;
 use prmg_blocks::io::radio;
 
 use crate::exit::{self, Outcome};
+use crate::wording;
 
 /// List the radios that are attached, as --device takes them
 #[derive(clap::Args)]
@@ -29,10 +30,9 @@ pub fn run(args: DevicesArgs) -> anyhow::Result<Outcome> {
     let mut out = std::io::stdout().lock();
     for radio in &radios {
         if args.json {
-            writeln!(out, "{}", serde_json::to_string(radio)?)?;
+            writeln!(out, "{}", wording::line(serde_json::to_string(radio)?))?;
         } else {
-            // A label comes from the radio itself, and must not steer the terminal.
-            let line = format!("{:width$}  {}", radio.device, radio.label).replace(char::is_control, " ");
+            let line = wording::line(format_args!("{:width$}  {}", radio.device, radio.label));
             writeln!(out, "{}", line.trim_end())?;
         }
     }

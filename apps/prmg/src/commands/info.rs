@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::slice::from_ref;
 
 use anyhow::Result;
 use prmg_blocks::io::SampleFormat;
@@ -9,10 +10,11 @@ use prmg_blocks::io::recording::{Description, Fact};
 use prmg_flightcheck::{Fix, Track};
 use serde_json::{Value, json};
 
-use super::check::TrackArgs;
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::{FileArgs, rate_text};
 use crate::save::has_extension;
+use crate::track::TrackArgs;
 use crate::wording;
 
 /// Show what a recording or a track is, and where each fact comes from
@@ -40,8 +42,14 @@ Examples:
   prmg info baseband_912800000Hz_09-30-00_04-05-2026.wav --timezone Europe/Prague
   prmg info flight.nmea --json";
 
+impl InfoArgs {
+    pub fn files(&self) -> Result<Files> {
+        Ok(Files::default().reading_recording(from_ref(&self.path), self.file.options()?))
+    }
+}
+
 pub fn run(args: InfoArgs) -> Result<Outcome> {
-    let (warnings, json, table) = match args.file.describe(&args.path) {
+    let (warnings, json, table) = match args.file.describe(from_ref(&args.path)) {
         Ok(recording) => {
             let description = recording.description();
             (description.warnings.clone(), recording_json(description), recording_table(description))
@@ -55,16 +63,19 @@ pub fn run(args: InfoArgs) -> Result<Outcome> {
     warnings.iter().for_each(exit::warn);
     let mut out = io::stdout().lock();
     if args.json {
-        writeln!(out, "{}", wording::shown(json))?;
+        writeln!(out, "{}", wording::line(json))?;
     } else {
         write_table(&mut out, &table)?;
     }
     Ok(Outcome::Success)
 }
 
-/// Whether a file that is no recording should get a track's error. SigMF's metadata is text too.
+/// Whether a file that did not open as a recording should be tried as a track. A recording's metadata is text too, and
+/// keeps its own error.
 fn may_be_track(path: &Path) -> bool {
-    path.is_file() && !has_extension(path, "sigmf-meta") && Track::may_be_in(path)
+    path.is_file()
+        && !["sigmf-meta", "sigmf-collection", "uff"].iter().any(|it| has_extension(path, it))
+        && Track::may_be_in(path)
 }
 
 /// What the fact is about, its value, and a remark.
@@ -78,7 +89,7 @@ fn write_table(out: &mut impl Write, lines: &[Line]) -> io::Result<()> {
     let remarked = lines.iter().filter(|(_, _, remark)| !remark.is_empty());
     let width = remarked.map(|(_, value, _)| value.chars().count()).max().unwrap_or(0);
     for (label, value, remark) in lines {
-        writeln!(out, "{}", wording::shown(format!("{label:<13}{value:<width$}  {remark}").trim_end()))?;
+        writeln!(out, "{}", wording::line(format!("{label:<13}{value:<width$}  {remark}").trim_end()))?;
     }
     Ok(())
 }
@@ -117,6 +128,7 @@ fn recording_table(description: &Description) -> Vec<Line> {
         }
         None => lines.push(plain("samples", "unknown until it has been read to its end".into())),
     }
+    lines.extend(description.parts.iter().skip(1).map(|part| plain("goes on in", part.clone())));
     if description.captures > 1 {
         lines.push(plain("captures", description.captures.to_string()));
         lines.push(plain("lost samples", description.lost_samples.to_string()));
@@ -150,6 +162,7 @@ fn recording_json(description: &Description) -> Value {
             "start_local": origin(description.start_local),
         },
         "warnings": description.warnings,
+        "parts": description.parts,
     })
 }
 

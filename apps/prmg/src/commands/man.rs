@@ -2,11 +2,10 @@
 
 use std::io::Write;
 
-use clap::{Command, CommandFactory};
+use clap::Command;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, roman};
 
-use crate::cli::Cli;
 use crate::exit::Outcome;
 
 /// Print the manual page, in roff
@@ -19,8 +18,8 @@ Examples:
   prmg man | man -l -
   prmg man > ~/.local/share/man/man1/prmg.1";
 
-pub fn run(_args: ManArgs) -> anyhow::Result<Outcome> {
-    let mut prmg = Cli::command().disable_help_subcommand(true);
+pub fn run(prmg: Command) -> anyhow::Result<Outcome> {
+    let mut prmg = prmg.disable_help_subcommand(true);
     prmg.build();
 
     let mut page = Vec::new();

@@ -31,7 +31,8 @@ use server::Server;
 
 use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
-use crate::units;
+use crate::files::Files;
+use crate::{units, wording};
 
 /// How often silent inputs are looked at and the pages hear from us.
 const TICK: Duration = Duration::from_millis(200);
@@ -78,6 +79,14 @@ Examples:
 
 Scripts read /api/latest and /api/alarms. It runs until Ctrl-C.";
 
+impl MonitorArgs {
+    pub fn files(&self) -> anyhow::Result<Files> {
+        // The log is appended to, so it may exist.
+        let log = Files::default().writing(&self.log, true);
+        self.inputs.plans()?.iter().try_fold(log, |files, plan| plan.add_files(files))
+    }
+}
+
 pub fn run(args: MonitorArgs) -> anyhow::Result<Outcome> {
     ensure!(args.microamps != Some(0.0), "--microamps 0 would show every reading as on course");
     let stop = Control::default();
@@ -90,7 +99,7 @@ pub fn run(args: MonitorArgs) -> anyhow::Result<Outcome> {
     let watched: Vec<_> = (feeds.iter())
         .map(|feed| InputSetup {
             beacon: feed.beacon,
-            name: feed.name.clone(),
+            name: wording::line(&feed.name),
             rules: args.alarms.rules(feed.beacon),
         })
         .collect();

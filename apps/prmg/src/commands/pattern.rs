@@ -1,21 +1,21 @@
 //! `prmg pattern`: Σ, Δ and RDA against angle, as figures, a table and a plot.
 
 mod curves;
-pub mod installation;
 mod plot;
 
 use std::io::Write;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use anyhow::ensure;
+use anyhow::{Context, Result, ensure};
 use curves::{angle_name, angles, magnitudes};
-use installation::{InstallationArgs, ends, usual_frequency_hz};
 use prmg_blocks::antenna::{Antenna, Pattern};
 use prmg_blocks::signal::Beacon;
 use serde_json::json;
 
 use crate::exit::Outcome;
+use crate::files::Files;
+use crate::installation::{self, InstallationArgs, usual_frequency_hz};
 use crate::rows::rounded;
 use crate::units;
 
@@ -67,18 +67,24 @@ pub struct PatternArgs {
     installation: InstallationArgs,
 }
 
-fn span(text: &str) -> Result<RangeInclusive<f64>, String> {
-    let (from, to) = ends(text, units::degrees)?;
+fn span(text: &str) -> Result<RangeInclusive<f64>> {
+    let (from, to) = units::ends(text, units::degrees)?;
     (-90.0 <= from && from + 0.01 <= to && to <= 90.0)
         .then_some(from..=to)
-        .ok_or_else(|| "expected two rising angles within ±90°, such as -15:15".into())
+        .context("expected two rising angles within ±90°, such as -15:15")
 }
 
-pub fn run(args: PatternArgs) -> anyhow::Result<Outcome> {
+impl PatternArgs {
+    pub fn files(&self) -> Files {
+        Files::default().writing(&self.plot, self.force)
+    }
+}
+
+pub fn run(args: PatternArgs) -> Result<Outcome> {
     let PatternArgs { installation, ratio, .. } = &args;
     let first = installation.pattern(ratio.first().copied())?;
     let others = ratio.iter().skip(1).map(|ratio| installation.pattern(Some(*ratio)));
-    let patterns = [Ok(first)].into_iter().chain(others).collect::<anyhow::Result<Vec<_>>>()?;
+    let patterns = [Ok(first)].into_iter().chain(others).collect::<Result<Vec<_>>>()?;
     let beacon = installation.beacon();
     let frequency_hz = installation.frequency_hz()?.unwrap_or(usual_frequency_hz(beacon));
     let span_deg = args.span.clone().unwrap_or(first.usual_span_deg());

@@ -6,6 +6,7 @@ mod pulses;
 mod simulate;
 
 use crate::exit::Outcome;
+use crate::files::Files;
 
 /// Measure a range transponder's pulses and the distance to it, or simulate them
 ///
@@ -29,6 +30,16 @@ enum Job {
     Pulses(Box<pulses::PulsesArgs>),
     Measure(Box<measure::MeasureArgs>),
     Simulate(Box<simulate::SimulateArgs>),
+}
+
+impl RangeArgs {
+    pub fn files(&self) -> anyhow::Result<Files> {
+        match &self.job {
+            Job::Pulses(args) => args.files(),
+            Job::Measure(args) => args.files(),
+            Job::Simulate(args) => Ok(args.files()),
+        }
+    }
 }
 
 pub fn run(args: RangeArgs) -> anyhow::Result<Outcome> {

@@ -17,6 +17,7 @@ use table::Table;
 
 use crate::bound::BoundArgs;
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::FileArgs;
 use crate::radio::ReceiverArgs;
 use crate::rows::{GATHERING, RowWriter, Style};
@@ -30,9 +31,9 @@ const REDRAW: Duration = Duration::from_millis(500);
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ScanArgs {
-    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
+    /// A recording (SigMF, WAV, sdriq or raw samples) or its parts in their order, or - for standard input
     #[arg(value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
-    path: Option<PathBuf>,
+    paths: Vec<PathBuf>,
 
     /// Print each row as a JSON object on a line of its own, with `beacon` and `channel`
     #[arg(long, conflicts_with = "csv")]
@@ -60,8 +61,14 @@ Examples:
 
 Exit codes: 0 if a beacon gave a valid reading, 1 if none did, even if some are listed, 2 on an error.";
 
+impl ScanArgs {
+    pub fn files(&self) -> Result<Files> {
+        self.radio.add_files(Files::default(), &self.paths, &self.file)
+    }
+}
+
 pub fn run(args: ScanArgs) -> Result<Outcome> {
-    let input = args.radio.open_or_file(args.path.as_deref(), &args.file, None)?;
+    let input = args.radio.open_or_file(&args.paths, &args.file, None)?;
     let name_of = |channel: Channel| (channel.beacon, channel.number);
     let at_start = channels_in(&input.source.info()).with_context(|| input.name.clone())?;
     let mut searched: BTreeSet<_> = at_start.into_iter().map(name_of).collect();

@@ -1,7 +1,7 @@
 //! `prmg tx`: makes a test signal, to a file, a pipe or a radio.
 
 mod control;
-pub mod flight;
+mod flight;
 mod output;
 mod scene;
 
@@ -20,6 +20,7 @@ use prmg_flowgraphs::transmit::{Event, Settings, Transmitter};
 use scene::{RADIATED, SceneArgs};
 
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::radio::Stream;
 use crate::{progress, units};
 
@@ -160,6 +161,10 @@ pub fn run(mut args: TxArgs) -> anyhow::Result<Outcome> {
 }
 
 impl TxArgs {
+    pub fn files(&self) -> Files {
+        self.output.files().reading(self.flight.paths())
+    }
+
     fn plan(&self, stream: &Stream, flight: Option<&Flight>) -> anyhow::Result<Plan> {
         let timing = self.timing(stream.rate_hz)?;
         let natural_s = flight.map(|flight| flight.trajectory.duration_s()).or(self.scene.round_of_steps_s());

@@ -1,6 +1,6 @@
 //! The flags that set a radio up, which are the same for receiving and for transmitting.
 
-use anyhow::Context;
+use anyhow::{Context, Result, bail};
 use prmg_blocks::io::radio::{Gain, Settings, Setup};
 
 use crate::{exit, units};
@@ -26,7 +26,7 @@ pub struct Controls {
 }
 
 impl Controls {
-    pub fn settings(&self, device: Option<&str>) -> anyhow::Result<Settings> {
+    pub fn settings(&self, device: Option<&str>) -> Result<Settings> {
         let mut settings = Settings::new(device.context("name the radio with --device")?);
         settings.gain = joined(&self.gain)?;
         settings.ppm = self.ppm;
@@ -36,9 +36,9 @@ impl Controls {
 }
 
 /// An overall gain, `30`, or gains by element, `LNA=24,VGA=20`.
-fn gain(text: &str) -> Result<Gain, String> {
+fn gain(text: &str) -> Result<Gain> {
     if ["auto", "automatic", "agc"].contains(&text.trim().to_lowercase().as_str()) {
-        return Err("automatic gain would follow the modulation that is measured; give decibels".into());
+        bail!("automatic gain would follow the modulation that is measured; give decibels");
     }
     let element = |part: &str| {
         let (name, db) = part.split_once(['=', ':'])?;
@@ -46,22 +46,22 @@ fn gain(text: &str) -> Result<Gain, String> {
     };
     (units::decibels(text).ok().map(Gain::Overall))
         .or_else(|| text.split(',').map(element).collect::<Option<_>>().map(Gain::Elements))
-        .ok_or_else(|| "expected decibels such as 30, or elements such as LNA=24,VGA=20".into())
+        .context("expected decibels such as 30, or elements such as LNA=24,VGA=20")
 }
 
 /// Joins the elements of `--gain` given more than once.
-fn joined(gains: &[Gain]) -> anyhow::Result<Option<Gain>> {
+fn joined(gains: &[Gain]) -> Result<Option<Gain>> {
     let elements = |gain: &Gain| match gain {
         Gain::Elements(elements) => Ok(elements.clone()),
         _ => anyhow::bail!("--gain takes one overall gain, or gains by element, but not both"),
     };
     Ok(match gains {
         [] | [_] => gains.first().cloned(),
-        _ => Some(Gain::Elements(gains.iter().map(elements).collect::<anyhow::Result<Vec<_>>>()?.concat())),
+        _ => Some(Gain::Elements(gains.iter().map(elements).collect::<Result<Vec<_>>>()?.concat())),
     })
 }
 
-fn ppm(text: &str) -> Result<f64, String> {
+fn ppm(text: &str) -> Result<f64> {
     units::number(text.trim().trim_end_matches("ppm"))
 }
 
@@ -78,8 +78,8 @@ mod tests {
     #[test]
     fn a_gain_is_overall_or_by_element() {
         let both = Gain::Elements(vec![("LNA".into(), 24.0), ("vga".into(), -3.5)]);
-        assert_eq!(gain("30dB"), Ok(Gain::Overall(30.0)));
-        assert_eq!(gain("LNA=24, vga=-3.5dB").as_ref(), Ok(&both));
+        assert_eq!(gain("30dB").unwrap(), Gain::Overall(30.0));
+        assert_eq!(gain("LNA=24, vga=-3.5dB").unwrap(), both);
         assert_eq!(joined(&["LNA=24", "vga=-3.5"].map(|text| gain(text).unwrap())).unwrap(), Some(both));
         assert!(joined(&["LNA=24", "30"].map(|text| gain(text).unwrap())).is_err());
         for text in ["", "auto", "=3", "LNA=", "LNA=24,20", "nan"] {

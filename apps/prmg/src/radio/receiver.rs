@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
 use prmg_blocks::io::radio::{self, RecordOptions};
+use prmg_blocks::io::recording::SigmfWriter;
 
 use super::controls::{Controls, HEADING, announce};
+use crate::files::Files;
 use crate::input::{FileArgs, Input};
-use crate::{save, units};
+use crate::units;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 pub struct ReceiverArgs {
@@ -33,21 +35,21 @@ pub struct ReceiverArgs {
 }
 
 impl ReceiverArgs {
-    /// The radio or the file, whichever is given. `wanted_hz` is the beacon's frequency.
+    /// Adds the recording in `paths`, and the files that `--record` writes.
+    pub fn add_files(&self, files: Files, paths: &[PathBuf], file: &FileArgs) -> anyhow::Result<Files> {
+        let recorded = self.record.iter().flat_map(|path| SigmfWriter::files(path));
+        Ok(files.reading_recording(paths, file.options()?).writing(recorded, self.force))
+    }
+
+    /// The radio or the recording in `paths`, whichever is given. `wanted_hz` is the beacon's frequency.
     pub fn open_or_file(
         &self,
-        path: Option<&Path>,
+        paths: &[PathBuf],
         file: &FileArgs,
         wanted_hz: Option<f64>,
     ) -> anyhow::Result<Input> {
-        match (path, &self.device) {
-            (Some(path), None) => {
-                let is_overwritten = self.record.as_deref().is_some_and(|record| {
-                    names_of(record).any(|written| save::is_among(&written, names_of(path)))
-                });
-                ensure!(!is_overwritten, "--record would overwrite the input: choose another name");
-                self.recorded(file.open(path)?, wanted_hz)
-            }
+        match (paths.first(), &self.device) {
+            (Some(_), None) => self.recorded(file.open(paths)?, wanted_hz),
             (None, Some(_)) => self.open(file, wanted_hz),
             (Some(path), Some(_)) => bail!("give either {} or --device, not both", path.display()),
             (None, None) => {
@@ -93,10 +95,4 @@ impl ReceiverArgs {
         }
         Ok(input)
     }
-}
-
-/// All that `path` may stand for: itself, and a SigMF pair of its name.
-fn names_of(path: &Path) -> impl Iterator<Item = PathBuf> {
-    let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
-    save::pair_of(path).into_iter().chain([path.into()])
 }

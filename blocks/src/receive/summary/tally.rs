@@ -14,6 +14,8 @@ const LEAST_RECURRING_ROWS: u64 = 4;
 /// A beacon counts as heard once this many flagged rows have measured a level. Noise may pass for one in a
 /// row or two.
 const LEAST_HEARD_ROWS: u64 = 3;
+/// The start and the end of an input may cut this many frames, which is no fault.
+const MOST_CUT_FRAMES: u64 = 3;
 
 /// A reason, and how many rows it has flagged. It prints as the finding and the remedy.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -121,6 +123,26 @@ impl Tally {
             self.flagged.values().map(|cause| Cause { is_beacon_heard, ..*cause }).collect();
         causes.sort_by_key(|cause| Reverse((cause.rows, cause.reason)));
         causes
+    }
+
+    /// The cause to tell a user of: the commonest, except that rows without frames are passed over if they are only
+    /// those at the ends of the input, or if a beacon was heard and never read, which they do not explain.
+    ///
+    /// `frames` is the tally of single frames. It is `self`, unless that counts their means.
+    pub fn main_cause(&self, frames: &Tally) -> Option<Cause> {
+        let is_beacon_heard = frames.has_heard_a_beacon();
+        let is_unread = is_beacon_heard && self.valid == 0;
+        let explains =
+            |cause: &&Cause| cause.reason != Reason::NoFrames || (!is_unread && cause.rows > MOST_CUT_FRAMES);
+        let causes = self.causes();
+        let cause = causes.iter().find(explains).or(causes.first().filter(|_| self.valid == 0))?;
+        Some(Cause { is_beacon_heard, ..*cause })
+    }
+
+    /// The state of the rows as a whole: `ok` if at least half of them are, and else that of the commonest reason.
+    pub fn prevailing_state(&self) -> State {
+        let commonest = self.causes().first().copied().filter(|_| 2 * self.valid < self.total());
+        commonest.map_or(State::Ok, |cause| cause.reason.state())
     }
 }
 

@@ -48,7 +48,11 @@ pub(super) fn plan<'a>(
         for (name, setting) in named {
             let index = (elements.iter().position(|element| element.name.eq_ignore_ascii_case(name)))
                 .ok_or_else(|| {
-                    Error::Radio(format!("{gain}: there is no element {name}{}", listing(elements), gain = Setting::Gain))
+                    Error::Radio(format!(
+                        "{gain}: there is no element {name}{}",
+                        listing(elements),
+                        gain = Setting::Gain
+                    ))
                 })?;
             if !elements[index].range.contains(*setting) {
                 return Err(Error::Radio(format!(

@@ -84,11 +84,7 @@ struct Pump {
 }
 
 impl Pump {
-    fn run(
-        &mut self,
-        mut sample_clock: SampleClock,
-        mut headroom: HeadroomWatch,
-    ) -> Result<()> {
+    fn run(&mut self, mut sample_clock: SampleClock, mut headroom: HeadroomWatch) -> Result<()> {
         let mut began_utc = Some(Timestamp::now() - self.began.elapsed());
         let (mut silence, mut warned_of_lateness) = (Duration::ZERO, false);
         while !self.shared.stop.load(Ordering::Relaxed) {

@@ -168,7 +168,11 @@ fn rate_by_times(segments: &[SegmentHeader], given_hz: Option<f64>) -> Option<f6
 }
 
 /// `detached` has the headers, unless they stand in `data`. A sample type in `options` goes before the stated one.
-pub(super) fn read_headers(data: &mut Medium, detached: Option<&mut Medium>, options: &ReadOptions) -> Result<Layout> {
+pub(super) fn read_headers(
+    data: &mut Medium,
+    detached: Option<&mut Medium>,
+    options: &ReadOptions,
+) -> Result<Layout> {
     let (name, length, is_inline) = (data.name().to_owned(), data.length(), detached.is_none());
     let mut layout = Layout::headed("GNU Radio File Meta Sink", Origin::GnuRadioHeader, 0, data);
     let segments = read_segments(detached.unwrap_or(data), length, is_inline, &mut layout)?;
@@ -180,7 +184,9 @@ pub(super) fn read_headers(data: &mut Medium, detached: Option<&mut Medium>, opt
     let true_rate_hz = rate_by_times(&segments, options.sample_rate_hz).filter(|_| !has_vectors);
     if has_vectors {
         let bytes = first.item_bytes;
-        layout.warnings.push(format!("its items are vectors of {bytes} bytes, which are read as consecutive samples"));
+        layout
+            .warnings
+            .push(format!("its items are vectors of {bytes} bytes, which are read as consecutive samples"));
     }
     if let Some(rate_hz) = true_rate_hz.filter(|_| options.sample_rate_hz.is_none()) {
         layout.warnings.push(format!(
@@ -193,8 +199,12 @@ pub(super) fn read_headers(data: &mut Medium, detached: Option<&mut Medium>, opt
 
     let own_bytes = |segment: &SegmentHeader| if is_inline { segment.header_bytes } else { 0 };
     let (rate_hz, center_hz, utc) = (true_rate_hz.unwrap_or(first.rate_hz), first.center_hz, first.utc());
-    layout.claims =
-        Claims { sample_type: first.sample_type, sample_rate_hz: Some(rate_hz), center_hz, start: utc.map(Clock::Utc) };
+    layout.claims = Claims {
+        sample_type: first.sample_type,
+        sample_rate_hz: Some(rate_hz),
+        center_hz,
+        start: utc.map(Clock::Utc),
+    };
     layout.captures = vec![Capture { header_bytes: own_bytes(&first), center_hz, utc, ..Capture::default() }];
     let frame_bytes = sample_type.bytes() as u64;
     let mut chain = SegmentChain { last: first, frame_bytes, rate_hz, stored: 0, lag_s: 0.0 };

@@ -213,7 +213,7 @@ impl Medium {
         if let Some(unpacker) = &mut self.unpacker {
             if offset < self.position {
                 unpacker.rewind(&self.file)?;
-self.position = 0;
+                self.position = 0;
             }
             let unwanted = (offset - self.position).min(STRIDE_BYTES);
             let count = match unwanted {

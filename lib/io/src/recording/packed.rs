@@ -96,7 +96,7 @@ impl Decoder {
             Decoder::Plain(file) => file.read(buffer),
             Decoder::Gzip(members) => match members.read(buffer) {
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-*is_cut_short = true;
+                    *is_cut_short = true;
                     Ok(0)
                 }
                 Err(error) if error.raw_os_error().is_none() => Err(damaged("gzip", error)),

@@ -92,7 +92,9 @@ fn read_header(path: &Path, medium: &mut Medium, options: &ReadOptions, has_type
     let start = medium.bytes_at(0, magic::BYTES)?;
     match extension.as_str() {
         _ if start.is_empty() => Err(Error::input(medium.name(), medium::NO_SAMPLES)),
-        _ if uff::has_magic(&start) || (extension == "uff" && start.iter().all(|byte| *byte == 0)) => uff::read_header(medium),
+        _ if uff::has_magic(&start) || (extension == "uff" && start.iter().all(|byte| *byte == 0)) => {
+            uff::read_header(medium)
+        }
         _ if magic::is_gnu_radio_header(&start) && medium.length().is_some() => {
             gnuradio::read_headers(medium, None, options)
         }

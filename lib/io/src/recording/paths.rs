@@ -60,8 +60,10 @@ pub(super) fn is_same_file(first: &Path, second: &Path) -> bool {
 /// Of the files beside `path` whose names have the same letters, so that they differ only in a counter or a time,
 /// the one that sorts next.
 pub(super) fn next_in_series(path: &Path) -> Option<PathBuf> {
-    let letters = |name: &std::ffi::OsStr| name.to_string_lossy().replace(|sign: char| !sign.is_alphabetic(), "");
-    let (own, names) = (path.file_name()?, folder_of(path).read_dir().ok()?.flatten().map(|it| it.file_name()));
+    let letters =
+        |name: &std::ffi::OsStr| name.to_string_lossy().replace(|sign: char| !sign.is_alphabetic(), "");
+    let (own, names) =
+        (path.file_name()?, folder_of(path).read_dir().ok()?.flatten().map(|it| it.file_name()));
     let next = names.filter(|name| name.as_os_str() > own && letters(name) == letters(own)).min()?;
     Some(path.with_file_name(next))
 }

@@ -4,6 +4,7 @@
 //! into the caller's buffer. All others pass through one small buffer.
 
 use prmg_core::Setting;
+
 use super::medium::{CUT_SHORT, NO_SAMPLES, ReadOutcome};
 use super::sequence::Sequence;
 use super::timeline::{CenterAndTime, ENDLESS, Step};
@@ -45,7 +46,13 @@ impl Reader {
     }
 
     /// Reads once from a stretch of which `samples` are left, and puts a step for the rest back on the timeline.
-    fn read_samples(&mut self, medium: usize, first_byte: u64, samples: u64, buffer: &mut [u8]) -> Result<Delivery> {
+    fn read_samples(
+        &mut self,
+        medium: usize,
+        first_byte: u64,
+        samples: u64,
+        buffer: &mut [u8],
+    ) -> Result<Delivery> {
         let frame_bytes = self.sequence.converter.frame_bytes;
         let room = buffer.len() / self.info.format.bytes();
         let target = self.staging.as_deref_mut().unwrap_or(&mut *buffer);
@@ -71,7 +78,7 @@ impl Reader {
         let samples = if samples == ENDLESS { ENDLESS } else { samples - whole as u64 };
         if samples > 0 {
             let first_byte = first_byte + whole_bytes as u64;
-self.sequence.timeline.steps.push_front(Step::Read { medium, first_byte, samples });
+            self.sequence.timeline.steps.push_front(Step::Read { medium, first_byte, samples });
         }
         if let Some(warning) = self.sequence.media[medium].take_warning() {
             self.sequence.description.warn(warning);
@@ -119,7 +126,9 @@ impl Source for Reader {
         }
         match self.sequence.timeline.steps.pop_front() {
             _ if self.has_ended => Ok(Delivery::End),
-            Some(Step::Read { medium, first_byte, samples }) => self.read_samples(medium, first_byte, samples, buffer),
+            Some(Step::Read { medium, first_byte, samples }) => {
+                self.read_samples(medium, first_byte, samples, buffer)
+            }
             Some(Step::Gap(lost)) => Ok(Delivery::Gap(lost)),
             Some(Step::Capture(CenterAndTime { center_hz, utc })) => Ok(Delivery::Capture { center_hz, utc }),
             None if self.sequence.may_go_on() => {

@@ -60,7 +60,8 @@ impl Ending {
             return refuse("its sample rate differs");
         }
         let states_both_types = earlier.sample_type.and(later.sample_type).is_some();
-        if differ(earlier.sample_type, later.sample_type) || (states_both_types && channels != self.channels) {
+        if differ(earlier.sample_type, later.sample_type) || (states_both_types && channels != self.channels)
+        {
             return refuse("its sample type or its number of channels differs");
         }
         let Some(((first, second), end)) = same_clock(earlier.start, later.start).zip(self.end) else {
@@ -71,7 +72,8 @@ impl Ending {
         }
         let has_whole_seconds = first.subsec_nanosecond() == 0 && second.subsec_nanosecond() == 0;
         let resolution_s = if has_whole_seconds { 1.0 } else { 0.0 };
-        let tolerance_s = resolution_s + STAMP_JITTER_S + CLOCK_DRIFT * end.duration_since(first).as_secs_f64();
+        let tolerance_s =
+            resolution_s + STAMP_JITTER_S + CLOCK_DRIFT * end.duration_since(first).as_secs_f64();
         match second.duration_since(end).as_secs_f64() {
             gap_s if gap_s > tolerance_s => Ok(Seam::Gap(gap_s)),
             gap_s if gap_s >= -tolerance_s && second > first => Ok(Seam::Closed),

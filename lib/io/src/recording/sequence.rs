@@ -185,7 +185,8 @@ impl Sequence {
         }
         let seam = self.ending.seam(medium.name(), &claims, layout.channels)?;
         if seam == Seam::Untimed && referral == Referral::User {
-            let remark = "no time shows where it begins, so it is taken to follow the file before it without a pause";
+            let remark =
+                "no time shows where it begins, so it is taken to follow the file before it without a pause";
             layout.warnings.push(remark.into());
         }
         // A tool that splits by size may cut through a sample, which is then counted as lost.

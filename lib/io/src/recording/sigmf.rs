@@ -106,12 +106,15 @@ fn describe(metadata: &Metadata, layout: &mut Layout) -> Result<()> {
     let global = &metadata.global;
     let channels = global.num_channels.map_or(1, |Count(count)| count);
     if !(1..=MAX_CHANNELS).contains(&channels) {
-        return Err(metadata.fault(format_args!("core:num_channels is {channels}, and must be from 1 to {MAX_CHANNELS}")));
+        return Err(metadata
+            .fault(format_args!("core:num_channels is {channels}, and must be from 1 to {MAX_CHANNELS}")));
     }
     layout.channels = Channels::Samples(channels as usize);
     layout.clips = global.clips;
     if let Some((bytes, Count(trailing))) = layout.data_bytes.as_mut().zip(global.trailing_bytes) {
-        *bytes = bytes.checked_sub(trailing).ok_or_else(|| metadata.fault("core:trailing_bytes is more than the data file holds"))?;
+        *bytes = bytes
+            .checked_sub(trailing)
+            .ok_or_else(|| metadata.fault("core:trailing_bytes is more than the data file holds"))?;
     }
     let sample_type = sample_type(metadata, &mut layout.warnings);
     let sample_rate_hz = global.sample_rate.map(|Real(rate_hz)| rate_hz);
@@ -157,11 +160,7 @@ fn sample_type(metadata: &Metadata, warnings: &mut Vec<String>) -> Option<Sample
     Some(sample_type)
 }
 
-fn read_captures(
-    metadata: &Metadata,
-    rate_hz: Option<f64>,
-    layout: &mut Layout,
-) -> Result<()> {
+fn read_captures(metadata: &Metadata, rate_hz: Option<f64>, layout: &mut Layout) -> Result<()> {
     let Some(first) = metadata.captures.first() else {
         return Ok(());
     };
@@ -176,7 +175,9 @@ fn read_captures(
             .checked_sub(offset)
             .filter(|start| captures.last().is_none_or(|last| *start >= last.first_sample))
             .ok_or_else(|| {
-                metadata.fault(format_args!("capture {index} starts before the one before it; sort them by core:sample_start"))
+                metadata.fault(format_args!(
+                    "capture {index} starts before the one before it; sort them by core:sample_start"
+                ))
             })?;
         if index > 0 && stated.sdrangel_rate != first.sdrangel_rate {
             layout
@@ -193,7 +194,9 @@ fn read_captures(
         let center_hz =
             stated.frequency.map(|Real(center_hz)| center_hz).filter(|center_hz| *center_hz != 0.0);
         if index > 0 && center_hz.is_some_and(|center_hz| !(0.0..=MAX_CENTER_HZ).contains(&center_hz)) {
-            return Err(metadata.fault(format_args!("core:frequency of capture {index} is not within 0 to 1000 GHz")));
+            return Err(
+                metadata.fault(format_args!("core:frequency of capture {index} is not within 0 to 1000 GHz"))
+            );
         }
         let datetime = stated.datetime.as_deref().filter(|text| !text.is_empty());
         let utc = datetime.and_then(metadata::parse_time);

@@ -26,8 +26,8 @@ const NEGLIGIBLE: f64 = 1e-3;
 /// The greatest ratio between the powers of I and Q, 3 dB. A radio's imbalance is well below 1 dB.
 const MOST_IMBALANCE: f64 = 2.0;
 /// The greatest skewness of I or Q, for which a rotating carrier gives 0. Pulses that are on for the share d of the
-/// time give (1 - 2d) / √(d (1 - d)), which is 0.3 at a beacon's d of about 0.43, and more if its tones are unequal.
-const MOST_SKEWNESS: f64 = 0.15;
+/// time give (1 - 2d) / √(d (1 - d)), which is 0.25 at a beacon's d of 7/16, and more if its tones are unequal.
+const MOST_SKEWNESS: f64 = 0.1;
 
 /// Sets the channels, the pick and the sample type of a `layout` with two real channels. `is_named_iq` says that the
 /// file's name is one that only IQ recordings get.
@@ -38,7 +38,8 @@ pub(super) fn tell_audio_from_iq(
     is_named_iq: bool,
 ) -> Result<()> {
     let Some(stated) = layout.claims.sample_type else { return Ok(()) };
-    let may_be_separate = layout.channels == Channels::Samples(2) && !stated.complex && options.channel.is_none();
+    let may_be_separate =
+        layout.channels == Channels::Samples(2) && !stated.complex && options.channel.is_none();
     if layout.channels != Channels::Stereo && !may_be_separate {
         return Ok(());
     }
@@ -49,7 +50,8 @@ pub(super) fn tell_audio_from_iq(
         None => {
             let [values, steps] = moments(medium, layout, audio)?;
             if let Some(pick) = values.single_signal().or(steps.single_signal()) {
-                (layout.channels, layout.pick, layout.claims.sample_type) = (Channels::Stereo, pick, Some(audio));
+                (layout.channels, layout.pick, layout.claims.sample_type) =
+                    (Channels::Stereo, pick, Some(audio));
                 return Ok(());
             }
             if may_be_separate && values.resemble_iq() {
@@ -62,7 +64,8 @@ pub(super) fn tell_audio_from_iq(
         }
     };
     if is_iq {
-        (layout.channels, layout.claims.sample_type) = (Channels::Stereo, Some(SampleType { complex: true, ..stated }));
+        (layout.channels, layout.claims.sample_type) =
+            (Channels::Stereo, Some(SampleType { complex: true, ..stated }));
     }
     Ok(())
 }
@@ -78,7 +81,8 @@ struct Moments {
 
 impl Moments {
     fn add(&mut self, pairs: impl Iterator<Item = [f32; 2]> + Clone) {
-        let finite = pairs.filter(|pair| pair.iter().all(|it| it.is_finite())).map(|pair| pair.map(f64::from));
+        let finite =
+            pairs.filter(|pair| pair.iter().all(|it| it.is_finite())).map(|pair| pair.map(f64::from));
         let count = finite.clone().count() as f64;
         let means = [0, 1].map(|channel| finite.clone().map(|pair| pair[channel]).sum::<f64>() / count);
         for pair in finite.map(|pair| [pair[0] - means[0], pair[1] - means[1]]) {
@@ -103,8 +107,10 @@ impl Moments {
 
     fn resemble_iq(&self) -> bool {
         let [left, right] = self.squares;
-        let skewness = |channel: usize| self.cubes[channel] * self.count.sqrt() / self.squares[channel].powf(1.5);
-        left.max(right) < MOST_IMBALANCE * left.min(right) && skewness(0).abs().max(skewness(1).abs()) < MOST_SKEWNESS
+        let skewness =
+            |channel: usize| self.cubes[channel] * self.count.sqrt() / self.squares[channel].powf(1.5);
+        left.max(right) < MOST_IMBALANCE * left.min(right)
+            && skewness(0).abs().max(skewness(1).abs()) < MOST_SKEWNESS
     }
 }
 
@@ -123,7 +129,11 @@ fn moments(medium: &mut Medium, layout: &Layout, audio: SampleType) -> Result<[M
             values
         });
         values.add(left.iter().zip(&right).map(|(left, right)| [*left, *right]));
-        steps.add(left.windows(2).zip(right.windows(2)).map(|(left, right)| [left[1] - left[0], right[1] - right[0]]));
+        steps.add(
+            left.windows(2)
+                .zip(right.windows(2))
+                .map(|(left, right)| [left[1] - left[0], right[1] - right[0]]),
+        );
     }
     Ok([values, steps])
 }

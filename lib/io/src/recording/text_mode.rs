@@ -44,7 +44,8 @@ pub(super) struct Census {
 impl Census {
     /// The census of the start of a file. A read error ends it early, and is met again when the samples are read.
     pub fn of_start(file: impl Read) -> Self {
-        let (mut census, mut start, mut buffer) = (Self::default(), file.take(SEARCHED_BYTES), vec![0; 64 << 10]);
+        let (mut census, mut start, mut buffer) =
+            (Self::default(), file.take(SEARCHED_BYTES), vec![0; 64 << 10]);
         while !census.has_bare_line_feed
             && let Ok(count @ 1..) = start.read(&mut buffer)
         {

@@ -25,7 +25,11 @@ pub(super) const ENDLESS: u64 = u64::MAX;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Step {
     /// Samples from the medium with this index.
-    Read { medium: usize, first_byte: u64, samples: u64 },
+    Read {
+        medium: usize,
+        first_byte: u64,
+        samples: u64,
+    },
     Gap(u64),
     Capture(CenterAndTime),
 }
@@ -74,10 +78,19 @@ pub(super) struct Timeline {
 
 impl Timeline {
     /// An empty timeline for a recording whose first part has this `layout` and states `claims`.
-    pub fn new(description: &Description, layout: &Layout, claims: &Claims, options: &ReadOptions) -> Result<Self> {
+    pub fn new(
+        description: &Description,
+        layout: &Layout,
+        claims: &Claims,
+        options: &ReadOptions,
+    ) -> Result<Self> {
         let is_time = |seconds: f64| seconds.is_finite() && seconds >= 0.0;
         if !is_time(options.from_s) || !options.duration_s.is_none_or(is_time) {
-            return Err(Error::Setting(format!("{} and {} must not be negative", Setting::From, Setting::Duration)));
+            return Err(Error::Setting(format!(
+                "{} and {} must not be negative",
+                Setting::From,
+                Setting::Duration
+            )));
         }
         let rate_hz = description.sample_rate_hz.value;
         let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
@@ -88,7 +101,8 @@ impl Timeline {
             center_hz: description.center_hz.map(|fact| fact.value),
             utc: description.start_utc.map(|fact| fact.value),
         };
-        let time_correction = start.utc.zip(layout.captures[0].utc).map(|(used, own)| used.duration_since(own));
+        let time_correction =
+            start.utc.zip(layout.captures[0].utc).map(|(used, own)| used.duration_since(own));
         Ok(Self {
             start,
             from,
@@ -107,7 +121,13 @@ impl Timeline {
 
     /// Adds the steps for one part, which lies in the medium with this index and `name`. It also adds to the counts
     /// and the warnings of `description`, and gives the number of samples that the part stores.
-    pub fn append(&mut self, description: &mut Description, layout: &Layout, medium: usize, name: &str) -> u64 {
+    pub fn append(
+        &mut self,
+        description: &mut Description,
+        layout: &Layout,
+        medium: usize,
+        name: &str,
+    ) -> u64 {
         let frame_bytes = self.frame_bytes;
         let mut first_byte = layout.data_start;
         let mut stored = 0u64;

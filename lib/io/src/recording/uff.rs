@@ -21,7 +21,8 @@ pub(super) fn read_header(medium: &mut Medium) -> Result<Layout> {
     let header = medium.bytes_at(0, HEADER_BYTES[0])?;
     let xml_end = header.iter().position(|byte| *byte == 0).unwrap_or(header.len());
     let padding_end = xml_end + header[xml_end..].iter().take_while(|byte| **byte == 0).count();
-    let Some(data_start) = HEADER_BYTES.into_iter().find(|end| (xml_end + 1..=padding_end).contains(end)) else {
+    let Some(data_start) = HEADER_BYTES.into_iter().find(|end| (xml_end + 1..=padding_end).contains(end))
+    else {
         return Err(Error::input(medium.name(), "its Qt-DAB header is damaged or cut short"));
     };
     let mut layout = Layout::headed("Qt-DAB XML", Origin::XmlHeader, data_start as u64, medium);
@@ -37,7 +38,9 @@ pub(super) fn read_header(medium: &mut Medium) -> Result<Layout> {
     layout.swaps_iq = channels == ["Q", "I"];
     read_blocks(&xml, is_complex, &mut layout);
     layout.claims = Claims {
-        sample_type: xml_tags(&xml, "Channels").next().and_then(|tag| sample_type(tag, is_complex, &mut layout)),
+        sample_type: xml_tags(&xml, "Channels")
+            .next()
+            .and_then(|tag| sample_type(tag, is_complex, &mut layout)),
         sample_rate_hz: xml_tags(&xml, "Samplerate").next().and_then(hertz),
         center_hz: layout.captures[0].center_hz,
         start: xml_tags(&xml, "Time").next().and_then(start),
@@ -61,10 +64,13 @@ fn read_blocks(xml: &str, is_complex: bool, layout: &mut Layout) {
 
 fn sample_type(channels: &str, complex: bool, layout: &mut Layout) -> Option<SampleType> {
     let container = xml_attribute(channels, "Container")?;
-    let name = container.trim_end_matches("_t").replace("uint", "u").replace("int", "i").replace("float", "f");
+    let name =
+        container.trim_end_matches("_t").replace("uint", "u").replace("int", "i").replace("float", "f");
     let order = if xml_attribute(channels, "Ordering") == Some("MSB") { "_be" } else { "" };
     let parsed = format!("c{name}{order}").parse::<SampleType>().ok();
-    layout.warnings.extend(parsed.is_none().then(|| format!("its container {} is unknown", text::quoted(container))));
+    layout
+        .warnings
+        .extend(parsed.is_none().then(|| format!("its container {} is unknown", text::quoted(container))));
     parsed.map(|parsed| SampleType { complex, ..parsed })
 }
 

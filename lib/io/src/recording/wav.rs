@@ -90,7 +90,8 @@ pub(super) fn read_header(medium: &mut Medium, offset: u64) -> Result<Layout> {
         // samples either end sooner, or `read_following` finds more of them.
         layout.may_end_sooner = data.size >= LEAST_PLACEHOLDER;
         let is_placeholder = data.size == u64::from(UNKNOWN_SIZE) || !data.size.is_multiple_of(frame_bytes);
-        layout.data_bytes = Some(data.size).filter(|size| *size > 0 && !(layout.may_end_sooner && is_placeholder));
+        layout.data_bytes =
+            Some(data.size).filter(|size| *size > 0 && !(layout.may_end_sooner && is_placeholder));
     }
     if let Some(auxi) = body(medium, &chunks, b"auxi")? {
         auxi::read(auxi, &mut layout);
@@ -112,7 +113,10 @@ pub(super) fn read_following(medium: &mut Medium, earlier: &Layout) -> Result<Op
     }
     let mut rest = Layout::headed(earlier.container, earlier.origin, data.end(), medium);
     if !earlier.may_end_sooner {
-        rest.warnings.push(format!("it holds more than the {} bytes of samples that its header states; it is read to its end", data.size));
+        rest.warnings.push(format!(
+            "it holds more than the {} bytes of samples that its header states; it is read to its end",
+            data.size
+        ));
     }
     Ok(Some(rest))
 }
@@ -126,7 +130,9 @@ fn chunks_to_next_header(medium: &mut Medium, mut last: Chunk) -> Result<(Vec<Ch
                 return Ok((chunks, Some(offset)));
             }
         }
-        let Some(next) = last.next(medium)?.filter(|next| next.size <= MAX_TRAILING_CHUNK_BYTES) else { break };
+        let Some(next) = last.next(medium)?.filter(|next| next.size <= MAX_TRAILING_CHUNK_BYTES) else {
+            break;
+        };
         chunks.push(next);
         last = next;
     }

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use prmg_blocks::io::recording;
 use prmg_blocks::signal::Beacon;
-use prmg_flightcheck::Site;
+use prmg_flightcheck::{Rows, Site};
 
 use crate::input::{BeaconArgs, FileArgs};
 use crate::units;
@@ -16,10 +17,10 @@ enum Choice {
     Both,
 }
 
-fn choice(text: &str) -> Result<Choice, &'static str> {
+fn choice(text: &str) -> Result<Choice> {
     match text.eq_ignore_ascii_case("both") {
         true => Ok(Choice::Both),
-        false => text.parse().map(Choice::One).map_err(|_| "expected localizer, glide or both"),
+        false => text.parse().map(Choice::One).ok().context("expected localizer, glide or both"),
     }
 }
 
@@ -28,9 +29,10 @@ const BEACON: &str = "Beacon (without these, the site's, or else the strongest i
 #[derive(clap::Args)]
 pub struct InputArgs {
     /// A recording, or rows saved by `rx`, `scan` or `monitor`; or two, the localizer's and then the glide
-    /// beacon's. - is standard input, which is taken for rows unless --format or --rate is given
-    #[arg(value_name = "FILE", num_args = 1..=2, required = true, value_hint = clap::ValueHint::FilePath)]
-    pub paths: Vec<PathBuf>,
+    /// beacon's. Files that continue each other are one recording, and with --beacon localizer or glide all files are.
+    /// - is standard input, which is taken for rows unless --format or --rate is given
+    #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
+    paths: Vec<PathBuf>,
 
     /// Raise the 2100 Hz tone by this much, for a calibrated chain that passes 1300 Hz that much better
     #[arg(long = "tone-balance", value_name = "DB", value_parser = units::decibels, allow_hyphen_values = true)]
@@ -73,19 +75,51 @@ impl Target {
 }
 
 impl InputArgs {
-    /// Whether it was left to the program which beacon the one input holds.
-    pub fn is_beacon_assumed(&self) -> bool {
-        self.beacon.is_none() && self.paths.len() == 1
+    /// The one or two inputs, each as the files of its parts.
+    pub fn inputs(&self) -> Result<Vec<Vec<PathBuf>>> {
+        let groups = recording::group_parts(&self.paths, &self.file.options()?);
+        let is_one_input = match self.beacon {
+            Some(Choice::One(_)) => true,
+            Some(Choice::Both) => groups.len() > 2,
+            None => false,
+        };
+        if is_one_input && !self.paths.iter().any(|path| self.holds_rows(path)) {
+            return Ok(vec![self.paths.clone()]);
+        }
+        ensure!(
+            groups.len() <= 2,
+            "these are {} separate inputs, and a check takes two at most; if they are the parts of one recording, \
+             say with --beacon what it holds",
+            groups.len()
+        );
+        Ok(groups)
+    }
+
+    /// Whether `path` holds saved rows and not samples. Looking into a pipe would consume its start, so there the
+    /// flags decide.
+    pub fn holds_rows(&self, path: &Path) -> bool {
+        let names_rows =
+            path.extension().is_some_and(|it| ["json", "jsonl", "csv"].iter().any(|known| it == *known));
+        let describes_samples = self.file.format.is_some() || self.file.rate_hz.is_some();
+        if is_pipe(path) {
+            !describes_samples
+        } else {
+            Rows::are_in(path) || (names_rows && !describes_samples)
+        }
+    }
+
+    pub fn names_beacon(&self) -> bool {
+        self.beacon.is_some()
     }
 
     /// One beacon, or the localizer and then the glide beacon.
-    pub fn targets(&self, site: &Site) -> Result<Vec<Target>> {
+    pub fn targets(&self, site: &Site, input_count: usize) -> Result<Vec<Target>> {
         let target = |beacon, freq_hz| -> Result<Target> {
             let flags =
                 BeaconArgs { beacon: Some(beacon), freq_hz, channel: self.channel, ..BeaconArgs::default() };
             Ok(Target { beacon, asked_hz: flags.frequency_hz()?, site_hz: site.frequency_hz(beacon) })
         };
-        let only = match (self.beacon, self.paths.len()) {
+        let only = match (self.beacon, input_count) {
             (Some(Choice::One(beacon)), _) => Some(beacon),
             (None, 1) if site.localizer.is_none() && site.glide.is_some() => Some(Beacon::Glide),
             (None, 1) => Some(Beacon::Localizer),
@@ -99,7 +133,7 @@ impl InputArgs {
             ]);
         };
         ensure!(
-            self.paths.len() == 1,
+            input_count == 1,
             "leave --beacon out: of two inputs the first is the localizer, the second the glide beacon"
         );
         ensure!(
@@ -108,4 +142,8 @@ impl InputArgs {
         );
         Ok(vec![target(beacon, self.freq_hz)?])
     }
+}
+
+pub fn is_pipe(path: &Path) -> bool {
+    path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
 }

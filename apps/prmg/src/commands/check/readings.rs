@@ -14,7 +14,7 @@ use prmg_blocks::{Reading, State};
 use prmg_flightcheck::{RowFilter, Rows, TimeOffset, Track, require_overlap};
 use prmg_flowgraphs::{Running, receive, scan};
 
-use super::inputs::{InputArgs, Target};
+use super::inputs::{InputArgs, Target, is_pipe};
 use crate::exit;
 use crate::input::Input;
 use crate::progress::Progress;
@@ -28,47 +28,36 @@ pub struct Loader<'a> {
 
 impl Loader<'_> {
     /// The rows of each target.
-    pub fn load(&self, targets: &[Target]) -> Result<Vec<Rows>> {
-        let paths = &self.args.paths;
+    pub fn load(&self, inputs: &[Vec<PathBuf>], targets: &[Target]) -> Result<Vec<Rows>> {
+        let holds_rows = |parts: &[PathBuf]| self.args.holds_rows(&parts[0]);
         // The second recording is refused before the first is decoded.
-        for path in paths.iter().skip(1).filter(|path| !is_pipe(path) && !self.holds_rows(path)) {
-            self.require_overlap(path)?;
+        for parts in inputs.iter().skip(1).filter(|parts| !is_pipe(&parts[0]) && !holds_rows(parts)) {
+            self.require_overlap(parts)?;
         }
-        if let ([path], &[localizer, glide]) = (&paths[..], targets) {
-            if self.holds_rows(path) {
+        if let ([parts], &[localizer, glide]) = (inputs, targets) {
+            let path = &parts[0];
+            if holds_rows(parts) {
                 let (name, source) = open_rows(path)?;
                 let filters = [self.filter(path, &localizer)?, self.filter(path, &glide)?];
                 return Ok(Rows::read_both(&name, source, &filters)?.into());
             } else if is_pipe(path) || targets.iter().any(|target| target.frequency_hz().is_none()) {
-                return self.scan(path, targets);
+                return self.scan(parts, targets);
             }
-            let center_hz = self.args.file.describe(path)?.description().center_hz;
+            let center_hz = self.args.file.describe(parts)?.description().center_hz;
             ensure!(
                 center_hz.is_some(),
                 "{}: two beacons cannot be told apart without --center",
                 path.display()
             );
         }
-        let load = |(path, target): (&PathBuf, &Target)| {
-            if !self.holds_rows(path) {
-                return self.decode(path, target);
+        let load = |(parts, target): (&Vec<PathBuf>, &Target)| {
+            if !holds_rows(parts) {
+                return self.decode(parts, target);
             }
-            let (filter, (name, source)) = (self.filter(path, target)?, open_rows(path)?);
+            let (filter, (name, source)) = (self.filter(&parts[0], target)?, open_rows(&parts[0])?);
             Ok(Rows::read(&name, source, &filter)?)
         };
-        paths.iter().cycle().zip(targets).map(load).collect()
-    }
-
-    /// A pipe cannot be looked into and then handed on whole, so there the flags decide.
-    fn holds_rows(&self, path: &Path) -> bool {
-        let names_rows =
-            path.extension().is_some_and(|it| ["json", "jsonl", "csv"].iter().any(|known| it == *known));
-        let describes_samples = self.args.file.format.is_some() || self.args.file.rate_hz.is_some();
-        if is_pipe(path) {
-            !describes_samples
-        } else {
-            Rows::are_in(path) || (names_rows && !describes_samples)
-        }
+        inputs.iter().cycle().zip(targets).map(load).collect()
     }
 
     fn filter(&self, path: &Path, target: &Target) -> Result<RowFilter> {
@@ -86,10 +75,10 @@ impl Loader<'_> {
         Ok(filter)
     }
 
-    /// Refuses a file that lies outside the track's time. A recording of several captures may jump in
-    /// time, so only its end says where it ends.
-    fn require_overlap(&self, path: &Path) -> Result<()> {
-        let recording = self.args.file.describe(path)?;
+    /// Refuses a file that lies outside the track's time. A recording of several captures may jump in time, so its
+    /// length does not give its end, and it is checked only after it has been decoded.
+    fn require_overlap(&self, parts: &[PathBuf]) -> Result<()> {
+        let recording = self.args.file.describe(parts)?;
         let (name, captures) = (recording.description().name.clone(), recording.description().captures);
         let duration_s = recording.selected_s().filter(|_| captures <= 1);
         match recording.into_source()?.info().start_utc.zip(duration_s) {
@@ -100,22 +89,22 @@ impl Loader<'_> {
         }
     }
 
-    fn open(&self, path: &Path) -> Result<(Input, StreamInfo)> {
-        let input = self.args.file.open(path)?;
+    fn open(&self, parts: &[PathBuf]) -> Result<(Input, StreamInfo)> {
+        let input = self.args.file.open(parts)?;
         let stream = input.source.info();
         ensure!(
             stream.start_utc.is_some(),
             "{}: it has no start time in UTC; give --start, or --timezone for a local time",
             input.name
         );
-        if input.is_file && path != Path::new("-") {
-            self.require_overlap(path)?;
+        if input.is_file && parts[0] != Path::new("-") {
+            self.require_overlap(parts)?;
         }
         Ok((input, stream))
     }
 
-    fn decode(&self, path: &Path, target: &Target) -> Result<Rows> {
-        let (input, stream) = self.open(path)?;
+    fn decode(&self, parts: &[PathBuf], target: &Target) -> Result<Rows> {
+        let (input, stream) = self.open(parts)?;
         let (progress, Input { source, name, .. }) = (Progress::new(&input, true), input);
         let mut settings = receive::Settings::default();
         settings.tone_balance_db = self.args.tone_balance_db;
@@ -135,8 +124,8 @@ impl Loader<'_> {
     }
 
     /// Finds both beacons on the channels of one wide recording, in one pass.
-    fn scan(&self, path: &Path, targets: &[Target]) -> Result<Vec<Rows>> {
-        let (input, stream) = self.open(path)?;
+    fn scan(&self, parts: &[PathBuf], targets: &[Target]) -> Result<Vec<Rows>> {
+        let (input, stream) = self.open(parts)?;
         let (progress, Input { source, name, duration_s, .. }) = (Progress::new(&input, true), input);
         ensure!(
             self.args.tone_balance_db.is_none(),
@@ -166,7 +155,7 @@ impl Loader<'_> {
             scan::Event::Warning(text) => progress.warn(&text),
             _ => {}
         })?;
-        // A scan gives rows only once it has heard a beacon. Silence must not pass for a short recording.
+        // A scan gives rows only once it has heard a beacon. Rows at both ends show that the rest was recorded, and silent.
         for time_s in [stream.skipped_s, end_s] {
             let mut silence = Reading::default();
             (silence.time_s, silence.state) = (time_s, State::NoSignal);
@@ -185,10 +174,6 @@ fn open_rows(path: &Path) -> Result<(String, Box<dyn Read>)> {
     }
     let name = path.display().to_string();
     Ok((name.clone(), Box::new(File::open(path).context(name)?)))
-}
-
-fn is_pipe(path: &Path) -> bool {
-    path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
 }
 
 /// Hands every event of a flowgraph to `take`, with the progress bar.

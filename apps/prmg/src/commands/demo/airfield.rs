@@ -12,9 +12,8 @@ use prmg_flightcheck::{Position, Site};
 use prmg_flowgraphs::transmit::{self, Transmitter};
 use prmg_flowgraphs::{Running, receive};
 
-use crate::commands::pattern::installation::usual_frequency_hz;
-use crate::commands::tx::flight::place;
 use crate::exit;
+use crate::installation::{place, usual_frequency_hz};
 
 pub const SPEED_M_PER_S: f64 = 70.0;
 pub const GLIDE_ANGLE_DEG: f64 = 2.67;

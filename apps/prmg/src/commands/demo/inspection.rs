@@ -11,7 +11,7 @@ use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Accuracy, Check, Fix, Position, Report, Rows, Settings, Site, Track, judge};
 
 use super::airfield::{self, Installation, SPEED_M_PER_S, on_approach};
-use crate::commands::tx::flight::place;
+use crate::installation::place;
 use crate::{exit, save, wording};
 
 /// 2026-05-04T09:30:00Z. A fixed time makes every report the same.
@@ -96,7 +96,6 @@ fn check(site: &Site, installation: &Installation) -> anyhow::Result<Check> {
 }
 
 pub fn run(path: &Path, force: bool) -> anyhow::Result<()> {
-    save::require_free(path, force)?;
     let site = airfield::site()?;
     let mut checks = Vec::new();
     for (title, installation) in installations(&site)? {
@@ -111,7 +110,7 @@ pub fn run(path: &Path, force: bool) -> anyhow::Result<()> {
     save::text(path, force, &report.html())?;
 
     let mut out = std::io::stdout().lock();
-    checks.iter().try_for_each(|(title, check)| writeln!(out, "{title}\n{}\n", wording::shown(check)))?;
+    checks.iter().try_for_each(|(title, check)| writeln!(out, "{title}\n{}\n", wording::document(check)))?;
     exit::note(format_args!("Wrote {}: open it in a browser.", path.display()));
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! The flags that set the monitor's alarms.
 
+use anyhow::{Result, anyhow};
 use prmg_blocks::signal::Beacon;
 use prmg_blocks::summary::{AlarmLimits, AlarmRules};
 
@@ -46,29 +47,29 @@ impl AlarmArgs {
 }
 
 /// `LOW..HIGH`, or one number for as much on each side of zero.
-fn rda_limits(text: &str) -> Result<AlarmLimits, String> {
+fn rda_limits(text: &str) -> Result<AlarmLimits> {
     limits(text, units::percent, |most| (Some(-most.abs()), Some(most.abs())))
 }
 
 /// `LOW..HIGH`, or one number for the least.
-fn level_limits(text: &str) -> Result<AlarmLimits, String> {
+fn level_limits(text: &str) -> Result<AlarmLimits> {
     limits(text, units::decibels, |least| (Some(least), None))
 }
 
 fn limits(
     text: &str,
-    quantity: fn(&str) -> Result<f64, String>,
+    quantity: fn(&str) -> Result<f64>,
     alone: fn(f64) -> (Option<f64>, Option<f64>),
-) -> Result<AlarmLimits, String> {
+) -> Result<AlarmLimits> {
     let side = |part: &str| (!part.is_empty()).then(|| quantity(part)).transpose();
     let sides = match text.split_once("..") {
         // In `1...5` the third dot could belong to either number.
-        Some((_, high)) if high.starts_with('.') => Err("expected two dots".into()),
+        Some((_, high)) if high.starts_with('.') => Err(anyhow!("expected two dots")),
         Some((low, high)) => side(low).and_then(|low| Ok((low, side(high)?))),
         None => quantity(text).map(alone),
     };
-    let (low, high) = sides.map_err(|cause| format!("{cause}, or a range LOW..HIGH"))?;
-    AlarmLimits::new(low, high).map_err(|error| error.to_string())
+    let (low, high) = sides.map_err(|cause| anyhow!("{cause}, or a range LOW..HIGH"))?;
+    Ok(AlarmLimits::new(low, high)?)
 }
 
 #[cfg(test)]
@@ -77,11 +78,11 @@ mod tests {
 
     #[test]
     fn limits_read_as_people_write_them() {
-        let limits = |low, high| Ok(AlarmLimits::new(low, high).unwrap());
-        assert_eq!(rda_limits("2.5%"), limits(Some(-2.5), Some(2.5)));
-        assert_eq!(rda_limits("-1..3.5"), limits(Some(-1.0), Some(3.5)));
-        assert_eq!(level_limits("-40dBFS"), limits(Some(-40.0), None));
-        assert_eq!(level_limits("..-6"), limits(None, Some(-6.0)));
+        let limits = |low, high| AlarmLimits::new(low, high).unwrap();
+        assert_eq!(rda_limits("2.5%").unwrap(), limits(Some(-2.5), Some(2.5)));
+        assert_eq!(rda_limits("-1..3.5").unwrap(), limits(Some(-1.0), Some(3.5)));
+        assert_eq!(level_limits("-40dBFS").unwrap(), limits(Some(-40.0), None));
+        assert_eq!(level_limits("..-6").unwrap(), limits(None, Some(-6.0)));
         for text in ["", "..", "0", "3..1", "0...5", "a..b", "nan"] {
             assert!(rda_limits(text).is_err(), "{text}");
         }

@@ -10,13 +10,13 @@ use std::time::{Instant, SystemTime};
 use axum::body::Bytes;
 use jiff::Timestamp;
 use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
-use prmg_blocks::summary::{AlarmChange, AlarmRules};
+use prmg_blocks::summary::{AlarmChange, AlarmRules, Watch};
 use prmg_blocks::{Reading, Scope};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
-use super::station::{Condition, FRESH_S, HISTORY_S, Now, Point, Station};
+use super::station::{Condition, HISTORY_S, Point, Station};
 use crate::{exit, rows, wording};
 
 /// A few seconds of messages.
@@ -84,15 +84,11 @@ impl Board {
         self.started.elapsed().as_secs_f64()
     }
 
-    fn now(&self) -> Now {
-        Now { clock_s: self.now_s(), calendar: SystemTime::now() }
-    }
-
     /// Posts the row that describes the instant `taken_s` of the monitor's clock.
     pub fn post_reading(&self, beacon: Beacon, reading: Reading, taken_s: f64) {
-        let changes = lock(&self.stations[&beacon]).take(reading, taken_s, SystemTime::now());
+        let changes = lock(&self.stations[&beacon]).take(reading, taken_s);
         let (row, point) = (rows::to_json(&reading), Point::of(&reading, taken_s));
-        let reading = json!({ "row": row, "point": point, "expires_s": taken_s + FRESH_S });
+        let reading = json!({ "row": row, "point": point, "expires_s": taken_s + Watch::FRESH_S });
         self.send("reading", json!({ "beacon": beacon, "reading": reading }));
         self.post_changes(beacon, changes);
     }
@@ -116,7 +112,7 @@ impl Board {
 
     /// Lists an event and prints it, unless it only repeats this beacon's last.
     pub fn post_event(&self, beacon: Beacon, kind: Kind, text: String) {
-        let text = wording::shown(text);
+        let text = wording::line(text);
         let mut events = lock(&self.events);
         if events.iter().rfind(|event| event.beacon == beacon).is_some_and(|last| last.text == text) {
             return;
@@ -149,11 +145,11 @@ impl Board {
         let mut inputs = Vec::new();
         for (&beacon, station) in &self.stations {
             let mut station = lock(station);
-            let changes = station.tick(self.now(), step_s);
+            let changes = station.watch.tick(self.now_s(), SystemTime::now(), step_s);
             inputs.push(json!({
                 "beacon": beacon,
-                "condition": station.condition(),
-                "alarms": station.alarms(),
+                "condition": station.condition,
+                "alarms": station.watch.alarms(),
                 "advice": self.advice(&station),
             }));
             drop(station);
@@ -169,15 +165,15 @@ impl Board {
     }
 
     pub fn latest(&self) -> impl Serialize + use<> {
-        self.by_beacon(|station| rows::to_json(&station.row(self.now())))
+        self.by_beacon(|station| rows::to_json(&station.watch.row(self.now_s(), SystemTime::now())))
     }
 
     pub fn history(&self) -> impl Serialize + use<> {
-        self.by_beacon(|station| station.history().clone())
+        self.by_beacon(|station| station.history.clone())
     }
 
     pub fn alarms(&self) -> Value {
-        let mut alarms = json!(self.by_beacon(Station::alarms));
+        let mut alarms = json!(self.by_beacon(|station| station.watch.alarms()));
         alarms["advice"] = json!(self.by_beacon(|station| self.advice(station)));
         alarms["events"] = json!(*lock(&self.events));
         alarms
@@ -185,9 +181,9 @@ impl Board {
 
     /// Why the station's rows are flagged of late, and what to do about it.
     fn advice(&self, station: &Station) -> Option<Value> {
-        let cause = station.cause(self.now())?;
+        let cause = station.watch.cause(self.now_s(), SystemTime::now())?;
         Some(
-            json!({ "reason": cause.reason, "finding": cause.finding(), "remedy": wording::shown(cause.remedy()) }),
+            json!({ "reason": cause.reason, "finding": cause.finding(), "remedy": wording::line(cause.remedy()) }),
         )
     }
 

@@ -9,6 +9,7 @@ use anyhow::Result;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use prmg_blocks::io::Control;
 use prmg_blocks::signal::{Beacon, FRAME_S};
+use prmg_blocks::summary::{Lateness, Watch};
 use prmg_blocks::{Reading, Scope};
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::receive::{self, Event, Settings};
@@ -16,8 +17,8 @@ use prmg_flowgraphs::receive::{self, Event, Settings};
 use super::board::{Board, Kind};
 use super::inputs::InputPlan;
 use super::log::LogSender;
-use super::pace::{Lateness, Schedule, Throttled};
-use super::station::{Condition, FRESH_S};
+use super::pace::{Schedule, Throttled};
+use super::station::Condition;
 use crate::bound::BoundArgs;
 use crate::input::Input;
 
@@ -113,7 +114,7 @@ impl Feed {
     /// Posts what `run` reports until it ends or the monitor is stopped, and counts the rows.
     fn post_events(&self, run: &Running<Event>, outlets: &Outlets) -> u64 {
         let (board, beacon) = (&outlets.board, self.beacon);
-        let (mut schedule, mut lateness) = (Schedule::default(), Lateness::new());
+        let (mut schedule, mut lateness) = (Schedule::default(), Lateness::default());
         let mut scopes = VecDeque::<Scope>::new();
         let mut remarks = Remarks::default();
         let (mut rows, mut taken_s) = (0, 0.0);
@@ -178,7 +179,7 @@ struct Remarks {
 impl Remarks {
     fn post(&mut self, board: &Board, beacon: Beacon, reading: &Reading, waited_s: f64) {
         let was_late = self.is_late;
-        self.is_late = waited_s > if was_late { FRESH_S / 2.0 } else { FRESH_S };
+        self.is_late = waited_s > if was_late { Watch::FRESH_S / 2.0 } else { Watch::FRESH_S };
         match (was_late, self.is_late) {
             (false, true) => board.post_event(beacon, Kind::Fault, "rows come too late to be shown".into()),
             (true, false) => board.post_event(beacon, Kind::Note, "rows come in time again".into()),

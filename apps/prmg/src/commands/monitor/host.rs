@@ -5,20 +5,22 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
+use anyhow::{Context, Result};
 use axum::http::uri::Authority;
 
 /// `ADDRESS:PORT`, or a port alone for this computer only.
-pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
+pub fn listen_address(text: &str) -> Result<SocketAddr> {
     let port = ["localhost:", ":"].iter().find_map(|prefix| text.strip_prefix(prefix)).unwrap_or(text);
     (port.parse().map(|port| (Ipv4Addr::LOCALHOST, port).into()))
         .or_else(|_| text.parse())
-        .map_err(|_| "expected an address and a port such as 127.0.0.1:8080".into())
+        .ok()
+        .context("expected an address and a port such as 127.0.0.1:8080")
 }
 
 /// The name or address in `NAME[:PORT]`, in the form in which it is compared.
-pub fn name(text: &str) -> Result<String, String> {
+pub fn name(text: &str) -> Result<String> {
     let authority = text.parse::<Authority>().ok().filter(|_| !text.contains('@'));
-    let authority = authority.ok_or("expected a host name such as bench.local")?;
+    let authority = authority.context("expected a host name such as bench.local")?;
     Ok(authority.host().trim_matches(['[', ']']).trim_end_matches('.').to_lowercase())
 }
 

@@ -4,16 +4,19 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use clap::{ArgAction, ArgMatches, Command};
+use prmg_blocks::io::recording;
 use prmg_blocks::signal::Beacon;
 
+use crate::files::Files;
 use crate::input::{BeaconArgs, FileArgs, Input};
 use crate::radio::ReceiverArgs;
 use crate::units;
 
 #[derive(clap::Args)]
 pub struct InputArgs {
-    /// One recording, or two: the localizer's, then the glide beacon's; `-` is standard input
-    #[arg(value_name = "INPUT", num_args = 1..=2)]
+    /// One recording, or two: the localizer's, then the glide beacon's; `-` is standard input. Files that
+    /// continue each other are one recording
+    #[arg(value_name = "INPUT")]
     paths: Vec<PathBuf>,
 
     /// Replay a file over and over
@@ -69,10 +72,14 @@ impl clap::FromArgMatches for Radios {
 
 impl InputArgs {
     pub fn plans(&self) -> Result<Vec<InputPlan>> {
-        match self.paths.len().max(self.radios.devices.len()) {
+        let recordings = recording::group_parts(&self.paths, &self.file.options()?);
+        let plan = |index: usize, beacon| {
+            self.plan(index, recordings.get(index).cloned().unwrap_or_default(), beacon)
+        };
+        match recordings.len().max(self.radios.devices.len()) {
             0 | 1 => {
                 ensure!(self.glide_freq.is_none(), "--glide-freq is for a second input; for one, use --freq");
-                Ok(vec![self.plan(0, self.beacon.clone())?])
+                Ok(vec![plan(0, self.beacon.clone())?])
             }
             2 => {
                 ensure!(
@@ -83,8 +90,8 @@ impl InputArgs {
                 let of =
                     |beacon, freq_hz| BeaconArgs { beacon: Some(beacon), freq_hz, ..self.beacon.clone() };
                 let mut plans = vec![
-                    self.plan(0, of(Beacon::Localizer, self.beacon.freq_hz))?,
-                    self.plan(1, of(Beacon::Glide, self.glide_freq))?,
+                    plan(0, of(Beacon::Localizer, self.beacon.freq_hz))?,
+                    plan(1, of(Beacon::Glide, self.glide_freq))?,
                 ];
                 for (plan, beacon) in plans.iter_mut().zip(Beacon::BOTH) {
                     plan.radio.record = plan.radio.record.as_deref().map(|path| suffixed(path, beacon));
@@ -95,7 +102,7 @@ impl InputArgs {
         }
     }
 
-    fn plan(&self, index: usize, beacon: BeaconArgs) -> Result<InputPlan> {
+    fn plan(&self, index: usize, parts: Vec<PathBuf>, beacon: BeaconArgs) -> Result<InputPlan> {
         let mut radio = self.radios.shared.clone();
         radio.device = self.radios.devices.get(index).cloned();
         ensure!(!self.repeat || radio.record.is_none(), "--loop would --record the same file without end");
@@ -104,7 +111,7 @@ impl InputArgs {
             frequency_hz: beacon.frequency_hz()?,
             tone_balance_db: beacon.tone_balance_db,
             repeat: self.repeat,
-            path: self.paths.get(index).cloned(),
+            parts,
             file: self.file.clone(),
             radio,
             was_open: false,
@@ -119,13 +126,18 @@ pub struct InputPlan {
     pub frequency_hz: Option<f64>,
     pub tone_balance_db: Option<f64>,
     pub repeat: bool,
-    path: Option<PathBuf>,
+    /// Empty for a radio.
+    parts: Vec<PathBuf>,
     file: FileArgs,
     radio: ReceiverArgs,
     was_open: bool,
 }
 
 impl InputPlan {
+    pub fn add_files(&self, files: Files) -> Result<Files> {
+        self.radio.add_files(files, &self.parts, &self.file)
+    }
+
     /// Each opening records under a name of its own, so that not even `--force` loses the last.
     pub fn open(&mut self) -> Result<Input> {
         let mut radio = self.radio.clone();
@@ -133,7 +145,7 @@ impl InputPlan {
             let mut names = (2..).map(|number| suffixed(first, number));
             radio.record = names.find(|name| !name.with_extension("sigmf-data").exists());
         }
-        let input = radio.open_or_file(self.path.as_deref(), &self.file, self.frequency_hz)?;
+        let input = radio.open_or_file(&self.parts, &self.file, self.frequency_hz)?;
         ensure!(input.is_file || !self.repeat, "{}: only a file can be replayed with --loop", input.name);
         self.was_open = true;
         Ok(input)

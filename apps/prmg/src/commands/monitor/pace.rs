@@ -1,5 +1,5 @@
-//! Ties an input's time to the monitor's clock: when a replayed row is due, how old a live row is
-//! when it arrives, and how fast a file or a pipe may be read.
+//! Ties an input's time to the monitor's clock: when a replayed row is due, and how fast a file or a pipe may be
+//! read.
 
 use std::time::{Duration, Instant};
 
@@ -19,45 +19,6 @@ impl Schedule {
     pub fn due_s(&mut self, time_s: f64, now_s: f64) -> f64 {
         let kept = self.origin_s.filter(|origin_s| now_s - (origin_s + time_s) <= Self::CATCH_UP_S);
         *self.origin_s.insert(kept.unwrap_or(now_s - time_s)) + time_s
-    }
-}
-
-/// How long the rows of a live input have waited on their way.
-///
-/// After the program or a network was held up, buffers give old samples that look new. Such rows
-/// lag further behind the clock than earlier ones did. A lag also grows when samples are lost
-/// unannounced, but then it stays as it is, while that of a backlog shrinks or grows.
-pub struct Lateness {
-    /// The lag of a row that has not waited.
-    prompt_lag_s: f64,
-    window_end_s: f64,
-    /// The least lag in the last window, and in this one.
-    least_lags_s: [f64; 2],
-}
-
-impl Lateness {
-    const WINDOW_S: f64 = 1.0;
-    /// Rows come a frame apart and samples in blocks, so even a steady lag varies this much.
-    const STEADY_S: f64 = 0.15;
-
-    pub fn new() -> Self {
-        let (never, least_lags_s) = (f64::INFINITY, [f64::INFINITY; 2]);
-        Self { prompt_lag_s: never, window_end_s: -never, least_lags_s }
-    }
-
-    pub fn waited_s(&mut self, time_s: f64, now_s: f64) -> f64 {
-        if now_s >= self.window_end_s {
-            let [earlier_s, later_s] = self.least_lags_s;
-            if (later_s - earlier_s).abs() <= Self::STEADY_S {
-                self.prompt_lag_s = earlier_s.min(later_s);
-            }
-            self.least_lags_s = [later_s, f64::INFINITY];
-            self.window_end_s = now_s + Self::WINDOW_S;
-        }
-        let lag_s = now_s - time_s;
-        self.least_lags_s[1] = self.least_lags_s[1].min(lag_s);
-        self.prompt_lag_s = self.prompt_lag_s.min(lag_s);
-        lag_s - self.prompt_lag_s
     }
 }
 
@@ -130,13 +91,6 @@ impl Source for Throttled {
 mod tests {
     use super::*;
 
-    /// How long each row of a minute has waited, when the row of time t arrives at `arrival_s(t)`.
-    fn waits(arrival_s: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
-        let mut lateness = Lateness::new();
-        let times_s = (0..750).map(|row| f64::from(row) * 0.08);
-        times_s.map(|time_s| (time_s, lateness.waited_s(time_s, arrival_s(time_s)))).collect()
-    }
-
     #[test]
     fn a_replay_keeps_its_pace_and_does_not_rush_after_a_halt() {
         let mut schedule = Schedule::default();
@@ -145,34 +99,5 @@ mod tests {
         assert_eq!(schedule.due_s(10.5, 3.75), 3.5);
         assert_eq!(schedule.due_s(10.75, 60.0), 60.0);
         assert_eq!(schedule.due_s(11.0, 60.0), 60.25);
-    }
-
-    #[test]
-    fn large_blocks_and_a_slow_crystal_do_not_make_rows_late() {
-        let arrival_s = |time_s: f64| 1.02 * 0.524 * (time_s / 0.524).ceil();
-        assert!(waits(arrival_s).iter().all(|(_, waited_s)| *waited_s < 0.6));
-    }
-
-    #[test]
-    fn every_row_of_a_backlog_is_known_for_its_age() {
-        // Held up from 10 s to 20 s, then working at twice the true pace.
-        let arrival_s = |time_s: f64| if time_s < 10.0 { time_s } else { time_s.max(15.0 + time_s / 2.0) };
-        for (time_s, waited_s) in waits(arrival_s) {
-            assert!((waited_s - (arrival_s(time_s) - time_s)).abs() < 0.16, "{time_s} s: {waited_s}");
-        }
-    }
-
-    #[test]
-    fn an_input_that_falls_ever_further_behind_is_late() {
-        assert!(
-            waits(|time_s| 1.5 * time_s).iter().all(|(time_s, waited_s)| *waited_s > 0.49 * time_s - 0.1)
-        );
-    }
-
-    #[test]
-    fn samples_lost_unannounced_are_forgiven_once_the_pace_is_steady() {
-        let waits = waits(|time_s| if time_s < 10.0 { time_s } else { time_s + 5.0 });
-        assert!(waits[126].1 > 4.9);
-        assert!(waits[160..].iter().all(|(_, waited_s)| *waited_s < 0.01));
     }
 }

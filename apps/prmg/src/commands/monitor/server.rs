@@ -60,7 +60,7 @@ impl Server {
     pub fn bind(address: SocketAddr, mut allowed_hosts: Vec<String>) -> anyhow::Result<Self> {
         let socket = std::net::TcpListener::bind(address).map_err(|cause| {
             anyhow::anyhow!(
-                "cannot listen on {address}: {cause}\nChoose another address or port with --listen"
+                "cannot listen on {address}: {cause}; choose another address or port with --listen"
             )
         })?;
         allowed_hosts.push(address.ip().to_string());

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
+use std::slice::from_ref;
 
 use anyhow::{Context, Result, ensure};
 use jiff::Unit;
@@ -13,6 +14,7 @@ use serde_json::{Value, json};
 
 use super::code::CodeArgs;
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::{FileArgs, Input};
 use crate::progress::Progress;
 use crate::rows::{Fields, RowWriter, Style, rounded};
@@ -60,6 +62,12 @@ Examples:
 Exit codes: 0 if there was a valid row, 1 if there was none, 2 on an error.";
 
 impl MeasureArgs {
+    pub fn files(&self) -> Result<Files> {
+        let files = Files::default().reading(self.code.file());
+        let files = files.reading_recording(from_ref(&self.interrogations), self.file.options()?);
+        Ok(files.reading_recording(self.replies.as_slice(), self.file.options()?))
+    }
+
     fn open(&self) -> Result<[Input; 2]> {
         let first = &self.interrogations;
         if let Some(second) = &self.replies {
@@ -67,11 +75,11 @@ impl MeasureArgs {
                 first != "-" || second != "-",
                 "only one of the two recordings can come from standard input"
             );
-            return Ok([self.file.open(first)?, self.file.open(second)?]);
+            return Ok([self.file.open(from_ref(first))?, self.file.open(from_ref(second))?]);
         }
         let channel = |index| FileArgs { sigmf_channel: Some(index), ..self.file.clone() };
-        let input = channel(0).open(first)?;
-        let other = input.is_file.then(|| channel(1).describe(first).ok()).flatten().with_context(|| {
+        let input = channel(0).open(from_ref(first))?;
+        let other = input.is_file.then(|| channel(1).describe(from_ref(first)).ok()).flatten().with_context(|| {
             format!(
                 "{}: it is no SigMF file with two channels, so name the recording of the replies after it",
                 input.name
@@ -114,7 +122,7 @@ pub fn run(args: MeasureArgs) -> Result<Outcome> {
     }
     drop(progress);
     running.wait()?;
-    exit::note(totals.summary(&args.code.origin()));
+    totals.summary(&args.code.origin()).iter().for_each(exit::note);
     Ok(if totals.range_m.count() > 0 { Outcome::Success } else { Outcome::Negative })
 }
 
@@ -157,23 +165,20 @@ impl Totals {
         row.reason.into_iter().for_each(|it| *self.flags.entry(it).or_default() += 1);
     }
 
-    fn summary(&self, timing: &str) -> String {
+    fn summary(&self, timing: &str) -> Vec<String> {
         let (valid, flagged) = (self.range_m.count(), self.flags.values().sum::<u64>());
-        let mut text = format!("{valid} of {} rows valid, with {timing}", valid + flagged);
-        if let Some(((least, most), percent)) = self.range_m.range().zip(self.reply_percent.mean()) {
-            text += &format!(
-                "\nRange from {least:.0} to {most:.0} m; {percent:.0} % of the interrogations answered"
-            );
-        }
-        match self.flags.iter().max_by_key(|(_, count)| **count) {
-            Some((reason, _)) if valid > 0 => {
-                text + &format!("\nThe commonest reason for a flag is {reason}")
-            }
-            Some((reason, _)) => text + &format!("\nThe commonest reason is {reason}: {}", reason.advice()),
+        let count = format!("{valid} of {} rows valid, with {timing}", valid + flagged);
+        let span = self.range_m.range().zip(self.reply_percent.mean()).map(|((least, most), percent)| {
+            format!("Range from {least:.0} to {most:.0} m; {percent:.0} % of the interrogations answered")
+        });
+        let cause = match self.flags.iter().max_by_key(|(_, count)| **count) {
+            Some((reason, _)) if valid > 0 => Some(format!("The commonest reason for a flag is {reason}")),
+            Some((reason, _)) => Some(format!("The commonest reason is {reason}: {}", reason.advice())),
             None if valid == 0 => {
-                text + "\nThe interrogations are too short for a row; record a second or more"
+                Some("The interrogations are too short for a row; record a second or more".into())
             }
-            None => text,
-        }
+            None => None,
+        };
+        [count].into_iter().chain(span).chain(cause).collect()
     }
 }

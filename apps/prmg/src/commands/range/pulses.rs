@@ -10,6 +10,7 @@ use prmg_plot::{Axis, Chart, page};
 use serde_json::{Value, json};
 
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::{FileArgs, Input};
 use crate::progress::Progress;
 use crate::radio::ReceiverArgs;
@@ -26,9 +27,9 @@ const RADIO_RATE_HZ: f64 = 2.4e6;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("record_rate", |flag| flag.hide(true).value_parser(no_record_rate)))]
 pub struct PulsesArgs {
-    /// A recording (SigMF, WAV, sdriq or raw samples), or - for standard input
+    /// A recording (SigMF, WAV, sdriq or raw samples) or its parts in their order, or - for standard input
     #[arg(value_name = "INPUT", value_hint = clap::ValueHint::FilePath)]
-    path: Option<PathBuf>,
+    paths: Vec<PathBuf>,
 
     /// Print one JSON object instead of the table
     #[arg(long)]
@@ -50,8 +51,8 @@ pub struct PulsesArgs {
     radio: ReceiverArgs,
 }
 
-fn no_record_rate(_: &str) -> std::result::Result<f64, &'static str> {
-    Err("a beacon's narrow channel cannot hold these pulses; --record keeps them without it")
+fn no_record_rate(_: &str) -> Result<f64> {
+    anyhow::bail!("a beacon's narrow channel cannot hold these pulses; --record keeps them without it")
 }
 
 const EXAMPLES: &str = "\
@@ -62,20 +63,24 @@ Examples:
 
 Exit codes: 0 if pairs were measured, 1 if none were, 2 on an error.";
 
+impl PulsesArgs {
+    pub fn files(&self) -> Result<Files> {
+        self.radio.add_files(Files::default().writing(&self.plot, self.radio.force), &self.paths, &self.file)
+    }
+}
+
 pub fn run(mut args: PulsesArgs) -> Result<Outcome> {
     if let Some(path) = &args.plot {
         plot::require_svg(path)?;
-        save::require_free(path, args.radio.force)?;
-        save::require_apart(path, args.path.as_deref())?;
     }
-    if args.radio.device.is_some() && args.path.is_none() {
+    if args.radio.device.is_some() && args.paths.is_empty() {
         ensure!(
             args.freq_hz.or(args.file.center_hz).is_some(),
             "the radio needs a frequency: give --freq or --center"
         );
         args.file.rate_hz.get_or_insert(RADIO_RATE_HZ);
     }
-    let input = args.radio.open_or_file(args.path.as_deref(), &args.file, args.freq_hz)?;
+    let input = args.radio.open_or_file(&args.paths, &args.file, args.freq_hz)?;
     let mut progress = Progress::new(&input, true);
     let Input { source, name, duration_s, .. } = input;
     if source.info().live && duration_s.is_none() {
@@ -98,7 +103,7 @@ pub fn run(mut args: PulsesArgs) -> Result<Outcome> {
 
     if args.json || survey.pairs > 0 {
         let text = if args.json { json(&survey) } else { table(&survey) };
-        std::io::stdout().write_all(wording::shown(text).as_bytes()).context("standard output")?;
+        std::io::stdout().write_all(wording::document(text).as_bytes()).context("standard output")?;
     }
     if survey.pairs == 0 {
         exit::note(format_args!("{name}: no pulse pairs were measured"));

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use prmg_blocks::bytemuck::cast_slice_mut;
 use prmg_blocks::io::recording::{self, WriteOptions};
@@ -13,10 +13,11 @@ use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Site, Trajectory};
 
 use super::code::CodeArgs;
-use crate::commands::check::TrackArgs;
 use crate::exit::{self, Outcome};
+use crate::files::Files;
 use crate::input::rate_text;
-use crate::{progress, save, units};
+use crate::track::TrackArgs;
+use crate::{progress, units};
 
 const FLIGHT: &str = "Flight";
 const SIGNAL: &str = "Signal";
@@ -131,13 +132,13 @@ Examples:
   prmg range simulate up.cs8 down.cs8 --code dme-y --distance 40km --snr 20 --echo 6us,30%
   prmg range simulate up.cs8 down.cs8 --code transponder.toml --site site.toml --track approach.gpx";
 
-fn speed(text: &str) -> Result<f64, String> {
+fn speed(text: &str) -> Result<f64> {
     (units::number(text.trim_end_matches("m/s")).ok().filter(|speed| speed.abs() <= 1000.0))
-        .ok_or_else(|| "expected metres a second, within ±1000".into())
+        .context("expected metres a second, within ±1000")
 }
 
-fn echo(text: &str) -> Result<(f64, f64), String> {
-    let (delay, height) = text.split_once(',').ok_or("expected a delay and a height, such as 6us,30%")?;
+fn echo(text: &str) -> Result<(f64, f64)> {
+    let (delay, height) = text.split_once(',').context("expected a delay and a height, such as 6us,30%")?;
     Ok((units::seconds(delay)?, units::percent(height)? / 100.0))
 }
 
@@ -171,6 +172,12 @@ pub fn run(args: SimulateArgs) -> Result<Outcome> {
 }
 
 impl SimulateArgs {
+    pub fn files(&self) -> Files {
+        let written = [&self.interrogations, &self.replies].map(|path| recording::files_written(path));
+        let files = Files::default().reading(self.code.file()).reading(&self.site).reading(&self.track);
+        files.writing(written.concat(), self.force)
+    }
+
     /// The two streams, and the flight in words. A track also gives `simulation` its start and its length.
     fn fly(&self, simulation: &mut Simulation) -> Result<([Box<dyn Source>; 2], String)> {
         let Some((site, track)) = self.site.as_ref().zip(self.track.as_ref()) else {
@@ -193,23 +200,13 @@ impl SimulateArgs {
 
     fn create_files(&self, source: &dyn Source, description: &str) -> Result<[Box<dyn Sink>; 2]> {
         let paths = [&self.interrogations, &self.replies];
-        let files = [save::files_written(paths[0])?, save::files_written(paths[1])?];
-        ensure!(files[0] != files[1], "the interrogations and the replies need a file each");
-        // Found only when the second file is made, a fault would have cost the first.
-        for (path, file) in
-            paths.iter().zip(&files).flat_map(|(path, files)| files.iter().map(move |it| (path, it)))
-        {
-            let is_file = *path != Path::new("-") && (file.is_file() || !file.exists());
+        for path in paths {
+            let is_file = |file: &PathBuf| file.is_file() || !file.exists();
             ensure!(
-                is_file,
+                path != "-" && recording::files_written(path).iter().all(is_file),
                 "{}: false replies must never reach the air, so only files are written",
                 path.display()
             );
-            save::require_apart(
-                file,
-                [self.code.file(), self.site.as_deref(), self.track.as_deref()].into_iter().flatten(),
-            )?;
-            save::require_free(file, self.force)?;
         }
         let stream = |path: &Path| {
             let mut info = source.info();
@@ -224,6 +221,7 @@ impl SimulateArgs {
             };
             info
         };
+        // A bad second name is refused now, before the first file has replaced an old one.
         recording::check_name(paths[1], &stream(paths[1]))?;
         let create = |path: &Path, content: &str| {
             let mut options = WriteOptions::default();

@@ -10,8 +10,8 @@ use prmg_flowgraphs::Running;
 use prmg_flowgraphs::receive::Event;
 
 use super::screen::Screen;
-use super::summary::Summary;
 use crate::bound::BoundArgs;
+use crate::reception::Summary;
 use crate::rows::GATHERING;
 
 /// How often the screen is brought up to date while no row comes.

@@ -23,12 +23,6 @@ impl Listing {
     fn cause(&self) -> Option<Cause> {
         self.heard.causes().first().copied()
     }
-
-    /// As for a mean: `ok` if at least half of the rows are, and else the state of the commonest reason.
-    fn state(&self) -> State {
-        let is_read = 2 * self.heard.count(State::Ok) >= self.heard.total();
-        self.cause().filter(|_| !is_read).map_or(State::Ok, |cause| cause.reason.state())
-    }
 }
 
 #[derive(Default)]
@@ -50,7 +44,7 @@ impl Table {
 
     /// A line with the finding and the remedy for each beacon whose state is not `ok`.
     pub fn advice(&self) -> impl Iterator<Item = String> {
-        let unread = self.0.iter().filter(|(_, listing)| listing.state() != State::Ok);
+        let unread = self.0.iter().filter(|(_, listing)| listing.heard.prevailing_state() != State::Ok);
         unread.filter_map(|((beacon, channel), listing)| {
             Some(format!("{beacon} {channel}: {}", listing.cause()?))
         })
@@ -77,7 +71,7 @@ impl fmt::Display for Table {
                 cell(shown.rda_percent.scatter(), 2),
                 cell(mean.cn0_dbhz, 1),
                 100 * valid_rows / listing.rows,
-                listing.state(),
+                listing.heard.prevailing_state(),
                 listing.cause().map_or("-".into(), |cause| cause.reason.to_string()),
             )?;
         }

@@ -9,6 +9,7 @@ mod steering;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 
+use anyhow::Result;
 use console::Term;
 use crossbeam_channel::{Receiver, Sender, never, select};
 use panel::Panel;
@@ -17,9 +18,9 @@ use prmg_blocks::io::{Control, radio};
 use prmg_blocks::signal::Beacon;
 use prmg_flowgraphs::Running;
 use prmg_flowgraphs::transmit::Event;
-use steering::{Order, Said, Steering};
+use steering::{Order, Steering};
 
-use crate::exit;
+use crate::{exit, wording};
 
 /// Orders that may wait for their answer to be read.
 const MOST_WAITING: usize = 4096;
@@ -27,7 +28,7 @@ const MOST_WAITING: usize = 4096;
 /// Where orders come from and answers go.
 pub struct Console {
     /// Reads standard input to its end.
-    listen: fn(&Sender<Said>),
+    listen: fn(&Sender<Result<Order>>),
     answers: Answers,
 }
 
@@ -39,7 +40,7 @@ enum Answers {
 impl Console {
     /// Call it before anything is on the air: a program in the background is suspended here.
     /// `has_stdout` is false if the samples go there.
-    pub fn open(beacon: Beacon, has_stdout: bool) -> anyhow::Result<Self> {
+    pub fn open(beacon: Beacon, has_stdout: bool) -> Result<Self> {
         exit::guard_transmitters()?;
         #[cfg(unix)]
         if io::stdin().is_terminal() {
@@ -61,13 +62,13 @@ impl Console {
         run: Running<Event>,
         knobs: Arc<Knobs>,
         left_s: impl Fn(u64) -> f64,
-    ) -> anyhow::Result<u64> {
+    ) -> Result<u64> {
         exit::stop_on_signal(run.control());
         let mut steering = Steering::new(knobs);
         let (mut orders, mut written) = (self.start_listening(run.control()), 0);
         loop {
             select! {
-                recv(orders) -> said => if !said.is_ok_and(|said| self.obey(said, &mut steering)) {
+                recv(orders) -> order => if !order.is_ok_and(|order| self.obey(order, &mut steering)) {
                     orders = never();
                     switch_off(&run.control());
                 },
@@ -83,7 +84,7 @@ impl Console {
             }
         }
         // The end of the input can overtake the last orders, which still get their answers.
-        let _ = orders.try_iter().all(|said| self.obey(said, &mut steering));
+        let _ = orders.try_iter().all(|order| self.obey(order, &mut steering));
         if let Answers::Panel(panel) = &mut self.answers {
             panel.clear();
         }
@@ -91,7 +92,7 @@ impl Console {
         Ok(written)
     }
 
-    fn start_listening(&self, run: Control) -> Receiver<Said> {
+    fn start_listening(&self, run: Control) -> Receiver<Result<Order>> {
         let ((sender, orders), listen) = (crossbeam_channel::bounded(MOST_WAITING), self.listen);
         std::thread::spawn(move || {
             listen(&sender);
@@ -102,9 +103,9 @@ impl Console {
     }
 
     /// Gives whether to go on: not after `stop`, or when nobody takes the answers.
-    fn obey(&mut self, said: Said, steering: &mut Steering) -> bool {
-        let goes_on = said != Ok(Order::Stop);
-        let refusal = said.and_then(|order| steering.obey(order)).err();
+    fn obey(&mut self, order: Result<Order>, steering: &mut Steering) -> bool {
+        let goes_on = !matches!(order, Ok(Order::Stop));
+        let refusal = order.and_then(|order| steering.obey(order)).err().map(wording::line);
         match &mut self.answers {
             Answers::Lines(output) => {
                 let line = refusal.map_or("ok\n".into(), |cause| format!("error: {cause}\n"));

@@ -4,13 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::ensure;
-use prmg_blocks::combiner::Place;
 use prmg_blocks::signal::Beacon;
 use prmg_flightcheck::{Position, Site, Trajectory};
 
 use super::scene::{OBSERVER, Scene, SceneArgs};
-use crate::commands::check::TrackArgs;
-use crate::commands::pattern::installation::usual_frequency_hz;
+use crate::installation::{place, usual_frequency_hz};
+use crate::track::TrackArgs;
 use crate::{exit, units};
 
 /// Every flag here names these, since clap drops a requirement that conflicts with a given flag.
@@ -46,6 +45,10 @@ pub struct Flight {
 }
 
 impl FlightArgs {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.site.iter().chain(&self.track)
+    }
+
     /// Reads the files, if there are any, and fills in what `scene` leaves open from the site.
     pub fn load(&self, scene: &mut SceneArgs) -> anyhow::Result<Option<Flight>> {
         let (Some(site), Some(track)) = (&self.site, &self.track) else {
@@ -95,10 +98,4 @@ impl Flight {
             ));
         }
     }
-}
-
-/// A position in the runway's frame, as the antenna at `antenna` sees it.
-pub fn place(position: Position, antenna: Position) -> Place {
-    let sight = position.seen_from(antenna);
-    Place::new(sight.azimuth_deg, sight.elevation_deg, sight.range_m)
 }

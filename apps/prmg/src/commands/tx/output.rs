@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use prmg_blocks::io::recording::{self, WriteOptions};
 use prmg_blocks::io::{SampleFormat, Sink, StreamInfo};
 
+use crate::files::Files;
 use crate::radio::{Stream, TransmitterArgs};
 use crate::{save, units};
 
@@ -62,6 +63,10 @@ pub struct OutputArgs {
 }
 
 impl OutputArgs {
+    pub fn files(&self) -> Files {
+        Files::default().writing(self.paths().flat_map(|path| recording::files_written(path)), self.force)
+    }
+
     pub fn is_radio(&self) -> bool {
         self.radio.device.is_some()
     }
@@ -123,21 +128,11 @@ impl OutputArgs {
         start_utc: Option<Timestamp>,
         description: &str,
     ) -> anyhow::Result<Vec<Box<dyn Sink>>> {
-        if let (Some(sum), Some(difference)) = (&self.output, &self.delta_output) {
-            // Found only when the second file is made, either fault would leave an empty first one.
-            let name = difference.display();
-            ensure!(
-                save::files_written(sum)? != save::files_written(difference)?,
-                "{name}: Σ and Δ need a file each"
-            );
-            ensure!(
-                self.force || !difference.is_file(),
-                "{name}: the file exists; give --force to overwrite it"
-            );
-        }
         let mut info = StreamInfo::new(stream.format, stream.rate_hz);
         info.center_hz = frequency_hz.map(|carrier_hz| carrier_hz - stream.offset_hz);
         info.start_utc = self.start.or(start_utc);
+        // A bad second name is refused now, before the first file has replaced an old one.
+        self.paths().try_for_each(|path| recording::check_name(path, &info))?;
         let mut options = WriteOptions::default();
         options.force = self.force;
         options.description = Some(format!("PRMG test signal: {description}"));

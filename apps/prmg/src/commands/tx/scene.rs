@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use anyhow::ensure;
+use anyhow::{Context, Result, bail, ensure};
 use prmg_blocks::antenna::{Antenna, Glide, Pattern};
 use prmg_blocks::combiner::{Channel, Coupler, Place, Radiation, Reflector};
 use prmg_blocks::modulator::Feeder;
 use prmg_blocks::pulse_audio::Timing;
 use prmg_blocks::signal::Beacon;
 
-use crate::commands::pattern::installation::{self, InstallationArgs, ends, usual_frequency_hz};
+use crate::installation::{self, InstallationArgs, usual_frequency_hz};
 use crate::rows::rounded;
-use crate::units;
+use crate::units::{self, ends};
 
 const BENCH: &str = "A stated RDA";
 pub const OBSERVER: &str = "Observer";
@@ -104,39 +104,34 @@ pub struct SceneArgs {
     no_range_loss: bool,
 }
 
-fn sweep(text: &str) -> Result<(f64, f64), String> {
+fn sweep(text: &str) -> Result<(f64, f64)> {
     let text = text.replace(',', ":");
-    ensure_two(&text).and(ends(&text, units::percent))
+    ensure!(text.contains(':') || text.contains(".."), "expected two ends, such as -40:40");
+    ends(&text, units::percent)
 }
 
-fn ensure_two(text: &str) -> Result<(), String> {
-    (text.contains(':') || text.contains(".."))
-        .then_some(())
-        .ok_or("expected two ends, such as -40:40".into())
-}
-
-fn angles(text: &str, most_deg: f64) -> Result<(f64, f64), String> {
+fn angles(text: &str, most_deg: f64) -> Result<(f64, f64)> {
     Some(ends(text, units::degrees)?)
         .filter(|(from, to)| from.abs().max(to.abs()) <= most_deg)
-        .ok_or_else(|| format!("expected an angle within ±{most_deg}°"))
+        .with_context(|| format!("expected an angle within ±{most_deg}°"))
 }
 
-fn ranges(text: &str) -> Result<(f64, f64), String> {
+fn ranges(text: &str) -> Result<(f64, f64)> {
     Some(ends(text, units::metres)?)
         .filter(|(from, to)| from.min(*to) > 0.0 && from.max(*to) <= FARTHEST_M)
-        .ok_or_else(|| format!("expected a range above zero, of {}km at most", FARTHEST_M / 1e3))
+        .with_context(|| format!("expected a range above zero, of {}km at most", FARTHEST_M / 1e3))
 }
 
-fn reflector(text: &str) -> Result<Reflector, String> {
+fn reflector(text: &str) -> Result<Reflector> {
     let (azimuth, range, strength, height_m) = match text.split(',').collect::<Vec<_>>()[..] {
         [azimuth, range, strength] => (azimuth, range, strength, USUAL_REFLECTOR_HEIGHT_M),
         [azimuth, range, strength, height] => (azimuth, range, strength, units::metres(height)?),
-        _ => return Err("expected an azimuth, a range and a strength, such as 8,600m,0.1".into()),
+        _ => bail!("expected an azimuth, a range and a strength, such as 8,600m,0.1"),
     };
     let range_m = ranges(range)?.0;
     let place =
         Place::new(units::degrees(azimuth)?, height_m.atan2(range_m).to_degrees(), range_m.hypot(height_m));
-    Reflector::new(place, units::number(strength)?).map_err(|error| error.to_string())
+    Ok(Reflector::new(place, units::number(strength)?)?)
 }
 
 /// Everything between the pulse audio and the output.
@@ -161,7 +156,7 @@ impl SceneArgs {
     }
 
     /// Σ and Δ as they leave the feeder box.
-    pub fn split(&self) -> anyhow::Result<Scene> {
+    pub fn split(&self) -> Result<Scene> {
         let ratio = self.installation.pattern(self.ratio)?.feeder().ratio();
         let feeder = Feeder::new(ratio, self.installation.phase_error)?;
         Ok(Scene { feeder, channel: None, description: format!("Σ and Δ at a ratio of {ratio}") })
@@ -176,13 +171,13 @@ impl SceneArgs {
     }
 
     /// The feeder before a coupler that is steered.
-    pub fn steered(&self) -> anyhow::Result<Scene> {
+    pub fn steered(&self) -> Result<Scene> {
         let description = format!("steered from RDA {:+} %", self.steady_rda().unwrap_or(0.0));
         Ok(Scene { feeder: Coupler::feeder(self.installation.phase_error)?, channel: None, description })
     }
 
     /// A stated RDA if there is one, else what the observer of the flags gets.
-    pub fn on_the_bench(&self, timing: &Timing, duration_s: f64) -> anyhow::Result<Scene> {
+    pub fn on_the_bench(&self, timing: &Timing, duration_s: f64) -> Result<Scene> {
         let (coupler, mut description) = match (self.steady_rda(), self.sweep, &self.steps[..]) {
             (Some(rda), ..) => (Coupler::steady(rda)?, format!("RDA {rda:+} %")),
             (_, Some((from, to)), _) => {
@@ -204,7 +199,7 @@ impl SceneArgs {
         Ok(Scene { feeder: Coupler::feeder(phase_error_deg)?, channel: Some(Arc::new(coupler)), description })
     }
 
-    fn before_the_antenna(&self, duration_s: f64) -> anyhow::Result<Scene> {
+    fn before_the_antenna(&self, duration_s: f64) -> Result<Scene> {
         let pattern = self.installation.pattern(self.ratio)?;
         let glide_deg = match pattern.antenna() {
             Antenna::Glide(horns) => horns.angle_deg(),

@@ -183,7 +183,9 @@ impl Transmitter {
             stream.outlet.load(block);
             if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
         });
-        ready.unwrap_or(Ok(())).map_err(|cause| Error::Radio(format!("cannot start to transmit: {cause}")))?;
+        ready
+            .unwrap_or(Ok(()))
+            .map_err(|cause| Error::Radio(format!("cannot start to transmit: {cause}")))?;
         let (mut sent, mut waited) = (0, Duration::ZERO);
         while sent < block.len() {
             let asked = Instant::now();
@@ -207,7 +209,10 @@ impl Transmitter {
                 }
             }
             if waited > PATIENCE {
-                return Err(Error::Radio(format!("it took no samples for {} s: is the radio unplugged?", PATIENCE.as_secs())));
+                return Err(Error::Radio(format!(
+                    "it took no samples for {} s: is the radio unplugged?",
+                    PATIENCE.as_secs()
+                )));
             }
         }
         Ok(())

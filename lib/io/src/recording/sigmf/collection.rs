@@ -15,8 +15,8 @@ pub(in crate::recording) fn is_collection(path: &Path) -> bool {
 /// The metadata file of each recording in the collection, in its order. There is at least one.
 pub(in crate::recording) fn members(path: &Path) -> Result<Vec<PathBuf>> {
     let fault = |cause: String| Error::input(path.display(), format_args!("this SigMF collection {cause}"));
-    let json: Value =
-        serde_json::from_str(&text::read_file(path)?).map_err(|error| fault(format!("is not JSON: {error}")))?;
+    let json: Value = serde_json::from_str(&text::read_file(path)?)
+        .map_err(|error| fault(format!("is not JSON: {error}")))?;
     let streams = json["collection"]["core:streams"].as_array().filter(|streams| !streams.is_empty());
     let member = |stream: &Value| {
         // SigMF 1.0 writes a stream as a pair of name and hash, and later versions as an object.

@@ -76,8 +76,10 @@ impl Metadata {
     /// The name of the data file, if it is not the usual one.
     pub fn dataset(&self) -> crate::Result<Option<&str>> {
         match self.global.dataset.as_deref().filter(|name| !name.is_empty()) {
-            Some(name) if !is_bare_name(name) => Err(self
-                .fault(format_args!("core:dataset must be a bare file name, and {} is a path", text::quoted(name)))),
+            Some(name) if !is_bare_name(name) => Err(self.fault(format_args!(
+                "core:dataset must be a bare file name, and {} is a path",
+                text::quoted(name)
+            ))),
             name => Ok(name),
         }
     }

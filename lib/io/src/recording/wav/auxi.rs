@@ -30,7 +30,9 @@ fn next_file(field: &[u8]) -> Option<String> {
 }
 
 fn read_xml(xml: &str, claims: &mut Claims) {
-    let number = |name: &str| text::xml_attribute(xml, name)?.parse::<f64>().ok().filter(|it| it.is_normal() && *it > 0.0);
+    let number = |name: &str| {
+        text::xml_attribute(xml, name)?.parse::<f64>().ok().filter(|it| it.is_normal() && *it > 0.0)
+    };
     claims.center_hz = number("RadioCenterFreq");
     let start =
         number("UTCSeconds").map(|seconds| Timestamp::from_millisecond((seconds * 1e3).round() as i64));

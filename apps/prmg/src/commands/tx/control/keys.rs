@@ -2,10 +2,11 @@
 
 use std::io::{self, Read};
 
+use anyhow::Result;
 use crossbeam_channel::Sender;
 use rustix::termios::{LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
 
-use super::steering::{Order, Said};
+use super::steering::Order;
 use crate::exit;
 
 const ESCAPE: u8 = 0x1b;
@@ -24,7 +25,7 @@ pub fn take_one_by_one() -> io::Result<()> {
     Ok(tcsetattr(io::stdin(), OptionalActions::Now, &modes)?)
 }
 
-pub fn listen(orders: &Sender<Said>) {
+pub fn listen(orders: &Sender<Result<Order>>) {
     let mut bytes = io::stdin().lock().bytes().map_while(Result::ok);
     while let Some(key) = next_key(&mut bytes) {
         if order_of(&key).is_some_and(|order| orders.send(Ok(order)).is_err()) {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
+use anyhow::Result;
 use prmg_blocks::combiner::Knobs;
 use prmg_blocks::signal::Tone;
 
 use crate::rows::rounded;
-use crate::wording;
 
 /// Many steps of a tenth must not add up to a value that is nearly, but not quite, a round one.
 const STEPPED_DECIMALS: i32 = 6;
@@ -23,9 +23,6 @@ pub enum Order {
     NextTone,
     Stop,
 }
-
-/// What the user said, or why it is no order.
-pub type Said = Result<Order, String>;
 
 pub struct Steering {
     knobs: Arc<Knobs>,
@@ -48,7 +45,7 @@ impl Steering {
     }
 
     /// An order that is refused changes nothing.
-    pub fn obey(&mut self, order: Order) -> Result<(), String> {
+    pub fn obey(&mut self, order: Order) -> Result<()> {
         let (mut rda_percent, mut level_dbfs) = (self.knobs.rda_percent(), self.knobs.level_dbfs());
         match order {
             Order::Rda(percent) => rda_percent = percent,
@@ -67,7 +64,7 @@ impl Steering {
             }
             Order::Stop => {}
         }
-        self.knobs.set(rda_percent, level_dbfs).map_err(wording::shown)?;
+        self.knobs.set(rda_percent, level_dbfs)?;
         if self.lone_tone().is_none() {
             self.paired_rda_percent = rda_percent;
         }

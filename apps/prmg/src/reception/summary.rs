@@ -1,4 +1,4 @@
-//! What `rx` says on standard error about a whole run, and why it found nothing.
+//! What `rx` and `analyse` say on standard error about a whole run, and why it gave no valid row.
 
 use prmg_blocks::io::recording::Origin;
 use prmg_blocks::io::{SampleFormat, StreamInfo};
@@ -9,11 +9,9 @@ use crate::input::{Input, rate_text};
 
 /// A shorter input may hold no whole frame with a burst on each side of it.
 const LEAST_USEFUL_S: f64 = 0.2;
-/// The start and the end of an input may cut this many frames, which is no fault.
-const MOST_CUT_FRAMES: u64 = 3;
 
 pub struct Summary {
-    name: String,
+    pub name: String,
     stream: StreamInfo,
     rate_origin: Option<Origin>,
     duration_s: Option<f64>,
@@ -38,7 +36,7 @@ impl Summary {
         }
     }
 
-    /// Counts a frame. At the first overload of an input that can still be helped, it gives advice.
+    /// Counts a frame. At the first overload of a live input, where the user can still lower the gain, it gives advice.
     pub fn add_frame(&mut self, reading: &Reading) -> Option<&'static str> {
         self.frames.add(reading);
         if reading.state == State::Ok {
@@ -73,15 +71,8 @@ impl Summary {
         self.bounded_means.as_ref().unwrap_or(&self.frames)
     }
 
-    /// The commonest reason for a flag. Where a beacon was heard and never read, the rows without it
-    /// do not say why, and are passed over. So are the frames that the ends of the input cut.
     fn cause(&self) -> Option<Cause> {
-        let is_unread = self.has_heard_a_beacon() && !self.has_valid_rows();
-        let mut causes = self.deciding_rows().causes();
-        causes.iter_mut().for_each(|cause| cause.is_beacon_heard = self.has_heard_a_beacon());
-        let tells =
-            |cause: &&Cause| cause.reason != Reason::NoFrames || (!is_unread && cause.rows > MOST_CUT_FRAMES);
-        causes.iter().find(tells).or(causes.first().filter(|_| !self.has_valid_rows())).copied()
+        self.deciding_rows().main_cause(&self.frames)
     }
 
     fn overload_advice(&self) -> &'static str {
@@ -132,14 +123,15 @@ impl Summary {
         lines
     }
 
-    /// For an overload that is not the commonest reason.
+    /// A warning of overload, if that occurred but is not the commonest reason.
     fn overload_warning(&self) -> Option<String> {
         let is_other = self.cause().is_none_or(|it| it.reason != Reason::Clipping);
         (self.frames.count(State::Overload) > 0 && is_other)
             .then(|| format!("warning: {}", self.overload_advice()))
     }
 
-    pub fn why_none_is_valid(&self, wanted_hz: Option<f64>) -> String {
+    /// The lines of the message.
+    pub fn why_none_is_valid(&self, wanted_hz: Option<f64>) -> Vec<String> {
         let place = wanted_hz.map(|hz| format!(" near {} MHz", hz / 1e6)).unwrap_or_default();
         let (cause, is_heard) = (self.cause(), self.has_heard_a_beacon());
         let finding = match cause {
@@ -159,9 +151,8 @@ impl Summary {
             Some(Reason::Image | Reason::Uncertain) => false,
             _ => !is_heard,
         };
-        let format = if may_be_misread { format!("\n{}", self.how_it_was_read()) } else { String::new() };
-        let overload = self.overload_warning().map(|warning| format!("\n{warning}")).unwrap_or_default();
-        format!("{}: no valid reading{finding}.{format}{overload}", self.name)
+        let lines = [format!("{}: no valid reading{finding}.", self.name)].into_iter();
+        lines.chain(may_be_misread.then(|| self.how_it_was_read())).chain(self.overload_warning()).collect()
     }
 
     /// A wrong rate or sample type looks like no beacon at all, or like wrong tones.

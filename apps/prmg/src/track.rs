@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result, anyhow};
 use jiff::tz::TimeZone;
 use prmg_flightcheck::{
     Accuracy, Clock, DateOrder, HeightDatum, HeightUnit, Track, TrackColumns, TrackLayout, TrackOptions,
@@ -64,32 +64,32 @@ impl TrackArgs {
     }
 }
 
-fn height_datum(text: &str) -> Result<HeightDatum, &'static str> {
+fn height_datum(text: &str) -> Result<HeightDatum> {
     match text.to_lowercase().as_str() {
         "msl" | "sea-level" => Ok(HeightDatum::SeaLevel),
         "ellipsoid" => Ok(HeightDatum::Ellipsoid),
         "takeoff" | "take-off" => Ok(HeightDatum::Takeoff),
-        _ => Err("expected msl, ellipsoid or takeoff"),
+        _ => Err(anyhow!("expected msl, ellipsoid or takeoff")),
     }
 }
 
-fn clock(text: &str) -> Result<Clock, &'static str> {
+fn clock(text: &str) -> Result<Clock> {
     match text.to_lowercase().as_str() {
         "utc" => Ok(Clock::Utc),
         "gps" | "gpst" => Ok(Clock::Gps),
-        _ => Err("expected utc or gps"),
+        _ => Err(anyhow!("expected utc or gps")),
     }
 }
 
-fn date_order(text: &str) -> Result<DateOrder, &'static str> {
+fn date_order(text: &str) -> Result<DateOrder> {
     match text.to_lowercase().as_str() {
         "dmy" => Ok(DateOrder::DayFirst),
         "mdy" => Ok(DateOrder::MonthFirst),
-        _ => Err("expected dmy or mdy"),
+        _ => Err(anyhow!("expected dmy or mdy")),
     }
 }
 
-fn accuracy(text: &str) -> Result<Accuracy, &'static str> {
+fn accuracy(text: &str) -> Result<Accuracy> {
     let sigma_m = |text| units::metres(text).ok().filter(|it| (0.0..=1e3).contains(it)).map(|it| it as f32);
     let stated = || {
         let (horizontal, vertical) = text.split_once(',')?;
@@ -98,6 +98,6 @@ fn accuracy(text: &str) -> Result<Accuracy, &'static str> {
     match text.to_lowercase().as_str() {
         "rtk" => Ok(Accuracy::RTK_FIXED),
         "plain" => Ok(Accuracy::PLAIN),
-        _ => stated().ok_or("expected rtk, plain, or two lengths such as 0.5,1"),
+        _ => stated().context("expected rtk, plain, or two lengths such as 0.5,1"),
     }
 }

@@ -1,8 +1,11 @@
-//! The flags that describe a beacon and its antenna, for `prmg pattern` and `prmg tx`.
+//! The flags that describe a beacon and its antenna, for `prmg pattern` and `prmg tx`, and what `prmg demo` shares
+//! with them.
 
 use anyhow::{bail, ensure};
 use prmg_blocks::antenna::{Antenna, Glide, Localizer, Pattern, Weights};
+use prmg_blocks::combiner::Place;
 use prmg_blocks::signal::Beacon;
+use prmg_flightcheck::Position;
 
 use crate::units;
 
@@ -134,8 +137,8 @@ pub fn usual_frequency_hz(beacon: Beacon) -> f64 {
     }
 }
 
-/// Two values, as in `-3:3` or `-3..3`; one value stands for both.
-pub fn ends(text: &str, parse: fn(&str) -> Result<f64, String>) -> Result<(f64, f64), String> {
-    let (from, to) = text.split_once("..").or_else(|| text.split_once(':')).unwrap_or((text, text));
-    Ok((parse(from)?, parse(to)?))
+/// A position in the runway's frame, as the antenna at `antenna` sees it.
+pub fn place(position: Position, antenna: Position) -> Place {
+    let sight = position.seen_from(antenna);
+    Place::new(sight.azimuth_deg, sight.elevation_deg, sight.range_m)
 }
