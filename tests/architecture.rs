@@ -3,8 +3,11 @@
 mod source;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
 
 use source::{Crate, Module};
+
+use crate::support::{Run, project};
 
 /// A library's top-level modules. Each may import only those on a later line.
 type Layers = &'static [&'static [&'static str]];
@@ -19,6 +22,15 @@ const FLIGHTCHECK: Layers = &[
     &["input"],
     &["outcome"],
     &["statistics"],
+];
+/// The same for the crates.
+const CRATES: Layers = &[
+    &["prmg"],
+    &["prmg-flowgraphs", "prmg-flightcheck"],
+    &["prmg-blocks"],
+    &["prmg-io", "prmg-track"],
+    &["prmg-dsp", "prmg-text", "prmg-plot"],
+    &["prmg-core"],
 ];
 const FOLDERS: [&str; 10] = [
     "lib/core",
@@ -70,6 +82,30 @@ fn circular_imports(imports: &BTreeSet<(Module, Module)>) -> Vec<String> {
     circular.map(|(from, to)| format!("{} imports {}", from.join("::"), to.join("::"))).collect()
 }
 
+fn imports_between_commands(sources: &Crate) -> Vec<String> {
+    let between = sources.imports().into_iter().filter(|(from, to)| match (&from[..], &to[..]) {
+        ([top, one, ..], [same, other, ..]) => top == "commands" && same == top && one != other,
+        _ => false,
+    });
+    between.map(|(from, to)| format!("{} imports {}", from.join("::"), to.join("::"))).collect()
+}
+
+/// The crate `name` and all crates that it is built from, as cargo resolves them with the flag `features`.
+fn dependencies(name: &str, features: &str) -> BTreeSet<String> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(project("")).args([
+        "tree",
+        "--frozen",
+        "--edges=normal",
+        "--prefix=none",
+        "-p",
+        name,
+        features,
+    ]);
+    let tree = Run::of(&mut cargo).exits(0).stdout;
+    tree.lines().filter_map(|line| line.split(' ').next()).map(String::from).collect()
+}
+
 fn namesakes(sources: &Crate) -> Vec<String> {
     let mut places = BTreeMap::<_, Vec<_>>::new();
     for (module, name) in sources.private_types() {
@@ -107,15 +143,34 @@ fn imports_point_down_the_layers() {
 
 #[test]
 fn no_modules_import_each_other() {
-    // These two commands print clap's list of all commands, which they are a part of.
-    let prints_the_commands = |(from, to): &(Module, Module)| {
-        ["commands::completions", "commands::man"].contains(&from.join("::").as_str()) && to == &["cli"]
-    };
-    assert_none(FOLDERS.map(|folder| {
-        let mut imports = Crate::read(folder).imports();
-        imports.retain(|import| !prints_the_commands(import));
-        (folder, circular_imports(&imports))
+    assert_none(FOLDERS.map(|folder| (folder, circular_imports(&Crate::read(folder).imports()))));
+}
+
+#[test]
+fn no_command_imports_another() {
+    let faulty = Crate::of([("commands", ""), ("commands/a", "use super::b::X;"), ("commands/b", "")]);
+    assert_eq!(imports_between_commands(&faulty), ["commands::a imports commands::b"]);
+    assert_none([("apps/prmg", imports_between_commands(&Crate::read("apps/prmg")))]);
+}
+
+#[test]
+fn crates_depend_only_on_lower_ones() {
+    let layer = |name: &str| CRATES.iter().position(|names| names.contains(&name));
+    assert_none(CRATES.concat().into_iter().map(|name| {
+        let ours = dependencies(name, "--features=").into_iter().filter(|other| other.starts_with("prmg"));
+        let upward = ours.filter(|other| other != name && layer(other) <= layer(name));
+        (name, upward.map(|other| format!("depends on {other}")).collect())
     }));
+}
+
+#[test]
+fn only_the_blocks_and_what_is_built_on_them_need_futuresdr() {
+    let needs_it = |name: &str, features: &str| dependencies(name, features).contains("futuresdr");
+    assert!(needs_it("prmg-blocks", "--no-default-features"));
+    assert!(!needs_it("prmg-flightcheck", "--no-default-features"));
+    for name in CRATES.iter().skip_while(|names| **names != ["prmg-blocks"]).skip(1).copied().flatten() {
+        assert!(!needs_it(name, "--features="), "{name}");
+    }
 }
 
 #[test]

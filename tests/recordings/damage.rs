@@ -107,6 +107,21 @@ fn gnu_radio_headers() {
 }
 
 #[test]
+fn concatenated_wav_files() {
+    let part = riff(&[fmt("i16", 2, RATE_HZ), binary_auxi(9, true), chunk("data", &data()[..16])]);
+    damage(&Folder::new(), "a.wav", "a.wav", &part.repeat(3), 3 * part.len());
+}
+
+#[test]
+fn qt_dab_header() {
+    let xml = r#"<SDR><Time Unit="UTC" Value="2026-05-04 09:30:00"/><Samplerate Value="96000"/>
+        <Channels Container="int16"/><Datablock Count="100"><Frequency Value="9"/></Datablock>
+        <Datablock Count="284"><Frequency Value="8"/></Datablock></SDR>"#;
+    let valid = [xml.into(), vec![0; 5000 - xml.len()], data()].concat();
+    damage(&Folder::new(), "a.uff", "a.uff", &valid, xml.len());
+}
+
+#[test]
 fn packed_files() {
     let wav = riff(&[fmt("i16", 2, RATE_HZ), chunk("data", &data().repeat(4))]);
     for packed in [gzip(&wav), zstd(&wav)] {

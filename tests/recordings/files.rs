@@ -1,5 +1,6 @@
 //! Builds files byte by byte as other programs write them, without the product's writers.
 
+use std::io::Write;
 use std::path::Path;
 use std::process::{Child, Stdio};
 
@@ -67,6 +68,17 @@ impl Folder {
         let mut command = support::command(self.path(), line);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
+}
+
+/// Writes `bytes` to the child in pieces that split samples, and waits for its end.
+pub fn feed(mut child: Child, bytes: Vec<u8>) -> Run {
+    let mut input = child.stdin.take().unwrap();
+    let feeder = std::thread::spawn(move || bytes.chunks(1021).try_for_each(|piece| input.write_all(piece)));
+    let output = child.wait_with_output().unwrap();
+    // A child that has read all that it wants closes the pipe.
+    let _ = feeder.join().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Run { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
 }
 
 /// Numbers as `kind`: `u`, `i` or `f`, then the bits, then perhaps `_le` or `_be`.
@@ -196,7 +208,7 @@ pub fn xml_auxi() -> Vec<u8> {
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    std::io::Write::write_all(&mut packer, bytes).unwrap();
+    packer.write_all(bytes).unwrap();
     packer.finish().unwrap()
 }
 

@@ -1,13 +1,12 @@
 //! The command `rx`: its rows, its summary, its pipes.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::process::Child;
 
 use prmg_truth::{Signal, encode};
 use serde_json::{Value, json};
 
 use super::files::*;
-use crate::support::{Run, assert_near, number};
+use crate::support::{assert_near, number};
 
 const FIELDS: &str = "time_s,utc,state,rda_percent,rda_sigma_percent,level_1300_dbfs,level_2100_dbfs,cn0_dbhz,\
                       frequency_hz,carrier_offset_hz,tone_1300_hz,tone_2100_hz,frame_hz,reason,\
@@ -19,17 +18,6 @@ fn recording(signal: &Signal, length_s: f64) -> Folder {
     metadata["global"]["core:sample_rate"] = json!(signal.rate_hz);
     folder.put_sigmf("a", &metadata, &encode(&signal.iq(length_s), "cs16"));
     folder
-}
-
-/// Writes `bytes` to the child in pieces that split samples, and waits for its end.
-fn feed(mut child: Child, bytes: Vec<u8>) -> Run {
-    let mut input = child.stdin.take().unwrap();
-    let feeder = std::thread::spawn(move || bytes.chunks(1021).try_for_each(|piece| input.write_all(piece)));
-    let output = child.wait_with_output().unwrap();
-    // A child that has read all that it wants closes the pipe.
-    let _ = feeder.join().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Run { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
 }
 
 #[test]

@@ -8,7 +8,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::commands::{
     analyse, check, completions, demo, devices, info, man, monitor, pattern, range, rx, scan, tx,
 };
-use crate::exit::{self, Outcome};
+use crate::exit::Outcome;
 use crate::files::Files;
 use crate::wording;
 
@@ -48,15 +48,12 @@ enum Command {
 
 impl Cli {
     /// Parses the command line. For `--help` or a wrong argument, clap prints its text and ends the program.
-    pub fn from_arguments() -> anyhow::Result<Self> {
-        Self::try_parse().or_else(|error| {
-            // Clap quotes a wrong argument as it is, and a shell's pattern can make a file's name an argument.
-            let mut words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
-            if !error.use_stderr() || words.all(|word| wording::line(&word) == word) {
-                error.exit();
-            }
-            error.to_string().lines().for_each(exit::note);
-            anyhow::bail!("an argument holds a control character")
+    pub fn from_arguments() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            // Clap quotes a wrong argument as it is, and a shell's pattern can make any file's name an argument. So
+            // the message comes from a second attempt, with the control characters escaped.
+            let escaped = std::env::args_os().map(|word| wording::line(word.display()));
+            Self::try_parse_from(escaped).err().unwrap_or(error).exit()
         })
     }
 

@@ -40,7 +40,7 @@ impl Files {
         for (index, (path, _)) in self.outputs.iter().enumerate().filter(|(_, (path, _))| path != "-") {
             let name = path.display();
             ensure!(folder_of(path).is_dir(), "{name}: its folder does not exist");
-            ensure!(!path.is_dir(), "{name}: it is a folder; name a file");
+            ensure!(!path.is_dir(), "{name}: it is a folder, and only files can be written");
             let is_shared = self.outputs[..index].iter().any(|(earlier, _)| is_same_place(earlier, path));
             ensure!(!is_shared, "{name}: two outputs would go to it, and they need a file each");
         }

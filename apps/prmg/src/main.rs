@@ -23,5 +23,5 @@ use std::process::ExitCode;
 fn main() -> ExitCode {
     prmg_flowgraphs::isolate_runtime();
     exit::report_panics();
-    exit::code(|| cli::Cli::from_arguments()?.run())
+    exit::code(|| cli::Cli::from_arguments().run())
 }

@@ -1,9 +1,14 @@
 //! Decides what two channels of real numbers hold: the I and Q of one signal, or detected audio.
 //!
 //! If both channels carry the same audio, at any two gains, their covariance matrix has only one significant
-//! eigenvalue. The I and Q of a rotating carrier give two equal ones. A WAV file with two signals is always IQ. Two
-//! real channels of SigMF may also be two separate detectors, so they must look like I and Q as well: equal in power,
-//! and symmetric about their mean, which the one-sided pulses of a detector are not.
+//! eigenvalue. The I and Q of a rotating carrier give two. A WAV file with two signals is always IQ.
+//!
+//! Two real channels of SigMF may also be two separate detectors, so they must show one of two signs of a carrier:
+//!
+//! - It rotates fast. Then I and Q are equal in power and symmetric about their mean, which the one-sided pulses of a
+//!   detector are not.
+//! - It rotates slowly. Then I and Q are the same pulses for a while, and their correlation changes its sign whenever
+//!   the carrier crosses an axis. That of two detectors keeps its sign, or is weak.
 
 use super::convert::{Converter, Pick};
 use super::description::ReadOptions;
@@ -29,6 +34,13 @@ const MOST_IMBALANCE: f64 = 2.0;
 /// time give (1 - 2d) / √(d (1 - d)), which is 0.25 at a beacon's d of 7/16, and more if its tones are unequal.
 const MOST_SKEWNESS: f64 = 0.1;
 
+/// The short-time correlation is taken over this long: a few pulses, and little rotation up to an offset of 50 Hz.
+const WINDOW_S: f64 = 0.002;
+/// The least mean magnitude of that correlation for I and Q. Two square waves of unrelated phase give 0.5.
+const LEAST_CORRELATION: f64 = 0.7;
+/// The correlation has changed its sign if its rarer sign has this share of the sum, which is more than noise gives.
+const LEAST_SIGN_SHARE: f64 = 0.02;
+
 /// Sets the channels, the pick and the sample type of a `layout` with two real channels. `is_named_iq` says that the
 /// file's name is one that only IQ recordings get.
 pub(super) fn tell_audio_from_iq(
@@ -48,19 +60,20 @@ pub(super) fn tell_audio_from_iq(
         Some(given) => given.complex,
         None if is_named_iq => true,
         None => {
-            let [values, steps] = moments(medium, layout, audio)?;
+            let ([values, steps], correlation) = statistics(medium, layout, audio)?;
             if let Some(pick) = values.single_signal().or(steps.single_signal()) {
                 (layout.channels, layout.pick, layout.claims.sample_type) =
                     (Channels::Stereo, pick, Some(audio));
                 return Ok(());
             }
-            if may_be_separate && values.resemble_iq() {
+            let shows_carrier = values.show_fast_carrier() || correlation.shows_slow_carrier();
+            if may_be_separate && shows_carrier {
                 layout.warnings.push(format!(
                     "its two real channels are read as I and Q; if the first is audio, give {} {audio}",
                     Setting::SampleType
                 ));
             }
-            !may_be_separate || values.resemble_iq()
+            !may_be_separate || shows_carrier
         }
     };
     if is_iq {
@@ -105,7 +118,7 @@ impl Moments {
         (mean - spread < NEGLIGIBLE * (mean + spread)).then_some(pick)
     }
 
-    fn resemble_iq(&self) -> bool {
+    fn show_fast_carrier(&self) -> bool {
         let [left, right] = self.squares;
         let skewness =
             |channel: usize| self.cubes[channel] * self.count.sqrt() / self.squares[channel].powf(1.5);
@@ -114,11 +127,41 @@ impl Moments {
     }
 }
 
+/// The covariance of the two channels in short windows, summed by its sign.
+#[derive(Default)]
+struct ShortTimeCorrelation {
+    positive: f64,
+    negative: f64,
+    /// What the two would add up to if the correlation were ±1 in every window.
+    greatest: f64,
+}
+
+impl ShortTimeCorrelation {
+    fn add(&mut self, left: &[f32], right: &[f32]) {
+        let mut window = Moments::default();
+        window.add(left.iter().zip(right).map(|(left, right)| [*left, *right]));
+        self.positive += window.products.max(0.0);
+        self.negative -= window.products.min(0.0);
+        self.greatest += (window.squares[0] * window.squares[1]).sqrt();
+    }
+
+    fn shows_slow_carrier(&self) -> bool {
+        let both = self.positive + self.negative;
+        both > LEAST_CORRELATION * self.greatest && self.positive.min(self.negative) > LEAST_SIGN_SHARE * both
+    }
+}
+
 /// The moments of the samples, and those of the steps between them, in which mains hum on an open input hardly counts.
-fn moments(medium: &mut Medium, layout: &Layout, audio: SampleType) -> Result<[Moments; 2]> {
+fn statistics(
+    medium: &mut Medium,
+    layout: &Layout,
+    audio: SampleType,
+) -> Result<([Moments; 2], ShortTimeCorrelation)> {
     let frame_bytes = 2 * audio.bytes();
     let first_byte = layout.data_start.saturating_add(layout.captures[0].header_bytes);
     let (mut values, mut steps) = (Moments::default(), Moments::default());
+    let mut correlation = ShortTimeCorrelation::default();
+    let window = ((WINDOW_S * layout.claims.sample_rate_hz.unwrap_or(48e3)) as usize).max(1);
     for (first, count) in places(medium, layout, frame_bytes as u64) {
         let offset = first_byte.saturating_add(first * frame_bytes as u64);
         let bytes = medium.bytes_at(offset, count as usize * frame_bytes)?;
@@ -134,8 +177,9 @@ fn moments(medium: &mut Medium, layout: &Layout, audio: SampleType) -> Result<[M
                 .zip(right.windows(2))
                 .map(|(left, right)| [left[1] - left[0], right[1] - right[0]]),
         );
+        left.chunks(window).zip(right.chunks(window)).for_each(|(left, right)| correlation.add(left, right));
     }
-    Ok([values, steps])
+    Ok(([values, steps], correlation))
 }
 
 /// The first frame and the number of frames of each place that is sampled.

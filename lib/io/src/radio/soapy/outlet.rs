@@ -41,7 +41,7 @@ where
 }
 
 /// The type of I and of Q.
-trait Part: Copy + Send + 'static {
+trait Component: Copy + Send + 'static {
     fn from_share(share: f32, full_scale: f32) -> Self;
 }
 
@@ -53,19 +53,19 @@ fn level(share: f32, full_scale: f32) -> f32 {
     level + 0.5f32.copysign(level)
 }
 
-impl Part for i8 {
+impl Component for i8 {
     fn from_share(share: f32, full_scale: f32) -> Self {
         level(share, full_scale) as i8
     }
 }
 
-impl Part for i16 {
+impl Component for i16 {
     fn from_share(share: f32, full_scale: f32) -> Self {
         level(share, full_scale) as i16
     }
 }
 
-impl Part for f32 {
+impl Component for f32 {
     fn from_share(share: f32, _full_scale: f32) -> Self {
         if share.is_nan() { 0.0 } else { share.clamp(-1.0, 1.0) }
     }
@@ -87,7 +87,7 @@ pub(super) fn open(radio: &Radio) -> Result<(Box<dyn Outlet>, SampleFormat, Opti
     native.or_else(|error| floats().map_err(|_| error))
 }
 
-fn open_as<T: Part>(radio: &Radio, full_scale: f64) -> Result<Box<dyn Outlet>>
+fn open_as<T: Component>(radio: &Radio, full_scale: f64) -> Result<Box<dyn Outlet>>
 where
     Complex<T>: StreamSample,
 {
@@ -95,7 +95,7 @@ where
     Ok(Box::new(OutletStream { stream, loaded: Vec::new(), full_scale: full_scale as f32 }))
 }
 
-impl<T: Part> Outlet for OutletStream<T>
+impl<T: Component> Outlet for OutletStream<T>
 where
     Complex<T>: StreamSample,
 {
