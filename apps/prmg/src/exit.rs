@@ -1,4 +1,5 @@
-//! Every way out of the program: exit codes, errors, signals and panics.
+//! Every way in which the program ends: exit codes, errors, signals and panics. Messages to standard error go
+//! through here too.
 
 use std::io::{ErrorKind, Write};
 use std::panic::UnwindSafe;
@@ -11,8 +12,8 @@ use prmg_blocks::io::{Control, radio};
 use super::wording;
 
 const ERROR_CODE: u8 = 2;
-/// A run that has not ended this long after a signal is stuck, and the next signal ends the program.
-/// One that comes sooner does not, as shells and `timeout` send theirs twice.
+/// A second signal ends the program at once, but only if it comes this long after the first. An earlier one
+/// is ignored, since shells and `timeout` send their signal twice.
 const GRACE: Duration = Duration::from_secs(3);
 /// How long files get to be completed after a panic.
 const CLOSING_TIME: Duration = Duration::from_secs(5);
@@ -64,11 +65,14 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
     })
 }
 
+/// What the handlers of signals and panics need to know.
 struct Watched {
     /// When the first signal or panic came.
     interrupted: Option<Instant>,
     has_panicked: bool,
+    /// Whether the handler of SIGINT, SIGTERM and SIGHUP is installed.
     catching: bool,
+    /// Whether that of SIGQUIT and SIGTSTP is.
     #[cfg(unix)]
     guarding: bool,
     runs: Vec<Control>,
@@ -118,7 +122,7 @@ fn interrupt() -> Duration {
     let since_first = watched.interrupted.get_or_insert_with(Instant::now).elapsed();
     watched.runs.iter().for_each(Control::stop);
     drop(watched);
-    // Left to its run, a transmitter would first send all that is queued, which can take seconds.
+    // If only its run were stopped, a transmitter would first send all that is queued, which can take seconds.
     radio::switch_off_transmitters();
     since_first
 }
@@ -129,7 +133,7 @@ fn on_signal() {
     }
 }
 
-/// Ends the program without dropping anything.
+/// Ends the program at once, without running destructors.
 fn give_up() -> ! {
     restore_terminal();
     std::process::exit(ERROR_CODE.into());
@@ -167,7 +171,7 @@ pub fn interrupted() -> bool {
 /// an error. If the panic has left a run stuck, the program ends without it.
 pub fn report_panics() {
     std::panic::set_hook(Box::new(|panic| {
-        // First, since all else can block.
+        // This comes first, since any of the later steps can block.
         radio::switch_off_transmitters();
         let watchdog = std::thread::Builder::new().spawn(|| {
             std::thread::sleep(CLOSING_TIME);

@@ -10,7 +10,7 @@ use prmg_flightcheck::Position;
 use crate::units;
 
 pub const HEADING: &str = "Beacon and antenna";
-/// A carrier outside this is a slip of the unit, such as `912.8` for `912.8M`.
+/// A carrier outside this range is taken for a forgotten unit, such as `912.8` for `912.8M`.
 const CARRIERS_HZ: std::ops::RangeInclusive<f64> = 100e3..=100e9;
 
 #[derive(Clone, Copy, clap::ValueEnum)]

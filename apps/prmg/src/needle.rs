@@ -60,7 +60,7 @@ impl Needle {
         self.recent.add(reading);
     }
 
-    /// Why rows are flagged of late and what to do about it, in lines shorter than `columns`.
+    /// Why the recent rows are flagged and what to do about it, in lines shorter than `columns`.
     fn advice(&self, columns: usize) -> Vec<String> {
         let Some(cause) = self.recent.cause() else { return Vec::new() };
         wrapped(&wording::line(format_args!("{} {}: {cause}", self.beacon, cause.reason)), columns)
@@ -211,6 +211,7 @@ impl Instrument {
         self.screen.write_all((text + "\x1b[J").as_bytes())
     }
 
+    /// The escape sequence that moves the cursor back to the instrument's first line.
     fn rewind(&mut self) -> String {
         match std::mem::take(&mut self.lines_on_screen) {
             0 => String::new(),
@@ -222,7 +223,8 @@ impl Instrument {
         self.needles.iter().find(|needle| needle.beacon == beacon)
     }
 
-    /// Fewer lines than `rows`, since the cursor cannot go back to one that has scrolled away.
+    /// The lines to draw. They are fewer than `rows`, since the cursor cannot go back to a line that has
+    /// scrolled away.
     fn lines(&self, rows: usize, columns: usize) -> Vec<String> {
         let groups = || self.needles.iter().map(Needle::figures).chain(self.range.iter().map(range_figures));
         let figures = || groups().flat_map(|group| group.into_iter().chain([String::new()]));

@@ -8,7 +8,7 @@ use crate::input::Input;
 use crate::{exit, wording};
 
 /// A run that ends sooner than this shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(500);
+const BAR_DELAY: Duration = Duration::from_millis(500);
 
 /// A bar on standard error that is full at `length`.
 pub fn bar(length: u64) -> ProgressBar {
@@ -32,12 +32,12 @@ impl Progress {
             name: wording::line(&input.name),
             start_s: input.source.info().skipped_s,
             duration_s: input.duration_s,
-            bar_due: has_bar.then(|| Instant::now() + PATIENCE),
+            bar_due: has_bar.then(|| Instant::now() + BAR_DELAY),
             bar: ProgressBar::hidden(),
         }
     }
 
-    /// Writes a warning without tearing the bar.
+    /// Writes a warning, with the bar taken off the screen meanwhile.
     pub fn warn(&self, text: &str) {
         self.bar.suspend(|| exit::warn(text));
     }

@@ -1,7 +1,7 @@
 //! Readings as JSON and CSV rows.
 //!
-//! Numbers are rounded a digit finer than the receiver can resolve: RDA to 0.0001 points and time to
-//! a microsecond.
+//! Numbers are rounded to one digit more than the receiver can resolve: RDA to 0.0001 points and time to a
+//! microsecond.
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -14,8 +14,8 @@ use serde_json::Value;
 /// column has moved.
 const LAST_FIELDS: [&str; 3] = ["reason", "rda_systematic_percent", "burst_phase_deg"];
 
-/// After writing all rows that there were, a command waits this long for more to gather. To be woken for each
-/// row of a file would take a tenth of the decoding's time.
+/// After writing all queued rows, a command sleeps this long while more gather. Waking up for each row of a
+/// file would add a tenth to the time of decoding.
 pub const GATHERING: Duration = Duration::from_millis(4);
 
 /// The fields of a row, in order.
@@ -49,7 +49,7 @@ pub fn fields(reading: &Reading, more: impl IntoIterator<Item = (&'static str, V
     row
 }
 
-/// Adding zero turns a negative zero into a plain one.
+/// `value` to this many decimals. Adding zero turns a negative zero into a plain one.
 pub fn rounded(value: f64, decimals: i32) -> f64 {
     (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
 }
@@ -141,7 +141,7 @@ impl<W: Write> RowWriter<W> {
         if N > 0 || self.style == Style::Csv {
             return self.write(fields(reading, more));
         }
-        // This spares a map of the fields, which takes longer to make than to write.
+        // A plain JSON row is written directly, since building a map of its fields takes longer than writing them.
         serde_json::to_writer(&mut self.out, &rounded_row(reading))?;
         self.out.write_all(b"\n")
     }

@@ -1,4 +1,4 @@
-//! Quantities as people type them, as value parsers for `clap`, and as people read them.
+//! Parses quantities with their units as people type them, for the value parsers of `clap`.
 
 use anyhow::{Context, Result};
 

@@ -29,7 +29,7 @@ pub enum Delivery {
         /// When the next sample was taken.
         utc: Option<Timestamp>,
     },
-    /// Something that the user should hear of, but that does not end the stream.
+    /// A warning for the user, which does not end the stream.
     Warning(String),
     /// Nothing came in time. Ask again.
     Idle,
@@ -46,13 +46,13 @@ pub trait Source: Send {
     /// Returns within about 100 ms, with [`Delivery::Idle`] if need be, so that a run can be stopped.
     fn read(&mut self, buffer: &mut [u8]) -> Result<Delivery>;
 
-    /// Whether a read only copies what is at hand, as from a plain file, and never waits for more.
-    /// A flowgraph then reads on the thread that uses the samples, while they are still in its cache.
+    /// Whether a read never waits for samples to arrive, as is true of a plain file. A flowgraph then reads
+    /// on the thread that uses the samples, so that they are still in that core's cache.
     fn is_immediate(&self) -> bool {
         false
     }
 
-    /// Called once after the last read, however the run ends, to complete what the source keeps.
+    /// Called once after the last read, however the run ends. A source that records completes its files here.
     fn close(&mut self) -> Result<()> {
         Ok(())
     }

@@ -1,7 +1,7 @@
-//! Keeps what a source delivers as SigMF, while passing it on.
+//! Records what a source delivers, while passing it on.
 //!
-//! The disk is written by a thread of its own. If that falls far behind a live source, the recording
-//! gets a gap and the user a warning, and the readings go on.
+//! A thread of its own writes to the disk. If that falls far behind a live source, the recording gets a gap
+//! and the user a warning, but the decoder still gets every sample.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,9 +16,9 @@ use prmg_core::Setting;
 use crate::recording::SigmfWriter;
 use crate::{Delivery, Result, Sink, Source, StreamInfo};
 
-/// What may wait for the disk: three seconds of a HackRF at its fastest.
+/// How much of a live source may wait for the disk: three seconds of a HackRF at its fastest.
 const LIVE_QUEUE_BYTES: usize = 128 << 20;
-/// Any other source can wait, so it needs little.
+/// The same for a file or a pipe, which can be paused until the disk has caught up.
 const QUEUE_BYTES: usize = 8 << 20;
 
 /// Wraps `source`, so that all that is read from it also goes to `keeper`. Messages name `path`.
@@ -27,7 +27,7 @@ pub fn tee(source: Box<dyn Source>, keeper: Box<dyn Keeper>, path: &Path) -> Box
     Box::new(Recorder::start(source, keeper, path.display().to_string(), queue_bytes))
 }
 
-/// One step of a stream.
+/// One item of a stream that is recorded.
 #[derive(Debug, PartialEq)]
 pub enum Entry {
     /// Whole samples, in the stream's format.
@@ -43,7 +43,7 @@ pub enum Entry {
     },
 }
 
-/// Puts a stream on the disk.
+/// Writes the entries of a stream to the disk.
 pub trait Keeper: Send {
     /// Stores the next step of the stream.
     fn keep(&mut self, entry: Entry) -> Result<()>;
@@ -103,7 +103,8 @@ impl Recorder {
         Self { source, info, name, disk, queued_bytes, most_queued_bytes, dropping: false, warning: None }
     }
 
-    /// Once it is full, the queue stays so until it is half empty, so that the gaps are few.
+    /// Whether the queue takes no more. After an overflow it counts as full until it is half empty, so that
+    /// there are a few long gaps and not many short ones.
     fn is_full(&self) -> bool {
         self.queued_bytes.load(Ordering::Relaxed) > self.most_queued_bytes >> u8::from(self.dropping)
     }

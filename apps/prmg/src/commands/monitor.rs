@@ -34,9 +34,10 @@ use crate::exit::{self, Outcome};
 use crate::files::Files;
 use crate::{units, wording};
 
-/// How often silent inputs are looked at and the pages hear from us.
+/// How often inputs are checked for silence, and the pages get a status message.
 const TICK: Duration = Duration::from_millis(200);
-/// How long files get to be completed at the end. A driver that hangs must not hang us.
+/// How long the inputs and the log get to complete their files at the end. The limit is for a driver that
+/// hangs.
 const CLOSING_TIME: Duration = Duration::from_secs(10);
 
 /// Show needles, history and alarms in a browser
@@ -117,7 +118,8 @@ pub fn run(args: MonitorArgs) -> anyhow::Result<Outcome> {
     // The log's thread ends when the last of its senders is gone.
     drop(outlets);
 
-    // On a thread of its own, so that the files are waited for after a panic too.
+    // The ticks run on a thread of their own, so that even after a panic in them this thread goes on to wait
+    // for the files.
     let _ = std::thread::spawn(move || {
         while !stop.is_stopped() {
             std::thread::sleep(TICK);

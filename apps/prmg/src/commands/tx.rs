@@ -27,7 +27,7 @@ use crate::{progress, units};
 const SIGNAL: &str = "Level, noise and timing";
 const USUAL_DURATION_S: f64 = 10.0;
 const USUAL_STEERED_DURATION_S: f64 = 3600.0;
-/// A pulse of fewer steps than this is more rounding than signal.
+/// A pulse that is fewer than this many steps of 8 bits high is distorted badly by rounding.
 const FEWEST_STEPS: f64 = 4.0;
 
 const EXAMPLES: &str = "\

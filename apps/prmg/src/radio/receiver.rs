@@ -58,7 +58,7 @@ impl ReceiverArgs {
         }
     }
 
-    /// The radio, tuned aside from `wanted_hz`, or to `--center` if that is given.
+    /// The radio, tuned to an offset from `wanted_hz`, or to `--center` if that is given.
     pub fn open(&self, file: &FileArgs, wanted_hz: Option<f64>) -> anyhow::Result<Input> {
         let for_files = [
             (file.format.is_some(), "--format"),

@@ -22,9 +22,9 @@ pub struct TransmitterArgs {
 
 /// The samples that a radio or a file takes.
 pub struct Stream {
-    /// The steps that the samples are rounded to.
+    /// The sample type, which sets the steps that the samples are rounded to.
     pub format: SampleFormat,
-    /// How many of its bits count, if not all do.
+    /// How many of its bits the radio sends, if not all.
     pub bits: Option<u32>,
     pub rate_hz: f64,
     /// Where in the samples the carrier must lie.

@@ -41,8 +41,8 @@ fn server(text: &str) -> Option<Address> {
     (!host.is_empty()).then(|| Address::RtlTcp { host: host.into(), port })
 }
 
-/// The bindings drop a word that has no `=`, and SoapySDR would then open whichever radio it finds
-/// first. So a first bare word is taken as the driver, and any other is refused.
+/// SoapySDR's arguments. The bindings drop a word that has no `=`, and SoapySDR would then open whichever
+/// radio it finds first. So a bare first word is taken as the driver, and any other bare word is refused.
 fn arguments(text: &str) -> Option<Address> {
     let words = text.split(',').map(str::trim).filter(|word| !word.is_empty());
     let pairs = words.enumerate().map(|(index, word)| match word {

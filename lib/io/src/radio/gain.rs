@@ -28,8 +28,9 @@ pub(super) fn plan<'a>(
     default_share: f64,
 ) -> Result<Vec<(&'a Element, f64)>> {
     let span_db: f64 = elements.iter().map(Element::span_db).sum();
-    // A driver may list more than there is. A gain within its list is then the most.
-    let listed = elements.iter().filter(|element| element.ladder.len() != 1);
+    // A driver may list a wider range than the radio has. A request within that list gets the most that there
+    // is.
+    let listed = elements.iter().filter(|element| element.steps.len() != 1);
     let most_db = span_db.max(listed.map(|element| element.range.most - element.range.least).sum());
     let overall_db = match gain {
         Some(Gain::Overall(db)) if (0.0..=most_db + 1e-6).contains(db) => db.min(span_db),
@@ -67,26 +68,29 @@ pub(super) fn plan<'a>(
     Ok(elements.iter().zip(settings).filter_map(|(element, setting)| Some((element, setting?))).collect())
 }
 
-/// Shares in proportion to span. Coarse elements go first, so that finer ones take up the remainder.
+/// Distributes `left_db` among the elements in proportion to their spans, which add up to `room_db`. Coarse
+/// elements go first, so that finer ones take up the remainder.
 fn share(elements: &[Element], mut left_db: f64, mut room_db: f64) -> Vec<Option<f64>> {
     let widest_step_db = |index: &usize| {
-        elements[*index].ladder.windows(2).map(|pair| pair[1].db - pair[0].db).fold(0.0, f64::max)
+        elements[*index].steps.windows(2).map(|pair| pair[1].db - pair[0].db).fold(0.0, f64::max)
     };
     let mut order: Vec<_> = (0..elements.len()).filter(|index| elements[*index].span_db() > 0.0).collect();
     order.sort_by(|a, b| widest_step_db(b).total_cmp(&widest_step_db(a)));
-    let mut settings: Vec<_> = elements.iter().map(|element| Some(element.ladder.first()?.setting)).collect();
+    let mut settings: Vec<_> = elements.iter().map(|element| Some(element.steps.first()?.setting)).collect();
     for index in order {
-        let (ladder, own_db) = (&elements[index].ladder, elements[index].span_db());
-        let above_least_db = |rung: usize| ladder[rung].db - ladder[0].db;
-        let highest_within = |db: f64| (0..ladder.len()).rfind(|rung| above_least_db(*rung) <= db + 1e-6);
-        let mut rung = highest_within(left_db * (own_db / room_db)).unwrap_or(0);
+        let (steps, own_db) = (&elements[index].steps, elements[index].span_db());
+        let above_least_db = |position: usize| steps[position].db - steps[0].db;
+        let highest_within =
+            |db: f64| (0..steps.len()).rfind(|position| above_least_db(*position) <= db + 1e-6);
+        let mut position = highest_within(left_db * (own_db / room_db)).unwrap_or(0);
         room_db -= own_db;
-        // One step more, where the others could not take up the remainder and it does not overshoot.
-        if left_db - above_least_db(rung) > room_db && highest_within(left_db) > Some(rung) {
-            rung += 1;
+        // It goes one step higher if the other elements could not take up the remainder, unless that is too
+        // much.
+        if left_db - above_least_db(position) > room_db && highest_within(left_db) > Some(position) {
+            position += 1;
         }
-        left_db -= above_least_db(rung);
-        settings[index] = Some(ladder[rung].setting);
+        left_db -= above_least_db(position);
+        settings[index] = Some(steps[position].setting);
     }
     settings
 }

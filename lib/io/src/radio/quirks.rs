@@ -1,10 +1,11 @@
-//! All that differs between drivers, in one table.
+//! The differences between SoapySDR's drivers, in one table.
 //!
-//! A precaution that harms no radio is not listed, but taken for all of them: gains are written by name,
-//! samples are rounded here, whole blocks are read and written, what was set is read back, logged
-//! errors count, a receiver is tuned before its rate is set, timestamps are used only once they have kept
-//! step with the samples, and a transmission ends with an end-of-burst flag. What a gain's setting is worth
-//! depends on the element too, and stands in `gain/element.rs`.
+//! A precaution that harms no radio is taken for all of them, and is not listed here: gains are set by the
+//! element's name, samples are rounded by us, whole blocks are read and written, each setting is read back,
+//! an error in the driver's log counts as a failure, a receiver is tuned before its rate is set, timestamps
+//! are used only once they have advanced in step with the samples, and a transmission ends with an
+//! end-of-burst flag. How many decibels a gain setting gives depends on the element too, and is in
+//! `gain/element.rs`.
 
 use std::ops::RangeInclusive;
 
@@ -13,9 +14,9 @@ use crate::IQ_RATES_HZ;
 /// The sample rates that work.
 #[derive(Debug, PartialEq)]
 pub(super) enum Rates {
-    /// Any from the least that the driver lists to the greatest, or it says what it took instead.
+    /// Any from the least that the driver lists to the greatest. It reports the rate that it really set.
     WithinList,
-    /// Those that it lists. It reports any other back as if it had it.
+    /// Only those that the driver lists. It accepts any other and reports it back, without running at it.
     Listed,
     /// These, whatever it lists.
     Known(&'static [RangeInclusive<f64>]),
@@ -30,7 +31,7 @@ pub(super) struct Quirks {
     /// The rate when none is asked for.
     pub rate_hz: f64,
     pub rates: Rates,
-    /// Above this rate, samples are lost without a word.
+    /// Above this rate, the radio loses samples and does not report it.
     pub lossless_rate_hz: f64,
     /// The share of its gain that a receiver uses when none is asked for.
     pub gain_share: f64,
@@ -38,13 +39,16 @@ pub(super) struct Quirks {
     pub settings: &'static [(&'static str, &'static str)],
     /// Arguments for the receiving stream.
     pub stream_arguments: &'static str,
-    /// Blocks of zeros that push the signal out of a queue which is dropped at the end.
+    /// The blocks of zeros that are sent after a transmission. The driver discards its queue when it stops,
+    /// and these push the end of the signal out of it first.
     pub tail_blocks: usize,
-    /// The queues hold a few milliseconds, unless arguments for the device give their length in frames.
+    /// The driver's queues hold only a few milliseconds, unless the device's arguments give their length in
+    /// frames.
     pub sizes_queues_in_frames: bool,
-    /// Its automatic DC correction is switched off. Others have none, or a large DC offset without it.
+    /// Whether we switch its automatic DC correction off. Other radios have none, or have a large DC offset
+    /// without it.
     pub stops_dc_tracking: bool,
-    /// The share of its stated full scale that the driver delivers at the converter's.
+    /// The sample value at which the converter clips, as a share of the full scale that the driver states.
     pub delivered_share: f64,
     /// See [`ConverterScale`](super::rails::ConverterScale).
     pub samples_real_signal: bool,
@@ -82,7 +86,8 @@ const HACKRF: Quirks = Quirks {
     ..UNKNOWN
 };
 
-/// It lists the divisions of its present clock, but raises that clock on demand and reports the rate truly.
+/// UHD lists only the rates that divide its present master clock, but it changes that clock on demand and
+/// reports the true rate.
 const UHD: Quirks = Quirks {
     driver: "uhd",
     keys: &["b200"],
@@ -109,7 +114,8 @@ const SDRPLAY: Quirks = Quirks { driver: "sdrplay", gain_share: 0.65, settings: 
 
 const PLUTO: Quirks = Quirks { driver: "plutosdr", settings: &[], transmitted_bits: 12, ..UNKNOWN };
 
-/// An open LimeSDR gives the name of its link to the computer. Its driver takes an unknown setting for an error.
+/// An open LimeSDR reports the name of its USB or PCIe link as its driver. That driver treats an unknown
+/// setting as an error.
 const LIME: Quirks = Quirks {
     driver: "lime",
     keys: &["FX3", "FT601", "PCIEXillybus"],
@@ -124,8 +130,9 @@ pub(super) const RTL_SDR: Quirks = Quirks {
     rates: Rates::Known(&[225_001.0..=300e3, 900_001.0..=3.2e6]),
     lossless_rate_hz: 2.4e6,
     gain_share: 0.6,
-    // Blocks an eighth as long as usual, so that readings come promptly, in queues as deep as usual:
-    // the driver's, and that of the transfers on USB.
+    // Blocks an eighth of the default length, so that readings come promptly. There are eight times as many,
+    // both in the driver's queue and in that of the USB transfers, so that the queues hold as much as by
+    // default.
     stream_arguments: "bufflen=32768,buffers=120,asyncBuffs=120",
     ..UNKNOWN
 };

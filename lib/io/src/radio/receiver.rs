@@ -1,7 +1,7 @@
-//! Empties a radio on a thread of its own, and hands its samples on as a [`Source`].
+//! Reads a radio on a thread of its own, and hands its samples on as a [`Source`].
 //!
-//! Whatever happens downstream, that thread never waits while the radio could overflow. When the
-//! queue between the two is full, it drops samples and counts them.
+//! That thread never waits for the decoder, since the radio would overflow meanwhile. When the queue between
+//! the two is full, it drops samples and reports them as a gap.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -13,18 +13,19 @@ use prmg_core::{Setting, updated};
 
 use super::rails::HeadroomWatch;
 use super::sample_clock::{SampleClock, Segment};
-use super::settings::{PATIENCE, Settings, Setup};
+use super::settings::{STALL_TIMEOUT, Settings, Setup};
 use crate::{Delivery, Error, Result, SampleFormat, Source, StreamInfo};
 
-/// The name of the reading thread. The tests of the virtual radio know it by this, and simulate its clock.
+/// The name of the reading thread. The tests of the virtual radio recognise the thread by it, and simulate
+/// its clock.
 const THREAD_NAME: &str = "radio";
 /// How long one read waits.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(50);
-/// The samples that may wait for the decoder.
+/// How much signal may wait for the decoder.
 const QUEUE_S: f64 = 2.0;
 /// Samples that come this late are worth a warning.
 const LATE_S: f64 = 2.0;
-/// A driver may hang while it closes a radio that is gone.
+/// How long closing is waited for. A driver may hang while it closes a radio that was unplugged.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// What one read of a radio gave.
@@ -50,9 +51,9 @@ pub(super) trait Inlet: Send {
     fn read(&mut self) -> Result<Arrival>;
 }
 
-/// The error for a radio that has sent nothing for [`PATIENCE`].
+/// The error for a radio that has sent nothing for [`STALL_TIMEOUT`].
 pub(super) fn silent() -> Error {
-    Error::Radio(format!("no samples for {} s: is the radio unplugged?", PATIENCE.as_secs()))
+    Error::Radio(format!("no samples for {} s: is the radio unplugged?", STALL_TIMEOUT.as_secs()))
 }
 
 enum Message {
@@ -69,7 +70,7 @@ struct QueueState {
     stop: AtomicBool,
 }
 
-/// The radio's end of the queue.
+/// The radio's end of the queue, which runs on the reading thread.
 struct Pump {
     // Dropped before `messages`, so a closed channel means a closed radio.
     inlet: Box<dyn Inlet>,
@@ -79,7 +80,7 @@ struct Pump {
     bytes_per_s: f64,
     began: Instant,
     bytes_read: u64,
-    /// Room in the queue for what the sample clock had held back, until the decoder has caught up with it.
+    /// Extra room in the queue for samples that the sample clock held back and then released at once.
     burst_bytes: usize,
 }
 
@@ -102,7 +103,7 @@ impl Pump {
                     match other {
                         Ok(Arrival::Overflow) => sample_clock.overflow(),
                         Ok(Arrival::Warning(text)) => self.send(Message::Warning(text)),
-                        // A driver that gives up at once has not shown that its queue is empty.
+                        // A read that returns well before its time-out does not show that the queue is empty.
                         Ok(_) if asked.elapsed() < READ_TIMEOUT / 2 => {
                             std::thread::sleep(Duration::from_millis(1));
                         }
@@ -112,10 +113,10 @@ impl Pump {
                         }
                     }
                     // Time in which this process was suspended is not the radio's silence.
-                    silence += asked.elapsed().min(PATIENCE / 10);
+                    silence += asked.elapsed().min(STALL_TIMEOUT / 10);
                 }
             }
-            if silence > PATIENCE {
+            if silence > STALL_TIMEOUT {
                 failure = Some(silent());
             }
             if failure.is_some() {
@@ -181,7 +182,7 @@ pub(super) struct Receiver {
     early_warnings: Vec<String>,
     /// The segment being handed on, and how many of its bytes have gone.
     current: (Vec<u8>, usize),
-    /// The samples until the duration is over, gaps included.
+    /// The samples that are left of the duration, gaps included.
     remaining: u64,
 }
 
@@ -222,7 +223,7 @@ impl Receiver {
         });
         thread.map_err(|cause| settings.fault(format_args!("cannot start a thread to read it: {cause}")))?;
         // The deadline is for a radio that only ever overflows: it is not silent, but gives no first sample.
-        let deadline = Instant::now() + 2 * PATIENCE;
+        let deadline = Instant::now() + 2 * STALL_TIMEOUT;
         while receiver.info.start_utc.is_none() {
             match receiver.messages.recv_deadline(deadline) {
                 Ok(Message::Start(utc)) => receiver.info.start_utc = Some(utc),

@@ -13,7 +13,7 @@ use super::gain::{self, Element, Hardware};
 use super::quirks::{RTL_SDR, tuner_warning};
 use super::range::{SettingRange, mega};
 use super::receiver::{Arrival, Inlet, READ_TIMEOUT};
-use super::settings::{PATIENCE, Settings, Setup};
+use super::settings::{STALL_TIMEOUT, Settings, Setup};
 use super::tuning;
 use crate::{Error, Result, SampleFormat};
 
@@ -26,13 +26,13 @@ const SET_DIGITAL_AGC: u8 = 8;
 
 /// By the number in the greeting.
 const TUNERS: [&str; 7] = ["", "E4000", "FC0012", "FC0013", "FC2580", "R820T", "R828D"];
-/// The most that any of them has.
+/// The widest range of gain that any of these tuners has.
 const GAIN_DB: SettingRange = SettingRange { least: 0.0, most: 50.0, step: 0.0 };
 /// What the server reads from the radio at a time.
 const BLOCK_BYTES: usize = 262_144;
-/// The time that the commands are given to act.
+/// How long the server is given to carry out the commands. The samples of that time are discarded.
 const SETTLING_S: f64 = 0.5;
-/// No RTL-SDR sends faster, whatever it was set to before.
+/// The data rate of an RTL-SDR at its highest sample rate, at which the server may still run when we connect.
 const FASTEST_BYTES_PER_S: f64 = 2.0 * 3.2e6;
 
 struct Connection {
@@ -43,7 +43,7 @@ struct Connection {
 }
 
 pub(super) fn open(host: &str, port: u16, settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
-    // What no RTL-SDR can do is refused before a server is disturbed.
+    // Settings that no RTL-SDR takes are refused before connecting, which would disturb the server.
     plan(settings, "")?;
     let mut socket = (connect(host, port)).map_err(|cause| {
         settings.fault(format_args!("cannot connect: {cause}; is rtl_tcp running there?"))
@@ -102,10 +102,10 @@ fn plan(settings: &Settings, tuner: &str) -> Result<(Vec<u8>, Setup)> {
 fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
     let mut outcome = Err(ErrorKind::AddrNotAvailable.into());
     for address in (host, port).to_socket_addrs()? {
-        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, PATIENCE));
+        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, STALL_TIMEOUT));
     }
     let socket = outcome?;
-    socket.set_read_timeout(Some(PATIENCE))?;
+    socket.set_read_timeout(Some(STALL_TIMEOUT))?;
     Ok(socket)
 }
 
@@ -125,7 +125,7 @@ impl Connection {
             if let Arrival::Samples { bytes, .. } = self.read()? {
                 dropped += bytes.len() as f64;
                 last_arrival = Instant::now();
-            } else if last_arrival.elapsed() > PATIENCE {
+            } else if last_arrival.elapsed() > STALL_TIMEOUT {
                 return Err(super::receiver::silent());
             }
         }

@@ -1,13 +1,20 @@
-//! Keeps time across the samples that a radio loses, by timestamps or by a minimum-delay filter.
+//! Keeps the stream's time right when a radio loses samples, by putting a gap of the right length in their
+//! place.
 //!
-//! An overflow says that samples are missing, but not how many, and a loss on USB is not reported at all.
-//! Timestamps give the count, once they have shown that they keep step with the samples. Otherwise, and
-//! where timestamps count only what was delivered, the clock does, through the [`Lag`]. Samples are held
-//! back while their place in time is unknown: after an overflow until the driver's queue is empty, and
-//! after a sudden delay until it has either been made up or has proved to be a loss.
+//! The receiver tells time by counting samples, so a loss that is not accounted for makes every later time
+//! wrong. A driver's overflow flag says that samples are missing but not how many, and a loss on USB is not
+//! reported at all. There are two ways to find the count:
 //!
-//! The constants are engineering estimates, not measurements of real radios. The tests beside this file
-//! and `tests/radios/timekeeping.rs` check them.
+//! - The driver's timestamps, once they have been seen to advance in step with the samples.
+//! - The computer's clock. The *lag* of a block is its time of arrival less the duration of all samples so
+//!   far, and a loss raises it permanently by the time that was lost. [`Lag`] tells that from a passing
+//!   delay. This also finds the losses of a driver whose timestamps count only the samples that it delivered.
+//!
+//! Samples are held back while their place in time is unknown: after an overflow until the driver's queue is
+//! empty, and after a sudden rise of the lag until it has either fallen again or has proved to be a loss.
+//!
+//! The constants are engineering estimates, not measurements of real radios. The tests beside this file and
+//! `tests/radios/timekeeping.rs` check them.
 
 mod lag;
 #[cfg(test)]
@@ -15,35 +22,39 @@ mod tests;
 
 use lag::{FLAT_S, JITTER_S, Lag, PROOF_S, SHORTEST_PLATEAU_S};
 
-/// The queue is empty when the lag has been steady this long and we have had to wait this often.
+/// The driver's queue counts as empty when the lag has not fallen for this long, and `STEADY_WAITS` reads in
+/// that time have had to wait for their samples.
 const STEADY_S: f64 = 0.06;
 const STEADY_WAITS: u32 = 3;
-/// How long samples are held back at most, and how many: that long, and the deepest queue of a driver.
+/// The longest time for which samples are held back.
 const LONGEST_HOLD_S: f64 = lag::MEMORY_S;
+/// The most signal that is held back: what comes in that time, and 4 s for the deepest queue of any driver.
 const MOST_HELD_S: f64 = LONGEST_HOLD_S + 4.0;
-/// Samples that come this much later than two blocks have lain in a queue.
+/// A block whose lag exceeds the least by two blocks and this much has waited in the driver's queue.
 const STALE_S: f64 = 0.1;
-/// A reader whose lag is this near to the least empties the queue within this time.
+/// Once the lag is within this of its least value, the driver's queue is empty after at most this much more
+/// time.
 const NEARLY_EMPTY_S: f64 = 0.02;
-/// Timestamps that jump further than the clock by this much are wrong.
+/// Timestamps are given up as wrong if they jump by this much more than the time since the last arrival.
 const STAMP_SLACK_S: f64 = 10.0;
 
-/// A stretch of the stream.
+/// A stretch of the stream: samples, or the number of samples that were lost.
 #[derive(Debug, PartialEq)]
 pub(super) enum Segment {
     Samples(Vec<u8>),
     Gap(u64),
 }
 
+/// How far the driver's timestamps can be relied on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Stamps {
-    /// They have kept step for this many samples.
-    OnTrial(u64),
+    /// They have advanced in step with the samples, so far for this many samples.
+    Unproven(u64),
     Trusted,
     Useless,
 }
 
-/// What one read gave.
+/// The samples of one read, which are being held back.
 #[derive(Debug)]
 struct HeldBlock {
     arrival_s: f64,
@@ -52,7 +63,8 @@ struct HeldBlock {
     bytes: Vec<u8>,
 }
 
-/// The wait for the driver's queue to empty, at the start and after an overflow.
+/// Detects that the driver's queue has emptied, at the start and after an overflow. While blocks come out of
+/// a queue, they come faster than real time and the lag falls.
 #[derive(Debug, Default)]
 struct Draining {
     /// When the lag last fell, and to what.
@@ -61,6 +73,7 @@ struct Draining {
 }
 
 impl Draining {
+    /// Takes an arrival, for which the read `waited` or not, and says whether the queue is now empty.
     fn is_done(&mut self, now_s: f64, lag_s: f64, waited: bool) -> bool {
         self.waits += u32::from(waited);
         match self.last_fall_s {
@@ -75,6 +88,7 @@ impl Draining {
     }
 }
 
+/// Takes a radio's blocks as they arrive, and gives them out as [`Segment`]s with the gaps between them.
 #[derive(Debug)]
 pub(super) struct SampleClock {
     rate_hz: f64,
@@ -83,7 +97,7 @@ pub(super) struct SampleClock {
     block: u64,
     /// The samples passed on so far, gaps included.
     position: u64,
-    /// `None` until the first samples have been placed.
+    /// `None` until the driver's queue has first emptied.
     lag: Option<Lag>,
     last_arrival_s: f64,
     stamps: Stamps,
@@ -105,7 +119,7 @@ impl SampleClock {
             position: 0,
             lag: None,
             last_arrival_s: 0.0,
-            stamps: Stamps::OnTrial(0),
+            stamps: Stamps::Unproven(0),
             last_stamp: None,
             draining: Some(Draining::default()),
             held: Vec::new(),
@@ -119,12 +133,12 @@ impl SampleClock {
         self.lag.as_ref().map(Lag::least_s)
     }
 
-    /// How much later than the promptest the samples of late have come.
+    /// How long the recent samples have waited in queues.
     pub(super) fn lateness_s(&self) -> f64 {
         self.lag.as_ref().map_or(0.0, Lag::backlog_s)
     }
 
-    /// Takes out what is ready, in order.
+    /// Takes out the segments that are ready, in order.
     pub(super) fn take(&mut self) -> Vec<Segment> {
         std::mem::take(&mut self.segments)
     }
@@ -137,7 +151,7 @@ impl SampleClock {
         let waited = silence_s >= self.seconds(count) / 2.0;
         let lag_s = self.lag_of(now_s, &bytes);
         match self.draining.as_mut().map(|draining| draining.is_done(now_s, lag_s, waited)) {
-            None => self.watch(now_s, bytes),
+            None => self.pass_or_hold(now_s, bytes),
             Some(is_done) => {
                 self.hold(now_s, bytes);
                 if is_done || self.holds_too_much() {
@@ -152,7 +166,7 @@ impl SampleClock {
         if self.draining.replace(Draining::default()).is_none() && self.stamps == Stamps::Trusted {
             return self.release();
         }
-        // Samples between two losses cannot be placed, but their time has passed.
+        // The samples between two losses have no known time, so they are dropped and count as lost.
         let unplaced = self.held_samples;
         self.take_held();
         if unplaced > 0 && self.lag.is_some() {
@@ -160,7 +174,8 @@ impl SampleClock {
         }
     }
 
-    /// The driver's queue is empty, so what has come since the start or an overflow can be placed.
+    /// Notes that the driver's queue is empty. The least lag of the held blocks now gives the start of the
+    /// stream, or the length of an overflow.
     pub(super) fn drained(&mut self) {
         if self.held.is_empty() || self.draining.take().is_none() {
             return;
@@ -171,26 +186,28 @@ impl SampleClock {
             return self.release();
         }
         let was_queued = self.held[0].lag_s > level_s + STALE_S + self.seconds(2 * self.block);
-        self.bridge(level_s, was_queued);
+        self.insert_gap(level_s, was_queued);
     }
 
-    /// No more will come, so what is held is placed as well as it can be.
+    /// Ends the stream. The held samples are passed on, with gaps for the losses that show on less evidence.
     pub(super) fn finish(&mut self) {
         self.drained();
         while self.look_for_loss(SHORTEST_PLATEAU_S) {}
         self.release();
     }
 
-    /// Passes on samples that come in their time, and holds those that are suddenly late.
-    fn watch(&mut self, now_s: f64, mut bytes: Vec<u8>) {
+    /// Passes on a block that comes on time, and holds back one whose lag has suddenly risen.
+    fn pass_or_hold(&mut self, now_s: f64, mut bytes: Vec<u8>) {
         let (lag_s, length_s) = (self.lag_of(now_s, &bytes), self.seconds(self.count(&bytes)));
         let Some(lag) = &mut self.lag else { return };
-        let surplus_s = lag.take_back(now_s, lag_s, length_s);
-        let is_delayed = lag.observe(now_s, lag_s + surplus_s);
-        if surplus_s > 0.0 {
+        let excess_s = lag.excess_to_drop(now_s, lag_s, length_s);
+        let is_delayed = lag.observe(now_s, lag_s + excess_s);
+        if excess_s > 0.0 {
             self.release();
+            // An earlier gap was too long. Dropping samples corrects the count, and a token gap marks the
+            // cut.
             self.pass(Segment::Gap(1));
-            bytes.drain(..bytes.len().min((surplus_s * self.rate_hz).round() as usize * self.sample_bytes));
+            bytes.drain(..bytes.len().min((excess_s * self.rate_hz).round() as usize * self.sample_bytes));
         }
         self.hold(now_s, bytes);
         if !self.look_for_loss(PROOF_S) && (!is_delayed || self.holds_too_much()) {
@@ -199,38 +216,44 @@ impl SampleClock {
         }
     }
 
+    /// Inserts a gap if the lag has stayed on a plateau for `proof_s`, and says whether it did.
     fn look_for_loss(&mut self, proof_s: f64) -> bool {
         let level_s = self.lag.as_ref().and_then(|lag| lag.plateau_s(proof_s));
-        level_s.map(|level_s| self.bridge(level_s, true)).is_some()
+        level_s.map(|level_s| self.insert_gap(level_s, true)).is_some()
     }
 
-    /// Puts a gap before what is held, whose least lag is `level_s`. Unless the loss is known to lie at the
-    /// start of that, it may lie anywhere in what had queued up, which then becomes part of the gap.
-    fn bridge(&mut self, level_s: f64, gives_up_queue: bool) {
-        let Some(lost_s) = self.lag.as_mut().map(|lag| lag.bridge(level_s)) else { return };
+    /// Puts a gap before the held blocks, whose least lag is `level_s`.
+    ///
+    /// With `discards_queued`, the loss may lie anywhere among the blocks that came out of the driver's
+    /// queue. Their times are then unknown, so they are dropped and become part of the gap.
+    fn insert_gap(&mut self, level_s: f64, discards_queued: bool) {
+        let Some(lost_s) = self.lag.as_mut().map(|lag| lag.estimate_gap_s(level_s)) else { return };
         let mut held = self.take_held();
         let before_the_loss =
             held.iter().rposition(|block| block.lag_s < level_s - FLAT_S).map_or(0, |last| last + 1);
         let emptied = held[before_the_loss..].iter().find(|block| block.lag_s <= level_s + NEARLY_EMPTY_S);
         let emptied_s = emptied.map_or(f64::INFINITY, |block| block.arrival_s + NEARLY_EMPTY_S);
         let queued =
-            held.extract_if(.., |block| gives_up_queue && lost_s > 0.0 && block.arrival_s <= emptied_s);
-        let given_up: u64 = queued.map(|block| self.count(&block.bytes)).sum();
-        self.pass(Segment::Gap(((lost_s * self.rate_hz).round() as u64).max(1) + given_up));
+            held.extract_if(.., |block| discards_queued && lost_s > 0.0 && block.arrival_s <= emptied_s);
+        let discarded: u64 = queued.map(|block| self.count(&block.bytes)).sum();
+        self.pass(Segment::Gap(((lost_s * self.rate_hz).round() as u64).max(1) + discarded));
         // A second loss may lie among the rest.
-        held.into_iter().for_each(|block| self.watch(block.arrival_s, block.bytes));
+        held.into_iter().for_each(|block| self.pass_or_hold(block.arrival_s, block.bytes));
     }
 
+    /// Compares a block's timestamp with the last one, which came `silence_s` earlier. A jump of trusted
+    /// timestamps becomes a gap of exactly that length.
     fn read_stamp(&mut self, stamp_ns: i64, count: u64, silence_s: f64) {
         let Some((last_ns, last_count)) = self.last_stamp.replace((stamp_ns, count)) else { return };
         let jump = stamp_ns.saturating_sub(last_ns) as f64 * 1e-9 * self.rate_hz - last_count as f64;
-        // The driver counts by its own crystal, and our rate is corrected for that.
+        // The driver's timestamps go by the radio's crystal and our rate is corrected for its error, hence
+        // the 0.1 %.
         let in_step = jump.abs() < 2.0 + 1e-3 * last_count as f64;
         let just_overflowed = self.draining.is_some() && self.held.is_empty();
         match self.stamps {
-            Stamps::OnTrial(agreed) if in_step && agreed > 2 * self.block => self.stamps = Stamps::Trusted,
-            Stamps::OnTrial(agreed) if in_step => self.stamps = Stamps::OnTrial(agreed + last_count),
-            Stamps::OnTrial(_) if !just_overflowed => self.stamps = Stamps::Useless,
+            Stamps::Unproven(agreed) if in_step && agreed > 2 * self.block => self.stamps = Stamps::Trusted,
+            Stamps::Unproven(agreed) if in_step => self.stamps = Stamps::Unproven(agreed + last_count),
+            Stamps::Unproven(_) if !just_overflowed => self.stamps = Stamps::Useless,
             Stamps::Trusted if !in_step => {
                 let plausible = jump > 0.0 && jump < (silence_s + STAMP_SLACK_S) * self.rate_hz;
                 if !plausible {
@@ -240,7 +263,7 @@ impl SampleClock {
                     self.draining = None;
                     self.release();
                     self.pass(Segment::Gap(jump.round() as u64));
-                    self.lag.iter_mut().for_each(Lag::start_afresh);
+                    self.lag.iter_mut().for_each(Lag::reset_after_gap);
                 } else {
                     self.overflow();
                 }
@@ -270,6 +293,7 @@ impl SampleClock {
         std::mem::take(&mut self.held)
     }
 
+    /// Passes on all held samples.
     fn release(&mut self) {
         let held = self.take_held().into_iter().filter(|block| !block.bytes.is_empty());
         held.for_each(|block| self.pass(Segment::Samples(block.bytes)));

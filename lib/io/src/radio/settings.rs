@@ -10,7 +10,7 @@ use super::range::mega;
 use crate::Error;
 
 /// A radio that moves no samples for this long is taken to be unplugged.
-pub(super) const PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const STALL_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Which radio to use, and how.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,7 +18,7 @@ pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 pub struct Settings {
     /// SoapySDR's arguments (`driver=hackrf,serial=1a2b`), a driver's name, or `rtl_tcp:HOST:PORT`.
     pub device: String,
-    /// The beacon's carrier. The radio is tuned aside from it, unless `center_hz` is given.
+    /// The beacon's carrier. The radio is tuned to an offset from it, unless `center_hz` is given.
     pub frequency_hz: Option<f64>,
     /// Where to tune.
     pub center_hz: Option<f64>,
@@ -69,10 +69,10 @@ pub struct Setup {
     pub rate_hz: f64,
     /// The radio frequency at the middle of the samples, corrected for the crystal.
     pub center_hz: f64,
-    /// Each gain element's name and setting, as the driver gives it back. That is decibels of gain, but for
-    /// an Airspy's steps and an SDRplay's reductions. The name is empty if the radio names none.
+    /// Each gain element's name and setting, as the driver reports it. That is decibels of gain, except for
+    /// an Airspy's step numbers and an SDRplay's gain reductions. The name is empty if the radio names none.
     pub gains_db: Vec<(String, f64)>,
-    /// What the user should hear of.
+    /// Warnings for the user.
     pub warnings: Vec<String>,
     /// How many bits of each part of a sample a transmitter sends, where that is fewer than `format` has.
     pub bits: Option<u32>,
@@ -83,7 +83,7 @@ pub struct Setup {
 impl Setup {
     /// `gains` are the elements with the settings that the driver reports.
     pub(super) fn new(format: SampleFormat, rate_hz: f64, center_hz: f64, gains: &[(&Element, f64)]) -> Self {
-        let gains = gains.iter().map(|(element, reported)| (element, element.setting_behind(*reported)));
+        let gains = gains.iter().map(|(element, reported)| (element, element.actual_setting(*reported)));
         let words: Vec<_> = gains.clone().map(|(element, setting)| element.describe(setting)).collect();
         let gains_db = gains.map(|(element, setting)| (element.name.clone(), setting)).collect();
         Self {

@@ -25,9 +25,11 @@ const CHANNEL: usize = 0;
 const TUNING_TOLERANCE: f64 = 0.05;
 /// The samples in one frame of a USRP's queues.
 const FRAME_SAMPLES: f64 = 2040.0;
-/// From UHD's own number of frames to a quarter of the memory that Linux allows for USB transfers.
+/// The length of a USRP's queue: from UHD's default up to a quarter of the memory that Linux allows for USB
+/// transfers.
 const QUEUE_FRAMES: RangeInclusive<f64> = 16.0..=512.0;
-/// What a transmitter's queue holds goes out before its carrier can go off.
+/// How much signal a transmitter's queue holds. It is short, since all of it goes out before the carrier can
+/// go off.
 const SEND_QUEUE_S: f64 = 0.25;
 
 pub(super) fn attached() -> Result<(Vec<Attached>, Vec<String>)> {
@@ -52,7 +54,8 @@ fn span(range: &Range) -> SettingRange {
     SettingRange { least: range.minimum, most: range.maximum, step: range.step }
 }
 
-/// A driver that cannot list the values of a setting is left to refuse them itself.
+/// The ranges that a driver lists for a setting. If it lists none, we check nothing and let it refuse a value
+/// itself.
 fn spans(ranges: std::result::Result<Vec<Range>, soapysdr::Error>) -> Vec<SettingRange> {
     ranges.unwrap_or_default().iter().map(span).filter(|span| span.most > 0.0).collect()
 }
@@ -119,7 +122,8 @@ impl<'a> Radio<'a> {
         action: impl Display,
         outcome: std::result::Result<T, soapysdr::Error>,
     ) -> Result<T> {
-        log::verdict(outcome).map_err(|cause| self.settings.fault(format_args!("cannot {action}: {cause}")))
+        log::check_call(outcome)
+            .map_err(|cause| self.settings.fault(format_args!("cannot {action}: {cause}")))
     }
 
     /// Sets up all but the stream. `gain_share` is used when no gain is asked for.
@@ -128,8 +132,8 @@ impl<'a> Radio<'a> {
         match self.direction {
             Direction::Rx => {
                 self.switch_off_automatic_control()?;
-                // librtlsdr tunes again when the rate is set, to 0 Hz unless it has been tuned. A failure here
-                // comes again below.
+                // librtlsdr tunes again when the rate is set, and to 0 Hz unless it has been tuned before. If
+                // this tuning fails, the later one fails too and is reported.
                 let near_hz = self.settings.center_hz.or(self.settings.frequency_hz).unwrap_or_default();
                 let _ = self.tune(near_hz, f64::INFINITY);
             }
@@ -158,11 +162,11 @@ impl<'a> Radio<'a> {
             .or_else(|error| if has_mode { Err(error) } else { Ok(()) })?;
         for (key, value) in self.quirks.settings {
             // A driver without the setting has nothing to switch off.
-            let _ = log::verdict(self.device.write_setting(*key, *value));
+            let _ = log::check_call(self.device.write_setting(*key, *value));
         }
         if self.quirks.stops_dc_tracking {
             // A model without it has nothing to switch off.
-            let _ = log::verdict(self.device.set_dc_offset_mode(self.direction, CHANNEL, false));
+            let _ = log::check_call(self.device.set_dc_offset_mode(self.direction, CHANNEL, false));
         }
         Ok(())
     }
@@ -270,15 +274,15 @@ impl<'a> Radio<'a> {
         }
         let outcome = (self.device.set_frequency(self.direction, CHANNEL, asked_hz, ()))
             .and_then(|()| self.device.frequency(self.direction, CHANNEL));
-        match log::verdict(outcome) {
+        match log::check_call(outcome) {
             Ok(center_hz) if (center_hz - asked_hz).abs() <= TUNING_TOLERANCE * rate_hz => Ok(center_hz),
             Ok(center_hz) => Err(refusal(format!("it went to {} MHz", mega(center_hz)))),
             Err(cause) => Err(refusal(cause.to_string())),
         }
     }
 
-    /// The radio's own sample type, and its full scale. Integers are used as they are, since the
-    /// drivers' conversions cut toward zero and hide where the rails lie.
+    /// The radio's own sample type, and its full scale. Integers are used as they are, since the drivers'
+    /// conversions truncate toward zero and hide the values at which the converter clips.
     fn native_format(&self) -> (Format, f64) {
         let native = self.device.native_stream_format(self.direction, CHANNEL);
         let (format, stated) =

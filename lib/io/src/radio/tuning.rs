@@ -8,12 +8,12 @@ use super::range::{SettingRange, at_least, hull, mega};
 use super::settings::Settings;
 use crate::{Error, IQ_RATES_HZ, Result};
 
-/// How far below the carrier a radio is tuned. The DC spike and the oscillator's leak then lie
-/// outside the band that is searched, and no image of a neighbouring channel falls into it. It is no
-/// simple fraction of any rate, so the carrier meets every phase and rounding errors average out.
-const ASIDE_HZ: f64 = 247_300.0;
+/// How far below the carrier a radio is tuned. The DC spike and the oscillator's leakage then lie outside the
+/// band that is searched, and no IQ image of a neighbouring channel falls into it. The offset is no simple
+/// fraction of any sample rate, so the carrier is sampled at every phase and quantisation errors average out.
+const TUNING_OFFSET_HZ: f64 = 247_300.0;
 /// The same as a share of the rate, for rates that leave less room.
-const ASIDE_SHARE: f64 = 0.2417;
+const TUNING_OFFSET_SHARE: f64 = 0.2417;
 const WORST_CRYSTAL_PPM: f64 = 500.0;
 
 /// Refuses what no radio could do, before any is touched.
@@ -86,10 +86,11 @@ pub(super) fn rate_hz(
     Ok(rate_hz)
 }
 
-/// Where the middle of the samples should truly lie.
+/// The true frequency at which the radio's centre should lie, before the correction for its crystal.
 pub(super) fn center_hz(settings: &Settings, rate_hz: f64, warnings: &mut Vec<String>) -> f64 {
     let Some(center_hz) = settings.center_hz else {
-        return settings.frequency_hz.unwrap_or_default() - ASIDE_HZ.min(ASIDE_SHARE * rate_hz).round();
+        return settings.frequency_hz.unwrap_or_default()
+            - TUNING_OFFSET_HZ.min(TUNING_OFFSET_SHARE * rate_hz).round();
     };
     if settings.frequency_hz.is_some_and(|carrier_hz| (carrier_hz - center_hz).abs() < CARRIER_TOLERANCE_HZ) {
         warnings.push(format!(
@@ -102,5 +103,5 @@ pub(super) fn center_hz(settings: &Settings, rate_hz: f64, warnings: &mut Vec<St
 
 /// The width of the analogue filter: clear of aliases at high rates, and flat at the carrier at low ones.
 pub(super) fn bandwidth_hz(rate_hz: f64) -> f64 {
-    (0.75 * rate_hz).max(rate_hz.min(4.0 * ASIDE_HZ))
+    (0.75 * rate_hz).max(rate_hz.min(4.0 * TUNING_OFFSET_HZ))
 }

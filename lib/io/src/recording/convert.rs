@@ -1,7 +1,7 @@
-//! From stored samples to the receiver's types.
+//! Converts stored samples to the types that the receiver takes.
 //!
-//! An integer's rails become the rails of the type delivered, ±1 exactly for a float, so that a
-//! clipped sample is still seen to be clipped.
+//! The rails of an integer type, which are its greatest and least values, become the rails of the type that
+//! is delivered, and exactly ±1 for a float. So the receiver can still see that a sample was clipped.
 
 use super::sample_type::{SampleType, Scalar};
 use crate::SampleFormat;
@@ -66,15 +66,16 @@ impl Converter {
 
 /// An integer of `BITS` bits as a share of full scale.
 ///
-/// The last step of 16 bits counts as the rail, because a wide file is often a narrow converter's
-/// output with zeros appended.
+/// Anything within one 16-bit step of full scale counts as the rail, because a file of 24 or 32 bits often
+/// holds a 16-bit converter's output with zeros appended.
 fn unit<const BITS: u32>(value: i32) -> f32 {
     let rail = 1.0 - 1.0 / (1u32 << (BITS.min(16) - 1)) as f32;
     let share = value as f32 / (1u32 << (BITS - 1)) as f32;
     if share.abs() >= rail { share.signum() } else { share }
 }
 
-/// One conversion. Its methods take a function of a part's bytes, lowest first.
+/// The buffers of one conversion. A *part* is one stored number: I, Q or an audio sample. The methods take a
+/// function that converts the bytes of a part, given lowest first.
 struct Conversion<'a> {
     converter: &'a Converter,
     stored: &'a [u8],

@@ -1,5 +1,5 @@
-//! The one description of a recording. Each fact comes from the first that states it: the user, the
-//! file's metadata, the file's name. Nothing is guessed.
+//! The description of a recording. Each fact comes from the first source that states it: the user, the file's
+//! metadata, or the file's name. Nothing is guessed.
 
 use std::fmt;
 
@@ -65,7 +65,7 @@ pub struct Description {
     pub lost_samples: u64,
     /// The number of stretches that were each taken without a break.
     pub captures: usize,
-    /// What the user should hear of, each beginning with the name of a file.
+    /// Warnings for the user, each beginning with the name of a file.
     pub warnings: Vec<String>,
     /// The files that hold the samples, in their order. The first is `name`.
     pub parts: Vec<String>,
@@ -134,7 +134,9 @@ impl Description {
         Ok(description)
     }
 
-    /// SDR Console states UTC in whole seconds, and the milliseconds only in the local time of the name.
+    /// Adds the milliseconds to a start time from SDR Console, whose header states UTC in whole seconds and
+    /// whose file name states local time with milliseconds. The two must differ by a zone's offset, a
+    /// multiple of 15 minutes.
     fn borrow_fraction_of_second(&mut self) {
         const ZONE_STEP_S: i64 = 15 * 60;
         if let (Some(utc), Some(local)) = (&mut self.start_utc, self.start_local)
@@ -174,7 +176,8 @@ impl Sources<'_> {
     }
 }
 
-/// A fault in the header is the likely reason for a missing fact, so the warnings go first.
+/// The message for a missing sample type or rate. It begins with the header's first warning, which is the
+/// likely reason.
 fn missing(no_type: bool, no_rate: bool, warnings: &[String]) -> String {
     let request = match (no_type, no_rate) {
         (true, true) => {
@@ -203,7 +206,7 @@ fn check_rate(name: &str, Fact { value, origin }: Fact<f64>, sample_type: Sample
     } else {
         format!("{value:e}")
     };
-    // A rate that a receiver may well have is believed, and then no setting can help.
+    // A low rate that a real receiver may have is believed, and then stating another cannot help.
     let remedy = if (LEAST_CREDIBLE_RATE_HZ..*rates_hz.start()).contains(&value) {
         "the recording is too narrow for the beacon's pulses, so record again at a higher rate".into()
     } else {

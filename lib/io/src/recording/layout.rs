@@ -1,4 +1,5 @@
-//! What every format's module yields: what a file claims of itself, and where its samples lie.
+//! What the module of every format produces: the facts that a file states about itself, and where its samples
+//! lie.
 
 use jiff::{Timestamp, civil};
 
@@ -68,6 +69,7 @@ pub(super) struct Capture {
     pub breaks_clock: bool,
 }
 
+/// Where the samples of one file lie, and what its headers say of them.
 #[derive(Clone, Debug)]
 pub(super) struct Layout {
     /// The format, for people.
@@ -85,11 +87,11 @@ pub(super) struct Layout {
     pub pick: Pick,
     /// The header says that Q is stored before I.
     pub swaps_iq: bool,
-    /// The stored floats were made from integers, so a part of ±1 was clipped.
+    /// The stored floats were converted from integers, so a value of ±1 was clipped.
     pub clips: bool,
     /// In order, the first at sample 0. Never empty.
     pub captures: Vec<Capture>,
-    /// The first capture that cannot be read, if there is one, begins at this sample.
+    /// If a capture cannot be read, the sample at which it begins. Reading stops there.
     pub sample_limit: Option<u64>,
     /// The file in which the recording goes on, if the header names one.
     pub next_file: Option<String>,

@@ -20,7 +20,7 @@ const SDRANGEL_CLOCK: &str =
     r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)t(?<H>\d\d)_(?<M>\d\d)_(?<S>\d\d)_(?<ms>\d{3})(?:\D|$)";
 const SATDUMP: &str =
     r"(?<Y>\d{4})-(?<m>\d\d)-(?<d>\d\d)_(?<H>\d\d)-(?<M>\d\d)-(?<S>\d\d)(?:-(?<ms>\d{3}))?_\d+sps_\d+hz";
-/// Names that give the centre and the rate by their place, without a unit.
+/// Patterns of names that give the centre and the rate by their position, without a unit.
 const POSITIONAL: [&str; 5] = [
     r"gqrx_\d{8}_\d{6}_(?<center>\d+)_(?<rate>\d+)_(?<floats>fc)",
     // The audio recorders of gqrx and of SigDigger.
@@ -32,7 +32,8 @@ const POSITIONAL: [&str; 5] = [
 ];
 /// A quantity with a sign, or beside one of these words, is neither the centre nor the rate.
 const OTHER_QUANTITIES: [&str; 7] = ["offset", "shift", "bw", "bandwidth", "span", "filter", "if"];
-/// The forms of a start time and whether each is UTC. The first that fits the lower-case name holds.
+/// The patterns of a start time, and whether each is in UTC. The first that matches the lower-case name is
+/// used.
 const CLOCKS: [(&str, bool); 9] = [
     (SATDUMP, true),
     // osmocom_fft.
@@ -109,8 +110,9 @@ fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("the patterns are constant and tested")
 }
 
-/// The centre and the rate among the words of `stem`. `Hz` marks the centre and `sps` the rate; failing
-/// those, a bare `M` and a bare `k` do, as rtl_433 reads them. Two words that disagree say nothing.
+/// The centre and the rate among the words of `stem`. `Hz` marks the centre and `sps` the rate. Failing
+/// those, a bare `M` marks the centre and a bare `k` the rate, as in rtl_433. If two words disagree, that
+/// fact is unknown.
 fn quantities(stem: &str) -> (Option<f64>, Option<f64>) {
     let quantity = pattern(r"(?i)(?:^|[^a-z0-9])(\d+(?:[.,]\d+)?)([kmg]?)([a-z0-9]*)");
     let is_from_rtl_433 = pattern(r"^[gG]\d{3}_").is_match(stem);
@@ -134,11 +136,12 @@ fn quantities(stem: &str) -> (Option<f64>, Option<f64>) {
         let power = ["", "k", "m", "g"].iter().position(|known| *known == prefix).unwrap_or(0) * 3;
         // Shifting the point, unlike a multiplication, makes 912.8M exactly 912 800 000.
         let shifted = |digits: &str| format!("{}e{power}", digits.replace(',', ".")).parse::<f64>().ok();
-        // Some write `_` for the point.
+        // Some programs write `_` for the decimal point, as in `912_8MHz`.
         let joined = before.last().and_then(|units| shifted(&format!("{units}.{}", &word[1])));
         let joined = joined.filter(|hz| Beacon::of_band(*hz).is_some() && word[1].len() < 3);
         let Some(value) = joined.or_else(|| shifted(&word[1])) else { continue };
-        // Unless a capital sets it apart, `m` is metres, except in a number of the band that has a fraction.
+        // A bare `m` is metres. It means megahertz only in rtl_433's names, as a capital among small letters,
+        // or after a number with a fraction that lies in a PRMG band.
         let is_mega = is_from_rtl_433
             || &word[2] == "M" && stem.contains(char::is_lowercase)
             || Beacon::of_band(value).is_some() && value % 1e6 != 0.0;

@@ -10,7 +10,8 @@ use crate::{Error, Result};
 
 const HEADER_BYTES: usize = 32;
 const CHECKED_BYTES: usize = 28;
-/// Older releases count seconds. As milliseconds this is 1973, and as seconds the year 5138.
+/// A start time below this counts seconds, as older releases of SDRangel wrote it, and otherwise
+/// milliseconds. The value is the year 1973 in milliseconds and 5138 in seconds.
 const LEAST_MILLISECONDS: u64 = 100_000_000_000;
 
 pub(super) fn read_header(medium: &mut Medium) -> Result<Layout> {

@@ -189,7 +189,7 @@ fn read_captures(metadata: &Metadata, rate_hz: Option<f64>, layout: &mut Layout)
         let new_lead =
             stated.global_index.map_or(lead, |Count(global)| i128::from(global) - i128::from(start));
         let lost_before = if index == 0 { 0 } else { (new_lead - lead).clamp(0, u64::MAX.into()) as u64 };
-        let counts_anew = new_lead < lead;
+        let count_restarts = new_lead < lead;
         lead = new_lead;
         let center_hz =
             stated.frequency.map(|Real(center_hz)| center_hz).filter(|center_hz| *center_hz != 0.0);
@@ -202,7 +202,7 @@ fn read_captures(metadata: &Metadata, rate_hz: Option<f64>, layout: &mut Layout)
         let utc = datetime.and_then(metadata::parse_time);
         bad_time = bad_time.or(datetime.filter(|_| utc.is_none()));
         let header_bytes = stated.header_bytes.map_or(0, |Count(bytes)| bytes);
-        let breaks_clock = counts_anew || (datetime.is_some() && utc.is_none());
+        let breaks_clock = count_restarts || (datetime.is_some() && utc.is_none());
         captures.push(Capture { first_sample, header_bytes, lost_before, center_hz, utc, breaks_clock });
     }
     layout.warnings.extend(bad_time.map(|time| {

@@ -1,8 +1,8 @@
-//! Turns a layout into the steps that the reader takes: which bytes to read, where samples were
-//! lost, and where the centre or the clock changes.
+//! Turns the layouts of a recording's parts into the steps that the reader takes: which bytes to read, where
+//! samples were lost, and where the centre or the clock changes.
 //!
-//! A place on the timeline counts stored and lost samples alike. Headers may state any number, so
-//! the arithmetic saturates.
+//! A *place* on the timeline is a count of samples from the start, stored and lost alike. A damaged header
+//! may state any number, so the arithmetic saturates.
 
 use std::collections::VecDeque;
 

@@ -1,7 +1,7 @@
 //! Writes recordings: SigMF, WAV and raw samples, to a file or to standard output.
 //!
-//! Nothing is held back in memory, and a header is written before the samples that it describes, so
-//! what is on the disk opens at any moment.
+//! Nothing is buffered in memory, and a header is written before the samples that it describes. So the file
+//! on the disk can be opened at any moment, also after a crash.
 
 mod output;
 mod samples;

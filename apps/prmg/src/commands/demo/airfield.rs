@@ -21,7 +21,7 @@ pub const GLIDE_ANGLE_DEG: f64 = 2.67;
 const MAST_M: (f64, f64) = (300.0, -150.0);
 pub const RATE_HZ: f64 = 32e3;
 pub const CN0_DBHZ: f64 = 72.0;
-/// The receiver is not told of it.
+/// The carrier's offset from the centre, which the receiver has to find by itself.
 const OFFSET_HZ: f64 = 4e3;
 
 pub fn site() -> prmg_blocks::Result<Site> {

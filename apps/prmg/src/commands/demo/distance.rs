@@ -6,7 +6,7 @@ use prmg_flowgraphs::range::{self, Event};
 
 use super::errors::Errors;
 
-/// Near the least that the pulses need, which keeps the demo quick.
+/// This is near the lowest rate that the pulses allow, which keeps the demo quick.
 pub const RATE_HZ: f64 = 800e3;
 pub const SNR_DB: f64 = 30.0;
 /// A row describes the time up to this long before and after its instant.
@@ -30,7 +30,8 @@ impl<F: Fn(f64) -> f64 + Copy + Send + Sync + 'static> RangeLink<F> {
         Ok(Self { running, truth_m, latest: None, errors_m: Errors::default() })
     }
 
-    /// Takes the rows up to the one that describes `time_s`. Gives that, carried to this instant by its speed.
+    /// Takes the rows up to the one that describes `time_s`, and gives that one with its range extrapolated
+    /// to this instant.
     pub fn row_at(&mut self, time_s: f64) -> RangeReading {
         while self.latest.is_none_or(|row| row.time_s + HALF_ROW_S < time_s) {
             let Ok(event) = self.running.events().recv() else { break };

@@ -22,7 +22,7 @@ const COURSE_OFFSET_M: f64 = 14.0;
 const WRONG_SECTOR_DEG: f64 = 5.4;
 const WRONG_GLIDE_ANGLE_DEG: f64 = 2.95;
 const GLIDE_PHASE_ERROR_DEG: f64 = 20.0;
-/// Past the threshold, to the right and up, and the share of what reaches it that it sends on.
+/// The hangar's metres past the threshold, to the right and up, and the share of the field that it reflects.
 const HANGAR: ([f64; 3], f64) = ([900.0, 300.0, 10.0], 0.06);
 
 /// Two runs: across the course or level through the glide path, and then an approach. The turn

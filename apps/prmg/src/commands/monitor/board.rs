@@ -1,7 +1,8 @@
-//! Where the inputs post what they receive, and the server reads it.
+//! The state that the monitor's threads share: the inputs post their rows and events here, and the server
+//! reads them.
 //!
-//! Nothing here waits for a client. Each message is written once into a ring that all streams
-//! share, and a stream that falls off the end of the ring is closed.
+//! Nothing here waits for a client. Each message is written once into a ring buffer that all streams share,
+//! and a stream that falls further behind than the ring is long is closed.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -19,7 +20,7 @@ use tokio::sync::broadcast;
 use super::station::{Condition, HISTORY_S, Point, Station};
 use crate::{exit, rows, wording};
 
-/// A few seconds of messages.
+/// The length of the ring, which is a few seconds of messages.
 const RING_MESSAGES: usize = 128;
 const MOST_EVENTS: usize = 200;
 
@@ -79,7 +80,7 @@ impl Board {
         }
     }
 
-    /// The monitor's clock.
+    /// The monitor's clock: the seconds since its start.
     pub fn now_s(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
@@ -135,7 +136,7 @@ impl Board {
         }
     }
 
-    /// The input has stopped, so its last row holds no longer.
+    /// Notes that the input has stopped, so that its last row is no longer shown.
     pub fn halt(&self, beacon: Beacon, condition: Condition) {
         lock(&self.stations[&beacon]).halt(condition);
     }
@@ -179,7 +180,7 @@ impl Board {
         alarms
     }
 
-    /// Why the station's rows are flagged of late, and what to do about it.
+    /// Why the station's recent rows are flagged, and what to do about it.
     fn advice(&self, station: &Station) -> Option<Value> {
         let cause = station.watch.cause(self.now_s(), SystemTime::now())?;
         Some(
@@ -189,7 +190,7 @@ impl Board {
 
     /// A new stream's first message, and those that follow it.
     pub fn subscribe(&self) -> (Bytes, broadcast::Receiver<Bytes>) {
-        // With the list held, no event is missed or told twice.
+        // The list stays locked until the stream is subscribed, so that no event is missed or sent twice.
         let events = lock(&self.events);
         (self.message("hello", json!({ "setup": self.setup, "events": *events })), self.ring.subscribe())
     }

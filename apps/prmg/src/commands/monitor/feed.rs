@@ -1,4 +1,5 @@
-//! One input at work: it runs the receiver, posts each row at its time, and opens a lost radio again.
+//! The thread of one input. It runs the receiver, posts each row when it is due, and reopens a radio that was
+//! lost.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
@@ -22,11 +23,11 @@ use super::station::Condition;
 use crate::bound::BoundArgs;
 use crate::input::Input;
 
-/// Between two attempts to open a radio.
+/// The time between two attempts to open a radio.
 const RETRY_S: f64 = 1.0;
 /// The longest that a wait goes without looking for Ctrl-C.
-const GLANCE_S: f64 = 0.1;
-/// Pictures that are ahead of the rows wait for them, but no more than these.
+const STOP_POLL_S: f64 = 0.1;
+/// The most pictures of the envelope and spectrum that are kept until the rows of their time are due.
 const MOST_SCOPES: usize = 256;
 /// How far a file is decoded ahead of its replay.
 const READ_AHEAD_EVENTS: usize = 12;
@@ -48,7 +49,7 @@ impl Outlets {
             if left_s <= 0.0 {
                 return true;
             }
-            std::thread::sleep(Duration::from_secs_f64(left_s.min(GLANCE_S)));
+            std::thread::sleep(Duration::from_secs_f64(left_s.min(STOP_POLL_S)));
         }
         false
     }
@@ -119,7 +120,7 @@ impl Feed {
         let mut remarks = Remarks::default();
         let (mut rows, mut taken_s) = (0, 0.0);
         while !outlets.stop.is_stopped() {
-            match run.events().recv_timeout(Duration::from_secs_f64(GLANCE_S)) {
+            match run.events().recv_timeout(Duration::from_secs_f64(STOP_POLL_S)) {
                 Ok(Event::Reading(reading)) => {
                     let reading = outlets.bound.apply(reading);
                     if self.is_file {
@@ -143,7 +144,7 @@ impl Feed {
                 Err(RecvTimeoutError::Disconnected) => break,
             }
         }
-        // The last row, too, lasts its frame.
+        // The last row is shown for the length of its frame, like every other.
         outlets.sleep_until(taken_s + FRAME_S);
         rows
     }

@@ -1,7 +1,8 @@
-//! Where the server listens, and by which names it may be called.
+//! Where the server listens, and under which host names it answers.
 //!
-//! A foreign web page can point a name of its own at this computer and then read what we serve.
-//! Its requests carry that name in `Host`, so only names that are known to be ours are answered.
+//! This guards against DNS rebinding, in which a foreign web page points a name of its own at this computer
+//! and then reads what we serve. Such requests carry that name in `Host`, so only names that are known to be
+//! ours are answered.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 

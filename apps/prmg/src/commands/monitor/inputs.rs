@@ -138,7 +138,8 @@ impl InputPlan {
         self.radio.add_files(files, &self.parts, &self.file)
     }
 
-    /// Each opening records under a name of its own, so that not even `--force` loses the last.
+    /// Opens the input. Each reopening records to a new name, so that even with `--force` the earlier
+    /// recording is kept.
     pub fn open(&mut self) -> Result<Input> {
         let mut radio = self.radio.clone();
         if let Some(first) = self.radio.record.as_ref().filter(|_| self.was_open) {

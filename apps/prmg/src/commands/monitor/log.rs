@@ -1,8 +1,8 @@
-//! `--log`: every row, appended to a file by a thread of its own, so that a slow or full disk does
-//! not stop the needles.
+//! `--log`: appends every row to a file. A thread of its own does that, so that a slow or full disk does not
+//! stop the needles.
 //!
-//! A row is one write, which a kill cannot tear, and the file is brought to the disk every few
-//! seconds against a power cut.
+//! Each row is one write, so killing the program cannot leave half a row. The file is synced to the disk
+//! every few seconds, which limits the loss in a power cut.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -22,18 +22,19 @@ use super::board::{Board, Kind};
 use crate::rows::{self, Columns, Fields};
 use crate::save::has_extension;
 
-/// More than two minutes of both beacons.
+/// How many rows may wait for the disk: more than two minutes of both beacons.
 const QUEUE_ROWS: usize = 4096;
 const SYNC_EVERY: Duration = Duration::from_secs(5);
 /// A CSV file is a log if its header has these columns, whichever others it has or lacks.
-const TELLING_COLUMNS: [&str; 4] = ["time_s", "state", "beacon", "logged_utc"];
+const REQUIRED_COLUMNS: [&str; 4] = ["time_s", "state", "beacon", "logged_utc"];
 const LONGEST_HEADER_BYTES: u64 = 4096;
 
 #[derive(Default)]
 struct Entry {
     beacon: Beacon,
     reading: Reading,
-    /// A pipe has no start time, and `time_s` begins anew with every opening.
+    /// When the row was logged. A pipe has no start time, and `time_s` begins anew whenever an input is
+    /// reopened.
     logged: Timestamp,
 }
 
@@ -60,12 +61,13 @@ pub struct Log {
     file: File,
     /// `None` for JSON. A CSV file that exists goes on in the columns of its own header.
     columns: Option<Columns>,
-    /// The file's end is known to be that of a line of ours.
-    is_tidy: bool,
+    /// Whether the last write succeeded, so that the file is known to end with a line break.
+    ends_in_whole_line: bool,
 }
 
 impl Log {
-    /// Refuses a file that holds something else: a slip of the hand must not spoil a recording.
+    /// Opens the log for appending. A file that holds something else is refused, so that a mistyped name
+    /// cannot spoil a recording.
     pub fn open(path: PathBuf) -> anyhow::Result<Self> {
         let is_csv = has_extension(&path, "csv");
         let file = OpenOptions::new().read(true).append(true).create(true).open(&path);
@@ -78,7 +80,7 @@ impl Log {
             let first_line = start.trim_start_matches('\u{feff}').trim_start().lines().next().unwrap_or("");
             columns = is_csv.then(|| Columns::of_header(first_line));
             let is_log = match &columns {
-                Some(columns) => TELLING_COLUMNS.iter().all(|name| columns.contains(name)),
+                Some(columns) => REQUIRED_COLUMNS.iter().all(|name| columns.contains(name)),
                 None => first_line.starts_with(r#"{"time_s":"#),
             };
             ensure!(
@@ -87,7 +89,7 @@ impl Log {
                 path.display()
             );
         }
-        Ok(Self { path, file, columns, is_tidy: false })
+        Ok(Self { path, file, columns, ends_in_whole_line: false })
     }
 
     /// The thread ends, with all rows written, when the last sender is dropped.
@@ -129,15 +131,16 @@ impl Log {
     }
 
     fn append(&mut self, entry: &Entry) -> io::Result<()> {
-        let lead = if self.is_tidy { String::new() } else { self.lead()? };
+        let prefix = if self.ends_in_whole_line { String::new() } else { self.prefix()? };
         let outcome =
-            self.file.write_all((lead + &rows::line(entry.fields(), self.columns.as_ref())).as_bytes());
-        self.is_tidy = outcome.is_ok();
+            self.file.write_all((prefix + &rows::line(entry.fields(), self.columns.as_ref())).as_bytes());
+        self.ends_in_whole_line = outcome.is_ok();
         outcome
     }
 
-    /// The header for an empty file, or the end of a line that a power cut or a full disk has torn.
-    fn lead(&mut self) -> io::Result<String> {
+    /// What must precede the next row: the header if the file is empty, or a line break if a power cut or a
+    /// full disk has left half a line.
+    fn prefix(&mut self) -> io::Result<String> {
         if self.file.metadata()?.len() == 0 {
             return Ok(self.columns.as_ref().map(Columns::header).unwrap_or_default());
         }

@@ -13,7 +13,8 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// A replay that was held up for longer goes on from where it was, and does not rush.
+    /// A replay that is behind by up to this much catches up. After a longer hold-up it goes on from where it
+    /// was, at its normal pace.
     const CATCH_UP_S: f64 = 0.5;
 
     pub fn due_s(&mut self, time_s: f64, now_s: f64) -> f64 {
@@ -25,31 +26,34 @@ impl Schedule {
 /// A source that is read in small steps, and not while it is ahead.
 pub struct Throttled {
     source: Box<dyn Source>,
-    /// Is given the seconds of signal that have been read.
+    /// Says whether to pause, given the seconds of signal that have been read.
     is_ahead: Box<dyn FnMut(f64) -> bool + Send>,
     samples: u64,
 }
 
 impl Throttled {
-    /// Well within a frame, so that rows come one by one.
+    /// How much one read takes. It is well within a frame, so that rows come one by one.
     const STEP_S: f64 = 0.02;
-    /// More than a radio's crystal can be ahead of ours.
+    /// A pipe may run this much faster than the computer's clock, which is more than a radio's crystal is
+    /// ever off.
     const HEADROOM: f64 = 1.001;
-    /// A file is read no further than this at a stretch, so that its rows can show up in the queue.
+    /// Reading a file pauses after this much signal, so that the receiver can put its rows into the queue
+    /// before that is looked at again.
     const STRETCH_S: f64 = 0.25;
 
     fn new(source: Box<dyn Source>, is_ahead: impl FnMut(f64) -> bool + Send + 'static) -> Self {
         Self { source, is_ahead: Box::new(is_ahead), samples: 0 }
     }
 
-    /// No faster than the sample rate. That holds a file behind a pipe to its true pace, and never
-    /// delays a radio behind one.
+    /// Reads no faster than the sample rate. A file that is sent through a pipe is then replayed in real
+    /// time, and a radio behind a pipe is never delayed.
     pub fn to_the_clock(pipe: Box<dyn Source>) -> Self {
         let opened = Instant::now();
         Self::new(pipe, move |read_s| read_s > opened.elapsed().as_secs_f64() * Self::HEADROOM)
     }
 
-    /// Only while few rows wait for their time. A receiver with a long queue leaves pictures out.
+    /// Reads only while the queue of rows is short. With a long queue, the receiver would drop the pictures
+    /// of the envelope and spectrum.
     pub fn to_the_queue(file: Box<dyn Source>, is_long: impl Fn() -> bool + Send + 'static) -> Self {
         let mut paused_s = 0.0;
         Self::new(file, move |read_s| {

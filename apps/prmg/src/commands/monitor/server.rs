@@ -44,7 +44,7 @@ const PAGE: [(&str, &str, &str); 8] = [
 ];
 
 const HEADERS: [(HeaderName, &str); 3] = [
-    // A reading from a cache would be a stale one.
+    // A cached reading would be stale.
     (header::CACHE_CONTROL, "no-store"),
     (header::CONTENT_SECURITY_POLICY, "default-src 'self'; img-src data:; frame-ancestors 'none'"),
     (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
@@ -87,7 +87,7 @@ async fn serve(listener: TcpListener, routes: Router, allowed_hosts: Arc<[String
     let mut connections = VecDeque::<JoinHandle<_>>::new();
     loop {
         let Ok((socket, _)) = listener.accept().await else {
-            // Most likely out of descriptors, which passes.
+            // The likely cause is a lack of file descriptors, which ends when connections close.
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 /// How far back the history reaches.
 pub const HISTORY_S: f64 = 600.0;
-/// Bounds the history also when rows come faster than they should.
+/// The most points in the history, a limit that matters only if rows come faster than real time.
 const MOST_POINTS: usize = (1.25 * HISTORY_S / FRAME_S) as usize;
 
 /// Why an input gives no rows, when it gives none.
@@ -26,7 +26,7 @@ pub enum Condition {
     Failed,
 }
 
-/// The monitor's clock, RDA and level, rounded for a chart.
+/// One point of the history: the monitor's clock, RDA and level, rounded for a chart.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Point(f64, Option<f64>, Option<f64>);
 

@@ -93,7 +93,7 @@ impl MeasureArgs {
 pub fn run(args: MeasureArgs) -> Result<Outcome> {
     let code = args.code.load()?;
     let [interrogations, replies] = args.open()?;
-    // A bar would be torn by the rows on the same screen.
+    // There is no bar if the rows go to the terminal, where they would break it up.
     let mut progress = Progress::new(&interrogations, !io::stdout().is_terminal());
     let mut sources = [interrogations.source, replies.source];
     if args.swap_channels {

@@ -17,7 +17,8 @@ use crate::radio::ReceiverArgs;
 use crate::rows::{Fields, rounded};
 use crate::{plot, save, units, wording};
 
-/// A radio's own usual rate may be too low for the pulses, and this one suits an RTL-SDR too.
+/// The default rate of a radio. Its usual one may be too low for the pulses, and this one works on an RTL-SDR
+/// too.
 const RADIO_RATE_HZ: f64 = 2.4e6;
 
 /// Find the pulse pairs in a recording or from a radio, and measure their spacing, width and rate

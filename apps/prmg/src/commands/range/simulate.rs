@@ -22,9 +22,9 @@ use crate::{progress, units};
 const FLIGHT: &str = "Flight";
 const SIGNAL: &str = "Signal";
 const USUAL_DURATION_S: f64 = 10.0;
-/// The least of these that gives a pulse [`ROOMY_SAMPLES`] is taken when no rate is stated.
+/// If no rate is stated, the lowest of these is taken that gives a pulse's width [`LEAST_PULSE_SAMPLES`].
 const USUAL_RATES_HZ: [f64; 4] = [2e6, 4e6, 8e6, 20e6];
-const ROOMY_SAMPLES: f64 = 5.0;
+const LEAST_PULSE_SAMPLES: f64 = 5.0;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum IqFormat {
@@ -145,8 +145,8 @@ fn echo(text: &str) -> Result<(f64, f64)> {
 pub fn run(args: SimulateArgs) -> Result<Outcome> {
     let code = args.code.load()?;
     let mut simulation = Simulation::new(code, args.duration.unwrap_or(USUAL_DURATION_S));
-    let roomy_hz = USUAL_RATES_HZ.into_iter().find(|hz| 1e-6 * hz * code.width_us >= ROOMY_SAMPLES);
-    simulation.rate_hz = args.rate.or(roomy_hz).unwrap_or(simulation.rate_hz);
+    let usual_hz = USUAL_RATES_HZ.into_iter().find(|hz| 1e-6 * hz * code.width_us >= LEAST_PULSE_SAMPLES);
+    simulation.rate_hz = args.rate.or(usual_hz).unwrap_or(simulation.rate_hz);
     simulation.start_utc = args.start;
     simulation.interrogations_per_s = args.interrogation_rate;
     simulation.reply_percent = args.reply_percent;

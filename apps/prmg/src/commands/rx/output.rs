@@ -1,4 +1,4 @@
-//! The way of a row from the receiver to the screen and the summary.
+//! Takes each row from the receiver to the screen and the summary.
 
 use std::io;
 use std::time::Duration;
@@ -36,7 +36,7 @@ impl Output {
                 Err(RecvTimeoutError::Timeout) => self.screen.idle()?,
                 Err(RecvTimeoutError::Disconnected) => break,
             }
-            // No row waits for the next, and a file that is decoded at full speed is still written in blocks.
+            // Flushing only when the queue is empty shows a live row at once, and writes the rows of a file in blocks.
             if running.events().is_empty() {
                 self.screen.flush()?;
                 std::thread::sleep(GATHERING);

@@ -12,7 +12,7 @@ use crate::needle::Instrument;
 use crate::progress::Progress;
 use crate::rows::{RowWriter, Style};
 
-/// After this long without a frame, a needle gives way to its flag.
+/// After this long without a frame, the needle is replaced by its warning flag.
 const STALE: Duration = Duration::from_millis(1500);
 
 type Out = BufWriter<StdoutLock<'static>>;
@@ -42,7 +42,7 @@ impl Screen {
             }
             None => View::Lines(out()),
         };
-        // A bar would be torn by the rows on the same screen.
+        // There is no bar if the rows go to the terminal, where they would break it up.
         let progress = Progress::new(input, !to_terminal);
         Self { view, progress, last_frame_at: Instant::now() }
     }
@@ -71,7 +71,8 @@ impl Screen {
         Ok(())
     }
 
-    /// Draws what came too fast to be drawn, and raises the flag when frames have stopped coming.
+    /// Call it while no row comes. It draws an update that was skipped to limit the rate of redrawing, and
+    /// shows the flag once frames have stopped.
     pub fn idle(&mut self) -> io::Result<()> {
         let View::Needle(dial) = &mut self.view else {
             return Ok(());

@@ -22,7 +22,7 @@ use steering::{Order, Steering};
 
 use crate::{exit, wording};
 
-/// Orders that may wait for their answer to be read.
+/// How many orders may queue up while nobody reads the answers.
 const MOST_WAITING: usize = 4096;
 
 /// Where orders come from and answers go.
@@ -38,8 +38,8 @@ enum Answers {
 }
 
 impl Console {
-    /// Call it before anything is on the air: a program in the background is suspended here.
-    /// `has_stdout` is false if the samples go there.
+    /// Call it before anything is on the air: changing the terminal's modes suspends a program that runs in
+    /// the background. `has_stdout` is false if the samples go to standard output.
     pub fn open(beacon: Beacon, has_stdout: bool) -> Result<Self> {
         exit::guard_transmitters()?;
         #[cfg(unix)]
@@ -83,7 +83,7 @@ impl Console {
                 panel.draw(&steering, left_s(written));
             }
         }
-        // The end of the input can overtake the last orders, which still get their answers.
+        // The end of the input may have stopped the run before the last orders were handled. They are still answered.
         let _ = orders.try_iter().all(|order| self.obey(order, &mut steering));
         if let Answers::Panel(panel) = &mut self.answers {
             panel.clear();
@@ -96,7 +96,7 @@ impl Console {
         let ((sender, orders), listen) = (crossbeam_channel::bounded(MOST_WAITING), self.listen);
         std::thread::spawn(move || {
             listen(&sender);
-            // Done here, as the answers may be stuck in a pipe.
+            // This thread switches off itself, since the main one may be blocked writing an answer to a full pipe.
             switch_off(&run);
         });
         orders
@@ -128,6 +128,6 @@ impl Console {
 
 fn switch_off(run: &Control) {
     run.stop();
-    // Left to its run, a transmitter would first send all that is queued.
+    // If only its run were stopped, a transmitter would first send all that is queued.
     radio::switch_off_transmitters();
 }

@@ -12,7 +12,8 @@ use crate::installation::{place, usual_frequency_hz};
 use crate::track::TrackArgs;
 use crate::{exit, units};
 
-/// Every flag here names these, since clap drops a requirement that conflicts with a given flag.
+/// The flags that cannot go with a track. Every flag here lists them as conflicts, since clap ignores a
+/// `requires` whose target conflicts with a flag that was given.
 const NOT_FLOWN: [&str; 5] = ["stated", "azimuth", "elevation", "range", "delta_output"];
 
 #[derive(clap::Args)]

@@ -11,10 +11,10 @@ use crate::files::Files;
 use crate::radio::{Stream, TransmitterArgs};
 use crate::{save, units};
 
-/// The rates from which one is picked when none is stated: the least that holds the offset.
+/// If no rate is stated, the lowest of these is taken whose band holds the offset.
 const USUAL_RATES_HZ: [f64; 6] = [48e3, 250e3, 1e6, 2.4e6, 8e6, 20e6];
-/// The share of the sample rate up to which an offset counts as held.
-const ROOMY: f64 = 0.4;
+/// A band holds an offset of up to this share of its sample rate.
+const MOST_OFFSET_SHARE: f64 = 0.4;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -90,7 +90,8 @@ impl OutputArgs {
         self.output.iter().chain(&self.delta_output)
     }
 
-    /// What a file takes. A radio has its own say when it is opened. A flight is long, so it gets a low rate.
+    /// The format and rate for a file. A radio replaces them with its own when it is opened. A flight is
+    /// long, so it gets a low rate.
     pub fn stream(&self, is_flight: bool) -> anyhow::Result<Stream> {
         ensure!(
             self.output.is_some() || self.is_radio(),
@@ -107,7 +108,7 @@ impl OutputArgs {
         };
         let is_audio = format == SampleFormat::Audio;
         let mut rates_hz = USUAL_RATES_HZ.into_iter().skip(usize::from(!is_audio && !is_flight));
-        let usual_hz = rates_hz.find(|rate_hz| self.offset.abs() <= ROOMY * rate_hz);
+        let usual_hz = rates_hz.find(|rate_hz| self.offset.abs() <= MOST_OFFSET_SHARE * rate_hz);
         let rate_hz = self.rate.or(usual_hz).context("give a --rate that holds this --offset")?;
         Ok(Stream { format, bits: None, rate_hz, offset_hz: self.offset })
     }

@@ -1,16 +1,17 @@
-//! One stage of a radio's gain: the settings that it has, and what they are worth.
+//! One stage of a radio's gain, such as its LNA: the settings that it takes, and the gain that each gives.
 //!
-//! SoapySDR gives a name and a range, and calls it decibels. The exceptions here are from the sources of the
-//! drivers and their libraries, and from the gain tables of SDRplay's API.
+//! SoapySDR gives only a name and a range, and calls the values decibels, which they are not for every radio.
+//! The exceptions here come from the sources of the drivers and their libraries, and from the gain tables of
+//! SDRplay's API.
 
 use crate::radio::range::{SettingRange, rounded};
 
-/// librtlsdr takes the first of these that is not below the request.
+/// The gains of an R820T tuner. librtlsdr takes the first that is not below the request.
 const R820T_DB: [f64; 29] = [
     0.0, 0.9, 1.4, 2.7, 3.7, 7.7, 8.7, 12.5, 14.4, 15.7, 16.6, 19.7, 20.7, 22.9, 25.4, 28.0, 29.7, 32.8,
     33.8, 36.4, 37.2, 38.6, 40.2, 42.1, 43.4, 43.9, 44.5, 48.0, 49.6,
 ];
-/// librtlsdr ignores a request that is none of these.
+/// The gains of an E4000 tuner. librtlsdr ignores a request that is none of these.
 const E4000_DB: [f64; 14] = [-1.0, 1.5, 4.0, 6.5, 9.0, 11.5, 14.0, 16.5, 19.0, 21.5, 24.0, 29.0, 34.0, 42.0];
 const LIME_TIA_DB: [f64; 3] = [0.0, 9.0, 12.0];
 const LIME_LNA_DB: [f64; 15] =
@@ -19,11 +20,12 @@ const LIME_LNA_DB: [f64; 15] =
 const LIME_PAD_FINE_FROM_DB: f64 = 42.0;
 /// An Airspy's last step adds nothing to `LNA`, and takes 0.8 dB from `MIX`.
 const AIRSPY_LAST_RISING_STEP: f64 = 14.0;
-/// A driver's range may be absurd.
-const MOST_RUNGS: f64 = 2000.0;
+/// The most steps that are listed for one element, since a driver may state an absurd range.
+const MOST_STEPS: f64 = 2000.0;
 
-/// How much each state of an SDRplay's `RFGR` takes off from 420 to 1000 MHz, by the last state that its driver
-/// lists: RSP1; RSP2; RSP1A, RSP1B and RSPduo; RSPdx. Two of them have fewer states in this band than are listed.
+/// The attenuation in each state of an SDRplay's `RFGR` from 420 to 1000 MHz. The last state that the driver
+/// lists identifies the model: RSP1; RSP2; RSP1A, RSP1B and RSPduo; RSPdx. Two of them have fewer states in
+/// this band than the driver lists.
 fn sdrplay_reductions_db(last_state: f64) -> Vec<f64> {
     match last_state as u8 {
         3 => vec![0, 7, 19, 26],
@@ -40,11 +42,11 @@ fn sdrplay_reductions_db(last_state: f64) -> Vec<f64> {
 /// What is known of the radio that an element belongs to.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::radio) struct Hardware<'a> {
-    /// As in the table of quirks.
+    /// The driver's name, as in `quirks.rs`.
     pub driver: &'a str,
     /// An RTL-SDR's tuner.
     pub tuner: &'a str,
-    /// The driver cuts every gain to whole decibels.
+    /// The driver truncates every gain to whole decibels.
     pub takes_whole_db: bool,
     /// The radio has no other element.
     pub is_sole: bool,
@@ -52,7 +54,7 @@ pub(in crate::radio) struct Hardware<'a> {
 
 /// A setting, and its gain.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Rung {
+pub(super) struct GainStep {
     pub setting: f64,
     pub db: f64,
 }
@@ -63,20 +65,20 @@ pub(in crate::radio) struct Element {
     /// The settings that may be asked for by name.
     pub(super) range: SettingRange,
     /// The settings that an overall gain chooses from, in the order of rising gain.
-    pub(super) ladder: Vec<Rung>,
-    /// A setting by name must be on the ladder too.
+    pub(super) steps: Vec<GainStep>,
+    /// The element takes only the settings in `steps`, also when it is set by name.
     is_tabled: bool,
-    /// The setting numbers a step, and is no decibels.
+    /// The setting is the number of a step, and not decibels.
     is_index: bool,
-    /// How an R820T's request becomes a gain: whether it is cut to whole decibels first.
-    r820t_cuts: Option<bool>,
+    /// For an R820T tuner, whether the driver truncates a request to whole decibels before it picks a gain.
+    r820t_truncates: Option<bool>,
 }
 
 impl Element {
     /// The element `name` of `hardware`, for which the driver states `range`.
     pub fn new(hardware: Hardware, name: &str, mut range: SettingRange) -> Self {
-        let as_decibels = |setting: f64| Rung { setting, db: setting };
-        // Where elements share a gain, whole decibels leave a driver nothing to cut off.
+        let as_decibels = |setting: f64| GainStep { setting, db: setting };
+        // Elements that share a gain get whole decibels, which a driver that truncates leaves as they are.
         let step = if range.step > 0.0 {
             range.step
         } else if hardware.is_sole {
@@ -84,16 +86,19 @@ impl Element {
         } else {
             1.0
         };
-        let last_rung = ((range.most - range.least) / step + 1e-9).clamp(0.0, MOST_RUNGS) as u32;
-        let listed = (0..=last_rung).map(move |rung| rounded(range.least + f64::from(rung) * step, 6));
+        let last_index = ((range.most - range.least) / step + 1e-9).clamp(0.0, MOST_STEPS) as u32;
+        let listed =
+            (0..=last_index).map(move |position| rounded(range.least + f64::from(position) * step, 6));
         let table: Option<Vec<_>> = match (hardware.driver, hardware.tuner, name) {
             (.., "IFGR") => {
-                Some(listed.clone().rev().map(|setting| Rung { setting, db: -setting }).collect())
+                Some(listed.clone().rev().map(|setting| GainStep { setting, db: -setting }).collect())
             }
             (.., "RFGR") => {
                 let reductions = sdrplay_reductions_db(range.most).into_iter().enumerate();
                 range.most = (reductions.len() - 1) as f64;
-                Some(reductions.rev().map(|(state, db)| Rung { setting: state as f64, db: -db }).collect())
+                Some(
+                    reductions.rev().map(|(state, db)| GainStep { setting: state as f64, db: -db }).collect(),
+                )
             }
             ("airspy", _, "LNA" | "MIX") => Some(
                 listed.clone().filter(|step| *step <= AIRSPY_LAST_RISING_STEP).map(as_decibels).collect(),
@@ -101,8 +106,8 @@ impl Element {
             ("lime", _, "TIA") => Some(LIME_TIA_DB.map(as_decibels).into()),
             ("lime", _, "LNA") => Some(LIME_LNA_DB.map(as_decibels).into()),
             ("lime", _, "PAD") => {
-                let steps = listed.clone().filter(|db| db % 2.0 == 0.0 || *db > LIME_PAD_FINE_FROM_DB);
-                Some(steps.map(as_decibels).collect())
+                let usable = listed.clone().filter(|db| db % 2.0 == 0.0 || *db > LIME_PAD_FINE_FROM_DB);
+                Some(usable.map(as_decibels).collect())
             }
             (_, "E4000", "TUNER") => {
                 let reachable =
@@ -113,8 +118,9 @@ impl Element {
         };
         let table = table.filter(|table| !table.is_empty());
         let is_tabled = table.is_some();
-        let ladder = match name {
-            // An RF amplifier is too easily burnt, and too loud.
+        let steps = match name {
+            // An overall gain leaves the RF amplifier off: it burns out easily, and would transmit too much
+            // power.
             _ if name.eq_ignore_ascii_case("AMP") => vec![as_decibels(range.least)],
             // SoapyRTLSDR sets the first IF stage whichever is named, and librtlsdr's own choice is sound.
             _ if hardware.tuner == "E4000" && name.starts_with("IF") => Vec::new(),
@@ -123,16 +129,16 @@ impl Element {
         Self {
             name: name.into(),
             range,
-            ladder,
+            steps,
             is_tabled,
             is_index: hardware.driver == "airspy" || name == "RFGR",
-            r820t_cuts: ["R820T", "R828D"].contains(&hardware.tuner).then_some(hardware.takes_whole_db),
+            r820t_truncates: ["R820T", "R828D"].contains(&hardware.tuner).then_some(hardware.takes_whole_db),
         }
     }
 
-    /// How much gain its ladder spans.
+    /// The gain of its highest step over that of its lowest.
     pub(super) fn span_db(&self) -> f64 {
-        self.ladder.first().zip(self.ladder.last()).map_or(0.0, |(least, most)| most.db - least.db)
+        self.steps.first().zip(self.steps.last()).map_or(0.0, |(least, most)| most.db - least.db)
     }
 
     /// The setting that it has at or below `setting`, else its lowest.
@@ -140,19 +146,20 @@ impl Element {
         if !self.is_tabled {
             return self.range.step_below(setting);
         }
-        let settings = self.ladder.iter().map(|rung| rung.setting);
+        let settings = self.steps.iter().map(|step| step.setting);
         let below = settings.clone().filter(|own| *own <= setting).reduce(f64::max);
         below.or(settings.reduce(f64::min)).unwrap_or(setting)
     }
 
-    /// The setting that it has when the driver says `reported`. An RTL-SDR's driver only echoes the request.
-    pub fn setting_behind(&self, reported: f64) -> f64 {
-        let Some(cuts) = self.r820t_cuts else { return reported };
-        let request = if cuts { reported.trunc() } else { reported };
+    /// The setting that it really has when the driver says `reported`. An RTL-SDR's driver only echoes the
+    /// request.
+    pub fn actual_setting(&self, reported: f64) -> f64 {
+        let Some(truncates) = self.r820t_truncates else { return reported };
+        let request = if truncates { reported.trunc() } else { reported };
         R820T_DB.into_iter().find(|db| *db >= request).unwrap_or(R820T_DB[R820T_DB.len() - 1])
     }
 
-    /// For people.
+    /// The name and the setting with its unit, for a message.
     pub fn describe(&self, setting: f64) -> String {
         format!("{} {}{}", self.name, rounded(setting, 2), self.unit()).trim_start().into()
     }

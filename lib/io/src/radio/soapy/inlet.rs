@@ -10,18 +10,19 @@ use crate::radio::receiver::{Arrival, Inlet, READ_TIMEOUT};
 use crate::radio::{Settings, Setup};
 use crate::{Result, SampleFormat};
 
-/// Small blocks are read several at a time, up to this much.
+/// If blocks are short, one read takes several of them, up to this much signal.
 const READ_S: f64 = 0.004;
 
 struct InletStream<E: StreamSample> {
     stream: RxStream<E>,
     format: SampleFormat,
     block: usize,
-    /// Whole blocks. A HackRF loses the rest of a block that an overflow finds half read.
+    /// It holds a whole number of blocks, since a HackRF loses the rest of a half-read block when it
+    /// overflows.
     buffer: Vec<E>,
     converter: ConverterScale,
-    untold: Vec<String>,
-    told: Vec<String>,
+    new_warnings: Vec<String>,
+    given_warnings: Vec<String>,
 }
 
 pub(in crate::radio) fn open_inlet(arguments: &str, settings: &Settings) -> Result<(Box<dyn Inlet>, Setup)> {
@@ -64,8 +65,8 @@ fn start<E: StreamSample + Pod + Send>(
             full_scale: (stated_share * radio.quirks.delivered_share) as f32,
             is_real: radio.quirks.samples_real_signal,
         },
-        untold: Vec::new(),
-        told: Vec::new(),
+        new_warnings: Vec::new(),
+        given_warnings: Vec::new(),
     }))
 }
 
@@ -79,17 +80,17 @@ impl<E: StreamSample + Pod + Send> Inlet for InletStream<E> {
     }
 
     fn read(&mut self) -> Result<Arrival> {
-        self.untold.extend(log::take_all());
-        if let Some(text) = self.untold.pop().filter(|text| !self.told.contains(text)) {
-            self.told.push(text.clone());
-            self.untold.retain(|other| *other != text);
+        self.new_warnings.extend(log::take_all());
+        if let Some(text) = self.new_warnings.pop().filter(|text| !self.given_warnings.contains(text)) {
+            self.given_warnings.push(text.clone());
+            self.new_warnings.retain(|other| *other != text);
             return Ok(Arrival::Warning(text));
         }
         match self.stream.read(&mut [&mut self.buffer], READ_TIMEOUT.as_micros() as i64) {
             Ok(0) => Ok(Arrival::Nothing),
             Ok(count) => {
                 let bytes = bytemuck::cast_slice_mut(&mut self.buffer[..count]);
-                self.converter.refer(self.format, bytes);
+                self.converter.rescale(self.format, bytes);
                 Ok(Arrival::Samples { bytes: bytes.to_vec(), stamp_ns: self.stream.time_ns() })
             }
             Err(error) => match error.code {

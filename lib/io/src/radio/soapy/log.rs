@@ -1,7 +1,8 @@
 //! Collects what the drivers log, because some failures are reported in no other way.
 //!
-//! SoapySDR has one log for the whole process. A message belongs to the thread that called the driver, so that
-//! one radio's error is not taken for another's. Those of a driver's own threads are warnings for whoever asks.
+//! SoapySDR has one log for the whole process. Each message is attributed to the thread that called the
+//! driver, so that one radio's error is not taken for another's. A message from one of a driver's own threads
+//! becomes a warning for whichever caller asks first.
 
 use std::cell::Cell;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
@@ -11,7 +12,8 @@ use log::{Level, LevelFilter, Log, Metadata, Record};
 
 use crate::Error;
 
-/// A driver in trouble may log without end.
+/// The most errors, and the most warnings, that are kept for one thread. A driver in trouble may log without
+/// end.
 const MOST_KEPT: usize = 16;
 
 struct LogEntry {
@@ -22,7 +24,7 @@ struct LogEntry {
 }
 
 thread_local! {
-    /// Who this thread is, once it has said that it calls drivers.
+    /// This thread's id once it has called `install`; `None` on a driver's own threads.
     static CALLER: Cell<Option<ThreadId>> = const { Cell::new(None) };
 }
 
@@ -77,7 +79,7 @@ pub(super) fn take_all() -> Vec<String> {
     kept().extract_if(.., is_ours).map(|entry| entry.text).collect()
 }
 
-/// The words for an error, which has none of its own when it is only a stream's return code.
+/// The text of an error. A stream's error has only a code, which is then named.
 pub(super) fn cause(error: &soapysdr::Error) -> String {
     match one_line(&error.message) {
         text if text.is_empty() => format!("the driver reports {:?}", error.code),
@@ -85,8 +87,8 @@ pub(super) fn cause(error: &soapysdr::Error) -> String {
     }
 }
 
-/// The outcome of a call, which has failed too if it logged an error.
-pub(super) fn verdict<T>(outcome: Result<T, soapysdr::Error>) -> crate::Result<T> {
+/// The outcome of a call into a driver. The call has also failed if it returned success but logged an error.
+pub(super) fn check_call<T>(outcome: Result<T, soapysdr::Error>) -> crate::Result<T> {
     let is_ours = |entry: &mut LogEntry| entry.is_error && entry.caller == Some(thread::current().id());
     let logged: Vec<_> = kept().extract_if(.., is_ours).collect();
     match logged.into_iter().next() {
@@ -97,5 +99,5 @@ pub(super) fn verdict<T>(outcome: Result<T, soapysdr::Error>) -> crate::Result<T
 
 /// The error for a stream that has failed.
 pub(super) fn stream_failure<T>(error: soapysdr::Error) -> crate::Result<T> {
-    verdict(Err(error)).map_err(|cause| Error::Radio(format!("{cause}: is the radio unplugged?")))
+    check_call(Err(error)).map_err(|cause| Error::Radio(format!("{cause}: is the radio unplugged?")))
 }

@@ -13,7 +13,7 @@ type Outcome<T> = std::result::Result<T, soapysdr::Error>;
 /// `SOAPY_SDR_END_BURST`, which the bindings do not export.
 const END_OF_BURST: i32 = 1 << 1;
 
-/// Dropping it deactivates and closes the stream.
+/// A transmitting stream. Dropping it deactivates and closes the stream.
 pub(super) trait Outlet: Send {
     fn block(&self) -> Outcome<usize>;
 
@@ -27,7 +27,8 @@ pub(super) trait Outlet: Send {
     /// Offers the loaded samples from number `from` on, and gives how many were taken.
     fn write(&mut self, from: usize, end_of_burst: bool, timeout: Duration) -> Outcome<usize>;
 
-    /// The next event: whether it says that the burst has ended. An underflow comes as an error.
+    /// Reads the next event of the stream, and gives whether it is the end of the burst. An underflow comes
+    /// as an error.
     fn status(&mut self) -> Outcome<bool>;
 }
 
@@ -45,8 +46,8 @@ trait Component: Copy + Send + 'static {
     fn from_share(share: f32, full_scale: f32) -> Self;
 }
 
-/// Rounded to the nearest step. Cutting toward zero, as the drivers do, takes more from the weaker
-/// tone and so skews RDA.
+/// A share of full scale in steps of the converter, ready for a cast that rounds it to the nearest. The
+/// drivers truncate toward zero, which takes relatively more from the weaker tone and so biases RDA.
 fn level(share: f32, full_scale: f32) -> f32 {
     let level = (share * full_scale).clamp(1.0 - full_scale, full_scale - 1.0);
     // The cast that follows cuts toward zero.

@@ -1,7 +1,7 @@
-//! Sends samples to a SoapySDR radio, and sees to it that the carrier goes off.
+//! Sends samples to a SoapySDR radio, and makes sure that the carrier goes off afterwards.
 //!
-//! The stream lives in a [`Switch`] that any thread can turn off. That closes the stream for good,
-//! because a later write would turn a HackRF on again.
+//! The stream is kept in a [`Switch`] that any thread can turn off. That closes the stream for good, because
+//! a later write would turn a HackRF on again.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
@@ -13,21 +13,23 @@ use soapysdr::{Direction, ErrorCode};
 
 use super::outlet::{self, Outlet};
 use super::{Radio, log};
-use crate::radio::settings::{PATIENCE, Settings, Setup};
+use crate::radio::settings::{STALL_TIMEOUT, Settings, Setup};
 use crate::{Error, Result, Sink};
 
-/// What is gathered before the radio starts, so that its queue is not empty at the first hiccup.
+/// How much signal is gathered before the radio starts, so that a short delay of ours does not empty its
+/// queue.
 const HEAD_START_S: f64 = 0.1;
-/// How long one write may hold the stream.
+/// How long one write may take. It holds the stream's lock meanwhile, which delays switching off.
 const WRITE_TIMEOUT: Duration = Duration::from_millis(50);
 /// How long each step of switching off may take: getting the stream, and ending the burst.
 const SWITCH_TIMEOUT: Duration = Duration::from_millis(400);
-/// From the last write until the radio has sent it, beyond the time that the samples take.
+/// An allowance for the delay between a write and its samples going on the air.
 const LATENCY: Duration = Duration::from_millis(50);
 /// The longest wait for a radio to send what it has taken.
 const LONGEST_DRAIN: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_millis(1);
-/// A driver that reports events without end must not hold up the samples.
+/// The most events that are read after one block, so that a driver that reports without end cannot hold up
+/// the samples.
 const MOST_EVENTS: usize = 64;
 
 struct Switch {
@@ -45,7 +47,7 @@ impl OpenStream {
     /// Deactivating does nothing on a USRP: it stops at a sample that is flagged as the last.
     fn end_burst(&mut self) {
         let deadline = Instant::now() + SWITCH_TIMEOUT;
-        // One sample, so that no short write can part it from its flag.
+        // The flag goes with a single sample, since a partial write of more would separate it from the last.
         self.outlet.load(&[Complex32::ZERO]);
         while self.burst_is_open && Instant::now() < deadline {
             match self.outlet.write(0, true, WRITE_TIMEOUT).map_err(|error| error.code) {
@@ -176,12 +178,13 @@ impl Transmitter {
         Ok(())
     }
 
-    /// The bindings' own loop flags every piece as the last, and loses count on a time-out.
+    /// Writes one block, piece by piece. The bindings' own `write_all` flags every piece as the end of the
+    /// burst, and loses count after a time-out.
     fn write_all(&mut self, block: &[Complex32]) -> Result<()> {
         log::install();
         let ready = self.switch.with(|stream| {
             stream.outlet.load(block);
-            if stream.outlet.is_active() { Ok(()) } else { log::verdict(stream.outlet.activate()) }
+            if stream.outlet.is_active() { Ok(()) } else { log::check_call(stream.outlet.activate()) }
         });
         ready
             .unwrap_or(Ok(()))
@@ -205,13 +208,13 @@ impl Transmitter {
                         u64::from(outcome.is_err_and(|error| error.code == ErrorCode::Underflow));
                     std::thread::sleep(POLL);
                     // Time in which this process was suspended is not the radio's fault.
-                    waited += asked.elapsed().min(PATIENCE / 10);
+                    waited += asked.elapsed().min(STALL_TIMEOUT / 10);
                 }
             }
-            if waited > PATIENCE {
+            if waited > STALL_TIMEOUT {
                 return Err(Error::Radio(format!(
                     "it took no samples for {} s: is the radio unplugged?",
-                    PATIENCE.as_secs()
+                    STALL_TIMEOUT.as_secs()
                 )));
             }
         }
@@ -244,7 +247,7 @@ impl Transmitter {
         while !self.read_events() && Instant::now() < deadline {
             std::thread::sleep(POLL);
         }
-        // Running dry after the end spoils nothing.
+        // An underflow after the end of the signal does no harm.
         self.underflows = underflows;
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! GNU Radio's polymorphic types (PMT) as it serialises them: a tag of one byte, then a big-endian value.
 
-/// A dictionary's values nest no deeper in any real file.
+/// The deepest nesting of values that is parsed, which bounds the recursion.
 const MAX_DEPTH: usize = 16;
 
 const TRUE: u8 = 0x00;
@@ -20,11 +20,12 @@ const INT64: u8 = 0x0D;
 /// The size of an element of each kind of uniform vector, from u8 to a complex of two doubles.
 const ELEMENT_BYTES: [usize; 12] = [1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16];
 
-/// Each key with the numbers in its value, of which true is 1.
+/// A dictionary: each key with all the numbers in its value. True counts as 1 and false as 0.
 pub(super) struct Dictionary<'a>(Vec<(&'a [u8], Vec<f64>)>);
 
 impl<'a> Dictionary<'a> {
-    /// Takes one from the start of `bytes`. It is a list of pairs, whose links older releases tag as pairs too.
+    /// Parses a dictionary from the start of `bytes`, and advances past it. It is stored as a linked list of
+    /// pairs. Newer releases tag the links `DICT`, and older ones `PAIR`.
     pub fn take(bytes: &mut &'a [u8]) -> Option<Self> {
         let mut entries = Vec::new();
         loop {

@@ -20,7 +20,7 @@ pub struct WriteOptions {
 pub(super) struct Output {
     name: String,
     file: File,
-    /// Whether this is a file of our own making, which may be changed where it is already written.
+    /// Whether this is a regular file that we created, in which we can seek and which we can shorten.
     is_own_file: bool,
     length: u64,
 }
@@ -51,7 +51,7 @@ impl Output {
         &self.name
     }
 
-    /// The bytes that were taken, also by a write that failed half way.
+    /// The bytes that have been written, including those of a write that failed half way.
     pub fn length(&self) -> u64 {
         self.length
     }

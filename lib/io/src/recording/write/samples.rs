@@ -38,7 +38,8 @@ impl Samples {
     }
 }
 
-/// The nearest integer within `least..=most`, in the low bits of the result.
+/// The nearest integer within `least..=most`, in the low bits of the result. Adding `ROUNDER` leaves it in
+/// the mantissa, which vectorises better than a rounding and a cast.
 fn quantise(value: f32, least: f32, most: f32) -> u32 {
     (value.clamp(least, most) + ROUNDER).to_bits()
 }
@@ -66,7 +67,7 @@ impl Sink for Samples {
     }
 
     fn finish(&mut self) -> Result<Vec<String>> {
-        // A full disk may have taken a part of a sample.
+        // A write to a full disk may have ended in the middle of a sample.
         self.output.cut_to(self.header_bytes + self.count() * self.sample_type.bytes() as u64)?;
         let warning = format!(
             "{}: {} samples were past full scale and are clipped, which falsifies RDA; lower the level",

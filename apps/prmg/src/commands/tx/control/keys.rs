@@ -34,7 +34,8 @@ pub fn listen(orders: &Sender<Result<Order>>) {
     }
 }
 
-/// One byte, or an escape sequence with `[` for its introducer. The Escape key alone is passed over.
+/// The bytes of the next key: one byte, or an escape sequence whose introducer, `ESC [` or `ESC O`, is given
+/// as `[`. The Escape key alone is passed over.
 fn next_key(bytes: &mut impl Iterator<Item = u8>) -> Option<Vec<u8>> {
     let first = bytes.next()?;
     let byte = if first == ESCAPE { bytes.find(|byte| *byte != ESCAPE)? } else { first };
@@ -48,7 +49,7 @@ fn next_key(bytes: &mut impl Iterator<Item = u8>) -> Option<Vec<u8>> {
     Some(key)
 }
 
-/// The panel's legend names these.
+/// The order for a key. The legend in `panel.rs` lists the same keys.
 fn order_of(key: &[u8]) -> Option<Order> {
     Some(match key {
         b"[D" => Order::RdaBy(-0.1),

@@ -22,7 +22,7 @@ pub struct Panel {
     pub refusal: Option<String>,
 }
 
-// A screen that cannot be written to has gone, and with it the keys, which ends the run.
+// Write errors are ignored here. They mean that the terminal has closed, and then its input ends and stops the run.
 impl Panel {
     pub fn new(beacon: Beacon, screen: Term) -> Self {
         Self { beacon, instrument: Instrument::new(&[beacon]).on(screen.clone()), screen, refusal: None }

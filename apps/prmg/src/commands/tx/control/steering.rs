@@ -8,7 +8,8 @@ use prmg_blocks::signal::Tone;
 
 use crate::rows::rounded;
 
-/// Many steps of a tenth must not add up to a value that is nearly, but not quite, a round one.
+/// Values are rounded to this many decimals after each step, so that many steps of 0.1 add up to a round
+/// number.
 const STEPPED_DECIMALS: i32 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,7 +27,7 @@ pub enum Order {
 
 pub struct Steering {
     knobs: Arc<Knobs>,
-    /// The RDA that both tones come back to.
+    /// The RDA to return to when both tones are switched on again.
     paired_rda_percent: f64,
 }
 
