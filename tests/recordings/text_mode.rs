@@ -83,7 +83,8 @@ fn noise_around_the_two_bytes_is_never_taken_for_text_mode_and_is_always_restore
         for outcome in delivered(&sound, piece) {
             assert_eq!(outcome.unwrap(), (sound.clone(), false), "{seed}");
         }
-        if sound.iter().filter(|byte| **byte == b'\n').count() >= 30 {
+        // Without noise, a damaged I and Q of 10 are the same bytes as a sound I of 13 and Q of 10.
+        if sigma > 0.5 && sound.iter().filter(|byte| **byte == b'\n').count() >= 30 {
             for outcome in delivered(&in_text_mode(&sound), piece) {
                 assert_eq!(outcome.unwrap(), (sound.clone(), true), "{seed}");
             }

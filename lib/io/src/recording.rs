@@ -119,7 +119,10 @@ pub fn files_read(paths: &[PathBuf], options: &ReadOptions) -> Vec<PathBuf> {
 /// stated times show that it goes on where that ends. It reads no pipe.
 pub fn group_parts(paths: &[PathBuf], options: &ReadOptions) -> Vec<Vec<PathBuf>> {
     let follows = |earlier: &PathBuf, later: &PathBuf| {
-        let is_repeated = Part::files(earlier).iter().any(|file| is_same_file(file, later));
+        let is_repeated = Part::files(earlier)
+            .last()
+            .zip(Part::files(later).last())
+            .is_some_and(|(a, b)| is_same_file(a, b));
         !is_repeated
             && peek(std::slice::from_ref(earlier), options)
                 .is_some_and(|sequence| sequence.includes(later) || sequence.is_continued_by(later, options))

@@ -35,7 +35,7 @@ impl Part {
         self.layout.claims.or(self.named.claims)
     }
 
-    /// The files that are read when `path` is opened: the samples, and their metadata if that is stored apart.
+    /// The files that are read when `path` is opened: the metadata if that is stored apart, and last the samples.
     pub fn files(path: &Path) -> Vec<PathBuf> {
         if let Some(metadata) = sigmf::find_metadata(path) {
             return sigmf::files_of_pair(path, metadata).into();

@@ -63,11 +63,10 @@ impl Census {
         if offset > self.end {
             (self.end, self.tail) = (offset, Vec::new());
         }
-        let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
         for index in memchr_iter(b'\n', fresh) {
             let mut before = self.tail.iter().chain(&fresh[..index]).rev();
             match before.next() {
-                Some(b'\r') if before.take(LINE_BYTES).all(is_text) => {}
+                Some(b'\r') if is_text(before.take(LINE_BYTES)) => {}
                 Some(b'\r') => self.pairs[((self.end + index as u64) % 2) as usize] += 1,
                 Some(_) => return self.has_bare_line_feed = true,
                 None => {}
@@ -82,6 +81,12 @@ impl Census {
         let [even, odd] = self.pairs;
         !self.has_bare_line_feed && even > 0 && odd > 0 && even + odd >= LEAST_PAIRS
     }
+}
+
+/// Whether `bytes` are printable. White space alone is not, since its codes are common values of weak samples.
+fn is_text<'a>(mut bytes: impl Iterator<Item = &'a u8> + Clone) -> bool {
+    bytes.clone().any(u8::is_ascii_graphic)
+        && bytes.all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
 }
 
 /// A filter that removes the inserted CRs from a stream.
