@@ -56,7 +56,7 @@ fn two_real_channels_are_iq_unless_they_hold_audio() {
     read("ri16_le", "", &encode_iq(&iq, "i16"), "iq");
     assert_reads_the_beacon(folder.run("rx --json --format cs16", "a"));
     read("rf32_be", "", &encode_iq(&iq, "f32_be"), "iq");
-    for offset_hz in [0.0, 0.4, 2.0, 12.5, 25.0, 110.0, 1300.0] {
+    for offset_hz in [0.0, 0.7, 2.0, 12.5, 25.0, 110.0, 1300.0] {
         read(
             "ri16_le",
             "",

@@ -3,12 +3,9 @@
 //! If both channels carry the same audio, at any two gains, their covariance matrix has only one significant
 //! eigenvalue. The I and Q of a rotating carrier give two. A WAV file with two signals is always IQ.
 //!
-//! Two real channels of SigMF may also be two separate detectors, so they must show one of two signs of a carrier:
-//!
-//! - It rotates fast. Then I and Q are equal in power and symmetric about their mean, which the one-sided pulses of a
-//!   detector are not.
-//! - It rotates slowly. Then I and Q are the same pulses for a while, and their correlation changes its sign whenever
-//!   the carrier crosses an axis. That of two detectors keeps its sign, or is weak.
+//! Two real channels of SigMF may also be two separate detectors. A detector's pulses all go to one side of the level
+//! that it has between bursts, while those of I change their side as the carrier rotates. So the first channel is read
+//! alone if its pulses keep to one side, or if the channels are too unequal to be I and Q.
 
 use super::convert::{Converter, Pick};
 use super::description::ReadOptions;
@@ -28,18 +25,14 @@ const PIPE_S: f64 = 0.25;
 /// phase still enough for IQ to pass this test. The figure is an engineering estimate, and the test
 /// `detected_audio_in_one_channel_or_two` checks it.
 const NEGLIGIBLE: f64 = 1e-3;
-/// The greatest ratio between the powers of I and Q, 3 dB. A radio's imbalance is well below 1 dB.
-const MOST_IMBALANCE: f64 = 2.0;
-/// The greatest skewness of I or Q, for which a rotating carrier gives 0. Pulses that are on for the share d of the
-/// time give (1 - 2d) / √(d (1 - d)), which is 0.25 at a beacon's d of 7/16, and more if its tones are unequal.
-const MOST_SKEWNESS: f64 = 0.1;
-
-/// The short-time correlation is taken over this long: a few pulses, and little rotation up to an offset of 50 Hz.
+/// The greatest ratio between the powers of I and Q, 10 dB. A carrier that rotates by only a part of a turn makes them
+/// unequal.
+const MOST_IMBALANCE: f64 = 10.0;
+/// The level between bursts is the mean of the quietest window of this length, which fits into their pause of 5 ms.
 const WINDOW_S: f64 = 0.002;
-/// The least mean magnitude of that correlation for I and Q. Two square waves of unrelated phase give 0.5.
-const LEAST_CORRELATION: f64 = 0.7;
-/// The correlation has changed its sign if its rarer sign has this share of the sum, which is more than noise gives.
-const LEAST_SIGN_SHARE: f64 = 0.02;
+/// Pulses keep to one side of that level if the other has less than this share of the energy. A rotating carrier gives
+/// 0.5, and noise 12 dB below a detector's signal gives 0.02.
+const MOST_OTHER_SIDE: f64 = 0.05;
 
 /// Sets the channels, the pick and the sample type of a `layout` with two real channels. `is_named_iq` says that the
 /// file's name is one that only IQ recordings get.
@@ -60,13 +53,13 @@ pub(super) fn tell_audio_from_iq(
         Some(given) => given.complex,
         None if is_named_iq => true,
         None => {
-            let ([values, steps], correlation) = statistics(medium, layout, audio)?;
+            let ([values, steps], sides) = statistics(medium, layout, audio)?;
             if let Some(pick) = values.single_signal().or(steps.single_signal()) {
                 (layout.channels, layout.pick, layout.claims.sample_type) =
                     (Channels::Stereo, pick, Some(audio));
                 return Ok(());
             }
-            let shows_carrier = values.show_fast_carrier() || correlation.shows_slow_carrier();
+            let shows_carrier = values.are_balanced() && !sides.is_one_sided();
             if may_be_separate && shows_carrier {
                 layout.warnings.push(format!(
                     "its two real channels are read as I and Q; if the first is audio, give {} {audio}",
@@ -86,9 +79,7 @@ pub(super) fn tell_audio_from_iq(
 /// Sums over pairs of values, each about the mean of its place, so that a channel's DC offset does not count.
 #[derive(Default)]
 struct Moments {
-    count: f64,
     squares: [f64; 2],
-    cubes: [f64; 2],
     products: f64,
 }
 
@@ -102,10 +93,8 @@ impl Moments {
             self.products += pair[0] * pair[1];
             for (channel, value) in pair.into_iter().enumerate() {
                 self.squares[channel] += value.powi(2);
-                self.cubes[channel] += value.powi(3);
             }
         }
-        self.count += count;
     }
 
     /// Where the signal is, if both channels carry only one.
@@ -118,49 +107,45 @@ impl Moments {
         (mean - spread < NEGLIGIBLE * (mean + spread)).then_some(pick)
     }
 
-    fn show_fast_carrier(&self) -> bool {
+    fn are_balanced(&self) -> bool {
         let [left, right] = self.squares;
-        let skewness =
-            |channel: usize| self.cubes[channel] * self.count.sqrt() / self.squares[channel].powf(1.5);
         left.max(right) < MOST_IMBALANCE * left.min(right)
-            && skewness(0).abs().max(skewness(1).abs()) < MOST_SKEWNESS
     }
 }
 
-/// The covariance of the two channels in short windows, summed by its sign.
+/// The energy of one channel above and below its level between bursts.
 #[derive(Default)]
-struct ShortTimeCorrelation {
-    positive: f64,
-    negative: f64,
-    /// What the two would add up to if the correlation were ±1 in every window.
-    greatest: f64,
+struct Sides {
+    above: f64,
+    below: f64,
 }
 
-impl ShortTimeCorrelation {
-    fn add(&mut self, left: &[f32], right: &[f32]) {
-        let mut window = Moments::default();
-        window.add(left.iter().zip(right).map(|(left, right)| [*left, *right]));
-        self.positive += window.products.max(0.0);
-        self.negative -= window.products.min(0.0);
-        self.greatest += (window.squares[0] * window.squares[1]).sqrt();
+impl Sides {
+    fn add(&mut self, values: &[f32], window: usize) {
+        let mean_and_energy = |values: &[f32]| {
+            let mean = values.iter().map(|value| f64::from(*value)).sum::<f64>() / window as f64;
+            (mean, values.iter().map(|value| (f64::from(*value) - mean).powi(2)).sum::<f64>())
+        };
+        let windows = values.chunks_exact(window).map(mean_and_energy).filter(|(mean, _)| mean.is_finite());
+        let Some((quiet_level, _)) = windows.min_by(|a, b| a.1.total_cmp(&b.1)) else { return };
+        for height in values.iter().map(|value| f64::from(*value) - quiet_level).filter(|it| it.is_finite()) {
+            self.above += height.max(0.0).powi(2);
+            self.below += height.min(0.0).powi(2);
+        }
     }
 
-    fn shows_slow_carrier(&self) -> bool {
-        let both = self.positive + self.negative;
-        both > LEAST_CORRELATION * self.greatest && self.positive.min(self.negative) > LEAST_SIGN_SHARE * both
+    fn is_one_sided(&self) -> bool {
+        self.above.min(self.below) < MOST_OTHER_SIDE * (self.above + self.below)
     }
 }
 
 /// The moments of the samples, and those of the steps between them, in which mains hum on an open input hardly counts.
-fn statistics(
-    medium: &mut Medium,
-    layout: &Layout,
-    audio: SampleType,
-) -> Result<([Moments; 2], ShortTimeCorrelation)> {
+/// Also the sides of the first channel.
+fn statistics(medium: &mut Medium, layout: &Layout, audio: SampleType) -> Result<([Moments; 2], Sides)> {
     let frame_bytes = 2 * audio.bytes();
     let first_byte = layout.data_start.saturating_add(layout.captures[0].header_bytes);
     let (mut values, mut steps) = (Moments::default(), Moments::default());
-    let mut correlation = ShortTimeCorrelation::default();
+    let mut sides = Sides::default();
     let window = ((WINDOW_S * layout.claims.sample_rate_hz.unwrap_or(48e3)) as usize).max(1);
     for (first, count) in places(medium, layout, frame_bytes as u64) {
         let offset = first_byte.saturating_add(first * frame_bytes as u64);
@@ -177,9 +162,9 @@ fn statistics(
                 .zip(right.windows(2))
                 .map(|(left, right)| [left[1] - left[0], right[1] - right[0]]),
         );
-        left.chunks(window).zip(right.chunks(window)).for_each(|(left, right)| correlation.add(left, right));
+        sides.add(&left, window);
     }
-    Ok(([values, steps], correlation))
+    Ok(([values, steps], sides))
 }
 
 /// The first frame and the number of frames of each place that is sampled.

@@ -98,7 +98,11 @@ impl InputArgs {
                 }
                 Ok(plans)
             }
-            _ => bail!("there can be two inputs at most: the localizer's, then the glide beacon's"),
+            _ => {
+                let third =
+                    recordings.get(2).map(|parts| format!("{}: ", parts[0].display())).unwrap_or_default();
+                bail!("{third}there can be two inputs at most: the localizer's, then the glide beacon's")
+            }
         }
     }
 
