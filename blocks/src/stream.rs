@@ -168,18 +168,18 @@ impl<T> From<Vec<T>> for Piece<T> {
 }
 
 /// One step of a stream as a block takes it in: a run of samples without a mark, a mark, or the end.
-pub(crate) enum Run<'a, T> {
+pub(crate) enum StreamPart<'a, T> {
     Samples(&'a [T]),
     Mark(&'a Mark),
     End,
 }
 
-impl<T> Run<'_, T> {
+impl<T> StreamPart<'_, T> {
     fn feed<S: Stage<Input = T> + ?Sized>(self, stage: &mut S, output: &mut Piece<S::Output>) {
         match self {
-            Run::Samples(samples) => stage.push(samples, output),
-            Run::Mark(mark) => stage.mark(mark),
-            Run::End => stage.finish(output),
+            StreamPart::Samples(samples) => stage.push(samples, output),
+            StreamPart::Mark(mark) => stage.mark(mark),
+            StreamPart::End => stage.finish(output),
         }
     }
 }
@@ -187,15 +187,15 @@ impl<T> Run<'_, T> {
 fn for_each_run<'a, T>(
     samples: &'a [T],
     marks: impl Iterator<Item = (usize, &'a Mark)>,
-    mut take: impl FnMut(Run<'a, T>),
+    mut take: impl FnMut(StreamPart<'a, T>),
 ) {
     let mut done = 0;
     for (index, mark) in marks {
         // A user may have shortened the samples after marking them.
         let index = index.clamp(done, samples.len());
-        take(Run::Samples(&samples[done..index]));
-        take(Run::Mark(mark));
+        take(StreamPart::Samples(&samples[done..index]));
+        take(StreamPart::Mark(mark));
         done = index;
     }
-    take(Run::Samples(&samples[done..]));
+    take(StreamPart::Samples(&samples[done..]));
 }

@@ -9,7 +9,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::mark::{Mark, Note};
 use super::receipt::{Ledger, Neighbours, Sender, Watch};
-use super::{Piece, Run, for_each_run};
+use super::{Piece, StreamPart, for_each_run};
 
 /// One call of `work` takes or fills at most a buffer divided by this, so that a neighbour on another thread
 /// can work on the rest meanwhile.
@@ -66,7 +66,7 @@ impl MarkReader {
     pub fn read<T: CpuSample>(
         &mut self,
         input: &mut DefaultCpuReader<T>,
-        mut take: impl FnMut(Run<'_, T>),
+        mut take: impl FnMut(StreamPart<'_, T>),
     ) -> Left {
         let (finished, most) = (input.finished(), input.max_items().div_ceil(CALLS_PER_BUFFER));
         let (samples, tags) = input.slice_with_tags();
@@ -90,11 +90,11 @@ impl MarkReader {
         let suspect = self.watch.as_ref().and_then(|watch| watch.suspect());
         if let Some(sender) = suspect.filter(|_| suspect != self.reported) {
             self.reported = suspect;
-            take(Run::Mark(&Mark(Note::Discarded(sender))));
+            take(StreamPart::Mark(&Mark(Note::Discarded(sender))));
         }
         for_each_run(&samples[..count], marks.iter().map(|(index, mark)| (*index, &**mark)), &mut take);
         if left == Left::Ended {
-            take(Run::End);
+            take(StreamPart::End);
         }
         input.consume(count);
         left

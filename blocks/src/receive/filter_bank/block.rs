@@ -4,7 +4,7 @@ use futuresdr::runtime::dev::prelude::*;
 
 use super::bank::FilterBank;
 use crate::io::Sample;
-use crate::stream::{Control, Left, MarkReader, MarkWriter, Piece, Run, come_again, fail};
+use crate::stream::{Control, Left, MarkReader, MarkWriter, Piece, StreamPart, come_again, fail};
 
 /// An output is sent only when it has this many samples, about 10 ms. Each piece wakes a whole receiver whose
 /// state has left the CPU's cache by then, so smaller pieces cost more.
@@ -72,9 +72,9 @@ impl<T: Sample> Kernel for FilterBankBlock<T> {
         }
         if self.left != Left::Ended {
             self.left = self.reader.read(&mut self.input, |run| match run {
-                Run::Samples(samples) => self.bank.push(samples, &mut self.unsent),
-                Run::Mark(mark) => self.bank.mark(mark),
-                Run::End => self.bank.finish(&mut self.unsent),
+                StreamPart::Samples(samples) => self.bank.push(samples, &mut self.unsent),
+                StreamPart::Mark(mark) => self.bank.mark(mark),
+                StreamPart::End => self.bank.finish(&mut self.unsent),
             });
         }
         if let Err(error) = self.bank.check() {
