@@ -105,6 +105,12 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
 
     // Readings that do not follow the angle may be on a wrong clock, which would move every reflector.
     setting = setting.filter(|it| it.is_followed);
+    let mut is_unconverged = false;
+    let mut converged = |setting: Option<Setting>| {
+        is_unconverged |= setting.is_some_and(|it| !it.has_converged);
+        setting.filter(|it| it.has_converged)
+    };
+    setting = converged(setting);
     let echoes = setting.and(echoes);
     // If the flight cannot show the clock's error, the fits take the clock as true. The uncertainty of the
     // fit with a free clock is restored afterwards.
@@ -125,6 +131,7 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
         (Some(Array::Broken(_, broken)), _) => setting = Some(*broken),
         _ => {}
     }
+    setting = converged(setting);
     if let Some(loose) = with_free_clock.filter(|_| !evidence.is_clock_stated) {
         setting = setting.map(|it| it.at_least_as_uncertain_as(&loose));
     }
@@ -138,6 +145,7 @@ pub(crate) fn diagnose(evidence: &Evidence) -> Diagnosis {
         has_readings: !legs.is_empty(),
         has_phase: legs.iter().any(Leg::has_phase),
         has_carrier: carrier_hz.is_some(),
+        is_unconverged,
         shift_s,
         setting,
         array,

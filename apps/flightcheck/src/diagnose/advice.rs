@@ -26,6 +26,7 @@ const LEAST_SHIFT_S: f64 = 0.2;
 static NOT_FOLLOWED: LazyLock<String> = LazyLock::new(|| {
     format!("readings that follow the angle: see that both feeds radiate, and try {TimeOffset} auto")
 });
+const UNCONVERGED: &str = "runs on which the fit converges: fly an undisturbed sweep and an approach";
 const PHASE: &str = "the burst phase: record IQ, and not audio or rows without it";
 const WEIGHTS: &str = "`weights` in the site's [localizer]";
 const WIDE_CROSSING: &str = "an undisturbed crossing out to ±15°";
@@ -91,6 +92,8 @@ pub(super) struct Findings<'a> {
     pub has_readings: bool,
     pub has_phase: bool,
     pub has_carrier: bool,
+    /// Whether the setting is missing because its fit did not converge.
+    pub is_unconverged: bool,
     /// What had to be added to the rows' times.
     pub shift_s: f64,
     pub setting: Option<Setting>,
@@ -136,6 +139,7 @@ impl Findings<'_> {
     /// Why there is no setting.
     fn lack(&self) -> &'static str {
         match (self.has_readings, self.nominal.beacon) {
+            (true, _) if self.is_unconverged => UNCONVERGED,
             (true, _) => &NOT_FOLLOWED,
             (false, Beacon::Localizer) => "a run with valid readings, outside the near field",
             (false, Beacon::Glide) => "a run that gives a glide angle, outside the near field",

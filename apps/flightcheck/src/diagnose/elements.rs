@@ -10,7 +10,7 @@ use prmg_core::antenna::Antenna;
 use prmg_core::signal::COVERAGE_DEG;
 use prmg_dsp::{mean, rms};
 
-use super::fit::{Bin, Prior, angles_deg, fit};
+use super::fit::{Bin, MOST_ITERATIONS, Prior, angles_deg, fit};
 use super::model::Unknown::{CourseDeg, Gain, PhaseRad};
 use super::model::{Model, Values};
 use super::sector::Setting;
@@ -28,6 +28,9 @@ const WORSE: f64 = 1.2;
 /// The penalty for each dead dipole: it must divide the misfit by this, since naming it sends someone to the
 /// antenna.
 const GAIN_PER_DIPOLE: f64 = 2.0;
+/// The hypotheses are compared after this many iterations, since the fit of a wrong one may never converge.
+/// Only the setting of a broken array that wins is reported, and that is fitted until it converges.
+const COMPARED_ITERATIONS: usize = 10;
 
 /// What the crossings say of the array.
 pub(super) enum Array {
@@ -63,9 +66,9 @@ pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_s
     // RDA alone is even in the phase, so a fit that started from zero would stay there.
     let phase_rad = rough.phase_deg.map_or(0.2, |it| it.value.to_radians());
     let start = prior.means.with(&[(CourseDeg, course_deg), (Gain, rough.gain.value), (PhaseRad, phase_rad)]);
-    let tried = |dead: Vec<usize>| {
+    let fitted = |dead: Vec<usize>, iterations: usize| {
         let model = with_dead(sound, &dead)?;
-        let solution = fit(&model, &legs, &prior, start)?;
+        let solution = fit(&model, &legs, &prior, start, iterations)?;
         let misfit = misfit(&model, &legs, &solution.values);
         misfit.is_finite().then(|| Hypothesis {
             dead,
@@ -73,6 +76,7 @@ pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_s
             setting: Setting::new(&solution, &legs, &sound.nominal),
         })
     };
+    let tried = |dead| fitted(dead, COMPARED_ITERATIONS);
     let singles = (1..=DIPOLES).map(|dipole| vec![dipole]);
     let pairs = (1..=DIPOLES).flat_map(|left| (left + 1..=DIPOLES).map(move |right| vec![left, right]));
     let expected = RIPPLE_SHARE * geometric_mean(&legs, |bins| vec![bins[0].disturbance]);
@@ -81,11 +85,18 @@ pub(super) fn examine(sound: &Model, legs: &[Vec<Bin>], rough: &Setting, clock_s
     if !all.iter().any(|it| it.dead.is_empty() && it.misfit < GAIN_PER_DIPOLE.powi(2) * LEAST_MISFIT) {
         all.extend(pairs.filter_map(&tried));
     }
-    choose(&all, expected, rough.phase_deg.is_some(), &sound.nominal)
+    let refit = |dead| fitted(dead, MOST_ITERATIONS);
+    choose(&all, expected, rough.phase_deg.is_some(), &sound.nominal, refit)
 }
 
-/// `expected` is the misfit that noise and echoes account for.
-fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal) -> Array {
+/// `expected` is the misfit that noise and echoes account for. `refit` fits one hypothesis until it converges.
+fn choose(
+    all: &[Hypothesis],
+    expected: f64,
+    has_phase: bool,
+    nominal: &Nominal,
+    refit: impl Fn(Vec<usize>) -> Option<Hypothesis>,
+) -> Array {
     let cost = |it: &Hypothesis| it.misfit * GAIN_PER_DIPOLE.powi(it.dead.len() as i32);
     let best = all.iter().min_by(|a, b| cost(a).total_cmp(&cost(b)));
     let Some(best) = best.filter(|best| best.misfit < expected + MOST_MISFIT) else { return Array::Unlike };
@@ -105,11 +116,12 @@ fn choose(all: &[Hypothesis], expected: f64, has_phase: bool, nominal: &Nominal)
     if lists.len() > 1 {
         return Array::Ambiguous(lists);
     }
+    let Some(best) = refit(best.dead.clone()) else { return Array::Unlike };
     // The misfit that is left shows how far the real array is from its stated weights. The setting depends on
     // those weights, so its uncertainties grow by that.
     let unlike = (best.misfit - expected - 2.0 * LEAST_MISFIT).max(0.0);
     let slope_per_deg = 2.0 * nominal.slope_percent_per_deg() / 100.0;
-    Array::Broken(best.dead.clone(), best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))
+    Array::Broken(best.dead, best.setting.widened(2.0 * unlike / slope_per_deg, 2.0 * unlike, unlike))
 }
 
 /// The model with these dipoles dead. `None` if one of them has no weight in either feed, so that its failure

@@ -12,7 +12,7 @@
 use std::f64::consts::{PI, TAU};
 
 use prmg_core::signal::Beacon;
-use prmg_dsp::{Fit, extent, mean};
+use prmg_dsp::{Fit, dot, extent, mean};
 
 use super::leg::{Leg, balance};
 use super::model::{Model, Spot, UNKNOWNS, Unknown, Values};
@@ -34,7 +34,17 @@ const BATCHES: [usize; 4] = [1, 4, 16, 40];
 /// units of a Stokes parameter (see [`super::leg`]).
 const LEAST_SCATTER: f64 = 3e-4;
 const FIRST_SCATTER: f64 = 0.02;
-const ITERATIONS: usize = 10;
+/// The residuals of this many first iterations show the error of the starting point, and not the noise.
+const STARTING_ITERATIONS: usize = 2;
+/// The iteration has converged when it changes no value, and no standard uncertainty, by more than this share
+/// of that uncertainty.
+const CONVERGED_SHARE: f64 = 0.01;
+/// A fit that has not converged after this many iterations is given up.
+pub(super) const MOST_ITERATIONS: usize = 200;
+/// Where the residuals are large, Gauss-Newton steps overshoot and can circle the solution for ever. So each
+/// step that reverses the last halves the share of all further steps that is taken, but not below this. The
+/// full step of a converged fit is then under a sixth of a standard uncertainty.
+const LEAST_STEP_SHARE: f64 = 1.0 / 16.0;
 
 /// The mean of a few neighbouring samples.
 #[derive(Clone, Copy)]
@@ -137,6 +147,8 @@ pub(super) struct Solution {
     sigmas: Values,
     /// The rms of the slow part of the residuals of RDA, in units of a Stokes parameter.
     pub bends: f64,
+    /// If not, the values are only where the iteration stopped. They may start another fit, but are no result.
+    pub has_converged: bool,
 }
 
 impl Solution {
@@ -148,11 +160,19 @@ impl Solution {
 /// The derivatives by each unknown, in units of its prior's width, and last the residual.
 type Equation = [f64; UNKNOWNS + 1];
 
-/// Fits `model` to the bins of `legs`, which are in order of time. `None` if the arithmetic breaks down.
-pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values) -> Option<Solution> {
-    let mut solution = Solution { values: start, sigmas: prior.widths, bends: 0.0 };
+/// Fits `model` to the bins of `legs`, which are in order of time, until it converges or has done
+/// `iterations`. `None` if the arithmetic breaks down.
+pub(super) fn fit(
+    model: &Model,
+    legs: &[Vec<Bin>],
+    prior: &Prior,
+    start: Values,
+    iterations: usize,
+) -> Option<Solution> {
+    let mut solution = Solution { values: start, sigmas: prior.widths, bends: 0.0, has_converged: false };
     let mut variances = vec![[FIRST_SCATTER.powi(2); 2]; legs.len()];
-    for iteration in 0..ITERATIONS {
+    let (mut last_step, mut step_share) = ([0.0; UNKNOWNS], 1.0);
+    for iteration in 0..iterations {
         let (mut wander, mut equations) = (Wander::default(), Vec::new());
         for (bins, variances) in legs.iter().zip(&mut variances) {
             let mut innovations = [Vec::new(), Vec::new()];
@@ -169,8 +189,7 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
                     equations.push((std::array::from_fn(|it| white[it]), white[UNKNOWNS]));
                 }
             }
-            // The first residuals are those of the starting point, and say nothing of the noise.
-            if iteration > 1 {
+            if iteration >= STARTING_ITERATIONS {
                 *variances = innovations.map(|it| long_run_variance(&it));
             }
         }
@@ -182,9 +201,25 @@ pub(super) fn fit(model: &Model, legs: &[Vec<Bin>], prior: &Prior, start: Values
             )
         });
         let step = Fit::<UNKNOWNS>::new(equations.into_iter().chain(priors))?;
+        // Until the measured variances have entered the weights, steps and uncertainties are not comparable.
+        solution.has_converged = iteration > STARTING_ITERATIONS;
+        if iteration > STARTING_ITERATIONS {
+            let in_sigmas: [f64; UNKNOWNS] =
+                std::array::from_fn(|it| step.coefficients[it] / step.covariance[it][it].sqrt());
+            if dot(&in_sigmas, &last_step) < 0.0 {
+                step_share = LEAST_STEP_SHARE.max(step_share / 2.0);
+            }
+            last_step = in_sigmas;
+        }
         for (index, width) in prior.widths.0.into_iter().enumerate() {
-            solution.values.0[index] += width * step.coefficients[index].clamp(-1.0, 1.0);
-            solution.sigmas.0[index] = width * step.covariance[index][index].sqrt();
+            let change = step_share * width * step.coefficients[index].clamp(-1.0, 1.0);
+            let sigma = width * step.covariance[index][index].sqrt();
+            let sigma_change = sigma - std::mem::replace(&mut solution.sigmas.0[index], sigma);
+            solution.values.0[index] += change;
+            solution.has_converged &= change.abs().max(sigma_change.abs()) <= CONVERGED_SHARE * sigma;
+        }
+        if solution.has_converged {
+            break;
         }
     }
     let of_bins = legs.iter().zip(&variances).flat_map(|(bins, variances)| bins.iter().map(|_| variances[0]));
@@ -247,5 +282,49 @@ impl Wander {
             self.estimates[index] += gain * innovation;
             innovation / variance.sqrt()
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::flight::geometry::Position;
+
+    #[test]
+    fn a_fit_has_converged_only_once_it_has_reached_the_truth() {
+        let (course_deg, gain) = (0.3, 1.4);
+        let nominal = Nominal {
+            beacon: Beacon::Localizer,
+            antenna: Position::default(),
+            course_deg: 0.0,
+            half_deg: 2.0,
+            edge_percent: 33.3,
+        };
+        // With Σ and Δ in phase, RDA is their ratio, which here is linear in the angle.
+        let bin = |angle_deg: f64| Bin {
+            spot: Spot { angle_deg, rate_deg_per_s: 0.0, proximity_rad: 0.0 },
+            time_s: angle_deg,
+            angle_sigma_deg: 0.0,
+            jitter_deg: 0.0,
+            variances: [0.0; 2],
+            disturbance: 0.0,
+            systematic_percent: 0.0,
+            rda: gain * 0.333 * (angle_deg - course_deg) / 2.0,
+            phase_rad: None,
+        };
+        let legs = [(-20..=20).map(|tenths| bin(f64::from(tenths) / 10.0)).collect()];
+        let prior = Prior {
+            means: Values::default().with(&[(Unknown::Gain, 1.0)]),
+            widths: Values::default().with(&[(Unknown::CourseDeg, 2.0), (Unknown::Gain, 0.5)]),
+        };
+        // A step moves the gain by its prior's width at most, so this start is six steps away or more.
+        let start = prior.means.with(&[(Unknown::Gain, 4.4)]);
+        let after =
+            |iterations| fit(&Model { nominal, array: None }, &legs, &prior, start, iterations).unwrap();
+        assert!(!after(5).has_converged);
+        let Solution { values, has_converged, .. } = after(MOST_ITERATIONS);
+        assert!(has_converged, "{values:?}");
+        assert!((values[Unknown::CourseDeg] - course_deg).abs() < 1e-5, "{values:?}");
+        assert!((values[Unknown::Gain] - gain).abs() < 1e-5, "{values:?}");
     }
 }

@@ -95,7 +95,7 @@ struct Candidate {
     /// Other places that fit about as well.
     rivals: Vec<Focus>,
     strength: f64,
-    is_coherent: bool,
+    is_confirmed: bool,
     map: HeatMap,
     /// What has been taken out of each leg for it.
     removed: Vec<[Vec<f64>; CHANNELS]>,
@@ -140,7 +140,7 @@ pub(super) fn find(legs: &mut [Leg], emitter: Emitter, end_m: f64, clock_sigma_s
         (0..candidates.len()).rfind(|it| !candidates[*it].stands_beside(&candidates[..*it], same_m))
     {
         let mut dropped = candidates.remove(index);
-        has_unexplained |= !dropped.is_coherent && dropped.strength >= UNEXPLAINED_STRENGTH;
+        has_unexplained |= !dropped.is_confirmed && dropped.strength >= UNEXPLAINED_STRENGTH;
         finder.restore(&mut dropped);
         finder.legs.iter_mut().for_each(Leg::measure_noise);
         candidates.iter_mut().for_each(|candidate| finder.refit(candidate, false));
@@ -170,8 +170,8 @@ impl Finder<'_> {
         let map = grid::search(self.legs.iter().filter(|leg| is_approach(leg)), &self.emitter, end_m);
         let starts = grid::peaks(&map, STARTS);
         let best = *self.focused(&starts, None).first()?;
-        let (strength, is_coherent) = self.appraise(best.place);
-        Some(Candidate { starts, best, rivals: Vec::new(), strength, is_coherent, map, removed: Vec::new() })
+        let (strength, is_confirmed) = self.appraise(&best);
+        Some(Candidate { starts, best, rivals: Vec::new(), strength, is_confirmed, map, removed: Vec::new() })
     }
 
     /// Refines each of `starts`, a place that is `known` already, and the mirror image of the best of them.
@@ -192,9 +192,13 @@ impl Finder<'_> {
         all
     }
 
-    /// The strength of the echo from `place`, and whether an approach shows it coherently.
-    fn appraise(&self, place: Vector) -> (f64, bool) {
-        let mut waves = waves(self.legs, &self.emitter, place, [0.0; 2]);
+    /// The strength of the echo from a place, and whether it is confirmed. For that, an approach must show it
+    /// coherently, and a further iteration must move the place by less than its standard uncertainty.
+    fn appraise(&self, focus: &Focus) -> (f64, bool) {
+        let is_settled =
+            |axis: usize| focus.next_step_m[axis].abs() <= focus.sigmas_m[axis].max(LEAST_SIGMAS_M[axis]);
+        let has_converged = is_settled(0) && is_settled(1);
+        let mut waves = waves(self.legs, &self.emitter, focus.place, [0.0; 2]);
         waves.retain(|wave| is_approach(wave.leg));
         let is_sure = |(coherence, parts): (f64, usize)| {
             coherence >= LEAST_COHERENCE
@@ -203,7 +207,7 @@ impl Finder<'_> {
         let is_coherent = |wave: &Wave| (0..2).filter_map(|channel| wave.coherence(channel)).any(is_sure);
         let clearest =
             waves.iter().max_by(|a, b| a.explained_chi_square().total_cmp(&b.explained_chi_square()));
-        (clearest.map_or(0.0, Wave::strength), waves.iter().any(is_coherent))
+        (clearest.map_or(0.0, Wave::strength), waves.iter().any(is_coherent) && has_converged)
     }
 
     /// Fits a candidate again while the others are subtracted. With `afresh` it also starts again from the
@@ -219,7 +223,7 @@ impl Finder<'_> {
                     others.iter().filter(|it| it.score > best.score - margin).copied().collect();
             }
         }
-        (candidate.strength, candidate.is_coherent) = self.appraise(candidate.best.place);
+        (candidate.strength, candidate.is_confirmed) = self.appraise(&candidate.best);
         self.remove(candidate);
     }
 
@@ -246,7 +250,7 @@ impl Candidate {
             self.strength >= LEAST_SHARE * other.strength
                 && other.rivals.iter().chain([&other.best]).all(is_far)
         };
-        self.is_coherent && self.strength >= LEAST_STRENGTH && stronger.iter().all(is_apart)
+        self.is_confirmed && self.strength >= LEAST_STRENGTH && stronger.iter().all(is_apart)
     }
 
     /// The result. Its uncertainties cover the rival places, each mirrored onto this side of the approach

@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use prmg_core::signal::Beacon;
 use prmg_dsp::{Fit, mean, median, rms};
 
-use super::fit::{Bin, Prior, Solution, angles_deg, fit};
+use super::fit::{Bin, MOST_ITERATIONS, Prior, Solution, angles_deg, fit};
 use super::model::Unknown::*;
 use super::model::{Model, Values};
 use crate::flight::nominal::Nominal;
@@ -52,6 +52,8 @@ pub(super) struct Setting {
     pub is_lopsided: bool,
     /// Whether the readings keep near the fit. Strong echoes spoil that until they are taken out.
     pub is_followed: bool,
+    /// See [`Solution::has_converged`].
+    pub has_converged: bool,
 }
 
 impl Prior {
@@ -95,6 +97,7 @@ impl Setting {
             clock_s: solution.get(ClockS),
             is_lopsided: false,
             is_followed: true,
+            has_converged: solution.has_converged,
         };
         (fitted.widened(LEAST_COURSE_SIGMA_DEG, LEAST_GAIN_SIGMA, LEAST_PHASE_SIGMA_DEG.to_radians()))
             .widened(0.0, of_echoes, of_echoes)
@@ -152,7 +155,7 @@ pub(super) fn setting(
         (Fifth, shape[2]),
         (PhaseRad, phase_width),
     ]);
-    let mut solution = fit(model, &legs, &prior, start)?;
+    let mut solution = fit(model, &legs, &prior, start, MOST_ITERATIONS)?;
 
     let offset_rad = solution.get(BurstOffsetRad);
     let may_be_lopsided = has_phase && nominal.beacon == Beacon::Localizer && !is_sound;
@@ -162,7 +165,7 @@ pub(super) fn setting(
         let widths =
             [(Lopsided, 0.5), (LopsidedSquare, 0.3), (BurstOffsetRad, 2.0 * BURST_PHASE_DEG.to_radians())];
         prior.widths = prior.widths.with(&widths);
-        solution = fit(model, &legs, &prior, start)?;
+        solution = fit(model, &legs, &prior, start, MOST_ITERATIONS)?;
     }
     let misfit = rms(legs.iter().flatten().map(|bin| bin.residuals(model, &solution.values)[0]))?;
     let mut setting =

@@ -38,6 +38,8 @@ pub(super) struct Focus {
     pub sigmas_m: Vector,
     /// By how much its waves lower χ².
     pub score: f64,
+    /// The step that the iteration would take next, which is zero if it has converged.
+    pub next_step_m: Vector,
 }
 
 /// Refines `start`, which may be off by `tolerance_m` along and across. It uses those of `legs` that are
@@ -65,7 +67,12 @@ pub(super) fn focus(
         place = [place[0] + step[0], place[1] + step[1], (place[2] + step[2]).clamp(0.0, 5.0 * HEIGHT_M)];
     }
     let (place, waves, linear, score) = last?;
-    Some(Focus { place, sigmas_m: linear.sigmas_m(&waves, emitter, clock_sigma_s), score })
+    Some(Focus {
+        place,
+        sigmas_m: linear.sigmas_m(&waves, emitter, clock_sigma_s),
+        score,
+        next_step_m: linear.step(),
+    })
 }
 
 pub(super) fn waves<'a>(
