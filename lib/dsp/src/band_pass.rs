@@ -9,7 +9,8 @@ use num_complex::Complex32;
 use prmg_core::sample::SampleFormat;
 
 use super::design::cic_taps;
-use super::{Fir, Oscillator, Overlap, vectorized};
+use super::fir::{Fir, Overlap};
+use super::{Oscillator, vectorized};
 
 /// Appends `bytes`, which hold samples of `format`, to `output` with full scale at 1.
 pub fn to_complex(format: SampleFormat, bytes: &[u8], output: &mut Vec<Complex32>) {

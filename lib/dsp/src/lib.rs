@@ -75,7 +75,6 @@ pub use downconverter::{
     CIC_EQUALISER_NOISE_SHARE, Downconverter, LARGEST_SAMPLE, cic_equaliser, silence_damage,
 };
 pub use fast_math::{ROUNDER, RootSumSquare, cos_cycles, phasor};
-use fir::{Fir, Overlap};
 pub use floats::{Floats, vector_map, vector_sums};
 pub use least_squares::{Fit, invert, powers, solve_normal_equations};
 pub use long_fft::LongFft;

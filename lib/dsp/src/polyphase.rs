@@ -3,7 +3,7 @@
 //! The input is split into `step` phases, and each phase is filtered by its own few taps at the output rate.
 //! A vector holds neighbouring outputs, so no sum runs across its lanes. Taps whose indices differ by a
 //! vector's length share their loads of samples, and real taps need half the products of
-//! [`Fir`](super::Fir)'s complex ones.
+//! [`Fir`](super::fir::Fir)'s complex ones.
 
 use bytemuck::{cast_slice, cast_slice_mut, pod_read_unaligned};
 use num_complex::Complex32;
