@@ -51,16 +51,19 @@ impl SampleFormat {
     }
 
     /// The quantisation step, with full scale at 1; zero for floats.
+    #[inline]
     pub const fn step(self) -> f32 {
         if self.is_float() { 0.0 } else { 1.0 / self.full_scale() }
     }
 
     /// Whether the samples are floating-point numbers.
+    #[inline]
     pub const fn is_float(self) -> bool {
         matches!(self, Self::Cf32 | Self::Audio)
     }
 
     /// The byte that silence is made of.
+    #[inline]
     pub const fn silence(self) -> u8 {
         if matches!(self, Self::Cu8) { 128 } else { 0 }
     }

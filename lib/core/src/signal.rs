@@ -47,6 +47,7 @@ impl Tone {
     pub const BOTH: [Tone; 2] = [Tone::Hz2100, Tone::Hz1300];
 
     /// The nominal pulse rate.
+    #[inline]
     pub const fn hz(self) -> f64 {
         match self {
             Tone::Hz2100 => 2100.0,
@@ -55,6 +56,7 @@ impl Tone {
     }
 
     /// The tone of the bursts before and after this one.
+    #[inline]
     pub const fn other(self) -> Tone {
         match self {
             Tone::Hz2100 => Tone::Hz1300,
@@ -63,12 +65,14 @@ impl Tone {
     }
 
     /// This tone's place in [`Tone::BOTH`].
+    #[inline]
     pub const fn index(self) -> usize {
         self as usize
     }
 }
 
 /// RDA from the amplitudes of the two fundamentals; positive is right, or above.
+#[inline]
 pub fn rda_percent(amplitude_1300: f64, amplitude_2100: f64) -> f64 {
     100.0 * (amplitude_1300 - amplitude_2100) / (amplitude_1300 + amplitude_2100)
 }

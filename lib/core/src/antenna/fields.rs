@@ -38,6 +38,7 @@ impl Fields {
 impl Add for Fields {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self::new(self.sum + other.sum, self.difference + other.difference)
     }
@@ -46,6 +47,7 @@ impl Add for Fields {
 impl Mul<Complex64> for Fields {
     type Output = Self;
 
+    #[inline]
     fn mul(self, factor: Complex64) -> Self {
         Self::new(self.sum * factor, self.difference * factor)
     }
