@@ -1,6 +1,8 @@
 //! Track files: every format, and the traps of each.
 
 mod damage;
+mod faults;
+mod layouts;
 mod logs;
 mod tables;
 mod writers;

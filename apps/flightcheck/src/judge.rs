@@ -19,9 +19,9 @@ use crate::input::site::Site;
 use crate::measure::clock::{ClockOffset, OffsetSource};
 use crate::measure::measurement::Context;
 use crate::measure::verdict::worst_findings;
-use crate::measure::{Flight, heights};
+use crate::measure::{Flight, heights, track_faults};
 use crate::outcome::plot::GroundTrack;
-use crate::outcome::{Check, Findings, Quantity, Verdict};
+use crate::outcome::{Check, Findings, Quantity, Run, Verdict};
 use crate::{Error, Result};
 
 /// What to add to the recording's clock to get the track's.
@@ -102,25 +102,25 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
     let outline = outline(&trajectory, &nominal);
     let cuts = runs::cut(&outline, &nominal, settings.on_runway);
     let interval_s = interval_s(&dated);
-    let offset = set_clock(&mut dated, settings, |rows| alignment::align(&observer, &cuts, rows, interval_s));
+    let (offset, alignment) =
+        set_clock(&mut dated, settings, |rows| alignment::align(&observer, &cuts, rows, interval_s));
     let cuts = recorded_cuts(&cuts, &outline, &nominal, span_s(&dated), &mut warnings);
 
     let context =
         Context { nominal, limits: &settings.limits, clock_sigma_s: offset.sigma_s().unwrap_or(0.0) };
     let flight = Flight { observer, rows: &dated, interval_s, context };
     let (mut runs, apexes_m) = flight.runs(&cuts);
+    // What is known to be wrong with the track comes first, so that the recording's clock is not blamed for it.
+    warnings.extend(track_faults::revise(&mut runs, &flight, &cuts, track, offset, alignment.offset));
+    let revise_heights = |runs: &mut [Run]| {
+        let is_glide = settings.beacon == Beacon::Glide;
+        is_glide
+            .then(|| heights::revise(runs, &flight, &cuts, &apexes_m, &outline, &site.runway, track))
+            .flatten()
+    };
+    warnings.extend(track.is_datum_open().then(|| revise_heights(&mut runs)).flatten());
     warnings.extend(offset.revise(&mut runs, &flight, &cuts));
-    if settings.beacon == Beacon::Glide {
-        warnings.extend(heights::revise(
-            &mut runs,
-            &flight,
-            &cuts,
-            &apexes_m,
-            &outline,
-            &site.runway,
-            track.starts_at_zero(),
-        ));
-    }
+    warnings.extend((!track.is_datum_open()).then(|| revise_heights(&mut runs)).flatten());
     let diagnosis = diagnose(&Evidence {
         site,
         observer: &flight.observer,
@@ -158,7 +158,11 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
 fn validate(site: &Site, settings: &Settings) -> Result<()> {
     site.validate().map_err(|cause| Error::input(&site.file, cause))?;
     let require_length = |length_m: &f64| require("lever arm", *length_m, -100.0, 100.0);
-    settings.lever_arm_m.iter().try_for_each(require_length).map_err(Error::Setting)
+    settings
+        .lever_arm_m
+        .iter()
+        .try_for_each(require_length)
+        .map_err(|cause| Error::Setting(cause.to_string()))
 }
 
 /// The times of the first and the last of `rows`, which are in order and not empty.
@@ -167,17 +171,24 @@ fn span_s(rows: &[Row]) -> (f64, f64) {
 }
 
 /// Adds to `rows` the offset that was stated, or else the one that `align` finds, if it finds one.
-fn set_clock(rows: &mut [Row], settings: &Settings, align: impl Fn(&[Row]) -> Alignment) -> ClockOffset {
+/// Also gives what `align` found.
+fn set_clock(
+    rows: &mut [Row],
+    settings: &Settings,
+    align: impl Fn(&[Row]) -> Alignment,
+) -> (ClockOffset, Alignment) {
     let shift = |rows: &mut [Row], by_s: f64| rows.iter_mut().for_each(|row| *row = row.shifted(by_s));
     let TimeOffset::Seconds(value_s) = settings.time_offset else {
-        let offset = ClockOffset::sought(align(rows));
+        let alignment = align(rows);
+        let offset = ClockOffset::sought(alignment);
         shift(rows, offset.value_s);
-        return offset;
+        return (offset, alignment);
     };
     shift(rows, value_s);
     let source =
         if settings.is_clock_known || value_s != 0.0 { OffsetSource::Stated } else { OffsetSource::Assumed };
-    ClockOffset { value_s, source, rival: align(rows).rival }
+    let alignment = align(rows);
+    (ClockOffset { value_s, source, rival: alignment.rival }, alignment)
 }
 
 /// The recorded part of each run. A warning counts the runs that have none.

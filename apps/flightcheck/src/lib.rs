@@ -52,7 +52,7 @@ pub use prmg_blocks::{self, range::load_code as load_range_code};
 pub use prmg_core::signal::Beacon;
 pub use prmg_core::{Error, Result, Setting};
 pub use prmg_track::{
-    Accuracy, Clock, DateOrder, Fix, HeightDatum, HeightUnit, Track, TrackColumns, TrackFormat, TrackLayout,
-    TrackOptions,
+    Accuracy, Clock, DateOrder, Fault, FaultKind, Fix, HeightDatum, HeightUnit, Track, TrackColumns,
+    TrackFormat, TrackLayout, TrackOptions,
 };
 pub use report::Report;

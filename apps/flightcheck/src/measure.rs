@@ -15,6 +15,7 @@ pub(crate) mod measurement;
 mod plots;
 mod response;
 mod sweep;
+pub(crate) mod track_faults;
 pub(crate) mod uncertainty;
 pub(crate) mod verdict;
 

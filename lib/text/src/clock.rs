@@ -5,11 +5,15 @@ use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 use prmg_core::Setting;
 
-use crate::{Parsed, number, quoted};
+use crate::error::{ParseError, ParseResult, quoted};
+use crate::number::number;
 
+/// The seconds in a day.
 pub const DAY_S: f64 = 86_400.0;
+/// The seconds in a week.
 pub const WEEK_S: f64 = 7.0 * DAY_S;
 const FARTHEST_ZONE_S: i32 = 14 * 3600;
+/// 6 January 1980, from which GPS counts its weeks.
 pub const GPS_EPOCH: Timestamp = Timestamp::constant(315_964_800, 0);
 
 /// The months that began after a leap second, since GPS time began.
@@ -35,15 +39,16 @@ pub fn after(start: Timestamp, seconds: f64) -> Option<Timestamp> {
     (micros.abs() < 1e18).then(|| start.checked_add(SignedDuration::from_micros(micros as i64)).ok())?
 }
 
+/// Negative if `end` is the earlier.
 pub fn seconds_between(start: Timestamp, end: Timestamp) -> f64 {
     end.duration_since(start).as_secs_f64()
 }
 
 /// What a clock on GPS time shows, `seconds` into a week.
-pub fn gps_week(week: f64, seconds: f64) -> Parsed<Timestamp> {
+pub fn gps_week(week: f64, seconds: f64) -> ParseResult<Timestamp> {
     after(GPS_EPOCH, week * WEEK_S)
         .and_then(|start| after(start, seconds))
-        .ok_or_else(|| format!("week {week}, second {seconds} is no time"))
+        .ok_or_else(|| format!("week {week}, second {seconds} is no time").into())
 }
 
 /// The seconds by which GPS time leads UTC when it shows `shown`.
@@ -65,12 +70,13 @@ pub fn shown(time: Timestamp) -> String {
 pub enum Stamp {
     /// With a `Z` or an offset, or as Unix time.
     Zoned(Timestamp),
+    /// Without a zone.
     Bare(DateTime),
 }
 
 impl Stamp {
     /// The instant, for a clock that was set to `zone` unless it named its own.
-    pub fn in_zone(self, zone: &TimeZone) -> Parsed<Timestamp> {
+    pub fn in_zone(self, zone: &TimeZone) -> ParseResult<Timestamp> {
         match self {
             Self::Zoned(time) => Ok(time),
             Self::Bare(time) => zone.to_ambiguous_timestamp(time).unambiguous().map_err(|_| {
@@ -78,22 +84,23 @@ impl Stamp {
                     "{time} is no single instant in that zone; give {} as an offset",
                     Setting::TrackTimeZone
                 )
+                .into()
             }),
         }
     }
 }
 
 /// An instant from a date and a time with an optional offset, or from Unix time. No zone means UTC.
-pub fn instant(text: &str) -> Parsed<Timestamp> {
+pub fn instant(text: &str) -> ParseResult<Timestamp> {
     stamp(text, None)?.in_zone(&TimeZone::UTC)
 }
 
 /// A date and a time in either order, with an optional offset; or Unix time.
-pub fn stamp(text: &str, order: Option<DateOrder>) -> Parsed<Stamp> {
+pub fn stamp(text: &str, order: Option<DateOrder>) -> ParseResult<Stamp> {
     if let Ok(time) = text.parse() {
         return Ok(Stamp::Zoned(time));
     }
-    let unknown = || format!("{} is no date and time; write it as 2026-05-04T09:30:00.0Z", quoted(text));
+    let unknown = || ParseError::unreadable(text, "date and time; write it as 2026-05-04T09:30:00.0Z");
     if let Some(count) = number(text) {
         let time = counts_per_second(count).and_then(|per_s| after(Timestamp::UNIX_EPOCH, count / per_s));
         return time.map(Stamp::Zoned).ok_or_else(unknown);
@@ -111,13 +118,13 @@ pub fn stamp(text: &str, order: Option<DateOrder>) -> Parsed<Stamp> {
         .map_or(Ok(Stamp::Bare(shown)), |it| it.to_timestamp(shown).map(Stamp::Zoned).map_err(|_| unknown()))
 }
 
-/// The unit of a Unix time. From 1980 to 2100, seconds and their thousandths cannot be taken for one another.
+/// How many units of a Unix time make a second: 1, 10³, 10⁶ or 10⁹. Only one of them gives a date from 1980 to 2100.
 pub fn counts_per_second(count: f64) -> Option<f64> {
     [1.0, 1e3, 1e6, 1e9].into_iter().find(|per_s| (3.15e8..4.2e9).contains(&(count / per_s)))
 }
 
-/// `None` if `text` is no date, and an error if it may be two.
-pub fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>> {
+/// The date in `text`; `None` if it is none. It is an error if day and month may be swapped and `order` is not given.
+pub fn calendar_day(text: &str, order: Option<DateOrder>) -> ParseResult<Option<Date>> {
     let mut parts: Vec<&str> =
         text.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
     if text.len() == 8 && text.starts_with("20") && text.bytes().all(|byte| byte.is_ascii_digit()) {
@@ -140,7 +147,7 @@ pub fn calendar_day(text: &str, order: Option<DateOrder>) -> Parsed<Option<Date>
                 "{} may be {day_first} or {month_first}; save dates year first, or give {date_order} dmy or mdy",
                 quoted(text),
                 date_order = Setting::DateOrder
-            )),
+            ).into()),
         },
         (day_first, month_first) => Ok(day_first.or(month_first)),
     }
@@ -220,7 +227,9 @@ mod tests {
 
     #[test]
     fn a_date_that_reads_two_ways_is_not_guessed() {
-        assert!(instant("04/05/2026 09:30:00").unwrap_err().contains(&Setting::DateOrder.to_string()));
+        assert!(
+            instant("04/05/2026 09:30:00").unwrap_err().to_string().contains(&Setting::DateOrder.to_string())
+        );
         let told = stamp("04/05/2026 09:30:00", Some(DateOrder::MonthFirst)).unwrap();
         assert_eq!(told.in_zone(&TimeZone::UTC), instant("2026-04-05T09:30:00Z"));
         for text in ["12.5", "09:30:00", "2026-05-04 09:30", "2026-13-04 09:30:00", "é:é"] {

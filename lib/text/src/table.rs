@@ -5,7 +5,9 @@ use std::borrow::Cow;
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 use prmg_core::Result;
 
-use crate::{Parsed, Text, number, quoted};
+use crate::error::{ParseError, ParseResult};
+use crate::number::number;
+use crate::text::Text;
 
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 const SEARCHED_LINES: usize = 200;
@@ -41,7 +43,8 @@ impl Record {
         result == ReadRecordResult::Record || line.len() == 1
     }
 
-    pub fn len(&self) -> usize {
+    /// The number of cells.
+    pub fn width(&self) -> usize {
         self.count
     }
 
@@ -64,8 +67,9 @@ impl Record {
         Some(self.cell(column?)).filter(|cell| !nothing.iter().any(|word| cell.eq_ignore_ascii_case(word)))
     }
 
-    pub fn number(&self, column: Option<usize>) -> Parsed<Option<f64>> {
-        let parse = |cell: Cow<str>| number(&cell).ok_or_else(|| format!("{} is no number", quoted(&cell)));
+    /// The number in a cell; `None` where [`Self::value`] gives none.
+    pub fn number(&self, column: Option<usize>) -> ParseResult<Option<f64>> {
+        let parse = |cell: Cow<str>| number(&cell).ok_or_else(|| ParseError::unreadable(&cell, "number"));
         self.value(column).map(parse).transpose()
     }
 
@@ -105,6 +109,8 @@ pub struct Header {
     /// All lines above the names.
     pub remarks: Vec<String>,
     delimiter: u8,
+    /// Where a log mixes several kinds of line, the first cell of those that belong to this table.
+    tag: Option<String>,
 }
 
 impl Header {
@@ -131,6 +137,7 @@ impl Header {
                 more: Vec::new(),
                 remarks: Vec::new(),
                 delimiter,
+                tag: None,
             },
         })
     }
@@ -138,6 +145,9 @@ impl Header {
     fn at(lines: &[&str], index: usize, delimiter: u8) -> Self {
         let line = |index: usize| lines.get(index).map(|line| cells(line, delimiter));
         let names = cells(lines[index], delimiter);
+        if let Some(header) = Self::tagged(&names, line(index + 1), delimiter) {
+            return header;
+        }
         // Spaces divide a title as well, so there a line must have exactly one cell for each column.
         let is_aligned = |cells: &Vec<String>| delimiter != b' ' || cells.len() == names.len();
         // A line of groups, such as `,GPS,,,Terrain`, has few words, but unlike a title none in its first cell.
@@ -147,7 +157,33 @@ impl Header {
             index.checked_sub(1).and_then(line).filter(|it| describes(it, names.len()) || has_groups(it));
         let below = line(index + 1).filter(|cells| !holds_values(cells));
         let more = below.into_iter().chain(above).filter(is_aligned).collect();
-        Self { names, more, remarks: lines[..index].iter().map(|line| (*line).into()).collect(), delimiter }
+        Self {
+            names,
+            more,
+            remarks: lines[..index].iter().map(|line| (*line).into()).collect(),
+            delimiter,
+            tag: None,
+        }
+    }
+
+    /// The header of one kind of line in a log that has several. Android's GnssLogger describes its `Fix` lines
+    /// by `# Fix,…`. FlySight 2 describes its `$GNSS` lines by `$COL,GNSS,…` and `$UNIT,GNSS,…`.
+    fn tagged(names: &[String], below: Option<Vec<String>>, delimiter: u8) -> Option<Self> {
+        let (tag, names, more) = match names {
+            [mark, kind, ..] if mark.eq_ignore_ascii_case("$COL") => {
+                let units =
+                    below.filter(|cells| cells.first().is_some_and(|it| it.eq_ignore_ascii_case("$UNIT")));
+                (format!("${kind}"), &names[1..], units.map(|cells| cells[1..].to_vec()))
+            }
+            [first, ..] if first.strip_prefix('#').map(str::trim) == Some("Fix") => {
+                ("Fix".into(), names, None)
+            }
+            // With the mark out of its place, no line can be matched to these names.
+            _ if names.iter().any(|name| name == "$COL") => ("$COL".into(), names, None),
+            _ => return None,
+        };
+        let (names, more) = (names.to_vec(), more.into_iter().collect());
+        Some(Self { names, more, remarks: Vec::new(), delimiter, tag: Some(tag) })
     }
 
     /// Whether cells are divided by spaces alone, so that a name of two words shifts all that follow.
@@ -159,16 +195,22 @@ impl Header {
     pub fn read(
         &self,
         text: &mut Text,
-        mut take: impl FnMut(&Record) -> Parsed<()>,
+        mut take: impl FnMut(&Record) -> ParseResult<()>,
     ) -> Result<Option<String>> {
         let mut record = Record::new(self.delimiter);
         let (mut line, mut more) = (Vec::new(), Vec::new());
         let named = self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let (mut below_header, mut width) = (named == 0, None);
+        let (mut below_header, mut width) = (named == 0 || self.tag.is_some(), None);
         let is_line = |record: &Record, cells: &[String]| {
             named > 0 && cells.iter().take(named).enumerate().all(|(column, it)| record.cell(column) == *it)
         };
         while text.read_line(&mut line)? {
+            if let Some(tag) = &self.tag {
+                record.split(&line);
+                if !record.cell(0).eq_ignore_ascii_case(tag) {
+                    continue;
+                }
+            }
             let mut lines = 1;
             while !record.split(&line) && below_header {
                 lines += 1;
@@ -183,22 +225,22 @@ impl Header {
                 below_header = true;
                 continue;
             }
-            if self.more.iter().any(|cells| record.len() == cells.len() && is_line(&record, cells)) {
+            if self.more.iter().any(|cells| record.width() == cells.len() && is_line(&record, cells)) {
                 continue;
             }
             if !below_header || !has_number(&line) || record.cell(0).starts_with('#') {
                 continue;
             }
-            if self.is_spaced() && record.len() > self.names.len() {
+            if self.is_spaced() && record.width() > self.names.len() {
                 record.split(&with_joined_time(&line));
             }
-            let surplus = (self.names.len()..record.len()).any(|column| !record.cell(column).is_empty());
+            let surplus = (self.names.len()..record.width()).any(|column| !record.cell(column).is_empty());
             let taken = if surplus && self.is_spaced() {
                 Err("it has more cells than the header; where a cell holds spaces, divide cells by commas"
                     .into())
             } else if surplus {
                 Err("it has more cells than the header; with decimal commas, divide cells by `;`".into())
-            } else if record.len() < named.min(*width.get_or_insert(record.len())) && text.is_spent()? {
+            } else if record.width() < named.min(*width.get_or_insert(record.width())) && text.is_at_end()? {
                 Err("it is cut short".into())
             } else {
                 take(&record)
@@ -239,7 +281,7 @@ fn holds_values(cells: &[String]) -> bool {
     cells.iter().any(|cell| is_value(cell.trim_start_matches(['+', '-'])))
 }
 
-/// Whether a line has words for most of `width` columns, as a title has not.
+/// Whether a line has words for most of `width` columns. A title has too few.
 fn describes(cells: &[String], width: usize) -> bool {
     !holds_values(cells) && 2 * cells.iter().filter(|cell| !cell.is_empty()).count() > width
 }

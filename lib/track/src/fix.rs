@@ -4,7 +4,7 @@ use std::fmt;
 
 use jiff::Timestamp;
 use prmg_dsp::median;
-use prmg_text::{Parsed, require};
+use prmg_text::{ParseResult, require};
 use serde::Serialize;
 
 /// What a height is measured from.
@@ -113,29 +113,17 @@ impl Accuracy {
         Self { horizontal_m, vertical_m }
     }
 
-    /// What is typical of a fix type of MAVLink, ArduPilot and PX4. `None` below 3, where there is no
-    /// fix in space, and above 6, where a position was typed in or extrapolated.
-    pub(super) fn of_fix_type(fix_type: f64) -> Option<Self> {
-        match fix_type as i64 {
-            3 => Some(Self::PLAIN),
-            4 => Some(Self::DIFFERENTIAL),
-            5 => Some(Self::RTK_FLOAT),
-            6 => Some(Self::RTK_FIXED),
-            _ => None,
-        }
-    }
-
-    /// The median of each part over `fixes`.
-    pub(super) fn typical_of<'a>(fixes: impl Iterator<Item = &'a Fix> + Clone) -> Self {
+    /// The median of each part of `accuracies`. One that is not known counts as plain.
+    pub(crate) fn typical_of(accuracies: impl Iterator<Item = Option<Self>> + Clone) -> Self {
         let middle = |part: fn(Self) -> f32| {
-            median(fixes.clone().map(|fix| part(fix.accuracy.unwrap_or(Self::PLAIN)).into()))
+            median(accuracies.clone().map(|it| f64::from(part(it.unwrap_or(Self::PLAIN)))))
                 .unwrap_or_default() as f32
         };
         Self::new(middle(|it| it.horizontal_m), middle(|it| it.vertical_m))
     }
 
     /// What a receiver states. Receivers write zero where they do not know.
-    pub(super) fn stated(north_m: Option<f64>, east_m: Option<f64>, up_m: Option<f64>) -> Option<Self> {
+    pub(crate) fn stated(north_m: Option<f64>, east_m: Option<f64>, up_m: Option<f64>) -> Option<Self> {
         let known = |sigma_m: Option<f64>| sigma_m.filter(|sigma_m| *sigma_m > 0.0 && *sigma_m < 1e5);
         let horizontal_m = known(north_m)?.hypot(known(east_m)?) / std::f64::consts::SQRT_2;
         Some(Self::new(horizontal_m as f32, known(up_m).unwrap_or(2.0 * horizontal_m) as f32))
@@ -156,10 +144,10 @@ pub struct Fix {
     pub height_m: Option<f64>,
     /// What `height_m` is measured from.
     pub height_datum: HeightDatum,
-    /// `None` if the file says nothing of it.
+    /// `None` if neither the file, the user nor the screening says anything of it.
     #[serde(skip)]
     pub accuracy: Option<Accuracy>,
-    /// The geoid separation by which the receiver made a height above sea level.
+    /// The height of the receiver's geoid above the ellipsoid, which it subtracted to get one above sea level.
     #[serde(skip)]
     pub separation_m: Option<f32>,
 }
@@ -171,15 +159,29 @@ impl Fix {
         Self { utc, latitude_deg, longitude_deg, height_m, height_datum, accuracy: None, separation_m: None }
     }
 
-    /// Notes the receiver's geoid separation, from the same height above the ellipsoid. Receivers that
-    /// have only one of the two heights write it twice, or write 0.
-    pub(super) fn with_ellipsoid_height(self, ellipsoid_m: Option<f64>) -> Self {
-        let heights_m = ellipsoid_m.filter(|it| *it != 0.0).zip(self.height_m);
-        let separation_m = heights_m.map(|(ellipsoid_m, height_m)| (ellipsoid_m - height_m) as f32);
-        Self { separation_m: separation_m.filter(|it| *it != 0.0 && it.abs() < 120.0), ..self }
+    /// Notes the receiver's geoid separation, unless it is larger than any on earth.
+    pub(crate) fn with_separation(self, separation_m: Option<f64>) -> Self {
+        Self { separation_m: separation_m.filter(|it| it.abs() < 120.0).map(|it| it as f32), ..self }
     }
 
-    pub(super) fn validate(&self) -> Parsed<()> {
+    /// Notes the separation that follows from the same height above the ellipsoid. A height of 0 is not known.
+    pub(crate) fn with_ellipsoid_height(self, ellipsoid_m: Option<f64>) -> Self {
+        let heights_m = ellipsoid_m.filter(|it| *it != 0.0).zip(self.height_m);
+        self.with_separation(heights_m.map(|(ellipsoid_m, height_m)| ellipsoid_m - height_m))
+    }
+
+    /// Whether `other` may be the same position, written with fewer digits.
+    pub(crate) fn is_near(&self, other: &Self) -> bool {
+        (self.latitude_deg - other.latitude_deg).hypot(self.longitude_deg - other.longitude_deg) < 2e-5
+            && self.height_m.zip(other.height_m).is_none_or(|(own_m, other_m)| (own_m - other_m).abs() < 0.1)
+    }
+
+    /// Loggers write 0°, 0° while they have no position.
+    pub(crate) fn is_at_zero(&self) -> bool {
+        self.latitude_deg == 0.0 && self.longitude_deg == 0.0
+    }
+
+    pub(crate) fn validate(&self) -> ParseResult<()> {
         require("latitude", self.latitude_deg, -90.0, 90.0)?;
         require("longitude", self.longitude_deg, -180.0, 360.0)?;
         require("height", self.height_m.unwrap_or(0.0), -20e3, 100e3)

@@ -1,6 +1,4 @@
 //! Conversions between geodetic, earth-centred (ECEF) and local tangent-plane coordinates, on WGS 84.
-//!
-//! The test of the runway's frame compares them with GeographicLib's geodesics.
 
 const EQUATOR_RADIUS_M: f64 = 6_378_137.0;
 const FLATTENING: f64 = 1.0 / 298.257_223_563;
@@ -9,8 +7,11 @@ const ECCENTRICITY_SQUARED: f64 = FLATTENING * (2.0 - FLATTENING);
 /// A place on the globe, with its height above the ellipsoid.
 #[derive(Clone, Copy, Debug)]
 pub struct Geodetic {
+    /// Positive to the north.
     pub latitude_deg: f64,
+    /// Positive to the east.
     pub longitude_deg: f64,
+    /// Above the ellipsoid.
     pub height_m: f64,
 }
 
@@ -29,7 +30,8 @@ impl Geodetic {
         [from_axis_m * cos_lon, from_axis_m * sin_lon, north_m]
     }
 
-    pub fn from_earth_centred([x, y, z]: [f64; 3]) -> Self {
+    /// The place at ECEF coordinates in metres.
+    pub(crate) fn from_earth_centred([x, y, z]: [f64; 3]) -> Self {
         let from_axis_m = x.hypot(y);
         // The normal meets the axis e²·N·sin φ below the centre, which gives a fixed-point iteration for
         // the latitude φ. Each step shrinks the error by about e², which is 1/150.
@@ -47,12 +49,14 @@ impl Geodetic {
 }
 
 /// A tangent plane, with axes ahead, right and up.
+#[derive(Clone, Copy, Debug)]
 pub struct Plane {
     origin: [f64; 3],
     axes: [[f64; 3]; 3],
 }
 
 impl Plane {
+    /// The plane through `origin`, in which ahead is `bearing_deg` clockwise from true north.
     pub fn new(origin: Geodetic, bearing_deg: f64) -> Self {
         let (sin_lat, cos_lat) = origin.latitude_deg.to_radians().sin_cos();
         let (sin_lon, cos_lon) = origin.longitude_deg.to_radians().sin_cos();
@@ -71,6 +75,7 @@ impl Plane {
         self.axes.map(|axis| (0..3).map(|i| axis[i] * (point[i] - self.origin[i])).sum())
     }
 
+    /// The inverse of [`Self::local_m`].
     pub fn place(&self, local_m: [f64; 3]) -> Geodetic {
         let part =
             |i: usize| self.origin[i] + (0..3).map(|axis| self.axes[axis][i] * local_m[axis]).sum::<f64>();

@@ -1,43 +1,41 @@
-//! What every format's reader yields, and how the user's options complete it.
+//! What every reader gives: a transcript of its file, in which nothing has been judged yet.
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
 use prmg_core::Setting;
-use prmg_text::Parsed;
-use prmg_text::clock::{self, Stamp};
+use prmg_text::ParseResult;
+use prmg_text::clock::Stamp;
 
-use super::fix::{Accuracy, Clock, Fix, HeightDatum};
-use super::options::{HeightUnit, TrackOptions};
-use super::receivers::Receivers;
+use crate::fix::{Accuracy, Clock, Fix, HeightDatum};
+use crate::options::HeightUnit;
 
-pub(super) const MOST_FIXES: usize = 10_000_000;
-/// A barometer drifts by this much between its zeroing and the first fix.
-const ZERO_M: f64 = 0.5;
-pub(super) const TOO_MANY_FIXES: &str = "the track is longer than the limit of 10 million fixes";
+pub(crate) const MOST_FIXES: usize = 10_000_000;
+pub(crate) const TOO_MANY_FIXES: &str = "the track is longer than the limit of 10 million fixes";
+pub(crate) const MOST_SOURCES: usize = 16;
 
 /// A fact about a whole file.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Said<T> {
+pub(crate) enum Fact<T> {
     Stated(T),
     /// What is usual, where the file says nothing.
     Assumed(T),
 }
 
-impl<T: Default> Default for Said<T> {
+impl<T: Default> Default for Fact<T> {
     fn default() -> Self {
         Self::Assumed(T::default())
     }
 }
 
-impl<T: Copy> Said<T> {
+impl<T: Copy> Fact<T> {
     pub fn value(self) -> T {
         let (Self::Stated(value) | Self::Assumed(value)) = self;
         value
     }
 
-    /// What holds once the user has had their say with `setting`, and where that comes from.
-    pub fn or_told(self, told: Option<T>, setting: Setting) -> (T, String) {
-        match (told, self) {
+    /// The value that the user has `given` with `setting`, or else the file's; and words for where it comes from.
+    pub fn or_given(self, given: Option<T>, setting: Setting) -> (T, String) {
+        match (given, self) {
             (Some(value), _) => (value, format!("from {setting}")),
             (None, Self::Stated(value)) => (value, "from the file".into()),
             (None, Self::Assumed(value)) => (value, format!("assumed; see {setting}")),
@@ -45,21 +43,116 @@ impl<T: Copy> Said<T> {
     }
 }
 
-/// What a format's reader found. The times are still those of the file's clock.
+/// How a position was found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum FixKind {
+    /// From satellites, without corrections.
+    Plain,
+    /// With DGPS or SBAS.
+    Differential,
+    /// RTK with float ambiguities, or PPP.
+    RtkFloat,
+    RtkFixed,
+    /// From three satellites and an assumed height.
+    TwoDimensional,
+    /// From Wi-Fi or cell towers.
+    Network,
+}
+
+impl FixKind {
+    /// From a fix type of MAVLink, ArduPilot and PX4. `None` below 2, where there is no fix, and above 6, where a
+    /// position was typed in or extrapolated.
+    pub fn of_fix_type(fix_type: f64) -> Option<Self> {
+        match fix_type as i64 {
+            2 => Some(Self::TwoDimensional),
+            3 => Some(Self::Plain),
+            4 => Some(Self::Differential),
+            5 => Some(Self::RtkFloat),
+            6 => Some(Self::RtkFixed),
+            _ => None,
+        }
+    }
+
+    /// From the quality in NMEA's GGA. `None` for a position that was estimated, typed in or absent.
+    pub fn of_gga_quality(quality: f64) -> Option<Self> {
+        match quality as i64 {
+            1 | 3 | 8 => Some(Self::Plain),
+            2 | 9 => Some(Self::Differential),
+            4 => Some(Self::RtkFixed),
+            5 => Some(Self::RtkFloat),
+            _ => None,
+        }
+    }
+
+    /// From the name of one of Android's location providers; `None` unless it is the network's.
+    pub fn of_provider(name: &str) -> Option<Self> {
+        let is_network = ["network", "nlp", "wifi", "cell"].iter().any(|it| name.eq_ignore_ascii_case(it));
+        is_network.then_some(Self::Network)
+    }
+
+    /// What is typical of this kind, if it is a fix in space. The dilution of precision matters only without RTK.
+    pub fn accuracy(self, hdop: Option<f32>) -> Option<Accuracy> {
+        let dilution = hdop.unwrap_or(1.0).clamp(1.0, 50.0);
+        let diluted = |it: Accuracy| Accuracy::new(it.horizontal_m * dilution, it.vertical_m * dilution);
+        match self {
+            Self::RtkFixed => Some(Accuracy::RTK_FIXED),
+            Self::RtkFloat => Some(Accuracy::RTK_FLOAT),
+            Self::Differential => Some(diluted(Accuracy::DIFFERENTIAL)),
+            Self::Plain => Some(diluted(Accuracy::PLAIN)),
+            Self::TwoDimensional | Self::Network => None,
+        }
+    }
+}
+
+/// What a file states about one fix.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    /// As read, its time is on the file's clock, and its accuracy is the one that the file gives in metres.
+    pub fix: Fix,
+    pub kind: Option<FixKind>,
+    /// The horizontal dilution of precision.
+    pub hdop: Option<f32>,
+    /// A running counter that is steadier or finer than the time.
+    pub counter_s: Option<f64>,
+    /// Higher for a better fix, where the file ranks fixes without giving their accuracy.
+    pub grade: f32,
+    /// An index into [`Log::sources`].
+    pub source: u8,
+    /// The accuracy by the file alone. It shows where the kind of fix changes, even if the user states another.
+    pub own_accuracy: Accuracy,
+}
+
+impl Entry {
+    pub fn new(fix: Fix, kind: Option<FixKind>) -> Self {
+        Self { fix, kind, hdop: None, counter_s: None, grade: 0.0, source: 0, own_accuracy: Accuracy::PLAIN }
+    }
+}
+
+/// A receiver, or a program that combines several.
+pub(crate) struct Source {
+    /// Empty where the file names none.
+    pub name: String,
+    /// It averages receivers, switches between them, or mixes them with other sensors.
+    pub is_blend: bool,
+}
+
+/// The entries of a file in the order in which it has them, and what it states about all of them.
 #[derive(Default)]
-pub(super) struct Log {
-    pub fixes: Vec<Fix>,
-    pub receivers: Receivers,
-    pub clock: Said<Clock>,
+pub(crate) struct Log {
+    pub entries: Vec<Entry>,
+    pub sources: Vec<Source>,
+    pub clock: Fact<Clock>,
     /// The times were in the zone that the user gave.
     pub is_local: bool,
-    pub datum: Said<HeightDatum>,
-    /// Nothing states the datum, and the first height is zero, as one above take-off is.
-    pub starts_at_zero: bool,
-    /// The unit from which the reader made metres. `None` if it left the numbers as they were.
-    pub unit: Option<Said<HeightUnit>>,
+    /// The logger rounds its own clock to seconds, so a time may be a second off.
+    pub has_rounded_times: bool,
     /// The format may report one epoch several times, so that is worth no warning.
     pub repeats_epochs: bool,
+    pub datum: Fact<HeightDatum>,
+    /// The logger writes heights above sea level or above the ellipsoid, and does not say which.
+    pub is_datum_open: bool,
+    /// The unit from which the reader made metres. `None` if it left the numbers as they were.
+    pub unit: Option<Fact<HeightUnit>>,
     /// Entries without a time, a position or a right checksum.
     pub skipped: usize,
     /// Which parts of the file were taken.
@@ -69,114 +162,43 @@ pub(super) struct Log {
 }
 
 impl Log {
-    pub fn push(&mut self, fix: Fix) -> Parsed<()> {
-        self.push_from("", Some(fix))
-    }
-
-    /// Adds an entry of one of the file's receivers. An entry without a fix is counted.
-    pub fn push_from(&mut self, receiver: &str, fix: Option<Fix>) -> Parsed<()> {
-        // Loggers write 0, 0 until they have a fix.
-        let Some(fix) = fix.filter(|fix| fix.latitude_deg != 0.0 || fix.longitude_deg != 0.0) else {
+    /// Adds an entry of the source called `source`, or counts one that has no fix.
+    pub fn push(&mut self, source: &str, entry: Option<Entry>) -> ParseResult<()> {
+        let Some(entry) = entry else {
             self.skipped += 1;
             return Ok(());
         };
-        fix.validate()?;
-        if self.fixes.len() == MOST_FIXES {
-            return Err(TOO_MANY_FIXES.into());
+        match entry.fix.validate() {
+            Ok(()) if self.entries.len() == MOST_FIXES => return Err(TOO_MANY_FIXES.into()),
+            Ok(()) => {}
+            // A receiver without a fix in space may write anything.
+            Err(_) if entry.kind == Some(FixKind::TwoDimensional) || entry.fix.is_at_zero() => {
+                return self.push(source, None);
+            }
+            Err(error) => return Err(error),
         }
-        self.receivers.push(receiver)?;
-        self.fixes.push(fix);
+        let source = self.source(source)?;
+        self.entries.push(Entry { source, ..entry });
         Ok(())
     }
 
+    /// The index of the source called `name`, which is added if it is new.
+    pub fn source(&mut self, name: &str) -> ParseResult<u8> {
+        let index = self.sources.iter().position(|known| known.name == name).unwrap_or(self.sources.len());
+        if index == MOST_SOURCES {
+            return Err(format!("the track has more receivers than the limit of {MOST_SOURCES}").into());
+        } else if index == self.sources.len() {
+            // Android's fused location provider goes by these two names.
+            let provider = name.rsplit(' ').next().unwrap_or_default();
+            let is_blend = ["fused", "flp"].iter().any(|it| provider.eq_ignore_ascii_case(it));
+            self.sources.push(Source { name: name.into(), is_blend });
+        }
+        Ok(index as u8)
+    }
+
     /// The instant of a time that is in the user's `zone` if it names none, and else in UTC.
-    pub fn instant(&mut self, time: Stamp, zone: Option<&TimeZone>) -> Parsed<Timestamp> {
+    pub fn instant(&mut self, time: Stamp, zone: Option<&TimeZone>) -> ParseResult<Timestamp> {
         self.is_local |= zone.is_some() && matches!(time, Stamp::Bare(_));
         time.in_zone(zone.unwrap_or(&TimeZone::UTC))
-    }
-
-    /// Leaves the fixes of one receiver, in order and in UTC, with their datum and accuracy. Says in the
-    /// notes what it went by.
-    pub fn settle(&mut self, options: &TrackOptions) {
-        self.notes.extend(std::mem::take(&mut self.receivers).keep_best(&mut self.fixes));
-        self.settle_times(options);
-        self.settle_heights(options);
-        self.settle_accuracy(options);
-        if self.skipped > 0 {
-            self.notes.push(format!("entries left out for want of a time or a valid fix: {}", self.skipped));
-        }
-    }
-
-    fn settle_times(&mut self, options: &TrackOptions) {
-        let (scale, origin) = self.clock.or_told(options.clock, Setting::TrackClock);
-        let lead_s = self.fixes.first().map_or(0, |fix| clock::leap_seconds(fix.utc));
-        self.notes.push(match scale {
-            Clock::Gps => format!("times are GPS time, {lead_s} s ahead of UTC ({origin})"),
-            Clock::Utc if self.is_local => {
-                format!("times are local (the zone is from {})", Setting::TrackTimeZone)
-            }
-            Clock::Utc => format!("times are UTC ({origin})"),
-        });
-        for fix in self.fixes.iter_mut().filter(|_| scale == Clock::Gps) {
-            let lead = SignedDuration::from_secs(clock::leap_seconds(fix.utc));
-            fix.utc = fix.utc.checked_sub(lead).unwrap_or(fix.utc);
-        }
-        let all = self.fixes.len();
-        self.fixes.sort_by_key(|fix| fix.utc);
-        self.fixes.dedup_by_key(|fix| fix.utc);
-        if self.fixes.len() < all && !self.repeats_epochs {
-            self.warnings.push(format!(
-                "{} of its {all} fixes repeat the time of another, and are left out; log a finer time",
-                all - self.fixes.len()
-            ));
-        }
-    }
-
-    fn settle_heights(&mut self, options: &TrackOptions) {
-        if self.fixes.iter().all(|fix| fix.height_m.is_none()) {
-            return self.notes.push("there are no heights".into());
-        }
-        let (datum, origin) = self.datum.or_told(options.height_datum, Setting::HeightDatum);
-        let (unit, unit_origin) =
-            self.unit.unwrap_or_default().or_told(options.height_unit, Setting::HeightUnit);
-        if self.unit.is_some() || options.height_unit.is_some() {
-            self.notes.push(format!("heights are in {unit} ({unit_origin})"));
-        }
-        self.notes.push(format!("heights are above {datum} ({origin})"));
-        if let Some(elevation_m) = options.takeoff_elevation_m {
-            self.notes.push(format!(
-                "that point is {elevation_m} m above sea level (from {})",
-                Setting::TakeoffElevation
-            ));
-        } else if datum == HeightDatum::Takeoff && options.height_datum.is_none() {
-            let remedy = format!(
-                "give {}, or {} takeoff if that was on the runway",
-                Setting::TakeoffElevation,
-                Setting::HeightDatum
-            );
-            self.warnings.push(format!("its heights are above the take-off point; {remedy}"));
-        }
-        let first_m = self.fixes.iter().find_map(|fix| fix.height_m);
-        self.starts_at_zero = self.datum == Said::default()
-            && options.height_datum.is_none()
-            && first_m.is_some_and(|it| it.abs() <= ZERO_M);
-        let unapplied = if self.unit.is_some() { HeightUnit::Metre } else { unit };
-        for fix in &mut self.fixes {
-            let datum_m = options.takeoff_elevation_m;
-            fix.height_m = fix.height_m.map(|height| unapplied.to_metres(height) + datum_m.unwrap_or(0.0));
-            fix.height_datum = if datum_m.is_some() { HeightDatum::SeaLevel } else { datum };
-            fix.separation_m = fix.separation_m.filter(|_| datum == HeightDatum::SeaLevel);
-        }
-    }
-
-    fn settle_accuracy(&mut self, options: &TrackOptions) {
-        let is_stated = self.fixes.iter().any(|fix| fix.accuracy.is_some());
-        let said = if is_stated { Said::Stated(()) } else { Said::Assumed(()) };
-        let ((), origin) = said.or_told(options.accuracy.map(drop), Setting::TrackAccuracy);
-        self.fixes.iter_mut().for_each(|fix| fix.accuracy = options.accuracy.or(fix.accuracy));
-        let Accuracy { horizontal_m, vertical_m } = Accuracy::typical_of(self.fixes.iter());
-        self.notes.push(format!(
-            "a typical fix is good to {horizontal_m:.2} m, {vertical_m:.2} m in height ({origin})"
-        ));
     }
 }

@@ -8,7 +8,7 @@ use prmg_core::Setting;
 use prmg_text::clock::DateOrder;
 use prmg_text::require;
 
-use super::fix::{Accuracy, Clock, HeightDatum};
+use crate::fix::{Accuracy, Clock, HeightDatum};
 use crate::{Error, Result};
 
 /// The international foot.
@@ -34,10 +34,10 @@ pub struct TrackOptions {
 
 impl TrackOptions {
     /// The same, with the datum that an elevation of the take-off point implies.
-    pub(super) fn completed(self) -> Result<Self> {
+    pub(crate) fn completed(self) -> Result<Self> {
         let Some(elevation_m) = self.takeoff_elevation_m else { return Ok(self) };
         require(&Setting::TakeoffElevation.to_string(), elevation_m, -500.0, 6000.0)
-            .map_err(Error::Setting)?;
+            .map_err(|cause| Error::Setting(cause.to_string()))?;
         match self.height_datum {
             None | Some(HeightDatum::Takeoff) => {
                 Ok(Self { height_datum: Some(HeightDatum::Takeoff), ..self })
@@ -78,7 +78,7 @@ pub enum HeightUnit {
 
 impl HeightUnit {
     /// The unit that a word in lower case stands for.
-    pub(super) fn named(word: &str) -> Option<Self> {
+    pub(crate) fn named(word: &str) -> Option<Self> {
         match word.strip_suffix('s').filter(|singular| singular.len() > 2).unwrap_or(word) {
             "m" | "metre" | "meter" => Some(Self::Metre),
             "ft" | "foot" | "feet" | "'" => Some(Self::Foot),
@@ -88,7 +88,7 @@ impl HeightUnit {
         }
     }
 
-    pub(super) fn to_metres(self, length: f64) -> f64 {
+    pub(crate) fn to_metres(self, length: f64) -> f64 {
         match self {
             Self::Metre => length,
             Self::Foot => length * FOOT_M,
@@ -123,10 +123,10 @@ impl fmt::Display for HeightUnit {
 /// A column is given by its name, or else by its number from 1 or its letter in a spreadsheet.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TrackColumns {
-    pub(super) time: Option<String>,
-    pub(super) latitude: Option<String>,
-    pub(super) longitude: Option<String>,
-    pub(super) height: Option<String>,
+    pub(crate) time: Option<String>,
+    pub(crate) latitude: Option<String>,
+    pub(crate) longitude: Option<String>,
+    pub(crate) height: Option<String>,
 }
 
 impl FromStr for TrackColumns {

@@ -56,7 +56,7 @@ pub fn table(header: &str, row: &str) -> String {
 }
 
 #[track_caller]
-fn assert_is_the_flight(table: &str, flags: &str) -> Value {
+pub fn assert_is_the_flight(table: &str, flags: &str) -> Value {
     let facts = info_with(table, flags).exits(0).rows().remove(0);
     let last = &facts["last"];
     let truth =

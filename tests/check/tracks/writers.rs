@@ -123,20 +123,32 @@ pub fn dataflash(fixes: &[Fix]) -> Vec<u8> {
 
 /// In the layout of PX4 1.15, or in the whole numbers of earlier releases. The first record has no time.
 pub fn ulog(fixes: &[Fix], is_old: bool) -> Vec<u8> {
+    ulog_topics(&[("sensor_gps", 0, fixes)], is_old)
+}
+
+/// The same with several topics, each with its instance. `vehicle_gnss` has a `sensor_gnss` nested in it.
+pub fn ulog_topics(topics: &[(&str, u8, &[Fix])], is_old: bool) -> Vec<u8> {
     let message =
         |letter: u8, body: &[u8]| [&(body.len() as u16).to_le_bytes()[..], &[letter], body].concat();
     let place = match is_old {
         true => "int32_t lat;int32_t lon;int32_t alt;int32_t alt_ellipsoid",
         false => "double latitude_deg;double longitude_deg;double altitude_msl_m;double altitude_ellipsoid_m",
     };
-    let format = format!(
-        "sensor_gps:uint64_t timestamp;uint64_t time_utc_usec;{place};float eph;float epv;uint8_t fix_type;uint8_t[7] _padding0;"
+    let fields = format!(
+        "uint64_t timestamp;uint64_t time_utc_usec;{place};float eph;float epv;uint8_t fix_type;uint8_t[7] _padding0;"
     );
     let mut log = [&b"ULog\x01\x12\x35\x01"[..], &[0; 8], &message(b'B', &[0; 40])].concat();
-    log.extend([message(b'F', format.as_bytes()), message(b'F', b"cpuload:uint64_t timestamp;")].concat());
-    log.extend([message(b'A', b"\0\x07\0sensor_gps"), message(b'A', b"\0\x08\0cpuload")].concat());
-    let timed = fixes.iter().map(|fix| (fix, fix.utc.as_microsecond()));
-    for (fix, time_us) in std::iter::once((&fixes[0], 0)).chain(timed) {
+    log.extend([message(b'F', b"cpuload:uint64_t timestamp;"), message(b'A', b"\0\x08\0cpuload")].concat());
+    for (id, (topic, instance, _)) in (10..).zip(topics) {
+        let fields = if *topic == "vehicle_gnss" { "sensor_gnss receiver;" } else { &fields };
+        log.extend(message(b'F', format!("{topic}:{fields}").as_bytes()));
+        log.extend(message(b'A', &[&[*instance, id, 0], topic.as_bytes()].concat()));
+    }
+    let records = (10..).zip(topics).flat_map(|(id, (_, _, fixes))| {
+        let timed = fixes.iter().map(move |fix| (id, fix, fix.utc.as_microsecond()));
+        fixes.first().map(|fix| (id, fix, 0)).into_iter().chain(timed)
+    });
+    for (id, fix, time_us) in records {
         let values = [
             (fix.latitude_deg, 1e7),
             (fix.longitude_deg, 1e7),
@@ -151,7 +163,7 @@ pub fn ulog(fixes: &[Fix], is_old: bool) -> Vec<u8> {
             );
         let sigmas = [0.02f32, 0.03].map(f32::to_le_bytes);
         let record =
-            [&[7, 0][..], &[0; 8], &time_us.to_le_bytes(), &place.concat(), sigmas.as_flattened(), &[6]];
+            [&[id, 0][..], &[0; 8], &time_us.to_le_bytes(), &place.concat(), sigmas.as_flattened(), &[6]];
         log.extend(message(b'D', &record.concat()));
         log.extend(message(b'D', &[8, 0, 1, 2, 3, 4, 5, 6, 7, 8]));
         log.extend(message(b'S', b"\x2F\x73\x13\x20\x25\x0C\xBB\x12"));

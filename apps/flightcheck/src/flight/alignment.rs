@@ -13,7 +13,7 @@ use jiff::Timestamp;
 use prmg_core::Setting;
 use prmg_dsp::{Fit, effective_sample_size, mean, powers, rms};
 use prmg_text::clock::{self, DAY_S, WEEK_S};
-use prmg_track::Track;
+use prmg_track::{Fault, FaultKind, Track};
 
 use super::observer::{Observer, Sample};
 use super::runs::Cut;
@@ -92,6 +92,21 @@ pub(crate) fn require_overlap(
             Setting::Start,
             Setting::TimeOffset
         ),
+    };
+    // The fixes that would have overlapped may be those whose times the screening changed or left out.
+    let hint = match track
+        .faults()
+        .iter()
+        .find(|it| matches!(it.kind, FaultKind::TimeStep | FaultKind::StrayTime))
+    {
+        Some(Fault { step_s: Some(step_s), .. }) => {
+            format!("the track's time steps by {step_s:+} s, so it may be off by as much; {hint}")
+        }
+        Some(fault) => format!(
+            "fixes from {} on were left out for their stray date; {hint}",
+            clock::shown(fault.start_utc)
+        ),
+        None => hint,
     };
     let [first, last, start, end] = [first, last, start, end].map(clock::shown);
     let spans = format!("the track ({first} to {last} UTC) does not overlap {name} ({start} to {end} UTC)");
@@ -203,8 +218,15 @@ fn probes(observer: &Observer, cuts: &[Cut], rows: &[Row], step_s: f64) -> Vec<(
         let next = rows.get(rows.partition_point(|row| row.time_s < time_s - SEARCH_S));
         next.is_some_and(|row| row.time_s <= time_s + SEARCH_S)
     };
+    // Only the instants that have a fix nearby are tried, so a long gap within a run costs nothing.
+    let (knots, trajectory) = (observer.trajectory.knots(), observer.trajectory);
     let steps = cuts.iter().flat_map(|cut| {
-        ((cut.span_s.0 - MARGIN_S) / step_s).ceil() as i64..=((cut.span_s.1 + MARGIN_S) / step_s) as i64
+        let (from_s, to_s) = (cut.span_s.0 - MARGIN_S, cut.span_s.1 + MARGIN_S);
+        let [first, end] = [from_s, to_s].map(|time_s| knots.partition_point(|knot| knot.time_s <= time_s));
+        (first.saturating_sub(1)..end).filter(|index| trajectory.is_joined(*index)).flat_map(move |index| {
+            let (from_s, to_s) = (from_s.max(knots[index].time_s), to_s.min(knots[index + 1].time_s));
+            (from_s / step_s).ceil() as i64..=(to_s / step_s) as i64
+        })
     });
     let instants = steps.collect::<BTreeSet<i64>>().into_iter().map(|step| step as f64 * step_s);
     let is_served = |place: &Sample| {

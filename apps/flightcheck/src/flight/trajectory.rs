@@ -23,6 +23,11 @@ const GAP_INTERVALS: f64 = 2.5;
 /// Whatever the usual interval, a pause under the first is no gap, and one over the second is.
 const GAP_BOUNDS_S: (f64, f64) = (1.05, 15.0);
 
+/// The usual interval nearby is the median over this many knots on each side.
+const NEARBY_KNOTS: usize = 5;
+/// A track that pauses for longer than this holds several flights.
+const LONGEST_PLAYED_PAUSE_S: f64 = 3600.0;
+
 /// A fix in the runway's frame.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Knot {
@@ -45,7 +50,8 @@ pub(crate) struct Motion {
 pub struct Trajectory {
     start: Timestamp,
     knots: Vec<Knot>,
-    longest_pause_s: f64,
+    /// For each knot but the last, whether no gap lies between it and the next.
+    joined: Vec<bool>,
     notes: Vec<String>,
 }
 
@@ -83,10 +89,12 @@ impl Trajectory {
             .collect();
         require_near(site, track, &frame)?;
 
-        let usual_s = median(knots.windows(2).map(|pair| pair[1].time_s - pair[0].time_s)).unwrap_or(0.0);
-        let longest_pause_s = (GAP_INTERVALS * usual_s).clamp(GAP_BOUNDS_S.0, GAP_BOUNDS_S.1);
-        let notes = height_note(track.first(), &site.runway).filter(|_| needs_height).into_iter().collect();
-        Ok(Self { start, knots, longest_pause_s, notes })
+        let joined = joined(&knots);
+        let notes = height_note(track.fixes().iter().find(has_height).unwrap_or(track.first()), &site.runway)
+            .filter(|_| needs_height)
+            .into_iter()
+            .collect();
+        Ok(Self { start, knots, joined, notes })
     }
 
     /// The time of the track's first fix.
@@ -97,6 +105,21 @@ impl Trajectory {
     /// From the first fix to the last.
     pub fn duration_s(&self) -> f64 {
         self.knots.last().map_or(0.0, |knot| knot.time_s)
+    }
+
+    /// How long a simulation of the whole flight lasts, which is [`Self::duration_s`].
+    ///
+    /// It is an error if the track pauses for over an hour, as between the flights of two days, since the
+    /// simulation would be nearly all silence.
+    pub fn flight_duration_s(&self) -> Result<f64> {
+        let is_long = |pair: &&[Knot]| pair[1].time_s - pair[0].time_s > LONGEST_PLAYED_PAUSE_S;
+        let Some(pause) = self.knots.windows(2).find(is_long) else { return Ok(self.duration_s()) };
+        let [from, to] = [0, 1].map(|it| clock::shown(self.instant(pause[it].time_s)));
+        Err(Error::Setting(format!(
+            "the track has no fix from {from} to {to} UTC; cut it to one flight, or give {} {:.0} for its first part",
+            Setting::Duration,
+            pause[0].time_s.ceil().max(1.0)
+        )))
     }
 
     /// Where the GNSS antenna was; `None` outside the track and in its gaps.
@@ -119,8 +142,7 @@ impl Trajectory {
 
     /// Whether the track has no gap between knot `index` and the next.
     pub(crate) fn is_joined(&self, index: usize) -> bool {
-        let pair = self.knots.get(index..index + 2);
-        pair.is_some_and(|pair| pair[1].time_s - pair[0].time_s <= self.longest_pause_s)
+        self.joined.get(index) == Some(&true)
     }
 
     /// A cubic through the fixes: at one fix a second, straight lines would cut a turn by decimetres.
@@ -166,6 +188,22 @@ impl Trajectory {
         let [early_s, now_s, late_s] = [index - 1, index, index + 1].map(|it| self.knots[it].time_s);
         before.plus(self.chord(index).plus(before, -1.0), (late_s - now_s) / (late_s - early_s))
     }
+}
+
+/// Which intervals between `knots` are no gaps. The usual interval is that of the whole track, or that of the
+/// knots nearby if it is longer: a log whose repeats were left out has fewer fixes in motion than at rest.
+fn joined(knots: &[Knot]) -> Vec<bool> {
+    let intervals_s: Vec<f64> = knots.windows(2).map(|pair| pair[1].time_s - pair[0].time_s).collect();
+    let longest_s = |usual_s: &[f64]| {
+        (GAP_INTERVALS * median(usual_s.iter().copied()).unwrap_or(0.0)).clamp(GAP_BOUNDS_S.0, GAP_BOUNDS_S.1)
+    };
+    let overall_s = longest_s(&intervals_s);
+    let near =
+        |index: usize| index.saturating_sub(NEARBY_KNOTS)..intervals_s.len().min(index + NEARBY_KNOTS + 1);
+    let is_joined = |(index, interval_s): (usize, &f64)| {
+        *interval_s <= overall_s || *interval_s <= longest_s(&intervals_s[near(index)])
+    };
+    intervals_s.iter().enumerate().map(is_joined).collect()
 }
 
 /// A receiver measures ellipsoid height, and its own geoid model may be metres off. So where it

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use prmg_core::signal::{Beacon, FRAME_S, SEARCH_RANGE_HZ};
 use prmg_core::{Reading, Reason, Setting, State};
 use prmg_dsp::{extent, median};
-use prmg_text::{Parsed, Text, clock};
+use prmg_text::{ParseResult, Text, clock};
 
 use self::saved::Saved;
 use crate::{Error, Result};
@@ -214,7 +214,7 @@ struct Selection {
 }
 
 impl Selection {
-    fn offer(&mut self, saved: &Saved) -> Parsed<()> {
+    fn offer(&mut self, saved: &Saved) -> ParseResult<()> {
         let filter = &self.filter;
         let carriers_hz = saved.carrier_hz().zip(filter.frequency_hz);
         if saved.beacon.zip(filter.beacon).is_some_and(|(its, wanted)| its != wanted) {

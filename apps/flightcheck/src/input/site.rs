@@ -5,7 +5,7 @@ use std::path::Path;
 use prmg_core::Setting;
 use prmg_core::antenna::{self, Weights};
 use prmg_core::signal::Beacon;
-use prmg_text::{Parsed, parse_toml, read_settings, require};
+use prmg_text::{ParseResult, parse_toml, read_settings, require};
 use serde::Deserialize;
 
 use crate::{Error, Result};
@@ -71,7 +71,7 @@ pub struct Localizer {
 
 impl Localizer {
     /// The array that the table describes; `None` if it gives no weights.
-    pub(crate) fn array(&self) -> Parsed<Option<antenna::Localizer>> {
+    pub(crate) fn array(&self) -> ParseResult<Option<antenna::Localizer>> {
         let Some(sum) = &self.weights else {
             return match (&self.delta_weights, self.spacing) {
                 (None, None) => Ok(None),
@@ -84,7 +84,7 @@ impl Localizer {
             Weights::new(sum).map_err(of_key("weights"))?,
             Weights::new(self.delta_weights.as_ref().unwrap_or(sum)).map_err(of_key("delta_weights"))?,
         );
-        array.with_spacing(self.spacing.unwrap_or(1.0)).map(Some).map_err(of_key("spacing"))
+        Ok(array.with_spacing(self.spacing.unwrap_or(1.0)).map(Some).map_err(of_key("spacing"))?)
     }
 }
 
@@ -145,7 +145,7 @@ impl Site {
         }
     }
 
-    pub(crate) fn validate(&self) -> Parsed<()> {
+    pub(crate) fn validate(&self) -> ParseResult<()> {
         let optional = |key: &str, value: Option<f64>, least, most| {
             value.map_or(Ok(()), |value| require(key, value, least, most))
         };
@@ -171,7 +171,9 @@ impl Site {
         for beacon in Beacon::BOTH {
             match self.tuning(beacon).unwrap_or_default() {
                 (Some(_), Some(_)) => {
-                    return Err(format!("give `{beacon}.channel` or `{beacon}.frequency_hz`, not both"));
+                    return Err(
+                        format!("give `{beacon}.channel` or `{beacon}.frequency_hz`, not both").into()
+                    );
                 }
                 (Some(channel), None) => {
                     beacon.channel_hz(channel).map_err(|error| format!("`{beacon}.channel`: {error}"))?;

@@ -1,15 +1,15 @@
 //! Holds a track's heights against the site, before a glide beacon is judged by them.
 //!
 //! A file seldom says for sure what its heights are above, or in which unit, and five metres move a glide
-//! angle by a third of its tolerance. Three things tell: the height of the track on the ground, the height at
-//! which the path seems to spring from the mast, and the heights at which the beacon was heard on its path.
+//! angle by a third of its tolerance. Three things show a wrong height: the track's height on the ground, the
+//! apex of the glide path's cone, which should lie at the foot of the mast, and where the path was received.
 //!
 //! The thresholds here are empirical, and `tests/check/heights.rs` checks them.
 
 use prmg_core::Setting;
 use prmg_core::signal::HALF_SECTOR_EDGE_PERCENT;
 use prmg_dsp::median;
-use prmg_track::FOOT_M;
+use prmg_track::{FOOT_M, Track};
 
 use super::Flight;
 use super::response::Response;
@@ -19,18 +19,20 @@ use crate::input::site::Runway;
 use crate::outcome::{Quantity, Run, RunKind, Verdict};
 use crate::statistics::{COVERAGE_FACTOR, Measured};
 
-/// An error that no misreading explains must be this large, since the ground is not level.
+/// A height error without a known cause counts only from this size, since the ground is not level.
 const LEAST_UNEXPLAINED_M: f64 = 10.0;
-/// One that a misreading explains to within this must be only as large as this.
+/// An error that a wrong datum or unit explains counts from this size. It is also how closely that cause must fit.
 const LEAST_EXPLAINED_M: f64 = 3.0;
 /// On a runway nearer to sea level than this, heights above take-off are as good as true ones.
 const LEAST_ELEVATION_M: f64 = 0.3;
 /// The ground of an airfield rises or falls by no more than this.
 const STEEPEST_GROUND: f64 = 0.01;
+/// A track that moves more slowly than this is at rest.
+const STILL_M_PER_S: f64 = 1.5;
 /// The track is taken in stretches of this many points, which is 5 to 10 s.
 const STRETCH_POINTS: usize = 10;
 
-/// A way to misread heights. The true elevation is `scale` times the one read, and `add_m`.
+/// A way to misread heights. The true elevation is `scale` times the one read, plus `add_m`.
 #[derive(Clone)]
 struct Misreading {
     scale: f64,
@@ -51,6 +53,7 @@ impl Height {
     }
 }
 
+/// The evidence on a track's heights.
 struct Inquiry<'a> {
     runway: &'a Runway,
     misreadings: Vec<Misreading>,
@@ -68,7 +71,7 @@ pub(crate) fn revise(
     apexes_m: &[Measured],
     outline: &[Point],
     runway: &Runway,
-    starts_at_zero: bool,
+    track: &Track,
 ) -> Option<String> {
     let accuracies = outline.iter().filter_map(|point| flight.observer.trajectory.motion_at(point.time_s));
     let track_m = COVERAGE_FACTOR * median(accuracies.map(|it| f64::from(it.accuracy.vertical_m)))?;
@@ -91,13 +94,27 @@ pub(crate) fn revise(
         .or_else(|| {
             // Near the sea, no height shows so small an error.
             let is_low = (LEAST_ELEVATION_M..2.0 * LEAST_UNEXPLAINED_M).contains(&runway.elevation_m.abs());
-            (starts_at_zero && is_low).then(|| {
+            (track.starts_at_zero() && is_low).then(|| {
                 format!(
                     "they start at 0 m, as heights above take-off do ({} takeoff, or msl if they are true)",
                     Setting::HeightDatum
                 )
             })
         });
+    let mut withhold =
+        |why| runs.iter_mut().for_each(|run| run.withhold(why, |it| it != Quantity::CrossingHeight));
+    if finding.is_none()
+        && track.is_datum_open()
+        && !cuts.is_empty()
+        && !inquiry.shows_sea_level(apexes_m, outline)
+    {
+        withhold("the datum of the track's heights is not known");
+        return Some(format!(
+            "the track does not tell whether its heights are above sea level or above the ellipsoid, and neither does \
+             the flight, so the glide beacon is not judged; give {} msl or ellipsoid",
+            Setting::HeightDatum
+        ));
+    }
     let Some(finding) = finding else {
         let has_failure = runs.iter().any(|run| run.verdict == Verdict::Fail);
         let cause = inquiry.cause_of_path(0.075).filter(|_| has_failure && apexes_m.is_empty())?;
@@ -105,15 +122,7 @@ pub(crate) fn revise(
             "no approach confirms the track's heights, and they would explain the fault: {cause}"
         ));
     };
-    for run in runs {
-        for (_, result) in
-            run.results.iter_mut().filter(|(quantity, _)| **quantity != Quantity::CrossingHeight)
-        {
-            (result.value, result.uncertainty, result.marginal, result.note) = (None, None, false, None);
-            result.leave_open("the track's heights cannot be right");
-        }
-        run.settle();
-    }
+    withhold("the track's heights cannot be right");
     Some(format!("the track's heights cannot be right, so the glide beacon is not judged: {finding}"))
 }
 
@@ -240,23 +249,14 @@ impl Inquiry<'_> {
     /// in a valley, so there the glide path must be off by as much.
     fn on_the_ground(&self, outline: &[Point], cuts: &[Cut]) -> Option<(f64, String)> {
         let from_threshold_m = |point: &Point| point.position.along_m.hypot(point.position.right_m);
-        let is_on_airfield = |point: &Point| {
-            let along_m = -1500.0..self.runway.length_m + 1500.0;
-            !point.is_bridge
-                && along_m.contains(&point.position.along_m)
-                && point.position.right_m.abs() < 1500.0
-        };
-        let stretches = outline.chunks_exact(STRETCH_POINTS).filter(|it| it.iter().all(is_on_airfield));
-        let heights =
-            stretches.filter_map(|it| Some((median(it.iter().map(|it| it.position.height_m()))?, it)));
-        let (read_m, lowest) = heights.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (read_m, lowest) = self.lowest_on_airfield(outline)?;
         let height = Height { read_m, expected_m: 0.0 };
         let speed_m_per_s = median(speeds_m_per_s(lowest))?;
         // The ground falls away faster beyond the runway's ends than along it.
         let is_off_runway = !(-300.0..self.runway.length_m + 300.0).contains(&lowest[0].position.along_m);
         let slope = if is_off_runway { 2.0 * STEEPEST_GROUND } else { STEEPEST_GROUND };
         // Uneven ground is no excuse where a misreading explains a resting place to the metre.
-        let is_still = speed_m_per_s < 1.5;
+        let is_still = speed_m_per_s < STILL_M_PER_S;
         let is_large = is_still && read_m.abs() > LEAST_EXPLAINED_M + self.track_m;
         let exact_cause = self.cause(height, 1.0 + self.track_m / 2.0).filter(|_| is_large);
         let cause =
@@ -278,6 +278,36 @@ impl Inquiry<'_> {
             let place = if is_on_ground { "on the ground" } else { "at its lowest" };
             (read_m, format!("{place}, the track lies {} the threshold; {cause}", apart(read_m)))
         })
+    }
+
+    /// The stretch of the track on the airfield that is lowest, and its height above the threshold.
+    fn lowest_on_airfield<'a>(&self, outline: &'a [Point]) -> Option<(f64, &'a [Point])> {
+        let is_on_airfield = |point: &Point| {
+            let along_m = -1500.0..self.runway.length_m + 1500.0;
+            !point.is_bridge
+                && along_m.contains(&point.position.along_m)
+                && point.position.right_m.abs() < 1500.0
+        };
+        let stretches = outline.chunks_exact(STRETCH_POINTS).filter(|it| it.iter().all(is_on_airfield));
+        let heights =
+            stretches.filter_map(|it| Some((median(it.iter().map(|it| it.position.height_m()))?, it)));
+        heights.min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// Whether the flight shows that heights of an unknown datum are above sea level: some height is right as it
+    /// is read, and would be clearly wrong if it were above the ellipsoid.
+    fn shows_sea_level(&self, apexes_m: &[Measured], outline: &[Point]) -> bool {
+        let geoid_m = self.runway.geoid_separation_m.map(f64::abs);
+        let bound_m = geoid_m.map_or(LEAST_EXPLAINED_M, |it| it / 2.0);
+        let at_rest = self
+            .lowest_on_airfield(outline)
+            .filter(|(_, points)| median(speeds_m_per_s(points)) < Some(STILL_M_PER_S));
+        // A path that is off by a quarter of its height is no beacon's.
+        let path_m = median(self.on_path.iter().map(|(_, path_m)| *path_m)).unwrap_or(f64::MAX);
+        geoid_m.is_some_and(|it| {
+            it < LEAST_ELEVATION_M || it > 0.25 * path_m + self.path_error_m().abs() + self.track_m
+        }) || apexes_m.iter().any(|apex| apex.value.abs() + COVERAGE_FACTOR * apex.sigma < bound_m)
+            || at_rest.is_some_and(|(read_m, _)| read_m.abs() + self.track_m < bound_m.min(LEAST_EXPLAINED_M))
     }
 
     fn path_error_m(&self) -> f64 {

@@ -26,6 +26,17 @@ impl Run {
     pub(crate) fn settle(&mut self) {
         self.verdict = Verdict::of(&self.results);
     }
+
+    /// Takes back the values and verdicts of the quantities that are `affected`, with the note `why`.
+    pub(crate) fn withhold(&mut self, why: &str, affected: impl Fn(Quantity) -> bool) {
+        let is_new = |it: &Finding| it.note.as_deref() != Some(why);
+        for (_, result) in self.results.iter_mut().filter(|(quantity, it)| affected(**quantity) && is_new(it))
+        {
+            (result.value, result.uncertainty, result.marginal, result.note) = (None, None, false, None);
+            result.leave_open(why);
+        }
+        self.settle();
+    }
 }
 
 /// Decides which runs give the course.

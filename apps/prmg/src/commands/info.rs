@@ -7,7 +7,7 @@ use std::slice::from_ref;
 use anyhow::Result;
 use prmg_blocks::io::SampleFormat;
 use prmg_blocks::io::recording::{Description, Fact};
-use prmg_flightcheck::{Fix, Track};
+use prmg_flightcheck::{Fault, Fix, Track};
 use serde_json::{Value, json};
 
 use crate::exit::{self, Outcome};
@@ -189,8 +189,18 @@ fn track_table(track: &Track) -> Vec<Line> {
         plain("first", fix(track.first())),
         plain("last", fix(track.last())),
     ]);
+    lines.extend(track.faults().chunk_by(|a, b| a.kind == b.kind).map(fault_line));
     lines.extend(track.assumptions().iter().map(|line| plain("note", line.clone())));
     lines
+}
+
+/// The kind of `faults`, their count of fixes, and the time from the first to the last.
+fn fault_line(faults: &[Fault]) -> Line {
+    let (first, last) = (faults[0], faults[faults.len() - 1]);
+    let fixes: usize = faults.iter().map(|fault| fault.fixes).sum();
+    let kind = json!(first.kind);
+    let kind = kind.as_str().unwrap_or_default();
+    plain("fault", format!("{kind}, in {fixes} of the fixes from {} to {}", first.start_utc, last.end_utc))
 }
 
 fn track_json(track: &Track) -> Value {
@@ -204,5 +214,6 @@ fn track_json(track: &Track) -> Value {
         "last": track.last(),
         "assumptions": track.assumptions(),
         "warnings": track.warnings(),
+        "faults": track.faults(),
     })
 }

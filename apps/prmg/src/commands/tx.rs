@@ -167,7 +167,8 @@ impl TxArgs {
 
     fn plan(&self, stream: &Stream, flight: Option<&Flight>) -> anyhow::Result<Plan> {
         let timing = self.timing(stream.rate_hz)?;
-        let natural_s = flight.map(|flight| flight.trajectory.duration_s()).or(self.scene.round_of_steps_s());
+        let flown_s = flight.filter(|_| self.duration.is_none()).map(|it| it.trajectory.flight_duration_s());
+        let natural_s = flown_s.transpose()?.or(self.scene.round_of_steps_s());
         let usual_s = if self.control { USUAL_STEERED_DURATION_S } else { USUAL_DURATION_S };
         let duration_s = self.duration.or(natural_s).unwrap_or(usual_s);
         let scene = match flight {

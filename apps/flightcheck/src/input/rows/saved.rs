@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use prmg_core::signal::Beacon;
 use prmg_core::{Reading, Setting, State};
 use prmg_text::table::{Header, Record};
-use prmg_text::{Parsed, Text, clock, json_fault, quoted, require};
+use prmg_text::{ParseError, ParseResult, Text, clock, quoted, require};
 use serde::Deserialize;
 use serde::de::value::Error as ValueError;
 use serde::de::{DeserializeOwned, IntoDeserializer};
@@ -36,7 +36,10 @@ pub(super) fn are_in(text: &Text) -> bool {
 }
 
 /// Hands each row to `take`. Gives a warning if the last was cut short.
-pub(super) fn read(text: &mut Text, mut take: impl FnMut(Saved) -> Parsed<()>) -> Result<Option<String>> {
+pub(super) fn read(
+    text: &mut Text,
+    mut take: impl FnMut(Saved) -> ParseResult<()>,
+) -> Result<Option<String>> {
     if is_json(text) {
         return read_json(text, take);
     }
@@ -67,7 +70,7 @@ const COLUMNS: [&str; 13] = [
 ];
 
 impl Saved {
-    fn of(record: &Record, columns: [Option<usize>; 13]) -> Parsed<Self> {
+    fn of(record: &Record, columns: [Option<usize>; 13]) -> ParseResult<Self> {
         let [
             time,
             utc,
@@ -105,7 +108,7 @@ impl Saved {
         self.frequency_hz.or_else(|| self.beacon?.channel_hz(self.channel?).ok())
     }
 
-    pub fn reading(&self) -> Parsed<Reading> {
+    pub fn reading(&self) -> ParseResult<Reading> {
         require("time_s", self.time_s, -1e9, 1e10)?;
         // Noise carries a reading at ±100 % a little beyond.
         require("rda_percent", self.rda_percent.unwrap_or(0.0), -150.0, 150.0)?;
@@ -149,12 +152,12 @@ fn is_json(text: &Text) -> bool {
     text.head_lines().take(20).any(is_row)
 }
 
-fn read_json(text: &mut Text, mut take: impl FnMut(Saved) -> Parsed<()>) -> Result<Option<String>> {
+fn read_json(text: &mut Text, mut take: impl FnMut(Saved) -> ParseResult<()>) -> Result<Option<String>> {
     let mut line = Vec::new();
     while text.read_line(&mut line)? {
         // Other lines are what `rx` says on standard error, where both streams went to one file.
         let Some(start) = line.iter().position(|byte| *byte == b'{') else { continue };
-        let saved = serde_json::from_slice(&line[start..]).map_err(json_fault);
+        let saved = serde_json::from_slice(&line[start..]).map_err(ParseError::json);
         if let Err(cause) = saved.and_then(&mut take) {
             return text.forgive_if_last(cause).map(Some);
         }

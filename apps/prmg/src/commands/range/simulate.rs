@@ -191,7 +191,7 @@ impl SimulateArgs {
         track.warnings().iter().for_each(exit::warn);
         let beacon = if site.glide.is_some() { Beacon::Glide } else { Beacon::Localizer };
         let (antenna, trajectory) = (site.antenna(beacon)?, Trajectory::new(&site, &track, beacon)?);
-        simulation.duration_s = self.duration.unwrap_or(trajectory.duration_s());
+        simulation.duration_s = self.duration.map_or_else(|| trajectory.flight_duration_s(), Ok)?;
         simulation.start_utc.get_or_insert(trajectory.start());
         let sources = simulation
             .sources(move |time_s| Some(trajectory.position_at(time_s)?.seen_from(antenna).range_m))?;
