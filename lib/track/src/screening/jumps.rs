@@ -325,9 +325,9 @@ impl<'a> Section<'a> {
                 residual_m > 0.0
                     && self.exceeds_noise(from, residual_m, self.sigmas_m(farthest)[1], JUMP_ROUGHNESSES)
             };
-            let turns_m = (self.velocity(from) - before).norm() * series.interval_s(from);
+            let deflection_m = (self.velocity(from) - before).norm() * series.interval_s(from);
             let ends = from + 2..self.links().end.min(from + FEW_FIXES + 1);
-            let to = ends.filter(|_| turns_m > JUMP_SIGMAS * self.sigmas_m(from)[0]).find(is_detour);
+            let to = ends.filter(|_| deflection_m > JUMP_SIGMAS * self.sigmas_m(from)[0]).find(is_detour);
             detours.extend(to.map(|to| from + 1..to));
             from = to.unwrap_or(from + 1);
         }

@@ -203,6 +203,10 @@ fn grid(values: impl Iterator<Item = f64> + Clone, grids: &[f64]) -> Option<f64>
     let shows = |grid: f64| grid < 1.05 * least && (values.len() > 3 || grid > 0.95 * least);
     let known = grids.iter().copied().find(|grid| shows(*grid) && fits(&values, *grid));
     // A barometer or a 32-bit float has a step of its own. A steady motion has equal steps too, but all one way.
-    let turns = changes.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count();
-    Some(if turns > 4 && least < grids[1] && fits(&changes, least) { least } else { known.unwrap_or(0.0) })
+    let reversals = changes.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count();
+    Some(if reversals > 4 && least < grids[1] && fits(&changes, least) {
+        least
+    } else {
+        known.unwrap_or(0.0)
+    })
 }

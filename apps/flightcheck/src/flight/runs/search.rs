@@ -41,7 +41,7 @@ pub(super) fn stretches(points: &[Point], test: impl Fn(usize) -> bool) -> Vec<R
 /// Cuts `range` at the turning points of `value`, into legs on which it rises or falls. Going back by
 /// less than `hysteresis` is no turn. A leg leaves out the time spent at either of its ends.
 pub(super) fn legs(range: Range<usize>, hysteresis: f64, value: impl Fn(usize) -> f64) -> Vec<Range<usize>> {
-    let mut turns = Vec::new();
+    let mut reversals = Vec::new();
     let (mut lowest, mut highest, mut rises) = (range.start, range.start, None);
     for index in range {
         if value(index) < value(lowest) {
@@ -51,20 +51,20 @@ pub(super) fn legs(range: Range<usize>, hysteresis: f64, value: impl Fn(usize) -
             highest = index;
         }
         if rises != Some(true) && value(index) - value(lowest) > hysteresis {
-            turns.push(lowest);
+            reversals.push(lowest);
             (highest, rises) = (index, Some(true));
         } else if rises != Some(false) && value(highest) - value(index) > hysteresis {
-            turns.push(highest);
+            reversals.push(highest);
             (lowest, rises) = (index, Some(false));
         }
     }
-    turns.extend(rises.map(|rises| if rises { highest } else { lowest }));
+    reversals.extend(rises.map(|rises| if rises { highest } else { lowest }));
     let leg = |ends: &[usize]| {
         let is_at = |index: usize, end: usize| (value(index) - value(end)).abs() < hysteresis / 50.0;
         let moving = trimmed(ends[0]..ends[1] + 1, |index| !is_at(index, ends[0]) && !is_at(index, ends[1]));
         moving.map(|moving| moving.start - 1..moving.end + 1)
     };
-    turns.windows(2).filter_map(leg).collect()
+    reversals.windows(2).filter_map(leg).collect()
 }
 
 /// `range` from its first to its last point that passes `test`.
