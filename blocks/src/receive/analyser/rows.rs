@@ -55,8 +55,16 @@ impl RowTotals {
         if let Some(cause) = common(&[Reason::AutomaticGain, Reason::FilterEdge]) {
             analysis.set(Quantity::RdaPercent, None);
             analysis.notes.push(format!("there is no RDA, as {cause}"));
-        } else if 2 * self.heard.count(State::Ok) > self.heard.total() && !has_odd_bursts(&analysis) {
-            self.fill_in(&mut analysis, totals.frames.count());
+        } else if !has_odd_bursts(&analysis) {
+            // Filters, automatic gain and steady spurious lines bias the analyser's RDA as much as the
+            // receiver's.
+            let least_sigma = self.valid.mean().rda_systematic_percent.unwrap_or(0.0);
+            let own = analysis.figure(Quantity::RdaPercent);
+            analysis
+                .set(Quantity::RdaPercent, own.map(|it| Figure { sigma: it.sigma.max(least_sigma), ..it }));
+            if 2 * self.heard.count(State::Ok) > self.heard.total() {
+                self.fill_in(&mut analysis, totals.frames.count());
+            }
         }
         analysis
     }
@@ -67,16 +75,10 @@ impl RowTotals {
     fn fill_in(&self, analysis: &mut Analysis, frames: u64) {
         let is_common = |count: u64| 2 * count > self.valid.time_s.count();
         let mean = self.valid.mean();
-        // Filters, automatic gain and steady spurious lines bias the analyser's RDA as much as the
-        // receiver's.
-        let least_sigma = mean.rda_systematic_percent.unwrap_or(0.0);
         let own = analysis.figure(Quantity::RdaPercent).filter(|_| is_common(frames));
         let of_rows =
             mean.rda_percent.zip(mean.rda_sigma_percent).map(|(value, sigma)| Figure { value, sigma });
-        analysis.set(
-            Quantity::RdaPercent,
-            own.map(|own| Figure { sigma: own.sigma.max(least_sigma), ..own }).or(of_rows),
-        );
+        analysis.set(Quantity::RdaPercent, own.or(of_rows));
 
         // A field that most rows lack is not used, since the others may have it only by chance.
         let tone_hz = |tone: Tone| {
