@@ -63,7 +63,7 @@ pub use message::MessageBlock;
 pub(crate) use message::set_from;
 pub(crate) use ports::{CALLS_PER_BUFFER, Left, MarkReader, MarkWriter, come_again, pass_tags};
 pub(crate) use receipt::Sender;
-pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, Doubt, Recovery, Rectified, Slot};
+pub(crate) use slot::{BurstTiming, CarrierPhase, Detected, DetectorSigma, Recovery, Rectified, Slot};
 pub(crate) use wide::{Wide, keying_of};
 
 use crate::{Error, Result};

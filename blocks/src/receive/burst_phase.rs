@@ -72,10 +72,11 @@ pub(super) fn lead_deg(
     keying_deg: f64,
 ) -> Option<f64> {
     let (span_s, after_s) = (second_s - first_s, middle_s - first_s);
-    let predicted_cycles =
-        |after_s: f64| first.turns + after_s * (first.hz + (second.hz - first.hz) * after_s / (2.0 * span_s));
-    let misfit_cycles = wrapped(second.turns - predicted_cycles(span_s));
-    let lead_cycles = middle.turns - predicted_cycles(after_s) - misfit_cycles * after_s / span_s;
+    let predicted_cycles = |after_s: f64| {
+        first.cycles + after_s * (first.hz + (second.hz - first.hz) * after_s / (2.0 * span_s))
+    };
+    let misfit_cycles = wrapped(second.cycles - predicted_cycles(span_s));
+    let lead_cycles = middle.cycles - predicted_cycles(after_s) - misfit_cycles * after_s / span_s;
     let is_unambiguous = first.sigma_hz.max(second.sigma_hz) < MOST_FREQUENCY_SIGMA_HZ
         && middle.sigma_hz < MOST_MIDDLE_SIGMA_HZ
         && are_one_carrier([first, middle, second])

@@ -14,13 +14,14 @@ mod carrier;
 mod choice;
 mod diode;
 mod floor;
+mod floor_carriers;
 mod fold;
 mod fundamental;
 mod leak;
-
+mod leak_phase;
 mod spike;
 mod tunings;
-mod wide_tape;
+mod wide_buffer;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -33,7 +34,7 @@ use num_complex::Complex32;
 use prmg_dsp::{SlidingBuffer, Spectrum, append_parts, fft_length_near};
 use spike::Spike;
 use tunings::Tunings;
-use wide_tape::WideTape;
+use wide_buffer::WideBuffer;
 
 use crate::receive::framer::Framer;
 use crate::receive::intake::NARROW_RATE_HZ;
@@ -42,7 +43,8 @@ use crate::stream::{
 };
 use crate::{Error, Result};
 
-/// Pulses with more of their power across the carrier have no one phase. A keying phase of 1 rad gives 0.07.
+/// Pulses with a larger share of their power in quadrature have no single phase. A keying phase of 1 rad gives
+/// 0.07.
 const MOST_PHASED_QUADRATURE_SHARE: f64 = 0.1;
 
 /// The envelope detector as a FutureSDR block.
@@ -72,7 +74,7 @@ pub struct EnvelopeDetector {
     audit: Audit,
     input: SlidingBuffer<Complex32>,
     framer: Framer,
-    wide: WideTape,
+    wide: WideBuffer,
     tunings: Tunings,
     /// Marks to pass on, with their positions.
     marks: VecDeque<(u64, Mark)>,
@@ -108,7 +110,7 @@ impl EnvelopeDetector {
             audit: Audit::behind(Sender::Tuner),
             input: SlidingBuffer::default(),
             framer: Framer::new(rate_hz),
-            wide: WideTape::default(),
+            wide: WideBuffer::default(),
             tunings: Tunings::new(rate_hz),
             marks: VecDeque::new(),
             spike: Spike::default(),
@@ -179,12 +181,14 @@ impl EnvelopeDetector {
         let recovered = self.carrier.recover(&mut samples, inside.clone(), tuning.offset_hz, noise_power);
         let (is_spread, leak) = (self.wide.is_spread(slot), self.leak.anywhere(noise_power));
         let leak_on_carrier = self.leak.on_carrier(noise_power);
+        // A leak that follows a wandering carrier is no longer at the tuning.
+        let own_leak = if recovered.recovery == Recovery::Coherent { leak_on_carrier } else { leak };
         let coherent = Coherent::new(
             &samples[inside.clone()],
             recovered.recovery,
             is_spread,
             noise_power.into(),
-            leak_on_carrier,
+            own_leak,
         );
 
         let background = Background {
@@ -201,18 +205,18 @@ impl EnvelopeDetector {
         }
         let is_wanted = self.choice.wants_magnitude(timing.tone, &coherent);
         let magnitude = is_wanted.then(|| self.magnitude(reach, &layout, background)).flatten();
-        let (magnitude, doubt) = self.choice.choose(timing.tone, &coherent, magnitude, self.rate_hz);
+        let (magnitude, detector_sigma) = self.choice.choose(timing.tone, &coherent, magnitude, self.rate_hz);
 
         let middle_s = (inside.start + inside.end - 1) as f64 / 2.0 / self.rate_hz;
-        let mixer_turns = tuning.turns + middle_s * tuning.offset_hz;
+        let mixer_cycles = tuning.cycles + middle_s * tuning.offset_hz;
         let has_phase = magnitude.is_none() || coherent.quadrature_share < MOST_PHASED_QUADRATURE_SHARE;
         detected.carrier_phase = recovered
             .phase
             .filter(|_| has_phase)
-            .map(|phase| phase.before_mixer(mixer_turns, tuning.offset_hz));
+            .map(|phase| phase.before_mixer(mixer_cycles, tuning.offset_hz));
         detected.carrier_offset_hz = recovered.offset_hz.or(is_spread.then_some(tuning.offset_hz));
         detected.leak = if is_spread { leak } else { leak_on_carrier };
-        detected.doubt = doubt;
+        detected.detector_sigma = detector_sigma;
         self.last_silence = timing.silence.clone();
         detected.recovery =
             magnitude.as_ref().map_or(recovered.recovery, |it| Recovery::Rectified(it.rectified));

@@ -7,6 +7,7 @@
 //! Every row gets one uncertainty budget. What disturbs every frame is measured through, and goes
 //! into the row's uncertainty. What comes and goes is damage, and flags the row.
 
+mod baseline;
 mod budget;
 mod chain;
 mod fading;
@@ -15,7 +16,6 @@ mod profile;
 mod rounding;
 mod series;
 mod spurs;
-mod usual;
 mod warnings;
 
 use std::collections::VecDeque;
@@ -133,12 +133,12 @@ impl RdaComputer {
                 continue;
             };
             // In noise, another signal now and then passes for one frame of a beacon.
-            let is_doubtful = frame.is_faint() && !self.follows_frame;
+            let needs_neighbour = frame.is_faint() && !self.follows_frame;
             let is_learning = self.learnt_frames < LEARNING_FRAMES && self.waiting.len() < LEARNING_FRAMES;
-            if !ended && (is_learning || (is_doubtful && self.waiting.is_empty())) {
+            if !ended && (is_learning || (needs_neighbour && self.waiting.is_empty())) {
                 return self.waiting.push_front(row);
             }
-            let is_alone = is_doubtful && self.waiting.front().and_then(Row::readable_frame).is_none();
+            let is_alone = needs_neighbour && self.waiting.front().and_then(Row::readable_frame).is_none();
             let verdict = self.budget.judge(frame, &row.reference, self.tone_balance.is_some());
             let measured = self.measured(&row);
             readings.push(

@@ -131,7 +131,7 @@ impl Mark {
             Note::Reference(Reference { center_hz, epoch, .. }) => {
                 Content::Reference { center_hz, start_utc: epoch }
             }
-            Note::Tuned(Tuning { offset_hz, turns }) => Content::Tuning { offset_hz, phase_cycles: turns },
+            Note::Tuned(Tuning { offset_hz, cycles }) => Content::Tuning { offset_hz, phase_cycles: cycles },
             Note::Foreign(ref foreign) => Content::Tag(&foreign.0),
             Note::Wide(_) | Note::Slot(_) | Note::Manifest(_) | Note::Discarded(_) => Content::Internal,
         }
@@ -201,5 +201,5 @@ pub(crate) struct Tuning {
     /// The frequency in the input that is mixed to zero.
     pub offset_hz: f64,
     /// The phase that the mixer subtracts at the marked sample, in cycles.
-    pub turns: f64,
+    pub cycles: f64,
 }

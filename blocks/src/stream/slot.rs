@@ -35,17 +35,18 @@ pub(crate) struct Detected {
     pub carrier_offset_hz: Option<f64>,
     /// `None` unless the burst is strong enough to show it.
     pub carrier_phase: Option<CarrierPhase>,
-    /// What lies at right angles to the carrier inside the burst. Empty for detected audio.
+    /// The quadrature component inside the burst. Empty for detected audio.
     pub quadrature: Vec<f32>,
     pub recovery: Recovery,
-    pub doubt: Doubt,
+    pub detector_sigma: DetectorSigma,
     /// The amplitude of a carrier that stays on between the bursts, if it stands out of the noise.
     pub leak: f64,
     /// Power per bin around the carrier, if it was asked for.
     pub spectrum: Vec<f32>,
     /// The wide channel from the slot's start, if it was asked for: under one tuning, and without the DC spike.
     pub wide: Option<Wide>,
-    /// With that, the coherent detector's output if the pulses keep one phase, even where it was not chosen.
+    /// If `wide` was asked for and the pulses keep one phase: the coherent detector's output, even where it was
+    /// not chosen.
     pub in_phase: Vec<f32>,
 }
 
@@ -58,7 +59,7 @@ impl Detected {
             carrier_phase: None,
             quadrature: Vec::new(),
             recovery: Recovery::default(),
-            doubt: Doubt::default(),
+            detector_sigma: DetectorSigma::default(),
             leak: 0.0,
             spectrum: Vec::new(),
             wide: None,
@@ -69,16 +70,16 @@ impl Detected {
 
 /// The standard uncertainty that the detector adds to the amplitude of the fundamental, besides noise.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Doubt {
+pub(crate) struct DetectorSigma {
     /// From causes that act on both tones in one direction.
     pub common: f64,
     /// From causes that act on this burst alone.
     pub own: f64,
-    /// The two detectors have no causes in common.
+    /// Whether the magnitude detector was used. Its errors are independent of the coherent detector's.
     pub is_of_magnitude: bool,
 }
 
-impl Doubt {
+impl DetectorSigma {
     pub fn total(self) -> f64 {
         self.common.hypot(self.own)
     }
@@ -87,7 +88,7 @@ impl Doubt {
 /// The carrier in the middle of a burst, as it is in the input.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct CarrierPhase {
-    pub turns: f64,
+    pub cycles: f64,
     /// From the input's centre.
     pub hz: f64,
     /// The standard uncertainty of `hz`.
@@ -103,15 +104,15 @@ impl CarrierPhase {
         let wander_rad2 = (line.residual_rad2 - 1.5 * noise_rad2).max(0.0);
         let rise_rad2 = 12.0 * noise_rad2 / (length_s * rate_hz) + 18.0 * wander_rad2;
         Self {
-            turns: line.middle_rad / TAU,
+            cycles: line.middle_rad / TAU,
             hz: line.step_rad * rate_hz / TAU,
             sigma_hz: rise_rad2.sqrt() / (TAU * length_s),
         }
     }
 
-    /// This carrier before a mixer of `hz`, which took `turns` from it in the middle of the burst.
-    pub fn before_mixer(self, turns: f64, hz: f64) -> Self {
-        Self { turns: (self.turns + turns).fract(), hz: self.hz + hz, ..self }
+    /// This carrier before a mixer of `hz`, which took `cycles` from it in the middle of the burst.
+    pub fn before_mixer(self, cycles: f64, hz: f64) -> Self {
+        Self { cycles: (self.cycles + cycles).fract(), hz: self.hz + hz, ..self }
     }
 }
 

@@ -88,3 +88,33 @@ fn a_deep_slow_swing_is_read_within_its_uncertainty() {
         assert_reads(&decode(&signal.iq(DURATION_S), RATE_HZ), -10.0, 0.5);
     }
 }
+
+/// A diode would read these up to 6 points off the beam's RDA.
+#[test]
+fn a_leak_that_follows_a_swinging_carrier_is_taken_out_at_any_phase() {
+    for (leak_rad, deviation_hz) in [(0.0, 8e3), (2.0, 300.0), (3.1, 20e3), (4.5, 2e3)] {
+        let signal = Signal::new(RATE_HZ, 45.0);
+        let leak = Complex32::from_polar(0.1 * signal.amplitude as f32, leak_rad);
+        let swung = |(pulse, place): (Complex32, u32)| {
+            let time_s = f64::from(place) / RATE_HZ;
+            let phase_rad = TAU * 5e3 * time_s + deviation_hz / 7.0 * (TAU * 7.0 * time_s).sin();
+            (pulse + leak) * Complex32::cis((phase_rad % TAU) as f32)
+        };
+        let mut samples = noise(88.0);
+        add(&mut samples, signal.stream().map(|pulse| Complex32::from(pulse.norm())).zip(0..).map(swung));
+        assert_reads(&decode(&samples, RATE_HZ), 45.0, 0.3);
+    }
+}
+
+#[test]
+fn a_neighbour_that_sends_only_during_one_tone_does_not_bias_the_magnitude() {
+    let swing = |time_s: f64| [Complex64::cis(2.0 * (TAU * 1500.0 * time_s).sin()); 2];
+    let mut samples = Signal::new(RATE_HZ, 30.0).at(-20e3).in_noise(80.0).faded(swing).iq(DURATION_S);
+    let packets = (0..).map(|place| {
+        let time_s = f64::from(place) / RATE_HZ;
+        let height = if (0.001..0.034).contains(&(time_s % 0.08)) { 0.03 } else { 0.0 };
+        Complex32::from_polar(height, (TAU * 40_500.0 * time_s % TAU) as f32)
+    });
+    add(&mut samples, packets);
+    assert_reads(&decode(&samples, RATE_HZ), 30.0, 0.5);
+}

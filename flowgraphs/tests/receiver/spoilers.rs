@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 use prmg_blocks::{Reading, State};
-use prmg_truth::Signal;
+use prmg_truth::{Signal, Timing, plain_rows};
 
 use super::rig::{Playback, add, carrier, errors};
 
@@ -109,6 +109,9 @@ pub struct Damage {
 #[derive(Debug, Default)]
 pub struct Aftermath {
     pub error_percent: f64,
+    /// The same without the rows that are right in another way: they state an uncertainty that covers their error,
+    /// or the damage has changed the envelope itself, so that a plain detector reads what they read.
+    pub unexplained_percent: f64,
     /// How far from the damage a row was flagged.
     pub flagged_beyond_s: f64,
 }
@@ -219,6 +222,17 @@ impl Damage {
 
             let errors = errors(&rows, &signals[trial as usize % 3]);
             let error_percent = errors.into_iter().map(f64::abs).fold(0.0, f64::max);
+            let plain = plain_rows(&samples, RATE_HZ, &Timing::new(0.0), 0.3 * 0.3 * RATE_HZ / 1e8);
+            for row in &rows {
+                let Some((read, sigma)) = row.rda_percent.zip(row.rda_sigma_percent) else { continue };
+                let error_percent = signals[trial as usize % 3].error_percent(row.time_s, read).abs();
+                let is_like_plain = |(time_s, plain): &(f64, f64)| {
+                    (time_s - row.time_s).abs() < 0.02 && (plain - read).abs() < 0.6
+                };
+                if error_percent > 5.0 * sigma + 0.05 && !plain.iter().any(is_like_plain) {
+                    worst.unexplained_percent = worst.unexplained_percent.max(error_percent);
+                }
+            }
             let last_s = samples.len() as f64 / RATE_HZ - 0.08;
             let flagged = rows.iter().filter(|row| row.state != State::Ok && row.time_s < last_s);
             let beyond_s =

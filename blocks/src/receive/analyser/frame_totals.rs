@@ -66,7 +66,7 @@ impl FrameTotals {
         let log = KeyedBurst::mean_log;
         let steady = rda_of(frame.each_ref().map(|burst| log(burst) - ripple.in_burst(burst)));
         let relative_error =
-            |it: &KeyedBurst| f64::from(!it.is_in_phase) * it.received.doubt.total() / log(it).exp();
+            |it: &KeyedBurst| f64::from(!it.is_in_phase) * it.received.detector_sigma.total() / log(it).exp();
         self.rda_percent.add(steady);
         self.in_phase.iter_mut().zip(frame).for_each(|(share, burst)| share.add(burst.is_in_phase.into()));
         self.detector_error.add(relative_error(&frame[0]).hypot(relative_error(&frame[1])));

@@ -1,4 +1,4 @@
-//! Feed-forward carrier recovery for one burst, which turns the burst onto the real axis.
+//! Feed-forward carrier recovery for one burst, which rotates the burst onto the real axis.
 //!
 //! One frequency and one phase for the whole burst add the least noise, and are tried first. When
 //! the phase wanders more than noise explains, as a poor oscillator's does, it is followed with as
@@ -18,19 +18,22 @@ use crate::stream::{CarrierPhase, Recovery};
 
 /// The burst is summed in this many blocks, of about 2 ms.
 const BLOCKS: usize = 16;
+/// The carrier is sought this far from the tuning.
 const RANGE_HZ: f64 = 120.0;
-/// Below this power over the noise's, a carrier's own frequency is not believed.
+/// A carrier's measured frequency is used only above this signal-to-noise ratio.
 const SIGNIFICANCE: f64 = 12.0;
 /// A line is the carrier if it has this share of the burst's power.
 const LEAST_LINE_SHARE: f64 = 0.5;
-/// Wander is followed when it exceeds the noise by this factor and would cost this much amplitude.
+/// The phase is tracked if its wander exceeds the noise by the first factor, and would cost the second share of
+/// the amplitude.
 const WANDER_OVER_NOISE: f64 = 2.5;
 const WANDER_LOSS: f64 = 6e-4;
 /// The window that follows the phase has this signal-to-noise ratio, and spans a pulse of either tone.
 const WINDOW_SNR: f64 = 12.0;
 const SHORTEST_HALF_WINDOW_S: f64 = 0.8e-3;
 
-/// Of the pulse height; the share at which the errors of strong and of weak signals are both least.
+/// Between pulses, this share of the pulse height stands in for the signal when the quadrature power is put back.
+/// It is fitted to make the errors of both strong and weak signals least.
 const STAND_IN_SHARE: f32 = 0.6;
 
 /// What is learnt of a burst's carrier. The first two are `None` unless it is strong enough to show them.
@@ -55,7 +58,7 @@ impl Carrier {
         Self { rate_hz, last_offset_hz: None, was_spread: false }
     }
 
-    /// Turns `samples` so that the burst in `samples[inside]` is real.
+    /// Rotates `samples` so that the burst in `samples[inside]` is real.
     pub fn recover(
         &mut self,
         samples: &mut [Complex32],
@@ -83,28 +86,29 @@ impl Carrier {
             believed.then_some(tuned_hz + if is_spread { 0.0 } else { frequency * block_rate_hz });
         self.last_offset_hz =
             offset_hz.or(self.last_offset_hz.filter(|last_hz| (last_hz - tuned_hz).abs() < RANGE_HZ));
-        let step_turns = self.last_offset_hz.map_or(0.0, |offset_hz| (offset_hz - tuned_hz) / self.rate_hz);
+        let step_cycles = self.last_offset_hz.map_or(0.0, |offset_hz| (offset_hz - tuned_hz) / self.rate_hz);
 
-        let (mut turn, step) = (
-            phasor(-step_turns * (first as f64 + (block as f64 - 1.0) / 2.0)),
-            phasor(-step_turns * block as f64),
+        let (mut rotation, step) = (
+            phasor(-step_cycles * (first as f64 + (block as f64 - 1.0) / 2.0)),
+            phasor(-step_cycles * block as f64),
         );
         for value in &mut blocks {
-            *value *= turn;
-            turn *= step;
+            *value *= rotation;
+            rotation *= step;
         }
         let line = blocks.iter().sum::<Complex64>() / BLOCKS as f64;
-        let line_turns = line.arg() / TAU;
-        Oscillator::new(-line_turns, -step_turns).mix(samples);
+        let line_cycles = line.arg() / TAU;
+        Oscillator::new(-line_cycles, -step_cycles).mix(samples);
 
-        let axis = phasor(-line_turns);
+        let axis = phasor(-line_cycles);
         let across = blocks.iter().map(|value| (value * axis).im.powi(2)).sum::<f64>() / (BLOCKS - 2) as f64;
         let shortest = SHORTEST_HALF_WINDOW_S * self.rate_hz;
         let half_window =
             (WINDOW_SNR * f64::from(noise_power) / power.max(f64::MIN_POSITIVE) / 1.5).max(shortest);
         let wanders = believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power;
         let is_followed = wanders && half_window < inside.len() as f64 / 4.0;
-        // What the mixer above has left of the phase, the step between its values, and the samples in each.
+        // The line through the remaining phase, the number of samples between its values, and the number averaged
+        // in each.
         let (left, step, window) = if is_followed {
             let step = half_window as usize;
             let reference = follow_phase(samples, inside.clone(), step, noise_power);
@@ -116,10 +120,10 @@ impl Carrier {
             (PhaseLine::flat(residual_rad2), block, block as f64)
         };
         let noise_rad2 = f64::from(noise_power) / (2.0 * window * power.max(line.norm_sqr()));
-        let middle_turns = line_turns + step_turns * (inside.start + inside.end - 1) as f64 / 2.0;
+        let middle_cycles = line_cycles + step_cycles * (inside.start + inside.end - 1) as f64 / 2.0;
         let phase = believed.then(|| {
             CarrierPhase::of(left, self.rate_hz / step as f64, inside.len() as f64 / self.rate_hz, noise_rad2)
-                .before_mixer(middle_turns, step_turns * self.rate_hz)
+                .before_mixer(middle_cycles, step_cycles * self.rate_hz)
         });
         // Both tones have one oscillator, so the stronger burst tells what the weaker one cannot show.
         let is_unresolved =
@@ -155,7 +159,8 @@ fn followed_line(reference: &[Complex32], step: usize, rate_hz: f64) -> PhaseLin
     PhaseLine::through(unwrapped(values), SWINGS_HZ.start * step_s..SWINGS_HZ.end * step_s)
 }
 
-/// Turns each sample by the phase of its neighbours under a triangular window. Gives their sums.
+/// Rotates each sample back by the phase of its neighbours under a triangular window. Returns those windowed
+/// sums.
 fn follow_phase(
     samples: &mut [Complex32],
     inside: Range<usize>,

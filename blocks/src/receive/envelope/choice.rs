@@ -1,64 +1,78 @@
-//! Chooses between the coherent detector and the magnitude, and says how far the chosen one can be trusted.
+//! Chooses between the coherent detector and the magnitude, and gives the uncertainty of the chosen one.
 //!
-//! The coherent detector is exact while the pulses keep one phase, and has the least noise. Where it differs
-//! from the magnitude by more than that one's own doubt, it is wrong by the difference. Within that doubt, the
-//! part of the pulses that lies across the carrier bounds its error. The less uncertain detector is used.
+//! The coherent detector is exact while the pulses keep one phase, and has the least noise. Its error is judged
+//! in two ways. Where it differs from the magnitude by more than the magnitude's own uncertainty, it is wrong by
+//! that difference. A smaller error is bounded by the share of the pulses' power that is in quadrature to the
+//! recovered carrier. The detector with the smaller uncertainty is used.
 
 use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
 use num_complex::Complex32;
 use prmg_dsp::{RootSumSquare, append_parts, mean_square, sum, sum_by, vectorized};
 
-use super::diode::{Envelope, LEAK_DOUBTS};
+use super::diode::Envelope;
 use super::fundamental::Fundamental;
 use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
-use crate::stream::{Doubt, Recovery};
+use crate::stream::{DetectorSigma, Recovery};
 
 // The shares and ratios here are fitted to the steady conditions and the open scenes of the receiver's tests.
 
-/// Pulses with the share q of their power across the carrier are misread by up to q/2. This much of q is a
-/// standard uncertainty.
-const DOUBT_PER_QUADRATURE: f64 = 0.2;
-/// An echo in antiphase that comes late by the angle θ of the tone stays on the carrier's axis. But its tail
-/// is negative, which turns the fundamental against the magnitude's, and changes its length by θ/2 times that
-/// turn. This is θ/2 for a delay of about 25 µs.
-const DOUBT_PER_TURN: f64 = 0.15;
-/// The noise across the carrier is known to this ratio in one burst.
+/// Pulses with the share q of their power in quadrature are misread by up to q/2. The standard uncertainty of the
+/// amplitude is taken as q times this factor.
+const SIGMA_PER_QUADRATURE: f64 = 0.2;
+/// An echo in antiphase has no quadrature part. But if it comes late by the angle θ of the tone, the coherent
+/// output goes negative after each pulse, where the magnitude stays positive. That rotates one fundamental
+/// against the other, and changes its length by θ/2 times the rotation. This factor is θ/2 for a delay of about
+/// 25 µs.
+const SIGMA_PER_ROTATION: f64 = 0.15;
+/// Standard uncertainties from a leak, as shares of its amplitude. Tracking the phase rectifies a leak, whose
+/// angle is not known here. With one phase for the whole burst, a leak changes only the shape of the edges.
+const RECTIFIED_LEAK_SHARE: f64 = 0.6;
+const EDGE_LEAK_SHARE: f64 = 0.06;
+/// The noise power in quadrature can exceed its estimate by this ratio in one burst.
 const NOISE_MARGIN: f64 = 1.3;
-/// A burst is also looked at in parts of about 2 ms, whose noise is known to this ratio.
+/// The quadrature share is also measured in parts of about 2 ms, since a carrier may be lost in only one of them.
+/// The noise power of such a part can exceed its estimate by the second ratio.
 const PART_SAMPLES: usize = 48;
 const PART_NOISE_MARGIN: f64 = 2.0;
 /// A tone under this share of the other is absent from the narrow channel, and may be elsewhere in the wide one.
 const ABSENT_SHARE: f64 = 0.15;
-/// The magnitude's error stays within this many times its doubt, and its noise within this many times its sigma.
-const BOUND_DOUBTS: f64 = 2.0;
-const BOUND_SIGMAS: f64 = 4.0;
-/// An error that the comparison does not show is taken as this share of the magnitude's own uncertainty at most.
+/// The magnitude's error is taken to stay within this many times its detector uncertainty, and this many times
+/// its noise.
+const BOUND_DETECTOR_SIGMAS: f64 = 2.0;
+const BOUND_NOISE_SIGMAS: f64 = 4.0;
+/// Where the two detectors agree, the coherent one's uncertainty is at most this share of the magnitude's.
 const UNSHOWN_SHARE: f64 = 0.7;
 
-/// A disagreement counts against the coherent detector up to this many times its bound.
+/// A disagreement is blamed on the coherent detector up to this many times the bound on its error. The rest is
+/// blamed on another signal in the wide channel.
 const MOST_BOUNDS: f64 = 3.0;
-/// It counts in full from this share of a lost carrier, where the bound says little.
+/// From this value of [`Coherent::lost_share`] the bound is unreliable, and the whole disagreement is blamed on
+/// the coherent detector.
 const NEARLY_LOST: f64 = 0.8;
-/// With this share across the carrier, the comparison no longer lessens the bound at all.
+/// From this quadrature share up, agreement with the magnitude no longer lowers the coherent uncertainty, since
+/// errors may cancel in the comparison.
 const WHOLLY_SPREAD_SHARE: f64 = 0.25;
 /// While the tuner sees the beacon's lines, a magnitude that is stronger by this ratio is another signal's.
 const FOREIGN_RATIO: f64 = 1.5;
-/// A doubt under this share of the amplitude, which is 0.02 points, is not worth the magnitude's cost.
+/// An uncertainty under this share of the amplitude, which is 0.02 points of RDA, is not worth the cost of
+/// computing the magnitude.
 const NEGLIGIBLE_SHARE: f64 = 4e-4;
-/// The magnitude is then taken for only one frame in so many bursts. After a sign of trouble, it is taken
-/// for so many in a row.
+/// The magnitude is then computed for only one frame in this many bursts. After a larger uncertainty, it is
+/// computed for the second number of bursts in a row.
 const CHECK_INTERVAL: u32 = 64;
 const WATCHED_BURSTS: u32 = 50;
 /// A detector is clearly the better if the other's uncertainty is larger by this ratio.
 const CLEAR_RATIO: f64 = 2.5;
-/// Each burst keeps this much of the magnitude's earlier advantage, so that a beat does not switch back and forth.
+/// Hysteresis: each burst keeps this share of the magnitude's earlier advantage, so that a beating echo does not
+/// switch detectors back and forth.
 const KEPT_ADVANTAGE: f64 = 0.7;
 
-/// A burst as the coherent detector has turned it. Amplitudes are those of the fundamental.
+/// A burst after the coherent detector has rotated it onto the real axis. Amplitudes are those of the
+/// fundamental.
 pub(super) struct Coherent {
-    /// The parts of the samples along the carrier and across it.
+    /// The in-phase and the quadrature parts of the samples.
     along: Vec<f32>,
     pub across: Vec<f32>,
     recovery: Recovery,
@@ -66,11 +80,11 @@ pub(super) struct Coherent {
     is_spread: bool,
     amplitude: f64,
     noise_sigma: f64,
-    /// Following the phase rectifies a leak, much as the magnitude does.
-    leak_doubt: f64,
-    /// The share of the pulses' power that lies across their principal axis.
+    /// The standard uncertainty from a leak.
+    leak_sigma: f64,
+    /// The share of the pulses' power that is in quadrature to their principal axis.
     pub quadrature_share: f64,
-    /// The largest share that lies across the carrier in some part of the burst.
+    /// The largest quadrature share in any part of the burst.
     peak_quadrature_share: f64,
 }
 
@@ -95,7 +109,8 @@ impl Coherent {
         };
         let [of_along, of_across, both] =
             [covariance(&along, &along), covariance(&across, &across), covariance(&along, &across)];
-        // The lesser eigenvalue of the covariance. A steady leak turns the axis, and does not count here.
+        // The lesser eigenvalue of the covariance. A steady leak only rotates the principal axis, so it does not
+        // count here.
         let least = of_along.midpoint(of_across) - ((of_along - of_across) / 2.0).rss(both);
         let power = (of_along + of_across - noise_power).max(f64::MIN_POSITIVE);
         let share_in = |(along, across): (&[f32], &[f32])| {
@@ -112,50 +127,55 @@ impl Coherent {
             // Square pulses have 8/π² of their alternating power in the fundamental.
             amplitude: 0.9 * SQRT_2 * power.sqrt(),
             noise_sigma: (noise_power / count).sqrt(),
-            leak_doubt: if recovery == Recovery::Coherent { 0.0 } else { FRAC_2_PI * LEAK_DOUBTS[0] * leak },
+            leak_sigma: FRAC_2_PI
+                * leak
+                * if recovery == Recovery::Coherent { EDGE_LEAK_SHARE } else { RECTIFIED_LEAK_SHARE },
             quadrature_share: ((least - NOISE_MARGIN * noise_power / 2.0) / power).clamp(0.0, 1.0),
         }
     }
 
-    /// These doubts, with that of a leak. Its effect differs by about a third between the two pulse rates.
-    fn doubt(&self, common: f64, own: f64) -> Doubt {
-        Doubt {
-            common: common.rss(self.leak_doubt),
-            own: own.rss(self.leak_doubt / 3.0),
+    /// These uncertainties, with that from a leak added. A leak's effect differs by about a third between the two
+    /// pulse rates.
+    fn with_leak(&self, common: f64, own: f64) -> DetectorSigma {
+        DetectorSigma {
+            common: common.rss(self.leak_sigma),
+            own: own.rss(self.leak_sigma / 3.0),
             is_of_magnitude: false,
         }
     }
 
+    /// The standard uncertainty of the amplitude, from the quadrature share alone.
     fn bound(&self) -> f64 {
-        (DOUBT_PER_QUADRATURE + self.lost_share()) * self.quadrature_share * self.amplitude
+        (SIGMA_PER_QUADRATURE + self.lost_share()) * self.quadrature_share * self.amplitude
     }
 
     /// From 0 where the carrier is held throughout, to 1 where it is wholly lost in some part of the burst. Half
-    /// of the power then lies across it, and that part's whole fundamental is gone.
+    /// of the power of that part is then in quadrature, and its whole fundamental is gone.
     fn lost_share(&self) -> f64 {
         (2.0 * self.peak_quadrature_share).powi(2)
     }
 
-    /// By how much the fundamental exceeds that of `envelope`, and by how much it is turned against it.
+    /// By how much the fundamental is longer than that of `envelope`, and its component at right angles to that.
     fn disagreement(&self, envelope: Fundamental, rate_hz: f64) -> (f64, f64) {
         let [along, across] =
             [&self.along, &self.across].map(|part| Fundamental::at(part, envelope.hz, rate_hz).phasor);
         let length = along.norm().rss(if self.recovery == Recovery::Coherent { across.norm() } else { 0.0 });
-        let turned = (along * envelope.phasor.conj()).im / envelope.phasor.norm().max(f64::MIN_POSITIVE);
-        (length - envelope.phasor.norm(), turned)
+        let rotated = (along * envelope.phasor.conj()).im / envelope.phasor.norm().max(f64::MIN_POSITIVE);
+        (length - envelope.phasor.norm(), rotated)
     }
 }
 
 /// What is remembered of one tone's bursts.
 #[derive(Default)]
 struct Comparison {
+    /// The lasting parts of the two values of [`Coherent::disagreement`].
     excess: ThresholdedMean,
-    turn: ThresholdedMean,
+    rotation: ThresholdedMean,
     /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
-    /// The last burst's, by the coherent detector.
+    /// The amplitude of the last burst, by the coherent detector.
     amplitude: f64,
-    /// The magnitude of the last burst was no stronger than that.
+    /// The magnitude of the last burst was not much stronger than that, so the wide channel held no other signal.
     was_alone: bool,
 }
 
@@ -177,6 +197,7 @@ impl Choice {
         is_due
             || Tone::BOTH.into_iter().any(|tone| self.is_absent(tone))
             || coherent.is_spread
+            || (coherent.recovery != Recovery::Coherent && coherent.leak_sigma > 0.0)
             || self.watched > 0
             || coherent.bound() > NEGLIGIBLE_SHARE * coherent.amplitude
     }
@@ -185,65 +206,75 @@ impl Choice {
         self.tones[tone.index()].amplitude < ABSENT_SHARE * self.tones[tone.other().index()].amplitude
     }
 
-    /// Gives the magnitude if that is the better, and the doubt of the chosen detector's amplitude.
+    /// Gives the magnitude if that is the better detector, and the uncertainty of the chosen detector's
+    /// amplitude.
     pub fn choose(
         &mut self,
         tone: Tone,
         coherent: &Coherent,
         magnitude: Option<Envelope>,
         rate_hz: f64,
-    ) -> (Option<Envelope>, Doubt) {
+    ) -> (Option<Envelope>, DetectorSigma) {
         let (is_absent, other_was_alone) = (self.is_absent(tone), self.tones[tone.other().index()].was_alone);
         let own = &mut self.tones[tone.index()];
-        let (amplitude, doubt) =
-            magnitude.as_ref().map_or((0.0, 0.0), |it| (it.fundamental.phasor.norm(), it.doubt.total()));
+        let (amplitude, error) = magnitude
+            .as_ref()
+            .map_or((0.0, 0.0), |it| (it.fundamental.phasor.norm(), it.detector_sigma.total()));
         own.was_alone = magnitude.is_some() && amplitude < FOREIGN_RATIO * coherent.amplitude;
-        // Clean pulses in the wide channel, in the turn of an absent tone, are that tone on another frequency.
-        let may_be_elsewhere = is_absent && amplitude > BOUND_DOUBTS * doubt;
+        // If a tone is absent from the narrow channel but the wide one has clean pulses in its slot, that tone
+        // may be on another frequency.
+        let may_be_elsewhere = is_absent && amplitude > BOUND_DETECTOR_SIGMAS * error;
         let is_outside = coherent.is_spread || (may_be_elsewhere && other_was_alone);
         let Some(mut magnitude) = magnitude.filter(|_| is_outside || own.was_alone) else {
             own.advantage = 0.0;
-            let doubt = coherent.bound() + if may_be_elsewhere { amplitude } else { 0.0 };
-            return (None, coherent.doubt(0.0, doubt));
+            let error = coherent.bound() + if may_be_elsewhere { amplitude } else { 0.0 };
+            return (None, coherent.with_leak(0.0, error));
         };
-        let (excess, turn) = coherent.disagreement(magnitude.fundamental, rate_hz);
-        let (sigma, magnitude_doubt) = (magnitude.rectified.noise_sigma, magnitude.doubt.total());
+        let (excess, rotation) = coherent.disagreement(magnitude.fundamental, rate_hz);
+        let (noise_sigma, magnitude_sigma) =
+            (magnitude.rectified.noise_sigma, magnitude.detector_sigma.total());
         let beyond_noise = |lasting: &mut ThresholdedMean, now: f64| {
-            lasting.push(now, sigma);
-            lasting.value().abs().max(now.abs() - BOUND_SIGMAS * sigma).min(now.abs() + BOUND_SIGMAS * sigma)
+            lasting.push(now, noise_sigma);
+            lasting
+                .value()
+                .abs()
+                .max(now.abs() - BOUND_NOISE_SIGMAS * noise_sigma)
+                .min(now.abs() + BOUND_NOISE_SIGMAS * noise_sigma)
         };
-        let shown = (beyond_noise(&mut own.excess, excess) - BOUND_DOUBTS * magnitude_doubt).max(0.0);
-        let turned = (beyond_noise(&mut own.turn, turn) - magnitude_doubt).max(0.0);
-        let bound = coherent.bound() + DOUBT_PER_TURN * turned;
-        // Where much lies across the carrier, the error varies through the burst, and may cancel in the comparison.
+        let shown =
+            (beyond_noise(&mut own.excess, excess) - BOUND_DETECTOR_SIGMAS * magnitude_sigma).max(0.0);
+        let rotated = (beyond_noise(&mut own.rotation, rotation) - magnitude_sigma).max(0.0);
+        let bound = coherent.bound() + SIGMA_PER_ROTATION * rotated;
+        // With much power in quadrature, the error varies through the burst and may cancel in the comparison.
         let lost = (coherent.quadrature_share / WHOLLY_SPREAD_SHARE).max(coherent.lost_share());
-        let unshown = (UNSHOWN_SHARE * magnitude_doubt.rss(sigma)).max(lost * bound);
+        let unshown = (UNSHOWN_SHARE * magnitude_sigma.rss(noise_sigma)).max(lost * bound);
         // What the coherent detector cannot have got wrong comes from something else in the wide channel.
         let foreign = if (is_outside && excess < 0.0) || lost > NEARLY_LOST {
             0.0
         } else {
             (shown - MOST_BOUNDS * bound).max(0.0)
         };
-        magnitude.doubt.own = magnitude.doubt.own.rss(foreign);
-        let doubt = shown - foreign + bound.min(unshown);
-        if doubt > NEGLIGIBLE_SHARE * coherent.amplitude {
+        magnitude.detector_sigma.own = magnitude.detector_sigma.own.rss(foreign);
+        let error = shown - foreign + bound.min(unshown);
+        if error > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
         }
 
-        let coherent_sigma = doubt.rss(coherent.leak_doubt).rss(coherent.noise_sigma);
-        let ratio =
-            (coherent_sigma + f64::MIN_POSITIVE) / (magnitude.doubt.total().rss(sigma) + f64::MIN_POSITIVE);
+        let coherent_sigma = error.rss(coherent.leak_sigma).rss(coherent.noise_sigma);
+        let ratio = (coherent_sigma + f64::MIN_POSITIVE)
+            / (magnitude.detector_sigma.total().rss(noise_sigma) + f64::MIN_POSITIVE);
         let advantage = ratio.log(CLEAR_RATIO).clamp(-1.0, 1.0);
         own.advantage = advantage.max(KEPT_ADVANTAGE * own.advantage + (1.0 - KEPT_ADVANTAGE) * advantage);
-        // In doubt both tones go by one detector, so that what it does to both cancels.
+        // Unless one detector is clearly better, both tones use the same one, so that its errors cancel in their
+        // ratio.
         let is_clear = advantage.abs() == 1.0;
         let joint = self.tones[0].advantage + self.tones[1].advantage;
         if (is_clear && advantage > 0.0) || (!is_clear && joint > 0.0) {
-            let doubt = magnitude.doubt;
-            return (Some(magnitude), doubt);
+            let error = magnitude.detector_sigma;
+            return (Some(magnitude), error);
         }
-        // Only a small error, within the magnitude's common doubt, is alike in both tones.
-        let common = doubt.min(magnitude.doubt.common.rss(sigma)) * (1.0 - lost).max(0.0);
-        (None, coherent.doubt(common, doubt - common))
+        // Only a small error, within the magnitude's common uncertainty, is taken to be alike in both tones.
+        let common = error.min(magnitude.detector_sigma.common.rss(noise_sigma)) * (1.0 - lost).max(0.0);
+        (None, coherent.with_leak(common, error - common))
     }
 }

@@ -1,8 +1,8 @@
 //! The magnitude detector: the true envelope of one slot in the wide channel, as an aircraft's diode gives it.
 //!
-//! It does not depend on the carrier's phase or frequency. But noise lifts the magnitude between the pulses
-//! more than on them (the Rice bias). The silences around the burst measure that floor, and the pulses are
-//! scaled back to the height that they have without it.
+//! It does not depend on the carrier's phase or frequency. But noise raises the magnitude between the pulses more
+//! than on them (the Rice bias). The silences around the burst measure that noise floor, and the pulses are
+//! scaled back to the height that they would have without it.
 
 use std::f64::consts::{FRAC_2_PI, PI};
 use std::ops::Range;
@@ -15,43 +15,41 @@ use prmg_dsp::{
 };
 
 use super::floor::Floor;
+use super::floor_carriers::FloorCarriers;
 use super::fold::{FoldedBurst, PowerShape, Unbiased};
 use super::fundamental::Fundamental;
+use super::leak_phase::Alignment;
 use super::spike::Spike;
 use super::tunings::Tunings;
-use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
-use crate::stream::{Doubt, Rectified, Wide};
+use crate::stream::{DetectorSigma, Rectified, Wide};
 
-// The shares of doubt are fitted to the open kinds of `flowgraphs/tests/receiver/scenes.rs`.
+// The shares that give uncertainties are fitted to the open kinds of `flowgraphs/tests/receiver/scenes.rs`.
 
-/// A leak that is hidden in the noise, faint tails of the pulses, and the approximation of the Rice mean miss
-/// about this share of the scaling.
-const SCALING_DOUBT: f64 = 0.045;
-/// Noise alone gives pulses of a small height, where the scaling is steep. Their share of the measured height
-/// is about this many times the square of its relative noise.
-const FAINT_DOUBT: f64 = 25.0;
-/// A radio's filter makes the edges ring, and rectified ringing takes from the fundamental. Behind a brick wall
-/// an edge rings as 1/(2π²Bt), which takes about twice what it adds to the troughs.
+/// The correction for noise has this relative standard uncertainty. The causes are a leak that is hidden in the
+/// noise, faint tails of the pulses, and the approximation of the Rice mean.
+const SCALING_SIGMA_SHARE: f64 = 0.045;
+/// For faint pulses the correction is steep, so noise biases the result. The relative bias is about this many
+/// times the square of the relative noise.
+const FAINT_BIAS_FACTOR: f64 = 25.0;
+/// A radio's filter makes the edges ring, and rectified ringing lowers the fundamental. Behind an ideal low-pass
+/// of bandwidth B the ringing decays as 1/(2π²Bt). It then lowers the pulses by about twice as much as it raises
+/// the troughs between them.
 const RINGING_PER_TROUGH: f64 = 2.0;
-/// That loss as a share of the height, over the tone's share of the sample rate. Short filters ring too briefly
-/// to reach the troughs, so the first is always assumed. More than the second is the pulses' own shape.
+/// The least and the greatest such loss, relative to the amplitude and to the ratio of the tone to the sample
+/// rate. A short filter's ringing ends before the troughs, so the least is always assumed. More than the greatest
+/// is the pulses' own shape.
 const RINGING: [f64; 2] = [0.14, 0.6];
-/// A leak that keeps its phase to the pulses adds to them by the cosine of that phase, which is unknown. Twice
-/// this share of it is a bound. One whose phase turns adds nothing, and is given the second share.
-pub(super) const LEAK_DOUBTS: [f64; 2] = [0.6, 0.06];
-/// So much of the loss that a sloping passband could have caused is a standard uncertainty.
-const SLOPE_DOUBT: f64 = 0.18;
+/// Where another signal has raised the floor under one burst, this share of the rise is a standard uncertainty.
+const FLOOR_RISE_SIGMA_SHARE: f64 = 0.3;
+/// This share of the loss that a sloping passband could have caused is a standard uncertainty.
+const SLOPE_SIGMA_SHARE: f64 = 0.18;
 /// A fundamental is scaled up only if it stands this many standard deviations out of the noise.
 const HEARD_SIGMAS: f64 = 4.0;
-/// The signs of a leak may understate its power by this ratio, where it differs from one silence to the next.
-const MOST_OVER_LEAK: f64 = 4.0;
-/// The wide floor holds more than noise if it exceeds what the narrow channel's foretells by this ratio.
-const FOREIGN_FLOOR_RATIO: f64 = 1.5;
 /// Square pulses have 0.81 of their alternating power in the fundamental. With less than this they are splatter.
 const LEAST_FUNDAMENTAL_SHARE: f64 = 0.4;
-/// The correlation of neighbouring samples is this for pulses at the end of the equaliser's flat band, less a
-/// little for noise: cos(2π/3) is -0.5.
+/// The equaliser is flat up to a third of the sample rate. Neighbouring samples of a carrier there have the
+/// correlation cos(2π/3) = -0.5, or a little less in noise.
 const EDGE_COSINE: f32 = -0.45;
 /// Stands in for an amplitude of zero, so that digital silence has a scale.
 const LEAST_AMPLITUDE: f64 = 1e-20;
@@ -67,7 +65,7 @@ pub(super) struct SlotLayout {
     pub silences: [Range<usize>; 2],
 }
 
-/// What the narrow channel tells.
+/// What the narrow channel shows of the same slot.
 #[derive(Clone, Copy)]
 pub(super) struct Background {
     /// The mean power of a sample between the bursts.
@@ -85,37 +83,22 @@ pub(super) struct Envelope {
     /// At the narrow rate, with zero between the pulses.
     pub samples: Vec<f32>,
     pub fundamental: Fundamental,
-    pub doubt: Doubt,
+    pub detector_sigma: DetectorSigma,
     pub rectified: Rectified,
-}
-
-/// The carriers that stay on between the bursts.
-struct FloorCarriers {
-    power: f64,
-    /// The part that keeps its phase to the pulses.
-    locked_power: f64,
-}
-
-impl FloorCarriers {
-    fn doubt(&self) -> Doubt {
-        let [common, own] = [LEAK_DOUBTS[0] * self.locked_power.sqrt(), LEAK_DOUBTS[1] * self.power.sqrt()];
-        Doubt { common: FRAC_2_PI * common, own: FRAC_2_PI * own, is_of_magnitude: true }
-    }
 }
 
 pub(super) struct Diode {
     rate_hz: f64,
     ratio: usize,
-    /// From one value of the samples to the next.
+    /// The quantisation step of the samples; zero if there is none.
     step: f64,
     spike: Spike,
-    /// These two are kept unused, and cloned for each slot.
+    /// These two filters stay in their initial state, and are cloned for each slot.
     equaliser: Option<Polyphase>,
     decimator: Downconverter,
-    /// Stands in where the bursts leave no silence.
-    last_floor: Option<Floor>,
-    /// Of the floors. A leak shows in it, wherever its frequency goes.
-    steadiness: ThresholdedMean,
+    /// The floor of the last silence, which is used where the bursts leave none.
+    last_silence: Option<Floor>,
+    carriers: FloorCarriers,
     shapes: [PowerShape; 2],
 }
 
@@ -130,8 +113,8 @@ impl Diode {
             spike: Spike::default(),
             equaliser: (wide.cic_decimation > 1).then(|| cic_equaliser(wide.cic_decimation)),
             decimator: Downconverter::decimating(SampleFormat::Audio, rate_hz, 0.0, [1, wide.ratio]),
-            last_floor: None,
-            steadiness: ThresholdedMean::default(),
+            last_silence: None,
+            carriers: FloorCarriers::default(),
             shapes: Default::default(),
         }
     }
@@ -146,89 +129,82 @@ impl Diode {
     ) -> Option<Envelope> {
         let wide = self.equalised(wide);
         let is_at_edge = self.equaliser.is_some() && is_at_edge(self.part(&wide, &layout.inside));
-        let magnitudes = self.magnitudes(wide, layout, tunings);
+        let wide = self.without_spike(wide, layout, tunings);
+        let mut magnitudes = Vec::new();
+        append_parts(&wide, &mut magnitudes, |sample| sample.norm_sqr().sqrt());
         let noise_share = if self.equaliser.is_some() { CIC_EQUALISER_NOISE_SHARE } else { 1.0 };
         let silences = layout.silences.each_ref().map(|silence| self.part(&magnitudes, silence));
-        self.last_floor = Floor::of(&silences.concat(), noise_share).or(self.last_floor);
-        let floor = self.last_floor?;
+        self.last_silence = Floor::of(&silences.concat(), noise_share).or(self.last_silence);
+        let silence = self.last_silence?;
 
         let (band_hz, narrow_rate_hz) = (noise_share * self.rate_hz, self.rate_hz / self.ratio as f64);
         let mut samples = self.decimated(&magnitudes, layout.length);
         let burst = &samples[layout.inside.clone()];
         let fundamental = Fundamental::find(burst, layout.tone, narrow_rate_hz);
         let variance = mean_square(burst) - (sum(burst) / burst.len() as f32).powi(2);
-        let beyond_noise = f64::from(variance) - floor.power * narrow_rate_hz / band_hz;
+        let beyond_noise = f64::from(variance) - silence.power * narrow_rate_hz / band_hz;
         if fundamental.phasor.norm_sqr() / 2.0 < LEAST_FUNDAMENTAL_SHARE * beyond_noise {
             return None;
         }
         let folded = FoldedBurst::of(self.part(&magnitudes, &layout.inside), fundamental, self.rate_hz);
 
-        let leak = self.leak(&floor, &folded, background, band_hz / narrow_rate_hz);
-        let (noise, shape) = (floor.without(leak.locked_power), &mut self.shapes[layout.tone.index()]);
+        let floor = folded.floor(silence, noise_share);
+        let predicted_power = background.power * band_hz / narrow_rate_hz;
+        let mut carriers =
+            self.carriers.measure(&floor, folded.top_variance, background.leak, predicted_power);
+        let alignment = (carriers.all > 0.0)
+            .then(|| Alignment::of(self.part(&wide, &layout.inside), fundamental, self.rate_hz));
+        // Hum moves the tops too, and so hides that a leak is locked. The sum over the periods still shows it.
+        carriers.locked =
+            carriers.locked.max(alignment.map_or(0.0, |it| it.amplitude.powi(2).min(floor.power)));
+        let (noise, shape) = (floor.without(carriers.locked), &mut self.shapes[layout.tone.index()]);
         shape.learn(&folded, &noise);
         let measured = fundamental.phasor.norm().max(LEAST_AMPLITUDE);
         let Unbiased { amplitude, slope, variance, trough } = shape.unbiased(measured, &noise);
-        // A real variance v gives the noise of a complex one of 2v.
+        // Real noise of the variance v counts as complex noise of the power 2v.
         let density = 2.0 * variance / band_hz;
         let measured_sigma = (density * narrow_rate_hz / layout.inside.len() as f64).sqrt();
         let noise_sigma = measured_sigma.rss(FRAC_2_PI * floor.standard_error) / slope;
-        // A leak lifts the troughs by its amplitude, which a row must not count. An absent tone stays as it is.
-        let lifted = trough.min((MOST_OVER_LEAK * leak.locked_power).sqrt());
-        let of_beam = amplitude + FRAC_2_PI * lifted;
+        let (of_beam, of_leak) = alignment.map_or((amplitude, DetectorSigma::default()), |alignment| {
+            self.carriers.beam_amplitude(layout.tone, [amplitude, trough], carriers, alignment)
+        });
+        // An absent tone is left as it is.
         let gain = if measured > HEARD_SIGMAS * measured_sigma { of_beam / measured } else { 1.0 };
         samples.iter_mut().for_each(|sample| *sample = (*sample - floor.mean as f32) * gain as f32);
 
         let [least_ringing, most_ringing] =
             RINGING.map(|share| share * amplitude * fundamental.hz / self.rate_hz);
-        let ringing =
-            (FRAC_2_PI * RINGING_PER_TROUGH * (trough - lifted)).max(least_ringing).min(most_ringing);
-        let of_scaling = (SCALING_DOUBT * (amplitude - measured))
-            .rss((FAINT_DOUBT * noise_sigma.powi(2) / amplitude).min(amplitude));
-        // A sloping passband adds a spike across the carrier at each edge, which looks like a longer pulse.
+        let ringing = (FRAC_2_PI * RINGING_PER_TROUGH * (trough - carriers.leak_in(trough)))
+            .max(least_ringing)
+            .min(most_ringing);
+        let of_scaling = (SCALING_SIGMA_SHARE * (amplitude - measured))
+            .rss((FAINT_BIAS_FACTOR * noise_sigma.powi(2) / amplitude).min(amplitude));
+        // A sloping passband adds a spike in quadrature at each edge, so that the pulse looks longer than it is.
         let slope_loss = (1.0 - (PI * folded.duty()).sin()).min(background.quadrature_share / 2.0);
-        let of_leak = leak.doubt();
-        // Another signal that beats with the pulses lifts their mean magnitude by its variance over twice their height.
-        let of_beat = (folded.top_variance - floor.power).max(0.0) / (PI * amplitude).max(LEAST_AMPLITUDE);
-        let doubt = Doubt {
-            common: of_leak.common.rss(ringing).rss(of_scaling).rss(SLOPE_DOUBT * amplitude * slope_loss),
-            own: of_leak
-                .own
-                .rss(FRAC_2_PI * of_beat.min(amplitude))
-                .rss(FRAC_2_PI * floor.unsteady(self.step))
-                .rss(if is_at_edge { amplitude } else { 0.0 }),
-            ..of_leak
+
+        let of_floor =
+            (FLOOR_RISE_SIGMA_SHARE * (floor.mean - silence.mean).max(0.0)).rss(floor.unsteady(self.step));
+        let detector_sigma = DetectorSigma {
+            common: of_leak
+                .common
+                .rss(ringing)
+                .rss(of_scaling)
+                .rss(SLOPE_SIGMA_SHARE * amplitude * slope_loss),
+            own: of_leak.own.rss(FRAC_2_PI * of_floor).rss(if is_at_edge { amplitude } else { 0.0 }),
+            is_of_magnitude: true,
         };
         Some(Envelope {
             samples,
             fundamental: Fundamental { phasor: fundamental.phasor * gain, ..fundamental },
-            doubt,
+            detector_sigma,
             rectified: Rectified {
                 noise_sigma,
-                input_density: (floor.power - leak.power).max(floor.variance()) / band_hz,
+                input_density: (floor.power - carriers.all).max(floor.variance()) / band_hz,
                 output_density: density * gain * gain,
                 stretch: (gain * slope).max(1.0),
                 is_passband_flat: background.is_flat,
             },
         })
-    }
-
-    /// The carriers in `floor`, by the largest of three signs: the narrow channel's, more power than that one's noise
-    /// foretells, and a steadier magnitude than noise has. The wide channel has `band_ratio` times the narrow one's noise.
-    fn leak(
-        &mut self,
-        floor: &Floor,
-        folded: &FoldedBurst,
-        background: Background,
-        band_ratio: f64,
-    ) -> FloorCarriers {
-        self.steadiness
-            .push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(LEAST_AMPLITUDE));
-        let foreign_power = floor.power - FOREIGN_FLOOR_RATIO * background.power * band_ratio;
-        let in_narrow = background.leak.powi(2).min(floor.power);
-        let power = in_narrow.max(foreign_power).max(floor.carrier_power(self.steadiness.value()));
-        // A carrier whose phase turns against the pulses makes their tops vary by half its power, as noise does.
-        let locked_power = (floor.power - 2.0 * folded.top_variance).max(0.0).min(MOST_OVER_LEAK * power);
-        FloorCarriers { power, locked_power }
     }
 
     fn equalised(&self, drooping: Vec<Complex32>) -> Vec<Complex32> {
@@ -238,18 +214,20 @@ impl Diode {
         flat
     }
 
-    /// The magnitudes of `wide` without the DC spike.
-    fn magnitudes(&mut self, mut wide: Vec<Complex32>, layout: &SlotLayout, tunings: &Tunings) -> Vec<f32> {
+    fn without_spike(
+        &mut self,
+        mut wide: Vec<Complex32>,
+        layout: &SlotLayout,
+        tunings: &Tunings,
+    ) -> Vec<Complex32> {
         tunings.undo_changes(&mut wide, layout.start, self.ratio);
         let silence =
             layout.silences[1].start * self.ratio..wide.len().min(layout.silences[1].end * self.ratio);
         self.spike.remove(&mut wide, silence, tunings.at(layout.start), self.rate_hz);
-        let mut magnitudes = Vec::new();
-        append_parts(&wide, &mut magnitudes, |sample| sample.norm_sqr().sqrt());
-        magnitudes
+        wide
     }
 
-    /// As much of the wide `values` as there is in a `range` of narrow samples.
+    /// The wide `values` that lie in a `range` of narrow samples, as far as there are any.
     fn part<'a, T>(&self, values: &'a [T], range: &Range<usize>) -> &'a [T] {
         let end = values.len().min(range.end * self.ratio);
         &values[end.min(range.start * self.ratio)..end]

@@ -1,11 +1,13 @@
-//! The magnitude where there is no pulse, and what the noise in it does to the magnitude of the pulses.
+//! The noise floor of the magnitude between pulses, and the Rice bias that this noise gives the pulses.
 
 use prmg_dsp::{mean_square, sum};
 
-/// The magnitude of noise has this variance, as a share of its power. Chance gives the second at most.
+/// The magnitude of noise has a Rayleigh distribution, whose variance is this share of its power. A short silence
+/// can show up to the second share by chance.
 const NOISE_VARIANCE: f64 = 1.0 - std::f64::consts::FRAC_PI_4;
 const MOST_NOISE_VARIANCE: f64 = 0.28;
-/// A carrier with the share s of the power lessens that variance by s² times this, within a factor of 1.5 (Rice).
+/// A carrier with the share s of the power lowers that share by s² times this factor. That approximates the Rice
+/// distribution within a factor of 1.5.
 const STEADINESS_OF_CARRIER: f64 = 0.14;
 
 #[derive(Clone, Copy)]
@@ -17,12 +19,17 @@ pub(super) struct Floor {
 }
 
 impl Floor {
-    /// Of the magnitudes in silence, whose noise fills this share of their band.
+    /// From magnitudes that hold no pulse. Their noise fills `noise_share` of the band, so only that share of
+    /// them is independent.
     pub fn of(magnitudes: &[f32], noise_share: f64) -> Option<Self> {
         let count = magnitudes.len() as f64;
         let (mean, power) = (f64::from(sum(magnitudes)) / count, f64::from(mean_square(magnitudes)));
-        let standard_error = ((power - mean * mean).max(0.0) / (noise_share * count)).sqrt();
-        (!magnitudes.is_empty()).then_some(Self { mean, power, standard_error })
+        (!magnitudes.is_empty()).then(|| Self::new(mean, power, noise_share * count))
+    }
+
+    /// From the mean and the mean square of `count` independent magnitudes.
+    pub fn new(mean: f64, power: f64, count: f64) -> Self {
+        Self { mean, power, standard_error: ((power - mean * mean).max(0.0) / count).sqrt() }
     }
 
     pub fn variance(&self) -> f64 {
@@ -39,7 +46,8 @@ impl Floor {
         self.power * (steadiness / STEADINESS_OF_CARRIER).clamp(0.0, 1.0).sqrt()
     }
 
-    /// The amplitude of what comes and goes in the silence. Rounding to `step` makes faint noise look so too.
+    /// The amplitude of a signal that is present in only a part of the floor, from the excess of variance.
+    /// Rounding to `step` adds variance too, which is taken off.
     pub fn unsteady(&self, step: f64) -> f64 {
         2.0 * (self.variance() - MOST_NOISE_VARIANCE * self.power - step * step / 4.0).max(0.0).sqrt()
     }

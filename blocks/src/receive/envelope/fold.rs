@@ -14,15 +14,19 @@ use super::fundamental::Fundamental;
 
 /// A period is cut into this many bins. The first begins at the middle of a pulse.
 const BINS: usize = 24;
-/// The middle half of the time between two pulses, and the middle of that.
+/// The bins in the middle half of the time between two pulses, and the two in the very middle.
 const TROUGH: std::ops::Range<usize> = 9..15;
 const BOTTOM: std::ops::Range<usize> = 11..13;
-/// The shape is taken from this many bursts. One whose bins are more uncertain than this tells nothing of it.
+/// The shape is the median over this many bursts. A burst whose bins have a larger relative uncertainty than the
+/// second number is too faint to show a shape.
 const SHAPE_BURSTS: usize = 15;
 const MOST_SHAPE_SIGMA: f64 = 0.3;
-/// A bin's power counts from this many standard errors of a mean, which are three of a median.
-/// The square root would magnify the noise of an empty one.
+/// A bin counts as empty unless its power exceeds this many standard errors of a mean, which are three of a
+/// median. Otherwise the square root would magnify its noise.
 const LEAST_SIGMAS: f64 = 3.7;
+
+/// The floor has changed if it differs by this many standard errors.
+const CHANGE_SIGMAS: f64 = 3.5;
 
 type Bins = [f64; BINS];
 
@@ -46,11 +50,11 @@ pub(super) struct FoldedBurst {
 
 impl FoldedBurst {
     pub fn of(magnitudes: &[f32], fundamental: Fundamental, rate_hz: f64) -> Self {
-        let (start_turns, step_turns) = (1.0 + fundamental.phasor.arg() / TAU, fundamental.hz / rate_hz);
-        let next_period = magnitudes.iter().skip(step_turns.recip().round() as usize);
+        let (start_cycles, step_cycles) = (1.0 + fundamental.phasor.arg() / TAU, fundamental.hz / rate_hz);
+        let next_period = magnitudes.iter().skip(step_cycles.recip().round() as usize);
         let mut sums = [[0.0f32; 4]; BINS];
         for ((magnitude, next), place) in magnitudes.iter().zip(next_period).zip(0..) {
-            let bin = ((start_turns + step_turns * f64::from(place)) * BINS as f64) as usize % BINS;
+            let bin = ((start_cycles + step_cycles * f64::from(place)) * BINS as f64) as usize % BINS;
             let terms = [1.0, *magnitude, magnitude * magnitude, (magnitude - next).powi(2) / 2.0];
             sums[bin] = array::from_fn(|term| sums[bin][term] + terms[term]);
         }
@@ -68,6 +72,19 @@ impl FoldedBurst {
         }
     }
 
+    /// The floor under this burst. That is the floor of the silences around it, unless another signal comes or goes
+    /// between them. Then the troughs show it: they are clearly lower, or else clearly higher while a beat moves
+    /// the tops too. Higher troughs alone are the pulses' own tails.
+    pub fn floor(&self, silence: Floor, noise_share: f64) -> Floor {
+        let count = noise_share * self.bin_samples * TROUGH.len() as f64;
+        let troughs = Floor::new(mean(&self.magnitudes[TROUGH]), mean(&self.powers[TROUGH]), count);
+        let rise = troughs.mean - silence.mean;
+        // A signal of the power P that beats with a strong pulse gives its top the variance P/2.
+        let is_beating = 2.0 * self.top_variance > silence.power.midpoint(troughs.power);
+        let is_clear = rise.abs() > CHANGE_SIGMAS * troughs.standard_error.hypot(silence.standard_error);
+        if is_clear && (rise < 0.0 || is_beating) { troughs } else { silence }
+    }
+
     /// The duty cycle d, from 0.4 to 0.6. The mean of square pulses over their fundamental is πd / (2 sin πd),
     /// which is close to π/4 + π/2·(d - 1/2).
     pub fn duty(&self) -> f64 {
@@ -77,7 +94,7 @@ impl FoldedBurst {
     }
 }
 
-/// What the fundamental of a magnitude stands for.
+/// The pulses without noise that a measured fundamental of the magnitude implies.
 pub(super) struct Unbiased {
     /// The fundamental without noise.
     pub amplitude: f64,
@@ -98,7 +115,8 @@ pub(super) struct PowerShape {
 }
 
 impl PowerShape {
-    /// The shape is the median of the last bursts', as far as this burst agrees with that.
+    /// Takes the next burst. The shape is the median of the last bursts' shapes, limited to what agrees with this
+    /// one.
     pub fn learn(&mut self, burst: &FoldedBurst, noise: &Floor) {
         let powers = burst.powers.map(|power| power - noise.power);
         let scale = mean(&powers);

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 use prmg_dsp::RunningMedian;
 
-/// The mean of a silence is a leak from this many times the power that noise gives it.
+/// The mean of a silence counts as a leak if its power exceeds what noise gives it by this ratio.
 const MEAN_OVER_NOISE: f32 = 4.0;
 /// The tuner's filter correlates the noise of neighbouring samples by up to this much.
 const NOISE_CORRELATION: f32 = 0.06;
@@ -43,7 +43,7 @@ impl Leak {
         self.correlations.each_ref().map(|[re, im]| Complex32::new(re.median(), im.median()))
     }
 
-    /// What lies within some 100 Hz of the tuning. `power` is the mean power of a silence.
+    /// The leak within about 100 Hz of the tuning. `power` is the mean power of a silence.
     pub fn on_carrier(&self, power: f32) -> f64 {
         let (mean_power, of_noise) = (self.mean_powers.median(), power / self.samples);
         let chance = MEAN_OVER_NOISE * (1.0 + 2.0 / self.mean_powers.len() as f32);
@@ -62,7 +62,7 @@ impl Leak {
         NOISE_CORRELATION + STANDARD_ERRORS / (self.samples * self.mean_powers.len() as f32).sqrt()
     }
 
-    /// What lies anywhere in the narrow channel, whatever its phase does.
+    /// The leak anywhere in the narrow channel, whatever its phase does.
     pub fn anywhere(&self, power: f32) -> f64 {
         let correlation = self.correlations()[0].norm();
         let stands_out = correlation > self.chance_correlation() * power;

@@ -9,10 +9,11 @@ use prmg_dsp::{Oscillator, RunningMedian, cos_cycles, mean_square};
 
 use crate::stream::Tuning;
 
-/// About two and a half seconds of gaps.
+/// The spike is the median over this many silences, which span about 2.5 s.
 const REMEMBERED_GAPS: usize = 63;
 const SHORTEST_GAP_S: f64 = 0.5e-3;
-/// A spike further than this share of the rate from the carrier has not come through the tuner.
+/// A spike that lies further than this share of the sample rate from the carrier has been filtered out by the
+/// tuner.
 const REACH: f64 = 0.6;
 /// A spike is taken out when its power is this many times the variance of its estimate. Below that,
 /// taking it out would add more noise than it removes.
@@ -24,7 +25,7 @@ const JUMP_HZ: f64 = 1000.0;
 /// silence that much quieter, so the cap acts only after interference has ended.
 const MOST_OVER_LATEST: f32 = 2.5;
 
-/// Medians, so that a gap with a misplaced burst in it does no harm.
+/// All estimates are medians, so that a silence with a misplaced burst in it does no harm.
 #[derive(Default)]
 pub(super) struct Spike {
     offset_hz: f64,
@@ -49,12 +50,12 @@ impl Spike {
         // The tuner gives zeros before it has a beacon, which say nothing of the radio.
         let has_gap = gap.len() as f64 >= SHORTEST_GAP_S * rate_hz
             && gap.iter().any(|sample| *sample != Complex32::ZERO);
-        let step_turns = tuning.offset_hz / rate_hz;
-        let in_reach = step_turns.abs() <= REACH;
+        let step_cycles = tuning.offset_hz / rate_hz;
+        let in_reach = step_cycles.abs() <= REACH;
 
         if has_gap {
             gap.clone_into(&mut self.scratch);
-            Oscillator::new(tuning.turns + silence.start as f64 * step_turns, step_turns)
+            Oscillator::new(tuning.cycles + silence.start as f64 * step_cycles, step_cycles)
                 .mix(&mut self.scratch);
             let mean = mean_under_hann(&self.scratch);
             self.scratch.iter_mut().for_each(|sample| *sample -= mean);
@@ -74,7 +75,7 @@ impl Spike {
         if spike.norm_sqr() > SIGNIFICANCE * variance {
             self.scratch.clear();
             self.scratch.resize(samples.len(), spike);
-            Oscillator::new(-tuning.turns, -step_turns).mix(&mut self.scratch);
+            Oscillator::new(-tuning.cycles, -step_cycles).mix(&mut self.scratch);
             samples.iter_mut().zip(&self.scratch).for_each(|(sample, spike)| *sample -= spike);
         }
     }

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::Reason;
 use crate::signal::Tone;
-use crate::stream::{CarrierPhase, Doubt, Reference};
+use crate::stream::{CarrierPhase, DetectorSigma, Reference};
 
 /// One half frame: the fundamental of its burst, and how far that can be trusted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,7 +38,7 @@ pub(crate) struct Measurement {
     pub profile: [f32; PROFILE_POINTS],
     /// The share of a frame that the profile spans.
     pub length_frames: f64,
-    pub doubt: Doubt,
+    pub detector_sigma: DetectorSigma,
     /// The amplitude of a carrier that stays on between the bursts.
     pub leak: f64,
     /// The amplitude at the other tone's frequency. A steady line on that tone shows only here.
@@ -47,7 +47,7 @@ pub(crate) struct Measurement {
     pub other_tone_noise: f64,
     /// How far an error in the recovered carrier may have moved `amplitude`.
     pub carrier_pull: f64,
-    /// The amplitude of what no pulse train has, if it stands out of the noise.
+    /// The amplitude of spectral lines that no pulse train has, if they stand out of the noise.
     pub spurious: f64,
     pub shape: Shape,
     /// Unequal sidebands in `shape` come from the carrier's phase, and the detector did not depend on that.
@@ -84,8 +84,8 @@ impl Burst {
                 for part in [
                     &mut own.amplitude,
                     &mut own.noise_sigma,
-                    &mut own.doubt.common,
-                    &mut own.doubt.own,
+                    &mut own.detector_sigma.common,
+                    &mut own.detector_sigma.own,
                     &mut own.height,
                 ] {
                     *part *= gain_2100;
@@ -97,7 +97,7 @@ impl Burst {
         self
     }
 
-    /// The tone whose turn it is; `None` where no frames were found.
+    /// The tone that belongs in this half of the frame; `None` where no frames were found.
     pub fn tone(&self) -> Option<Tone> {
         self.measured.map(|measured| measured.tone)
     }

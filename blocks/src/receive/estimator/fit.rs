@@ -225,18 +225,19 @@ fn multiples<S: Simd, const PARTS: usize>(cos: Floats<S>, sin: Floats<S>) -> [Fl
 }
 
 impl Wave {
-    /// Becomes `count` samples or more of `e^(2πi·n·step_turns)`, within 2e-7. Each run is the first one, turned.
+    /// Becomes `count` samples or more of `e^(2πi·n·step_cycles)`, within 2e-7. Each run of samples is the first
+    /// run, rotated.
     #[inline(always)]
-    fn tune<S: Simd>(&mut self, simd: S, step_turns: f64, count: usize) {
+    fn tune<S: Simd>(&mut self, simd: S, step_cycles: f64, count: usize) {
         const RUN: usize = 32;
         let [mut first_cos, mut first_sin] = [[0.0; RUN]; 2];
         for place in 0..RUN {
             Complex32 { re: first_cos[place], im: first_sin[place] } =
-                narrow(phasor(f64::from(place as i32) * step_turns));
+                narrow(phasor(f64::from(place as i32) * step_cycles));
         }
         self.cos.resize(count.next_multiple_of(RUN), 0.0);
         self.sin.resize(self.cos.len(), 0.0);
-        let (mut start, step) = (Complex64::ONE, phasor(RUN as f64 * step_turns));
+        let (mut start, step) = (Complex64::ONE, phasor(RUN as f64 * step_cycles));
         for (cos, sin) in self.cos.as_chunks_mut::<RUN>().0.iter_mut().zip(self.sin.as_chunks_mut::<RUN>().0)
         {
             let Complex32 { re, im } = narrow(start);

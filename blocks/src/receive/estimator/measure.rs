@@ -18,7 +18,7 @@ const TOP_HZ: f64 = 9e3;
 /// The silence is short, and so is measured over a wider band, which stays clear of a sound card's droop.
 const SILENCE_REACH_HZ: f64 = 1200.0;
 const LOWEST_SILENCE_HZ: f64 = 600.0;
-/// What stands this many standard deviations out of the noise is believed.
+/// A quantity counts as real if it stands this many standard deviations out of the noise.
 const SIGMAS: f64 = 4.5;
 /// For a duty cycle d, the mean over the fundamental is πd / (2 sin πd), and the second harmonic over the
 /// fundamental is cos πd. These are their ranges for 30 to 70 %.
@@ -47,8 +47,8 @@ impl ToneMemory {
         if self.burst_densities.is_empty() { in_burst } else { self.noise_density() }
     }
 
-    /// The usual noise, which a burst of interference does not raise. The bursts measure it best. But
-    /// jitter and ripple raise their floor, and then the silence before them is nearer the truth.
+    /// The median noise density, which passing interference does not raise. The bursts measure it best. But
+    /// jitter and ripple raise their noise floor, and then that of the silence before them is nearer the truth.
     fn noise_density(&self) -> f64 {
         let [burst, silence] = [&self.burst_densities, &self.silence_densities].map(RunningMedian::median);
         let chance_ratio = 1.5 + 3.0 / (self.silence_densities.len() as f32).sqrt();
@@ -112,7 +112,7 @@ impl Meter {
             without_rice_bias(track.amplitude.hypot(in_quadrature.unwrap_or(0.0)), noise_sigma, is_iq);
         let tone_hz = found_hz
             .filter(|_| amplitude > SIGMAS * noise_sigma)
-            .map(|hz| hz + track.turns_per_burst * self.rate_hz / samples.len() as f64);
+            .map(|hz| hz + track.cycles_per_burst * self.rate_hz / samples.len() as f64);
         if let Some(tone_hz) = tone_hz.filter(|_| sound) {
             self.memories[tone.index()].tone_hz.push(tone_hz as f32);
         }
@@ -126,7 +126,7 @@ impl Meter {
             noise_sigma,
             profile: track.profile.map(|point| point / stretch as f32),
             length_frames: samples.len() as f64 / self.rate_hz * timing.frame_hz,
-            doubt: detected.doubt,
+            detector_sigma: detected.detector_sigma,
             leak: detected.leak,
             is_phase_blind: rectified.is_some_and(|it| it.is_passband_flat),
             other_tone: spurs.other_tone.amplitude,

@@ -49,7 +49,8 @@ impl Spurs {
             .max(LOW_LINE_SHARE * self.lowest)
     }
 
-    /// A line turns the recovered carrier by its share of the amplitude, which costs 1 - cos of that angle.
+    /// A spurious line shifts the phase of the recovered carrier by up to its share of the amplitude, in radians.
+    /// That lowers the amplitude by 1 - cos of the angle.
     pub fn carrier_pull(&self, amplitude: f64) -> f64 {
         self.strongest.min(self.strongest.powi(2) / (2.0 * amplitude))
     }

@@ -20,8 +20,8 @@ pub(super) struct ToneTrack {
     pub amplitude: f64,
     /// The amplitude through the burst, less `amplitude`.
     pub profile: [f32; PROFILE_POINTS],
-    /// How far the tone's phase runs ahead of the fitted one.
-    pub turns_per_burst: f64,
+    /// By how many cycles the tone's phase gains on the fitted one, over the burst.
+    pub cycles_per_burst: f64,
 }
 
 impl ToneTrack {
@@ -59,7 +59,7 @@ impl ToneTrack {
             amplitude,
             // The profile's points weight the burst's ends otherwise than the fit's window does.
             profile: profile.map(|point| (point + in_phase - coherent) as f32),
-            turns_per_burst: 12.0 * moment / (count * (count - 1.0) * coherent * TAU),
+            cycles_per_burst: 12.0 * moment / (count * (count - 1.0) * coherent * TAU),
         }
     }
 }

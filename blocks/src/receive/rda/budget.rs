@@ -1,14 +1,14 @@
-//! The uncertainty budget of a row: the root sum of squares of noise, fading, spurious lines, the detector's
-//! doubt, the input's rounding and the receiving chain.
+//! The uncertainty budget of a row: the root sum of squares of the terms for noise, fading, spurious lines, the
+//! detector, the input's rounding and the receiving chain.
 
 use prmg_dsp::RootSumSquare;
 
+use super::baseline::{Baseline, harmless_points};
 use super::chain::{Chain, ChainFault};
 use super::fading::Fading;
 use super::frame::Frame;
 use super::rounding;
 use super::spurs::SpurWatch;
-use super::usual::{Usual, harmless_points};
 use crate::Reason;
 use crate::signal::rda_percent;
 use crate::stream::Reference;
@@ -19,12 +19,14 @@ const LEAST_SIGMA_PERCENT: f64 = 0.002;
 const MOST_SIGMA_PERCENT: f64 = 33.3;
 /// The errors that a detector makes in both tones for one cause are taken to have this correlation.
 const COMMON_CORRELATION: f64 = 0.96;
-/// A sound beacon may change between the two detectors, so a common doubt counts as damage only by this share.
+/// A sound beacon may switch between the two detectors, which changes the common uncertainty. So only this share
+/// of it counts in the test for a passing disturbance.
 const COMMON_DAMAGE_SHARE: f64 = 0.25;
-/// Fading leaks into the uncertainties from lines and from the detector, by up to this share of its own
-/// uncertainty or ripple.
+/// Fading also raises the terms for spurious lines and for the detector, by up to this share of its own
+/// uncertainty or ripple. That much does not flag a row.
 const FADING_LEAK_SHARE: f64 = 0.17;
-/// Noise leaks into the measure of the lines by this share of its own sigma, and averages out there too.
+/// Noise raises the term for spurious lines by this share of its own sigma. That part averages out, so it is not
+/// systematic.
 const NOISE_IN_SPURS: f64 = 0.2;
 
 pub(super) struct Estimate {
@@ -38,13 +40,14 @@ pub(super) struct Estimate {
 pub(super) struct Budget {
     fading: Fading,
     spurs: SpurWatch,
-    doubts: Usual,
-    noise_levels: Usual,
+    detector_baseline: Baseline,
+    noise_levels: Baseline,
     chain: Chain,
 }
 
 impl Budget {
-    /// The frame's burst phase, less what the keying has lately added to it. A filter's edge hides that.
+    /// The frame's burst phase, less the shift that the keying phase causes. A filter's edge hides that shift,
+    /// and then there is no result.
     pub fn burst_phase_deg(&self, frame: &Frame) -> Option<f64> {
         frame
             .burst_phase_deg(self.chain.imbalance_1300())
@@ -68,18 +71,20 @@ impl Budget {
     ) -> Result<Estimate, Reason> {
         self.chain.learn(frame);
         let (fading, (spurs, are_spurs_new)) = (self.fading.effect(frame), self.spurs.sigma_points(frame));
-        let (common_doubt, own_doubt) = detector_doubts(frame);
-        // Deep ripple leaks into the lines and the doubts, which is no damage.
+        let (common_points, own_points) = detector_points(frame);
+        // Deep ripple raises the other terms too, which is no reason to flag the row.
         let least_points = if fading.damage.is_some() {
             0.0
         } else {
             FADING_LEAK_SHARE * fading.sigma_points.max(fading.ripple_points)
         };
-        let doubt = own_doubt.rss(COMMON_DAMAGE_SHARE * common_doubt);
-        self.doubts.push(doubt);
-        let most_doubt = self.doubts.limit().max(harmless_points(frame.noise_points())).max(least_points);
-        let is_disturbed =
-            self.is_noise_new(frame) || doubt > most_doubt || (are_spurs_new && spurs > least_points);
+        let of_detector = own_points.rss(COMMON_DAMAGE_SHARE * common_points);
+        self.detector_baseline.push(of_detector);
+        let most_detector_points =
+            self.detector_baseline.limit().max(harmless_points(frame.noise_points())).max(least_points);
+        let is_disturbed = self.is_noise_new(frame)
+            || of_detector > most_detector_points
+            || (are_spurs_new && spurs > least_points);
         let damage = is_disturbed.then_some(Reason::Disturbance).or(fading.damage);
         if let Some(reason) =
             self.chain.fault().or(damage).or(frame.may_be_dropout().then_some(Reason::LevelStep))
@@ -93,7 +98,7 @@ impl Budget {
             frame.points(frame.bursts().map(|burst| rounding::sigma(burst, format, rate_hz)))
         };
         let of_receiver = (chain_share * frame.points_per_ratio())
-            .rss(common_doubt.rss(own_doubt))
+            .rss(common_points.rss(own_points))
             .rss(reference.sampling.map_or(0.0, rounded))
             .rss(LEAST_SIGMA_PERCENT);
         let sigma_percent = noise.rss(fading.sigma_points).rss(spurs).rss(of_receiver);
@@ -115,9 +120,11 @@ impl Budget {
     }
 }
 
-/// What the detector's doubts do to RDA: those that the tones have in common, and each burst's own.
-fn detector_doubts(frame: &Frame) -> (f64, f64) {
-    let [first, second, middle] = [&frame.sides[0], &frame.sides[1], &frame.middle].map(|burst| burst.doubt);
+/// The detector's uncertainties in points of RDA: the part that the tones have in common, and the part of each
+/// burst's own.
+fn detector_points(frame: &Frame) -> (f64, f64) {
+    let [first, second, middle] =
+        [&frame.sides[0], &frame.sides[1], &frame.middle].map(|burst| burst.detector_sigma);
     let of_2100 = frame.sensitivities[0].abs() * first.common.midpoint(second.common);
     let of_1300 = frame.sensitivities[1] * middle.common;
     let is_one_detector = [first, second].iter().all(|side| side.is_of_magnitude == middle.is_of_magnitude);

@@ -123,7 +123,7 @@ impl Chain {
         -self.tones[Tone::Hz1300.index()].imbalance.value()
     }
 
-    /// What leaves so little of the true ratio that no uncertainty can be given.
+    /// The fault, if there is one, that changes the ratio so much that no uncertainty can be given.
     pub fn fault(&self) -> Option<Reason> {
         let exceeds = |values: [f64; 2], most: f64| values.iter().any(|value| value.abs() > most);
         let is_levelled = exceeds(self.values(|pulses| &pulses.end_rise), MOST_END_RISE);

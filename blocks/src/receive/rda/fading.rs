@@ -15,14 +15,14 @@ mod window;
 
 use std::collections::VecDeque;
 
-use components::Pace;
+use components::Kind;
 use kriging::{Kriging, Prediction};
 use prmg_dsp::{RootSumSquare, hann};
 use steadiness::{Evidence, Steadiness};
 use window::Window;
 
+use super::baseline::{Baseline, harmless_points};
 use super::frame::Frame;
-use super::usual::{Usual, harmless_points};
 use crate::Reason;
 
 /// The spectrum is the mean over this many frames, which is a second.
@@ -32,18 +32,20 @@ const REMEMBERED_FRAMES: usize = 12;
 const LIKE_SIZE_RATIO: f64 = 5.0;
 /// The mean of the corrections is taken over this many frames, once there are half as many.
 const AVERAGED_FRAMES: usize = 32;
-/// One window's estimate of a variance scatters widely, so it counts by this share against the usual one.
+/// One window's estimate of a variance scatters widely. It replaces the mean over the last second only where this
+/// share of it is larger.
 const OWN_SHARE: f64 = 0.5;
-/// A swing that repeats in every frame shows the bursts the same part of itself each time, so its spectrum is
-/// a guess. This share of its error then stays in the uncertainty.
+/// Ripple at a multiple of the frame rate shows the bursts the same part of its cycle in every frame, so its
+/// spectrum cannot be estimated. This share of the error that it would cause then stays in the uncertainty.
 const STANDING_SHARE: f64 = 0.4;
-/// A slow fade is no damage, however seldom it comes, if it is corrected to within this share of its error and
-/// to within this many points.
+/// A slow fade flags no row, however seldom it comes, if the uncertainty of its correction is within this share
+/// of the error corrected, and within this many points.
 const SLOW_FADE_SHARE: f64 = 0.25;
 const MOST_SLOW_FADE_POINTS: f64 = 1.0;
 /// The model does not resolve ripple above 130 Hz. The mean over a frame keeps this share of a wave of 200 Hz.
 const FAST_RIPPLE_SHARE: f64 = 0.02;
-/// The model takes the bursts as evenly spaced and equally long, which under a deep swing they are to this share.
+/// The model takes the bursts as evenly spaced and equally long. Under deep fading they are not quite, which
+/// costs this share of the error corrected.
 const TIMING_SHARE: f64 = 0.03;
 /// So much of the model's uncertainty is taken to stay in a mean of many rows.
 const SYSTEMATIC_SHARE: f64 = 0.25;
@@ -90,7 +92,7 @@ struct Past {
 pub(super) struct Fading {
     steadiness: Steadiness,
     past: VecDeque<Past>,
-    usual: Usual,
+    usual: Baseline,
 }
 
 impl Fading {
@@ -160,8 +162,8 @@ impl Fading {
         variances.iter_mut().zip(&own).for_each(|(variance, own)| *variance = variance.max(OWN_SHARE * *own));
         Fit {
             prediction: kriging.predict(&variances),
-            slow_error: kriging.plain_error(&own, Pace::Slow),
-            fast_error: kriging.plain_error(&variances, Pace::Fast),
+            slow_error: kriging.plain_error(&own, Kind::Slow),
+            fast_error: kriging.plain_error(&variances, Kind::Fast),
             size,
             lasting_variances: kriging.lasting(own),
         }
@@ -190,8 +192,8 @@ impl Fading {
 
     /// The mean of the latest corrections, or zero if that is more than noise of `noise_sigma` in each can give.
     ///
-    /// The error from a swing that moves has no mean. So the mean of its corrections is noise, which would make a
-    /// mean of many rows worse than the plain interpolation's.
+    /// Ripple that is not locked to the frames causes errors without a mean. The mean of their corrections is
+    /// then only noise, and is taken off so that a mean of many rows is no worse than the plain interpolation's.
     fn lasting_noise(&self, noise_sigma: f64) -> f64 {
         let count = self.past.len() as f64;
         let weighted = self
@@ -205,7 +207,8 @@ impl Fading {
         if is_noise && 2 * self.past.len() >= AVERAGED_FRAMES { mean } else { 0.0 }
     }
 
-    /// The share of the corrections' power that lies in their mean. A beat that only passes through a standstill has little.
+    /// The share of the corrections' power that lies in their mean. It is near 1 for ripple that stays locked to
+    /// the frames, and small for a beat that only passes through a multiple of the frame rate.
     fn persistence(&self) -> f64 {
         let corrections = || self.past.iter().map(|past| past.correction);
         let squares: f64 = corrections().map(|correction| correction * correction).sum();

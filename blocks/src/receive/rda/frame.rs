@@ -144,7 +144,7 @@ impl Frame {
         };
         let mut bursts = self.sides.iter().chain([&self.middle]);
         // A faint magnitude hides too much to tell a beacon from other pulses.
-        let is_of_magnitude = bursts.clone().any(|burst| burst.doubt.is_of_magnitude);
+        let is_of_magnitude = bursts.clone().any(|burst| burst.detector_sigma.is_of_magnitude);
         if sigmas.is_nan() || sigmas < HEARD_SIGMAS {
             Some(Reason::NoFrames)
         } else if sigmas < READ_SIGMAS || (is_of_magnitude && sigmas < SURE_SIGMAS) {

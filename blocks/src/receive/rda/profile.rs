@@ -12,7 +12,7 @@ pub(super) type Profile = [f64; PROFILE_POINTS];
 /// The weights that give the height of a straight line at the burst's end.
 pub(super) static SLOPE: LazyLock<Profile> = LazyLock::new(|| height_of(|place| place));
 /// The same for the parabola that has no mean, which is Legendre's second polynomial.
-pub(super) static BEND: LazyLock<Profile> = LazyLock::new(|| height_of(|place| 1.5 * place * place));
+pub(super) static CURVATURE: LazyLock<Profile> = LazyLock::new(|| height_of(|place| 1.5 * place * place));
 
 /// The weights that fit `shape` less its mean. Its argument runs from -1 at the burst's start to 1 at its end.
 fn height_of(shape: impl Fn(f64) -> f64) -> Profile {

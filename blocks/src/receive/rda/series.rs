@@ -36,8 +36,8 @@ impl Row {
 #[derive(Debug, Default)]
 pub(super) struct Series {
     bursts: VecDeque<Burst>,
-    /// The index in `bursts` of the burst whose turn it is. Places count in half frames from it.
-    turn: usize,
+    /// The index in `bursts` of the burst that is being looked at. A `place` counts half frames from that burst.
+    present: usize,
     last_row_s: Option<f64>,
     /// The most power in a burst of the last readable frame.
     beacon_power: Option<f64>,
@@ -84,14 +84,14 @@ impl Series {
     }
 
     fn advance(&mut self) {
-        match self.turn {
+        match self.present {
             EARLIER_BURSTS => drop(self.bursts.pop_front()),
-            _ => self.turn += 1,
+            _ => self.present += 1,
         }
     }
 
     fn burst(&self, place: isize) -> Option<&Burst> {
-        self.bursts.get(self.turn.checked_add_signed(place)?)
+        self.bursts.get(self.present.checked_add_signed(place)?)
     }
 
     /// The burst at `place`, if the frames run on in step from it to the present one.
@@ -132,7 +132,7 @@ impl Series {
     }
 
     fn why_no_frame(&self, time_s: f64) -> Reason {
-        let known = || self.bursts.iter().take(self.turn + 2);
+        let known = || self.bursts.iter().take(self.present + 2);
         let near = || known().filter(|burst| (burst.centre_s - time_s).abs() <= 0.6 * FRAME_S);
         let is_covered =
             |burst: &Burst| self.beacon_power.is_some_and(|power| burst.power > COVERED_POWER_RATIO * power);

@@ -1,12 +1,12 @@
-//! Spurious lines on the tones. One that stands still changes an amplitude alike in every frame, and shows only
-//! while that tone is silent.
+//! The uncertainty from spurious lines on the tones. A line at exactly a tone's frequency changes its amplitude
+//! alike in every frame, and can be seen only while that tone is off.
 
 use std::f64::consts::SQRT_2;
 
 use prmg_dsp::RootSumSquare;
 
+use super::baseline::Baseline;
 use super::frame::Frame;
-use super::usual::Usual;
 use crate::receive::estimator::Measurement;
 
 /// A line on one sideband moves the tone by half its amplitude times the cosine of its phase. This is a little
@@ -21,7 +21,7 @@ const HARMLESS_POINTS: f64 = 0.42;
 
 #[derive(Debug, Default)]
 pub(super) struct SpurWatch {
-    usual: Usual,
+    usual: Baseline,
 }
 
 impl SpurWatch {

@@ -199,7 +199,7 @@ impl Acquisition {
             let shift_hz = self.reference.shift_hz;
             let shift_cycles = (position as f64 * shift_hz / self.plan.narrow_rate_hz()).fract();
             let tuning =
-                Tuning { offset_hz: tuning.offset_hz + shift_hz, turns: tuning.turns + shift_cycles };
+                Tuning { offset_hz: tuning.offset_hz + shift_hz, cycles: tuning.cycles + shift_cycles };
             self.intake.add_mark(position, Note::Tuned(tuning));
         }
         for part in followed.images_in(range.clone()) {

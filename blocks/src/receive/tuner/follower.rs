@@ -97,7 +97,7 @@ impl Follower {
             start,
             tuned_hz: offset_hz,
             carrier_hz: offset_hz,
-            tunings: VecDeque::from([(start, Tuning { offset_hz, turns: 0.0 })]),
+            tunings: VecDeque::from([(start, Tuning { offset_hz, cycles: 0.0 })]),
             spectrum: Spectrum::new(fft_length_near(LOOK_S * plan.narrow_rate_hz())),
             look: Vec::new(),
             last_look: narrow.end(),
@@ -184,8 +184,7 @@ impl Follower {
         if (self.carrier_hz - self.tuned_hz).abs() > RETUNE_HZ {
             self.tuned_hz = self.carrier_hz;
             let (position, cycles) = self.converter.tune(self.tuned_hz);
-            self.tunings
-                .push_back((self.start + position, Tuning { offset_hz: self.tuned_hz, turns: cycles }));
+            self.tunings.push_back((self.start + position, Tuning { offset_hz: self.tuned_hz, cycles }));
             if let Some(test) = &mut self.image_test {
                 test.tune(self.tuned_hz);
             }
@@ -313,7 +312,7 @@ impl Follower {
             let late = range.start.saturating_sub(position);
             (
                 position + late,
-                Tuning { turns: tuning.turns + late as f64 * tuning.offset_hz / rate_hz, ..tuning },
+                Tuning { cycles: tuning.cycles + late as f64 * tuning.offset_hz / rate_hz, ..tuning },
             )
         })
     }

@@ -6,6 +6,7 @@
 //!   on 1300 Hz alone, and on 2100 Hz alone (an echo, or a true change of RDA).
 //! - A shape that every burst has, such as overshoot or droop.
 //! - Noise from point to point and from burst to burst; in all bursts, or in just one, which is an outlier.
+//! - A step in gain between two bursts.
 //!
 //! The target is the mean over the frame of the difference between the tones. Only the bands on one tone are part of it.
 
@@ -51,18 +52,18 @@ pub(super) type Points = [f64; POINTS];
 pub(super) type Covariance = [f64; ENTRIES];
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Pace {
+pub(super) enum Kind {
     Slow,
     Fast,
     /// Tied to the bursts: their shape, or noise.
     Keyed,
-    /// In one burst alone.
+    /// In one burst alone, or a step between two bursts.
     Outlier,
 }
 
 /// One component, at a variance of 1.
 pub(super) struct Component {
-    pub pace: Pace,
+    pub kind: Kind,
     pub covariance: Covariance,
     pub with_target: Points,
     pub target_variance: f64,
@@ -144,19 +145,19 @@ fn band(hz: f64, step_s: f64) -> [Component; 3] {
     let (with_frames, variance): (Points, _) =
         (array::from_fn(|point| with_frame(time_s(point)) / gain), over_frame(&with_frame) / (gain * gain));
 
-    let pace = if hz < SLOW_HZ { Pace::Slow } else { Pace::Fast };
+    let kind = if hz < SLOW_HZ { Kind::Slow } else { Kind::Fast };
     let on_tone = |tone: f64| {
         let is_on = |point: usize| f64::from(sign(point) == tone);
         let of_points = |a: usize, b: usize| is_on(a) * is_on(b) * correlation(time_s(a) - time_s(b));
         Component::new(
-            pace,
+            kind,
             of_points,
             array::from_fn(|point| tone * is_on(point) * with_frames[point]),
             variance,
         )
     };
     [
-        Component::new(pace, |a, b| correlation(time_s(a) - time_s(b)), [0.0; _], 0.0),
+        Component::new(kind, |a, b| correlation(time_s(a) - time_s(b)), [0.0; _], 0.0),
         on_tone(1.0),
         on_tone(-1.0),
     ]
@@ -164,11 +165,11 @@ fn band(hz: f64, step_s: f64) -> [Component; 3] {
 
 fn tied_to_bursts() -> Vec<Component> {
     let component =
-        |pace, of_points: &dyn Fn(usize, usize) -> f64| Component::new(pace, of_points, [0.0; _], 0.0);
+        |kind, of_points: &dyn Fn(usize, usize) -> f64| Component::new(kind, of_points, [0.0; _], 0.0);
     let apart = |a: usize, b: usize| (a % BURST_POINTS).abs_diff(b % BURST_POINTS);
     let mut components = vec![
-        component(Pace::Keyed, &|a, b| f64::from(apart(a, b) == 0)),
-        component(Pace::Keyed, &|a, b| (-(apart(a, b) as f64 / SHAPE_POINTS).powi(2) / 2.0).exp()),
+        component(Kind::Keyed, &|a, b| f64::from(apart(a, b) == 0)),
+        component(Kind::Keyed, &|a, b| (-(apart(a, b) as f64 / SHAPE_POINTS).powi(2) / 2.0).exp()),
     ];
     for only in (0..BURSTS).map(Some).chain([None]) {
         let together = |a: usize, b: usize| {
@@ -176,16 +177,20 @@ fn tied_to_bursts() -> Vec<Component> {
                 a / BURST_POINTS == b / BURST_POINTS && only.is_none_or(|burst| a / BURST_POINTS == burst),
             )
         };
-        let pace = if only.is_some() { Pace::Outlier } else { Pace::Keyed };
-        components.push(component(pace, &together));
-        components.push(component(pace, &|a, b| together(a, b) * noise_covariance(apart(a, b))));
+        let kind = if only.is_some() { Kind::Outlier } else { Kind::Keyed };
+        components.push(component(kind, &together));
+        components.push(component(kind, &|a, b| together(a, b) * noise_covariance(apart(a, b))));
+    }
+    // A step in gain between two bursts. One beside an outer burst is an outlier of that burst already.
+    for first_after in 2..BURSTS - 1 {
+        components.push(component(Kind::Outlier, &|a, b| f64::from(a.min(b) / BURST_POINTS >= first_after)));
     }
     components
 }
 
 impl Component {
     fn new(
-        pace: Pace,
+        kind: Kind,
         of_points: impl Fn(usize, usize) -> f64,
         with_target: Points,
         target_variance: f64,
@@ -205,7 +210,7 @@ impl Component {
             + variance_of(&by_burst([0.0, 1.0, 0.0, 1.0, 0.0])) / 2.0;
         let total: f64 = (0..POINTS).map(|point| covariance[entry(point, point)]).sum();
         Self {
-            pace,
+            kind,
             with_target,
             target_variance,
             visible_variance: total / POINTS as f64 - of_means / BURSTS as f64,

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use prmg_dsp::{dot, invert, vectorized};
 
 use super::components::{
-    BURST_POINTS, Component, Covariance, POINTS, Pace, Points, components, covariance, decimated, entry,
+    BURST_POINTS, Component, Covariance, Kind, POINTS, Points, components, covariance, decimated, entry,
     noise_covariance, sign,
 };
 use super::window::Window;
@@ -17,7 +17,8 @@ use super::window::Window;
 const ITERATIONS: usize = 5;
 /// The iteration starts from the usual variances, and gives each component this share of the window's besides.
 const START_SHARE: f64 = 0.005;
-/// An outlier starts lower by this ratio, so that it wins only where it explains far more than a band does.
+/// An outlier's starting variance is lower by this ratio, so that it is chosen only where it explains far more
+/// than a band does.
 const OUTLIER_HANDICAP: f64 = 0.03;
 /// A band that is too weak to be seen need not be absent. It is given this share of the variance at which it
 /// would show in one window.
@@ -27,7 +28,8 @@ const UNSEEN_SHARE: f64 = 0.13;
 const LEVEL_VARIANCES: f64 = 1e4;
 const LEAST_NOISE_SHARE: f64 = 1e-8;
 
-/// The weights keep down the noise of a mean of many rows too, which counts this many times as much as a row's own.
+/// The kriging weights also minimise the noise that remains in a mean of many rows. That counts this many times
+/// as much as a single row's noise.
 const LASTING_NOISE_WEIGHT: f64 = 4.0;
 /// The noise of a burst that is not there.
 const MISSING_VARIANCE: f64 = 1e30;
@@ -48,7 +50,7 @@ pub(super) struct Prediction {
 
 pub(super) struct Kriging {
     components: &'static [Component],
-    /// Less their tone's mean, and zero where a burst is missing.
+    /// The points of the window less their tone's mean, and zero where a burst is missing.
     points: Points,
     mean_square: f64,
     /// The plain interpolation, in the terms of `points`.
@@ -104,7 +106,7 @@ impl Kriging {
     /// The variances that explain this window best, sought from the `usual` ones.
     pub fn fit(&self, usual: &[f64]) -> Vec<f64> {
         let start = |(component, usual): (&Component, &f64)| {
-            let share = START_SHARE * if component.pace == Pace::Outlier { OUTLIER_HANDICAP } else { 1.0 };
+            let share = START_SHARE * if component.kind == Kind::Outlier { OUTLIER_HANDICAP } else { 1.0 };
             usual + share * self.mean_square / component.visible_variance
         };
         let mut variances: Vec<_> = self.components.iter().zip(usual).map(start).collect();
@@ -121,7 +123,7 @@ impl Kriging {
                 );
                 // A component that lies in missing bursts alone cannot be seen at all.
                 let is_visible = expected * MISSING_VARIANCE.sqrt() > 1.0;
-                let is_band = matches!(component.pace, Pace::Slow | Pace::Fast);
+                let is_band = matches!(component.kind, Kind::Slow | Kind::Fast);
                 let unseen = if is_band && iteration == ITERATIONS { UNSEEN_SHARE } else { 0.0 };
                 *variance = if is_visible { (*variance * seen.max(0.0) + unseen) / expected } else { 0.0 };
             }
@@ -132,21 +134,21 @@ impl Kriging {
     /// `variances` without the outliers, which say nothing of the next frame.
     pub fn lasting(&self, mut variances: Vec<f64>) -> Vec<f64> {
         for (variance, component) in variances.iter_mut().zip(self.components) {
-            *variance *= f64::from(component.pace != Pace::Outlier);
+            *variance *= f64::from(component.kind != Kind::Outlier);
         }
         variances
     }
 
-    /// The standard deviation of the error that the components of one `pace` give the plain interpolation.
-    pub fn plain_error(&self, variances: &[f64], pace: Pace) -> f64 {
-        let of_pace = self.components.iter().zip(variances).filter(|(component, _)| component.pace == pace);
-        of_pace.map(|(component, variance)| variance * component.plain_error_variance).sum::<f64>().sqrt()
+    /// The standard deviation of the error that the components of one `kind` give the plain interpolation.
+    pub fn plain_error(&self, variances: &[f64], kind: Kind) -> f64 {
+        let of_kind = self.components.iter().zip(variances).filter(|(component, _)| component.kind == kind);
+        of_kind.map(|(component, variance)| variance * component.plain_error_variance).sum::<f64>().sqrt()
     }
 
     /// How much `variances` disturb the row: the plain interpolation's error, and all that the outliers hold.
     pub fn size(&self, variances: &[f64]) -> f64 {
         let parts = self.components.iter().zip(variances).map(|(component, variance)| {
-            let of_outlier = if component.pace == Pace::Outlier { component.visible_variance } else { 0.0 };
+            let of_outlier = if component.kind == Kind::Outlier { component.visible_variance } else { 0.0 };
             variance * component.plain_error_variance.max(of_outlier)
         });
         parts.sum::<f64>().sqrt()

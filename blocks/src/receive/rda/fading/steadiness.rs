@@ -4,7 +4,7 @@ use prmg_dsp::dot;
 
 use super::window::{LogBurst, Window};
 use crate::receive::estimator::PROFILE_POINTS;
-use crate::receive::rda::profile::{BEND, Profile, SLOPE};
+use crate::receive::rda::profile::{CURVATURE, Profile, SLOPE};
 
 /// Each test fails on noise alone once in a thousand times, which is this many standard deviations.
 const SIGNIFICANCE: f64 = 3.1;
@@ -14,8 +14,8 @@ const NOISE_MARGIN: f64 = 1.12;
 const LASTING_FRAMES: f64 = 25.0;
 /// Windows overlap, so each frame brings only this share of new bursts.
 const NEW_SHARE: f64 = 0.4;
-/// Noise all but never gives this many times a limit. A window counts in the running mean with no more than
-/// that, so that damage does not linger.
+/// Noise almost never gives this many times the limit of a test. A window counts in the running mean with no more
+/// than that, so that one disturbed window does not linger there.
 const MOST_LIMITS: f64 = 1.5;
 /// Neighbouring points of a profile share noise, which leaves this many degrees of freedom about a parabola.
 const ROUGHNESS_FREEDOM: f64 = 15.0;
@@ -76,7 +76,8 @@ impl Steadiness {
     }
 }
 
-/// Of the three 1300 Hz levels, of the slopes in the bursts, of their bends, and of the rest of their profiles.
+/// The four tests: of the three 1300 Hz levels, of the slopes within the bursts, of their curvatures, and of the
+/// rest of their profiles.
 fn misfits(window: &Window) -> [Misfit; 4] {
     let [before, _, middle, _, after] = window.bursts;
     let second_difference = before.zip(middle).zip(after).map(|((before, middle), after)| {
@@ -97,13 +98,13 @@ fn misfits(window: &Window) -> [Misfit; 4] {
             / (PROFILE_POINTS as f64 * dot(weights, weights) * burst.noise)
     };
     let slopes = window.present().map(|(place, burst)| squared_sigmas(burst, &SLOPE, trends[place % 2]));
-    let bends = window.present().map(|(_, burst)| squared_sigmas(burst, &BEND, 0.0));
+    let curvatures = window.present().map(|(_, burst)| squared_sigmas(burst, &CURVATURE, 0.0));
     let roughness =
         window.present().map(|(_, burst)| burst.roughness()).map(|(variance, noise)| variance / noise);
     [
         Misfit::mean_of(second_difference.into_iter(), 1.0),
         Misfit::mean_of(slopes, 1.0),
-        Misfit::mean_of(bends, 1.0),
+        Misfit::mean_of(curvatures, 1.0),
         Misfit::mean_of(roughness, ROUGHNESS_FREEDOM),
     ]
 }

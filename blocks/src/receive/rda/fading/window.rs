@@ -4,7 +4,7 @@ use prmg_dsp::{RootSumSquare, dot};
 
 use crate::receive::estimator::{Measurement, POINT_VARIANCES, PROFILE_POINTS};
 use crate::receive::rda::frame::Frame;
-use crate::receive::rda::profile::{BEND, Profile, SLOPE};
+use crate::receive::rda::profile::{CURVATURE, Profile, SLOPE};
 
 /// The bursts alternate, and begin and end with 1300 Hz.
 pub(super) const BURSTS: usize = 5;
@@ -39,7 +39,7 @@ impl LogBurst {
     pub fn roughness(&self) -> (f64, f64) {
         let count = PROFILE_POINTS as f64;
         let explained = |weights: &Profile| dot(weights, &self.profile).powi(2) / dot(weights, weights);
-        let parabola = explained(&[1.0; _]) + explained(&SLOPE) + explained(&BEND);
+        let parabola = explained(&[1.0; _]) + explained(&SLOPE) + explained(&CURVATURE);
         // Each of the parabola's three terms takes the noise of one level with it.
         ((dot(&self.profile, &self.profile) - parabola) / count, (POINT_VARIANCES - 3.0) * self.noise)
     }

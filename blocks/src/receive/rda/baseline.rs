@@ -1,11 +1,12 @@
-//! Tells damage from a signal's character: what most frames have is usual, and far more than that is damage.
+//! Tells a passing disturbance, which flags a row, from a lasting one, which only widens the uncertainty. The
+//! running median of a term of the budget is its baseline, and a frame far above that is disturbed.
 
 use prmg_dsp::RunningMedian;
 
 /// A steady disturbance stays below this many times its median.
 const STEADY_PEAK: f64 = 5.0;
 
-/// An uncertainty up to this many times the noise's is no damage, nor is one of this many points.
+/// No row is flagged for an uncertainty of up to this many times that from noise, or of up to this many points.
 const HARMLESS_NOISE_RATIO: f64 = 2.2;
 const HARMLESS_POINTS: f64 = 0.12;
 
@@ -16,16 +17,16 @@ pub(super) fn harmless_points(noise_points: f64) -> f64 {
 
 /// The sizes of a disturbance in the last 2.5 s.
 #[derive(Debug, Default)]
-pub(super) struct Usual {
+pub(super) struct Baseline {
     sizes: RunningMedian<31>,
 }
 
-impl Usual {
+impl Baseline {
     pub fn push(&mut self, size: f64) {
         self.sizes.push(size as f32);
     }
 
-    /// A larger size is damage.
+    /// A frame with a larger size is flagged.
     pub fn limit(&self) -> f64 {
         STEADY_PEAK * f64::from(self.sizes.median())
     }
@@ -41,8 +42,8 @@ impl Usual {
 mod tests {
     use super::*;
 
-    fn after(sizes: &[(f64, usize)]) -> Usual {
-        let mut usual = Usual::default();
+    fn after(sizes: &[(f64, usize)]) -> Baseline {
+        let mut usual = Baseline::default();
         sizes.iter().for_each(|(size, frames)| (0..*frames).for_each(|_| usual.push(*size)));
         usual
     }

@@ -15,18 +15,19 @@ const LOUD_RATIO: f32 = 4.0;
 
 /// Positions are those of the narrow stream.
 #[derive(Default)]
-pub(super) struct WideTape {
+pub(super) struct WideBuffer {
     pieces: VecDeque<(Range<u64>, Arc<Wide>)>,
     /// The piece that begins with the next sample.
     marked: Option<Arc<Wide>>,
 }
 
-impl WideTape {
+impl WideBuffer {
     pub fn mark(&mut self, wide: Arc<Wide>) {
         self.marked = Some(wide);
     }
 
-    /// Takes the narrow `sample` at `position`, and with it the piece that was marked on it.
+    /// Takes the narrow `sample` at `position`, and with it the piece that was marked on it. If a block before
+    /// this one has changed the sample, the piece no longer matches the narrow stream and is dropped.
     pub fn confirm(&mut self, position: u64, sample: Complex32) {
         if let Some(wide) = self.marked.take().filter(|wide| wide.first_narrow == sample) {
             self.pieces.push_back((position..position + (wide.samples.len() / wide.ratio) as u64, wide));
@@ -85,7 +86,8 @@ impl WideTape {
         self.parts(range).any(|(_, wide, _)| wide.is_spread)
     }
 
-    /// Replaces the `narrow` samples from `start` on by the wide channel's keying, where the beacon is spread.
+    /// Where the beacon has no carrier line, replaces the `narrow` samples from `start` on by the magnitude of
+    /// the wide channel, in which the framer can find the bursts.
     pub fn show_keying(&self, start: u64, narrow: &mut [Complex32]) {
         let parts = self.parts(start..start + narrow.len() as u64);
         for (position, wide, samples) in parts.filter(|(_, wide, _)| wide.is_spread) {

@@ -1,0 +1,113 @@
+//! Carriers that stay on between the pulses, and what they do to the magnitude of the wide channel.
+//!
+//! Another transmitter's carrier beats with the pulses, and then acts much as noise does. The beacon's own
+//! leak is locked to them: it adds to each pulse by the cosine of the angle between the two. A row states the
+//! beam's RDA, so the leak is subtracted as a phasor, as far as that angle is known.
+
+use std::f64::consts::FRAC_2_PI;
+
+use prmg_dsp::{RootSumSquare, RunningMedian};
+
+use super::floor::Floor;
+use super::leak_phase::Alignment;
+use crate::receive::thresholded_mean::ThresholdedMean;
+use crate::signal::Tone;
+use crate::stream::DetectorSigma;
+
+// These are fitted to the open kinds of `flowgraphs/tests/receiver/scenes.rs`.
+
+/// The wide floor holds a carrier if its power exceeds what the narrow channel's noise predicts by this ratio.
+const FOREIGN_FLOOR_RATIO: f64 = 1.5;
+/// A leak that differs from one silence to the next can have up to this many times the power that they show.
+const MOST_OVER_MEASURED: f64 = 4.0;
+/// Standard uncertainties, as shares of the leak's amplitude. The first stays however well the angle is measured,
+/// and acts on both tones alike. The second is the least by which the effect differs between the tones.
+const LEAST_COMMON_SHARE: f64 = 0.2;
+const LEAST_OWN_SHARE: f64 = 0.08;
+/// Both tones are corrected with the mean of their two cosines. This share of the difference is added to the
+/// uncertainty of each.
+const COSINE_DIFFERENCE_SHARE: f64 = 0.25;
+
+/// The powers of the carriers in a floor.
+#[derive(Clone, Copy)]
+pub(super) struct CarrierPowers {
+    pub all: f64,
+    /// The part that keeps its phase relative to the pulses.
+    pub locked: f64,
+}
+
+impl CarrierPowers {
+    /// How much of the level `trough` between the pulses can be the leak's.
+    pub fn leak_in(self, trough: f64) -> f64 {
+        trough.min((MOST_OVER_MEASURED * self.locked).sqrt())
+    }
+}
+
+/// What is remembered of the last half second.
+#[derive(Default)]
+pub(super) struct FloorCarriers {
+    /// Of the floors. A leak shows in it wherever its frequency goes.
+    steadiness: ThresholdedMean,
+    /// For each tone, the cosine of the angle between the leak and the pulses without it.
+    cosines: [RunningMedian<7>; 2],
+    cosine_sigmas: RunningMedian<7>,
+}
+
+impl FloorCarriers {
+    /// The carriers in `floor`, by the largest of three signs: the amplitude `narrow_leak` that the narrow channel
+    /// shows, more power than the noise `predicted_power` that it predicts, and a steadier magnitude than noise has.
+    /// `top_variance` is the variance of the pulses' tops from one pulse to the next.
+    pub fn measure(
+        &mut self,
+        floor: &Floor,
+        top_variance: f64,
+        narrow_leak: f64,
+        predicted_power: f64,
+    ) -> CarrierPowers {
+        self.steadiness
+            .push(floor.steadiness(), floor.standard_error / floor.power.sqrt().max(f64::MIN_POSITIVE));
+        let all = (narrow_leak.powi(2).min(floor.power))
+            .max(floor.power - FOREIGN_FLOOR_RATIO * predicted_power)
+            .max(floor.carrier_power(self.steadiness.value()));
+        // A carrier that beats with the pulses gives their tops a variance of half its power, as noise does.
+        CarrierPowers {
+            all,
+            locked: (floor.power - 2.0 * top_variance).max(0.0).min(MOST_OVER_MEASURED * all),
+        }
+    }
+
+    /// The fundamental of the beam's pulses without the leak, and its uncertainty. `swing` is the fundamental of the
+    /// magnitude, and `trough` the magnitude between the pulses; both are without noise.
+    pub fn beam_amplitude(
+        &mut self,
+        tone: Tone,
+        [swing, trough]: [f64; 2],
+        powers: CarrierPowers,
+        alignment: Alignment,
+    ) -> (f64, DetectorSigma) {
+        // Heights enter as the fundamental of square pulses, which is 2/π of their height.
+        let top = swing + FRAC_2_PI * powers.leak_in(trough);
+        let leak = FRAC_2_PI * powers.locked.sqrt().max(powers.leak_in(trough));
+        // The top is the sum of two phasors, the beam's and the leak's. The law of cosines gives the beam's.
+        let beam =
+            (top * top + leak * leak - 2.0 * top * leak * alignment.cosine).sqrt().max(f64::MIN_POSITIVE);
+        self.cosines[tone.index()].push(((top * alignment.cosine - leak) / beam).clamp(-1.0, 1.0) as f32);
+        self.cosine_sigmas.push(alignment.sigma as f32);
+
+        // One cosine serves both tones, so that its error cancels in their ratio. A leak through the feeder box is
+        // in proportion to each tone, and then changes nothing, as it should.
+        let own = f64::from(self.cosines[tone.index()].median());
+        let other = Some(&self.cosines[tone.other().index()]).filter(|cosines| cosines.len() > 0);
+        let other = other.map_or(own, |cosines| cosines.median().into());
+        let cosine = own.midpoint(other);
+        let amplitude = (top * top - leak * leak * (1.0 - cosine * cosine)).max(0.0).sqrt() - leak * cosine;
+        let sigma = DetectorSigma {
+            common: FRAC_2_PI
+                * powers.locked.sqrt()
+                * LEAST_COMMON_SHARE.rss(self.cosine_sigmas.median().into()),
+            own: FRAC_2_PI * powers.all.sqrt() * LEAST_OWN_SHARE.rss(COSINE_DIFFERENCE_SHARE * (own - other)),
+            is_of_magnitude: true,
+        };
+        (amplitude.max(0.0), sigma)
+    }
+}
