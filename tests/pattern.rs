@@ -168,6 +168,7 @@ fn an_impossible_setting_is_named() {
         ("--span 5:-5", "rising"),
         ("--step 0", "--step"),
         ("--plot a.png", ".svg"),
+        ("--plot missing/a.png", ".svg"),
     ] {
         pattern(flags).refuses(&[word]);
     }

@@ -1,22 +1,20 @@
 //! What the commands' `--plot` files share. `prmg_plot` draws them.
 
-use std::path::Path;
+use std::path::PathBuf;
 
-use anyhow::ensure;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::save::has_extension;
 
 /// The width of every plot, in pixels.
 pub const WIDTH: u32 = 960;
 
-/// Refuses a name that promises another format.
-pub fn require_svg(path: &Path) -> anyhow::Result<()> {
-    ensure!(
-        has_extension(path, "svg"),
-        "{}: a plot is written as SVG, so its name must end in .svg",
-        path.display()
-    );
-    Ok(())
+/// Parses the value of `--plot`, and refuses a name that promises another format.
+pub fn svg_path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match has_extension(&path, "svg") {
+        true => Ok(path),
+        false => Err("a plot is written as SVG, so its name must end in .svg"),
+    })
 }
 
 /// As much of the end of an input's name as fits into a title.

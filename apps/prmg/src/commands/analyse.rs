@@ -13,7 +13,7 @@ use prmg_flowgraphs::analyse::{self, Event, Settings};
 use crate::exit::{self, Outcome};
 use crate::files::Files;
 use crate::input::Input;
-use crate::plot::require_svg;
+use crate::plot::svg_path;
 use crate::progress::Progress;
 use crate::reception::{ReceptionArgs, Summary};
 use crate::{save, wording};
@@ -30,7 +30,7 @@ pub struct AnalyseArgs {
     json: bool,
 
     /// Draw the averaged frame, one pulse of each tone, and the spectrum of the ripple
-    #[arg(long, value_name = "FILE.svg", value_hint = clap::ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path(), value_hint = clap::ValueHint::FilePath)]
     plot: Option<PathBuf>,
 
     #[command(flatten)]
@@ -53,9 +53,6 @@ impl AnalyseArgs {
 
 pub fn run(args: AnalyseArgs) -> Result<Outcome> {
     let force = args.reception.radio.force;
-    if let Some(path) = &args.plot {
-        require_svg(path)?;
-    }
     let (input, wanted_hz) = args.reception.open()?;
     let (stream, mut summary, mut progress) =
         (input.source.info(), Summary::new(&input), Progress::new(&input, true));

@@ -43,7 +43,7 @@ pub struct PatternArgs {
     csv: bool,
 
     /// Draw the curves into an SVG file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = crate::plot::svg_path())]
     plot: Option<PathBuf>,
 
     /// Overwrite the plot if it exists

@@ -8,7 +8,7 @@ use prmg_blocks::signal::{Beacon, SECTOR_EDGE_PERCENT};
 use prmg_plot::{Axis, Chart, page};
 
 use super::curves::{angle_name, angles, magnitudes};
-use crate::plot::{WIDTH, require_svg};
+use crate::plot::WIDTH;
 use crate::rows::rounded;
 use crate::save;
 
@@ -20,7 +20,6 @@ pub fn write(
     patterns: &[Pattern],
     span_deg: &RangeInclusive<f64>,
 ) -> anyhow::Result<()> {
-    require_svg(path)?;
     save::text(path, force, &draw(patterns, span_deg))
 }
 

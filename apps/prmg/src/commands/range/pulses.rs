@@ -37,7 +37,7 @@ pub struct PulsesArgs {
     json: bool,
 
     /// Draw the mean pair
-    #[arg(long, value_name = "FILE.svg", value_hint = clap::ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE.svg", value_parser = plot::svg_path(), value_hint = clap::ValueHint::FilePath)]
     plot: Option<PathBuf>,
 
     /// Take only the pulses within 350 kHz of this carrier, such as 953.6M
@@ -71,9 +71,6 @@ impl PulsesArgs {
 }
 
 pub fn run(mut args: PulsesArgs) -> Result<Outcome> {
-    if let Some(path) = &args.plot {
-        plot::require_svg(path)?;
-    }
     if args.radio.device.is_some() && args.paths.is_empty() {
         ensure!(
             args.freq_hz.or(args.file.center_hz).is_some(),
