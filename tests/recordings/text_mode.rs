@@ -97,7 +97,8 @@ fn noise_around_the_two_bytes_is_never_taken_for_text_mode_and_is_always_restore
 fn a_constant_pair_and_lines_in_a_header_are_no_evidence() {
     let (constant, lines) =
         ([1, 1, 13, 10].repeat(200_000), [b"a line!\r\n".repeat(20), vec![1; 400]].concat());
-    for sound in [constant, lines] {
+    let members = [vec![0; 600], b"{\r\n}".into()].concat().repeat(2);
+    for sound in [constant, lines, members] {
         assert!(
             delivered(&sound, 4096).into_iter().all(|outcome| outcome.unwrap() == (sound.clone(), false))
         );
@@ -111,6 +112,35 @@ fn text_mode_that_shows_late_is_undone_in_a_pipe_and_an_error_in_a_file() {
     let [from_file, from_pipe] = delivered(&in_text_mode(&sound), 1 << 16);
     assert!(from_file.is_err_and(|error| error.to_string().contains("text mode")));
     assert!(from_pipe.unwrap() == (sound, true));
+}
+
+/// Peaks that reach 0x0A only now and then, as those of `cu8` near full scale do.
+#[test]
+#[cfg(unix)]
+fn a_few_insertions_are_undone_and_a_single_pair_of_sound_samples_is_kept() {
+    for seed in 0..100 {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut sound: Vec<u8> = (0..20_000).map(|_| random.random_range(128..=255)).collect();
+        let places: Vec<usize> =
+            (1..2 + seed as usize % 7).map(|it| 2000 * it + random.random_range(0..1000)).collect();
+        places.iter().for_each(|place| sound[*place] = b'\n');
+        for outcome in delivered(&in_text_mode(&sound), 4096) {
+            assert!(outcome.unwrap() == (sound.clone(), true), "{seed}");
+        }
+        sound[places[0] - 1] = b'\r';
+        for outcome in delivered(&sound, 4096) {
+            assert!(outcome.unwrap() == (sound.clone(), false), "{seed}");
+        }
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn a_single_insertion_that_only_the_odd_length_confirms_too_late_is_an_error() {
+    let sound = [vec![1; 1000], vec![1, 10], vec![1; 17 << 20]].concat();
+    for outcome in delivered(&in_text_mode(&sound), 1 << 16) {
+        assert!(outcome.is_err_and(|error| error.to_string().contains("text mode")));
+    }
 }
 
 #[test]

@@ -188,18 +188,21 @@ impl Medium {
     /// Reads once into `buffer`, which is not empty, and waits 100 ms at most. Beyond its header a
     /// pipe can only be read forwards.
     pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<ReadOutcome> {
-        match self.try_read_at(offset, buffer) {
+        let outcome = match self.try_read_at(offset, buffer) {
             Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                Ok(ReadOutcome::Nothing)
+                ReadOutcome::Nothing
             }
-            Ok(ReadOutcome::Bytes(count)) => {
-                self.census.count(offset, &buffer[..count]);
-                match self.census.shows_text_mode() {
-                    true => Err(Error::input(&self.name, text_mode::FOUND_TOO_LATE)),
-                    false => Ok(ReadOutcome::Bytes(count)),
-                }
-            }
-            outcome => outcome.map_err(Error::io(&self.name)),
+            outcome => outcome.map_err(Error::io(&self.name))?,
+        };
+        if let ReadOutcome::Bytes(count) = outcome {
+            self.census.count(offset, &buffer[..count]);
+        }
+        if let Some(length) = self.length.or(matches!(outcome, ReadOutcome::End).then_some(self.position)) {
+            self.census.end_at(length);
+        }
+        match self.census.shows_text_mode() {
+            true => Err(Error::input(&self.name, text_mode::FOUND_TOO_LATE)),
+            false => Ok(outcome),
         }
     }
 
