@@ -115,6 +115,55 @@ fn raw_files_and_sigmf_pairs_are_joined_too() {
 }
 
 #[test]
+fn the_numbers_of_parts_without_times_show_a_wrong_order_and_a_missing_part() {
+    let (folder, data) = (Folder::new(), data());
+    for numbers in [[1, 2, 4], [8, 9, 10], [1258, 1259, 1300], [0, 60, 120]] {
+        (numbers.iter().zip(data.chunks(PART_BYTES)))
+            .for_each(|(it, part)| _ = folder.put(&format!("p{it}"), part));
+    }
+    let flags = format!("--format cs16 --rate 96k --center 912.8M --start {START}");
+    let whole = rows(folder.put("whole", &data), &format!("whole {flags}")).stdout;
+    for files in ["p8 p9 p10", "p1258 p1259 p1300", "p0 p60 p120"] {
+        let run = rows(&folder, &format!("{files} {flags}"));
+        assert!(run.stdout == whole && run.stderr.matches("warning").count() == 1, "{run:?}");
+    }
+    prmg(folder.path(), &format!("rx p10 p8 p9 {flags}")).refuses(&["p8", "before p10", "order"]);
+    let run = rows(&folder, &format!("p1 p2 p4 {flags}"));
+    assert!(run.stderr.contains("missing after p2"), "{}", run.stderr);
+    assert!(run.ok_rows().iter().all(|row| row["utc"].is_null() == (number(row, "time_s") > 2.0 * PART_S)));
+    assert!(run.ok_rows().pop().unwrap()["utc"].is_null());
+}
+
+#[test]
+fn a_cut_through_a_sample_is_told_from_a_part_that_was_cut_short() {
+    let (folder, data) = (Folder::new(), data());
+    let whole = rows(folder.put_sigmf("whole", &sigmf("ci16_le"), &data), "whole").ok_rows().len();
+    for spare in 1..4 {
+        let (first, second) = (PART_BYTES + spare, 2 * PART_BYTES + spare);
+        let split = [&data[..first], &data[first..second], &data[second..]];
+        let cut_short = [&data[..first], &data[PART_BYTES + 4..2 * PART_BYTES], &data[2 * PART_BYTES..]];
+        for parts in [split, cut_short] {
+            for (name, part) in ["a", "b", "c"].into_iter().zip(parts) {
+                folder.put_sigmf(name, &sigmf("ci16_le"), part).put(&format!("{name}_96k.cs16"), part);
+                folder.put(&format!("{name}.wav"), riff(&[fmt("i16", 2, RATE_HZ), chunk("data", part)]));
+            }
+            for files in ["a b c", "a.wav b.wav c.wav", "a_96k.cs16 b_96k.cs16 c_96k.cs16 --center 912.8M"] {
+                let run = prmg(folder.path(), &format!("rx --json {files}"));
+                let valid = assert_reads_the_beacon(run).ok_rows().len();
+                assert!(valid + 4 >= whole, "{files} with {spare} bytes to spare: {valid} of {whole}");
+            }
+        }
+    }
+}
+
+#[test]
+fn pauses_that_are_each_within_the_stamps_jitter_do_not_add_up() {
+    let (folder, _) = parts([0, 580, 1160], [""; 3]);
+    let run = rows(&folder, "a_1.wav a_2.wav a_3.wav");
+    assert!(run.stderr.contains("a_3.wav: by the stated times, 0.160 s are missing"), "{}", run.stderr);
+}
+
+#[test]
 fn a_pipe_is_read_beyond_the_size_that_its_header_states() {
     let (folder, data) = (Folder::new(), data());
     let whole = rows(folder.put("a_96k.cs16", &data), "a_96k.cs16").stdout;

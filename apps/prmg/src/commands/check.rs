@@ -177,7 +177,10 @@ impl Args {
         let (name, is_beacon_assumed) = (path.display(), input_count == 1 && !self.input.names_beacon());
         match rows.band().map(|band| band == beacon) {
             Some(false) if input_count == 2 => {
-                bail!("{name}: its carrier is not in the {beacon} band; give the localizer's input first")
+                bail!(
+                    "{name}: its carrier is not in the {beacon} band; give the localizer's input first, or if both \
+                     files are parts of one recording, say with --beacon what it holds"
+                )
             }
             Some(false) if is_beacon_assumed => {
                 bail!("{name}: its carrier is not in the {beacon} band; say what it is with --beacon")

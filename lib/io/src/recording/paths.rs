@@ -57,6 +57,21 @@ pub(super) fn is_same_file(first: &Path, second: &Path) -> bool {
     first.is_file() && second.is_file() && same_file::is_same_file(first, second).unwrap_or(false)
 }
 
+/// By how much the counter in a name rises from `earlier` to `later`, if the names differ in one number only.
+pub(super) fn counter_step(earlier: &Path, later: &Path) -> Option<i64> {
+    fn pieces(path: &Path) -> impl Iterator<Item = &[u8]> + Clone {
+        path.as_os_str().as_encoded_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
+    }
+    let number = |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<i64>().ok();
+    let mut changes = pieces(earlier).zip(pieces(later)).filter(|(old, new)| old != new);
+    let (old, new) = changes.next()?;
+    let (old, new) = (number(old)?, number(new)?);
+    let is_only_change = changes.next().is_none() && pieces(earlier).count() == pieces(later).count();
+    // The number may be a time of day, in which 1300 follows 1259.
+    let is_clock_carry = old % 100 == 59 && new % 100 == 0;
+    is_only_change.then_some(if is_clock_carry { 1 } else { new - old })
+}
+
 /// Of the files beside `path` whose names have the same letters, so that they differ only in a counter or a time,
 /// the one that sorts next.
 pub(super) fn next_in_series(path: &Path) -> Option<PathBuf> {

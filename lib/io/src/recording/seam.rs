@@ -17,8 +17,10 @@ const LONGEST_SWITCH_S: f64 = 5.0;
 /// What the stated times say of the place where two parts meet.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Seam {
-    /// The later part begins where the earlier ends, as nearly as their time stamps can show.
-    Closed,
+    /// The later part begins where the earlier ends, as nearly as their time stamps can show. The stamps are now this
+    /// many seconds ahead of the count of samples, which the next seam takes into account, so that small pauses
+    /// cannot add up unnoticed.
+    Closed(f64),
     /// This many seconds are missing between them.
     Gap(f64),
     /// A time is missing, or both parts state the start of the whole recording.
@@ -32,6 +34,8 @@ pub(super) struct Ending {
     channels: Channels,
     /// When the part ends, on the clock that gave its start.
     end: Option<Timestamp>,
+    /// See [`Seam::Closed`].
+    lead_s: f64,
 }
 
 impl Ending {
@@ -43,7 +47,12 @@ impl Ending {
             let running = after(time, (capture.first_sample - place).saturating_add(capture.lost_before));
             (time, place) = (capture.utc.or(running.filter(|_| !capture.breaks_clock)), capture.first_sample);
         }
-        Self { claims, channels, end: after(time, samples.saturating_sub(place)) }
+        Self { claims, channels, end: after(time, samples.saturating_sub(place)), lead_s: 0.0 }
+    }
+
+    /// For a part that began with this `seam`.
+    pub fn after(self, seam: Seam) -> Self {
+        Self { lead_s: if let Seam::Closed(lead_s) = seam { lead_s } else { 0.0 }, ..self }
     }
 
     pub fn is_timed(&self) -> bool {
@@ -72,22 +81,26 @@ impl Ending {
         }
         let has_whole_seconds = first.subsec_nanosecond() == 0 && second.subsec_nanosecond() == 0;
         let resolution_s = if has_whole_seconds { 1.0 } else { 0.0 };
-        let tolerance_s =
-            resolution_s + STAMP_JITTER_S + CLOCK_DRIFT * end.duration_since(first).as_secs_f64();
-        match second.duration_since(end).as_secs_f64() {
-            gap_s if gap_s > tolerance_s => Ok(Seam::Gap(gap_s)),
-            gap_s if gap_s >= -tolerance_s && second > first => Ok(Seam::Closed),
-            gap_s => refuse(&format!(
+        let drift_s = CLOCK_DRIFT * end.duration_since(first).as_secs_f64().abs();
+        let tolerance_s = resolution_s + STAMP_JITTER_S + drift_s;
+        let gap_s = second.duration_since(end).as_secs_f64();
+        let lead_s = self.lead_s + gap_s;
+        if lead_s > tolerance_s {
+            Ok(Seam::Gap(lead_s))
+        } else if gap_s >= -tolerance_s && second > first {
+            Ok(Seam::Closed((lead_s - lead_s.clamp(-drift_s, drift_s)).max(-tolerance_s)))
+        } else {
+            refuse(&format!(
                 "it begins {:.3} s before the part before it ends; name the parts of one recording in their order",
                 -gap_s
-            )),
+            ))
         }
     }
 
     /// Whether the stated times and centres alone show that `later` belongs to the same recording.
     pub fn is_continued_by(&self, later: &Claims, channels: Channels) -> bool {
         self.claims.center_hz == later.center_hz
-            && matches!(self.seam("", later, channels), Ok(Seam::Closed | Seam::Gap(..=LONGEST_SWITCH_S)))
+            && matches!(self.seam("", later, channels), Ok(Seam::Closed(_) | Seam::Gap(..=LONGEST_SWITCH_S)))
     }
 }
 

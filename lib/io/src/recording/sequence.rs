@@ -9,10 +9,10 @@ use std::path::{Path, PathBuf};
 
 use super::convert::Converter;
 use super::description::{Description, ReadOptions};
-use super::layout::{Claims, Layout};
+use super::layout::{Capture, Claims, Layout};
 use super::medium::{Medium, ReadOutcome};
 use super::part::Part;
-use super::paths::{is_same_file, is_stream, next_in_series, or_packed};
+use super::paths::{counter_step, is_same_file, is_stream, next_in_series, or_packed};
 use super::seam::{Ending, Seam};
 use super::timeline::Timeline;
 use super::{sigmf, stereo, text, wav};
@@ -45,6 +45,8 @@ pub(super) struct Sequence {
     ending: Ending,
     /// Whether another part may follow the last in the same medium.
     is_open_ended: bool,
+    /// Whether the user has been told that parts without times are joined without a pause.
+    has_warned_of_untimed: bool,
 }
 
 impl Sequence {
@@ -57,15 +59,17 @@ impl Sequence {
         }
         let (first, _) = waiting.pop_front().ok_or(Error::Setting("no file is named".into()))?;
         let mut sequence = Self::begin(&first, options)?;
+        let has_counter = paths.windows(2).any(|pair| counter_step(&pair[0], &pair[1]) == Some(1));
         loop {
             while sequence.is_open_ended && sequence.medium().length().is_some() {
                 sequence.read_on()?;
             }
             let named = sequence.take_named_file(waiting.is_empty()).map(|path| (path, Referral::Header));
             let Some((path, referral)) = named.or_else(|| waiting.pop_front()) else { break };
-            match sequence.join_file(&path, referral, options) {
+            let later = waiting.iter().map(|(path, _)| path.as_path());
+            match sequence.join_file(&path, referral, has_counter, later, options) {
                 Err(error) if referral != Referral::User => {
-                    sequence.description.warn(format_args!("a file that it names is not read: {error}"));
+                    sequence.description.warn(format_args!("a further file is not read: {error}"));
                 }
                 outcome => outcome?,
             }
@@ -98,6 +102,7 @@ impl Sequence {
         Ok(Self {
             ending: Ending::of(&layout, channels, claims, samples, description.sample_rate_hz.value),
             is_open_ended: layout.is_sized_wav(),
+            has_warned_of_untimed: false,
             clips: layout.clips,
             files: Part::files(path),
             media: vec![medium],
@@ -168,7 +173,15 @@ impl Sequence {
         self.files.iter().any(|file| is_same_file(file, &samples))
     }
 
-    fn join_file(&mut self, path: &Path, referral: Referral, options: &ReadOptions) -> Result<()> {
+    /// `has_counter` says that the names of the parts count up by one, and `later` are the files that will follow.
+    fn join_file<'a>(
+        &mut self,
+        path: &Path,
+        referral: Referral,
+        has_counter: bool,
+        mut later: impl Iterator<Item = &'a Path>,
+        options: &ReadOptions,
+    ) -> Result<()> {
         if self.includes(path) {
             return Ok(());
         }
@@ -185,22 +198,56 @@ impl Sequence {
         }
         let seam = self.ending.seam(medium.name(), &claims, layout.channels)?;
         if seam == Seam::Untimed && referral == Referral::User {
-            let remark =
-                "no time shows where it begins, so it is taken to follow the file before it without a pause";
-            layout.warnings.push(remark.into());
+            self.join_by_name(medium.name(), has_counter, &mut layout)?;
         }
-        // A tool that splits by size may cut through a sample, which is then counted as lost.
+        // A tool that splits by size may cut through a sample, which is then counted as lost. Some later part then
+        // has bytes to spare. If none has, the last part was merely cut short.
         let frame_bytes = self.converter.frame_bytes as u64;
-        let cut_bytes = self.last.data_bytes.unwrap_or(0) % frame_bytes;
-        if cut_bytes > 0 && seam == Seam::Untimed && layout.is_headerless() {
-            layout.data_start = frame_bytes - cut_bytes;
-            layout.data_bytes = layout.data_bytes.map(|bytes| bytes.saturating_sub(layout.data_start));
-            layout.captures[0].lost_before = 1;
+        let spare_bytes = |layout: &Layout| layout.data_bytes.map(|bytes| bytes % frame_bytes);
+        let has_spare_bytes = |path: &Path| {
+            is_stream(path)
+                || Part::open(path, options, true).is_ok_and(|part| spare_bytes(&part.layout) != Some(0))
+        };
+        if let Some(cut_bytes @ 1..) = spare_bytes(&self.last)
+            && let [capture @ Capture { header_bytes: 0, breaks_clock: false, .. }] = &layout.captures[..]
+            && !matches!(seam, Seam::Gap(_))
+            && (spare_bytes(&layout) != Some(0) || later.any(has_spare_bytes))
+        {
+            let rest_bytes = frame_bytes - cut_bytes;
+            layout.captures[0] = Capture { lost_before: 1, ..*capture };
+            layout.data_start += rest_bytes;
+            layout.data_bytes = layout.data_bytes.map(|bytes| bytes.saturating_sub(rest_bytes));
         }
         self.description.parts.push(medium.name().into());
         self.files.extend(Part::files(path));
         self.media.push(medium);
         self.append(claims, layout, seam);
+        Ok(())
+    }
+
+    /// Where no time shows how the part `name` follows the last, the numbers in their names may show that it does not.
+    fn join_by_name(&mut self, name: &str, has_counter: bool, layout: &mut Layout) -> Result<()> {
+        let last_name = self.medium().name();
+        match counter_step(last_name.as_ref(), name.as_ref()) {
+            Some(..0) => {
+                let cause = format!(
+                    "by its number it comes before {last_name}; name the parts of one recording in their order, \
+                     which is not the order of `*` if the numbers have no leading zeros"
+                );
+                return Err(Error::input(name, cause));
+            }
+            Some(2..) if has_counter => {
+                layout.captures[0].breaks_clock = true;
+                layout.warnings.push(format!(
+                    "by its number a part is missing after {last_name}, so from here on the time is unknown"
+                ));
+            }
+            _ if std::mem::replace(&mut self.has_warned_of_untimed, true) => {}
+            _ => layout.warnings.push(
+                "no time shows where it begins, so it and any later such part are taken to follow without a pause"
+                    .into(),
+            ),
+        }
         Ok(())
     }
 
@@ -214,9 +261,10 @@ impl Sequence {
             layout.warnings.push(format!("by the stated times, {gap_s:.3} s are missing between two parts"));
         }
         self.description.warnings.extend(layout.warnings.iter().map(|warning| format!("{name}: {warning}")));
-        self.description.captures += layout.captures.len() - usize::from(layout.captures[0].lost_before == 0);
+        let runs_on = layout.captures[0].lost_before == 0 && !layout.captures[0].breaks_clock;
+        self.description.captures += layout.captures.len() - usize::from(runs_on);
         let samples = self.timeline.append(&mut self.description, &layout, self.media.len() - 1, &name);
-        self.ending = Ending::of(&layout, layout.channels, claims, samples, rate_hz);
+        self.ending = Ending::of(&layout, layout.channels, claims, samples, rate_hz).after(seam);
         self.is_open_ended = layout.is_sized_wav();
         self.last = layout;
     }
