@@ -183,13 +183,8 @@ impl EnvelopeDetector {
         let leak_on_carrier = self.leak.on_carrier(noise_power);
         // A leak that follows a wandering carrier is no longer at the tuning.
         let own_leak = if recovered.recovery == Recovery::Coherent { leak_on_carrier } else { leak };
-        let coherent = Coherent::new(
-            &samples[inside.clone()],
-            recovered.recovery,
-            is_spread,
-            noise_power.into(),
-            own_leak,
-        );
+        let coherent =
+            Coherent::new(&samples[inside.clone()], &recovered, is_spread, noise_power.into(), own_leak);
 
         let background = Background {
             power: noise_power.into(),
@@ -278,7 +273,7 @@ impl Stage for EnvelopeDetector {
         if !self.audit.admits_samples(samples.len()) {
             return;
         }
-        // Short runs keep the tapes short and in the cache, however much comes at once.
+        // Short runs keep the buffers short and in the cache, however much comes at once.
         for run in samples.chunks(4096) {
             let (start, mut run) = (self.input.end(), run.to_vec());
             self.wide.confirm(start, run[0]);

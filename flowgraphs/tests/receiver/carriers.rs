@@ -118,3 +118,72 @@ fn a_neighbour_that_sends_only_during_one_tone_does_not_bias_the_magnitude() {
     add(&mut samples, packets);
     assert_reads(&decode(&samples, RATE_HZ), 30.0, 0.5);
 }
+
+/// An oscillator that is keyed starts each pulse at a phase of its own.
+fn keyed(samples: impl Iterator<Item = Complex32>) -> impl Iterator<Item = Complex32> {
+    samples.zip(0..).map(|(sample, place): (_, u32)| {
+        let time_s = f64::from(place) / RATE_HZ;
+        let tone_hz = if time_s % 0.08 < 0.04 { 2100.0 } else { 1300.0 };
+        let pulse = (time_s / 0.04) as u64 * 100 + (time_s % 0.04 * tone_hz + 0.25) as u64;
+        sample * Complex32::cis((pulse.pow(3) % 1009) as f32)
+    })
+}
+
+/// In the fade the weaker tone's phase cannot be tracked, and it must not be taken for absent.
+#[test]
+fn a_keyed_oscillator_that_fades_into_the_noise_is_not_misread() {
+    for (depth_db, rda_percent) in [(13.0, 51.0), (17.0, 58.0), (21.0, -45.0), (25.0, 20.0)] {
+        let fade = move |time_s: f64| {
+            let loss_db = depth_db * (TAU * (time_s - 1.2).clamp(-0.7, 0.7) / 2.8).cos().powi(2);
+            [10f64.powf(-loss_db / 20.0).into(); 2]
+        };
+        let mut samples = noise(63.0);
+        add(&mut samples, keyed(Signal::new(RATE_HZ, rda_percent).at(5e3).faded(fade).stream()));
+        let rows = decode(&samples, RATE_HZ);
+        let valid: Vec<_> =
+            rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
+        let is_covered = valid.iter().all(|(read, sigma)| (read - rda_percent).abs() <= 5.0 * sigma + 0.05);
+        assert!(valid.len() >= 8 && is_covered, "{rda_percent}: {valid:.2?}");
+    }
+}
+
+/// The coherent detector then errs in opposite ways in the two tones.
+#[test]
+fn a_slight_phase_swing_near_a_tone_is_read_within_its_uncertainty() {
+    for (swing_rad, swing_hz) in [(0.19, 2175.0), (0.14, 1266.0), (0.25, 2060.0)] {
+        let swing = move |time_s: f64| [Complex64::cis(swing_rad * (TAU * swing_hz * time_s).sin()); 2];
+        let signal = Signal::new(RATE_HZ, 30.0).at(-20e3).in_noise(92.0).faded(swing);
+        assert_reads(&decode(&signal.iq(DURATION_S), RATE_HZ), 30.0, 0.3);
+    }
+}
+
+/// Left in, these leaks would move the reading by 1.5 points.
+#[test]
+fn a_leak_under_the_noise_of_the_wide_channel_is_taken_out() {
+    for (leak_rad, rda_percent) in [(0.0, -50.0), (3.1, 50.0)] {
+        let signal = Signal::new(RATE_HZ, rda_percent);
+        let leak = Complex32::from_polar(0.03 * signal.amplitude as f32, leak_rad);
+        let swung = |(pulse, place): (Complex32, u32)| {
+            let time_s = f64::from(place) / RATE_HZ;
+            let phase_rad = TAU * 9e3 * time_s + 20e3 / 7.0 * (TAU * 7.0 * time_s).sin();
+            (pulse.norm() + leak) * Complex32::cis((phase_rad % TAU) as f32)
+        };
+        let mut samples = noise(68.0);
+        add(&mut samples, signal.stream().zip(0..).map(swung));
+        assert_reads(&decode(&samples, RATE_HZ), rda_percent, 0.6);
+    }
+}
+
+/// A stream that loses one value pairs each Q with the next I. That leaves the beacon weaker than its mirror image,
+/// which has the same timing and lies in the wide channel.
+#[test]
+fn a_stronger_copy_beside_the_beacon_is_not_read_in_one_tone_alone() {
+    let clean = Signal::new(48e3, 21.0).at(7e3).in_noise(80.0).iq(3.0);
+    let slipped = clean[20_000..].windows(2).map(|pair| Complex32::new(pair[0].im, pair[1].re));
+    let rows = decode(&clean[..20_000].iter().copied().chain(slipped).collect::<Vec<_>>(), 48e3);
+    let valid: Vec<_> = rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
+    assert!(
+        valid.len() >= 4 && valid.iter().all(|(read, sigma)| (read - 21.0).abs() < 5.0 * sigma),
+        "{valid:.2?}"
+    );
+}

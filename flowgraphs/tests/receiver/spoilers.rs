@@ -109,8 +109,8 @@ pub struct Damage {
 #[derive(Debug, Default)]
 pub struct Aftermath {
     pub error_percent: f64,
-    /// The same without the rows that are right in another way: they state an uncertainty that covers their error,
-    /// or the damage has changed the envelope itself, so that a plain detector reads what they read.
+    /// The worst error that a row's own uncertainty does not cover. Damage may change the envelope itself, so this
+    /// error is from the beacon's RDA or from what a plain detector reads, whichever is nearer.
     pub unexplained_percent: f64,
     /// How far from the damage a row was flagged.
     pub flagged_beyond_s: f64,
@@ -226,11 +226,10 @@ impl Damage {
             for row in &rows {
                 let Some((read, sigma)) = row.rda_percent.zip(row.rda_sigma_percent) else { continue };
                 let error_percent = signals[trial as usize % 3].error_percent(row.time_s, read).abs();
-                let is_like_plain = |(time_s, plain): &(f64, f64)| {
-                    (time_s - row.time_s).abs() < 0.02 && (plain - read).abs() < 0.6
-                };
-                if error_percent > 5.0 * sigma + 0.05 && !plain.iter().any(is_like_plain) {
-                    worst.unexplained_percent = worst.unexplained_percent.max(error_percent);
+                let of_frame = plain.iter().filter(|(time_s, _)| (time_s - row.time_s).abs() < 0.02);
+                let least_percent = of_frame.map(|(_, it)| (it - read).abs()).fold(error_percent, f64::min);
+                if least_percent > 5.0 * sigma + 0.05 {
+                    worst.unexplained_percent = worst.unexplained_percent.max(least_percent);
                 }
             }
             let last_s = samples.len() as f64 / RATE_HZ - 0.08;

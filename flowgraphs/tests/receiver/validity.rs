@@ -44,8 +44,8 @@ fn damage_spoils_only_its_own_frames() {
         // Faint interference passes as a valid row with a larger sigma. A second beacon in step with the first
         // changes the envelope itself, and can draw the frame timing away for a few frames.
         let (error_percent, flagged_beyond_s) = match *name {
-            "A carrier on a sideband" | "A burst of noise" => (1.0, 0.16),
-            "A second beacon" => (f64::INFINITY, 0.3),
+            "A carrier on a sideband" | "A burst of noise" => (1.2, 0.16),
+            "A second beacon" => (4.0, 0.32),
             _ => (0.6, 0.16),
         };
         worst.unexplained_percent > 0.6

@@ -24,6 +24,8 @@ const RANGE_HZ: f64 = 120.0;
 const SIGNIFICANCE: f64 = 12.0;
 /// A line is the carrier if it has this share of the burst's power.
 const LEAST_LINE_SHARE: f64 = 0.5;
+/// Pulses with random phases show such a line now and then, so it takes this many to prove a steady carrier.
+const STEADY_LINES: u32 = 2;
 /// The phase is tracked if its wander exceeds the noise by the first factor, and would cost the second share of
 /// the amplitude.
 const WANDER_OVER_NOISE: f64 = 2.5;
@@ -43,19 +45,21 @@ pub(super) struct Recovered {
     /// In the samples as they were given.
     pub phase: Option<CarrierPhase>,
     pub recovery: Recovery,
+    /// How far the mean frequency of a followed carrier lies from the tuning; zero for one that is not followed.
+    pub detuning_hz: f64,
 }
 
 pub(super) struct Carrier {
     rate_hz: f64,
     /// The last frequency that was believed, from the input's centre.
     last_offset_hz: Option<f64>,
-    /// No one line had most of the last burst's power.
-    was_spread: bool,
+    /// How many more bursts must show one line before a carrier that had none counts as steady again.
+    lines_wanted: u32,
 }
 
 impl Carrier {
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, last_offset_hz: None, was_spread: false }
+        Self { rate_hz, last_offset_hz: None, lines_wanted: 0 }
     }
 
     /// Rotates `samples` so that the burst in `samples[inside]` is real.
@@ -81,7 +85,8 @@ impl Carrier {
         let believed = amplitude * amplitude > SIGNIFICANCE * block_noise / BLOCKS as f64;
         // Frequency modulation leaves no line that is the carrier, and then the tuner knows its middle best.
         let power = blocks.iter().map(Complex64::norm_sqr).sum::<f64>() / BLOCKS as f64 - block_noise;
-        let is_spread = power > WINDOW_SNR * block_noise && amplitude * amplitude < LEAST_LINE_SHARE * power;
+        let is_one_line = amplitude * amplitude >= LEAST_LINE_SHARE * power;
+        let is_spread = power > WINDOW_SNR * block_noise && !is_one_line;
         let offset_hz =
             believed.then_some(tuned_hz + if is_spread { 0.0 } else { frequency * block_rate_hz });
         self.last_offset_hz =
@@ -107,6 +112,9 @@ impl Carrier {
             (WINDOW_SNR * f64::from(noise_power) / power.max(f64::MIN_POSITIVE) / 1.5).max(shortest);
         let wanders = believed && across > WANDER_OVER_NOISE * block_noise / 2.0 + 2.0 * WANDER_LOSS * power;
         let is_followed = wanders && half_window < inside.len() as f64 / 4.0;
+        let burst = if is_followed { &samples[inside.clone()] } else { &[] };
+        let advance: Complex32 = burst.array_windows().map(|[early, late]| early.conj() * late).sum();
+        let detuning_hz = f64::from(advance.arg()) / TAU * self.rate_hz;
         // The line through the remaining phase, the number of samples between its values, and the number averaged
         // in each.
         let (left, step, window) = if is_followed {
@@ -126,10 +134,15 @@ impl Carrier {
                 .before_mixer(middle_cycles, step_cycles * self.rate_hz)
         });
         // Both tones have one oscillator, so the stronger burst tells what the weaker one cannot show.
-        let is_unresolved =
-            std::mem::replace(&mut self.was_spread, is_spread) && half_window > 1.5 * shortest;
-        let recovery = if is_followed { Recovery::Followed } else { Recovery::Coherent };
-        Recovered { offset_hz, phase, recovery: if is_unresolved { Recovery::Unresolved } else { recovery } }
+        let recovery = match (self.lines_wanted > 0 && half_window > 1.5 * shortest, is_followed) {
+            (true, _) => Recovery::Unresolved,
+            (false, true) => Recovery::Followed,
+            (false, false) => Recovery::Coherent,
+        };
+        let shown_lines = u32::from(believed && is_one_line);
+        self.lines_wanted =
+            if is_spread { STEADY_LINES } else { self.lines_wanted.saturating_sub(shown_lines) };
+        Recovered { offset_hz, phase, recovery, detuning_hz }
     }
 }
 

@@ -10,6 +10,7 @@ use std::f64::consts::{FRAC_2_PI, SQRT_2};
 use num_complex::Complex32;
 use prmg_dsp::{RootSumSquare, append_parts, mean_square, sum, sum_by, vectorized};
 
+use super::carrier::Recovered;
 use super::diode::Envelope;
 use super::fundamental::Fundamental;
 use crate::receive::thresholded_mean::ThresholdedMean;
@@ -26,10 +27,20 @@ const SIGMA_PER_QUADRATURE: f64 = 0.2;
 /// against the other, and changes its length by θ/2 times the rotation. This factor is θ/2 for a delay of about
 /// 25 µs.
 const SIGMA_PER_ROTATION: f64 = 0.15;
-/// Standard uncertainties from a leak, as shares of its amplitude. Tracking the phase rectifies a leak, whose
-/// angle is not known here. With one phase for the whole burst, a leak changes only the shape of the edges.
-const RECTIFIED_LEAK_SHARE: f64 = 0.6;
+/// Standard uncertainties from a leak, as shares of its amplitude. With one phase for the whole burst, a leak
+/// changes only the shape of the edges. What wander the tracking misses rectifies the leak, whose angle is not
+/// known here. That grows with the quadrature share by the third factor, up to the second share.
 const EDGE_LEAK_SHARE: f64 = 0.06;
+const RECTIFIED_LEAK_SHARE: f64 = 0.6;
+const LEAK_SHARE_PER_QUADRATURE: f64 = 4.0;
+/// A burst that is too weak to show its phase may lose any part of its amplitude, so this share of it is the
+/// standard uncertainty. Pulses with up to the second share of the noise's amplitude hide in its power altogether.
+const UNRESOLVED_SHARE: f64 = 0.5;
+const HIDDEN_SHARE: f64 = 0.3;
+/// The tracking lags behind a carrier that lies off the tuning. At this distance the amplitude is uncertain by the
+/// share below, which grows with the square of the distance, and the carrier counts as lost.
+const LOST_DETUNING_HZ: f64 = 250.0;
+const DETUNED_SHARE: f64 = 0.005;
 /// The noise power in quadrature can exceed its estimate by this ratio in one burst.
 const NOISE_MARGIN: f64 = 1.3;
 /// The quadrature share is also measured in parts of about 2 ms, since a carrier may be lost in only one of them.
@@ -48,7 +59,7 @@ const UNSHOWN_SHARE: f64 = 0.7;
 /// A disagreement is blamed on the coherent detector up to this many times the bound on its error. The rest is
 /// blamed on another signal in the wide channel.
 const MOST_BOUNDS: f64 = 3.0;
-/// From this value of [`Coherent::lost_share`] the bound is unreliable, and the whole disagreement is blamed on
+/// From this value of `lost_share` the bound is unreliable, and the whole disagreement is blamed on
 /// the coherent detector.
 const NEARLY_LOST: f64 = 0.8;
 /// From this quadrature share up, agreement with the magnitude no longer lowers the coherent uncertainty, since
@@ -80,18 +91,20 @@ pub(super) struct Coherent {
     is_spread: bool,
     amplitude: f64,
     noise_sigma: f64,
+    /// The standard uncertainty from a phase that was not resolved, or a frequency that was not tuned to.
+    untracked_sigma: f64,
+    /// From 0 where the carrier is held throughout, to 1 where it is wholly lost in some part of the burst.
+    lost_share: f64,
     /// The standard uncertainty from a leak.
     leak_sigma: f64,
     /// The share of the pulses' power that is in quadrature to their principal axis.
     pub quadrature_share: f64,
-    /// The largest quadrature share in any part of the burst.
-    peak_quadrature_share: f64,
 }
 
 impl Coherent {
     pub fn new(
         samples: &[Complex32],
-        recovery: Recovery,
+        &Recovered { recovery, detuning_hz, .. }: &Recovered,
         is_spread: bool,
         noise_power: f64,
         leak: f64,
@@ -118,19 +131,32 @@ impl Coherent {
             (across - PART_NOISE_MARGIN * noise_power / 2.0) / (along + across).max(f64::MIN_POSITIVE)
         };
         let parts = along.chunks_exact(PART_SAMPLES).zip(across.chunks_exact(PART_SAMPLES));
+        // Where the carrier is wholly lost, half of the power is in quadrature and the whole fundamental is gone.
+        let lost_share = (2.0 * parts.map(share_in).fold(0.0, f64::max).min(0.5)).powi(2);
+        // Square pulses have 8/π² of their alternating power in the fundamental.
+        let amplitude = 0.9 * SQRT_2 * power.sqrt();
+        let quadrature_share = ((least - NOISE_MARGIN * noise_power / 2.0) / power).clamp(0.0, 1.0);
+        let detuning = (detuning_hz / LOST_DETUNING_HZ).powi(2);
+        let (untracked_sigma, untracked_share) = match recovery {
+            Recovery::Unresolved => {
+                (UNRESOLVED_SHARE * amplitude.rss(HIDDEN_SHARE * noise_power.sqrt()), 1.0)
+            }
+            _ => ((DETUNED_SHARE * detuning).min(UNRESOLVED_SHARE) * amplitude, detuning.min(1.0)),
+        };
+        // A leak also pulls the tracked phase, which costs amplitude by the square of that angle.
+        let of_tracking = leak / amplitude + LEAK_SHARE_PER_QUADRATURE * quadrature_share;
+        let leak_share = EDGE_LEAK_SHARE + if recovery == Recovery::Coherent { 0.0 } else { of_tracking };
         Self {
-            peak_quadrature_share: parts.map(share_in).fold(0.0, f64::max).min(0.5),
             along,
             across,
             recovery,
             is_spread,
-            // Square pulses have 8/π² of their alternating power in the fundamental.
-            amplitude: 0.9 * SQRT_2 * power.sqrt(),
+            amplitude,
             noise_sigma: (noise_power / count).sqrt(),
-            leak_sigma: FRAC_2_PI
-                * leak
-                * if recovery == Recovery::Coherent { EDGE_LEAK_SHARE } else { RECTIFIED_LEAK_SHARE },
-            quadrature_share: ((least - NOISE_MARGIN * noise_power / 2.0) / power).clamp(0.0, 1.0),
+            untracked_sigma,
+            lost_share: lost_share.max(untracked_share),
+            leak_sigma: FRAC_2_PI * leak * leak_share.min(RECTIFIED_LEAK_SHARE),
+            quadrature_share,
         }
     }
 
@@ -144,15 +170,10 @@ impl Coherent {
         }
     }
 
-    /// The standard uncertainty of the amplitude, from the quadrature share alone.
+    /// The standard uncertainty of the amplitude, as far as the narrow channel shows it.
     fn bound(&self) -> f64 {
-        (SIGMA_PER_QUADRATURE + self.lost_share()) * self.quadrature_share * self.amplitude
-    }
-
-    /// From 0 where the carrier is held throughout, to 1 where it is wholly lost in some part of the burst. Half
-    /// of the power of that part is then in quadrature, and its whole fundamental is gone.
-    fn lost_share(&self) -> f64 {
-        (2.0 * self.peak_quadrature_share).powi(2)
+        (SIGMA_PER_QUADRATURE + self.lost_share) * self.quadrature_share * self.amplitude
+            + self.untracked_sigma
     }
 
     /// By how much the fundamental is longer than that of `envelope`, and its component at right angles to that.
@@ -171,12 +192,16 @@ struct Comparison {
     /// The lasting parts of the two values of [`Coherent::disagreement`].
     excess: ThresholdedMean,
     rotation: ThresholdedMean,
+    /// The lasting excess and the magnitude's uncertainty, as shares of the amplitude.
+    shares: [f64; 2],
     /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
     /// The amplitude of the last burst, by the coherent detector.
     amplitude: f64,
     /// The magnitude of the last burst was not much stronger than that, so the wide channel held no other signal.
     was_alone: bool,
+    /// It was much stronger, although the narrow channel held the tone too.
+    was_crowded: bool,
 }
 
 #[derive(Default)]
@@ -215,17 +240,25 @@ impl Choice {
         magnitude: Option<Envelope>,
         rate_hz: f64,
     ) -> (Option<Envelope>, DetectorSigma) {
-        let (is_absent, other_was_alone) = (self.is_absent(tone), self.tones[tone.other().index()].was_alone);
+        let is_absent = self.is_absent(tone);
+        let Comparison {
+            was_alone: other_was_alone,
+            was_crowded: other_was_crowded,
+            shares: other_shares,
+            ..
+        } = self.tones[tone.other().index()];
         let own = &mut self.tones[tone.index()];
         let (amplitude, error) = magnitude
             .as_ref()
             .map_or((0.0, 0.0), |it| (it.fundamental.phasor.norm(), it.detector_sigma.total()));
         own.was_alone = magnitude.is_some() && amplitude < FOREIGN_RATIO * coherent.amplitude;
+        own.was_crowded = magnitude.is_some() && !own.was_alone && !is_absent;
         // If a tone is absent from the narrow channel but the wide one has clean pulses in its slot, that tone
         // may be on another frequency.
         let may_be_elsewhere = is_absent && amplitude > BOUND_DETECTOR_SIGMAS * error;
         let is_outside = coherent.is_spread || (may_be_elsewhere && other_was_alone);
-        let Some(mut magnitude) = magnitude.filter(|_| is_outside || own.was_alone) else {
+        let Some(mut magnitude) = magnitude.filter(|_| is_outside || (own.was_alone && !other_was_crowded))
+        else {
             own.advantage = 0.0;
             let error = coherent.bound() + if may_be_elsewhere { amplitude } else { 0.0 };
             return (None, coherent.with_leak(0.0, error));
@@ -246,7 +279,7 @@ impl Choice {
         let rotated = (beyond_noise(&mut own.rotation, rotation) - magnitude_sigma).max(0.0);
         let bound = coherent.bound() + SIGMA_PER_ROTATION * rotated;
         // With much power in quadrature, the error varies through the burst and may cancel in the comparison.
-        let lost = (coherent.quadrature_share / WHOLLY_SPREAD_SHARE).max(coherent.lost_share());
+        let lost = (coherent.quadrature_share / WHOLLY_SPREAD_SHARE).max(coherent.lost_share);
         let unshown = (UNSHOWN_SHARE * magnitude_sigma.rss(noise_sigma)).max(lost * bound);
         // What the coherent detector cannot have got wrong comes from something else in the wide channel.
         let foreign = if (is_outside && excess < 0.0) || lost > NEARLY_LOST {
@@ -255,7 +288,11 @@ impl Choice {
             (shown - MOST_BOUNDS * bound).max(0.0)
         };
         magnitude.detector_sigma.own = magnitude.detector_sigma.own.rss(foreign);
-        let error = shown - foreign + bound.min(unshown);
+        // The magnitude errs alike in both tones, so it shows an error in their ratio better than one in either.
+        own.shares = [own.excess.value(), magnitude_sigma].map(|it| it / amplitude.max(f64::MIN_POSITIVE));
+        let [of_excess, of_sigma] = [0, 1].map(|index| (own.shares[index] - other_shares[index]).abs());
+        let unlike = ((of_excess - of_sigma) / 2.0 * amplitude).min(bound).max(0.0);
+        let error = (shown - foreign + bound.min(unshown)).max(unlike);
         if error > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
         }
@@ -274,7 +311,8 @@ impl Choice {
             return (Some(magnitude), error);
         }
         // Only a small error, within the magnitude's common uncertainty, is taken to be alike in both tones.
-        let common = error.min(magnitude.detector_sigma.common.rss(noise_sigma)) * (1.0 - lost).max(0.0);
+        let common =
+            (error - unlike).min(magnitude.detector_sigma.common.rss(noise_sigma)) * (1.0 - lost).max(0.0);
         (None, coherent.with_leak(common, error - common))
     }
 }

@@ -18,7 +18,7 @@ use super::floor::Floor;
 use super::floor_carriers::FloorCarriers;
 use super::fold::{FoldedBurst, PowerShape, Unbiased};
 use super::fundamental::Fundamental;
-use super::leak_phase::Alignment;
+use super::leak_phase::{Alignment, in_phase_trough};
 use super::spike::Spike;
 use super::tunings::Tunings;
 use crate::signal::Tone;
@@ -39,7 +39,10 @@ const RINGING_PER_TROUGH: f64 = 2.0;
 /// The least and the greatest such loss, relative to the amplitude and to the ratio of the tone to the sample
 /// rate. A short filter's ringing ends before the troughs, so the least is always assumed. More than the greatest
 /// is the pulses' own shape.
-const RINGING: [f64; 2] = [0.14, 0.6];
+const RINGING: [f64; 2] = [0.18, 0.6];
+/// This share of the loss is put back, and as much is its standard uncertainty. It is less than all, since the
+/// pulses' own shape can look like ringing.
+const CORRECTED_RINGING_SHARE: f64 = 0.6;
 /// Where another signal has raised the floor under one burst, this share of the rise is a standard uncertainty.
 const FLOOR_RISE_SIGMA_SHARE: f64 = 0.3;
 /// This share of the loss that a sloping passband could have caused is a standard uncertainty.
@@ -152,31 +155,42 @@ impl Diode {
         let predicted_power = background.power * band_hz / narrow_rate_hz;
         let mut carriers =
             self.carriers.measure(&floor, folded.top_variance, background.leak, predicted_power);
-        let alignment = (carriers.all > 0.0)
-            .then(|| Alignment::of(self.part(&wide, &layout.inside), fundamental, self.rate_hz));
+        let wide_burst = self.part(&wide, &layout.inside);
+        let alignment = (carriers.all > 0.0).then(|| Alignment::of(wide_burst, fundamental, self.rate_hz));
         // Hum moves the tops too, and so hides that a leak is locked. The sum over the periods still shows it.
         carriers.locked =
             carriers.locked.max(alignment.map_or(0.0, |it| it.amplitude.powi(2).min(floor.power)));
         let (noise, shape) = (floor.without(carriers.locked), &mut self.shapes[layout.tone.index()]);
         shape.learn(&folded, &noise);
         let measured = fundamental.phasor.norm().max(LEAST_AMPLITUDE);
-        let Unbiased { amplitude, slope, variance, trough } = shape.unbiased(measured, &noise);
+        let Unbiased { amplitude, slope, variance, trough, ringing_trough } =
+            shape.unbiased(measured, &noise);
         // Real noise of the variance v counts as complex noise of the power 2v.
         let density = 2.0 * variance / band_hz;
         let measured_sigma = (density * narrow_rate_hz / layout.inside.len() as f64).sqrt();
         let noise_sigma = measured_sigma.rss(FRAC_2_PI * floor.standard_error) / slope;
-        let (of_beam, of_leak) = alignment.map_or((amplitude, DetectorSigma::default()), |alignment| {
-            self.carriers.beam_amplitude(layout.tone, [amplitude, trough], carriers, alignment)
-        });
-        // An absent tone is left as it is.
-        let gain = if measured > HEARD_SIGMAS * measured_sigma { of_beam / measured } else { 1.0 };
-        samples.iter_mut().for_each(|sample| *sample = (*sample - floor.mean as f32) * gain as f32);
-
+        let (of_beam, of_leak) = match alignment {
+            Some(alignment) => {
+                self.carriers.beam_amplitude(layout.tone, [amplitude, trough], carriers, alignment)
+            }
+            // With no power in quadrature the coherent detector will be chosen, so this work is spared.
+            None if trough == 0.0 && background.quadrature_share > 0.0 => {
+                let level = in_phase_trough(wide_burst, fundamental, self.rate_hz);
+                self.carriers.without_hidden_leak(layout.tone, amplitude, level)
+            }
+            None => (amplitude, DetectorSigma::default()),
+        };
         let [least_ringing, most_ringing] =
             RINGING.map(|share| share * amplitude * fundamental.hz / self.rate_hz);
-        let ringing = (FRAC_2_PI * RINGING_PER_TROUGH * (trough - carriers.leak_in(trough)))
-            .max(least_ringing)
-            .min(most_ringing);
+        let ringing_loss = |trough: f64| {
+            (FRAC_2_PI * RINGING_PER_TROUGH * (trough - carriers.leak_in(trough))).min(most_ringing)
+        };
+        let corrected = of_beam + CORRECTED_RINGING_SHARE * ringing_loss(ringing_trough);
+        // A tone that may be absent is left as it is, and the correction that it lacks is its uncertainty.
+        let gain = if measured > HEARD_SIGMAS * measured_sigma { corrected / measured } else { 1.0 };
+        samples.iter_mut().for_each(|sample| *sample = (*sample - floor.mean as f32) * gain as f32);
+
+        let ringing = (CORRECTED_RINGING_SHARE * ringing_loss(trough)).rss(least_ringing);
         let of_scaling = (SCALING_SIGMA_SHARE * (amplitude - measured))
             .rss((FAINT_BIAS_FACTOR * noise_sigma.powi(2) / amplitude).min(amplitude));
         // A sloping passband adds a spike in quadrature at each edge, so that the pulse looks longer than it is.
@@ -184,13 +198,14 @@ impl Diode {
 
         let of_floor =
             (FLOOR_RISE_SIGMA_SHARE * (floor.mean - silence.mean).max(0.0)).rss(floor.unsteady(self.step));
+        let uncorrected = if is_at_edge { amplitude } else { corrected - gain * measured };
         let detector_sigma = DetectorSigma {
             common: of_leak
                 .common
                 .rss(ringing)
                 .rss(of_scaling)
                 .rss(SLOPE_SIGMA_SHARE * amplitude * slope_loss),
-            own: of_leak.own.rss(FRAC_2_PI * of_floor).rss(if is_at_edge { amplitude } else { 0.0 }),
+            own: of_leak.own.rss(FRAC_2_PI * of_floor).rss(uncorrected),
             is_of_magnitude: true,
         };
         Some(Envelope {

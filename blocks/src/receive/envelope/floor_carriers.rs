@@ -24,9 +24,12 @@ const MOST_OVER_MEASURED: f64 = 4.0;
 /// and acts on both tones alike. The second is the least by which the effect differs between the tones.
 const LEAST_COMMON_SHARE: f64 = 0.2;
 const LEAST_OWN_SHARE: f64 = 0.08;
-/// Both tones are corrected with the mean of their two cosines. This share of the difference is added to the
-/// uncertainty of each.
+/// This share of the difference between the two tones' cosines is added to the uncertainty of each.
 const COSINE_DIFFERENCE_SHARE: f64 = 0.25;
+/// A tone's cosine departs from the mean of both only by what exceeds this and its own uncertainty.
+const ALIKE_COSINES: f64 = 0.1;
+/// The correction for a leak that is hidden in the noise is uncertain by this share of itself.
+const HIDDEN_SIGMA_SHARE: f64 = 0.3;
 
 /// The powers of the carriers in a floor.
 #[derive(Clone, Copy)]
@@ -43,14 +46,20 @@ impl CarrierPowers {
     }
 }
 
-/// What is remembered of the last half second.
+/// What is remembered of the last bursts.
 #[derive(Default)]
 pub(super) struct FloorCarriers {
     /// Of the floors. A leak shows in it wherever its frequency goes.
     steadiness: ThresholdedMean,
+    /// The carriers' power in the last burst, which was of the other tone.
+    last_power: f64,
     /// For each tone, the cosine of the angle between the leak and the pulses without it.
     cosines: [RunningMedian<7>; 2],
     cosine_sigmas: RunningMedian<7>,
+    /// How much of the leak the sum over the periods has lost. Fast FM causes that, and it distorts the angle too.
+    incoherent_shares: RunningMedian<7>,
+    /// For each tone, the in-phase level between the pulses, as a share of their fundamental.
+    hidden_shares: [ThresholdedMean; 2],
 }
 
 impl FloorCarriers {
@@ -69,11 +78,27 @@ impl FloorCarriers {
         let all = (narrow_leak.powi(2).min(floor.power))
             .max(floor.power - FOREIGN_FLOOR_RATIO * predicted_power)
             .max(floor.carrier_power(self.steadiness.value()));
+        // A leak that only one tone's floor shows must not be subtracted from that tone alone.
+        let all = all.max(std::mem::replace(&mut self.last_power, all).min(floor.power));
         // A carrier that beats with the pulses gives their tops a variance of half its power, as noise does.
         CarrierPowers {
             all,
             locked: (floor.power - 2.0 * top_variance).max(0.0).min(MOST_OVER_MEASURED * all),
         }
+    }
+
+    /// As [`Self::beam_amplitude`], where no carrier shows in the floor. A leak under the noise does not raise the
+    /// magnitude between the pulses, but its in-phase part still adds to their tops.
+    pub fn without_hidden_leak(
+        &mut self,
+        tone: Tone,
+        swing: f64,
+        [trough, sigma]: [f64; 2],
+    ) -> (f64, DetectorSigma) {
+        let share = &mut self.hidden_shares[tone.index()];
+        share.push(trough / swing, sigma / swing);
+        let leak = FRAC_2_PI * share.value() * swing;
+        (swing - leak, DetectorSigma { own: HIDDEN_SIGMA_SHARE * leak.abs(), ..DetectorSigma::default() })
     }
 
     /// The fundamental of the beam's pulses without the leak, and its uncertainty. `swing` is the fundamental of the
@@ -93,18 +118,19 @@ impl FloorCarriers {
             (top * top + leak * leak - 2.0 * top * leak * alignment.cosine).sqrt().max(f64::MIN_POSITIVE);
         self.cosines[tone.index()].push(((top * alignment.cosine - leak) / beam).clamp(-1.0, 1.0) as f32);
         self.cosine_sigmas.push(alignment.sigma as f32);
+        self.incoherent_shares.push((1.0 - FRAC_2_PI * alignment.amplitude / leak).max(0.0) as f32);
 
-        // One cosine serves both tones, so that its error cancels in their ratio. A leak through the feeder box is
-        // in proportion to each tone, and then changes nothing, as it should.
+        // One cosine serves both tones, so that its error cancels in their ratio, unless the burst phase clearly
+        // parts them. A leak through the feeder box is in proportion to each tone, and then changes nothing.
         let own = f64::from(self.cosines[tone.index()].median());
         let other = Some(&self.cosines[tone.other().index()]).filter(|cosines| cosines.len() > 0);
         let other = other.map_or(own, |cosines| cosines.median().into());
-        let cosine = own.midpoint(other);
+        let (mean, cosine_sigma) = (own.midpoint(other), f64::from(self.cosine_sigmas.median()));
+        let alike = ALIKE_COSINES + cosine_sigma + 2.0 * f64::from(self.incoherent_shares.median());
+        let cosine = mean + ((own - mean).abs() - alike).max(0.0).copysign(own - mean);
         let amplitude = (top * top - leak * leak * (1.0 - cosine * cosine)).max(0.0).sqrt() - leak * cosine;
         let sigma = DetectorSigma {
-            common: FRAC_2_PI
-                * powers.locked.sqrt()
-                * LEAST_COMMON_SHARE.rss(self.cosine_sigmas.median().into()),
+            common: FRAC_2_PI * powers.locked.sqrt() * LEAST_COMMON_SHARE.rss(cosine_sigma),
             own: FRAC_2_PI * powers.all.sqrt() * LEAST_OWN_SHARE.rss(COSINE_DIFFERENCE_SHARE * (own - other)),
             is_of_magnitude: true,
         };

@@ -104,6 +104,8 @@ pub(super) struct Unbiased {
     pub variance: f64,
     /// The mean level between the pulses, without noise.
     pub trough: f64,
+    /// The same in the lower half of the trough. Ringing fills both halves, and a pulse's tail only the first.
+    pub ringing_trough: f64,
 }
 
 /// One tone's folded power without the noise, scaled to a mean of 1.
@@ -161,6 +163,8 @@ impl PowerShape {
             slope: exponent * measured / amplitude,
             variance: mean(&variances).max(0.0),
             trough: amplitude * mean(&heights[TROUGH]),
+            ringing_trough: amplitude
+                * mean(&heights[TROUGH.start..BINS / 2]).min(mean(&heights[BINS / 2..TROUGH.end])),
         }
     }
 }

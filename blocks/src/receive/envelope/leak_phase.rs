@@ -61,6 +61,14 @@ impl Alignment {
     }
 }
 
+/// The level between the pulses of `burst` that is in phase with them, and its standard uncertainty. Being linear,
+/// it shows a leak far below the noise.
+pub(super) fn in_phase_trough(burst: &[Complex32], fundamental: Fundamental, rate_hz: f64) -> [f64; 2] {
+    let sum = PeriodSum::of(burst, fundamental, rate_hz);
+    let [leak, _] = sum.at_pull(0);
+    [leak.re, (sum.noise_variance / 2.0).sqrt()].map(|it| it / sum.trough_samples.max(1.0))
+}
+
 /// The sum of a burst's periods, each derotated by the phase and the frequency of its own pulse.
 struct PeriodSum {
     /// From half a period before the pulse's middle to half a period after it.

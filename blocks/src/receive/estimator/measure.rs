@@ -131,11 +131,7 @@ impl Meter {
             is_phase_blind: rectified.is_some_and(|it| it.is_passband_flat),
             other_tone: spurs.other_tone.amplitude,
             other_tone_noise: (other.noise_density().max(noise_density) * residual.bandwidth_hz).sqrt(),
-            carrier_pull: match detected.recovery {
-                Recovery::Unresolved => amplitude + SIGMAS * noise_sigma,
-                _ if is_iq => spurs.carrier_pull(amplitude),
-                _ => 0.0,
-            },
+            carrier_pull: if is_iq { spurs.carrier_pull(amplitude) } else { 0.0 },
             spurious: spurs
                 .beyond_ripple(amplitude)
                 .max(misshapen(&fit, amplitude, is_iq) - SIGMAS * noise_sigma),

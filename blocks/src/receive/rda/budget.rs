@@ -21,7 +21,7 @@ const MOST_SIGMA_PERCENT: f64 = 33.3;
 const COMMON_CORRELATION: f64 = 0.96;
 /// A sound beacon may switch between the two detectors, which changes the common uncertainty. So only this share
 /// of it counts in the test for a passing disturbance.
-const COMMON_DAMAGE_SHARE: f64 = 0.25;
+const COMMON_DAMAGE_SHARE: f64 = 0.15;
 /// Fading also raises the terms for spurious lines and for the detector, by up to this share of its own
 /// uncertainty or ripple. That much does not flag a row.
 const FADING_LEAK_SHARE: f64 = 0.17;
