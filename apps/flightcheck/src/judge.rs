@@ -118,8 +118,11 @@ pub fn judge(site: &Site, track: &Track, rows: &Rows, settings: &Settings) -> Re
             .then(|| heights::revise(runs, &flight, &cuts, &apexes_m, &outline, &site.runway, track))
             .flatten()
     };
-    warnings.extend(track.is_datum_open().then(|| revise_heights(&mut runs)).flatten());
-    warnings.extend(offset.revise(&mut runs, &flight, &cuts));
+    let open_datum = track.is_datum_open().then(|| revise_heights(&mut runs)).flatten();
+    match open_datum {
+        Some(warning) => warnings.push(warning),
+        None => warnings.extend(offset.revise(&mut runs, &flight, &cuts)),
+    }
     warnings.extend((!track.is_datum_open()).then(|| revise_heights(&mut runs)).flatten());
     let diagnosis = diagnose(&Evidence {
         site,

@@ -41,7 +41,7 @@ pub enum FaultKind {
     RepeatedTime,
     /// The fixes repeat an old position while the antenna moves. They are left out.
     RepeatedPosition,
-    /// The height is exactly 0, unlike those around it. It is left out.
+    /// The height is exactly 0 or a placeholder such as -9999, unlike those around it. It is left out.
     ZeroHeight,
     /// The height stands still while the antenna moves. It is left out.
     FrozenHeight,
@@ -177,8 +177,8 @@ fn sentence(kind: FaultKind, fixes: &str) -> String {
         ),
         RepeatedTime => format!("{fixes} repeat the time of another, and are left out; log a finer time"),
         RepeatedPosition => format!("{fixes} repeat an old position while in motion, and are left out"),
-        ZeroHeight => format!("{fixes} have a height of zero, which is left out"),
-        FrozenHeight => format!("{fixes} have a frozen height, which is left out"),
+        ZeroHeight => format!("{fixes} have a height of zero or a placeholder, which is left out"),
+        FrozenHeight => format!("{fixes} repeat a frozen height, which is left out"),
         Spike => format!("{fixes} are spikes that jump away from the path, and are left out"),
         HeightSpike => format!("{fixes} have a spike in height, which is left out"),
         SolutionStep => format!(

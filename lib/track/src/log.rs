@@ -90,6 +90,11 @@ impl FixKind {
         is_network.then_some(Self::Network)
     }
 
+    /// Whether so many satellites are too few for a height. Some writers give 0 where they do not know.
+    pub fn lacks_satellites(count: Option<f64>) -> bool {
+        count.is_some_and(|count| (1.0..4.0).contains(&count))
+    }
+
     /// What is typical of this kind, if it is a fix in space. The dilution of precision matters only without RTK.
     pub fn accuracy(self, hdop: Option<f32>) -> Option<Accuracy> {
         let dilution = hdop.unwrap_or(1.0).clamp(1.0, 50.0);

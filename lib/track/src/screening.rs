@@ -47,6 +47,7 @@ pub(crate) fn screen(log: &mut Log, clock: Clock, datum: HeightDatum) -> Vec<Fau
         jumps::screen(&mut screening, axes);
         scatter::screen(&mut screening, axes);
     }
+    repeats::allow_for_rounded_heights(&mut screening);
     log.entries = screening.entries;
     fault::merged(screening.faults)
 }

@@ -231,9 +231,12 @@ fn refer_heights(log: &mut Log, options: &TrackOptions) {
             Setting::HeightDatum
         ));
     }
+    // The geoid changes slowly, and some loggers give it only now and then.
+    let mut separation_m = log.entries.iter().find_map(|entry| entry.fix.separation_m);
     for Entry { fix, .. } in &mut log.entries {
+        separation_m = fix.separation_m.or(separation_m);
         fix.height_m = fix.height_m.map(|height_m| height_m + takeoff_m.unwrap_or(0.0));
         fix.height_datum = if takeoff_m.is_some() { HeightDatum::SeaLevel } else { datum };
-        fix.separation_m = fix.separation_m.filter(|it| *it != 0.0 && datum == HeightDatum::SeaLevel);
+        fix.separation_m = separation_m.filter(|it| *it != 0.0 && datum == HeightDatum::SeaLevel);
     }
 }

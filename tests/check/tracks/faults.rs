@@ -13,8 +13,12 @@ use crate::check::flight::*;
 use crate::check::scene::{Fix, NORTH, SOUTH, Scene};
 use crate::support::{Run, assert_near, command, number, prmg, shared};
 
-const SEEDS: Range<u64> = 0..44;
 const DAY_S: f64 = 86_400.0;
+
+/// `PRMG_TRACKS` asks for a longer run.
+fn seeds() -> Range<u64> {
+    0..std::env::var("PRMG_TRACKS").map_or(44, |count| count.parse().unwrap())
+}
 
 type Writer = fn(&[Fix]) -> Vec<u8>;
 
@@ -164,7 +168,7 @@ fn scene(seed: u64, random: &mut Random) -> (Scene, bool, &'static str, f64) {
 /// Gives the share of the flights that got a verdict.
 fn assert_never_wrong(faults: &[(Harm, &[&str])]) -> f64 {
     let (mut wrong, mut judged) = (Vec::new(), 0);
-    for seed in SEEDS {
+    for seed in seeds() {
         let mut random = Random::seed_from_u64(seed);
         let (scene, is_sound, name, truth) = scene(seed, &mut random);
         let mut fixes = scene.fixes();
@@ -191,7 +195,7 @@ fn assert_never_wrong(faults: &[(Harm, &[&str])]) -> f64 {
         }
     }
     assert!(wrong.is_empty(), "{} are wrong:\n{}", wrong.len(), wrong.join("\n"));
-    let share = f64::from(judged) / SEEDS.count() as f64;
+    let share = f64::from(judged) / seeds().count() as f64;
     println!("{:.0} % of the flights got a verdict", 100.0 * share);
     share
 }
@@ -255,6 +259,77 @@ fn equal_heights_give_a_verdict_only_where_the_flight_or_the_user_tells_the_datu
         );
         write(|fix| fix.elevation_m).check("").is(if shows_datum { "pass" } else { "incomplete" });
         assert_near(folder.check("--height-datum msl").is("pass").value("glide_angle_deg"), 2.72, 0.005);
+    }
+}
+
+#[test]
+fn a_geoid_separation_holds_for_the_fixes_that_lack_it() {
+    let scene = Scene::glide(Flight::level(), glide(2.72, 0.44));
+    let fixes = scene.fixes();
+    // The receiver's geoid lies 2.4 m below the site's.
+    let separation_m = fixes[0].ellipsoid_m - fixes[0].elevation_m - 2.4;
+    let gpx = files::gpx(&fixes, |fix| fix.elevation_m + 2.4);
+    let gpx = gpx.replacen("</time>", &format!("</time><geoidheight>{separation_m}</geoidheight>"), 5);
+    let check = scene.folder().write("track", gpx).check("--track-accuracy rtk");
+    assert_near(check.is("pass").value("glide_angle_deg"), 2.72, 0.005);
+}
+
+#[test]
+fn a_step_that_breaks_a_crossing_in_two_fails_no_sound_beacon() {
+    let scene =
+        Scene::localizer(Flight::line([1800.0, -220.0, 20.0], [1800.0, 220.0, 20.0], 5.0), sound_localizer());
+    for north_m in [-50.0, 50.0] {
+        let mut fixes = scene.fixes();
+        let step = fixes.len() * 3 / 10;
+        fixes[step..].iter_mut().for_each(|fix| displace(fix, [north_m, 50.0]));
+        assert!(
+            scene
+                .folder()
+                .write("track", files::csv(&fixes))
+                .check("")
+                .is("incomplete")
+                .stderr
+                .contains("steps")
+        );
+    }
+}
+
+#[test]
+fn an_open_datum_is_not_blamed_on_the_clock() {
+    let flight = Flight::route(
+        &[([-900.0, 0.0, 38.0], 4.0), ([-250.0, 0.0, 38.0], 4.0), ([-250.0, 0.0, 3.0], 0.0)],
+        5.0,
+    );
+    let airfield = crate::check::scene::Airfield { geoid_m: 4.0, ..NORTH };
+    let scene = Scene { airfield, ..Scene::glide(flight, glide(2.72, 0.44)) };
+    let equal: Vec<_> =
+        scene.fixes().iter().map(|fix| Fix { elevation_m: fix.ellipsoid_m, ..*fix }).collect();
+    let said = scene.folder().write("track", writers::ulog(&equal, false)).check("").is("incomplete").stderr;
+    assert!(said.contains("--height-datum") && !said.contains("clock is wrong"), "{said}");
+}
+
+#[test]
+fn a_fix_that_its_own_epoch_disowns_is_left_out() {
+    let fixes = writers::few_fixes();
+    let nmea = files::nmea(&fixes, None);
+    let bare: Vec<&str> = nmea.lines().filter_map(|line| line.split('*').next()).collect();
+    let with_rmc = |change: fn(&str) -> String, is_rmc_first: bool| -> String {
+        let epoch = |(index, pair): (usize, &[&str])| {
+            let rmc = if (4..7).contains(&index) { change(pair[1]) } else { pair[1].into() };
+            if is_rmc_first { format!("{rmc}\n{}\n", pair[0]) } else { format!("{}\n{rmc}\n", pair[0]) }
+        };
+        bare.chunks(2).enumerate().map(epoch).collect()
+    };
+    let gpx = files::gpx(&fixes, |fix| fix.elevation_m);
+    for (log, count) in [
+        (with_rmc(|rmc| rmc.replace(",A,", ",V,"), true), 9),
+        (with_rmc(|rmc| rmc.replace(",A,", ",V,"), false), 9),
+        (with_rmc(|rmc| rmc.replace(",,,R", ",,,E"), false), 9),
+        (gpx.replacen("</time>", "</time><sat>3</sat>", 3), 9),
+        (gpx.replacen("</time>", "</time><fix>3d</fix><sat>3</sat>", 3), 12),
+        (gpx.replacen("</time>", "</time><sat>0</sat>", 3), 12),
+    ] {
+        assert_eq!(super::info(&log).exits(0).rows()[0]["fixes"], count, "{log}");
     }
 }
 

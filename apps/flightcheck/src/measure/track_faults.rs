@@ -14,6 +14,10 @@ use crate::statistics::{COVERAGE_FACTOR, Measured};
 
 /// A step of the position that moves the expected RDA by less than this changes no result.
 const NEGLIGIBLE_PERCENT: f64 = 0.3;
+/// A step can break a run in two, so a run that begins or ends within this time of it has it too.
+const BROKEN_RUN_S: f64 = 15.0;
+/// A larger step is a joint between two logs, and breaks no run.
+const LARGEST_FALSE_STEP_M: f64 = 300.0;
 
 /// Revises `runs`, and gives a warning for each kind of fault that cost a result.
 ///
@@ -42,12 +46,15 @@ pub(crate) fn revise(
             let was_set_before = step_at_s < first_s && span_s.1 < first_s;
             !(is_too_large || is_confirmed || was_set_before || span_s.0 > last_s && step_at_s > last_s)
         };
+        let size_m = fault.horizontal_m.or(fault.vertical_m).unwrap_or(0.0);
+        let reach_s = if size_m < LARGEST_FALSE_STEP_M { BROKEN_RUN_S } else { 0.0 };
         for (run, cut) in runs.iter_mut().zip(cuts) {
             let overlaps = |(from_s, to_s): (f64, f64)| from_s <= cut.span_s.1 && to_s >= cut.span_s.0;
             let withheld = match fault.kind {
                 FaultKind::TimeStep if leaves_clock_open && cut.kind != RunKind::Hover => Some(CLOCK),
                 FaultKind::PositionStep
-                    if overlaps((step_at_s, step_at_s)) && matters(fault, flight, step_at_s) =>
+                    if overlaps((step_at_s - reach_s, step_at_s + reach_s))
+                        && matters(fault, flight, step_at_s) =>
                 {
                     Some(POSITION)
                 }

@@ -22,6 +22,8 @@ struct TrackPoint {
     time: Option<Stamp>,
     kind: Option<FixKind>,
     is_void: bool,
+    /// `fix` says 3D, which goes before the count of satellites that follows it.
+    is_3d: bool,
     /// Extensions have a `time` and an `ele` of their own, so of the deeper elements only `provider` counts.
     depth: usize,
 }
@@ -34,7 +36,7 @@ impl TrackPoint {
             value.ok_or_else(|| format!("a point has no number for `{key}`"))
         };
         let fix = Fix::new(Timestamp::UNIX_EPOCH, degrees("lat")?, degrees("lon")?, None);
-        Ok(Self { fix, time: None, kind: None, is_void: false, depth })
+        Ok(Self { fix, time: None, kind: None, is_void: false, is_3d: false, depth })
     }
 
     fn set(&mut self, child: &[u8], value: &str) -> ParseResult<()> {
@@ -48,6 +50,10 @@ impl TrackPoint {
             }
             (b"fix", "none") => self.is_void = true,
             (b"fix", "2d" | "2D") => self.kind = self.kind.or(Some(FixKind::TwoDimensional)),
+            (b"fix", "3d" | "3D") => self.is_3d = true,
+            (b"sat", _) if !self.is_3d && FixKind::lacks_satellites(number(value)) => {
+                self.kind = self.kind.or(Some(FixKind::TwoDimensional));
+            }
             (b"fix", "dgps") => self.kind = self.kind.or(Some(FixKind::Differential)),
             (b"src" | b"provider", _) => self.kind = FixKind::of_provider(value).or(self.kind),
             (b"geoidheight", _) => self.fix = self.fix.with_separation(number(value)),

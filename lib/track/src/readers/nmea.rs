@@ -59,12 +59,17 @@ struct Reader {
     elapsed_s: Option<f64>,
     /// When `elapsed_s` is zero. Until a date comes, fixes count from the Unix epoch.
     day_zero: Option<Timestamp>,
+    /// The `elapsed_s` of the last sentence with a date.
+    dated_s: Option<f64>,
     /// The last GST, which may come before or after its fix.
     errors: Option<(Timestamp, Accuracy)>,
     /// The `elapsed_s` of the last GSA, which has no time of its own, and whether it says 2D.
     mode: Option<(f64, bool)>,
     /// The kind that the last GGA or GNS gave its fix.
     last_kind: Option<FixKind>,
+    /// The time fields of the last fix in `full`, and of the last RMC that disowns its position. Either may come first.
+    fix_hhmmss: Option<f64>,
+    void_hhmmss: Option<f64>,
     uses_checksums: bool,
 }
 
@@ -79,9 +84,14 @@ impl Reader {
         match kind {
             b"GGA," | b"GNS," => {
                 let entry = self.entry(kind == b"GGA,", field).filter(|_| fields.len() > 10);
+                self.fix_hhmmss = entry.and(number(field(1)));
                 self.full.push("", entry)?;
             }
+            b"RMC," if field(2) == "V" || matches!(field(12), "E" | "N") => {
+                self.void_hhmmss = number(field(1))
+            }
             b"RMC," if field(2) == "A" => {
+                self.void_hhmmss = None;
                 let ddmmyy = format!("{:0>6}", field(9));
                 let part = |at: usize| ddmmyy.get(at..at + 2)?.parse::<i8>().ok();
                 let day = || Date::new(clock::full_year(part(4)?.into()), part(2)?, part(0)?).ok();
@@ -106,6 +116,10 @@ impl Reader {
                 self.errors = stated.and_then(|stated| Some((self.time(field(1), None)?, stated)));
             }
             _ => {}
+        }
+        if self.fix_hhmmss.take_if(|it| Some(*it) == self.void_hhmmss).is_some() {
+            self.full.entries.pop();
+            self.full.skipped += 1;
         }
         if let (Some(entry), Some((utc, accuracy))) = (self.full.entries.last_mut(), self.errors)
             && entry.fix.utc == utc
@@ -156,7 +170,7 @@ impl Reader {
         self.last_kind = Some(kind);
         let is_2d = match self.mode.zip(self.elapsed_s) {
             Some(((gsa_s, is_2d), now_s)) if (now_s - gsa_s).abs() <= GSA_HOLDS_S => is_2d,
-            _ => kind == FixKind::Plain && number(field(7)) == Some(3.0),
+            _ => kind == FixKind::Plain && FixKind::lacks_satellites(number(field(7))),
         };
         let kind = Some(if is_2d { FixKind::TwoDimensional } else { kind });
         let hdop = number(field(8)).map(|hdop| hdop as f32);
@@ -180,19 +194,22 @@ impl Reader {
             if before != day_zero {
                 self.redate(before, day_zero, elapsed_s);
             }
+            self.dated_s = Some(elapsed_s);
         }
         clock::after(self.day_zero.unwrap_or(Timestamp::UNIX_EPOCH), elapsed_s)
     }
 
     /// The first date moves all fixes so far. A later change of date, where two logs were joined,
-    /// moves those that lead up to it without a pause.
+    /// moves those that lead up to it without a pause, and have no date of their own.
     fn redate(&mut self, old_zero: Timestamp, new_zero: Timestamp, elapsed_s: f64) {
         let shift = new_zero.duration_since(old_zero);
         let is_first = old_zero == Timestamp::UNIX_EPOCH;
+        let undated_s =
+            self.dated_s.map(|it| elapsed_s - it).filter(|it| (0.0..10.0).contains(it)).unwrap_or(10.0);
         for log in [&mut self.full, &mut self.flat] {
             for Entry { fix, .. } in log.entries.iter_mut().rev() {
                 let lead_s = elapsed_s - clock::seconds_between(old_zero, fix.utc);
-                if !is_first && !(0.0..10.0).contains(&(lead_s + 1e-3)) {
+                if !is_first && !(0.0..undated_s).contains(&(lead_s + 1e-3)) {
                     break;
                 }
                 fix.utc = fix.utc.checked_add(shift).unwrap_or(fix.utc);

@@ -11,7 +11,7 @@ use prmg_dsp::median;
 use prmg_text::clock;
 
 use super::series::{Axes, Series};
-use super::spans::{FEW_FIXES, LONGEST_PAUSE_S, ROUNDED_STAMP_S, runs};
+use super::spans::{FEW_FIXES, LONGEST_PAUSE_S, ROUNDED_STAMP_S, runs, unseen_m};
 use super::state::Screening;
 use crate::fault::{Fault, FaultKind};
 use crate::fix::Clock;
@@ -21,8 +21,6 @@ use crate::log::Entry;
 const BASELINE: (f64, usize) = (2.0, 4);
 /// Below this speed, a distance says nothing about time.
 const SLOWEST_M_PER_S: f64 = 0.5;
-/// What a vehicle in steady motion may do unseen between two fixes.
-const ACCELERATION_M_PER_S2: f64 = 4.0;
 /// Smaller steps are a logger's jitter.
 const SMALLEST_STEP_S: f64 = 0.1;
 /// This many steps of about a second or less are no single events: the stamps are rounded or unsteady.
@@ -99,6 +97,10 @@ fn find(screening: &Screening) -> Vec<Step> {
         if stamped_s > 0.0 && 5 * around.clone().filter(is_uneven).count() > around.len() {
             return None;
         }
+        // So does such a logger's rest before the motion or after it.
+        if (link == 0 || link + 1 == links) && (usual_s..RESTART_S).contains(&stamped_s) {
+            return None;
+        }
         // A drone that climbs straight up shows the time by its height.
         let in_height = vertical.points.binary_search_by_key(&link, |point| point.entry).ok();
         let in_height =
@@ -109,7 +111,7 @@ fn find(screening: &Screening) -> Vec<Step> {
             Some(passage) => (passage.step_s(stamped_s, usual_s)?, true),
             None => (
                 overlap_s(&horizontal, link, usual_s)?,
-                is_no_copy(entries, link, stamped_s - usual_s, usual_s)?,
+                is_no_copy(screening, link, stamped_s - usual_s, usual_s)?,
             ),
         };
         Some(Step { before: link, forward_s: (forward_s * 1e3).round() / 1e3, is_certain })
@@ -171,10 +173,8 @@ impl Passage {
         let is_on_beat = (self.elapsed_s - intervals * usual_s).abs() < tolerance_s;
         let excess_s = (stamped_s - self.elapsed_s).abs() - 1.5 * tolerance_s;
         // A vehicle might have stopped in a pause and gone on. But that the next fix then lies exactly one interval
-        // further on would be a coincidence. Otherwise the stamps must ask for more than acceleration can do:
-        // to fall behind by a·t²/4 and regain the old speed within t.
-        let detour_s =
-            ACCELERATION_M_PER_S2 * stamped_s.max(self.elapsed_s).powi(2) / 4.0 / self.speed_m_per_s;
+        // further on would be a coincidence. Otherwise the stamps must ask for more than a manoeuvre can do.
+        let detour_s = unseen_m(stamped_s.max(self.elapsed_s)) / self.speed_m_per_s;
         let is_impossible = self.has_both_sides
             && (0.0..LONGEST_PAUSE_S).contains(&self.elapsed_s)
             && (excess_s > detour_s || stamped_s < 0.0);
@@ -192,24 +192,33 @@ fn overlap_s(series: &Series, link: usize, usual_s: f64) -> Option<f64> {
     }
     let (from, to) = (link.saturating_sub(BASELINE.1), last.min(link + 1 + BASELINE.1));
     let lasts = series.seconds(from, to) - (to - from) as f64 * usual_s < stamped_s / 2.0;
-    let returns_to = link.saturating_sub((-stamped_s / usual_s).round() as usize);
+    let count = (-stamped_s / usual_s).round() as usize;
+    let returns_to = link.saturating_sub(count);
+    // The step may lead to before the start of the log. The stamps then reach the old ones only later.
+    let catches_up = last.min(link + 1 + count);
+    let reaches =
+        if series.seconds(link + 1, catches_up) <= usual_s - stamped_s { catches_up.max(to) } else { to };
     let was_covered =
-        series.seconds(returns_to, to) > 0.0 && series.seconds(returns_to, link) <= usual_s - stamped_s;
+        series.seconds(returns_to, reaches) > 0.0 && series.seconds(returns_to, link) <= usual_s - stamped_s;
     (lasts && was_covered && -stamped_s < RESTART_S).then_some(stamped_s - usual_s)
 }
 
 /// Whether the entries that go over the same time again, after a step of `forward_s` on `link`, are surely new ones.
 /// `None` if they are copies of lines that the logger wrote twice.
 ///
-/// At rest and without noise, new entries look like copies. If the step is of whole seconds, it may then be either.
-fn is_no_copy(entries: &[Entry], link: usize, forward_s: f64, usual_s: f64) -> Option<bool> {
+/// At rest and with no more noise than the rounding, new entries look like copies. If the step is of whole seconds, it may then be either.
+fn is_no_copy(screening: &Screening, link: usize, forward_s: f64, usual_s: f64) -> Option<bool> {
+    let entries = &screening.entries;
     let count = ((-forward_s / usual_s).round() as usize).min(link + 1);
     let place = |entry: &Entry| (entry.fix.latitude_deg, entry.fix.longitude_deg, entry.fix.height_m);
     let (before, after) = (&entries[link + 1 - count..=link], &entries[link + 1..]);
     if before.iter().zip(after).any(|(old, new)| place(old) != place(new)) {
         return Some(true);
     }
-    let is_at_rest = before.iter().all(|entry| place(entry) == place(&entries[link]));
+    let is_at_rest = [Axes::Horizontal, Axes::Vertical].into_iter().all(|axes| {
+        let series = Series::new(before, axes, screening.resolutions_m[axes as usize]);
+        (1..series.points.len()).all(|it| series.displacement_m(0, it).norm() <= 1.5 * series.resolution_m)
+    });
     // If nothing has moved yet, it makes no difference.
     let has_moved = || {
         entries[link.saturating_sub(10_000)..link].iter().any(|entry| place(entry) != place(&entries[link]))
@@ -230,14 +239,18 @@ fn mend(screening: &mut Screening, parts: &[Part], may_be_leap: bool) -> Vec<usi
     let Some(longest) = parts.iter().max_by_key(|part| part.entries.len()).filter(|_| parts.len() > 1) else {
         return Vec::new();
     };
+    // A few fixes at the very end may show a correction that came late, which puts the rest in doubt.
+    let is_correction =
+        |part: &&Part| part.entries.len() > 1 && (part.offset_s - longest.offset_s).abs() < RESTART_S;
     let first = parts.iter().find(is_long).unwrap_or(longest);
-    let last = parts.iter().rfind(is_long).unwrap_or(longest);
+    let last = parts.last().filter(is_correction).or(parts.iter().rfind(is_long)).unwrap_or(longest);
     // A receiver corrects its clock, so the last one is the likeliest. A step of hours is rather a change of zone
     // or date, and there the majority is taken.
     let net_s = last.offset_s - first.offset_s;
     let reference = if net_s.abs() < RESTART_S { last } else { longest };
     let utc = |index: usize| screening.entries[index].fix.utc;
     let is_leap = may_be_leap
+        && is_long(&last)
         && (1.0..=clock::leap_seconds(utc(last.entries.start)) as f64).contains(&-net_s.round())
         && (net_s - net_s.round()).abs() < SMALLEST_STEP_S
         && clock::seconds_between(utc(first.entries.start), utc(last.entries.start)) < ALMANAC_S;

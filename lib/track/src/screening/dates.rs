@@ -49,6 +49,11 @@ impl Session {
         clock::seconds_between(Timestamp::now(), self.start) < YEAR_S
     }
 
+    /// Whether it was written in the middle of `other`.
+    fn is_inside(&self, other: &Self) -> bool {
+        self.entries.first() > other.entries.first() && self.entries.last() < other.entries.last()
+    }
+
     fn seconds_to(&self, other: &Self) -> f64 {
         clock::seconds_between(self.start, other.start)
     }
@@ -61,14 +66,17 @@ impl Session {
 }
 
 /// The session whose date is believed: the largest, unless that seems to have a date of the past that the
-/// receiver later put right. A date far in the future is never believed while there is another.
+/// receiver later put right, or was written in the middle of another. A date far in the future is never believed
+/// while there is another.
 fn main_session(sessions: &[Session]) -> Option<&Session> {
     let largest = sessions.iter().max_by_key(|it| (it.is_past(), it.entries.len()))?;
     let corrects = |it: &&Session| {
         let follows = it.entries.last() > largest.entries.last() && !it.is_tiny;
         it.is_past() && largest.seconds_to(it) > YEAR_S && (follows || largest.rollover_to_s(it).is_some())
     };
-    Some(sessions.iter().rfind(corrects).unwrap_or(largest))
+    let encloses =
+        |it: &&Session| largest.is_inside(it) && !it.is_tiny && largest.seconds_to(it).abs() < YEAR_S;
+    Some(sessions.iter().rfind(corrects).or(sessions.iter().find(encloses)).unwrap_or(largest))
 }
 
 pub(super) fn screen(screening: &mut Screening, scale: Clock) {
@@ -76,8 +84,6 @@ pub(super) fn screen(screening: &mut Screening, scale: Clock) {
     let Some(main) = main_session(&sessions).filter(|_| sessions.len() > 1) else { return };
     let mut strays = Vec::new();
     for session in &sessions {
-        let is_inside =
-            session.entries.first() > main.entries.first() && session.entries.last() < main.entries.last();
         let is_outnumbered = session.is_tiny && main.entries.len() >= 2 * session.entries.len();
         if let Some(shift_s) = session.rollover_to_s(main) {
             // GPS time was turned into UTC with the leap seconds of the wrong date.
@@ -89,7 +95,7 @@ pub(super) fn screen(screening: &mut Screening, scale: Clock) {
                 *utc = utc.checked_add(shift).unwrap_or(*utc);
             }
             screening.report(FaultKind::WeekRollover, &session.entries);
-        } else if is_inside || is_outnumbered || session.seconds_to(main).abs() > YEAR_S {
+        } else if session.is_inside(main) || is_outnumbered || session.seconds_to(main).abs() > YEAR_S {
             strays.extend(&session.entries);
         }
     }

@@ -10,23 +10,20 @@ use num_complex::Complex64;
 use prmg_dsp::median;
 
 use super::series::{Axes, Series};
-use super::spans::{FEW_FIXES, REACH_S};
+use super::spans::{FEW_FIXES, JUMP_SIGMAS, REACH_S, unseen_m};
 use super::state::Screening;
 use crate::fault::{Fault, FaultKind};
 use crate::log::Entry;
 
 /// The usual roughness of a link is the median over this many links on each side.
 const NEIGHBOURS: usize = 20;
+/// A rough stretch that fills half of this many links on one side of each of its own is long enough to show as scatter.
+const WIDE_NEIGHBOURS: usize = 120;
 /// A jump is this many times the usual roughness. For white noise that is 12 σ of a fix.
 const JUMP_ROUGHNESSES: f64 = 8.0;
 /// Fewer suffice where the kind of fix changes, since a step is expected there.
 const EXPECTED_JUMP_ROUGHNESSES: f64 = 3.0;
-/// A jump is also more than this many standard uncertainties of its fixes. Less than that is what the
-/// accuracy already allows for.
-const JUMP_SIGMAS: f64 = 3.0;
-/// A manoeuvre that begins and ends within one link hides at most a·t²/4, with this acceleration a.
-const ACCELERATION_M_PER_S2: f64 = 4.0;
-/// The same for a pause, which may hide a steep turn or a drone's whole hop.
+/// A pause may hide a steep turn or a drone's whole hop, with this acceleration.
 const HARD_ACCELERATION_M_PER_S2: f64 = 20.0;
 /// No vehicle changes its velocity at once by more than this, which is a fast drone's dead stop.
 const SUDDEN_M_PER_S: f64 = 30.0;
@@ -90,19 +87,27 @@ fn between_jumps(series: &Series, jumps: &[Jump], section: &Range<usize>) -> Vec
     if !spikes.is_empty() {
         return spikes;
     }
-    let mut rest = jumps;
-    while let [first, later @ ..] = rest {
+    // The jump that undoes the one at `index`.
+    let undoing = |index: usize| {
+        let (first, later) = (&jumps[index], &jumps[index + 1..]);
         let is_near = |it: &&Jump| series.seconds(first.link, it.link) <= LONGEST_SPIKE_S;
         let mut offsets_m = later.iter().take_while(is_near).scan(first.size_m, |offset_m, jump| {
             *offset_m += jump.size_m;
             Some(offset_m.norm())
         });
-        let back = offsets_m.position(|offset_m| offset_m < 0.5 * first.size_m.norm());
+        offsets_m.position(|offset_m| offset_m < 0.5 * first.size_m.norm()).map(|back| index + 1 + back)
+    };
+    let mut index = 0;
+    while let Some(first) = jumps.get(index) {
+        // Between two spikes the sound fixes look like one too, so the shorter stretch goes first.
+        let links = |from: usize, to: usize| jumps[to].link - jumps[from].link;
+        let back = undoing(index)
+            .filter(|back| undoing(*back).is_none_or(|next| links(index, *back) <= links(*back, next)));
         // A spike at either end of the section has only one jump.
         let sides = [section.start..first.link + 1, first.link + 1..section.end];
         let end = sides.into_iter().find(|side| side.len() < FEW_FIXES && 3 * side.len() < section.len());
-        spikes.extend(back.map(|back| between(first, &later[back])).or(end));
-        rest = &later[back.map_or(0, |back| back + 1)..];
+        spikes.extend(back.map(|back| between(first, &jumps[back])).or(end));
+        index = back.unwrap_or(index) + 1;
     }
     spikes
 }
@@ -226,14 +231,14 @@ impl<'a> Section<'a> {
         (self.velocity(link) - (before + after) / 2.0) * self.series.interval_s(link)
     }
 
-    /// The median departure of the links on the rougher side of `link`. It holds the noise, and what this vehicle
+    /// The median departure of so many links on the rougher side of `link`. It holds the noise, and what this vehicle
     /// does unseen.
-    fn roughness_m(&self, link: usize) -> f64 {
+    fn roughness_m(&self, link: usize, neighbours: usize) -> f64 {
         let (first, end) = (self.points.start + 1, self.links().end - 1);
-        let near = link.saturating_sub(NEIGHBOURS).max(first)..(link + NEIGHBOURS).min(end);
+        let near = link.saturating_sub(neighbours).max(first)..(link + neighbours).min(end);
         let sides = [near.start..link.min(end), link + 1..near.end]
             .into_iter()
-            .filter(|it| it.len() + 1 >= NEIGHBOURS);
+            .filter(|it| it.len() + 1 >= neighbours);
         let departure_m =
             |it: usize| self.departure_m(it, self.velocity(it - 1), self.velocity(it + 1)).norm();
         sides.chain([near]).filter_map(|links| median(links.map(departure_m))).fold(0.0, f64::max)
@@ -244,7 +249,17 @@ impl<'a> Section<'a> {
         // Across a pause, the noise of the neighbours' velocities is extrapolated.
         let leverage = (self.series.interval_s(link) / self.usual_s(link)).max(1.0);
         let excess_m = (residual_m - JUMP_SIGMAS * sigma_m) / leverage;
-        excess_m > 2.0 * self.series.resolution_m && excess_m > roughnesses * self.roughness_m(link)
+        let stands_out = |neighbours| excess_m > roughnesses * self.roughness_m(link, neighbours);
+        // A dense burst of spikes is its own roughness. What is violent is therefore held against a wider span.
+        let is_violent = excess_m > self.violent_m(link);
+        excess_m > 2.0 * self.series.resolution_m
+            && (stands_out(NEIGHBOURS) || is_violent && stands_out(WIDE_NEIGHBOURS))
+    }
+
+    /// A departure of `link` that neither the hardest manoeuvre nor the stated accuracy comes near.
+    fn violent_m(&self, link: usize) -> f64 {
+        HARD_ACCELERATION_M_PER_S2 * self.series.interval_s(link).powi(2)
+            + JUMP_ROUGHNESSES * self.sigmas_m(link)[1]
     }
 
     /// The standard uncertainties that count for the two fixes of `link`, the smaller first.
@@ -267,25 +282,37 @@ impl<'a> Section<'a> {
                 .map(|it| self.velocity(it));
         // The roughness covers manoeuvres as long as the usual interval.
         let pause_s = (self.series.interval_s(link) - self.usual_s(link)).max(0.0);
-        let residual_m = self.residual_m(link, before, after) - ACCELERATION_M_PER_S2 * pause_s.powi(2) / 4.0;
+        let residual_m = self.residual_m(link, before, after) - unseen_m(pause_s);
         self.exceeds_noise(link, residual_m, self.sigmas_m(link)[0], EXPECTED_JUMP_ROUGHNESSES)
             .then(|| Jump { link, size_m: self.departure_m(link, before, after) })
     }
 
     fn jumps(&self) -> Vec<Jump> {
-        self.links().filter_map(|link| self.jump(link)).collect()
+        // Two spikes at an end excuse each other if they lie in line with the next fix, so that is tried without the outer.
+        let inner = Self { points: self.points.start + 1..self.points.end - 1, ..*self };
+        let ends = [inner.links().start, inner.links().end - 1];
+        self.links()
+            .filter_map(|link| self.jump(link).or_else(|| inner.jump(*ends.iter().find(|it| **it == link)?)))
+            .collect()
     }
 
     fn jump(&self, link: usize) -> Option<Jump> {
         let interval_s = self.series.interval_s(link);
         let (before, after) = self.sides(link);
-        let sides: [Vec<usize>; 2] = [before.take(2).collect(), after.take(2).collect()];
+        let mut sides: [Vec<usize>; 2] = [before.take(2).collect(), after.take(2).collect()];
+        // The mean velocity of a long pause says less than having no neighbour there.
+        let longest_s = interval_s + 2.0 * SUDDEN_M_PER_S / HARD_ACCELERATION_M_PER_S2;
+        let is_pause =
+            |side: &&mut Vec<usize>| side.first().is_some_and(|it| self.series.interval_s(*it) > longest_s);
+        sides.iter_mut().filter(is_pause).for_each(Vec::clear);
         let (before, after, allowed_m_per_s) = match (sides[0].first(), sides[1].first()) {
             (Some(before), Some(after)) => {
                 // Where the velocity changes on both sides, it may peak on this link.
                 let change =
                     |side: &Vec<usize>| (self.velocity(side[0]) - self.velocity(side[side.len() - 1])).norm();
-                (self.velocity(*before), self.velocity(*after), change(&sides[0]).min(change(&sides[1])))
+                let peak_m_per_s =
+                    change(&sides[0]).min(change(&sides[1])).min(self.violent_m(link) / interval_s);
+                (self.velocity(*before), self.velocity(*after), peak_m_per_s)
             }
             // The first and the last link have one neighbour, so there a corner does leave a residual.
             (Some(only), None) | (None, Some(only)) => {
@@ -295,10 +322,9 @@ impl<'a> Section<'a> {
         };
         let neighbours_s = sides.iter().filter_map(|side| side.first()).map(|it| self.series.interval_s(*it));
         let pause_s = neighbours_s.fold(interval_s, f64::max) - self.usual_s(link).min(interval_s);
-        let unseen_m_per_s =
-            ACCELERATION_M_PER_S2 * interval_s / 4.0 + HARD_ACCELERATION_M_PER_S2 * pause_s / 2.0;
-        let residual_m =
-            self.residual_m(link, before, after) - (allowed_m_per_s + unseen_m_per_s) * interval_s;
+        let allowed_m = unseen_m(interval_s)
+            + (allowed_m_per_s + HARD_ACCELERATION_M_PER_S2 * pause_s / 2.0) * interval_s;
+        let residual_m = self.residual_m(link, before, after) - allowed_m;
         self.exceeds_noise(link, residual_m, self.sigmas_m(link)[1], JUMP_ROUGHNESSES)
             .then(|| Jump { link, size_m: self.departure_m(link, before, after) })
     }

@@ -192,8 +192,9 @@ fn difference_m(points: &[Point]) -> Complex64 {
 
 /// The first of `grids` on which nearly all of `values` lie, or else 0. `None` if they never change.
 fn grid(values: impl Iterator<Item = f64> + Clone, grids: &[f64]) -> Option<f64> {
-    let changes = values.clone().zip(values.skip(1)).filter(|(a, b)| a != b).map(|(a, b)| (b, b - a));
-    let (values, changes): (Vec<f64>, Vec<f64>) = changes.take(1000).unzip();
+    let pairs = values.clone().zip(values.skip(1)).enumerate().filter(|(_, (a, b))| a != b);
+    let (rows, (values, changes)): (Vec<usize>, (Vec<f64>, Vec<f64>)) =
+        pairs.map(|(row, (a, b))| (row, (b, b - a))).take(1000).unzip();
     let fits = |numbers: &[f64], grid: f64| {
         let multiples = numbers.iter().filter(|it| (*it / grid - (*it / grid).round()).abs() < 0.04);
         10 * multiples.count() >= 9 * numbers.len()
@@ -201,7 +202,11 @@ fn grid(values: impl Iterator<Item = f64> + Clone, grids: &[f64]) -> Option<f64>
     let least = changes.iter().map(|change| change.abs()).reduce(f64::min)?;
     // A few values may lie on a grid by chance, unless they also change by one step of it.
     let shows = |grid: f64| grid < 1.05 * least && (values.len() > 3 || grid > 0.95 * least);
-    let known = grids.iter().copied().find(|grid| shows(*grid) && fits(&values, *grid));
+    // A geoid that was added after the rounding moves the grid. Equal steps at uneven times then still show it.
+    let is_uneven =
+        4 * rows.windows(3).filter(|it| it[2] - it[1] != it[1] - it[0]).count() > rows.len().max(20);
+    let lies_on = |grid: f64| fits(&values, grid) || is_uneven && fits(&changes, grid);
+    let known = grids.iter().copied().find(|grid| shows(*grid) && lies_on(*grid));
     // A barometer or a 32-bit float has a step of its own. A steady motion has equal steps too, but all one way.
     let reversals = changes.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count();
     Some(if reversals > 4 && least < grids[1] && fits(&changes, least) {

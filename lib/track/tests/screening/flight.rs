@@ -10,6 +10,8 @@ use rand_distr::StandardNormal;
 pub use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 pub const DURATION_S: f64 = 150.0;
+/// A full turn at 55 m/s and 60° of bank, whose tangent is √3.
+pub const TURN_S: f64 = TAU * 55.0 / (9.81 * 1.732_050_8);
 const START: Timestamp = Timestamp::constant(1_777_887_000, 0);
 /// The same instant in week 2417.
 const START_OF_WEEK_S: f64 = 120_600.0;
@@ -85,8 +87,8 @@ impl Flight {
                 520.0 - 3.3 * time_s + 4.0 * (time_s / 4.0).sin(),
             ],
             Motion::SteepTurn => {
-                let rate = 9.81 * 3f64.sqrt() / 55.0;
-                let turning_s = during(40.3, 40.3 + TAU / rate);
+                let rate = TAU / TURN_S;
+                let turning_s = during(40.3, 40.3 + TURN_S);
                 let (sin, cos) = (rate * turning_s).sin_cos();
                 [55.0 * (time_s - turning_s + sin / rate), 55.0 * (1.0 - cos) / rate, 300.0]
             }

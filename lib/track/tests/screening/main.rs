@@ -4,12 +4,16 @@ mod flight;
 
 use std::ops::Range;
 
-use flight::{DURATION_S, Flight, Motion, Random, Row};
+use flight::{DURATION_S, Flight, Motion, Random, Row, TURN_S};
 use prmg_track::{Fault, FaultKind, Track};
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
-const SEEDS: Range<u64> = 0..100;
+/// `PRMG_TRACKS` asks for a longer run.
+fn seeds() -> Range<u64> {
+    0..std::env::var("PRMG_TRACKS").map_or(100, |count| count.parse().unwrap())
+}
+
 const ALL: [Motion; 6] =
     [Motion::Approach, Motion::SteepTurn, Motion::Cruise, Motion::Hops, Motion::Climb, Motion::Rest];
 /// Motions that never stop, in which a wrong time always shows.
@@ -40,7 +44,7 @@ fn assert_screened(
         (!is_named || !is_true || (track.fixes().len() as f64) < least)
             .then(|| format!("seed {seed}, true: {is_true}, {flight:?}\n    {:?}", track.warnings()))
     };
-    let failures: Vec<String> = SEEDS.filter_map(failure).collect();
+    let failures: Vec<String> = seeds().filter_map(failure).collect();
     assert!(
         failures.is_empty(),
         "{} failures:\n{}",
@@ -89,13 +93,21 @@ fn the_order_of_the_rows_is_no_fault() {
 
 #[test]
 fn a_pause_is_no_fault() {
-    for seed in SEEDS {
+    for seed in seeds() {
         let (flight, mut rows, mut random) = Flight::random(&ALL, seed);
         for _ in 0..3 {
             rows.drain(stretch(&rows, 1..rows.len() / 6, &mut random));
         }
         let track = flight.load(&rows);
-        assert!(track.faults().is_empty(), "seed {seed}, {flight:?}: {:?}", track.warnings());
+        // A pause that hides exactly the full turn gives the very rows that a step of the clock gives.
+        let is_full_turn = |it: &Fault| {
+            flight.motion == Motion::SteepTurn && it.step_s.is_some_and(|it| (it - TURN_S).abs() < 0.2)
+        };
+        assert!(
+            track.faults().is_empty() || track.faults().iter().any(is_full_turn),
+            "seed {seed}, {flight:?}: {:?}",
+            track.warnings()
+        );
     }
 }
 
@@ -131,6 +143,14 @@ fn any_other_step_of_the_clock_is_named_with_its_size() {
             &mut rows[step..],
             *[2.0, 2.4, -2.4, 18.0, -40.0, 3600.0, -3600.0, DAY_S].choose(random).unwrap(),
         );
+    });
+}
+
+#[test]
+fn a_step_within_the_last_few_fixes_puts_the_clock_in_doubt() {
+    assert_screened(&MOVING, &[FaultKind::TimeStep], |_, rows, random| {
+        let step = rows.len() - random.random_range(2..10);
+        delay(&mut rows[..step], 3.0);
     });
 }
 
@@ -177,6 +197,99 @@ fn repeats_in_motion_are_left_out() {
 }
 
 #[test]
+fn a_slow_source_is_named_through_stops_and_climbs() {
+    let kinds = [FaultKind::RepeatedPosition, FaultKind::FrozenHeight];
+    for (flight, mut rows, _) in fine_flights(&[Motion::Hops, Motion::Rest]) {
+        for run in rows.chunks_mut(flight.rate_hz as usize) {
+            let place_m = run[0].place_m;
+            run.iter_mut().for_each(|row| row.place_m = place_m);
+        }
+        let track = flight.load(&rows);
+        let is_named = track.faults().iter().all(|it| kinds.contains(&it.kind));
+        assert!(is_named, "{flight:?}: {:?}", track.warnings());
+    }
+}
+
+/// Flights with an RTK track that is written finely enough to show it.
+fn fine_flights(motions: &[Motion]) -> impl Iterator<Item = (Flight, Vec<Row>, Random)> {
+    let flights = seeds().map(|seed| Flight::random(motions, seed));
+    flights.filter(|(it, ..)| it.is_rtk && it.angle_decimals > 6 && it.height_step_m < 0.1)
+}
+
+#[test]
+fn a_hold_among_noisy_fixes_is_found_whatever_was_flown_meanwhile() {
+    for (flight, mut rows, _) in
+        fine_flights(&[Motion::Hops]).filter(|it| it.0.jitter_m > 0.01 && it.0.rate_hz > 2.0)
+    {
+        // It hides a reversal and a stop.
+        let part = (40.0 * flight.rate_hz) as usize..(70.0 * flight.rate_hz) as usize;
+        let place_m = rows[part.start].place_m;
+        rows[part].iter_mut().for_each(|row| row.place_m = place_m);
+        let track = flight.load(&rows);
+        assert!(track.fixes().iter().all(|fix| flight.holds(fix, 0.0)), "{flight:?}: {:?}", track.warnings());
+    }
+}
+
+#[test]
+fn a_step_just_before_a_spike_does_not_cost_the_sound_fixes_between() {
+    for (flight, mut rows, _) in fine_flights(&[Motion::Cruise]) {
+        let (middle, count) = (rows.len() / 2, rows.len());
+        (0..20).chain(middle..middle + 12).for_each(|it| rows[it].place_m[0] += 200.0);
+        assert_eq!(flight.load(&rows).fixes().len(), count - 12, "{flight:?}");
+    }
+}
+
+#[test]
+fn rounded_heights_are_no_better_than_their_step() {
+    for (mut flight, rows, _) in fine_flights(&[Motion::Hops]).filter(|it| it.0.rate_hz > 4.0) {
+        flight.height_step_m = 1.0;
+        let vertical_m = flight.load(&rows).first().accuracy.unwrap().vertical_m;
+        assert!((vertical_m - 12f32.sqrt().recip()).abs() < 1e-3, "{flight:?}: {vertical_m}");
+    }
+}
+
+#[test]
+fn heights_that_were_moved_after_their_rounding_are_not_frozen() {
+    for (flight, mut rows, _) in fine_flights(&[Motion::Approach]) {
+        rows.iter_mut().for_each(|row| row.place_m[2] = row.place_m[2].round() + 4.6);
+        assert!(
+            flight.load(&rows).faults().iter().all(|it| it.kind != FaultKind::FrozenHeight),
+            "{flight:?}"
+        );
+    }
+}
+
+#[test]
+fn a_log_by_distance_may_begin_at_rest() {
+    for (flight, mut rows, _) in fine_flights(&[Motion::Cruise]) {
+        rows[0].time_s -= 10.0;
+        assert_eq!(flight.load(&rows).faults(), [], "{flight:?}");
+    }
+}
+
+#[test]
+fn leap_seconds_are_found_where_they_lead_to_before_the_start() {
+    assert_screened(&[Motion::Hops], &[FaultKind::LeapSeconds, FaultKind::TimeStep], |flight, rows, _| {
+        // The vehicle neither moves nor climbs steadily there.
+        rows.drain(..(4.0 * flight.rate_hz) as usize);
+        delay(&mut rows[..(12.0 * flight.rate_hz) as usize], 18.0);
+    });
+}
+
+#[test]
+fn a_date_in_the_middle_of_another_is_stray_even_if_it_has_most_fixes() {
+    for (flight, mut rows, _) in fine_flights(&ALL) {
+        let count = rows.len();
+        delay(&mut rows[count / 5..count * 4 / 5], -DAY_S);
+        let track = flight.load(&rows);
+        assert!(
+            track.faults()[0].kind == FaultKind::StrayTime
+                && track.fixes().iter().all(|fix| flight.holds(fix, 0.0))
+        );
+    }
+}
+
+#[test]
 fn frozen_heights_are_left_out() {
     assert_screened(
         &[Motion::Approach, Motion::Climb],
@@ -196,6 +309,13 @@ fn zeros_are_left_out() {
         let part = anywhere(rows, 1..40, random);
         rows[part].iter_mut().for_each(|row| row.place_m[2] = 0.0);
     });
+    for (flight, mut rows, mut random) in fine_flights(&ALL) {
+        let (part, height_m) =
+            (anywhere(&rows, 1..40, &mut random), [-1.0, -9999.0, 65_535.0].choose(&mut random));
+        rows[part.clone()].iter_mut().for_each(|row| row.place_m[2] = *height_m.unwrap());
+        let faults: Vec<_> = flight.load(&rows).faults().iter().map(|it| (it.kind, it.fixes)).collect();
+        assert_eq!(faults, [(FaultKind::ZeroHeight, part.len())], "{flight:?}");
+    }
     assert_screened(&ALL, &[FaultKind::ZeroPosition], |_, rows, random| {
         let part = stretch(rows, 1..20, random);
         rows[part].iter_mut().for_each(|row| row.place_m[0] = f64::NAN);
@@ -215,6 +335,16 @@ fn spikes_are_left_out() {
         let (part, axis) = (anywhere(rows, 1..7, random), random.random_range(0..3));
         rows[part].iter_mut().for_each(|row| row.place_m[axis] += signed(100.0..2000.0, random));
     });
+}
+
+#[test]
+fn a_dense_burst_of_spikes_does_not_hide_itself() {
+    for (flight, mut rows, mut random) in fine_flights(&MOVING).filter(|it| it.0.rate_hz > 1.0) {
+        let (part, axis) = (stretch(&rows, 10..80, &mut random), random.random_range(0..3));
+        rows[part].iter_mut().step_by(random.random_range(2..5)).for_each(|row| row.place_m[axis] += 20.0);
+        let track = flight.load(&rows);
+        assert!(track.fixes().iter().all(|fix| flight.holds(fix, 0.0)), "{flight:?}: {:?}", track.warnings());
+    }
 }
 
 #[test]
@@ -253,7 +383,7 @@ fn a_step_without_a_cause_raises_the_uncertainty_on_both_sides() {
 
 #[test]
 fn the_scatter_counts_where_it_exceeds_the_stated_accuracy() {
-    for seed in SEEDS {
+    for seed in seeds() {
         let (flight, mut rows, mut random) = Flight::random(&ALL, seed);
         for row in &mut rows {
             // A uniform error of this width has a standard deviation of 2 m.
@@ -274,7 +404,7 @@ fn the_scatter_counts_where_it_exceeds_the_stated_accuracy() {
 
 #[test]
 fn a_window_of_a_flight_has_the_faults_that_the_whole_has_there() {
-    for seed in SEEDS.take(20) {
+    for seed in seeds().take(20) {
         let (flight, rows, _) = Flight::random(&MOVING, seed);
         let mut fixes = flight.load(&rows).fixes().to_vec();
         let count = fixes.len();
