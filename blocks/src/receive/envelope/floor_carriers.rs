@@ -123,7 +123,7 @@ impl FloorCarriers {
         // One cosine serves both tones, so that its error cancels in their ratio, unless the burst phase clearly
         // parts them. A leak through the feeder box is in proportion to each tone, and then changes nothing.
         let own = f64::from(self.cosines[tone.index()].median());
-        let other = Some(&self.cosines[tone.other().index()]).filter(|cosines| cosines.len() > 0);
+        let other = Some(&self.cosines[tone.other().index()]).filter(|cosines| !cosines.is_empty());
         let other = other.map_or(own, |cosines| cosines.median().into());
         let (mean, cosine_sigma) = (own.midpoint(other), f64::from(self.cosine_sigmas.median()));
         let alike = ALIKE_COSINES + cosine_sigma + 2.0 * f64::from(self.incoherent_shares.median());
