@@ -14,7 +14,7 @@ const SCENES: u64 = 48;
 /// The receiver does not meet the criteria in every scene; `docs/accuracy.md` says where it falls short. These
 /// are the shares of scenes that have a row or a mean over 5 sigma off, and that miss any criterion.
 const OFF_SHARE: f64 = 0.005;
-const FAILED_SHARE: f64 = 0.06;
+const FAILED_SHARE: f64 = 0.04;
 
 #[test]
 fn scenes_of_the_open_kinds_are_read() {

@@ -41,14 +41,14 @@ fn damage_spoils_only_its_own_frames() {
     let trials = std::env::var("PRMG_DAMAGES").map_or(40, |count| count.parse().unwrap());
     let outcomes = DAMAGES.iter().map(|damage| (damage.name, damage.try_out(trials)));
     let is_beyond_limits = |(name, worst): &(&str, Aftermath)| {
-        // Faint interference passes as a valid row with a larger sigma. A second beacon in step with the first
-        // changes the envelope itself, and can draw the frame timing away for a few frames.
-        let (error_percent, flagged_beyond_s) = match *name {
-            "A carrier on a sideband" | "A burst of noise" => (1.2, 0.16),
-            "A second beacon" => (4.0, 0.32),
-            _ => (0.6, 0.16),
+        // Faint interference passes as a valid row with a larger sigma. A second beacon on the same carrier and in
+        // step with the first cannot be told from it. One out of step draws the frame timing away for a few frames.
+        let (unexplained_percent, error_percent, flagged_beyond_s) = match *name {
+            "A carrier on a sideband" | "A burst of noise" => (0.6, 1.2, 0.16),
+            "A second beacon" => (1.6, 3.0, 0.4),
+            _ => (0.6, 0.6, 0.16),
         };
-        worst.unexplained_percent > 0.6
+        worst.unexplained_percent > unexplained_percent
             || worst.error_percent > error_percent
             || worst.flagged_beyond_s > flagged_beyond_s
     };

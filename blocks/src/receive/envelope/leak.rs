@@ -9,6 +9,9 @@ const MEAN_OVER_NOISE: f32 = 4.0;
 const NOISE_CORRELATION: f32 = 0.06;
 /// A correlation counts beyond this many of its standard errors.
 const STANDARD_ERRORS: f32 = 3.5;
+/// A leak is in every silence. So its power is at most this many times that of the quietest one, which allows for a
+/// fade. More than that is the end of a burst that has strayed into some silences.
+const MOST_OVER_QUIETEST: f32 = 100.0;
 
 /// The samples are correlated with those that come this many later.
 const LAGS: [usize; 2] = [1, 3];
@@ -17,6 +20,7 @@ const LAGS: [usize; 2] = [1, 3];
 #[derive(Default)]
 pub(super) struct Leak {
     mean_powers: RunningMedian<15>,
+    powers: RunningMedian<15>,
     /// The real and the imaginary part of the correlation of neighbouring samples, and of those three apart.
     correlations: [[RunningMedian<15>; 2]; 2],
     /// The length of the last silence.
@@ -31,12 +35,21 @@ impl Leak {
         }
         self.samples = silence.len() as f32;
         self.mean_powers.push((silence.iter().sum::<Complex32>() / self.samples).norm_sqr());
+        if silence.iter().any(|sample| *sample != Complex32::ZERO) {
+            self.powers.push(silence.iter().map(Complex32::norm_sqr).sum::<f32>() / self.samples);
+        }
         for ([re, im], lag) in self.correlations.iter_mut().zip(LAGS) {
             let products = silence.iter().zip(&silence[lag..]).map(|(early, late)| early.conj() * late);
             let correlation = products.sum::<Complex32>() / (silence.len() - lag) as f32;
             re.push(correlation.re);
             im.push(correlation.im);
         }
+    }
+
+    /// The amplitude of a leak that seems to have `leak_power`, in silences of `power`.
+    fn amplitude(&self, leak_power: f32, power: f32) -> f64 {
+        let quietest = self.powers.sorted().first().copied().unwrap_or_default();
+        f64::from(leak_power.min(power).min(MOST_OVER_QUIETEST * quietest)).sqrt()
     }
 
     fn correlations(&self) -> [Complex32; 2] {
@@ -47,7 +60,7 @@ impl Leak {
     pub fn on_carrier(&self, power: f32) -> f64 {
         let (mean_power, of_noise) = (self.mean_powers.median(), power / self.samples);
         let chance = MEAN_OVER_NOISE * (1.0 + 2.0 / self.mean_powers.len() as f32);
-        if mean_power > chance * of_noise { f64::from(mean_power.min(power)).sqrt() } else { 0.0 }
+        if mean_power > chance * of_noise { self.amplitude(mean_power, power) } else { 0.0 }
     }
 
     /// Whether the noise has as much power above the tuning as below it. A carrier off the tuning looks like a
@@ -66,6 +79,6 @@ impl Leak {
     pub fn anywhere(&self, power: f32) -> f64 {
         let correlation = self.correlations()[0].norm();
         let stands_out = correlation > self.chance_correlation() * power;
-        self.on_carrier(power).max(if stands_out { f64::from(correlation.min(power)).sqrt() } else { 0.0 })
+        self.on_carrier(power).max(if stands_out { self.amplitude(correlation, power) } else { 0.0 })
     }
 }
