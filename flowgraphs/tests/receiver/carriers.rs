@@ -16,13 +16,25 @@ fn noise(cn0_dbhz: f64) -> Vec<Complex32> {
         .iq(DURATION_S)
 }
 
-/// Nine rows in ten are valid, each within 5 sigma and 0.05 points, and their mean within `most_points`.
+/// The level in a fade that is deepest at 1.2 s, and lasts 1.4 s.
+fn fade(depth_db: f64, time_s: f64) -> f64 {
+    10f64.powf(-depth_db / 20.0 * (TAU * (time_s - 1.2).clamp(-0.7, 0.7) / 2.8).cos().powi(2))
+}
+
+/// At least `least_rows` are valid, each within 5 sigma and 0.05 points. Gives their mean error.
+#[track_caller]
+fn assert_covers(rows: &[Reading], rda_percent: f64, least_rows: usize) -> f64 {
+    let valid: Vec<_> = rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
+    let is_covered = valid.iter().all(|(read, sigma)| (read - rda_percent).abs() <= 5.0 * sigma + 0.05);
+    assert!(valid.len() >= least_rows && is_covered, "{rda_percent}: {valid:.2?}");
+    mean(&valid.iter().map(|(read, _)| read - rda_percent).collect::<Vec<_>>())
+}
+
+/// Nine rows in ten are valid and covered, and their mean is within `most_points`.
 #[track_caller]
 fn assert_reads(rows: &[Reading], rda_percent: f64, most_points: f64) {
-    let valid: Vec<_> = rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
-    let mean_error = mean(&valid.iter().map(|(read, _)| read - rda_percent).collect::<Vec<_>>());
-    let is_covered = valid.iter().all(|(read, sigma)| (read - rda_percent).abs() <= 5.0 * sigma + 0.05);
-    assert!(valid.len() >= 22 && is_covered && mean_error.abs() < most_points, "{rda_percent}: {valid:.2?}");
+    let mean_error = assert_covers(rows, rda_percent, 22);
+    assert!(mean_error.abs() < most_points, "{rda_percent} is read {mean_error} off");
 }
 
 #[test]
@@ -133,17 +145,10 @@ fn keyed(samples: impl Iterator<Item = Complex32>) -> impl Iterator<Item = Compl
 #[test]
 fn a_keyed_oscillator_that_fades_into_the_noise_is_not_misread() {
     for (depth_db, rda_percent) in [(13.0, 51.0), (17.0, 58.0), (21.0, -45.0), (25.0, 20.0)] {
-        let fade = move |time_s: f64| {
-            let loss_db = depth_db * (TAU * (time_s - 1.2).clamp(-0.7, 0.7) / 2.8).cos().powi(2);
-            [10f64.powf(-loss_db / 20.0).into(); 2]
-        };
+        let faded = move |time_s: f64| [fade(depth_db, time_s).into(); 2];
         let mut samples = noise(63.0);
-        add(&mut samples, keyed(Signal::new(RATE_HZ, rda_percent).at(5e3).faded(fade).stream()));
-        let rows = decode(&samples, RATE_HZ);
-        let valid: Vec<_> =
-            rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
-        let is_covered = valid.iter().all(|(read, sigma)| (read - rda_percent).abs() <= 5.0 * sigma + 0.05);
-        assert!(valid.len() >= 8 && is_covered, "{rda_percent}: {valid:.2?}");
+        add(&mut samples, keyed(Signal::new(RATE_HZ, rda_percent).at(5e3).faded(faded).stream()));
+        assert_covers(&decode(&samples, RATE_HZ), rda_percent, 8);
     }
 }
 
@@ -181,9 +186,18 @@ fn a_stronger_copy_beside_the_beacon_is_not_read_in_one_tone_alone() {
     let clean = Signal::new(48e3, 21.0).at(7e3).in_noise(80.0).iq(3.0);
     let slipped = clean[20_000..].windows(2).map(|pair| Complex32::new(pair[0].im, pair[1].re));
     let rows = decode(&clean[..20_000].iter().copied().chain(slipped).collect::<Vec<_>>(), 48e3);
-    let valid: Vec<_> = rows.iter().filter_map(|row| row.rda_percent.zip(row.rda_sigma_percent)).collect();
-    assert!(
-        valid.len() >= 4 && valid.iter().all(|(read, sigma)| (read - 21.0).abs() < 5.0 * sigma),
-        "{valid:.2?}"
-    );
+    assert_covers(&rows, 21.0, 4);
+}
+
+/// In the fade the wide channel no longer shows the tone that lies outside the narrow one.
+#[test]
+fn a_tone_on_another_frequency_is_not_taken_for_absent_in_a_fade() {
+    for (apart_hz, rda_percent, cn0_dbhz) in [(36e3, -45.0, 69.0), (17e3, 11.0, 62.0), (-40e3, 55.0, 70.0)] {
+        let apart = move |time_s: f64| {
+            let level = fade(24.0, time_s);
+            [level.into(), Complex64::from_polar(level, TAU * apart_hz * time_s)]
+        };
+        let signal = Signal::new(RATE_HZ, rda_percent).at(-apart_hz / 2.0).in_noise(cn0_dbhz).faded(apart);
+        assert_covers(&decode(&signal.iq(DURATION_S), RATE_HZ), rda_percent, 8);
+    }
 }

@@ -49,6 +49,13 @@ const PART_SAMPLES: usize = 48;
 const PART_NOISE_MARGIN: f64 = 2.0;
 /// A tone under this share of the other is absent from the narrow channel, and may be elsewhere in the wide one.
 const ABSENT_SHARE: f64 = 0.15;
+/// The coherent detector has missed a burst if it shows less than the magnitude by this share.
+const MISSED_SHARE: f64 = 0.3;
+/// In a fade the noise hides such a miss. So each one puts the tone under suspicion for this many more frames, up to
+/// five seconds. An agreement clears it at once, if the magnitude is good to the last share.
+const SUSPECT_FRAMES_PER_MISS: u32 = 8;
+const MOST_SUSPECT_FRAMES: u32 = 60;
+const CLEARING_SHARE: f64 = 0.05;
 /// The magnitude's error is taken to stay within this many times its detector uncertainty, and this many times
 /// its noise.
 const BOUND_DETECTOR_SIGMAS: f64 = 2.0;
@@ -194,6 +201,8 @@ struct Comparison {
     rotation: ThresholdedMean,
     /// The lasting excess and the magnitude's uncertainty, as shares of the amplitude.
     shares: [f64; 2],
+    /// For how many more frames the coherent detector is presumed to miss this tone.
+    suspect_frames: u32,
     /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
     /// The amplitude of the last burst, by the coherent detector.
@@ -224,6 +233,7 @@ impl Choice {
             || coherent.is_spread
             || (coherent.recovery != Recovery::Coherent && coherent.leak_sigma > 0.0)
             || self.watched > 0
+            || self.tones[tone.index()].suspect_frames > 0
             || coherent.bound() > NEGLIGIBLE_SHARE * coherent.amplitude
     }
 
@@ -242,6 +252,7 @@ impl Choice {
     ) -> (Option<Envelope>, DetectorSigma) {
         let is_absent = self.is_absent(tone);
         let Comparison {
+            amplitude: other_amplitude,
             was_alone: other_was_alone,
             was_crowded: other_was_crowded,
             shares: other_shares,
@@ -256,11 +267,14 @@ impl Choice {
         // If a tone is absent from the narrow channel but the wide one has clean pulses in its slot, that tone
         // may be on another frequency.
         let may_be_elsewhere = is_absent && amplitude > BOUND_DETECTOR_SIGMAS * error;
-        let is_outside = coherent.is_spread || (may_be_elsewhere && other_was_alone);
+        let is_suspect = own.suspect_frames > 0;
+        own.suspect_frames = own.suspect_frames.saturating_sub(1);
+        let is_outside = coherent.is_spread || is_suspect || (may_be_elsewhere && other_was_alone);
         let Some(mut magnitude) = magnitude.filter(|_| is_outside || (own.was_alone && !other_was_crowded))
         else {
             own.advantage = 0.0;
-            let error = coherent.bound() + if may_be_elsewhere { amplitude } else { 0.0 };
+            let missed = if may_be_elsewhere { amplitude } else { f64::from(is_suspect) * other_amplitude };
+            let error = coherent.bound() + missed;
             return (None, coherent.with_leak(0.0, error));
         };
         let (excess, rotation) = coherent.disagreement(magnitude.fundamental, rate_hz);
@@ -292,6 +306,15 @@ impl Choice {
         own.shares = [own.excess.value(), magnitude_sigma].map(|it| it / amplitude.max(f64::MIN_POSITIVE));
         let [of_excess, of_sigma] = [0, 1].map(|index| (own.shares[index] - other_shares[index]).abs());
         let unlike = ((of_excess - of_sigma) / 2.0 * amplitude).min(bound).max(0.0);
+        let is_missed = shown - foreign > 0.0 && excess < -MISSED_SHARE * amplitude;
+        if is_missed {
+            own.suspect_frames = (own.suspect_frames + SUSPECT_FRAMES_PER_MISS).min(MOST_SUSPECT_FRAMES);
+        } else if magnitude_sigma.rss(noise_sigma) < CLEARING_SHARE * amplitude {
+            own.suspect_frames = 0;
+        }
+        // A faint magnitude understates the tone, by up to its own uncertainty.
+        let suspected = f64::from(own.suspect_frames > 0) * (MISSED_SHARE * amplitude + magnitude_sigma);
+        let unlike = unlike.max(suspected);
         let error = (shown - foreign + bound.min(unshown)).max(unlike);
         if error > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
