@@ -115,8 +115,8 @@ impl Text {
         Error::input(&self.name, format_args!("line {}: {cause}", self.line))
     }
 
-    /// Deals with a line that cannot be read. If it is the last, a logger was stopped in the middle
-    /// of it, which is worth a warning; anywhere else it is an error.
+    /// Reports a line that cannot be read. For the file's last line this gives a warning, since a logger may have
+    /// been stopped while writing it. For any other line it gives an error.
     pub fn forgive_if_last(&mut self, cause: impl Display) -> Result<String> {
         let fault = self.fault(cause);
         let mut rest = Vec::new();

@@ -194,7 +194,7 @@ fn track_table(track: &Track) -> Vec<Line> {
     lines
 }
 
-/// The kind of `faults`, their count of fixes, and the time from the first to the last.
+/// One line of the table for `faults`, which are all of one kind: how many fixes they affect, and when.
 fn fault_line(faults: &[Fault]) -> Line {
     let (first, last) = (faults[0], faults[faults.len() - 1]);
     let fixes: usize = faults.iter().map(|fault| fault.fixes).sum();

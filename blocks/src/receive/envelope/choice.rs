@@ -17,7 +17,8 @@ use crate::receive::thresholded_mean::ThresholdedMean;
 use crate::signal::Tone;
 use crate::stream::{DetectorSigma, Recovery};
 
-// The shares and ratios here are fitted to the steady conditions and the open scenes of the receiver's tests.
+// The shares and ratios here are fitted to the steady conditions, the open scenes and `carriers.rs` of the receiver's
+// tests. The scenes that are set aside check them.
 
 /// Pulses with the share q of their power in quadrature are misread by up to q/2. The standard uncertainty of the
 /// amplitude is taken as q times this factor.
@@ -27,19 +28,21 @@ const SIGMA_PER_QUADRATURE: f64 = 0.2;
 /// against the other, and changes its length by θ/2 times the rotation. This factor is θ/2 for a delay of about
 /// 25 µs.
 const SIGMA_PER_ROTATION: f64 = 0.15;
-/// Standard uncertainties from a leak, as shares of its amplitude. With one phase for the whole burst, a leak
-/// changes only the shape of the edges. What wander the tracking misses rectifies the leak, whose angle is not
-/// known here. That grows with the quadrature share by the third factor, up to the second share.
+/// The standard uncertainty from a leak, as a share of its amplitude, if the whole burst has one phase. The leak then
+/// changes only the shape of the edges.
 const EDGE_LEAK_SHARE: f64 = 0.06;
-const RECTIFIED_LEAK_SHARE: f64 = 0.6;
+/// Where the phase is tracked, the tracking error rectifies the leak. That adds the quadrature share times this factor.
 const LEAK_SHARE_PER_QUADRATURE: f64 = 4.0;
-/// A burst that is too weak to show its phase may lose any part of its amplitude, so this share of it is the
-/// standard uncertainty. Pulses with up to the second share of the noise's amplitude hide in its power altogether.
+/// The upper limit of that uncertainty, for a leak that is wholly rectified at an unknown angle.
+const RECTIFIED_LEAK_SHARE: f64 = 0.6;
+/// A burst that is too weak for phase tracking may lose any part of its amplitude. This share of the amplitude is
+/// its standard uncertainty.
 const UNRESOLVED_SHARE: f64 = 0.5;
+/// Pulses weaker than this share of the rms noise do not measurably raise a burst's power.
 const HIDDEN_SHARE: f64 = 0.3;
-/// The tracking lags behind a carrier that lies off the tuning. At this distance the amplitude is uncertain by the
-/// share below, which grows with the square of the distance, and the carrier counts as lost.
+/// Phase tracking lags behind a carrier that is off the tuned frequency. From this offset on it counts as failed.
 const LOST_DETUNING_HZ: f64 = 250.0;
+/// The amplitude's relative standard uncertainty at that offset. It grows with the square of the offset.
 const DETUNED_SHARE: f64 = 0.005;
 /// The noise power in quadrature can exceed its estimate by this ratio in one burst.
 const NOISE_MARGIN: f64 = 1.3;
@@ -51,10 +54,12 @@ const PART_NOISE_MARGIN: f64 = 2.0;
 const ABSENT_SHARE: f64 = 0.15;
 /// The coherent detector has missed a burst if it shows less than the magnitude by this share.
 const MISSED_SHARE: f64 = 0.3;
-/// In a fade the noise hides such a miss. So each one puts the tone under suspicion for this many more frames, up to
-/// five seconds. An agreement clears it at once, if the magnitude is good to the last share.
+/// In a fade the magnitude is too noisy to reveal a miss. So after each miss the coherent detector is distrusted for
+/// this many more frames.
 const SUSPECT_FRAMES_PER_MISS: u32 = 8;
+/// The longest time of distrust, which is about five seconds.
 const MOST_SUSPECT_FRAMES: u32 = 60;
+/// A burst without a miss ends the distrust at once, if the magnitude's relative uncertainty is under this.
 const CLEARING_SHARE: f64 = 0.05;
 /// The magnitude's error is taken to stay within this many times its detector uncertainty, and this many times
 /// its noise.
@@ -199,9 +204,10 @@ struct Comparison {
     /// The lasting parts of the two values of [`Coherent::disagreement`].
     excess: ThresholdedMean,
     rotation: ThresholdedMean,
-    /// The lasting excess and the magnitude's uncertainty, as shares of the amplitude.
+    /// `excess` and the magnitude's standard uncertainty, each divided by the tone's amplitude.
     shares: [f64; 2],
-    /// For how many more frames the coherent detector is presumed to miss this tone.
+    /// A countdown that starts when the coherent detector reads this tone far too low. While it runs, that
+    /// detector's amplitude gets a large uncertainty.
     suspect_frames: u32,
     /// From -1 where the coherent detector is clearly the better, to 1 where the magnitude is.
     advantage: f64,
@@ -209,8 +215,30 @@ struct Comparison {
     amplitude: f64,
     /// The magnitude of the last burst was not much stronger than that, so the wide channel held no other signal.
     was_alone: bool,
-    /// It was much stronger, although the narrow channel held the tone too.
+    /// The magnitude was much stronger than a tone that the narrow channel did hold, so the wide channel held
+    /// another signal.
     was_crowded: bool,
+}
+
+impl Comparison {
+    /// The error that the coherent detector makes in this tone and not in the other one, whose `shares` are given.
+    /// The magnitude errs nearly alike in both tones, so it checks their ratio better than either amplitude.
+    fn ratio_error(&mut self, other_shares: [f64; 2], amplitude: f64, magnitude_sigma: f64) -> f64 {
+        self.shares = [self.excess.value(), magnitude_sigma].map(|it| it / amplitude.max(f64::MIN_POSITIVE));
+        let [of_excess, of_sigma] = [0, 1].map(|index| (self.shares[index] - other_shares[index]).abs());
+        (of_excess - of_sigma) / 2.0 * amplitude
+    }
+
+    /// Extends `suspect_frames` after a miss, or ends it if the magnitude is precise enough to rule one out.
+    /// Returns whether the countdown is running.
+    fn update_suspicion(&mut self, is_missed: bool, is_magnitude_precise: bool) -> bool {
+        if is_missed {
+            self.suspect_frames = (self.suspect_frames + SUSPECT_FRAMES_PER_MISS).min(MOST_SUSPECT_FRAMES);
+        } else if is_magnitude_precise {
+            self.suspect_frames = 0;
+        }
+        self.suspect_frames > 0
+    }
 }
 
 #[derive(Default)]
@@ -259,14 +287,14 @@ impl Choice {
             ..
         } = self.tones[tone.other().index()];
         let own = &mut self.tones[tone.index()];
-        let (amplitude, error) = magnitude
+        let (amplitude, magnitude_sigma) = magnitude
             .as_ref()
             .map_or((0.0, 0.0), |it| (it.fundamental.phasor.norm(), it.detector_sigma.total()));
         own.was_alone = magnitude.is_some() && amplitude < FOREIGN_RATIO * coherent.amplitude;
         own.was_crowded = magnitude.is_some() && !own.was_alone && !is_absent;
         // If a tone is absent from the narrow channel but the wide one has clean pulses in its slot, that tone
         // may be on another frequency.
-        let may_be_elsewhere = is_absent && amplitude > BOUND_DETECTOR_SIGMAS * error;
+        let may_be_elsewhere = is_absent && amplitude > BOUND_DETECTOR_SIGMAS * magnitude_sigma;
         let is_suspect = own.suspect_frames > 0;
         own.suspect_frames = own.suspect_frames.saturating_sub(1);
         let is_outside = coherent.is_spread || is_suspect || (may_be_elsewhere && other_was_alone);
@@ -274,12 +302,10 @@ impl Choice {
         else {
             own.advantage = 0.0;
             let missed = if may_be_elsewhere { amplitude } else { f64::from(is_suspect) * other_amplitude };
-            let error = coherent.bound() + missed;
-            return (None, coherent.with_leak(0.0, error));
+            return (None, coherent.with_leak(0.0, coherent.bound() + missed));
         };
         let (excess, rotation) = coherent.disagreement(magnitude.fundamental, rate_hz);
-        let (noise_sigma, magnitude_sigma) =
-            (magnitude.rectified.noise_sigma, magnitude.detector_sigma.total());
+        let noise_sigma = magnitude.rectified.noise_sigma;
         let beyond_noise = |lasting: &mut ThresholdedMean, now: f64| {
             lasting.push(now, noise_sigma);
             lasting
@@ -302,20 +328,14 @@ impl Choice {
             (shown - MOST_BOUNDS * bound).max(0.0)
         };
         magnitude.detector_sigma.own = magnitude.detector_sigma.own.rss(foreign);
-        // The magnitude errs alike in both tones, so it shows an error in their ratio better than one in either.
-        own.shares = [own.excess.value(), magnitude_sigma].map(|it| it / amplitude.max(f64::MIN_POSITIVE));
-        let [of_excess, of_sigma] = [0, 1].map(|index| (own.shares[index] - other_shares[index]).abs());
-        let unlike = ((of_excess - of_sigma) / 2.0 * amplitude).min(bound).max(0.0);
+        let of_ratio = own.ratio_error(other_shares, amplitude, magnitude_sigma).min(bound).max(0.0);
         let is_missed = shown - foreign > 0.0 && excess < -MISSED_SHARE * amplitude;
-        if is_missed {
-            own.suspect_frames = (own.suspect_frames + SUSPECT_FRAMES_PER_MISS).min(MOST_SUSPECT_FRAMES);
-        } else if magnitude_sigma.rss(noise_sigma) < CLEARING_SHARE * amplitude {
-            own.suspect_frames = 0;
-        }
+        let is_magnitude_precise = magnitude_sigma.rss(noise_sigma) < CLEARING_SHARE * amplitude;
         // A faint magnitude understates the tone, by up to its own uncertainty.
-        let suspected = f64::from(own.suspect_frames > 0) * (MISSED_SHARE * amplitude + magnitude_sigma);
-        let unlike = unlike.max(suspected);
-        let error = (shown - foreign + bound.min(unshown)).max(unlike);
+        let of_miss = f64::from(own.update_suspicion(is_missed, is_magnitude_precise))
+            * (MISSED_SHARE * amplitude + magnitude_sigma);
+        let of_one_tone = of_ratio.max(of_miss);
+        let error = (shown - foreign + bound.min(unshown)).max(of_one_tone);
         if error > NEGLIGIBLE_SHARE * coherent.amplitude {
             self.watched = WATCHED_BURSTS;
         }
@@ -334,8 +354,8 @@ impl Choice {
             return (Some(magnitude), error);
         }
         // Only a small error, within the magnitude's common uncertainty, is taken to be alike in both tones.
-        let common =
-            (error - unlike).min(magnitude.detector_sigma.common.rss(noise_sigma)) * (1.0 - lost).max(0.0);
+        let common = (error - of_one_tone).min(magnitude.detector_sigma.common.rss(noise_sigma))
+            * (1.0 - lost).max(0.0);
         (None, coherent.with_leak(common, error - common))
     }
 }

@@ -26,7 +26,8 @@ const LEAST_COMMON_SHARE: f64 = 0.2;
 const LEAST_OWN_SHARE: f64 = 0.08;
 /// This share of the difference between the two tones' cosines is added to the uncertainty of each.
 const COSINE_DIFFERENCE_SHARE: f64 = 0.25;
-/// A tone's cosine departs from the mean of both only by what exceeds this and its own uncertainty.
+/// Each tone is corrected with the mean of the two tones' cosines, as long as its own cosine is within this distance
+/// of that mean, plus its uncertainty.
 const ALIKE_COSINES: f64 = 0.1;
 /// The correction for a leak that is hidden in the noise is uncertain by this share of itself.
 const HIDDEN_SIGMA_SHARE: f64 = 0.3;
@@ -40,7 +41,8 @@ pub(super) struct CarrierPowers {
 }
 
 impl CarrierPowers {
-    /// How much of the level `trough` between the pulses can be the leak's.
+    /// `trough` is the magnitude between two pulses, which a leak, ringing or a pulse's tail may raise. Gives the
+    /// largest amplitude of leak that agrees both with it and with the power measured between the bursts.
     pub fn leak_in(self, trough: f64) -> f64 {
         trough.min((MOST_OVER_MEASURED * self.locked).sqrt())
     }
@@ -49,9 +51,9 @@ impl CarrierPowers {
 /// What is remembered of the last bursts.
 #[derive(Default)]
 pub(super) struct FloorCarriers {
-    /// Of the floors. A leak shows in it wherever its frequency goes.
+    /// The mean of [`Floor::steadiness`]. A leak makes the floor's magnitude steadier than noise, at any frequency.
     steadiness: ThresholdedMean,
-    /// The carriers' power in the last burst, which was of the other tone.
+    /// [`CarrierPowers::all`] as measured in the previous burst. The tones alternate, so that is the other tone's.
     last_power: f64,
     /// For each tone, the cosine of the angle between the leak and the pulses without it.
     cosines: [RunningMedian<7>; 2],

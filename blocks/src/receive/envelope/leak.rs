@@ -1,7 +1,7 @@
 //! Measures a carrier that stays on between the bursts, as when the beacon's keying switch leaks.
 
 use num_complex::Complex32;
-use prmg_dsp::RunningMedian;
+use prmg_dsp::{RunningMedian, mean_square};
 
 /// The mean of a silence counts as a leak if its power exceeds what noise gives it by this ratio.
 const MEAN_OVER_NOISE: f32 = 4.0;
@@ -20,6 +20,7 @@ const LAGS: [usize; 2] = [1, 3];
 #[derive(Default)]
 pub(super) struct Leak {
     mean_powers: RunningMedian<15>,
+    /// The total power of each silence, noise included.
     powers: RunningMedian<15>,
     /// The real and the imaginary part of the correlation of neighbouring samples, and of those three apart.
     correlations: [[RunningMedian<15>; 2]; 2],
@@ -35,8 +36,10 @@ impl Leak {
         }
         self.samples = silence.len() as f32;
         self.mean_powers.push((silence.iter().sum::<Complex32>() / self.samples).norm_sqr());
-        if silence.iter().any(|sample| *sample != Complex32::ZERO) {
-            self.powers.push(silence.iter().map(Complex32::norm_sqr).sum::<f32>() / self.samples);
+        let power = 2.0 * mean_square(bytemuck::cast_slice(silence));
+        // The tuner gives zeros before it has a beacon, which are no measurement.
+        if power > 0.0 {
+            self.powers.push(power);
         }
         for ([re, im], lag) in self.correlations.iter_mut().zip(LAGS) {
             let products = silence.iter().zip(&silence[lag..]).map(|(early, late)| early.conj() * late);

@@ -26,8 +26,8 @@ impl WideBuffer {
         self.marked = Some(wide);
     }
 
-    /// Takes the narrow `sample` at `position`, and with it the piece that was marked on it. If a block before
-    /// this one has changed the sample, the piece no longer matches the narrow stream and is dropped.
+    /// Stores the wide samples that the tuner attached to the narrow `sample` at `position`. They carry a copy of
+    /// that sample. If it differs, a block in between has altered the narrow stream, so the wide samples are dropped.
     pub fn confirm(&mut self, position: u64, sample: Complex32) {
         if let Some(wide) = self.marked.take().filter(|wide| wide.first_narrow == sample) {
             self.pieces.push_back((position..position + (wide.samples.len() / wide.ratio) as u64, wide));

@@ -207,8 +207,8 @@ impl Fading {
         if is_noise && 2 * self.past.len() >= AVERAGED_FRAMES { mean } else { 0.0 }
     }
 
-    /// The share of the corrections' power that lies in their mean. It is near 1 for ripple that stays locked to
-    /// the frames, and small for a beat that only passes through a multiple of the frame rate.
+    /// The squared mean of the recent frames' corrections over their mean square. It is near 1 for ripple that is
+    /// locked to the frames, and small for a beat that only passes through a multiple of the frame rate.
     fn persistence(&self) -> f64 {
         let corrections = || self.past.iter().map(|past| past.correction);
         let squares: f64 = corrections().map(|correction| correction * correction).sum();

@@ -225,7 +225,8 @@ impl Sequence {
         Ok(())
     }
 
-    /// Where no time shows how the part `name` follows the last, the numbers in their names may show that it does not.
+    /// Checks a part without a time stamp by the number in its file name. A number lower than the previous part's is
+    /// an error. If the names count up by one, a skipped number means a missing part.
     fn join_by_name(&mut self, name: &str, has_counter: bool, layout: &mut Layout) -> Result<()> {
         let last_name = self.medium().name();
         match counter_step(last_name.as_ref(), name.as_ref()) {

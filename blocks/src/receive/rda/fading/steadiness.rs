@@ -14,8 +14,8 @@ const NOISE_MARGIN: f64 = 1.12;
 const LASTING_FRAMES: f64 = 25.0;
 /// Windows overlap, so each frame brings only this share of new bursts.
 const NEW_SHARE: f64 = 0.4;
-/// Noise almost never gives this many times the limit of a test. A window counts in the running mean with no more
-/// than that, so that one disturbed window does not linger there.
+/// A chi-square statistic is clipped at this multiple of its threshold before it enters the running mean, so that
+/// one disturbed window does not keep the mean high. Noise alone almost never reaches it.
 const MOST_LIMITS: f64 = 1.5;
 /// Neighbouring points of a profile share noise, which leaves this many degrees of freedom about a parabola.
 const ROUGHNESS_FREEDOM: f64 = 15.0;
